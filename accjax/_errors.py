@@ -1,0 +1,33 @@
+"""What accjax raises and warns with."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """Input that breaks a rule. The message names the field, the value and the rule."""
+
+
+class InputWarning(UserWarning):
+    """Input that was used, but that deserves a second look."""
+
+
+def warn(message: str) -> None:
+    """Warn at the first caller outside the package."""
+    package = str(Path(__file__).parent)
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
+    """The error for a name that is not among the known ones, with the nearest of them."""
+    names = {str(each).casefold(): str(each) for each in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), names, n=1)
+    if nearest:
+        return InputError(f"Unknown {what} {name!r}. Did you mean {names[nearest[0]]!r}?")
+    return InputError(f"Unknown {what} {name!r}. Choose from: {', '.join(names.values())}.")

@@ -1,0 +1,38 @@
+"""Demand for fresh stock, f(S), and the price that makes the most of it."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from accjax.model._parameters import Parameters
+
+
+def demand_curve(name: str, price: Array, scale: Array, sensitivity: Array) -> Array:
+    """A built-in f(S)."""
+    if name == "exponential":
+        return scale * jnp.exp(-sensitivity * price)
+    if name == "isoelastic":
+        return scale * jnp.exp(-sensitivity * jnp.log(price))
+    # Compared with a/λ itself, so that demand is exactly zero at that price.
+    return jnp.where(price >= scale / sensitivity, 0, scale - sensitivity * price)
+
+
+def demand(price: Array, p: Parameters) -> Array:
+    """Yearly demand for fresh stock, f(S)."""
+    if callable(p.demand):
+        return jnp.asarray(p.demand(price, p), price.dtype)
+    return demand_curve(p.demand, price, p.demand_scale, p.price_sensitivity)
+
+
+def markup_price(cost: Array, p: Parameters) -> Array:
+    """The S ≥ c that maximises f(S)·(S - cost), for a built-in curve."""
+    # With a fixed price λ may be 0 or 1. The result is then unused, but must stay finite.
+    floor = 1.0 if p.demand == "isoelastic" else 0.0
+    sensitivity = jnp.where(p.price_sensitivity > floor, p.price_sensitivity, 2)
+    if p.demand == "exponential":
+        price = cost + 1 / sensitivity
+    elif p.demand == "isoelastic":
+        price = cost * (sensitivity / (sensitivity - 1))
+    else:
+        choke = p.demand_scale / sensitivity
+        price = jnp.where(cost >= choke, choke, (cost + choke) / 2)
+    return jnp.where(price < p.unit_cost, p.unit_cost, price)

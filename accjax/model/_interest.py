@@ -1,0 +1,124 @@
+"""Interest charged and earned in a cycle: the only terms in which the formulations differ."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from accjax.model._parameters import Parameters
+from accjax.model._quadrature import exprel, gauss, running_integral
+from accjax.model._timeline import Cycle, Mark, Terms, sold_years, unsold_years
+
+
+class Interest(NamedTuple):
+    """Present values per unit of f(S). `earned` is also per unit of price."""
+
+    charged: Array
+    earned: Array
+
+
+def printed_interest(
+    regime: Array | int, cycle: Cycle, terms: Terms, p: Parameters, quick: bool
+) -> Interest:
+    """IC_1 + IC_2 + IC_3, and IE_3, as Eq. 11 to 26 print them."""
+    rho, k_l = p.credit_sales_share, p.customer_credit_period
+    end, at_k_l, at_k_u = cycle.end, terms.customer_due, terms.supplier_due
+
+    # ∫ e^(-γt) ∫ (x - v)/x dv dt with v from t to T + k_l, and t from k_l or from k_u.
+    lag = k_l * terms.staling
+    owed_from_k_l = terms.at_customer_due * (unsold_years(end) - lag * cycle.annuity_years)
+    credit_gap = at_k_u.annuity - at_k_l.annuity
+    collected = sold_years(at_k_u, at_k_l)
+    owed_from_k_u = owed_from_k_l - (end.sold - lag * cycle.time) * credit_gap + collected
+    unsold_from_k_u = unsold_years(end, at_k_u)
+
+    advance = cycle.ordered * (terms.advance_annuity + at_k_l.annuity) + owed_from_k_l  # Eq. 11
+    cash = cycle.ordered * at_k_l.annuity + owed_from_k_l  # Eq. 12
+    credit = _by_regime(
+        regime,
+        rho * owed_from_k_u + (1 - rho) * unsold_from_k_u,  # Eq. 13
+        rho * owed_from_k_u,  # Eq. 18
+        jnp.zeros_like(owed_from_k_u),
+        rho * (owed_from_k_l - end.sold * credit_gap) + (1 - rho) * unsold_from_k_u,  # Eq. 25
+    )
+
+    after_cycle = end.sold * (at_k_u.annuity - end.annuity)
+    after_last_payment = end.sold * (credit_gap - terms.at_customer_due * end.annuity)
+    during_cycle = unsold_years(end)
+    during_cycle_2 = during_cycle
+    if p.formulation == "paper-tables":
+        per_age = _ANNUITY_PER_AGE[quick](cycle.time, p.discount_rate)
+        during_cycle_2 = p.shelf_life * per_age - cycle.annuity_years
+    earned = _by_regime(
+        regime,
+        rho * collected + (1 - rho) * at_k_u.sold_years,  # Eq. 14
+        rho * collected + (1 - rho) * (during_cycle_2 + after_cycle),  # Eq. 19
+        rho * (owed_from_k_l + after_last_payment)  # Eq. 22
+        + (1 - rho) * (during_cycle + after_cycle),
+        (1 - rho) * at_k_u.sold_years,  # Eq. 26
+    )
+    return _priced(advance, cash, credit, earned, p)
+
+
+def consistent_interest(cycle: Cycle, terms: Terms, p: Parameters) -> Interest:
+    """Each share is borrowed when it is paid, and repaid in step with customers' payments."""
+    rho, end = p.credit_sales_share, cycle.end
+    k_l, k_u = p.customer_credit_period, p.supplier_credit_period
+
+    def unsold_after(time: Array, at: Mark) -> Array:
+        return jnp.where(cycle.time >= time, unsold_years(end, at), 0)
+
+    def sold_until(time: Array, at: Mark) -> Array:
+        with_idle_years = end.sold_years + end.sold * (at.annuity - end.annuity)
+        return jnp.where(cycle.time >= time, at.sold_years, with_idle_years)
+
+    def blend(cash_sales: Array, credit_sales: Array) -> Array:
+        return (1 - rho) * cash_sales + rho * terms.at_customer_due * credit_sales
+
+    # ∫ e^(-γt)·(1 - C(t)/N(T)) dt from each payment date on, times Q.
+    bought_per_sale = cycle.ordered / end.sold
+    waiting = terms.customer_due.annuity
+    still_waiting = jnp.where(k_l <= k_u, 0, waiting - terms.supplier_due.annuity)
+    cash = cycle.ordered * rho * waiting + bought_per_sale * blend(*[unsold_years(end)] * 2)
+    advance = cash + cycle.ordered * terms.advance_annuity
+    credit = cycle.ordered * rho * still_waiting + bought_per_sale * blend(
+        unsold_after(k_u, terms.supplier_due), unsold_after(k_u - k_l, terms.last_paid_sale)
+    )
+    earned = blend(sold_until(k_u, terms.supplier_due), sold_until(k_u - k_l, terms.last_paid_sale))
+    return _priced(advance, cash, credit, earned, p)
+
+
+def _priced(advance: Array, cash: Array, credit: Array, earned: Array, p: Parameters) -> Interest:
+    borrowed = p.advance_share * advance + p.cash_share * cash + p.credit_share * credit
+    return Interest(
+        p.unit_cost * p.interest_charged * borrowed, p.credit_share * p.interest_earned * earned
+    )
+
+
+def _by_regime(regime: Array | int, *cases: Array) -> Array:
+    first, second, third, fourth = cases
+    return jnp.where(
+        regime <= 2, jnp.where(regime == 1, first, second), jnp.where(regime == 3, third, fourth)
+    )
+
+
+def _annuity_per_age(end: Array, rate: Array, count: int, edges: list[float]) -> Array:
+    """∫₀ᵀ (1/v) ∫₀ᵛ e^(-γt) dt dv, which `paper-tables` brings into Eq. 19."""
+    nodes, weights = gauss(count)
+    widths = np.diff(edges)[:, None]
+    ages = (np.array(edges[:-1])[:, None] + widths * nodes).ravel().astype(end.dtype)
+    reach = rate * end
+    mean = jnp.sum((widths * weights).ravel().astype(end.dtype) * exprel(-reach * ages))
+    # Far out, the integral equals its asymptote to rounding error.
+    far = jnp.maximum(reach, 32)
+    return end * jnp.where(reach > 32, (jnp.log(far) + np.euler_gamma) / far, mean)
+
+
+_ANNUITY_PER_AGE = {
+    quick: running_integral(
+        partial(_annuity_per_age, count=count, edges=edges), lambda end, rate, _: exprel(-rate * end)
+    )
+    for quick, count, edges in [(True, 6, [0.0, 1]), (False, 12, [0, 1 / 4, 1])]
+}

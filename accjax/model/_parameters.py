@@ -1,0 +1,78 @@
+"""A scenario as a pytree: the numbers are leaves, and the three choices are static."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from accjax.model._rules import FREE_PRICE
+from accjax.model._scenario import Law, Scenario, require_scenario
+from accjax.model._table import FIELDS, numeric_name
+
+Choices = tuple[Law, Law, str]
+
+
+@jax.tree_util.register_pytree_with_keys_class
+class Parameters:
+    """The argument of the pure functions. Get one from `Scenario.parameters`.
+
+    Each parameter is an attribute. Nothing is checked, so values may be traced.
+    A `fixed_price` of 0 means that the price is chosen.
+    """
+
+    def __init__(
+        self, numbers: Mapping[str, Any], demand: Law, deterioration: Law, formulation: str
+    ) -> None:
+        self._numbers = numbers
+        self.demand = demand
+        self.deterioration = deterioration
+        self.formulation = formulation
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in FIELDS:
+            raise AttributeError(f"There is no parameter {name!r}.")
+        return self[name]
+
+    def __getitem__(self, name: str) -> Array:
+        return self._numbers[name]  # type: ignore[no-any-return]
+
+    @property
+    def cash_share(self) -> Array:
+        return 1 - self.advance_share - self.credit_share
+
+    def replace(self, **changes: Any) -> "Parameters":
+        """A copy with some numbers changed."""
+        numbers = {numeric_name(name): value for name, value in changes.items()}
+        if numbers.get("fixed_price", FREE_PRICE) is None:
+            numbers["fixed_price"] = FREE_PRICE
+        return Parameters({**self._numbers, **numbers}, *choices_of(self))
+
+    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Array]], Choices]:
+        return [(jax.tree_util.GetAttrKey(name), self[name]) for name in FIELDS], choices_of(self)
+
+    @classmethod
+    def tree_unflatten(cls, choices: Choices, leaves: Iterable[Any]) -> "Parameters":
+        return cls(dict(zip(FIELDS, leaves, strict=True)), *choices)
+
+    def __repr__(self) -> str:
+        return f"Parameters({dict(self._numbers)}, {', '.join(map(repr, choices_of(self)))})"
+
+
+def choices_of(source: Parameters | Scenario) -> Choices:
+    return source.demand, source.deterioration, source.formulation
+
+
+def has_own_laws(choices: Choices) -> bool:
+    return any(map(callable, choices))
+
+
+def as_arrays(source: Parameters | Scenario) -> Parameters:
+    """Parameters whose leaves are arrays of JAX's current default float type."""
+    p = source if isinstance(source, Parameters) else require_scenario(source).parameters
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), p)  # type: ignore[no-any-return]
+
+
+def price_is_free(p: Parameters) -> Array:
+    return p.fixed_price == FREE_PRICE

@@ -1,0 +1,51 @@
+"""The profit functions PTP_1 to PTP_4."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from accjax.model._cash_flows import Accounts, accounts, cycle_of, unit_flows
+from accjax.model._parameters import Parameters, as_arrays
+from accjax.model._scenario import Scenario
+from accjax.model._timeline import terms_of
+
+
+@jax.jit
+def accounts_at(regime: Array | int, price: Array, cycle_time: Array, p: Parameters) -> Accounts:
+    terms = terms_of(p)
+    cycle = cycle_of(cycle_time, terms.staling, p)
+    return accounts(price, unit_flows(regime, cycle, terms, p), cycle, terms, p)
+
+
+@jax.jit
+def _profit(regime: int, price: Array, cycle_time: Array, p: Parameters) -> Array:
+    def of_scalars(price: Array, cycle_time: Array, *leaves: Array) -> Array:
+        return accounts_at(regime, price, cycle_time, tree.unflatten(leaves)).profit  # type: ignore[no-any-return]
+
+    leaves, tree = jax.tree.flatten(p)
+    return jnp.vectorize(of_scalars)(price, cycle_time, *leaves)  # type: ignore[no-any-return]
+
+
+def _profit_function(
+    regime: int, equation: int, case: str
+) -> Callable[[ArrayLike, ArrayLike, Parameters | Scenario], Array]:
+    def ptp(price: ArrayLike, cycle_time: ArrayLike, parameters: Parameters | Scenario) -> Array:
+        decision = jnp.asarray(price, float), jnp.asarray(cycle_time, float)
+        return _profit(regime, *decision, as_arrays(parameters))  # type: ignore[no-any-return]
+
+    ptp.__name__ = ptp.__qualname__ = f"ptp{regime}"
+    ptp.__doc__ = f"""Present value of yearly profit for {case} (Eq. {equation}).
+
+    A pure JAX function in JAX's current precision. Arguments broadcast. Under `consistent`
+    all four are one function. NaN where your own θ(t) is too rough to integrate.
+    """
+    return ptp
+
+
+ptp1 = _profit_function(1, 16, "k_l ≤ k_u ≤ T")
+ptp2 = _profit_function(2, 21, "k_l ≤ k_u and T ≤ k_u ≤ T + k_l")
+ptp3 = _profit_function(3, 24, "T + k_l ≤ k_u")
+ptp4 = _profit_function(4, 28, "k_l > k_u")

@@ -1,0 +1,104 @@
+"""The rules of a valid scenario, written once for floats, NumPy arrays and JAX arrays."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from accjax.model._table import FIELDS, Field, show
+
+Values = Mapping[str, Any]
+
+# Arrays cannot hold None, so there a price that is left to the solver is a fixed_price of 0.
+FREE_PRICE = 0.0
+SHARE_SLACK = 1e-9
+
+
+class Rule(NamedTuple):
+    fields: tuple[str, ...]
+    holds: Callable[[Values], Any]
+    explain: Callable[[Values], str]
+
+
+def _in_range(field: Field, values: Values) -> Any:
+    value = values[field.name]
+    if field.name == "shelf_life":
+        return value > 0
+    if field.name == "price_sensitivity":
+        allowed = (value > 0) | ((value == 0) & (values["fixed_price"] != FREE_PRICE))
+        return allowed & (value < math.inf)
+    above = value > 0 if field.positive and field.name != "fixed_price" else value >= 0
+    return above & (value <= 1 if field.kind == "share" else value < math.inf)
+
+
+def out_of_range(name: str, value: float) -> str:
+    return f"{name} is {value:.10g}, but must be {FIELDS[name].rule}."
+
+
+def _range_rule(field: Field) -> Rule:
+    name = field.name
+    return Rule((name,), partial(_in_range, field), lambda v: out_of_range(name, v[name]))
+
+
+def _shares_rule(slack: float) -> Rule:
+    return Rule(
+        ("advance_share", "credit_share"),
+        lambda v: v["advance_share"] + v["credit_share"] <= 1 + slack,
+        lambda v: (
+            f"advance_share ({v['advance_share']:.10g}) and credit_share "
+            f"({v['credit_share']:.10g}) must add up to at most 1."
+        ),
+    )
+
+
+def _credit_rule(period: str) -> Rule:
+    return Rule(
+        (period, "shelf_life"),
+        lambda v: v[period] <= v["shelf_life"],
+        lambda v: (
+            f"{period} is {show(period, v[period])}, longer than shelf_life, which is "
+            f"{show('shelf_life', v['shelf_life'])}. The paper's equations do not cover that. "
+            'Set formulation = "consistent".'
+        ),
+    )
+
+
+_FINITE_SHELF_LIFE = Rule(
+    ("shelf_life",),
+    lambda v: v["shelf_life"] < math.inf,
+    lambda v: (
+        'shelf_life is inf, but "paper-tables" needs a finite one. '
+        'Set formulation = "paper" or "consistent".'
+    ),
+)
+
+
+def lowest_price(values: Values) -> Any:
+    return values["fixed_price"] + (values["fixed_price"] == FREE_PRICE) * values["unit_cost"]
+
+
+def _no_demand(values: Values) -> str:
+    name = "unit_cost" if values["fixed_price"] == FREE_PRICE else "fixed_price"
+    return (
+        f"Linear demand is zero at {name} = {values[name]:.10g}, which must be below demand_scale"
+        f" / price_sensitivity = {values['demand_scale'] / values['price_sensitivity']:.10g}."
+    )
+
+
+_LINEAR_DEMAND = Rule(
+    ("demand_scale", "price_sensitivity", "unit_cost", "fixed_price"),
+    lambda v: v["price_sensitivity"] * lowest_price(v) < v["demand_scale"],
+    _no_demand,
+)
+
+
+def rules(formulation: str, demand: object, share_slack: float = SHARE_SLACK) -> list[Rule]:
+    """The rules that apply, in the order in which a broken one is reported."""
+    found = [*map(_range_rule, FIELDS.values()), _shares_rule(share_slack)]
+    if formulation != "consistent":
+        found += [_credit_rule("supplier_credit_period"), _credit_rule("customer_credit_period")]
+    if formulation == "paper-tables":
+        found.append(_FINITE_SHELF_LIFE)
+    if demand == "linear":
+        found.append(_LINEAR_DEMAND)
+    return found

@@ -1,0 +1,30 @@
+"""What became of a cell."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The codes of the `status` variable. 0 is what unwritten parts of a store read as."""
+
+    PENDING = 0
+    OPTIMAL = 1
+    INVALID = 2
+    UNBOUNDED = 3
+    NOT_CONVERGED = 4
+
+
+STATUS_WORDS = tuple(status.name.lower() for status in Status)
+
+STATUS_ADVICE = {
+    Status.INVALID: "A rule is broken, or your demand function is not above 0 at the lowest price.",
+    Status.UNBOUNDED: (
+        "Profit has no finite maximum. Isoelastic demand needs a price_sensitivity above 1 or a "
+        "fixed_price. With shelf_life = inf, ever longer cycles may do ever better. With longer "
+        "credit for customers than from the supplier, the paper's PTP_4 can earn interest on "
+        'sales that never happen: set formulation = "consistent".'
+    ),
+    Status.NOT_CONVERGED: (
+        "No optimum could be confirmed. Figures overflow, or your own demand or decay function "
+        "gives NaN or is too rough to integrate. Check the units: time is in years."
+    ),
+}

@@ -1,0 +1,82 @@
+"""Running totals of sales and discounting, from which every interest integral is built.
+
+All are per unit of f(S). N(t) = ∫₀ᵗ (x - v)/x dv is the units sold by time t (Eq. 17).
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from accjax.model._moments import Moments, moments
+from accjax.model._parameters import Parameters
+from accjax.model._quadrature import exprel
+
+
+class Mark(NamedTuple):
+    """Totals from delivery up to some time t."""
+
+    sold: Array  # N(t)
+    annuity: Array  # ∫ e^(-γv) dv
+    sold_years: Array  # ∫ e^(-γv)·N(v) dv
+
+
+def mark(time: Array, m: Moments, staling: Array) -> Mark:
+    half = staling / 2
+    return Mark(time * (1 - half * time), m.discount, m.discount_1 - half * m.discount_2)
+
+
+def unsold_years(end: Mark, start: Mark | None = None) -> Array:
+    """∫ e^(-γt) ∫ₜᵉⁿᵈ (x - v)/x dv dt, from `start` (or delivery) to `end`."""
+    whole = end.sold * end.annuity - end.sold_years
+    return whole if start is None else whole - (end.sold * start.annuity - start.sold_years)
+
+
+def sold_years(end: Mark, start: Mark) -> Array:
+    """∫ e^(-γt) ∫ₛₜₐᵣₜᵗ (x - v)/x dv dt, from `start` to `end`."""
+    return end.sold_years - start.sold_years - start.sold * (end.annuity - start.annuity)
+
+
+class Terms(NamedTuple):
+    """What does not depend on S or T, so that a search computes it once."""
+
+    staling: Array  # 1/x
+    at_order: Array  # e^(γ·t0)
+    at_customer_due: Array  # e^(-γ·k_l)
+    at_supplier_due: Array  # e^(-γ·k_u)
+    advance_annuity: Array  # ∫ e^(-γt) dt from -t0 to 0
+    customer_due: Mark  # at k_l
+    supplier_due: Mark  # at k_u
+    last_paid_sale: Mark  # at k_u - k_l or 0: later credit sales are paid after the supplier is
+
+
+@jax.jit
+def terms_of(p: Parameters) -> Terms:
+    staling, rate = 1 / p.shelf_life, p.discount_rate
+    k_l, k_u = p.customer_credit_period, p.supplier_credit_period
+
+    def at(time: Array) -> Mark:
+        return mark(time, moments(time, rate, None), staling)
+
+    return Terms(
+        staling,
+        jnp.exp(rate * p.advance_period),
+        jnp.exp(-rate * k_l),
+        jnp.exp(-rate * k_u),
+        p.advance_period * exprel(rate * p.advance_period),
+        at(k_l),
+        at(k_u),
+        at(jnp.where(k_l <= k_u, k_u - k_l, 0)),
+    )
+
+
+class Cycle(NamedTuple):
+    """One cycle of length T."""
+
+    time: Array
+    end: Mark
+    discounted_sales: Array  # ∫ e^(-γt)·(x - t)/x dt
+    annuity_years: Array  # ∫ e^(-γt)·(T - t) dt
+    ordered: Array  # Q (Eq. 3)
+    held: Array  # ∫ I(t)·e^(-γt) dt (Eq. 7)

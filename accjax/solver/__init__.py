@@ -1,0 +1,1 @@
+"""The optimum of one scenario, and its derivatives."""

@@ -1,0 +1,30 @@
+"""What the engine compiles. Each takes a tile with a row for each input and a column for each cell.
+
+The parameters come first, in the table's order. Results have the cells along their last axis.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from accjax.model._fusion import once
+from accjax.model._parameters import Choices, Parameters
+from accjax.model._table import FIELDS
+from accjax.solver._batch import solve_batch
+from accjax.solver._books import books_of
+
+
+def _inputs(rows: Array, choices: Choices) -> tuple[Parameters, list[Array]]:
+    each = once(list(rows))
+    return Parameters(dict(zip(FIELDS, each, strict=False)), *choices), each[len(FIELDS) :]
+
+
+def optima(rows: Array, choices: Choices) -> dict[str, Array]:
+    p, (only,) = _inputs(rows, choices)
+    return solve_batch(only.astype(jnp.int32), p)[1]._asdict()
+
+
+def books(rows: Array, choices: Choices, derivatives: bool) -> dict[str, Array]:
+    p, (price, cycle_time, regime, priced) = _inputs(rows, choices)
+    of_cells = jax.vmap(lambda *cell: books_of(*cell, derivatives=derivatives), out_axes=-1)
+    return once(dict(of_cells(price, cycle_time, regime.astype(jnp.int32), priced != 0, p)))

@@ -1,0 +1,135 @@
+"""The optimum of one scenario, differentiable in its parameters."""
+
+from functools import reduce
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from accjax.model._cash_flows import accounts, cycle_of, unit_flows
+from accjax.model._fusion import once
+from accjax.model._parameters import Parameters, as_arrays
+from accjax.model._regimes import ANY_REGIME, interval, is_extrapolated, regime_at
+from accjax.model._scenario import Scenario
+from accjax.model._status import Status
+from accjax.model._timeline import Terms, terms_of
+from accjax.solver._newton import with_derivative
+from accjax.solver._objective import slope
+from accjax.solver._price import best_price
+from accjax.solver._screen import screen
+from accjax.solver._search import Peak, scan
+
+
+class Figures(NamedTuple):
+    price: Array
+    cycle_time: Array
+    order_quantity: Array
+    profit: Array
+    emissions: Array
+    carbon_cost: Array
+    waste: Array
+
+
+class Optimum(NamedTuple):
+    """The results of docs/parameters.md. Unless `status` is 1, the figures are NaN."""
+
+    price: Array
+    cycle_time: Array
+    order_quantity: Array
+    profit: Array
+    emissions: Array
+    carbon_cost: Array
+    regime: Array
+    status: Array
+    profitable: Array
+    extrapolated: Array
+
+
+def figures_at(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Figures:
+    """The figures of a cycle at its best price."""
+    cycle = cycle_of(cycle_time, terms.staling, p)
+    flows = once(unit_flows(regime, cycle, terms, p))
+    price = once(best_price(flows.outlay / flows.income, p))
+    books = accounts(price, flows, cycle, terms, p)
+    return Figures(price, cycle_time, *(getattr(books, name) for name in Figures._fields[2:]))
+
+
+def report(peak: Peak, terms: Terms, p: Parameters) -> Optimum:
+    figures = once(figures_at(peak.cycle_time, peak.regime, terms, p)[:-1])
+    finite = reduce(jnp.logical_and, map(jnp.isfinite, figures))
+    overflows = (peak.status == Status.OPTIMAL) & ~finite
+    status = once(jnp.where(overflows, Status.NOT_CONVERGED, peak.status))
+    optimal = status == Status.OPTIMAL
+    # A factor, so that derivatives without an optimum are NaN too, and not a silent 0.
+    blank = jnp.where(optimal, 1, jnp.nan).astype(peak.cycle_time.dtype)
+    price, cycle_time, quantity, profit, emissions, carbon = (each * blank for each in figures)
+    regime = jnp.where(peak.regime == ANY_REGIME, regime_at(cycle_time, p), peak.regime)
+    return Optimum(
+        price,
+        cycle_time,
+        quantity,
+        profit,
+        emissions,
+        carbon,
+        jnp.where(optimal, regime, 0).astype(jnp.int8),
+        status.astype(jnp.int8),
+        profit > p.carbon_price * p.carbon_cap,
+        optimal & is_extrapolated(regime, cycle_time, p),
+    )
+
+
+def optimality(cycle_time: Array, regime: Array, p: Parameters) -> tuple[Array, Array, Array]:
+    """At an optimum: whether T sits on the low or the high end, and dT per unit of slope."""
+    terms = terms_of(p)
+    rise, curvature = with_derivative(lambda t: slope(t, regime, terms, p, quick=False), cycle_time)
+    low, high, _ = interval(regime, p)
+    # In an interval of one point, the slope says which end holds T.
+    at_high = (cycle_time >= high) & ((cycle_time > low) | (rise > 0))
+    at_low = (cycle_time <= low) & ~at_high
+    free = ~(at_low | at_high)
+    return at_low, at_high, jnp.where(free, -1 / jnp.where(free, curvature, 1), 0)
+
+
+@jax.custom_jvp
+def following(cycle_time: Array, regime: Array, p: Parameters) -> Array:
+    """The optimal `cycle_time` itself, with the derivatives of a T that stays optimal."""
+    return cycle_time
+
+
+@following.defjvp
+def _following_jvp(
+    primals: tuple[Array, Array, Parameters], tangents: tuple[Array, Array, Parameters]
+) -> tuple[Array, Array]:
+    cycle_time, (_, regime, p) = following(*primals), primals
+    at_low, at_high, response = optimality(cycle_time, regime, p)
+
+    def conditions(p: Parameters) -> tuple[Array, ...]:
+        return *interval(regime, p)[:2], slope(cycle_time, regime, terms_of(p), p, quick=False)
+
+    low, high, rise = jax.jvp(conditions, (p,), (tangents[2],))[1]
+    return cycle_time, jnp.where(at_low, low, jnp.where(at_high, high, response * rise))
+
+
+@jax.jit
+def _optimum(p: Parameters) -> Optimum:
+    def of_scalars(*leaves: Array) -> Optimum:
+        one = tree.unflatten(leaves)
+        frozen, only = lax.stop_gradient(one), jnp.int32(ANY_REGIME)
+        terms = terms_of(frozen)
+        time, regime, status = scan(only, terms, frozen)
+        screened = screen(only, terms, frozen)
+        status = jnp.where(screened == Status.PENDING, status, screened)
+        return report(Peak(following(time, regime, one), regime, status), terms_of(one), one)
+
+    leaves, tree = jax.tree.flatten(p)
+    return Optimum(*jnp.vectorize(of_scalars)(*leaves))
+
+
+def optimum(parameters: Parameters | Scenario) -> Optimum:
+    """The global optimum, as a pure JAX function in JAX's current precision.
+
+    Derivatives of any order, forward and reverse, come from the optimality conditions, and
+    hold on bounds too. Parameters broadcast. For many cells, `sweep` is much faster.
+    """
+    return _optimum(as_arrays(parameters))  # type: ignore[no-any-return]

@@ -1,0 +1,37 @@
+"""What can be said of a scenario before any search: that it is invalid, or unbounded."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from accjax.model._demand import demand
+from accjax.model._parameters import Parameters
+from accjax.model._regimes import ANY_REGIME, interval
+from accjax.model._rules import SHARE_SLACK, lowest_price, rules
+from accjax.model._status import Status
+from accjax.model._table import FIELDS
+from accjax.model._timeline import Terms
+from accjax.solver._objective import surplus_of_empty_cycle
+from accjax.solver._price import price_runs_away
+
+
+def keeps_rules(p: Parameters) -> Array:
+    values = {name: p[name] for name in FIELDS}
+    slack = max(SHARE_SLACK, float(jnp.finfo(p.unit_cost.dtype).eps))
+    valid = jnp.asarray(True)
+    for rule in rules(p.formulation, p.demand, slack):
+        valid &= rule.holds(values)
+    if callable(p.demand):
+        valid &= demand(lowest_price(values), p) > 0
+    return valid
+
+
+def screen(only: Array, terms: Terms, p: Parameters) -> Array:
+    """INVALID, UNBOUNDED, or PENDING where a search is needed."""
+    unbounded = price_runs_away(p)
+    if p.formulation != "consistent":
+        fourth = (p.customer_credit_period > p.supplier_credit_period) & (
+            (only == ANY_REGIME) | (only == 4)
+        )
+        unbounded |= fourth & (surplus_of_empty_cycle(terms, p) > 0)
+    status = jnp.where(unbounded, Status.UNBOUNDED, Status.PENDING)
+    return jnp.where(keeps_rules(p) & interval(only, p)[2], status, Status.INVALID).astype(jnp.int32)
