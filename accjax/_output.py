@@ -1,0 +1,87 @@
+"""Files that appear whole or not at all, and text that stays text in them."""
+
+import os
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from accjax._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
+
+# A spreadsheet runs a CSV field that starts like this, unless it is a plain number.
+_FORMULA = r"\s*[=+\-@]|[\t\r]"
+_SIGNED_NUMBER = r"\s*[+\-][0-9.,]*(?:[eE][+\-]?[0-9]+)?%?\s*"
+
+
+def scratch_beside(path: Path) -> Path:
+    return path.with_name(f".{path.name[:80]}.{uuid.uuid4().hex[:12]}.partial")
+
+
+def writable(path: PathLike, suffixes: Collection[str]) -> Path:
+    """Refuse an output path now, rather than after the work."""
+    if "://" in str(path):
+        raise InputError(f"Cannot write {path}: give a path on a local or mounted file system.")
+    target = Path(path).expanduser()
+    if target.suffix.lower() not in suffixes:
+        raise InputError(f"Cannot write {path}: its name must end in {', '.join(suffixes)}.")
+    try:
+        if target.suffix.lower() != ".zarr" and target.exists() and not target.is_file():
+            raise InputError(f"Cannot write {path}: it is a folder, or not an ordinary file.")
+        if not target.resolve().parent.is_dir():
+            raise InputError(f"Cannot write {path}: there is no folder {target.parent}.")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"Cannot write {path}: it is read-only.")
+        probe = scratch_beside(target.resolve())
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+    return target
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """A scratch path that takes the place of `path` once it is written."""
+    target = path.resolve()
+    scratch = scratch_beside(target)
+    try:
+        yield scratch
+        flush_to_disk(scratch)
+        if target.exists():
+            scratch.chmod(target.stat().st_mode)
+        scratch.replace(target)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise OSError(error.errno, reason, str(path)) from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def flush_to_disk(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def without_formulas(table: "pd.DataFrame") -> "pd.DataFrame":
+    """For CSV: an apostrophe before any text that a spreadsheet would run as a formula."""
+    import pandas as pd
+
+    def defused(column: pd.Series) -> pd.Series:
+        if column.dtype.kind in "biufMm":
+            return column
+        text = column.astype("str")
+        risky = text.str.match(_FORMULA, na=False)
+        if risky.any():
+            risky &= ~text.str.fullmatch(_SIGNED_NUMBER, na=False)
+            return text.mask(risky, "'" + text[risky])
+        return column
+
+    safe = pd.DataFrame({i: defused(table.iloc[:, i]) for i in range(table.shape[1])}, copy=False)
+    safe.columns = defused(pd.Series(list(table.columns), dtype=object))
+    return safe

@@ -1,0 +1,1 @@
+"""Many scenarios: axes, chunks, devices, stores and the cluster."""

@@ -1,0 +1,88 @@
+"""Compiled programs kept on disk between runs of the command line.
+
+JAX's own cache still traces the program, which takes longer than the rest of `accjax solve`,
+and its writes are not atomic. An entry is code, so only a private folder is trusted.
+"""
+
+import hashlib
+import os
+import pickle
+import platform
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+from jax.experimental import serialize_executable
+
+from accjax._output import whole_file
+
+MOST_ENTRIES = 64
+_DIGEST_BYTES = 32
+_folder: Path | None = None
+
+
+def keep_programs_in(folder: Path | None) -> None:
+    global _folder
+    _folder = folder
+
+
+def cached(key: str, device: Any, build: Callable[[], Any]) -> Any:
+    """The stored program, or a new one. No fault of the cache ever stops a run."""
+    folder = _private_folder()
+    if folder is None:
+        return build()
+    identity = f"{key} {device.device_kind} {device.id} {_installation()}".encode()
+    entry = folder / f"{hashlib.sha256(identity).hexdigest()}.program"
+    with suppress(Exception):
+        stored = entry.read_bytes()
+        digest, body = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        if _is_private(entry) and hashlib.sha256(identity + body).digest() == digest:
+            return serialize_executable.deserialize_and_load(
+                *pickle.loads(body), backend=device.client, execution_devices=[device]
+            )
+    program = build()
+    with suppress(Exception):
+        body = pickle.dumps(serialize_executable.serialize(program))
+        entry.unlink(missing_ok=True)
+        with whole_file(entry) as scratch:
+            scratch.touch(0o600)
+            scratch.write_bytes(hashlib.sha256(identity + body).digest() + body)
+        by_age = sorted(folder.glob("*.program"), key=lambda path: path.stat().st_mtime)
+        for old in by_age[:-MOST_ENTRIES]:
+            old.unlink()
+    return program
+
+
+def _private_folder() -> Path | None:
+    if _folder is not None:
+        with suppress(OSError):
+            _folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if _is_private(_folder):
+                return _folder
+    return None
+
+
+def _is_private(path: Path) -> bool:
+    if sys.platform == "win32":
+        return True
+    status = path.stat()
+    return status.st_uid == os.getuid() and not status.st_mode & 0o022
+
+
+@cache
+def _installation() -> str:
+    """Everything else that machine code depends on. A home folder may serve several machines."""
+    source = hashlib.sha256()
+    package = Path(__file__).parents[1]
+    for layer in ("model", "solver", "engine"):
+        for path in sorted((package / layer).glob("*.py")):
+            source.update(path.read_bytes())
+    features = getattr(np._core._multiarray_umath, "__cpu_features__", "")  # type: ignore[attr-defined]
+    parts = [jax.__version__, jaxlib.__version__, sys.version, platform.node(), features]
+    return repr([source.hexdigest(), os.environ.get("XLA_FLAGS"), *parts])
