@@ -37,7 +37,5 @@ def labelled(
         leading = list(inner)[: values.ndim - len(grid.dims)]
         variable = xr.Variable((*leading, *grid.dims), values, describe(name))
         variables[name] = variable.transpose(*grid.dims, *leading) if leading else variable
-    # Copies, so that the dataset does not change with the caller's arrays.
-    coords = {name: label.copy() for name, label in grid.coords.items()}
-    coords |= {name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()}
+    coords = grid.coords | {name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()}
     return xr.Dataset(variables, coords, provenance(grid.scenario, dtype))

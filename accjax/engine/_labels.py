@@ -37,6 +37,7 @@ _OTHERS = {
     "valid": ("Inputs keep the rules", "1"),
     "gradient": ("Gradient of profit", "$/year per unit of the decision"),
     "hessian": ("Hessian of profit", "$/year per unit of each decision"),
+    "value": ("Value of the output", "unit of the output"),
     "derivative": ("Derivative", "unit of the output per unit of the parameter"),
     "elasticity": ("Elasticity", "1"),
 }

@@ -34,9 +34,13 @@ class Kernel:
 
     def layout(self, platform: str) -> tuple[int, int]:
         """Cells to a tile and to a call. A CPU's tile fits its cache; a GPU's fills its cores."""
-        if has_own_laws(self.choices):
-            return (64, 1024) if platform == "cpu" else (4096, 4096)
-        return (2048, 32768) if platform == "cpu" else (2**18, 2**18)
+        own_laws = has_own_laws(self.choices)
+        if platform != "cpu":
+            return (4096, 4096) if own_laws else (2**18, 2**18)
+        # At a power of two, the dozens of arrays in a loop evict each other from the L1 cache.
+        tile = 72 if own_laws else 2056
+        # Derivatives have up to hundreds of results for a cell.
+        return tile, tile * (2 if self.name.endswith("derivatives") else 16)
 
 
 def chunk_function(kernel: Kernel, platform: str) -> tuple[Any, tuple[Any, Any]]:

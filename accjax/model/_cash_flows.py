@@ -18,9 +18,9 @@ from accjax.model._parameters import Parameters
 from accjax.model._timeline import Cycle, Terms, mark
 
 
-def cycle_of(cycle_time: Array, staling: Array, p: Parameters, quick: bool = False) -> Cycle:
+def cycle_of(cycle_time: Array, staling: Array, p: Parameters) -> Cycle:
     constant = p.deterioration == "constant"
-    m = moments(cycle_time, p.discount_rate, p.deterioration_rate if constant else None, quick)
+    m = moments(cycle_time, p.discount_rate, p.deterioration_rate if constant else None)
     discounted_sales = m.discount - staling * m.discount_1
     if constant:
         held = m.stored - staling * m.stored_1
@@ -91,14 +91,14 @@ class UnitFlows(NamedTuple):
         return self.purchase_cost + self.holding_cost + self.interest_charged + self.carbon_cost
 
 
-@partial(jax.jit, static_argnames="quick")
+@jax.jit
 def unit_flows(
-    regime: Array | int, cycle: Cycle, terms: Terms, p: Parameters, quick: bool = False
+    regime: Array | int, cycle: Cycle, terms: Terms, p: Parameters
 ) -> UnitFlows:
     if p.formulation == "consistent":
         interest = consistent_interest(cycle, terms, p)
     else:
-        interest = printed_interest(regime, cycle, terms, p, quick)
+        interest = printed_interest(regime, cycle, terms, p)
     return UnitFlows(
         sales_revenue(cycle, terms, p),
         interest.earned,

@@ -59,7 +59,7 @@ def decay_rate(age: Array, p: Parameters) -> Array:
 
 
 def _total(values: Array, weights: Floats, width: Array) -> Array:
-    return width * jnp.sum(values * weights.astype(width.dtype), axis=-1)
+    return width * jnp.matmul(once(values), weights.astype(width.dtype), precision="highest")
 
 
 def _with_panel(before: Stock, start: Array, width: Array, p: Parameters) -> tuple[Stock, Array]:

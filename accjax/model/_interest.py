@@ -20,7 +20,7 @@ class Interest(NamedTuple):
 
 
 def printed_interest(
-    regime: Array | int, cycle: Cycle, terms: Terms, p: Parameters, quick: bool
+    regime: Array | int, cycle: Cycle, terms: Terms, p: Parameters
 ) -> Interest:
     """IC_1 + IC_2 + IC_3, and IE_3, as Eq. 11 to 26 print them."""
     rho, k_l = p.credit_sales_share, p.customer_credit_period
@@ -49,7 +49,7 @@ def printed_interest(
     during_cycle = unsold_years(end)
     during_cycle_2 = during_cycle
     if p.formulation == "paper-tables":
-        per_age = _ANNUITY_PER_AGE[quick](cycle.time, p.discount_rate)
+        per_age = _annuity_per_age(cycle.time, p.discount_rate)
         during_cycle_2 = p.shelf_life * per_age - cycle.annuity_years
     earned = _by_regime(
         regime,
@@ -104,21 +104,16 @@ def _by_regime(regime: Array | int, *cases: Array) -> Array:
     )
 
 
-def _annuity_per_age(end: Array, rate: Array, count: int, edges: list[float]) -> Array:
+def _integrate_annuity_per_age(end: Array, rate: Array) -> Array:
     """∫₀ᵀ (1/v) ∫₀ᵛ e^(-γt) dt dv, which `paper-tables` brings into Eq. 19."""
-    nodes, weights = gauss(count)
-    widths = np.diff(edges)[:, None]
-    ages = (np.array(edges[:-1])[:, None] + widths * nodes).ravel().astype(end.dtype)
+    nodes, weights = (column.astype(end.dtype) for column in gauss(16))
     reach = rate * end
-    mean = jnp.sum((widths * weights).ravel().astype(end.dtype) * exprel(-reach * ages))
-    # Far out, the integral equals its asymptote to rounding error.
-    far = jnp.maximum(reach, 32)
-    return end * jnp.where(reach > 32, (jnp.log(far) + np.euler_gamma) / far, mean)
+    mean = jnp.sum(weights * exprel(-reach * nodes))
+    # Where 16 nodes no longer do, the integral equals its asymptote to rounding error.
+    far = jnp.maximum(reach, 26)
+    return end * jnp.where(reach > 26, (jnp.log(far) + np.euler_gamma) / far, mean)
 
 
-_ANNUITY_PER_AGE = {
-    quick: running_integral(
-        partial(_annuity_per_age, count=count, edges=edges), lambda end, rate, _: exprel(-rate * end)
-    )
-    for quick, count, edges in [(True, 6, [0.0, 1]), (False, 12, [0, 1 / 4, 1])]
-}
+_annuity_per_age = running_integral(
+    _integrate_annuity_per_age, lambda end, rate, _: exprel(-rate * end)
+)

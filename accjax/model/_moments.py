@@ -11,13 +11,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from accjax.model._fusion import once
 from accjax.model._quadrature import gauss, reversible, running_integral, small_exprel
 
 NODES = 4
 # Up to this (θ + γ)·width, a panel's relative error is below 1e-12 in every moment.
 PANEL_REACH = 0.125
-QUICK_DOUBLINGS = 4
-QUICK_REACH = PANEL_REACH * 2**QUICK_DOUBLINGS
 MOST_PANELS = 2.0**60
 
 
@@ -44,8 +43,8 @@ def _panel(width: Array, rates: Rates) -> Moments:
     rows = []
     for node, weight in zip(*(column.tolist() for column in gauss(NODES)), strict=True):
         exponent = shrink * node
-        discount = 1 + exponent * small_exprel(exponent)
-        stored = discount * small_exprel(spread * node)
+        discount = once(1 + exponent * small_exprel(exponent))
+        stored = once(discount * small_exprel(spread * node))
         powers = [weight * node**power for power in range(3)]
         rows.append([discount * w for w in powers] + [stored * w for w in powers[1:]])
     square = width * width
@@ -73,15 +72,6 @@ def _doubled(m: Moments, width: Array, rates: Rates) -> Moments:
     )
 
 
-@jax.jit
-def _fixed_panels(end: Array, rates: Rates) -> Moments:
-    width = end * 0.5**QUICK_DOUBLINGS
-    m = _panel(width, rates)
-    for _ in range(QUICK_DOUBLINGS):
-        m, width = _doubled(m, width, rates), 2 * width
-    return m
-
-
 @reversible
 @jax.jit
 def _enough_panels(end: Array, discount: Array, decay: Array) -> Moments:
@@ -102,11 +92,9 @@ def _integrands(end: Array, rates: Rates, m: Moments) -> Moments:
     return Moments(discount, end * discount, end * end * discount, stored, end * stored)
 
 
-_quick = running_integral(_fixed_panels, _integrands)
-_full = running_integral(lambda end, rates: _enough_panels(end, *rates), _integrands)
+_moments = running_integral(lambda end, rates: _enough_panels(end, *rates), _integrands)
 
 
-def moments(end: Array, discount: Array, decay: Array | None, quick: bool = False) -> Moments:
-    """The node count follows from the inputs. `quick` fixes it, for (θ + γ)·T ≤ QUICK_REACH."""
-    rates = Rates(discount, jnp.zeros_like(discount) if decay is None else decay)
-    return (_quick if quick else _full)(end, rates)
+def moments(end: Array, discount: Array, decay: Array | None = None) -> Moments:
+    """The moments up to `end`, on as many nodes as these rates need."""
+    return _moments(end, Rates(discount, jnp.zeros_like(discount) if decay is None else decay))

@@ -49,10 +49,10 @@ def exprel(z: Array) -> Array:
 
 def small_exprel(z: Array) -> Array:
     """(e^z - 1)/z for |z| ≤ 1/8. A polynomial costs a fifth of `expm1`."""
-    total: Any = 1 / 362880
-    for factorial in (40320, 5040, 720, 120, 24, 6, 2, 1):
+    total = z * (1 / 362880) + 1 / 40320
+    for factorial in (5040, 720, 120, 24, 6, 2, 1):
         total = total * z + 1 / factorial
-    return total  # type: ignore[no-any-return]
+    return total
 
 
 def running_integral(

@@ -98,6 +98,15 @@ CHOICES = {
     "formulation": ("paper", "paper-tables", "consistent"),
 }
 
+CHOICE_MEANINGS = {
+    "demand": 'How sales fall as the price rises: "exponential" (each cent loses the same share '
+    'of sales), "isoelastic" (each 1% does) or "linear" (each cent loses the same number)',
+    "deterioration": 'How stock spoils: at a "constant" rate, or ever faster towards '
+    '"expiration", which ignores deterioration_rate',
+    "formulation": 'How interest is counted: "consistent" for real decisions, "paper" for the '
+    'equations as printed, or "paper-tables" for the published figures',
+}
+
 NAMES = (*FIELDS, *CHOICES, "cash_share")
 
 SYMBOLS = {field.symbol: name for name, field in FIELDS.items() if field.symbol} | {

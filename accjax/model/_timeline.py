@@ -57,7 +57,7 @@ def terms_of(p: Parameters) -> Terms:
     k_l, k_u = p.customer_credit_period, p.supplier_credit_period
 
     def at(time: Array) -> Mark:
-        return mark(time, moments(time, rate, None), staling)
+        return mark(time, moments(time, rate), staling)
 
     return Terms(
         staling,

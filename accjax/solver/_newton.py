@@ -29,10 +29,7 @@ class ClimbState(NamedTuple):
 
 @dataclass(eq=False)
 class ClippedNewton(Solver):
-    """Climbs to a peak or an end of [low, high].
-
-    A step has the one result, so XLA compiles it to one loop that stays in registers.
-    """
+    """Climbs to a peak or an end of [low, high]. Its state is small, which keeps it fast."""
 
     slope: Callable[[Array], Array]
     maxiter: int

@@ -13,28 +13,27 @@ from accjax.model._timeline import Cycle, Mark, Terms
 from accjax.solver._newton import with_derivative
 from accjax.solver._price import best_price
 
-_compiled = partial(jax.jit, static_argnames="quick")
 
 
-@_compiled
+@jax.jit
 def _income_and_outlay(
-    cycle_time: Array, regime: Array, terms: Terms, p: Parameters, quick: bool
+    cycle_time: Array, regime: Array, terms: Terms, p: Parameters
 ) -> tuple[Array, Array]:
-    flows = unit_flows(regime, cycle_of(cycle_time, terms.staling, p, quick), terms, p, quick)
+    flows = unit_flows(regime, cycle_of(cycle_time, terms.staling, p), terms, p)
     return flows.income, flows.outlay
 
 
-@_compiled
-def surplus(cycle_time: Array, regime: Array, terms: Terms, p: Parameters, quick: bool) -> Array:
+@jax.jit
+def surplus(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Array:
     """G(T) - K, what one cycle earns."""
-    return _surplus(*_income_and_outlay(cycle_time, regime, terms, p, quick), terms, p)
+    return _surplus(*_income_and_outlay(cycle_time, regime, terms, p), terms, p)
 
 
 def surplus_of_empty_cycle(terms: Terms, p: Parameters) -> Array:
     """G(0) - K under PTP_4, which earns interest even then. NaN if it earns none."""
     zero = jnp.zeros_like(p.unit_cost)
     empty = Cycle(zero, Mark(zero, zero, zero), zero, zero, zero, zero)
-    flows = unit_flows(4, empty, terms, p, quick=True)
+    flows = unit_flows(4, empty, terms, p)
     return _surplus(flows.income, flows.outlay, terms, p)
 
 
@@ -43,11 +42,11 @@ def _surplus(income: Array, outlay: Array, terms: Terms, p: Parameters) -> Array
     return demand(price, p) * (price * income - outlay) - fixed_cost(terms, p)
 
 
-@_compiled
-def slope(cycle_time: Array, regime: Array, terms: Terms, p: Parameters, quick: bool) -> Array:
+@jax.jit
+def slope(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Array:
     """T²·dPTP/dT. The price is at its best, so its own change adds nothing."""
     (income, outlay), (more_income, more_outlay) = with_derivative(
-        lambda time: _income_and_outlay(time, regime, terms, p, quick), cycle_time
+        lambda time: _income_and_outlay(time, regime, terms, p), cycle_time
     )
     price = best_price(outlay / income, p)
     margin = price * (cycle_time * more_income - income) - (cycle_time * more_outlay - outlay)

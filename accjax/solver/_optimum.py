@@ -81,8 +81,8 @@ def report(peak: Peak, terms: Terms, p: Parameters) -> Optimum:
 
 def optimality(cycle_time: Array, regime: Array, p: Parameters) -> tuple[Array, Array, Array]:
     """At an optimum: whether T sits on the low or the high end, and dT per unit of slope."""
-    terms = terms_of(p)
-    rise, curvature = with_derivative(lambda t: slope(t, regime, terms, p, quick=False), cycle_time)
+    terms = once(terms_of(p))
+    rise, curvature = with_derivative(lambda t: slope(t, regime, terms, p), cycle_time)
     low, high, _ = interval(regime, p)
     # In an interval of one point, the slope says which end holds T.
     at_high = (cycle_time >= high) & ((cycle_time > low) | (rise > 0))
@@ -102,10 +102,10 @@ def _following_jvp(
     primals: tuple[Array, Array, Parameters], tangents: tuple[Array, Array, Parameters]
 ) -> tuple[Array, Array]:
     cycle_time, (_, regime, p) = following(*primals), primals
-    at_low, at_high, response = optimality(cycle_time, regime, p)
+    at_low, at_high, response = once(optimality(cycle_time, regime, p))
 
     def conditions(p: Parameters) -> tuple[Array, ...]:
-        return *interval(regime, p)[:2], slope(cycle_time, regime, terms_of(p), p, quick=False)
+        return *interval(regime, p)[:2], slope(cycle_time, regime, once(terms_of(p)), p)
 
     low, high, rise = jax.jvp(conditions, (p,), (tangents[2],))[1]
     return cycle_time, jnp.where(at_low, low, jnp.where(at_high, high, response * rise))

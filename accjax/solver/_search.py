@@ -12,7 +12,6 @@ from jax import Array, lax
 from accjax.model._cash_flows import fixed_cost
 from accjax.model._decay import age_at_decay
 from accjax.model._fusion import once
-from accjax.model._moments import QUICK_REACH
 from accjax.model._parameters import Parameters, choices_of, has_own_laws, price_is_free
 from accjax.model._regimes import ANY_REGIME, interval
 from accjax.model._status import Status
@@ -22,6 +21,8 @@ from accjax.solver._objective import first_guess, slope, surplus
 
 # Where a good keeps for ever, a cycle this many years long stands for the limit.
 FOR_EVER = 1e6
+# Up to this (θ + γ)·T, profit per cycle is concave and then convex, so a climb misses no peak.
+CLIMB_REACH = 2.0
 CLIMB_STEPS = 12
 SCAN_POINTS, SCAN_POINTS_FOR_OWN_LAWS = 32, 96
 
@@ -72,25 +73,27 @@ def _best_regime(
     return lax.scan(keep_better, nothing, jnp.arange(1, 4, dtype=only.dtype))[0]
 
 
-def _quick_limit(p: Parameters) -> Array:
-    """The longest T that the quick quadrature is known to resolve."""
+def _climb_limit(p: Parameters) -> Array:
     rate = p.discount_rate + (p.deterioration_rate if p.deterioration == "constant" else 0)
-    return jnp.minimum(jnp.minimum(QUICK_REACH / jnp.abs(rate), FOR_EVER), p.shelf_life)
+    return jnp.minimum(jnp.minimum(CLIMB_REACH / jnp.abs(rate), FOR_EVER), p.shelf_life)
 
 
 def climb(only: Array, terms: Terms, p: Parameters) -> Peak:
     """In each regime, climb from the left to the first peak and compare it with the far end."""
-    limit = _quick_limit(p)
+    limit = _climb_limit(p)
     start = jnp.minimum(first_guess(terms, p), limit / 4)
-    tolerance = 1e-7 if start.dtype == jnp.float64 else 1e-3
+    # A step leaves about the square of its size as error, unless it crosses one of the kinks
+    # that the slope has under `consistent`.
+    tolerance = 1e-7 if p.formulation == "consistent" else 4e-6
+    tolerance = tolerance if start.dtype == jnp.float64 else 1e-3
 
     def search(regime: Array, low: Array, end: Array) -> Candidate:
         high = jnp.minimum(end, limit)
         newton = ClippedNewton(
-            lambda time: slope(time, regime, terms, p, quick=True), CLIMB_STEPS, tolerance
+            lambda time: slope(time, regime, terms, p), CLIMB_STEPS, tolerance
         )
         peak, state = newton.run(jnp.clip(start, low, high), low, high)
-        values = once([surplus(t, regime, terms, p, quick=True) / t for t in (peak, high)])
+        values = lax.map(lambda t: once(surplus(t, regime, terms, p) / t), jnp.stack([peak, high]))
         at_end = values[1] > values[0] + _noise(values[0])
         time = jnp.where(at_end, high, peak)
         sure = (state.error <= tolerance) & ((end <= limit) | (time < limit))
@@ -139,7 +142,7 @@ def scan(only: Array, terms: Terms, p: Parameters) -> Peak:
     def search(regime: Array, low: Array, end: Array) -> Candidate:
         high = jnp.minimum(end, horizon)
         times = _scan_points(jnp.minimum(low, high), high, guess, count)
-        slope_at = partial(slope, regime=regime, terms=terms, p=p, quick=False)
+        slope_at = partial(slope, regime=regime, terms=terms, p=p)
         slopes = jax.vmap(slope_at)(times)
         # Brackets between neighbours, and one at each end. Near T = 0 profit always rises.
         rising = slopes > 0
@@ -151,7 +154,7 @@ def scan(only: Array, terms: Terms, p: Parameters) -> Peak:
             left, best = state
             chosen = jnp.arange(count + 1) == jnp.argmax(left)
             time, found = refine(slope_at, *(jnp.where(chosen, x, 0).sum() for x in (lows, highs)))
-            value = surplus(time, regime, terms, p, quick=False) / time
+            value = surplus(time, regime, terms, p) / time
             return left & ~chosen, Candidate(
                 jnp.where(value > best.value, time, best.cycle_time),
                 jnp.maximum(value, best.value),
