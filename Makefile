@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 		--out output/demo.nc --plot output/demo.png
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

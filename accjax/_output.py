@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
+SAVED_AS = (".nc", ".csv")
+TABLE_FORMATS = (*SAVED_AS, ".md", ".tex")
+PICTURE_FORMATS = (".png", ".svg", ".pdf")
 
 # A spreadsheet runs a CSV field that starts like this, unless it is a plain number.
 _FORMULA = r"\s*[=+\-@]|[\t\r]"

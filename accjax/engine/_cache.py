@@ -16,25 +16,20 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
+import jaxlib.version
 import numpy as np
 from jax.experimental import serialize_executable
 
 from accjax._output import whole_file
+from accjax.engine._cache_folder import is_private, private_folder
 
 MOST_ENTRIES = 64
 _DIGEST_BYTES = 32
-_folder: Path | None = None
-
-
-def keep_programs_in(folder: Path | None) -> None:
-    global _folder
-    _folder = folder
 
 
 def cached(key: str, device: Any, build: Callable[[], Any]) -> Any:
     """The stored program, or a new one. No fault of the cache ever stops a run."""
-    folder = _private_folder()
+    folder = private_folder()
     if folder is None:
         return build()
     identity = f"{key} {device.device_kind} {device.id} {_installation()}".encode()
@@ -42,9 +37,10 @@ def cached(key: str, device: Any, build: Callable[[], Any]) -> Any:
     with suppress(Exception):
         stored = entry.read_bytes()
         digest, body = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-        if _is_private(entry) and hashlib.sha256(identity + body).digest() == digest:
+        if is_private(entry) and hashlib.sha256(identity + body).digest() == digest:
+            code, inputs, outputs = pickle.loads(body)
             return serialize_executable.deserialize_and_load(
-                *pickle.loads(body), backend=device.client, execution_devices=[device]
+                code, inputs, outputs, backend=device.client, execution_devices=[device]
             )
     program = build()
     with suppress(Exception):
@@ -59,22 +55,6 @@ def cached(key: str, device: Any, build: Callable[[], Any]) -> Any:
     return program
 
 
-def _private_folder() -> Path | None:
-    if _folder is not None:
-        with suppress(OSError):
-            _folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if _is_private(_folder):
-                return _folder
-    return None
-
-
-def _is_private(path: Path) -> bool:
-    if sys.platform == "win32":
-        return True
-    status = path.stat()
-    return status.st_uid == os.getuid() and not status.st_mode & 0o022
-
-
 @cache
 def _installation() -> str:
     """Everything else that machine code depends on. A home folder may serve several machines."""
@@ -84,5 +64,5 @@ def _installation() -> str:
         for path in sorted((package / layer).glob("*.py")):
             source.update(path.read_bytes())
     features = getattr(np._core._multiarray_umath, "__cpu_features__", "")  # type: ignore[attr-defined]
-    parts = [jax.__version__, jaxlib.__version__, sys.version, platform.node(), features]
+    parts = [jax.__version__, jaxlib.version.__version__, sys.version, platform.node(), features]
     return repr([source.hexdigest(), os.environ.get("XLA_FLAGS"), *parts])

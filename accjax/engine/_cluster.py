@@ -20,7 +20,9 @@ try:
     import cloudpickle
     import distributed
 except ImportError as error:
-    raise InputError('A cluster needs Dask. Install the extra: pip install ".[cluster]".') from error
+    raise InputError(
+        'A cluster needs Dask. Install the extra: pip install ".[cluster]".'
+    ) from error
 
 # Enough waiting that no thread idles, however large the grid.
 TASKS_PER_THREAD = 3
@@ -50,7 +52,9 @@ def _kernel_from(pickled: bytes) -> Kernel:
     return cloudpickle.loads(pickled)  # type: ignore[no-any-return]
 
 
-def _task(pickled: bytes, cells: Cells, store: Store, block: Block, device: str | None) -> tuple[int, Tally]:
+def _task(
+    pickled: bytes, cells: Cells, store: Store, block: Block, device: str | None
+) -> tuple[int, Tally]:
     devices = find_devices(device)
     with _unpickling:
         kernel = _kernel_from(pickled)

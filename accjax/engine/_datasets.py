@@ -15,7 +15,9 @@ from accjax.model._parameters import choices_of
 
 
 def kernel_for(name: str, grid: Grid, dtype: Any, *options: Any) -> Kernel:
-    return Kernel(name, choices_of(grid.scenario), len(grid.cells.inputs), float_type(dtype), options)
+    return Kernel(
+        name, choices_of(grid.scenario), len(grid.cells.inputs), float_type(dtype), options
+    )
 
 
 def require_free_names(grid: Grid, names: Iterable[str]) -> None:
@@ -37,5 +39,7 @@ def labelled(
         leading = list(inner)[: values.ndim - len(grid.dims)]
         variable = xr.Variable((*leading, *grid.dims), values, describe(name))
         variables[name] = variable.transpose(*grid.dims, *leading) if leading else variable
-    coords = grid.coords | {name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()}
+    coords = grid.coords | {
+        name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()
+    }
     return xr.Dataset(variables, coords, provenance(grid.scenario, dtype))

@@ -25,7 +25,9 @@ def find_devices(choice: DeviceChoice) -> list[Any]:
         return [devices[int(index)]] if index else devices
     except (RuntimeError, IndexError, ValueError) as error:
         seen = ", ".join(f"{device.platform}:{device.id}" for device in jax.local_devices())
-        advice = " For an NVIDIA GPU, install the cuda extra." if platform in ("gpu", "cuda") else ""
+        advice = (
+            " For an NVIDIA GPU, install the cuda extra." if platform in ("gpu", "cuda") else ""
+        )
         raise InputError(f"There is no device {choice!r}. JAX sees: {seen}.{advice}") from error
 
 

@@ -1,6 +1,7 @@
 """Results in netCDF and CSV files, and back from netCDF and Zarr."""
 
 import math
+from collections.abc import Hashable
 from pathlib import Path
 from typing import TextIO
 
@@ -9,11 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from accjax._errors import InputError
-from accjax._output import PathLike, whole_file, without_formulas, writable
+from accjax._output import SAVED_AS, PathLike, whole_file, without_formulas, writable
 from accjax.engine._grid import boxes
 from accjax.engine._labels import require_known_format
 
-SAVED_AS = (".nc", ".csv")
 _CSV_ROWS_AT_ONCE = 2**17
 
 
@@ -29,21 +29,34 @@ def save_results(results: xr.Dataset, path: PathLike) -> None:
                 write_csv(results, file)
 
 
-def write_csv(results: xr.Dataset, file: TextIO) -> None:
+def _dims_of(results: xr.Dataset) -> list[Hashable]:
+    widest = max((variable.dims for variable in results.data_vars.values()), key=len)
+    return list(dict.fromkeys([*widest, *results.dims]))
+
+
+def results_frame(results: xr.Dataset) -> pd.DataFrame:
     """A row for each cell, with its status in words."""
-    dims = list(max((v.dims for v in results.data_vars.values()), key=len))
-    dims += [dim for dim in results.dims if dim not in dims]
+    sizes = {dim: results.sizes[dim] for dim in _dims_of(results)}
+    names = dict.fromkeys([*sizes, *results.coords, *results.data_vars])
+    table = pd.DataFrame(
+        {name: results[name].variable.set_dims(sizes).values.ravel() for name in names}
+    )
+    if "status" in results and "flag_meanings" in results.status.attrs:
+        words = np.array(results.status.flag_meanings.split())
+        table["status"] = words[np.searchsorted(results.status.flag_values, table["status"])]
+    return table
+
+
+def write_csv(results: xr.Dataset, file: TextIO) -> None:
+    dims = _dims_of(results)
     shape = tuple(results.sizes[dim] for dim in dims)
-    numbered = results.assign_coords({dim: results[dim] for dim in dims if dim not in results.coords})
-    columns = [*dims, *(name for name in results.coords if name not in dims), *results.data_vars]
+    numbered = results.assign_coords(
+        {dim: results[dim] for dim in dims if dim not in results.coords}
+    )
     size, header = math.prod(shape), True
     for start in range(0, size, _CSV_ROWS_AT_ONCE):
         for box in boxes(shape, start, min(start + _CSV_ROWS_AT_ONCE, size)):
-            part = numbered.isel(dict(zip(dims, box, strict=True)))
-            sizes = {dim: part.sizes[dim] for dim in dims}
-            table = pd.DataFrame({n: part[n].variable.set_dims(sizes).values.ravel() for n in columns})
-            if "flag_meanings" in getattr(results.get("status"), "attrs", {}):
-                table["status"] = np.array(results.status.flag_meanings.split())[table["status"]]
+            table = results_frame(numbered.isel(dict(zip(dims, box, strict=True))))
             without_formulas(table).to_csv(file, index=False, header=header, lineterminator="\n")
             header = False
 
@@ -54,7 +67,9 @@ def open_results(path: PathLike) -> xr.Dataset:
     if not place.exists():
         raise InputError(f"{path} does not exist.")
     try:
-        results = xr.open_zarr(place) if place.is_dir() else xr.open_dataset(place, engine="h5netcdf")
+        results = (
+            xr.open_zarr(place) if place.is_dir() else xr.open_dataset(place, engine="h5netcdf")
+        )
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is not a Zarr store or a netCDF file, or is damaged.") from error
     try:
@@ -62,4 +77,4 @@ def open_results(path: PathLike) -> xr.Dataset:
     except InputError:
         results.close()
         raise
-    return results  # type: ignore[no-any-return]
+    return results

@@ -48,7 +48,9 @@ class Cells:
 def _part(values: NDArray[Any], region: Region) -> NDArray[Any]:
     if values.size == 1:
         return values
-    return values[tuple(s if n > 1 else slice(None) for s, n in zip(region, values.shape, strict=True))]
+    return values[
+        tuple(s if n > 1 else slice(None) for s, n in zip(region, values.shape, strict=True))
+    ]
 
 
 def boxes(shape: tuple[int, ...], start: int, stop: int) -> Iterator[Region]:
@@ -110,7 +112,9 @@ def make_grid(base: Scenario, axes: Axes | None, extra: Mapping[str, float] | No
     if "fixed_price" in arrays:
         # A gap leaves the price free. A price of 0 must break its rule, not mean the same.
         price = inputs["fixed_price"]
-        inputs["fixed_price"] = np.select([np.isnan(price), price == 0], [FREE_PRICE, np.nan], price)
+        inputs["fixed_price"] = np.select(
+            [np.isnan(price), price == 0], [FREE_PRICE, np.nan], price
+        )
     cells = Cells(tuple(sizes.values()), {name: np.asarray(v) for name, v in inputs.items()})
     return Grid(base, tuple(sizes), coords, cells)
 
@@ -119,7 +123,7 @@ def _axis(name: str, values: Any) -> xr.DataArray:
     if isinstance(values, xr.DataArray):
         array = values.copy(deep=False, data=_numbers(name, values.values))
     else:
-        if isinstance(values, Sized) and getattr(values, "ndim", 1):
+        if isinstance(values, Sized) and getattr(values, "ndim", None) != 0:
             require_axis_fits(name, len(values))
         numbers = _numbers(name, values)
         if numbers.ndim > 1:
@@ -135,7 +139,11 @@ def _axis(name: str, values: Any) -> xr.DataArray:
 
 def _numbers(name: str, values: Any) -> NDArray[np.float64]:
     try:
-        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+        array = (
+            np.ma.filled(values.astype(float), np.nan)
+            if np.ma.isMaskedArray(values)
+            else np.asarray(values)
+        )
         if array.dtype.kind in "iufO" and not (
             array.dtype.kind == "O" and any(isinstance(each, str | bool) for each in array.flat)
         ):
@@ -155,7 +163,8 @@ def _joined(
         for dim, size in array.sizes.items():
             if sizes.setdefault(dim, size) != size:
                 raise InputError(
-                    f"The axis {name} has {size} values along {dim!r}, but another has {sizes[dim]}."
+                    f"The axis {name} has {size} values along {dim!r}, but another has "
+                    f"{sizes[dim]}."
                 )
         if name in sizes and array.dims != (name,):
             raise InputError(f"The axis {name} must lie along the dimension of that name alone.")

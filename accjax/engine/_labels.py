@@ -94,5 +94,7 @@ def recorded_scenario(attributes: Mapping[Any, Any], place: object) -> Scenario:
     values = json.loads(attributes["scenario"])
     for name in CHOICES:
         if values[name] not in CHOICES[name]:
-            raise InputError(f"{place} was computed with your own {name} {values[name]}, which no file holds.")
+            raise InputError(
+                f"{place} was computed with your own {name} {values[name]}, which no file holds."
+            )
     return Scenario(**{name: np.inf if v == "inf" else v for name, v in values.items()})

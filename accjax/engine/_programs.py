@@ -17,8 +17,8 @@ from accjax.engine._cache import cached
 from accjax.model._parameters import Choices, Parameters, has_own_laws
 from accjax.model._table import FIELDS
 
-# Before jax 0.11 or so, this pass removes the barriers of `once` too early to have an effect.
-COMPILER_OPTIONS = {"cpu": {"xla_disable_hlo_passes": "cse_barrier_expander"}}
+# In jax 0.10, this pass removes the barriers of `once` too early to have an effect.
+COMPILER_OPTIONS: dict[str, Any] = {"cpu": {"xla_disable_hlo_passes": "cse_barrier_expander"}}
 _compiling = threading.Lock()
 
 
@@ -61,7 +61,10 @@ def chunk_function(kernel: Kernel, platform: str) -> tuple[Any, tuple[Any, Any]]
         empty = {name: jnp.zeros((*s.shape[:-1], capacity), s.dtype) for name, s in shapes.items()}
         return lax.fori_loop(jnp.int32(0), tiles, add_tile, empty)  # type: ignore[no-any-return]
 
-    shapes = jax.ShapeDtypeStruct((kernel.rows, capacity), kernel.dtype), jax.ShapeDtypeStruct((), np.int32)
+    shapes = (
+        jax.ShapeDtypeStruct((kernel.rows, capacity), kernel.dtype),
+        jax.ShapeDtypeStruct((), np.int32),
+    )
     return jax.jit(of_chunk), shapes
 
 
@@ -94,7 +97,10 @@ def trace_own_laws(choices: Choices) -> dict[str, Any]:
     """Each of the user's functions as a jaxpr, or an error that says what is wrong with it."""
     traced = {}
     p = Parameters(dict.fromkeys(FIELDS, 1.0), *choices)
-    for name, argument, law in [("demand", "price", p.demand), ("deterioration", "t", p.deterioration)]:
+    for name, argument, law in [
+        ("demand", "price", p.demand),
+        ("deterioration", "t", p.deterioration),
+    ]:
         if callable(law):
             rule = f"{name} must be a JAX function ({argument}, parameters) that returns one number"
             try:

@@ -24,7 +24,7 @@ LONG_RUN_SECONDS = 2.0
 
 def float_type(dtype: Any) -> str:
     try:
-        name = np.dtype(dtype).name
+        name = str(np.dtype(dtype).name)
     except TypeError:
         name = ""
     if name not in ("float64", "float32"):

@@ -85,7 +85,9 @@ def exclusive(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def open_store(path: Path, grid: Grid, types: dict[str, str], dtype: str, block_size: int, overwrite: bool) -> Store:
+def open_store(
+    path: Path, grid: Grid, types: dict[str, str], dtype: str, block_size: int, overwrite: bool
+) -> Store:
     """Resume the study in `path`, or start it. Hold `exclusive(path)` meanwhile."""
     attributes = provenance(grid.scenario, dtype)
     attributes[_STUDY] = json.dumps(_study(grid, types, attributes))
@@ -97,7 +99,10 @@ def open_store(path: Path, grid: Grid, types: dict[str, str], dtype: str, block_
         if "accjax_format" in found:
             require_known_format(found, path)
         if _STUDY not in found:
-            raise InputError(f"{path} exists and is not an accjax store, so it is left as it is. Choose another name.")
+            raise InputError(
+                f"{path} exists and is not an accjax store, so it is left as it is. Choose "
+                "another name."
+            )
         if not overwrite:
             _require_same(json.loads(found[_STUDY]), json.loads(attributes[_STUDY]), path)
             for name in types:
@@ -136,10 +141,20 @@ def _block_shape(shape: tuple[int, ...], cells: int) -> tuple[int, ...]:
     return tuple(chunks)
 
 
-def _create(path: Path, grid: Grid, types: dict[str, str], chunks: tuple[int, ...], attributes: dict[str, Any]) -> None:
+def _create(
+    path: Path,
+    grid: Grid,
+    types: dict[str, str],
+    chunks: tuple[int, ...],
+    attributes: dict[str, Any],
+) -> None:
     # Zarr 3 has a standard for text of any length, but none for NumPy's fixed width.
-    coords = {name: v.astype(object) if v.dtype.kind == "U" else v for name, v in grid.coords.items()}
-    xr.Dataset(coords=coords, attrs=attributes).drop_encoding().to_zarr(path, zarr_format=3, consolidated=False)
+    coords = {
+        name: v.astype(object) if v.dtype.kind == "U" else v for name, v in grid.coords.items()
+    }
+    xr.Dataset(coords=coords, attrs=attributes).drop_encoding().to_zarr(
+        path, zarr_format=3, consolidated=False
+    )
     for name, dtype in types.items():
         zarr.create_array(
             path / name,
@@ -168,10 +183,10 @@ def _study(grid: Grid, types: dict[str, str], attributes: dict[str, Any]) -> dic
     study["variables"] = ", ".join(types)
     sizes = zip(grid.dims, grid.cells.shape, strict=True)
     study["the shape of the axes"] = " × ".join(f"{dim} ({size})" for dim, size in sizes)
-    for name, label in grid.coords.items():
+    for key, label in grid.coords.items():
         values = label.values
         ends = f"{values.flat[0]} to {values.flat[-1]} along {', '.join(map(str, label.dims))}"
-        study[f"the axis {name}"] = f"{ends} (checksum {_digest(values)})"
+        study[f"the axis {key}"] = f"{ends} (checksum {_digest(values)})"
     return dict(study)
 
 
@@ -179,7 +194,9 @@ def _digest(*arrays: Any) -> str:
     digest = hashlib.sha256()
     for array in map(np.asarray, arrays):
         is_text = array.dtype.kind in "OUT"
-        digest.update(json.dumps([str(v) for v in array.flat]).encode() if is_text else array.tobytes())
+        digest.update(
+            json.dumps([str(v) for v in array.flat]).encode() if is_text else array.tobytes()
+        )
     return digest.hexdigest()[:16]
 
 

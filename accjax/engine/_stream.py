@@ -42,9 +42,13 @@ def stream(
     path = path.resolve()
     with exclusive(path):
         store = open_store(path, grid, types, kernel.dtype, block_size or usual, overwrite)
-        sizes = [math.prod(part.stop - part.start for part in store.region(b)) for b in _missing(store)]
+        sizes = [
+            math.prod(part.stop - part.start for part in store.region(b)) for b in _missing(store)
+        ]
         left, total = sum(sizes), grid.cells.size
-        team = [] if client is not None else [Feeder(kernel, each) for each in threads[: len(sizes)]]
+        team = (
+            [] if client is not None else [Feeder(kernel, each) for each in threads[: len(sizes)]]
+        )
 
         def work(feeder: Feeder, block: Block) -> int:
             return compute_block(feeder, grid.cells.within(store.region(block)), store, block)
@@ -52,7 +56,9 @@ def stream(
         tally = Tally()
         with progress_bar(total, total - left, progress) as advance:
             if client is not None:
-                tally = _cluster.share_out(client, kernel, grid.cells, store, _missing(store), device, advance)
+                tally = _cluster.share_out(
+                    client, kernel, grid.cells, store, _missing(store), device, advance
+                )
             elif team:
                 tally = share_out(team, _missing(store), work, advance)
     tally.warn(left)

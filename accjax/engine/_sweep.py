@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError, unknown
-from accjax._output import PathLike, writable
+from accjax._output import SAVED_AS, PathLike, writable
 from accjax.engine._datasets import kernel_for, labelled, require_free_names
 from accjax.engine._devices import DeviceChoice, find_devices
-from accjax.engine._export import SAVED_AS, save_results
+from accjax.engine._export import save_results
 from accjax.engine._grid import Axes, Cells, Grid, make_grid
 from accjax.engine._labels import RESULTS
 from accjax.engine._runner import Arrays, require_room, run, whole_number
@@ -23,7 +23,11 @@ _FLAGS = {"regime": "int8", "status": "int8", "profitable": "bool", "extrapolate
 
 def result_types(variables: Iterable[str] | str | None, dtype: str) -> dict[str, str]:
     """The results to keep, in their usual order. Status is always one."""
-    wanted = [variables] if isinstance(variables, str) else list(RESULTS if variables is None else variables)
+    wanted = (
+        [variables]
+        if isinstance(variables, str)
+        else list(RESULTS if variables is None else variables)
+    )
     for name in wanted:
         if name not in RESULTS:
             raise unknown("result", name, RESULTS)
@@ -37,7 +41,9 @@ def optimum_grid(base: Scenario, axes: Axes | None) -> Grid:
     return Grid(base, grid.dims, grid.coords, Cells(grid.cells.shape, inputs))
 
 
-def solve_cells(base: Scenario, axes: Axes, variables: Iterable[str] | None = None) -> tuple[Arrays, Tally]:
+def solve_cells(
+    base: Scenario, axes: Axes, variables: Iterable[str] | None = None
+) -> tuple[Arrays, Tally]:
     """Bare results, for studies that label them and report failures in their own way."""
     grid = optimum_grid(base, axes)
     kernel = kernel_for("optima", grid, "float64")
@@ -112,7 +118,12 @@ def sweep(
         raise InputError('A cluster writes its results to a store. Give out="study.zarr" too.')
     require_room(grid.cells.size, sum(np.dtype(each).itemsize for each in types.values()))
     results, tally = run(
-        kernel, grid.cells, find_devices(device), names=types, chunk_size=chunk_size, progress=progress
+        kernel,
+        grid.cells,
+        find_devices(device),
+        names=types,
+        chunk_size=chunk_size,
+        progress=progress,
     )
     dataset = labelled(grid, results, kernel.dtype)
     if path is not None:

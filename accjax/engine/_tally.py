@@ -50,7 +50,9 @@ class Tally:
             explained = status == Status.INVALID and self.broken.total() == count
             lines.append(heading if explained else f"{heading} {STATUS_ADVICE[Status(status)]}")
             if status == Status.INVALID:
-                lines += [f"  {n:,} such as: {self.examples[k]}" for k, n in self.broken.most_common()]
+                lines += [
+                    f"  {n:,} such as: {self.examples[k]}" for k, n in self.broken.most_common()
+                ]
         return lines
 
     def warn(self, total: int) -> None:

@@ -3,7 +3,6 @@
 Every flow is a present value at delivery. Those that grow with sales are per unit of f(S).
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -92,9 +91,7 @@ class UnitFlows(NamedTuple):
 
 
 @jax.jit
-def unit_flows(
-    regime: Array | int, cycle: Cycle, terms: Terms, p: Parameters
-) -> UnitFlows:
+def unit_flows(regime: Array | int, cycle: Cycle, terms: Terms, p: Parameters) -> UnitFlows:
     if p.formulation == "consistent":
         interest = consistent_interest(cycle, terms, p)
     else:

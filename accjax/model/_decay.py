@@ -103,7 +103,9 @@ def _march(end: Array, p: Parameters) -> Stock:
 
     zero = jnp.zeros_like(end)
     last = lax.while_loop(
-        lambda state: (state.done < 1) & (state.tries < MOST_TRIES) & (state.stock.ordered < np.inf),
+        lambda state: (
+            (state.done < 1) & (state.tries < MOST_TRIES) & (state.stock.ordered < np.inf)
+        ),
         advance,
         March(Stock(zero, zero, zero, zero), zero, zero + 1, zero),
     )

@@ -12,8 +12,28 @@ def demand_curve(name: str, price: Array, scale: Array, sensitivity: Array) -> A
         return scale * jnp.exp(-sensitivity * price)
     if name == "isoelastic":
         return scale * jnp.exp(-sensitivity * jnp.log(price))
-    # Compared with a/λ itself, so that demand is exactly zero at that price.
-    return jnp.where(price >= scale / sensitivity, 0, scale - sensitivity * price)
+    # Compared with a/λ itself too, so that demand is exactly zero at that price.
+    left = scale - sensitivity * price
+    return jnp.where((left <= 0) | (price == scale / sensitivity), 0, left)
+
+
+def period_sales(
+    name: str,
+    price: Array,
+    scale: Array,
+    sensitivity: Array,
+    age: Array,
+    length: Array,
+    staling: Array,
+) -> Array:
+    """∫ D(t, S) dt over a period that starts at this age. `staling` is 1/x."""
+    expires = staling * (age + length) > 1
+    on_sale = jnp.where(expires, jnp.maximum(1 / jnp.where(expires, staling, 1) - age, 0), length)
+    return (
+        demand_curve(name, price, scale, sensitivity)
+        * on_sale
+        * (1 - staling * (age + on_sale / 2))
+    )
 
 
 def demand(price: Array, p: Parameters) -> Array:

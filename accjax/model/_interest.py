@@ -1,6 +1,5 @@
 """Interest charged and earned in a cycle: the only terms in which the formulations differ."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -19,9 +18,7 @@ class Interest(NamedTuple):
     earned: Array
 
 
-def printed_interest(
-    regime: Array | int, cycle: Cycle, terms: Terms, p: Parameters
-) -> Interest:
+def printed_interest(regime: Array | int, cycle: Cycle, terms: Terms, p: Parameters) -> Interest:
     """IC_1 + IC_2 + IC_3, and IE_3, as Eq. 11 to 26 print them."""
     rho, k_l = p.credit_sales_share, p.customer_credit_period
     end, at_k_l, at_k_u = cycle.end, terms.customer_due, terms.supplier_due

@@ -97,4 +97,5 @@ _moments = running_integral(lambda end, rates: _enough_panels(end, *rates), _int
 
 def moments(end: Array, discount: Array, decay: Array | None = None) -> Moments:
     """The moments up to `end`, on as many nodes as these rates need."""
-    return _moments(end, Rates(discount, jnp.zeros_like(discount) if decay is None else decay))
+    rates = Rates(discount, jnp.zeros_like(discount) if decay is None else decay)
+    return Moments(*_moments(end, rates))

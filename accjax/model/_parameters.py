@@ -1,6 +1,6 @@
 """A scenario as a pytree: the numbers are leaves, and the three choices are static."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import jax
@@ -72,6 +72,12 @@ def as_arrays(source: Parameters | Scenario) -> Parameters:
     """Parameters whose leaves are arrays of JAX's current default float type."""
     p = source if isinstance(source, Parameters) else require_scenario(source).parameters
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), p)  # type: ignore[no-any-return]
+
+
+def broadcasting(of_scalars: Callable[..., Any], *arguments: Any) -> Any:
+    """Apply a function of scalars to arguments, and parameters, that broadcast."""
+    leaves, tree = jax.tree.flatten(arguments)
+    return jnp.vectorize(lambda *each: of_scalars(*jax.tree.unflatten(tree, each)))(*leaves)
 
 
 def price_is_free(p: Parameters) -> Array:

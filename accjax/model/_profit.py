@@ -1,32 +1,27 @@
 """The profit functions PTP_1 to PTP_4."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from accjax.model._cash_flows import Accounts, accounts, cycle_of, unit_flows
-from accjax.model._parameters import Parameters, as_arrays
+from accjax.model._cash_flows import accounts, cycle_of, unit_flows
+from accjax.model._parameters import Parameters, as_arrays, broadcasting
 from accjax.model._scenario import Scenario
 from accjax.model._timeline import terms_of
 
 
 @jax.jit
-def accounts_at(regime: Array | int, price: Array, cycle_time: Array, p: Parameters) -> Accounts:
-    terms = terms_of(p)
-    cycle = cycle_of(cycle_time, terms.staling, p)
-    return accounts(price, unit_flows(regime, cycle, terms, p), cycle, terms, p)
+def _profit(regime: int, price: Array, cycle_time: Array, p: Parameters) -> Any:
+    def of_scalars(price: Array, cycle_time: Array, p: Parameters) -> Array:
+        terms = terms_of(p)
+        cycle = cycle_of(cycle_time, terms.staling, p)
+        return accounts(price, unit_flows(regime, cycle, terms, p), cycle, terms, p).profit
 
-
-@jax.jit
-def _profit(regime: int, price: Array, cycle_time: Array, p: Parameters) -> Array:
-    def of_scalars(price: Array, cycle_time: Array, *leaves: Array) -> Array:
-        return accounts_at(regime, price, cycle_time, tree.unflatten(leaves)).profit  # type: ignore[no-any-return]
-
-    leaves, tree = jax.tree.flatten(p)
-    return jnp.vectorize(of_scalars)(price, cycle_time, *leaves)  # type: ignore[no-any-return]
+    return broadcasting(of_scalars, price, cycle_time, p)
 
 
 def _profit_function(

@@ -71,10 +71,12 @@ def running_integral(
         if not isinstance(end_dot, SymbolicZero):
             parts.append(jax.tree.map(lambda rate: rate * end_dot, integrand(end, inputs, totals)))
         leaves, tree = jax.tree.flatten(inputs)
-        dots = enumerate(tree.flatten_up_to(inputs_dot))
+        dots = enumerate(jax.tree.leaves(inputs_dot))
         moving = {i: dot for i, dot in dots if not isinstance(dot, SymbolicZero)}
         if moving:
-            parts.append(_change(lambda new: integrate(end, tree.unflatten(new)), leaves, moving))
+            parts.append(
+                _change(lambda new: integrate(end, jax.tree.unflatten(tree, new)), leaves, moving)
+            )
         return totals, _added(parts) if parts else jax.tree.map(jnp.zeros_like, totals)
 
     integral.defjvp(derivative, symbolic_zeros=True)
@@ -108,7 +110,9 @@ def _partial_derivatives(
     function: Callable[..., Totals], moving: tuple[int, ...], *values: Array
 ) -> list[Totals]:
     def along(directions: Sequence[Array] | Array, positions: Sequence[int]) -> Totals:
-        return _change(lambda leaves: function(*leaves), values, dict(zip(positions, directions, strict=True)))
+        return _change(
+            lambda leaves: function(*leaves), values, dict(zip(positions, directions, strict=True))
+        )
 
     # A few loops of their own run fastest. Many would take too long to compile.
     if len(moving) <= 3:

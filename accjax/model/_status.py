@@ -15,6 +15,11 @@ class Status(IntEnum):
 
 STATUS_WORDS = tuple(status.name.lower() for status in Status)
 
+EXTRAPOLATED = (
+    "This result is extrapolated: the paper's formula does not hold at this cycle. "
+    'Set formulation = "consistent".'
+)
+
 STATUS_ADVICE = {
     Status.INVALID: "A rule is broken, or your demand function is not above 0 at the lowest price.",
     Status.UNBOUNDED: (

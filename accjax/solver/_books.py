@@ -34,7 +34,9 @@ def _regime_and_price(
     regimes = lowest + jnp.arange(3, dtype=lowest.dtype)
     prices, gains = jax.lax.map(offer, regimes)
     low, high, exists = jax.vmap(interval, (0, None))(regimes, p)
-    holds = (only == ANY_REGIME) & (regimes <= 3) & exists & (low <= cycle.time) & (cycle.time <= high)
+    holds = (
+        (only == ANY_REGIME) & (regimes <= 3) & exists & (low <= cycle.time) & (cycle.time <= high)
+    )
     better = holds & (gains > gains[0] + 64 * jnp.finfo(gains.dtype).eps * jnp.abs(gains[0]))
     best = jnp.argmax(jnp.where(better, gains, -jnp.inf))
     return regimes[best], prices[best]

@@ -39,7 +39,11 @@ def _pulled_back(
 
 
 def optimum_slopes(
-    cycle_time: Array, regime: Array, p: Parameters, outputs: Sequence[str], parameters: Sequence[str]
+    cycle_time: Array,
+    regime: Array,
+    p: Parameters,
+    outputs: Sequence[str],
+    parameters: Sequence[str],
 ) -> tuple[Array, Slopes]:
     """The chain rule by hand, so that the costly pass through T's condition serves all outputs."""
 
@@ -59,12 +63,19 @@ def optimum_slopes(
     def in_order(rows: Array, of_time: Array) -> Array:
         return jnp.stack([[*rows, of_time][row] for row in order])
 
-    slopes = {name: in_order(direct[name] + by_time * moves[name], moves[name][0]) for name in parameters}
+    slopes = {
+        name: in_order(direct[name] + by_time * moves[name], moves[name][0]) for name in parameters
+    }
     return in_order(values, cycle_time), slopes
 
 
 def policy_slopes(
-    price: Array, cycle_time: Array, regime: Array, p: Parameters, outputs: Sequence[str], parameters: Sequence[str]
+    price: Array,
+    cycle_time: Array,
+    regime: Array,
+    p: Parameters,
+    outputs: Sequence[str],
+    parameters: Sequence[str],
 ) -> tuple[Array, Slopes]:
     """For a price and a cycle that stay as they are."""
 
@@ -83,7 +94,9 @@ def tabulated(values: Array, slopes: Slopes, p: Parameters, usable: Array) -> di
     """Values, derivatives and elasticities, NaN where they are not defined."""
     blank = once(jnp.where(usable, 1, jnp.nan).astype(values.dtype))
     blanks = {"fixed_price": jnp.where(price_is_free(p), jnp.nan, blank)}
-    derivative = jnp.stack(once([v * blanks.get(name, blank) for name, v in slopes.items()]), axis=1)
+    derivative = jnp.stack(
+        once([v * blanks.get(name, blank) for name, v in slopes.items()]), axis=1
+    )
     per_value = once(jnp.where(values == 0, jnp.nan, 1 / values))
     levels = once(jnp.stack([p[name] for name in slopes]))
     elasticity = once(derivative) * levels * per_value[:, None]

@@ -19,6 +19,7 @@ class Solver(base.IterativeSolver):  # type: ignore[misc]
 
     maxiter: int
     tol: float
+    jit: bool = True
 
     def __post_init__(self) -> None:
         """Callers compile the whole search, so `update` needs no `jit` of its own."""
@@ -29,5 +30,6 @@ class Solver(base.IterativeSolver):  # type: ignore[misc]
             body_fun=lambda step: self.update(*step, *args),
             init_val=OptStep(init_params, self.init_state(init_params, *args)),
             maxiter=self.maxiter,
-            jit=True,
+            unroll=not self.jit,
+            jit=self.jit,
         )

@@ -3,6 +3,8 @@
 The parameters come first, in the table's order. Results have the cells along their last axis.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -28,7 +30,7 @@ def optima(rows: Array, choices: Choices) -> dict[str, Array]:
 
 def books(rows: Array, choices: Choices, derivatives: bool) -> dict[str, Array]:
     p, (price, cycle_time, regime, priced) = _inputs(rows, choices)
-    of_cells = jax.vmap(lambda *cell: books_of(*cell, derivatives=derivatives), out_axes=-1)
+    of_cells = jax.vmap(partial(books_of, derivatives=derivatives), out_axes=-1)
     return once(dict(of_cells(price, cycle_time, regime.astype(jnp.int32), priced != 0, p)))
 
 
@@ -47,6 +49,8 @@ def policy_derivatives(
 ) -> dict[str, Array]:
     p, (price, cycle_time, *_) = _inputs(rows, choices)
     kept = books(rows, choices, derivatives=False)
-    slopes = policy_slopes(price, cycle_time, kept["regime"].astype(jnp.int32), p, outputs, parameters)
+    slopes = policy_slopes(
+        price, cycle_time, kept["regime"].astype(jnp.int32), p, outputs, parameters
+    )
     found = tabulated(*slopes, p, kept["status"] == Status.OPTIMAL)
     return found | {"status": kept["status"]}

@@ -16,7 +16,7 @@ from accjax.solver._jaxopt import OptStep, Solver
 
 
 def with_derivative(function: Callable[[Array], Any], at: Array) -> tuple[Any, Any]:
-    return jax.jvp(function, (at,), (jnp.ones_like(at),))  # type: ignore[return-value]
+    return jax.jvp(function, (at,), (jnp.ones_like(at),))
 
 
 def _squared_ratio(at: Array, slope: Array, curvature: Array) -> Array:

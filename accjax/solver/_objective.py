@@ -1,7 +1,5 @@
 """Profit as a function of T alone: PTP = (G(T) - K)/T + c_e·B, where G takes the best price."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -12,7 +10,6 @@ from accjax.model._parameters import Parameters
 from accjax.model._timeline import Cycle, Mark, Terms
 from accjax.solver._newton import with_derivative
 from accjax.solver._price import best_price
-
 
 
 @jax.jit
@@ -26,7 +23,8 @@ def _income_and_outlay(
 @jax.jit
 def surplus(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Array:
     """G(T) - K, what one cycle earns."""
-    return _surplus(*_income_and_outlay(cycle_time, regime, terms, p), terms, p)
+    income, outlay = _income_and_outlay(cycle_time, regime, terms, p)
+    return _surplus(income, outlay, terms, p)
 
 
 def surplus_of_empty_cycle(terms: Terms, p: Parameters) -> Array:
@@ -49,7 +47,9 @@ def slope(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Arra
         lambda time: _income_and_outlay(time, regime, terms, p), cycle_time
     )
     price = best_price(outlay / income, p)
-    margin = price * (cycle_time * more_income - income) - (cycle_time * more_outlay - outlay)
+    margin: Array = price * (cycle_time * more_income - income) - (
+        cycle_time * more_outlay - outlay
+    )
     return demand(price, p) * margin + fixed_cost(terms, p)
 
 

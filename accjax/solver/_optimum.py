@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from accjax.model._cash_flows import accounts, cycle_of, unit_flows
 from accjax.model._fusion import once
-from accjax.model._parameters import Parameters, as_arrays
+from accjax.model._parameters import Parameters, as_arrays, broadcasting
 from accjax.model._regimes import ANY_REGIME, interval, is_extrapolated, regime_at
 from accjax.model._scenario import Scenario
 from accjax.model._status import Status
@@ -113,17 +113,12 @@ def _following_jvp(
 
 @jax.jit
 def _optimum(p: Parameters) -> Optimum:
-    def of_scalars(*leaves: Array) -> Optimum:
-        one = tree.unflatten(leaves)
-        frozen, only = lax.stop_gradient(one), jnp.int32(ANY_REGIME)
-        terms = terms_of(frozen)
-        time, regime, status = scan(only, terms, frozen)
-        screened = screen(only, terms, frozen)
-        status = jnp.where(screened == Status.PENDING, status, screened)
-        return report(Peak(following(time, regime, one), regime, status), terms_of(one), one)
-
-    leaves, tree = jax.tree.flatten(p)
-    return Optimum(*jnp.vectorize(of_scalars)(*leaves))
+    frozen, only = lax.stop_gradient(p), jnp.int32(ANY_REGIME)
+    terms = terms_of(frozen)
+    time, regime, status = scan(only, terms, frozen)
+    screened = screen(only, terms, frozen)
+    status = jnp.where(screened == Status.PENDING, status, screened)
+    return report(Peak(following(time, regime, p), regime, status), terms_of(p), p)
 
 
 def optimum(parameters: Parameters | Scenario) -> Optimum:
@@ -132,4 +127,4 @@ def optimum(parameters: Parameters | Scenario) -> Optimum:
     Derivatives of any order, forward and reverse, come from the optimality conditions, and
     hold on bounds too. Parameters broadcast. For many cells, `sweep` is much faster.
     """
-    return _optimum(as_arrays(parameters))  # type: ignore[no-any-return]
+    return Optimum(*broadcasting(_optimum, as_arrays(parameters)))

@@ -11,8 +11,11 @@ from accjax.solver._newton import refine, with_derivative
 
 # Markups over cost at which a user's demand curve is tried: finest where prices usually are.
 _MARKUPS = np.concatenate(
-    [np.geomspace(1e-6, 0.02, 8, endpoint=False), np.geomspace(0.02, 50, 64, endpoint=False)]
-    + [np.geomspace(50, 1e9, 16)]
+    [
+        np.geomspace(1e-6, 0.02, 8, endpoint=False),
+        np.geomspace(0.02, 50, 64, endpoint=False),
+        np.geomspace(50, 1e9, 16),
+    ]
 )
 
 
@@ -28,7 +31,7 @@ def price_runs_away(p: Parameters) -> Array:
         runs_away = _searched_price(p.unit_cost, p) > p.unit_cost * _MARKUPS[-2].item()
     else:
         runs_away = (p.price_sensitivity <= 1) & (p.demand == "isoelastic")
-    return price_is_free(p) & runs_away
+    return jnp.logical_and(price_is_free(p), runs_away)
 
 
 def _gain_slope(price: Array, cost: Array, p: Parameters) -> Array:

@@ -34,4 +34,6 @@ def screen(only: Array, terms: Terms, p: Parameters) -> Array:
         )
         unbounded |= fourth & (surplus_of_empty_cycle(terms, p) > 0)
     status = jnp.where(unbounded, Status.UNBOUNDED, Status.PENDING)
-    return jnp.where(keeps_rules(p) & interval(only, p)[2], status, Status.INVALID).astype(jnp.int32)
+    return jnp.where(keeps_rules(p) & interval(only, p)[2], status, Status.INVALID).astype(
+        jnp.int32
+    )

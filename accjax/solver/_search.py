@@ -57,7 +57,9 @@ def _best_regime(
     if p.formulation == "consistent":
         return within(only), only
 
-    def keep_better(best: tuple[Candidate, Array], turn: Array) -> tuple[tuple[Candidate, Array], None]:
+    def keep_better(
+        best: tuple[Candidate, Array], turn: Array
+    ) -> tuple[tuple[Candidate, Array], None]:
         old, old_regime = best
         longer_customer_credit = p.customer_credit_period > p.supplier_credit_period
         regime = jnp.where((turn == 1) & longer_customer_credit, 4, turn)
@@ -66,7 +68,10 @@ def _best_regime(
         rounding = 64 * jnp.finfo(new.value.dtype).eps * jnp.abs(new.value)
         better = new.value - jnp.where(new.cycle_time == old.cycle_time, rounding, 0) > old.value
         kept = jax.tree.map(partial(jnp.where, better), new, old)
-        return (kept._replace(sure=old.sure & new.sure), jnp.where(better, regime, old_regime)), None
+        return (
+            kept._replace(sure=old.sure & new.sure),
+            jnp.where(better, regime, old_regime),
+        ), None
 
     zero = jnp.zeros_like(p.unit_cost)
     nothing = Candidate(zero, zero - jnp.inf, jnp.asarray(True)), jnp.zeros_like(only)
@@ -89,9 +94,7 @@ def climb(only: Array, terms: Terms, p: Parameters) -> Peak:
 
     def search(regime: Array, low: Array, end: Array) -> Candidate:
         high = jnp.minimum(end, limit)
-        newton = ClippedNewton(
-            lambda time: slope(time, regime, terms, p), CLIMB_STEPS, tolerance
-        )
+        newton = ClippedNewton(lambda time: slope(time, regime, terms, p), CLIMB_STEPS, tolerance)
         peak, state = newton.run(jnp.clip(start, low, high), low, high)
         values = lax.map(lambda t: once(surplus(t, regime, terms, p) / t), jnp.stack([peak, high]))
         at_end = values[1] > values[0] + _noise(values[0])

@@ -1,0 +1,1 @@
+"""Sensitivity, calibration and the paper's tables."""

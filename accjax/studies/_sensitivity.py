@@ -1,0 +1,52 @@
+"""Exact derivatives and elasticities of the optimum."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from accjax._errors import InputError
+from accjax.engine._datasets import kernel_for, labelled, require_free_names
+from accjax.engine._devices import DeviceChoice, find_devices
+from accjax.engine._grid import Axes
+from accjax.engine._runner import require_room, run
+from accjax.engine._sweep import optimum_grid
+from accjax.model._scenario import Scenario
+from accjax.studies._outputs import OUTPUTS, chosen_outputs, chosen_parameters, parameters_in_use
+
+DIFFERENTIABLE = (*OUTPUTS, "carbon_cost", "waste")
+
+
+def sensitivity(
+    base: Scenario,
+    axes: Axes | None = None,
+    *,
+    outputs: Iterable[str] | None = None,
+    parameters: Iterable[str] | None = None,
+    dtype: Any = "float64",
+    device: DeviceChoice = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """ "derivative" and "elasticity" over ("output", "parameter"), at a scenario or over a grid.
+
+    They follow the optimum as it moves, on a bound too. An elasticity is NaN where the output
+    is 0 or the parameter is infinite. A rise in a payment share comes out of the cash share.
+    `axes`, `dtype`, `device` and `progress` are as in `sweep`.
+    """
+    grid = optimum_grid(base, axes)
+    wanted = chosen_outputs(outputs, DIFFERENTIABLE)
+    available = parameters_in_use(
+        base.replace(fixed_price=base.unit_cost) if "fixed_price" in grid.coords else base
+    )
+    moved = available if parameters is None else chosen_parameters(parameters)
+    if not set(moved) <= set(available):
+        raise InputError("fixed_price is not set in this scenario, so nothing depends on it.")
+    require_free_names(
+        grid, ["output", "parameter", "derivative", "elasticity", "value", "status", "regime"]
+    )
+    kernel = kernel_for("optimum_derivatives", grid, dtype, wanted, moved)
+    require_room(grid.cells.size, 2 * np.dtype(kernel.dtype).itemsize * len(wanted) * len(moved))
+    results, tally = run(kernel, grid.cells, find_devices(device), progress=progress)
+    tally.warn(grid.cells.size)
+    return labelled(grid, results, kernel.dtype, {"output": wanted, "parameter": moved})

@@ -1,0 +1,170 @@
+"""Sobol indices: how much of each result's variance is due to each parameter.
+
+The design and the first-order estimator are those of Saltelli et al. (2010), and the total
+order is Jansen's (1999).
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import special
+from scipy.stats import qmc
+
+from accjax._errors import InputError
+from accjax.engine._grid import require_memory
+from accjax.engine._labels import provenance
+from accjax.engine._runner import progress_bar, whole_number
+from accjax.engine._sweep import solve_cells
+from accjax.engine._tally import Tally
+from accjax.model._scenario import Scenario
+from accjax.studies._outputs import OUTPUTS, chosen_parameters
+
+Floats = NDArray[np.float64]
+# A result whose spread is below this share of its size varies by the solver's rounding alone.
+CONSTANT = 1e-10
+
+
+def normal_quantile(confidence: float) -> float:
+    """The half-width of a two-sided interval, in standard errors."""
+    if not 0 < confidence < 1:
+        raise InputError(f"confidence is {confidence}, but must be between 0 and 1, such as 0.95.")
+    return float(special.ndtri((1 + confidence) / 2))
+
+
+def sobol(
+    base: Scenario,
+    ranges: Mapping[str, Any],
+    *,
+    samples: int = 2**14,
+    seed: int = 0,
+    confidence: float = 0.95,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """ "first_order" and "total_order" over ("output", "parameter"), each with "_low" and "_high".
+
+    `ranges` gives each parameter a (low, high) pair or a SciPy distribution. The study solves
+    samples × (parameters + 2) scenarios, and refuses to answer if any has no optimum.
+    """
+    names, half_width = chosen_parameters(ranges), normal_quantile(confidence)
+    samples = whole_number("samples", samples, 2)
+    if samples & (samples - 1):
+        raise InputError(
+            f"samples is {samples}, but must be a power of 2, such as {1 << samples.bit_length()}."
+        )
+    require_memory(samples * (40 * len(names) + 400), f"{samples:,} samples", "Use fewer.")
+    sampler = qmc.Sobol(2 * len(names), rng=whole_number("seed", seed, 0))
+    # The middle of each cell: an exact 0 would send an unbounded distribution to -inf.
+    unit = (sampler.random(samples).T + 0.5**31).reshape(2, len(names), samples)
+    draws = [
+        _quantiles(name, spec, unit[:, i])
+        for i, (name, spec) in enumerate(zip(names, ranges.values(), strict=True))
+    ]
+    first, second = (
+        {name: draw[half] for name, draw in zip(names, draws, strict=True)} for half in (0, 1)
+    )
+    tally, total = Tally(), samples * (len(names) + 2)
+
+    with progress_bar(total, 0, progress) as advance:
+
+        def solved(inputs: dict[str, Floats]) -> Floats:
+            table = {name: xr.DataArray(values, dims="sample") for name, values in inputs.items()}
+            results, counted = solve_cells(base, table, OUTPUTS)
+            tally.add(counted)
+            advance(samples)
+            return np.stack([results[name] for name in OUTPUTS])
+
+        at_first, at_second = solved(first), solved(second)
+        estimator = _Estimator(at_first, at_second)
+        indices, flips = [], {}
+        for name in names:
+            mixed = solved(first | {name: second[name]})
+            indices.append(estimator.indices(mixed))
+            flips[name] = int((np.isnan(mixed[0]) != np.isnan(at_first[0])).sum())
+    if tally.statuses.total():
+        raise InputError("\n".join([*tally.lines(total, "samples"), _blame(flips)]))
+
+    dims = ("output", "parameter")
+    study = xr.Dataset(
+        coords={"output": list(OUTPUTS), "parameter": list(names)}, attrs=provenance(base)
+    )
+    for order, (index, error) in zip(
+        ("first_order", "total_order"), np.stack(indices, -1), strict=True
+    ):
+        title = f"{order.replace('_', '-').capitalize()} Sobol index"
+        study[order] = (dims, index, {"long_name": title, "units": "1"})
+        for end, sign in (("low", -1), ("high", 1)):
+            study[f"{order}_{end}"] = (
+                dims,
+                index + sign * half_width * error,
+                {"long_name": f"{title}, {end} end", "units": "1"},
+            )
+    described = "; ".join(
+        f"{name}: {_described(spec)}" for name, spec in zip(names, ranges.values(), strict=True)
+    )
+    return study.assign_attrs(samples=samples, seed=seed, confidence=confidence, ranges=described)
+
+
+class _Estimator:
+    def __init__(self, at_first: Floats, at_second: Floats) -> None:
+        mean = (at_first + at_second).mean(1, keepdims=True) / 2
+        self.at_first, self.centred_second = at_first, at_second - mean
+        squares = ((at_first - mean) ** 2 + self.centred_second**2) / 2
+        variance = squares.mean(1, keepdims=True)
+        constant = np.sqrt(variance) <= CONSTANT * np.abs(mean)
+        self.per_variance = np.where(constant, 0, 1 / np.where(constant, 1, variance))
+        self.squares = squares * self.per_variance
+
+    def indices(self, mixed: Floats) -> Floats:
+        """Both orders and their standard errors, by the delta method for a ratio of means."""
+        change = mixed - self.at_first
+        found = []
+        for terms in (self.centred_second * change, change * change / 2):
+            terms = terms * self.per_variance
+            index = terms.mean(1)
+            found.append(
+                [index, (terms - index[:, None] * self.squares).std(1) / np.sqrt(terms.shape[1])]
+            )
+        return np.array(found)
+
+
+def _quantiles(name: str, spec: Any, unit: Floats) -> Floats:
+    try:
+        if inverse := getattr(spec, "ppf", None) or getattr(spec, "icdf", None):
+            values = np.asarray(inverse(unit), float)
+            if not np.isfinite(values).all():
+                raise ValueError
+            return values
+        low, high = map(float, spec)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The range of {name} is {spec!r}, but must be (low, high) or a SciPy distribution "
+            "with valid parameters."
+        ) from None
+    if not -np.inf < low <= high < np.inf:
+        raise InputError(
+            f"The range of {name} is ({low:g}, {high:g}), but must be finite with its low end "
+            "first."
+        )
+    return low + (high - low) * unit
+
+
+def _described(spec: Any) -> str:
+    if hasattr(spec, "dist"):
+        return f"{spec.dist.name}{spec.args}{spec.kwds or ''}"
+    return str(spec) if hasattr(spec, "icdf") or hasattr(spec, "ppf") else "{} to {}".format(*spec)
+
+
+def _blame(flips: dict[str, int]) -> str:
+    causes = sorted((name for name in flips if flips[name]), key=lambda name: -flips[name])
+    if not causes:
+        return (
+            f"No indices were computed. Check the scenario, and the ranges of {', '.join(flips)}."
+        )
+    listed = ", ".join(f"{name} ({flips[name]:,})" for name in causes)
+    return (
+        "Leaving them out would bias the indices, so none were computed. Narrow these ranges, "
+        f"each of which alone decided the outcome in so many samples: {listed}."
+    )
