@@ -1,0 +1,1 @@
+"""What people bring: scenario files, spreadsheets, and numbers as they type them."""

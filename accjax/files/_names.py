@@ -1,0 +1,92 @@
+"""Names as people type them: `Shelf life (days)`, `UNIT-COST`, `k_u`."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
+
+from accjax._errors import InputError, unknown
+from accjax.files._units import YEARS_IN, is_unit_word
+from accjax.model._table import CHOICES, NAMES, SYMBOLS
+
+
+def squashed(text: str) -> str:
+    """Without case, spaces and punctuation."""
+    folded = unicodedata.normalize("NFKC", text).casefold()
+    return "".join(c for c in folded if unicodedata.category(c)[0] in "LNM")
+
+
+# Only `b` and `B` differ by case alone.
+PARAMETER_SPELLINGS = {squashed(name): name for name in NAMES} | {
+    squashed(symbol): name for symbol, name in SYMBOLS.items() if symbol not in ("b", "B")
+}
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """`Shelf life (days)`, `shelf_life_days` and `Interest, %` as a name and a unit."""
+    text = unicodedata.normalize("NFKC", header).strip()
+    if bracketed := re.fullmatch(r"([^(\[]+)[(\[](.*)[)\]][\s*:]*", text, re.DOTALL):
+        return bracketed[1].strip(), bracketed[2].strip()
+    words = list(re.finditer(r"%|[^\s_,/%]+", text))
+    keep = len(words)
+    while keep > 1 and is_unit_word(word := words[keep - 1][0].casefold()):
+        # In t_d or k_h a single letter is an index.
+        if len(word) == 1 and word in YEARS_IN:
+            break
+        keep -= 1
+    cut = words[keep - 1].end() if keep < len(words) else len(text)
+    return text[:cut], text[cut:].strip(" _,")
+
+
+def recognise(
+    header: str, spellings: Mapping[str, str] = PARAMETER_SPELLINGS
+) -> tuple[str, str] | None:
+    """The name that a header stands for, and the unit that it states."""
+    stem, unit = split_unit(header)
+    if stem in ("b", "B") and SYMBOLS[stem] in spellings.values():
+        return SYMBOLS[stem], unit
+    name = spellings.get(squashed(stem))
+    return None if name is None else (name, unit)
+
+
+def parameter_named(key: str) -> tuple[str, str]:
+    found = recognise(key)
+    if found is None:
+        raise unknown("parameter", key, NAMES)
+    return found
+
+
+def case_is_lost(header: str, headers: Iterable[str]) -> bool:
+    """Whether this `b` or `B` may have been the other before all headers were put in one case."""
+    stem, stems = split_unit(header)[0], [split_unit(each)[0] for each in headers]
+    if stem not in ("b", "B"):
+        return False
+    everything = " ".join(stems)
+    return everything.islower() or everything.isupper()
+
+
+def resemblance(header: str, names: Collection[str]) -> tuple[str, float]:
+    """The nearest name and how near it is, from 0 to 1. Holding most of a name counts as near."""
+    stem = squashed(split_unit(header)[0])
+
+    def score(name: str) -> float:
+        key = squashed(name)
+        ratio = difflib.SequenceMatcher(None, stem, key).ratio()
+        words = name.split("_")
+        is_part = len(stem) > 3 and any(
+            stem in ("".join(words[:cut]), "".join(words[cut:])) for cut in range(1, len(words))
+        )
+        same_words = sorted(stem) == sorted(key)
+        return max(ratio, 0.8 + ratio / 100 if is_part or same_words or key in stem else 0)
+
+    nearest = max(names, key=score)
+    return nearest, score(nearest)
+
+
+def choice_named(name: str, text: object) -> str:
+    options = {squashed(option): option for option in CHOICES[name]}
+    if not isinstance(text, str):
+        raise InputError(f"{name} is {text!r}, but must be one of: {', '.join(CHOICES[name])}.")
+    if squashed(text) not in options:
+        raise unknown(name, text, CHOICES[name])
+    return options[squashed(text)]

@@ -1,0 +1,93 @@
+"""The one reader of catalogues, sales and observations."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from accjax._errors import InputError
+from accjax.files._delimited import read_delimited
+from accjax.files._table import MOST_FILE_BYTES, Column, IsWanted, Table
+from accjax.files._text import decode, read_bytes
+
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def read_table(
+    source: Any,
+    is_wanted: IsWanted,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    expected: Iterable[str] = (),
+) -> Table:
+    """A file, a DataFrame, a Dataset or a dict of columns. `is_wanted` finds a file's header."""
+    if isinstance(source, xr.Dataset):
+        source = source.to_dataframe() if source.dims else source.expand_dims("row").to_dataframe()
+    elif isinstance(source, dict):
+        try:
+            source = pd.DataFrame(source)
+        except ValueError as error:
+            raise InputError(f"The columns do not make a table: {error}.") from None
+    if isinstance(source, pd.DataFrame):
+        table = _of_frame(source)
+    elif isinstance(source, str) or hasattr(source, "__fspath__"):
+        table = _without_gaps(
+            _of_file(Path(source).expanduser(), is_wanted, encoding, sheet, expected)
+        )
+    else:
+        raise InputError(f"Expected a file, a DataFrame or a Dataset, not {type(source).__name__}.")
+    if not len(table.rows):
+        raise InputError(f"{table.place} has no rows of data.")
+    return table
+
+
+def _of_frame(frame: pd.DataFrame) -> Table:
+    labels = frame.index.to_flat_index()
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = (frame.reset_index(named) if named else frame).reset_index(drop=True)
+    return Table(
+        "The table", [Column(str(name), frame.iloc[:, i]) for i, name in enumerate(frame)], labels
+    )
+
+
+def _of_file(
+    path: Path,
+    is_wanted: IsWanted,
+    encoding: str | None,
+    sheet: str | None,
+    expected: Iterable[str],
+) -> Table:
+    data = read_bytes(path, MOST_FILE_BYTES)
+    if data.startswith(_OLD_EXCEL):
+        raise InputError(
+            f"{path} is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV."
+        )
+    if data.startswith(_ZIP):
+        from accjax.files._workbook import read_workbook
+
+        return read_workbook(data, str(path), is_wanted, sheet)
+    return read_delimited(decode(data, path, encoding, expected), str(path), is_wanted)
+
+
+def _without_gaps(table: Table) -> Table:
+    """Empty rows, and empty columns without a header, are only layout."""
+    filled = [~column.is_blank() for column in table.columns]
+    columns = [
+        c for c, used in zip(table.columns, filled, strict=True) if c.header.strip() or used.any()
+    ]
+    keep = np.logical_or.reduce(filled) if filled else np.zeros(len(table.rows), bool)
+    if not keep.all():
+        columns = [
+            Column(
+                c.header,
+                c.cells[keep].reset_index(drop=True),
+                c.formats and np.array(c.formats, object)[keep].tolist(),
+            )
+            for c in columns
+        ]
+    position = np.cumsum(keep) - 1
+    problems = {int(position[row]): problem for row, problem in table.problems.items()}
+    return Table(table.place, columns, table.rows[keep], table.delimiter, problems)
