@@ -1,0 +1,23 @@
+"""Pictures. Each draws on the `ax` it is given, or on a new one, and returns it."""
+
+from accjax.plots._bars import sobol_bars, tornado
+from accjax.plots._fits import fit_plot
+from accjax.plots._grids import facets, heat_map, lines, plot_results, regime_map
+from accjax.plots._scenarios import carbon_tradeoff, payment_triangle, profit_curve, profit_surface
+from accjax.plots._style import save
+
+__all__ = [
+    "carbon_tradeoff",
+    "facets",
+    "fit_plot",
+    "heat_map",
+    "lines",
+    "payment_triangle",
+    "plot_results",
+    "profit_curve",
+    "profit_surface",
+    "regime_map",
+    "save",
+    "sobol_bars",
+    "tornado",
+]

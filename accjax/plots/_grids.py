@@ -1,0 +1,249 @@
+"""Pictures of a sweep: lines, heat maps, regime maps and facets."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from accjax._errors import InputError
+from accjax.model._status import STATUS_WORDS
+from accjax.plots._overlays import (
+    draw_bands,
+    draw_contours,
+    draw_marks,
+    draw_regimes,
+)
+from accjax.plots._style import (
+    BLUE,
+    COLOUR_MAP,
+    ORANGE,
+    REGIME_COLOURS,
+    SKY,
+    axes_or_new,
+    colour_bar,
+    figure_of,
+    label,
+    legend_below,
+)
+from accjax.plots._views import Scale, fixed_at, loaded, ordered_dims, sliced, where
+
+At = Mapping[str, Any] | None
+MOST_FACETS = 9
+
+
+def _categories(values: xr.DataArray) -> dict[int, tuple[str, str]]:
+    """The name and colour of each value of a result that is no quantity."""
+    if values.name == "regime":
+        return {regime: (f"regime {regime}", colour) for regime, colour in REGIME_COLOURS.items()}
+    if values.name == "status":
+        return {1: (STATUS_WORDS[1], SKY)}
+    return {0: ("no", ORANGE), 1: ("yes", SKY)} if values.dtype == bool else {}
+
+
+def _draw_map(
+    ax: Axes, view: xr.Dataset, variable: str, norm: Normalize | None, contours: bool
+) -> tuple[Any, list[Any]]:
+    """The mesh if it needs a colour bar, and the legend's entries."""
+    x, y = (Scale(view[dim]) for dim in view[variable].dims)
+    values, categories = view[variable].values.astype(float), _categories(view[variable])
+    x.dress(ax.xaxis)
+    y.dress(ax.yaxis)
+    style: dict[str, Any] = {"cmap": COLOUR_MAP, "norm": norm}
+    handles: list[Any] = []
+    if categories:
+        values[~np.isin(values, list(categories))] = np.nan
+        bounds = np.arange(min(categories), max(categories) + 2) - 0.5
+        colours = ListedColormap([colour for _, colour in categories.values()])
+        style = {"cmap": colours, "norm": BoundaryNorm(bounds, colours.N)}
+        handles = [
+            Patch(color=colour, label=name)
+            for code, (name, colour) in categories.items()
+            if code in values
+        ]
+    mesh = ax.pcolormesh(x.edges, y.edges, values.T, rasterized=True, **style)
+    handles += draw_marks(ax, view, x, y)
+    borders = draw_regimes(ax, view, x, y)
+    if contours and not categories:
+        # Facets, which share a scale, are too small for labels.
+        draw_contours(ax, values, x, y, labelled=norm is None)
+    needs_bar = not categories and np.isfinite(values).any()
+    return mesh if needs_bar else None, handles + (borders if variable != "regime" else [])
+
+
+def _title(view: xr.Dataset, variable: str) -> str:
+    title = label(view[variable].assign_attrs(units="1"))
+    if "status" in view and variable in (
+        "price",
+        "cycle_time",
+        "order_quantity",
+        "profit",
+        "emissions",
+        "carbon_cost",
+        "regime",
+    ):
+        title += " at the optimum"
+    if "regime" in view and len(present := set(np.unique(view.regime)) - {0}) == 1:
+        title += f" (all in regime {present.pop()})"
+    return f"{title}\n{where(view)}".strip()
+
+
+def heat_map(
+    results: xr.Dataset,
+    variable: str = "profit",
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    at: At = None,
+    contours: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """A result over two axes, with regime borders and marks on cells that have no sound optimum.
+
+    Further axes are held at the values nearest to `at`, or else at their middle.
+    """
+    part = sliced(results, variable, at)
+    view = loaded(part, ordered_dims(part, variable, [x, y]))
+    ax = axes_or_new(ax)
+    mesh, handles = _draw_map(ax, view, variable, None, contours)
+    colour_bar(mesh, ax, view[variable])
+    ax.set_title(_title(view, variable), fontsize="medium", wrap=True)
+    legend_below(ax, handles, 4 if variable == "regime" else 3)
+    return ax
+
+
+def regime_map(
+    results: xr.Dataset,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    at: At = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Which regime holds the optimum, over two axes."""
+    return heat_map(results, "regime", x=x, y=y, at=at, ax=ax)
+
+
+def lines(
+    results: xr.Dataset,
+    variable: str = "profit",
+    *,
+    x: str | None = None,
+    at: At = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A result along one axis, coloured by regime."""
+    part = sliced(results, variable, at)
+    view = loaded(part, ordered_dims(part, variable, [x]), most=20_000)
+    scale, values = Scale(view[view[variable].dims[0]]), view[variable].values.astype(float)
+    ax = axes_or_new(ax, (7, 4.6))
+    scale.dress(ax.xaxis)
+    regimes = view.regime.values if "regime" in view else np.ones(len(values), int)
+    present = [regime for regime in REGIME_COLOURS if regime in regimes]
+    handles: list[Any] = []
+    for regime in present:
+        colour = REGIME_COLOURS[regime] if len(present) > 1 else BLUE
+        style: dict[str, Any] = {
+            "marker": "o" if len(values) <= 40 else "",
+            "linestyle": "-" if scale.is_numeric else "",
+        }
+        ax.plot(
+            scale.centres,
+            np.where(regimes == regime, values, np.nan),
+            color=colour,
+            markersize=4,
+            **style,
+        )
+        if len(values) > 40 and not scale.is_numeric:
+            ax.lines[-1].set_marker(".")
+        handles += [Line2D([], [], color=colour, label=f"regime {regime}")] * (len(present) > 1)
+    handles += draw_bands(ax, view, scale)
+    ax.set_ylabel(label(view[variable]))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_title(_title(view, variable), fontsize="medium", wrap=True)
+    ax.grid(alpha=0.25)
+    legend_below(ax, handles, 4)
+    return ax
+
+
+def facets(
+    results: xr.Dataset,
+    variable: str = "profit",
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    by: str | None = None,
+    at: At = None,
+    axes: Any = None,
+) -> Any:
+    """Heat maps on one colour scale, at up to nine values of a third axis. Returns their axes."""
+    part = sliced(results, variable, at)
+    *dims, third = ordered_dims(part, variable, [x, y, by])
+    part = fixed_at(
+        part, {dim: size // 2 for dim, size in part.sizes.items() if dim not in (*dims, third)}
+    )
+    count = min(part.sizes[third], MOST_FACETS if axes is None else np.size(axes))
+    positions = np.linspace(0, part.sizes[third] - 1, count).round().astype(int)
+    views = [
+        loaded(fixed_at(part.assign_attrs(where=[]), {third: position}), dims, most=400)
+        for position in positions
+    ]
+    if axes is None:
+        columns = 2 if count == 4 else min(count, 3)
+        rows = -(-count // columns)
+        figure = plt.figure(figsize=(3.6 * columns + 1.2, 3.1 * rows + 0.9), layout="constrained")
+        axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    axes = np.ravel(axes)[:count]
+    known = np.concatenate([view[variable].values.ravel() for view in views]).astype(float)
+    norm = (
+        Normalize(np.fmin.reduce(known), np.fmax.reduce(known))
+        if np.isfinite(known).any()
+        else None
+    )
+    shared, entries = None, dict[str, Any]()
+    for ax, view in zip(axes, views, strict=True):
+        mesh, handles = _draw_map(ax, view, variable, norm, contours=True)
+        shared = mesh or shared
+        entries |= {handle.get_label(): handle for handle in handles}
+        ax.set_title(where(view).replace(", ", "\n"), fontsize="small")
+    colour_bar(shared, list(axes), part[variable])
+    figure_of(axes).suptitle(
+        _title(
+            part.drop_vars("regime" if variable != "regime" else [], errors="ignore").isel(
+                {third: slice(0)}
+            ),
+            variable,
+        ),
+        fontsize="medium",
+    )
+    if entries:
+        figure_of(axes).legend(
+            handles=list(entries.values()),
+            loc="outside lower center",
+            ncols=4,
+            frameon=False,
+            fontsize="small",
+        )
+    return axes
+
+
+def plot_results(
+    results: xr.Dataset,
+    variable: str = "profit",
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    at: At = None,
+) -> Any:
+    """Lines, a heat map or facets, as one, two or more axes are left after `at`."""
+    count = sliced(results, variable, at)[variable].ndim
+    if count == 0:
+        raise InputError("A picture needs an axis with several values, and there is none.")
+    if count == 1:
+        return lines(results, variable, x=x, at=at)
+    return (heat_map if count == 2 else facets)(results, variable, x=x, y=y, at=at)

@@ -1,0 +1,142 @@
+"""What is drawn over a map: contours, regime borders, and marks on doubtful cells."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from accjax.model._status import Status
+from accjax.plots._views import Scale
+
+# Each mark's fill and hatch. Shape tells them apart, not colour.
+MARK_STYLES = {
+    "not computed yet": ("white", ".."),
+    "invalid": ("0.85", None),
+    "unbounded": ("0.97", "xx"),
+    "not converged": ("0.7", "++"),
+    "extrapolated": ("none", "//"),
+}
+_HALO: list[Any] = [withStroke(linewidth=2.6, foreground="white")]
+
+
+def marked_cells(view: xr.Dataset) -> dict[str, NDArray[np.bool_]]:
+    statuses = [Status.PENDING, Status.INVALID, Status.UNBOUNDED, Status.NOT_CONVERGED]
+    found = {}
+    if "status" in view:
+        found = {
+            name: view.status.values == code
+            for name, code in zip(MARK_STYLES, statuses, strict=False)
+        }
+    if "valid" in view:
+        found["invalid"] = ~view.valid.values
+    if "extrapolated" in view:
+        found["extrapolated"] = view.extrapolated.values
+    return {name: cells for name, cells in found.items() if cells.any()}
+
+
+def mark_patch(name: str) -> Patch:
+    fill, hatch = MARK_STYLES[name]
+    return Patch(facecolor=fill, hatch=hatch, edgecolor="0.4", linewidth=0.5, label=name)
+
+
+def draw_marks(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
+    # Each cell's two edges as grid lines, so that a filled contour follows the cells exactly.
+    across, up = (np.repeat(scale.edges, 2)[1:-1] for scale in (x, y))
+    marks = marked_cells(view)
+    for name, cells in marks.items():
+        fill, hatch = MARK_STYLES[name]
+        doubled = cells.T.repeat(2, 0).repeat(2, 1).astype(np.float32)
+        # Over colours, a dark line with a light core shows on any of them.
+        for colour, width in [("0.25", 0.9), ("white", 0.4)] if fill == "none" else [("0.45", 0.5)]:
+            with mpl.rc_context({"hatch.linewidth": width, "hatch.color": colour}):
+                ax.contourf(across, up, doubled, [0.5, 1.5], colors=[fill], hatches=[hatch])
+    return [*map(mark_patch, marks)]
+
+
+def draw_bands(ax: Axes, view: xr.Dataset, x: Scale) -> list[Any]:
+    """The marks of a map, for a picture with one axis."""
+    marks, edges = marked_cells(view), np.repeat(x.edges, 2)[1:-1]
+    for name, cells in marks.items():
+        fill, hatch = MARK_STYLES[name]
+        band: dict[str, Any] = {
+            "facecolor": fill,
+            "hatch": hatch,
+            "edgecolor": "0.75",
+            "linewidth": 0,
+        }
+        ax.fill_between(
+            edges, 0, 1, cells.repeat(2).tolist(), transform=ax.get_xaxis_transform(), **band
+        )
+    return [*map(mark_patch, marks)]
+
+
+def draw_contours(
+    ax: Axes, values: NDArray[np.float64], x: Scale, y: Scale, labelled: bool
+) -> None:
+    known = values[np.isfinite(values)]
+    if not (
+        x.is_numeric
+        and y.is_numeric
+        and known.size > 3
+        and np.ptp(known) > 1e-9 * np.abs(known).max()
+    ):
+        return
+    drawn = ax.contour(
+        x.centres, y.centres, values.T, 8, colors="white", linewidths=0.7, linestyles="solid"
+    )
+    if not labelled:
+        return
+    # Matplotlib's own choice of places runs labels off the frame and under the regimes' numbers.
+    ax.set(xlim=x.edges[[0, -1]], ylim=y.edges[[0, -1]])
+    to_frame = (ax.transData - ax.transAxes).transform
+    taken, places = [to_frame(text.get_position()) for text in ax.texts], []
+    for path in drawn.get_paths():
+        if np.size(path.vertices):
+            points = to_frame(np.asarray(path.vertices))
+            room = 1.5 * np.minimum(points, 1 - points).min(1)
+            for other in taken:
+                room = np.minimum(room, np.hypot(*(points - other).T))
+            best = room.argmax()
+            if room[best] > 0.07:
+                taken.append(points[best])
+                places.append(np.asarray(path.vertices)[best])
+    if places:
+        plain: dict[str, Any] = {"colors": "black", "fontsize": "x-small", "inline": False}
+        for text in ax.clabel(drawn, manual=places, fmt=lambda level: f"{level:,.6g}", **plain):
+            text.set_path_effects(_HALO)
+
+
+def draw_regimes(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
+    """Borders between regimes, with each regime's name where it is widest."""
+    regimes = view.regime.values if "regime" in view else np.zeros(1)
+    present = [int(regime) for regime in np.unique(regimes) if regime]
+    if len(present) < 2:
+        return []
+    for regime in present:
+        inside = regimes == regime
+        if regime != present[-1]:
+            indicator = np.ma.masked_where(regimes == 0, inside.astype(np.float32))
+            ax.contour(x.centres, y.centres, indicator.T, [0.5], colors="black", linewidths=1.1)
+        sampling = [1 / size for size in inside.shape]
+        depth = ndimage.distance_transform_edt(np.pad(inside, 1), sampling=sampling)[1:-1, 1:-1]
+        i, j = map(int, np.unravel_index(depth.argmax(), depth.shape))
+        if depth[i, j] > 0.012:
+            disc = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.8}
+            ax.text(
+                x.centres[i],
+                y.centres[j],
+                str(regime),
+                ha="center",
+                va="center",
+                fontsize="small",
+                bbox=disc,
+                zorder=6,
+            )
+    return [Line2D([], [], color="black", linewidth=1.1, label="regime border (number in circle)")]
