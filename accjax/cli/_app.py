@@ -1,0 +1,85 @@
+"""The `accjax` command: its subcommands, its exit codes and its cache."""
+
+import io
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import platformdirs
+import typer
+
+from accjax._errors import InputError, InputWarning
+from accjax._version import __version__
+from accjax.cli import _catalogue, _fit, _paper, _plot, _sensitivity, _solve, _sweep
+from accjax.cli._console import note
+from accjax.cli._options import PARAMETER_HELP
+from accjax.engine._cache_folder import keep_programs_in
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    _solve.init,
+    _solve.solve,
+    _sweep.sweep,
+    _catalogue.catalogue,
+    _sensitivity.sensitivity,
+    _fit.fit,
+    _fit.calibrate,
+    _plot.plot,
+    _paper.paper,
+):
+    app.command(epilog=PARAMETER_HELP if _command in (_solve.solve, _sweep.sweep) else None)(
+        _command
+    )
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"accjax {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+    no_cache: Annotated[
+        bool,
+        typer.Option(
+            "--no-cache", envvar="ACCJAX_NO_CACHE", help="Neither read nor keep compiled programs."
+        ),
+    ] = False,
+) -> None:
+    """Optimal prices and order cycles for perishable goods."""
+    folder = os.environ.get("ACCJAX_CACHE_DIR") or platformdirs.user_cache_dir("accjax")
+    keep_programs_in(None if no_cache else Path(folder))
+
+
+def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+    note(f"{'warning' if issubclass(category, InputWarning) else category.__name__}: {message}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits with 2 on bad input, 1 on any other failure, and 130 on Ctrl-C."""
+    words = sys.argv[1:] if arguments is None else arguments
+    os.environ.setdefault("MPLBACKEND", "agg")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = _show_warning
+        try:
+            # People put --no-cache after the subcommand as often as before it.
+            app(sorted(words, key=lambda word: word != "--no-cache"), prog_name="accjax")
+        except (InputError, OSError) as error:
+            note(f"error: {error}")
+            sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,229 @@
+"""`accjax fit` and `accjax calibrate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from accjax._errors import InputError
+from accjax._output import PICTURE_FORMATS, TABLE_FORMATS
+from accjax.cli._console import note, print_frame, print_json
+from accjax.cli._options import (
+    Base,
+    Columns,
+    Decimal,
+    Encoding,
+    Example,
+    Json,
+    Picture,
+    Settings,
+    Sheet,
+    check_outputs,
+    option,
+    pairs,
+    ranges_from,
+    scenario_from,
+)
+from accjax.files._names import parameter_named
+from accjax.files._template import save_scenario, scenario_text, write_scenario_text
+from accjax.model._scenario import Scenario
+
+Data = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or xlsx file.")]
+Out = Annotated[
+    Path | None,
+    option(
+        "--out",
+        "FILE",
+        "The fitted scenario (.toml), or a table of the estimates (.csv, .md, .tex, .nc).",
+    ),
+]
+
+
+def fit(
+    file: Data,
+    period: Annotated[
+        str, option("--period", "PERIOD", "hour, day, week, month, year, or a column of lengths.")
+    ],
+    price: Annotated[str, typer.Option(metavar="COL", help="The column of prices.")] = "price",
+    quantity: Annotated[
+        str, typer.Option(metavar="COL", help="The column of units sold.")
+    ] = "quantity",
+    age: Annotated[
+        str | None, option("--age", "COL", "The column of stock age at the period's start.")
+    ] = None,
+    shelf_life: Annotated[
+        str | None,
+        option("--shelf-life", "TIME", 'With --age, hold it at this, such as "14 days".'),
+    ] = None,
+    by: Annotated[
+        str | None, option("--by", "COL", "Fit each product or store in this column alone.")
+    ] = None,
+    demand: Annotated[
+        str,
+        typer.Option(
+            metavar="CURVE",
+            help="exponential, isoelastic, linear, or best to compare them by deviance.",
+        ),
+    ] = "exponential",
+    base: Base = None,
+    settings: Settings = None,
+    out: Out = None,
+    plot: Picture = None,
+    as_json: Json = False,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+) -> None:
+    """Fit a demand curve to sales. With --base, recommend a price and an order too."""
+    _check_outputs(file, out, plot)
+    if by and (plot or (out and out.suffix.lower() == ".toml")):
+        raise InputError(
+            "A scenario file or a picture holds one product. With --by, write a table such as "
+            "fits.csv."
+        )
+    scenario = scenario_from(base, None, settings) if base or settings else None
+    import accjax
+    from accjax.files._numbers import parse_values
+    from accjax.files._study_tables import study_frame
+
+    held = None if shelf_life is None else parse_values("shelf_life", [shelf_life])[0]
+    options: dict[str, Any] = {
+        "price": price,
+        "quantity": quantity,
+        "period": period,
+        "age": age,
+        "shelf_life": held,
+        "by": by,
+    }
+    options |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    if demand == "best":
+        curves = accjax.compare_demand(file, **options)
+        totals = curves.deviance.where(curves.deviance.notnull().all("demand") | (by is None)).sum(
+            by or [], min_count=1
+        )
+        demand = str(totals.fillna(float("inf")).idxmin().item())
+        table = study_frame(totals.to_dataset())
+        note(
+            "Deviance: "
+            + ", ".join(f"{row.demand} {row.deviance:,.7g}" for row in table.itertuples())
+            + f". Using {demand}."
+        )
+    fitted = accjax.fit_demand(file, demand=demand, **options)
+    if age is None:
+        note(fitted.notes.splitlines()[0])
+    _report(fitted, scenario, out, plot, as_json)
+
+
+def calibrate(
+    file: Data,
+    free: Annotated[
+        list[str],
+        option("--free", "NAMES", "The parameters to fit, such as demand_scale,price_sensitivity."),
+    ],
+    base: Base = None,
+    example: Example = None,
+    settings: Settings = None,
+    decisions: Annotated[
+        str,
+        typer.Option(
+            metavar="HOW", help="optimal, or set if price and cycle_time were simply chosen."
+        ),
+    ] = "optimal",
+    absolute: Annotated[
+        bool, typer.Option("--absolute", help="Do not divide residuals by the values seen.")
+    ] = False,
+    weights: Annotated[
+        list[str] | None,
+        option(
+            "--weight", "RESULT=NUMBER", "A weight on a result's squared residuals. Repeatable."
+        ),
+    ] = None,
+    bounds: Annotated[
+        list[str] | None,
+        option("--bound", "NAME=LOW:HIGH", "Bounds on a free parameter. Repeatable."),
+    ] = None,
+    out: Out = None,
+    plot: Picture = None,
+    as_json: Json = False,
+    columns: Columns = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+) -> None:
+    """Fit any parameters to observed prices, orders, profits, emissions or waste."""
+    _check_outputs(file, out, plot)
+    scenario = scenario_from(base, example, settings)
+    import accjax
+
+    fitted = accjax.calibrate(
+        scenario,
+        file,
+        [parameter_named(name)[0] for names in free for name in names.split(",")],
+        decisions=decisions,
+        relative=not absolute,
+        weights=dict(pairs("--weight", weights)),
+        bounds=ranges_from("--bound", bounds),
+        columns=dict(pairs("--column", columns)),
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    _report(fitted, scenario, out, plot, as_json)
+
+
+def _check_outputs(file: Path, out: Path | None, plot: Path | None) -> None:
+    check_outputs((out, (".toml", *TABLE_FORMATS)), (plot, PICTURE_FORMATS))
+    if out and out.exists() and file.exists() and out.samefile(file):
+        raise InputError(f"--out would replace {file}. Give it another name.")
+
+
+def _report(
+    fitted: Any, base: Scenario | None, out: Path | None, plot: Path | None, as_json: bool
+) -> None:
+    import accjax
+    from accjax.files._study_tables import study_frame
+    from accjax.studies._decision import fitted_values
+    from accjax.studies._fit_results import FitStatus
+
+    quality = [
+        name
+        for name in ("status", "rows_used", "deviance", "deviance_explained", "rms_residual")
+        if name in fitted
+    ]
+    tables = {
+        "estimates": study_frame(fitted[["estimate", "std_error"]]).drop(
+            columns="demand", errors="ignore"
+        ),
+        "quality": study_frame(fitted[quality]),
+    }
+    usable = bool((fitted.status <= FitStatus.AT_BOUND).any())
+    advice = accjax.recommend(fitted, base) if base and usable else None
+    if advice is not None and advice.estimate.notnull().any():
+        in_days = advice[["estimate", "low", "high"]] * (1 + 364 * (advice.output == "cycle_time"))
+        frame = study_frame(in_days).drop(columns="demand", errors="ignore")
+        tables["recommendation"] = frame.replace({"output": {"cycle_time": "cycle_days"}})
+    if as_json:
+        print_json({name: table.to_dict("records") for name, table in tables.items()})
+    else:
+        titles = {
+            "estimates": "Estimates (times in years, demand per year)",
+            "quality": "\nFit",
+            "recommendation": "\nRecommendation, with 95% intervals",
+        }
+        for name, table in tables.items():
+            print(titles[name])
+            print_frame(table)
+    if plot:
+        accjax.plots.save(accjax.plots.fit_plot(fitted, advice), plot)
+        note(f"Wrote {plot}.")
+    if out:
+        if out.suffix.lower() != ".toml":
+            accjax.save_table(fitted, out)
+        elif base:
+            save_scenario(accjax.fitted_scenario(fitted, base), out)
+        else:
+            heading = "Demand as fitted by accjax. To solve it, add the costs and the shelf life."
+            write_scenario_text(scenario_text(fitted_values(fitted), heading), out)
+        note(f"Wrote {out}.")
+    if not usable:
+        raise typer.Exit(1)

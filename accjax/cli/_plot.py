@@ -1,0 +1,118 @@
+"""`accjax plot`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from accjax._errors import InputError
+from accjax._output import PICTURE_FORMATS
+from accjax.cli._console import note
+from accjax.cli._options import Example, Settings, check_outputs, option, pairs, scenario_from
+from accjax.files._names import recognise
+
+
+class Kind(StrEnum):
+    MAP = "map"
+    REGIMES = "regimes"
+    SOBOL = "sobol"
+    TORNADO = "tornado"
+    CARBON = "carbon"
+    TRIANGLE = "triangle"
+    SURFACE = "surface"
+    CURVE = "curve"
+
+
+def plot(
+    source: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[FILE]", help="Results (.zarr, .nc) or a scenario file.", show_default=False
+        ),
+    ] = None,
+    example: Example = None,
+    settings: Settings = None,
+    kind: Annotated[
+        Kind | None, typer.Option(help="By default, what suits the file.", show_default=False)
+    ] = None,
+    variable: Annotated[str, typer.Option(help="The result to draw.")] = "profit",
+    x: Annotated[str | None, option("--x", "AXIS", "The axis across.")] = None,
+    y: Annotated[str | None, option("--y", "AXIS", "The axis upwards.")] = None,
+    at: Annotated[
+        list[str] | None, option("--at", "AXIS=VALUE", "Slice at the nearest value. Repeatable.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        option("--out", "FILE", "A .png, .svg or .pdf file. By default FILE's name with .png."),
+    ] = None,
+) -> None:
+    """Draw results or a scenario.
+
+    \b
+    From a sweep:     map (lines, a heat map or facets), regimes
+    From a study:     sobol, tornado, carbon
+    From a scenario:  curve (profit against cycle time), surface, triangle, tornado, carbon
+    """
+    target = out or (
+        source.with_suffix(".png") if source and source.name else Path(f"example{example}.png")
+    )
+    check_outputs((target, PICTURE_FORMATS))
+    import accjax
+    from accjax import plots
+
+    is_saved = source is not None and (source.is_dir() or source.suffix.lower() in (".nc", ".zarr"))
+    if source and is_saved and kind not in (Kind.TRIANGLE, Kind.SURFACE, Kind.CURVE):
+        if settings or example:
+            raise InputError("--set and --example change a scenario, not results that are stored.")
+        with accjax.open_results(source) as results:
+            slices = dict(_slice(results, *pair) for pair in pairs("--at", at))
+            if kind in (Kind.MAP, Kind.REGIMES) or (kind is None and (slices or x or y)):
+                drawn = plots.plot_results(
+                    results, "regime" if kind == Kind.REGIMES else variable, x=x, y=y, at=slices
+                )
+            elif kind == Kind.CARBON:
+                drawn = plots.carbon_tradeoff(results)
+            else:
+                draw: Any = {
+                    Kind.SOBOL: plots.sobol_bars,
+                    Kind.TORNADO: plots.tornado,
+                    None: draw_saved,
+                }[kind]
+                drawn = draw(results, variable)
+    else:
+        if kind in (Kind.MAP, Kind.REGIMES, Kind.SOBOL) or x or y or at:
+            raise InputError(
+                "That picture needs stored results. Make them with --out study.nc first."
+            )
+        base = scenario_from(source, example, settings)
+        drawn = {
+            Kind.CURVE: lambda: plots.profit_curve(base),
+            Kind.SURFACE: lambda: plots.profit_surface(base),
+            Kind.TRIANGLE: lambda: plots.payment_triangle(base, variable),
+            Kind.TORNADO: lambda: plots.tornado(accjax.one_at_a_time(base), variable),
+            Kind.CARBON: lambda: plots.carbon_tradeoff(accjax.carbon_curve(base)),
+        }[kind or Kind.CURVE]()
+    plots.save(drawn, target)
+    note(f"Wrote {target}.")
+
+
+def draw_saved(results: Any, variable: str) -> Any:
+    """The picture that suits a study."""
+    from accjax import plots
+
+    if "total_order" in results:
+        return plots.sobol_bars(results, variable)
+    if "trend" in results or "elasticity" in results:
+        return plots.tornado(results, variable)
+    if variable == "profit" and "profit" not in results:
+        variable = next(iter(results.data_vars))
+    return plots.plot_results(results, variable)
+
+
+def _slice(results: Any, key: str, text: str) -> tuple[str, Any]:
+    from accjax.files._numbers import parse_values
+
+    name, unit = recognise(key) or (key, "")
+    is_parameter = name in results.dims and recognise(key) and results[name].dtype.kind == "f"
+    return (name, parse_values(name, [text], unit)[0]) if is_parameter else (key, text)

@@ -1,0 +1,119 @@
+"""`accjax sensitivity`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from accjax._errors import InputError
+from accjax._output import PICTURE_FORMATS, TABLE_FORMATS
+from accjax.cli._console import note, print_frame
+from accjax.cli._options import (
+    Example,
+    File,
+    Picture,
+    Settings,
+    Vary,
+    axes_from,
+    check_outputs,
+    option,
+    ranges_from,
+    scenario_from,
+)
+
+
+class Method(StrEnum):
+    DERIVATIVES = "derivatives"
+    TABLE = "table"
+    SOBOL = "sobol"
+    POLICIES = "policies"
+    CARBON = "carbon"
+
+
+def sensitivity(
+    file: File = None,
+    example: Example = None,
+    settings: Settings = None,
+    method: Annotated[
+        Method | None,
+        typer.Option(
+            help="By default sobol if --range is given, else derivatives.", show_default=False
+        ),
+    ] = None,
+    vary: Vary = None,
+    ranges: Annotated[
+        list[str] | None,
+        option("--range", "NAME=LOW:HIGH", "For sobol: a parameter's range. Repeatable."),
+    ] = None,
+    samples: Annotated[int, typer.Option(help="For sobol: base samples, a power of 2.")] = 2**14,
+    seed: Annotated[int, typer.Option(help="For sobol.")] = 0,
+    change: Annotated[
+        float, typer.Option(help="For table without --vary: the share to move by.")
+    ] = 0.2,
+    output: Annotated[str, typer.Option(help="The result that --plot draws.")] = "profit",
+    out: Annotated[
+        Path | None, option("--out", "FILE", "Write it to a .csv, .md, .tex or .nc file.")
+    ] = None,
+    plot: Picture = None,
+) -> None:
+    """Study what the optimum depends on.
+
+    \b
+    derivatives  exact derivatives and elasticities; --vary makes a grid of them
+    table        one parameter at a time, as the paper's Table 2; --vary gives the values
+    sobol        shares of variance over each --range
+    policies     advance, cash, credit and mixed terms under each carbon policy
+    carbon       profit and emissions as the carbon price rises; --vary gives the prices
+    """
+    base = scenario_from(file, example, settings)
+    check_outputs((out, TABLE_FORMATS), (plot, PICTURE_FORMATS))
+    method = method or (Method.SOBOL if ranges else Method.DERIVATIVES)
+    axes = axes_from(vary)
+    if bool(ranges) != (method == Method.SOBOL):
+        raise InputError("--method sobol and --range go together, as in --range unit_cost=25:35.")
+    if axes and (
+        method in (Method.SOBOL, Method.POLICIES)
+        or (method == Method.CARBON and [*axes] != ["carbon_price"])
+    ):
+        raise InputError(f"--method {method} cannot vary {', '.join(axes)}.")
+    if plot and axes and method == Method.DERIVATIVES:
+        raise InputError("--plot draws the derivatives at one scenario, so leave out --vary.")
+    import accjax
+    from accjax.files._study_tables import study_frame
+    from accjax.studies._outputs import OUTPUTS, chosen_outputs
+
+    chosen_outputs(output)
+    study = {
+        Method.DERIVATIVES: lambda: accjax.sensitivity(base, axes),
+        Method.TABLE: lambda: accjax.one_at_a_time(base, axes or None, change=change),
+        Method.SOBOL: lambda: accjax.sobol(
+            base, ranges_from("--range", ranges), samples=samples, seed=seed
+        ),
+        Method.POLICIES: lambda: accjax.compare_policies(base),
+        Method.CARBON: lambda: accjax.carbon_curve(base, axes.get("carbon_price")),
+    }[method]()
+    if out:
+        accjax.save_table(study, out)
+        note(f"Wrote {out}.")
+    elif method == Method.DERIVATIVES and not axes:
+        for name, title in (
+            ("elasticity", "Elasticities: % change for a 1% rise"),
+            ("derivative", "\nDerivatives"),
+        ):
+            print(title)
+            print_frame(study[name].to_dataset("output").to_dataframe().reset_index())
+    elif method in (Method.POLICIES, Method.CARBON):
+        print_frame(study_frame(study)[[*study.profit.dims, *OUTPUTS, "extrapolated", "status"]])
+    else:
+        print_frame(study_frame(study))
+    if plot:
+        from accjax.cli._plot import draw_saved
+
+        drawn = (
+            accjax.plots.carbon_tradeoff(study)
+            if method == Method.CARBON
+            else draw_saved(study, output)
+        )
+        accjax.plots.save(drawn, plot)
+        note(f"Wrote {plot}.")

@@ -1,0 +1,145 @@
+"""`accjax init` and `accjax solve`."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from accjax._errors import InputError
+from accjax.cli._console import note, print_json, print_rows
+from accjax.cli._options import Device, Example, File, Json, Settings, scenario_from
+from accjax.files._template import TEMPLATE, TEMPLATE_HEADING, scenario_text, write_scenario_text
+from accjax.model._examples import example as paper_example
+from accjax.model._scenario import Scenario
+from accjax.model._status import EXTRAPOLATED, STATUS_ADVICE, STATUS_WORDS, Status
+
+# Each flow's words, and its sign in the profit.
+_FLOWS = {
+    "sales_revenue": ("Sales", 1),
+    "interest_income": ("Interest earned", 1),
+    "purchase_expense": ("Purchases", -1),
+    "ordering_expense": ("Ordering", -1),
+    "holding_expense": ("Holding", -1),
+    "interest_expense": ("Interest charged", -1),
+    "carbon_cost": ("Carbon", -1),
+    "profit": ("Profit", 1),
+}
+
+
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The .toml file to write.")],
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented scenario file to edit."""
+    if file.exists() and not force:
+        raise InputError(f"{file} exists. Choose another name, or replace it with --force.")
+    write_scenario_text(scenario_text(TEMPLATE, TEMPLATE_HEADING), file)
+    note(f"Wrote {file}. Edit it, then run: accjax solve {file}")
+
+
+def solve(
+    file: File = None,
+    example: Example = None,
+    settings: Settings = None,
+    as_json: Json = False,
+    device: Device = None,
+) -> None:
+    """Find the best price and order, and show where the money goes."""
+    scenario = scenario_from(file, example, settings)
+    from accjax.engine import _evaluate, _sweep
+    from accjax.engine._labels import plain_scenario
+
+    best = {
+        str(name): value.item() for name, value in _sweep.solve(scenario, device=device).items()
+    }
+    status, flows = Status(best["status"]), {}
+    if status == Status.OPTIMAL:
+        policy = {name: best[name] for name in ("price", "cycle_time", "regime")}
+        books = _evaluate.evaluate(scenario, **policy, derivatives=False, device=device)
+        flows = {name: books[name].item() for name in _FLOWS}
+    notes = _notes(scenario, best) if status == Status.OPTIMAL else [STATUS_ADVICE[status]]
+    if as_json:
+        extras = {
+            "status": STATUS_WORDS[status],
+            "cycle_days": best["cycle_time"] * 365,
+            "cash_flows": flows,
+        }
+        print_json(best | extras | {"notes": notes, "scenario": plain_scenario(scenario)})
+        return
+    if status == Status.OPTIMAL:
+        _print_advice(scenario, best, flows)
+    else:
+        print(f"No optimum: the status is {STATUS_WORDS[status]}.")
+    if notes:
+        print("", *notes, sep="\n")
+
+
+def amount(value: float) -> str:
+    """Two decimals, and more for a small number."""
+    decimals = (
+        2
+        if abs(value) >= 1 or not 0 < abs(value) < math.inf
+        else min(2 - math.floor(math.log10(abs(value))), 8)
+    )
+    return f"{value + 0.0:,.{decimals}f}"
+
+
+def _print_advice(scenario: Scenario, best: dict[str, Any], flows: dict[str, float]) -> None:
+    rows = [
+        ("Price", amount(best["price"]), "a unit" + " (fixed)" * bool(scenario.fixed_price)),
+        ("Order", amount(best["order_quantity"]), "units"),
+        ("Every", amount(best["cycle_time"] * 365), f"days ({best['cycle_time']:.5g} years)"),
+        ("Profit", amount(best["profit"]), "a year"),
+        ("Emissions", amount(best["emissions"]), "a year"),
+    ]
+    if scenario.carbon_cap:
+        excess = best["emissions"] - scenario.carbon_cap
+        rows.append(
+            (
+                "Allowances",
+                amount(abs(excess)),
+                f"to {'buy' if excess > 0 else 'sell'} a year (cap {scenario.carbon_cap:,.10g})",
+            )
+        )
+    elif scenario.carbon_price:
+        rows.append(("Carbon tax", amount(best["carbon_cost"]), "a year"))
+    print_rows(rows, "lrl")
+    print(
+        f"\nWhere the money goes, a year at present value (regime {best['regime']}, "
+        f"{scenario.formulation}):"
+    )
+    print_rows(
+        [
+            (f"  {words}", f"{sign * flows[name] + 0.0:,.2f}")
+            for name, (words, sign) in _FLOWS.items()
+        ],
+        "lr",
+    )
+
+
+def _notes(scenario: Scenario, best: dict[str, Any]) -> list[str]:
+    from accjax.studies._published import EXAMPLES
+
+    notes = []
+    if not best["profitable"]:
+        allowances = scenario.carbon_price * scenario.carbon_cap
+        selling = (
+            f" and selling the allowances would bring {amount(allowances)} a year"
+            if allowances
+            else " would do better"
+        )
+        notes.append(f"Trading makes a loss even at its best: closing down{selling}.")
+    if best["extrapolated"]:
+        notes.append(EXTRAPOLATED)
+    for number in (1, 3):
+        if (
+            scenario.formulation != "paper-tables"
+            and scenario.to_dict() | {"formulation": "paper"} == paper_example(number).to_dict()
+        ):
+            notes.append(
+                f"The published profit, {float(EXAMPLES[number, None]['profit']):,.2f}, does not "
+                "follow from the "
+                "paper's Eq. 19 as printed; --set formulation=paper-tables reproduces it."
+            )
+    return notes
