@@ -1,11 +1,12 @@
 """`accjax fit` and `accjax calibrate`."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from accjax._errors import InputError
+from accjax._errors import InputError, InputWarning
 from accjax._output import PICTURE_FORMATS, TABLE_FORMATS
 from accjax.cli._console import note, print_frame, print_json
 from accjax.cli._options import (
@@ -96,22 +97,21 @@ def fit(
         "by": by,
     }
     options |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    first = {}
     if demand == "best":
-        curves = accjax.compare_demand(file, **options)
-        totals = curves.deviance.where(curves.deviance.notnull().all("demand") | (by is None)).sum(
-            by or [], min_count=1
-        )
-        demand = str(totals.fillna(float("inf")).idxmin().item())
-        table = study_frame(totals.to_dataset())
-        note(
-            "Deviance: "
-            + ", ".join(f"{row.demand} {row.deviance:,.7g}" for row in table.itertuples())
-            + f". Using {demand}."
-        )
+        with warnings.catch_warnings():
+            # The curve that wins reports its own doubts below.
+            warnings.simplefilter("ignore", InputWarning)
+            deviance = accjax.compare_demand(file, **options).deviance
+        # Totals compare only over the groups that every curve fits.
+        totals = deviance.dropna(by).sum(by) if by else deviance
+        demand = totals.demand.values[totals.fillna(float("inf")).values.argmin()].item()
+        first["curves"] = study_frame(totals.to_dataset())
+        note(f"Using {demand} demand, which has the least deviance.")
     fitted = accjax.fit_demand(file, demand=demand, **options)
     if age is None:
         note(fitted.notes.splitlines()[0])
-    _report(fitted, scenario, out, plot, as_json)
+    _report(fitted, scenario, out, plot, as_json, first)
 
 
 def calibrate(
@@ -168,7 +168,7 @@ def calibrate(
         encoding=encoding,
         sheet=sheet,
     )
-    _report(fitted, scenario, out, plot, as_json)
+    _report(fitted, scenario, out, plot, as_json, {})
 
 
 def _check_outputs(file: Path, out: Path | None, plot: Path | None) -> None:
@@ -178,7 +178,12 @@ def _check_outputs(file: Path, out: Path | None, plot: Path | None) -> None:
 
 
 def _report(
-    fitted: Any, base: Scenario | None, out: Path | None, plot: Path | None, as_json: bool
+    fitted: Any,
+    base: Scenario | None,
+    out: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    first: dict[str, Any],
 ) -> None:
     import accjax
     from accjax.files._study_tables import study_frame
@@ -190,7 +195,7 @@ def _report(
         for name in ("status", "rows_used", "deviance", "deviance_explained", "rms_residual")
         if name in fitted
     ]
-    tables = {
+    tables = first | {
         "estimates": study_frame(fitted[["estimate", "std_error"]]).drop(
             columns="demand", errors="ignore"
         ),
@@ -206,12 +211,13 @@ def _report(
         print_json({name: table.to_dict("records") for name, table in tables.items()})
     else:
         titles = {
+            "curves": "Curves compared",
             "estimates": "Estimates (times in years, demand per year)",
-            "quality": "\nFit",
-            "recommendation": "\nRecommendation, with 95% intervals",
+            "quality": "Fit",
+            "recommendation": "Recommendation, with 95% intervals",
         }
-        for name, table in tables.items():
-            print(titles[name])
+        for index, (name, table) in enumerate(tables.items()):
+            print("\n" * bool(index) + titles[name])
             print_frame(table)
     if plot:
         accjax.plots.save(accjax.plots.fit_plot(fitted, advice), plot)

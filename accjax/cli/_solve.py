@@ -11,7 +11,7 @@ from accjax.cli._console import note, print_json, print_rows
 from accjax.cli._options import Device, Example, File, Json, Settings, scenario_from
 from accjax.files._template import TEMPLATE, TEMPLATE_HEADING, scenario_text, write_scenario_text
 from accjax.model._examples import example as paper_example
-from accjax.model._scenario import Scenario
+from accjax.model._scenario import Scenario, numbers_of
 from accjax.model._status import EXTRAPOLATED, STATUS_ADVICE, STATUS_WORDS, Status
 
 # Each flow's words, and its sign in the profit.
@@ -47,16 +47,17 @@ def solve(
 ) -> None:
     """Find the best price and order, and show where the money goes."""
     scenario = scenario_from(file, example, settings)
-    from accjax.engine import _evaluate, _sweep
-    from accjax.engine._labels import plain_scenario
+    # Bare arrays, since making a dataset has xarray import Dask, which takes longer than solving.
+    from accjax.engine import _bare
+    from accjax.engine._labels import RESULTS, plain_scenario
+    from accjax.model._parameters import choices_of
 
-    best = {
-        str(name): value.item() for name, value in _sweep.solve(scenario, device=device).items()
-    }
+    inputs = choices_of(scenario), numbers_of(scenario)
+    found = _bare.optima(*inputs, 1, device)
+    best = {name: found[name].item() for name in RESULTS}
     status, flows = Status(best["status"]), {}
     if status == Status.OPTIMAL:
-        policy = {name: best[name] for name in ("price", "cycle_time", "regime")}
-        books = _evaluate.evaluate(scenario, **policy, derivatives=False, device=device)
+        books = _bare.books(*inputs, found["price"], found["cycle_time"], device)
         flows = {name: books[name].item() for name in _FLOWS}
     notes = _notes(scenario, best) if status == Status.OPTIMAL else [STATUS_ADVICE[status]]
     if as_json:

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError, warn
+from accjax.engine._bare import policy_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names
 from accjax.engine._devices import DeviceChoice, find_devices
 from accjax.engine._grid import Axes, Cells, Grid, make_grid
@@ -55,8 +55,8 @@ def evaluate(
     if regime not in (None, 1, 2, 3, 4):
         raise InputError(f"regime is {regime!r}, but must be 1, 2, 3 or 4.")
     grid = make_grid(base, given, dict.fromkeys(_DECISIONS, math.nan))
-    settings = {"regime": np.asarray(regime or ANY_REGIME), "priced": np.asarray("price" in given)}
-    cells = Cells(grid.cells.shape, grid.cells.inputs | settings)
+    inputs = policy_inputs(grid.cells.inputs, "price" in given, regime or ANY_REGIME)
+    cells = Cells(grid.cells.shape, inputs)
     grid = Grid(base, grid.dims, grid.coords, cells)
     kernel = kernel_for("books", grid, dtype, bool(derivatives))
     require_room(cells.size, 150)

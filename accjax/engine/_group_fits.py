@@ -8,8 +8,9 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from accjax.engine._cache import cached
 from accjax.engine._devices import usable_cores
-from accjax.engine._programs import COMPILER_OPTIONS, precision
+from accjax.engine._programs import compiled_for, precision
 
 Floats = NDArray[np.float64]
 ROWS_TO_A_BATCH = 2**15
@@ -24,18 +25,19 @@ class GroupFits(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _program(curve: str, count: int, groups: int, width: int) -> Any:
-    from accjax.solver._sales_fit import Rows, fit_groups
+    device = jax.local_devices()[0]
 
-    def of_arrays(rows: jax.Array, held: jax.Array) -> Any:
-        return fit_groups(Rows(*rows), held, curve, count)
+    def build() -> Any:
+        from accjax.solver._sales_fit import Rows, fit_groups
 
-    with precision("float64"):
+        function = jax.jit(lambda rows, held: fit_groups(Rows(*rows), held, curve, count)._asdict())
         shapes = [
             jax.ShapeDtypeStruct(shape, np.float64) for shape in [(4, groups, width), (groups,)]
         ]
-        return (
-            jax.jit(of_arrays).lower(*shapes).compile(COMPILER_OPTIONS.get(jax.default_backend()))
-        )
+        return compiled_for(device, function, shapes)
+
+    with precision("float64"):
+        return cached(f"sales {curve} {count} {groups} {width}", device, build)
 
 
 def fit_in_batches(
@@ -64,9 +66,9 @@ def fit_in_batches(
         padded[1::2] *= real
         with precision("float64"), jax.debug_nans(False):
             found = jax.device_get(program(padded, held[groups]))
-        fits.estimate[groups], fits.converged[groups] = found.estimate, found.converged
-        hessians[groups], outers[groups] = found.hessian, found.outer_scores
-        fits.expected[positions[real]] = found.expected[real]
+        fits.estimate[groups], fits.converged[groups] = found["estimate"], found["converged"]
+        hessians[groups], outers[groups] = found["hessian"], found["outer_scores"]
+        fits.expected[positions[real]] = found["expected"][real]
 
     # Widths of 8, 32, 128 and so on keep both the padding and the number of programs small.
     widths = 8 * 4 ** np.ceil(np.log2(np.maximum(sizes, 8) / 8) / 2).astype(int)

@@ -2,7 +2,7 @@
 
 import importlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -78,13 +78,16 @@ def precision(dtype: str) -> Any:
     return jax.enable_x64(dtype == "float64")
 
 
+def compiled_for(device: Any, function: Any, shapes: Iterable[Any]) -> Any:
+    there = jax.sharding.SingleDeviceSharding(device)
+    placed = [jax.ShapeDtypeStruct(s.shape, s.dtype, sharding=there) for s in shapes]
+    return function.lower(*placed).compile(COMPILER_OPTIONS.get(device.platform))
+
+
 @lru_cache(maxsize=64)
 def _program(kernel: Kernel, device: Any) -> Any:
     def build() -> Any:
-        function, shapes = chunk_function(kernel, device.platform)
-        there = jax.sharding.SingleDeviceSharding(device)
-        placed = [jax.ShapeDtypeStruct(s.shape, s.dtype, sharding=there) for s in shapes]
-        return function.lower(*placed).compile(COMPILER_OPTIONS.get(device.platform))
+        return compiled_for(device, *chunk_function(kernel, device.platform))
 
     with precision(kernel.dtype), jax.debug_nans(False), jax.numpy_rank_promotion("allow"):
         if has_own_laws(kernel.choices):

@@ -8,6 +8,7 @@ import xarray as xr
 
 from accjax._errors import InputError, unknown
 from accjax._output import SAVED_AS, PathLike, writable
+from accjax.engine._bare import optimum_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names
 from accjax.engine._devices import DeviceChoice, find_devices
 from accjax.engine._export import save_results
@@ -15,7 +16,6 @@ from accjax.engine._grid import Axes, Cells, Grid, make_grid
 from accjax.engine._labels import RESULTS
 from accjax.engine._runner import Arrays, require_room, run, whole_number
 from accjax.engine._tally import Tally
-from accjax.model._regimes import ANY_REGIME
 from accjax.model._scenario import Scenario
 
 _FLAGS = {"regime": "int8", "status": "int8", "profitable": "bool", "extrapolated": "bool"}
@@ -37,7 +37,7 @@ def result_types(variables: Iterable[str] | str | None, dtype: str) -> dict[str,
 def optimum_grid(base: Scenario, axes: Axes | None) -> Grid:
     """A grid with the one further input that the solver takes: the regime asked for."""
     grid = make_grid(base, axes)
-    inputs = grid.cells.inputs | {"regime": np.asarray(ANY_REGIME)}
+    inputs = optimum_inputs(grid.cells.inputs)
     return Grid(base, grid.dims, grid.coords, Cells(grid.cells.shape, inputs))
 
 

@@ -54,9 +54,10 @@ def scenario_values(source: "PathLike | xr.Dataset") -> dict[str, Any]:
             return scenario_values(results)
     # Only comments and currency signs can be outside ASCII here, so a guess does no harm.
     text = decode(read_bytes(path, MOST_BYTES), path, guess_aloud=False)
+    quoted = "".join(f"{_quoted(line)}\n" for line in text.splitlines())
     with naming(source):
         try:
-            entries = list(_flattened(tomllib.loads("\n".join(map(_quoted, text.splitlines())))))
+            entries = list(_flattened(tomllib.loads(quoted)))
         except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
             line = re.search(r"line (\d+)", str(error))
             quote = (

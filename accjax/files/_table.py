@@ -164,7 +164,10 @@ class Table:
 def header_score(row: Sequence[Any], is_wanted: IsWanted) -> tuple[int, int]:
     """A header holds the most wanted names. Failing that, it is the widest row of words."""
     words = [cell for cell in row if isinstance(cell, str) and any(map(str.isalpha, cell))]
-    return sum(is_wanted(word[:200]) for word in words), len(words)
+    # Among numbers, a lone letter is a grade or a name, not one of the paper's symbols.
+    has_numbers = len(words) < sum(cell is not None and bool(str(cell).strip()) for cell in row)
+    names = [word[:200] for word in words if len(word.strip()) > 1 or not has_numbers]
+    return sum(map(is_wanted, names)), len(words)
 
 
 def require_within(place: object, count: int, most: int, what: str) -> None:

@@ -16,6 +16,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
+_HANJA = re.compile("[\u4e00-\u9fff]")
 _WESTERN = "cp1252"
 _OTHER_SCRIPTS = [
     "cp1251",
@@ -91,8 +92,10 @@ def _from_code_page(data: bytes, place: object, expected: Iterable[str], aloud: 
         import charset_normalizer
 
         words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff ]*", head)[:2000])
+        guesses = charset_normalizer.from_bytes(words, cp_isolation=_OTHER_SCRIPTS)
+        # Chinese read as Korean shows Hanja, which Korean itself hardly uses.
         candidates[:0] = [
-            m.encoding for m in charset_normalizer.from_bytes(words, cp_isolation=_OTHER_SCRIPTS)
+            g.encoding for g in guesses if not (g.encoding == "cp949" and _HANJA.search(str(g)))
         ]
     for encoding in candidates:
         with suppress(UnicodeError):

@@ -9,13 +9,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown, warn
+from accjax.engine._bare import optimum_inputs, policy_inputs
 from accjax.engine._devices import find_devices
 from accjax.engine._grid import Cells, make_grid
 from accjax.engine._labels import provenance
 from accjax.engine._programs import Kernel
 from accjax.engine._runner import run
 from accjax.model._parameters import choices_of
-from accjax.model._regimes import ANY_REGIME
 from accjax.model._scenario import Scenario, require_scenario
 from accjax.model._status import STATUS_WORDS, Status
 from accjax.model._table import FIELDS, numeric_name
@@ -161,11 +161,7 @@ class Problem:
         inputs = make_grid(
             base, axes, dict.fromkeys(_DECISIONS, np.nan) if are_set else None
         ).cells.inputs
-        self.inputs = (
-            inputs
-            | {"regime": np.asarray(ANY_REGIME)}
-            | ({"priced": np.asarray("price" in given)} if are_set else {})
-        )
+        self.inputs = policy_inputs(inputs, "price" in given) if are_set else optimum_inputs(inputs)
         # One program serves every choice of results and of free parameters.
         name = "policy_derivatives" if are_set else "optimum_derivatives"
         self.kernel_outputs = DIFFERENTIABLE[2:] if are_set else DIFFERENTIABLE

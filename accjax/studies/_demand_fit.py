@@ -113,7 +113,7 @@ def compare_curves(sales: Sales, shelf_life: float | None) -> xr.Dataset:
         for curve, fit in zip(curves, fits, strict=True)
         for line in _trouble(fit, sales.by)
     ]
-    joined = xr.concat([fit.drop_vars("demand") for fit in fits], pd.Index(curves, name="demand"))
+    joined = xr.concat(fits, "demand")
     least = joined.deviance.fillna(np.inf).argmin("demand")
     best = xr.DataArray(np.array(curves)[least], dims=least.dims).where(
         joined.deviance.notnull().any("demand"), ""

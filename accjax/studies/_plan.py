@@ -8,12 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from accjax.engine._devices import find_devices
-from accjax.engine._grid import Cells
-from accjax.engine._programs import Kernel
-from accjax.engine._runner import Arrays, run
+from accjax.engine import _bare
+from accjax.engine._runner import Arrays
 from accjax.model._parameters import Choices
-from accjax.model._regimes import ANY_REGIME
 from accjax.model._rules import rules
 from accjax.model._status import EXTRAPOLATED, STATUS_ADVICE, STATUS_WORDS, Status
 
@@ -52,7 +49,7 @@ def plan_products(
         values = {
             name: each[rows] if np.ndim(each) else np.asarray(each) for name, each in inputs.items()
         }
-        found = _run("optima", chosen, rows.size, values | {"regime": np.asarray(ANY_REGIME)})
+        found = _bare.optima(chosen, values, rows.size)
         for name in _FIGURES:
             figures[name][rows] = found[name]
         status[rows], note[rows] = found["status"], _notes(found, values, chosen)
@@ -61,15 +58,10 @@ def plan_products(
             price = np.where(
                 np.isnan(price) & (values["fixed_price"] > 0), values["fixed_price"], price
             )
-            policy = {
-                "price": price,
-                "cycle_time": today["cycle_time"][rows],
-                "regime": np.asarray(ANY_REGIME),
-                "priced": np.asarray(True),
-            }
-            books = _run("books", chosen, rows.size, values | policy, False)
+            cycle = today["cycle_time"][rows]
+            books = _bare.books(chosen, values, price, cycle)
             figures["current_profit"][rows] = books["profit"]
-            stated = ~np.isnan(price + policy["cycle_time"]) | np.isin(rows, list(remarks))
+            stated = ~np.isnan(price + cycle) | np.isin(rows, list(remarks))
             for row in rows[
                 stated & (books["status"] != Status.OPTIMAL) & (found["status"] == Status.OPTIMAL)
             ].tolist():
@@ -83,11 +75,6 @@ def plan_products(
     return plan.assign(
         status=pd.Series(STATUS_WORDS).take(status).array, note=pd.array(note, "str")
     )
-
-
-def _run(name: str, choices: Choices, size: int, inputs: Arrays, *options: Any) -> Arrays:
-    kernel = Kernel(name, choices, len(inputs), "float64", options)
-    return run(kernel, Cells((size,), inputs), find_devices(None))[0]
 
 
 def _notes(found: Arrays, values: Arrays, choices: Choices) -> NDArray[np.object_]:

@@ -1,0 +1,46 @@
+"""Kernels on plain arrays, for callers that label the results themselves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from accjax.engine._devices import DeviceChoice, find_devices
+from accjax.engine._grid import Cells
+from accjax.engine._programs import Kernel
+from accjax.engine._runner import Arrays, run
+from accjax.model._parameters import Choices
+from accjax.model._regimes import ANY_REGIME
+
+
+def optimum_inputs(numbers: Mapping[str, Any], regime: Any = ANY_REGIME) -> Arrays:
+    """The rows that the kernels of optima take."""
+    return {name: np.asarray(value) for name, value in {**numbers, "regime": regime}.items()}
+
+
+def policy_inputs(
+    numbers: Mapping[str, Any], priced: bool = True, regime: int = ANY_REGIME
+) -> Arrays:
+    """The rows that the kernels of given policies take. `numbers` end with price and cycle_time."""
+    return optimum_inputs(numbers, regime) | {"priced": np.asarray(priced)}
+
+
+def optima(
+    choices: Choices, numbers: Mapping[str, Any], size: int, device: DeviceChoice = None
+) -> Arrays:
+    inputs = optimum_inputs(numbers)
+    return run(
+        Kernel("optima", choices, len(inputs)), Cells((size,), inputs), find_devices(device)
+    )[0]
+
+
+def books(
+    choices: Choices,
+    numbers: Mapping[str, Any],
+    price: Any,
+    cycle_time: Any,
+    device: DeviceChoice = None,
+) -> Arrays:
+    inputs = policy_inputs({**numbers, "price": price, "cycle_time": cycle_time})
+    kernel = Kernel("books", choices, len(inputs), options=(False,))
+    return run(kernel, Cells(np.shape(price), inputs), find_devices(device))[0]

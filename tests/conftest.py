@@ -1,0 +1,42 @@
+import os
+from dataclasses import dataclass
+
+import pytest
+
+from accjax.cli import main
+from accjax.engine._cache_folder import keep_programs_in
+
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture(scope="session")
+def program_cache(tmp_path_factory):
+    """One new cache for all test processes, since compiling takes most of the time."""
+    folder = tmp_path_factory.getbasetemp()
+    return (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "programs"
+
+
+@pytest.fixture(autouse=True)
+def _isolated(program_cache, tmp_path, monkeypatch):
+    monkeypatch.setenv("ACCJAX_CACHE_DIR", str(program_cache))
+    monkeypatch.delenv("ACCJAX_NO_CACHE", raising=False)
+    monkeypatch.chdir(tmp_path)
+    keep_programs_in(program_cache)
+
+
+@dataclass
+class Run:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*words):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(word) for word in words])
+        return Run(stopped.value.code or 0, *capsys.readouterr())
+
+    return run

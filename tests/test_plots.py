@@ -1,0 +1,102 @@
+import tracemalloc
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+
+import accjax
+from accjax import plots
+
+BASE = accjax.example(1)
+PERIODS = np.linspace(0, 0.7, 15)
+pytestmark = [
+    pytest.mark.filterwarnings("error::UserWarning"),
+    pytest.mark.filterwarnings("ignore:.*cells are"),
+]
+
+
+@pytest.fixture(autouse=True)
+def _closed():
+    yield
+    plt.close("all")
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().texts]
+
+
+def test_a_heat_map_has_its_values_units_and_marks():
+    grid = accjax.sweep(BASE, {"k_u": PERIODS[::-1], "k_l": PERIODS[:9], "a": [3000, 1e8]})
+    given = plt.subplots()[1]
+    ax = plots.heat_map(grid, at={"a": 2000}, ax=given)
+    assert ax is given
+    assert ax.get_xlabel() == "Supplier credit period (years)"
+    assert "demand_scale = 3000" in ax.get_title()
+    np.testing.assert_array_equal(
+        ax.collections[0].get_array().filled(np.nan), grid.profit[::-1, :, 0].T
+    )
+    assert legend(ax)[:2] == ["invalid", "extrapolated"]
+    assert "unbounded" in legend(plots.regime_map(grid, at={"a": 1e8}))
+
+
+def test_the_number_of_axes_chooses_the_picture():
+    grid = accjax.sweep(BASE, {"k_u": PERIODS, "k_l": PERIODS, "x": [0.4, 0.6, np.inf]})
+    assert [ax.get_title() for ax in plots.plot_results(grid)] == [
+        f"shelf_life = {x}" for x in (0.4, 0.6, np.inf)
+    ]
+    assert plots.plot_results(grid, at={"k_u": 0.2, "k_l": 0.1}).get_ylabel() == r"Profit (\$/year)"
+    with pytest.raises(accjax.InputError, match="Did you mean 'profit'"):
+        plots.plot_results(grid, "proffit")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
+)
+def test_awkward_labels_and_empty_maps_are_drawn(suffix, start):
+    costs = xr.DataArray([-1, -2], {"$item_$": [r"$5 or $_{6", "_hidden"]})
+    ax = plots.heat_map(accjax.sweep(BASE, {"c": costs, "o": [1, 2]}))
+    plots.save(ax, f"map.{suffix}")
+    assert Path(f"map.{suffix}").read_bytes().startswith(start)
+
+
+def test_a_huge_store_is_not_loaded_whole():
+    import dask.array
+
+    zeros = dask.array.zeros((10_000, 10_000), chunks=(100, 10_000))
+    xr.Dataset({"profit": (("a", "b"), zeros)}, attrs={"accjax_format": 1}).to_zarr(
+        "huge.zarr", zarr_format=2
+    )
+    tracemalloc.start()
+    ax = plots.heat_map(accjax.open_results("huge.zarr"))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert "1,000,000 of 100,000,000 cells shown" in ax.get_title()
+    assert peak < zeros.nbytes / 2
+
+
+def test_bars_put_the_largest_on_top():
+    ranges = {"o": (200, 300), "c": (20, 40), "h": (4, 6)}
+    for ax in (
+        plots.sobol_bars(accjax.sobol(BASE, ranges, samples=128)),
+        plots.tornado(accjax.one_at_a_time(BASE, ranges)),
+    ):
+        assert [text.get_text().split()[0] for text in ax.get_yticklabels()] == [
+            "holding_cost",
+            "order_cost",
+            "unit_cost",
+        ]
+
+
+def test_the_optimum_is_marked_on_the_curve_and_the_surface():
+    best = accjax.solve(BASE)
+    curve, surface = plots.profit_curve(BASE), plots.profit_surface(BASE)
+    assert legend(curve)[:3] == ["regime 1", "regime 2", "regime 3"]
+    assert curve.lines[-1].get_xydata().tolist() == [[best.cycle_time, best.profit]]
+    assert np.ravel(surface.lines[0].get_data_3d()).tolist() == [
+        best.price,
+        best.cycle_time,
+        best.profit,
+    ]
+    plots.save(surface, "surface.png")

@@ -1,0 +1,232 @@
+"""Streaming, resuming, and what faults leave behind."""
+
+import errno
+import json
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+from stores import modified, status_chunks
+
+import accjax
+from accjax import plots
+
+BASE = accjax.example(1)
+AXES = {"carbon_price": np.linspace(0, 1, 30), "shelf_life": np.linspace(0.3, 1, 20)}
+DATA = Path(__file__).parent / "data"
+
+
+def stream(base=BASE, axes=AXES, **options):
+    return accjax.sweep(base, axes, **{"out": "study.zarr", "chunk_size": 100} | options)
+
+
+def assert_complete(axes=AXES):
+    stored, expected = xr.open_zarr("study.zarr"), accjax.sweep(BASE, axes)
+    xr.testing.assert_equal(stored, expected)
+    assert not list(Path().rglob("*.partial"))
+
+
+@contextmanager
+def files_limited_to(size):
+    """A write that the system refuses part-way, as on a full disk."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.filterwarnings("error")
+def test_plain_xarray_reads_the_store():
+    products = xr.DataArray([20, 30], {"product": ["=milk", "茶"]})
+    axes = AXES | {"unit_cost": products}
+    assert stream(axes=axes).profit.chunks
+    assert_complete(axes)
+    assert xr.open_zarr("study.zarr").status.flag_values == [0, 1, 2, 3, 4]
+    assert accjax.load_scenario("study.zarr") == BASE
+
+
+def test_a_store_of_one_cell_and_of_some_variables():
+    assert list(stream(axes={}, variables=["profit"])) == ["profit", "status"]
+    assert stream(axes={}, variables=["profit"]).profit == accjax.solve(BASE).profit
+
+
+def test_resuming_computes_only_what_is_missing():
+    stream()
+    Path("study.zarr/status/c/1/0").unlink()
+    Path("study.zarr/profit/c/3/0").write_bytes(b"")
+    before = modified("study.zarr/price")
+    stream(chunk_size=7)
+    assert {path.parent.name for path, _ in modified("study.zarr/price") - before} == {"1", "3"}
+    assert_complete()
+
+
+def test_a_block_of_invalid_cells_counts_as_finished():
+    axes = {"unit_cost": [-1, -2, 30, 31]}
+    with pytest.warns(accjax.InputWarning, match="2 of 4 cells are invalid"):
+        stream(axes=axes, chunk_size=2)
+    before = modified("study.zarr")
+    stream(axes=axes)
+    assert modified("study.zarr") == before
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        ({"base": BASE.replace(c=31)}, "unit_cost is 30.0 there, and 31.0 here"),
+        ({"axes": AXES | {"shelf_life": np.linspace(0.3, 1, 20) ** 1.1}}, "the axis shelf_life"),
+        ({"axes": dict(reversed(AXES.items()))}, "the shape of the axes"),
+        ({"dtype": "float32"}, "dtype is float64 there, and float32 here"),
+        ({"variables": ["price"]}, "variables is"),
+        ({"base": BASE.replace(demand=lambda s, p: jnp.exp(-s))}, "demand is exponential there"),
+    ],
+)
+def test_another_study_is_refused(other, message):
+    stream()
+    with pytest.raises(accjax.InputError, match=message):
+        stream(**other)
+    assert_complete()
+
+
+def test_overwrite_replaces_only_our_own_store():
+    stream(BASE.replace(c=31))
+    stream(overwrite=True)
+    assert_complete()
+    Path("photos.zarr").mkdir()
+    Path("photos.zarr/cat.jpg").write_text("purr")
+    zarr.create_group("theirs.zarr")
+    for place in ("photos.zarr", "theirs.zarr"):
+        before = modified(place)
+        with pytest.raises(accjax.InputError, match="not an accjax store"):
+            stream(out=place, overwrite=True)
+        assert modified(place) == before
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["kill -9", "Ctrl-C"])
+def test_a_stopped_run_loses_nothing_and_leaves_no_lock(stop):
+    axes = {"carbon_price": np.linspace(0, 1, 40), "shelf_life": np.linspace(0.3, 1, 500)}
+    accjax.solve(BASE)
+    # A handler, so that the child does not inherit an ignored Ctrl-C from a background job.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    words = (
+        "-m accjax sweep --example 1 --vary c_e=0:1:40 --vary x=0.3:1:500 --out study.zarr "
+        "--chunk-size 500"
+    )
+    with subprocess.Popen(
+        [sys.executable, *words.split()],
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        while len(status_chunks("study.zarr")) < 3:
+            assert process.poll() is None
+            time.sleep(0.01)
+        process.send_signal(signal.SIGSTOP)
+        try:
+            with pytest.raises(accjax.InputError, match="in use by another run"):
+                stream(axes=axes, overwrite=True)
+        finally:
+            process.send_signal(stop)
+            process.send_signal(signal.SIGCONT)
+        assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == (130 if stop == signal.SIGINT else -stop)
+    partial, finished = xr.open_zarr("study.zarr").load(), status_chunks("study.zarr")
+    assert 3 <= len(finished) < 40
+    assert partial.to_array().notnull().all("variable").where(partial.status > 0, True).all()
+    stream(axes=axes)
+    assert finished < status_chunks("study.zarr")
+    assert_complete(axes)
+
+
+def test_a_full_disk_loses_nothing():
+    axes = {"unit_cost": np.r_[np.full(4000, 30), np.linspace(20, 40, 4000)]}
+    accjax.solve(BASE)
+    stream(axes=axes, chunk_size=4000)
+    for name in ("status", "profit"):
+        Path(f"study.zarr/{name}/c/1").unlink()
+    with files_limited_to(5000), pytest.raises(OSError, match=os.strerror(errno.EFBIG)):
+        stream(axes=axes)
+    assert np.unique(xr.open_zarr("study.zarr").status.values.reshape(2, -1), axis=1).tolist() == [
+        [1],
+        [0],
+    ]
+    stream(axes=axes)
+    assert_complete(axes)
+
+
+def test_a_full_disk_leaves_no_half_made_store():
+    accjax.solve(BASE)
+    with files_limited_to(200), pytest.raises(OSError, match=os.strerror(errno.EFBIG)):
+        stream()
+    assert not Path("study.zarr").exists()
+    stream()
+    assert_complete()
+
+
+@pytest.mark.parametrize("name", ["out.nc", "out.csv", "out.png"])
+def test_files_appear_whole_or_not_at_all(name):
+    grid = accjax.sweep(BASE, AXES)
+    Path(name).write_text("yesterday's")
+    picture = plots.heat_map(grid) if name == "out.png" else None
+    with files_limited_to(3000), pytest.raises(OSError, match=name):
+        plots.save(picture, name) if picture else accjax.sweep(BASE, AXES, out=name)
+    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [(name, "yesterday's")]
+
+
+@pytest.mark.parametrize(
+    ("out", "message"),
+    [
+        ("nowhere/a.nc", "no folder"),
+        ("a.txt", "must end in"),
+        ("folder.csv", "is a folder"),
+        ("s3://bucket/a.zarr", "mounted"),
+    ],
+)
+def test_a_bad_output_path_is_refused_first(out, message):
+    Path("folder.csv").mkdir()
+    with pytest.raises(accjax.InputError, match=message):
+        accjax.sweep(BASE, dict.fromkeys("coh", range(1, 10**4)), out=out)
+
+
+@pytest.mark.filterwarnings("ignore:.*cells are invalid")
+@pytest.mark.parametrize("name", ["format-1.zarr", "format-1.nc"])
+def test_stored_results_of_format_1_open_whole(name):
+    with accjax.open_results(DATA / name) as stored:
+        axes = {dim: stored[dim].values for dim in stored.profit.dims}
+        assert stored.status.values.tolist() == [[2, 1, 1], [2, 1, 1]]
+        xr.testing.assert_allclose(
+            stored, accjax.sweep(accjax.load_scenario(DATA / name), axes), rtol=1e-9
+        )
+
+
+def test_a_store_of_format_1_resumes():
+    shutil.copytree(DATA / "format-1.zarr", "study.zarr")
+    Path("study.zarr/status/c/0/0").unlink()
+    with pytest.warns(accjax.InputWarning):
+        assert stream(axes={"c_e": [0, 0.5], "x": [0.1, 0.6, np.inf]}).status.all()
+
+
+def test_a_newer_format_is_refused():
+    stream()
+    metadata = json.loads(Path("study.zarr/zarr.json").read_text())
+    metadata["attributes"]["accjax_format"] = 2
+    Path("study.zarr/zarr.json").write_text(json.dumps(metadata))
+    accjax.solve(BASE).assign_attrs(accjax_format=2).to_netcdf("new.nc")
+    for attempt in (
+        lambda: stream(overwrite=True),
+        lambda: accjax.open_results("study.zarr"),
+        lambda: accjax.load_scenario("new.nc"),
+    ):
+        with pytest.raises(accjax.InputError, match=r"accjax_format 2, which is newer.*Upgrade"):
+            attempt()
