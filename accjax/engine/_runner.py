@@ -126,7 +126,11 @@ def share_out(
         with ThreadPoolExecutor(len(team)) as pool:
             try:
                 running = [pool.submit(keep_working, feeder) for feeder in team]
-                wait(running, return_when=FIRST_EXCEPTION)
+                # Timed, because a Ctrl-C that lands on another thread does not wake this one.
+                while True:
+                    done, going = wait(running, 0.02, FIRST_EXCEPTION)
+                    if not going or any(future.exception() for future in done):
+                        break
             finally:
                 stopped.set()
         for future in running:
