@@ -60,12 +60,14 @@ def fit(
         str | None, option("--by", "COL", "Fit each product or store in this column alone.")
     ] = None,
     demand: Annotated[
-        str,
-        typer.Option(
-            metavar="CURVE",
-            help="exponential, isoelastic, linear, or best to compare them by deviance.",
+        str | None,
+        option(
+            "--demand",
+            "CURVE",
+            "exponential, isoelastic, linear, or best to compare them by deviance. "
+            "By default the base file's curve, or else exponential.",
         ),
-    ] = "exponential",
+    ] = None,
     base: Base = None,
     settings: Settings = None,
     out: Out = None,
@@ -82,7 +84,12 @@ def fit(
             "A scenario file or a picture holds one product. With --by, write a table such as "
             "fits.csv."
         )
-    scenario = scenario_from(base, None, settings) if base or settings else None
+    # The fit replaces these, so the base file need not give them. They break no rule.
+    stand_ins = {"demand_scale": 1e30, "price_sensitivity": 1.0} | (
+        {"shelf_life": 1e6} if age else {}
+    )
+    scenario = scenario_from(base, None, settings, stand_ins) if base or settings else None
+    demand = demand or str(scenario.demand if scenario else "exponential")
     import accjax
     from accjax.files._numbers import parse_values
     from accjax.files._study_tables import study_frame

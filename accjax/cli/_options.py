@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -84,7 +85,12 @@ def check_outputs(*paths: tuple[Path | None, Collection[str]]) -> None:
             writable(path, suffixes)
 
 
-def scenario_from(file: Path | None, number: int | None, settings: list[str] | None) -> Scenario:
+def scenario_from(
+    file: Path | None,
+    number: int | None,
+    settings: list[str] | None,
+    stand_ins: dict[str, float] | None = None,
+) -> Scenario:
     if file is not None and number is not None:
         raise InputError("Give a scenario file or --example, not both.")
     if file is None and number is None and not settings:
@@ -96,10 +102,8 @@ def scenario_from(file: Path | None, number: int | None, settings: list[str] | N
         changes = typed_values(pairs("--set", settings))
     if "cash_share" in values and changes.keys() & {"advance_share", "credit_share"}:
         del values["cash_share"]
-    if file is None:
-        return Scenario(**values | changes)
-    with naming(file):
-        return Scenario(**values | changes)
+    with naming(file) if file else nullcontext():
+        return Scenario(**values | changes | (stand_ins or {}))
 
 
 def named_values(flag: str, texts: list[str] | None) -> Iterator[tuple[str, str, str]]:

@@ -18,6 +18,7 @@ from accjax.plots._overlays import (
     draw_contours,
     draw_marks,
     draw_regimes,
+    draw_values,
 )
 from accjax.plots._style import (
     BLUE,
@@ -35,6 +36,8 @@ from accjax.plots._views import Scale, fixed_at, loaded, ordered_dims, sliced, w
 
 At = Mapping[str, Any] | None
 MOST_FACETS = 9
+# Between fewer values than this, a scale and contours would suggest more than was computed.
+FEWEST_ON_A_SCALE = 6
 
 
 def _categories(values: xr.DataArray) -> dict[int, tuple[str, str]]:
@@ -50,7 +53,7 @@ def _draw_map(
     ax: Axes, view: xr.Dataset, variable: str, norm: Normalize | None, contours: bool
 ) -> tuple[Any, list[Any]]:
     """The mesh if it needs a colour bar, and the legend's entries."""
-    x, y = (Scale(view[dim]) for dim in view[variable].dims)
+    x, y = (Scale(view[dim], FEWEST_ON_A_SCALE) for dim in view[variable].dims)
     values, categories = view[variable].values.astype(float), _categories(view[variable])
     x.dress(ax.xaxis)
     y.dress(ax.yaxis)
@@ -72,6 +75,8 @@ def _draw_map(
     if contours and not categories:
         # Facets, which share a scale, are too small for labels.
         draw_contours(ax, values, x, y, labelled=norm is None)
+    if not categories and norm is None and max(values.shape) < FEWEST_ON_A_SCALE:
+        draw_values(ax, values, x, y)
     needs_bar = not categories and np.isfinite(values).any()
     return mesh if needs_bar else None, handles + (borders if variable != "regime" else [])
 

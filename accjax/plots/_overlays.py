@@ -46,17 +46,21 @@ def mark_patch(name: str) -> Patch:
     return Patch(facecolor=fill, hatch=hatch, edgecolor="0.4", linewidth=0.5, label=name)
 
 
-def draw_marks(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
-    # Each cell's two edges as grid lines, so that a filled contour follows the cells exactly.
+def _cell_by_cell(cells: NDArray[Any], x: Scale, y: Scale) -> tuple[Any, Any, Any]:
+    """Each cell's two edges as grid lines, so that a contour follows the cells exactly."""
     across, up = (np.repeat(scale.edges, 2)[1:-1] for scale in (x, y))
+    return across, up, cells.T.repeat(2, 0).repeat(2, 1).astype(np.float32)
+
+
+def draw_marks(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
     marks = marked_cells(view)
     for name, cells in marks.items():
         fill, hatch = MARK_STYLES[name]
-        doubled = cells.T.repeat(2, 0).repeat(2, 1).astype(np.float32)
+        grid = _cell_by_cell(cells, x, y)
         # Over colours, a dark line with a light core shows on any of them.
-        for colour, width in [("0.25", 0.9), ("white", 0.4)] if fill == "none" else [("0.45", 0.5)]:
+        for colour, width in [("0.1", 1.1), ("white", 0.35)] if fill == "none" else [("0.45", 0.5)]:
             with mpl.rc_context({"hatch.linewidth": width, "hatch.color": colour}):
-                ax.contourf(across, up, doubled, [0.5, 1.5], colors=[fill], hatches=[hatch])
+                ax.contourf(*grid, [0.5, 1.5], colors=[fill], hatches=[hatch])
     return [*map(mark_patch, marks)]
 
 
@@ -113,6 +117,21 @@ def draw_contours(
             text.set_path_effects(_HALO)
 
 
+def draw_values(ax: Axes, values: NDArray[np.float64], x: Scale, y: Scale) -> None:
+    """Each cell's value, under its centre, where a regime's number may stand."""
+    for i, j in np.argwhere(np.isfinite(values)):
+        text = f"{values[i, j]:,.5g}" if abs(values[i, j]) < 1e4 else f"{values[i, j]:,.0f}"
+        ax.text(
+            x.centres[i],
+            y.centres[j] - 0.25,
+            text,
+            ha="center",
+            va="center",
+            fontsize="small",
+            path_effects=_HALO,
+        )
+
+
 def draw_regimes(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
     """Borders between regimes, with each regime's name where it is widest."""
     regimes = view.regime.values if "regime" in view else np.zeros(1)
@@ -123,7 +142,11 @@ def draw_regimes(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
         inside = regimes == regime
         if regime != present[-1]:
             indicator = np.ma.masked_where(regimes == 0, inside.astype(np.float32))
-            ax.contour(x.centres, y.centres, indicator.T, [0.5], colors="black", linewidths=1.1)
+            is_smooth = x.is_numeric and y.is_numeric
+            grid = (
+                (x.centres, y.centres, indicator.T) if is_smooth else _cell_by_cell(indicator, x, y)
+            )
+            ax.contour(*grid, [0.5], colors="black", linewidths=1.1)
         sampling = [1 / size for size in inside.shape]
         depth = ndimage.distance_transform_edt(np.pad(inside, 1), sampling=sampling)[1:-1, 1:-1]
         i, j = map(int, np.unravel_index(depth.argmax(), depth.shape))

@@ -91,7 +91,8 @@ def profit_surface(
             **_VEIL,
         )
         handles = drawn.plot([price], [time], [profit], label=_named(price, time, profit), **_STAR)
-        drawn.set_zlabel(label("profit"), labelpad=10)
+        drawn.tick_params(axis="z", pad=7)
+        drawn.set_zlabel(label("profit"), labelpad=16)
         drawn.xaxis.labelpad = drawn.yaxis.labelpad = 10
         drawn.set_box_aspect(None, zoom=0.88)
         drawn.locator_params(nbins=5)
@@ -111,10 +112,8 @@ def profit_surface(
         drawn.fill_betweenx(times, prices[0], prices[-1], outside, **_VEIL)
         legend_below(drawn, drawn.plot(price, time, label=_named(price, time, profit), **_STAR))
     drawn.set(xlabel=label("price"), ylabel=label("cycle_time"))
-    drawn.set_title(
-        f"$PTP_{regime}$, faded outside its own interval" if regime else "Profit",
-        fontsize="medium",
-    )
+    faded = ", faded outside its own interval" if outside.any() else ""
+    drawn.set_title(f"$PTP_{regime}${faded}" if regime else "Profit", fontsize="medium")
     return drawn  # type: ignore[no-any-return]
 
 

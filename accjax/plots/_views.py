@@ -110,13 +110,15 @@ class Scale:
     """Where an axis's values stand. Text, inf and repeats are set out evenly, with their labels."""
 
     labels: xr.DataArray
+    # So are fewer values than this.
+    fewest: int = 0
 
     @property
     def is_numeric(self) -> bool:
         values = self.labels.values
-        return values.dtype.kind in "iuf" and bool(
-            np.isfinite(values).all() and (np.diff(values) > 0).all()
-        )
+        if values.dtype.kind not in "iuf" or len(values) < self.fewest:
+            return False
+        return bool(np.isfinite(values).all() and (np.diff(values) > 0).all())
 
     @property
     def is_geometric(self) -> bool:
