@@ -12,6 +12,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+Rate = Callable[[], float]
+
 
 def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
     """The best of several runs, as the C++ yardstick reports."""
@@ -21,6 +23,18 @@ def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def rate_of(work: Callable[[], Any], cells: int) -> Rate:
+    return lambda: cells / seconds(work, 1)
+
+
+def in_turns(
+    measures: dict[Any, Callable[[], float]], rounds: int, best: Callable[..., float]
+) -> dict[Any, float]:
+    """Each measure's best. They take turns, since a shared machine's speed drifts by the minute."""
+    taken = [{name: measure() for name, measure in measures.items()} for _ in range(rounds)]
+    return {name: best(each[name] for each in taken) for name in measures}
 
 
 def peak_megabytes() -> float:
@@ -34,10 +48,9 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def in_fresh_process(module: str, call: str, cores: int | None = None) -> Any:
-    """The result of `module.call` in a new Python, on only so many cores if that is given."""
-    pin = f"os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}]); " if cores else ""
-    code = f"import json, os; {pin}import {module}; print(json.dumps({module}.{call}))"
+def in_fresh_process(module: str, call: str) -> Any:
+    """The result of `module.call` in a new Python."""
+    code = f"import json, {module}; print(json.dumps({module}.{call}))"
     run = subprocess.run(
         [sys.executable, "-c", code], cwd=Path(__file__).parent, stdout=subprocess.PIPE, check=True
     )
