@@ -209,3 +209,15 @@ def test_the_command_goes_from_sales_to_a_scenario_and_a_picture(cli):
     assert "Using exponential" in run.err
     assert accjax.load_scenario("fitted.toml") == accjax.fitted_scenario(fit("sales.csv"), BASE)
     assert Path("fit.png").exists()
+
+
+def test_the_base_file_needs_only_costs_and_chooses_the_curve(cli):
+    weekly_sales().to_csv("sales.csv", index=False)
+    costs = {"unit_cost": BASE.unit_cost, "order_cost": 20, "holding_cost": 1, "shelf_life": 0.1}
+    lines = [f"{name} = {value}" for name, value in costs.items()]
+    Path("shop.toml").write_text("\n".join([*lines, 'demand = "linear"']))
+    assert cli(*"fit sales.csv --period week --base shop.toml --out fitted.toml".split()).code == 0
+    a, slope = fit("sales.csv", demand="linear").estimate.values
+    assert accjax.load_scenario("fitted.toml") == accjax.Scenario(
+        demand_scale=a, price_sensitivity=slope, demand="linear", **costs
+    )

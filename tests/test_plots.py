@@ -100,3 +100,10 @@ def test_the_optimum_is_marked_on_the_curve_and_the_surface():
         best.profit,
     ]
     plots.save(surface, "surface.png")
+
+
+def test_a_few_values_are_drawn_as_cells_not_as_a_scale():
+    grid = accjax.sweep(BASE, {"carbon_price": [0, 0.1, 1], "unit_cost": [25, 30]})
+    ax = plots.heat_map(grid)
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["0", "0.1", "1"]
+    assert f"{grid.profit[0, 0].item():,.0f}" in [text.get_text() for text in ax.texts]

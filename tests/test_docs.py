@@ -1,0 +1,61 @@
+"""`python` and `sh` blocks are run. `py` and `console` mark those too long or large for a test."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(python|sh)\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+def name(page):
+    return page.name
+
+
+# The experiments on the findings page have tests of their own.
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p) and p.stem != "findings"], ids=name)
+@pytest.mark.filterwarnings("ignore:.*(outside the observed prices|1 of 7 products have no plan)")
+def test_the_examples_run(page, cli):
+    shutil.copytree(ROOT / "docs" / "samples", "docs/samples")
+    names = {}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+            continue
+        for line in code.replace("\\\n", "").splitlines():
+            program, *words = shlex.split(line, comments=True)
+            run = cli(*words)
+            assert (program, run.code) == ("accjax", 0), run.err
+            promised = re.findall(r"--(?:out|plot) (\S+)", line)
+            assert [path for path in promised if not Path(path).exists()] == []
+
+
+def test_the_catalogue_page_quotes_the_real_summary(cli):
+    shutil.copytree(ROOT / "docs" / "samples", "docs/samples")
+    run = cli("catalogue", "docs/samples/products.csv", "--base", "docs/samples/shop.toml")
+    assert f"```text\n{run.err.split(chr(10), 1)[1]}```" in (ROOT / "docs/catalogue.md").read_text(
+        "utf-8"
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_parameter_table_is_up_to_date():
+    page = (ROOT / "docs" / "parameters.md").read_text("utf-8")
+    assert runpy.run_path(f"{ROOT}/docs/parameter_table.py")["updated"](page) == page

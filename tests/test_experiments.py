@@ -1,0 +1,28 @@
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+FOLDER = Path(__file__).parents[1] / "experiments"
+EXPECTED = {
+    "avocados": ("avocados.png", "0.607103"),
+    "carbon_and_payment": ("carbon-and-payment.png", "cap-and-trade"),
+    "concavity": ("concavity.png", "Example 2: concave on 3"),
+    "formulations": ("formulations.png", "paper-tables against consistent"),
+    "paper": ("paper-surfaces.png", "11000.896"),
+    "trends": ("trends.csv", "of 75 arrows have a counter-example"),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*(outside the observed prices|isoelastic)")
+@pytest.mark.parametrize("name", sorted({path.stem for path in FOLDER.glob("*.py")} - {"common"}))
+def test_an_experiment_runs_small_on_public_names(name, monkeypatch, capsys):
+    script = FOLDER / f"{name}.py"
+    assert "._" not in script.read_text("utf-8")
+    monkeypatch.syspath_prepend(FOLDER)
+    monkeypatch.setattr(sys, "argv", [name, "--small"])
+    runpy.run_path(str(script), run_name="__main__")
+    file, finding = EXPECTED[name]
+    assert finding in capsys.readouterr().out
+    assert Path("output", file).stat().st_size > 1000
