@@ -221,3 +221,9 @@ def test_the_base_file_needs_only_costs_and_chooses_the_curve(cli):
     assert accjax.load_scenario("fitted.toml") == accjax.Scenario(
         demand_scale=a, price_sensitivity=slope, demand="linear", **costs
     )
+
+
+def test_spaces_that_cannot_be_seen_do_not_split_a_group():
+    sales = weekly_sales()
+    sales["shop"] = np.resize(["High St", "High\u00a0St", " High St "], len(sales))
+    assert fit(sales, by="shop").shop.values.tolist() == ["High St"]

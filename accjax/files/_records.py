@@ -76,7 +76,8 @@ def _sales(
         and labels.dtype.kind == "O"
         and not isinstance(labels.dtype, pd.CategoricalDtype)
     ):
-        labels = labels.astype("str").str.strip().replace("", None)
+        # A pasted no-break space looks like any other, and must not split a group.
+        labels = labels.astype("str").str.replace("\u00a0", " ").str.strip().replace("", None)
     return _demand_fit.Sales(
         numbers["price"],
         numbers["quantity"],
