@@ -25,7 +25,7 @@ PLACES = {
 def differences(scenario, name, outputs):
     value = getattr(scenario, name)
     moved = accjax.sweep(scenario, {name: value * (1 + 2e-4 * np.array([-2, -1, 1, 2]))})
-    return moved[list(outputs)].to_array().values @ [1, -8, 8, -1] / (12 * 2e-4 * value)
+    return moved[list(outputs)].to_dataarray().values @ [1, -8, 8, -1] / (12 * 2e-4 * value)
 
 
 def assert_derivatives_match(scenario, study):

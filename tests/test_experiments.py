@@ -10,7 +10,7 @@ EXPECTED = {
     "carbon_and_payment": ("carbon-and-payment.png", "cap-and-trade"),
     "concavity": ("concavity.png", "Example 2: concave on 3"),
     "formulations": ("formulations.png", "paper-tables against consistent"),
-    "paper": ("paper-surfaces.png", "11000.896"),
+    "paper": ("paper-surfaces.png", "11000.8958"),
     "trends": ("trends.csv", "of 75 arrows have a counter-example"),
 }
 

@@ -72,8 +72,8 @@ def test_bad_cells_spoil_no_other():
     assert_array_equal(found.status[:5], [OPTIMAL, INVALID, INVALID, INVALID, INVALID])
     assert_array_equal(found.profit[[0, -1]], [accjax.solve(BASE).profit] * 2)
     bad = found.isel(unit_cost=slice(1, 5))
-    assert bad[FIGURES].isnull().to_array().all()
-    assert not bad[["regime", "profitable", "extrapolated"]].to_array().any()
+    assert bad[FIGURES].isnull().to_dataarray().all()
+    assert not bad[["regime", "profitable", "extrapolated"]].to_dataarray().any()
 
 
 KEEPS = {"x": np.inf, "θ": 0}

@@ -143,7 +143,7 @@ def test_a_stopped_run_loses_nothing_and_leaves_no_lock(stop):
     assert process.returncode == (130 if stop == signal.SIGINT else -stop)
     partial, finished = xr.open_zarr("study.zarr").load(), status_chunks("study.zarr")
     assert 3 <= len(finished) < 40
-    assert partial.to_array().notnull().all("variable").where(partial.status > 0, True).all()
+    assert partial.to_dataarray().notnull().all("variable").where(partial.status > 0, True).all()
     stream(axes=axes)
     assert finished < status_chunks("study.zarr")
     assert_complete(axes)

@@ -73,7 +73,7 @@ def test_a_constant_output_gets_zeros():
         {"B": (0, 100), "k_u": (0, 0.5)},
         samples=256,
     )
-    assert not study.drop_sel(output="profit").to_array().any()
+    assert not study.drop_sel(output="profit").to_dataarray().any()
     assert study.total_order.sel(output="profit", parameter="carbon_cap") > 0.9
 
 

@@ -79,7 +79,7 @@ def precision(dtype: str) -> Any:
 
 
 def compiled_for(device: Any, function: Any, shapes: Iterable[Any]) -> Any:
-    there = jax.sharding.SingleDeviceSharding(device)
+    there = jax.sharding.make_single_device_sharding(device)
     placed = [jax.ShapeDtypeStruct(s.shape, s.dtype, sharding=there) for s in shapes]
     return function.lower(*placed).compile(COMPILER_OPTIONS.get(device.platform))
 
