@@ -1,6 +1,7 @@
 """Files that appear whole or not at all, and text that stays text in them."""
 
 import os
+import re
 import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -28,7 +29,8 @@ def scratch_beside(path: Path) -> Path:
 
 def writable(path: PathLike, suffixes: Collection[str]) -> Path:
     """Refuse an output path now, rather than after the work."""
-    if "://" in str(path):
+    # A Path has made one slash of a URL's two. A drive has a single letter.
+    if re.match(r"\w{2,}:[/\\]", str(path)):
         raise InputError(f"Cannot write {path}: give a path on a local or mounted file system.")
     target = Path(path).expanduser()
     if target.suffix.lower() not in suffixes:

@@ -97,6 +97,7 @@ def test_sweep_prints_csv_and_takes_units_and_symbols(cli):
         ("sweep --example 1 --vary c=1:2:1e12", "GB of memory"),
         ("sweep --example 1 --vary c=1:2:1000000 --vary o=1:2:1000000", "GB of memory"),
         ("sweep --example 1 --vary c=1,2 --plot no/map.png", "no folder"),
+        ("sweep --example 1 --vary c=1,2 --out s3://bucket/a.zarr", "mounted file system"),
         ("sensitivity --example 1 --range c=35:25", "low end first"),
         ("plot missing.zarr", "does not exist"),
     ],
