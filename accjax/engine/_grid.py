@@ -18,6 +18,8 @@ from accjax.model._table import numeric_name
 
 Axes = Mapping[Any, Any]
 Region = tuple[slice, ...]
+# Of xr.Variable, which takes type arguments in some versions of xarray and none in others.
+Coords = dict[Hashable, Any]
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def boxes(shape: tuple[int, ...], start: int, stop: int) -> Iterator[Region]:
 class Grid:
     scenario: Scenario
     dims: tuple[Hashable, ...]
-    coords: dict[Hashable, xr.Variable]
+    coords: Coords
     cells: Cells
 
 
@@ -155,10 +157,10 @@ def _numbers(name: str, values: Any) -> NDArray[np.float64]:
 
 def _joined(
     arrays: dict[str, xr.DataArray],
-) -> tuple[dict[Hashable, int], dict[Hashable, xr.Variable]]:
+) -> tuple[dict[Hashable, int], Coords]:
     """Sizes in order of appearance, and all labels. Axes must agree where they meet."""
     sizes: dict[Hashable, int] = {}
-    coords: dict[Hashable, xr.Variable] = {}
+    coords: Coords = {}
     for name, array in arrays.items():
         for dim, size in array.sizes.items():
             if sizes.setdefault(dim, size) != size:

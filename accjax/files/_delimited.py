@@ -101,7 +101,7 @@ def _ragged_body(
         raise InputError(f"{place}, row {len(rows) + 1}: a quotation mark is never closed.")
     rows = rows[top + 1 :]
     widths = np.fromiter(map(len, rows), int, len(rows))
-    width = max(len(headers), widths.max(initial=0))
+    width = int(widths.max(initial=len(headers)))
     require_within(place, width, MOST_COLUMNS, "columns")
     require_within(place, width * len(rows), 10 * MOST_ROWS, "cells")
     wide = np.flatnonzero(widths > len(headers)).tolist()
