@@ -30,7 +30,7 @@ def scratch_beside(path: Path) -> Path:
 def writable(path: PathLike, suffixes: Collection[str]) -> Path:
     """Refuse an output path now, rather than after the work."""
     # A Path has made one slash of a URL's two. A drive has a single letter.
-    if re.match(r"\w{2,}:[/\\]", str(path)):
+    if re.search(r"://|^\w{2,}:[/\\]", str(path)):
         raise InputError(f"Cannot write {path}: give a path on a local or mounted file system.")
     target = Path(path).expanduser()
     if target.suffix.lower() not in suffixes:
@@ -48,6 +48,11 @@ def writable(path: PathLike, suffixes: Collection[str]) -> Path:
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from error
     return target
+
+
+def is_same_file(one: PathLike, other: PathLike) -> bool:
+    first, second = Path(one).expanduser(), Path(other).expanduser()
+    return first.exists() and second.exists() and first.samefile(second)
 
 
 @contextmanager

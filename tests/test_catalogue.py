@@ -253,3 +253,11 @@ def test_limits(monkeypatch):
     monkeypatch.setattr(_workbook, "MOST_UNPACKED_BYTES", 2**20)
     with pytest.raises(accjax.InputError, match="MiB when unpacked"):
         accjax.catalogue("products.xlsx", BASE)
+
+
+def test_the_products_are_not_replaced_through_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    Path("products.csv").write_text("unit_cost\n30\n")
+    with pytest.raises(accjax.InputError, match="would replace"):
+        accjax.catalogue("~/products.csv", accjax.example(1), out="~/products.csv")
+    assert Path("products.csv").read_text() == "unit_cost\n30\n"

@@ -191,6 +191,7 @@ def test_files_appear_whole_or_not_at_all(name):
         ("a.txt", "must end in"),
         ("folder.csv", "is a folder"),
         ("s3://bucket/a.zarr", "mounted"),
+        ("simplecache::s3://bucket/a.zarr", "mounted"),
     ],
 )
 def test_a_bad_output_path_is_refused_first(out, message):

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from accjax._errors import InputError, InputWarning
-from accjax._output import PICTURE_FORMATS, TABLE_FORMATS
+from accjax._output import PICTURE_FORMATS, TABLE_FORMATS, is_same_file
 from accjax.cli._console import note, print_frame, print_json
 from accjax.cli._options import (
     Base,
@@ -180,7 +180,7 @@ def calibrate(
 
 def _check_outputs(file: Path, out: Path | None, plot: Path | None) -> None:
     check_outputs((out, (".toml", *TABLE_FORMATS)), (plot, PICTURE_FORMATS))
-    if out and out.exists() and file.exists() and out.samefile(file):
+    if out and is_same_file(out, file):
         raise InputError(f"--out would replace {file}. Give it another name.")
 
 

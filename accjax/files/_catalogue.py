@@ -1,15 +1,15 @@
 """A buyer's list of products in, an order plan out."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from accjax._errors import InputError, warn
-from accjax._output import PathLike, writable
+from accjax._output import PathLike, is_same_file, writable
 from accjax.engine._labels import RESULTS
 from accjax.files._columns import Found, named_columns
 from accjax.files._names import PARAMETER_SPELLINGS, choice_named, recognise, squashed
@@ -97,13 +97,7 @@ def make_plan(
     sheet: str | None,
 ) -> Plan:
     target = None if out is None else writable(out, PLAN_FORMATS)
-    if (
-        target
-        and target.exists()
-        and isinstance(products, str | Path)
-        and Path(products).exists()
-        and target.samefile(products)
-    ):
+    if target and isinstance(products, str | os.PathLike) and is_same_file(target, products):
         raise InputError(f"The plan would replace {products}. Give it another name.")
     defaults = (
         base.to_dict()
