@@ -211,7 +211,8 @@ def _report(
     usable = bool((fitted.status <= FitStatus.AT_BOUND).any())
     advice = accjax.recommend(fitted, base) if base and usable else None
     if advice is not None and advice.estimate.notnull().any():
-        in_days = advice[["estimate", "low", "high"]] * (1 + 364 * (advice.output == "cycle_time"))
+        figures = advice[["estimate", "low", "high"]]
+        in_days = figures.where(figures.output != "cycle_time", 365 * figures)
         frame = study_frame(in_days).drop(columns="demand", errors="ignore")
         tables["recommendation"] = frame.replace({"output": {"cycle_time": "cycle_days"}})
     if as_json:

@@ -12,6 +12,8 @@ from accjax.engine._runner import Arrays, run
 from accjax.model._parameters import Choices
 from accjax.model._regimes import ANY_REGIME
 
+DECISIONS = ("price", "cycle_time")
+
 
 def optimum_inputs(numbers: Mapping[str, Any], regime: Any = ANY_REGIME) -> Arrays:
     """The rows that the kernels of optima take."""

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from accjax._errors import InputError, warn
-from accjax.engine._bare import policy_inputs
+from accjax.engine._bare import DECISIONS, policy_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names
 from accjax.engine._devices import DeviceChoice, find_devices
 from accjax.engine._grid import Axes, Cells, Grid, make_grid
@@ -15,7 +15,6 @@ from accjax.model._regimes import ANY_REGIME
 from accjax.model._scenario import Scenario
 from accjax.model._status import Status
 
-_DECISIONS = ("price", "cycle_time")
 _DECISION_RULE = "cycle_time must be above 0 and at most shelf_life, and price finite and above 0"
 
 
@@ -45,7 +44,7 @@ def evaluate(
         device: As in `sweep`.
     """
     given = dict(axes or {})
-    for name, values in zip(_DECISIONS, (price, cycle_time), strict=True):
+    for name, values in zip(DECISIONS, (price, cycle_time), strict=True):
         if values is not None:
             if name in given:
                 raise InputError(f"The axis {name} is given twice. Give it once.")
@@ -54,7 +53,7 @@ def evaluate(
         raise InputError("cycle_time is required, in years.")
     if regime not in (None, 1, 2, 3, 4):
         raise InputError(f"regime is {regime!r}, but must be 1, 2, 3 or 4.")
-    grid = make_grid(base, given, dict.fromkeys(_DECISIONS, math.nan))
+    grid = make_grid(base, given, dict.fromkeys(DECISIONS, math.nan))
     inputs = policy_inputs(grid.cells.inputs, "price" in given, regime or ANY_REGIME)
     cells = Cells(grid.cells.shape, inputs)
     grid = Grid(base, grid.dims, grid.coords, cells)
@@ -64,7 +63,7 @@ def evaluate(
     results["valid"] = results.pop("status") == Status.OPTIMAL
     if "price" in given:
         del results["price"]
-    inner = dict.fromkeys(("decision", "other_decision"), _DECISIONS) if derivatives else {}
+    inner = dict.fromkeys(("decision", "other_decision"), DECISIONS) if derivatives else {}
     require_free_names(grid, [*results, *inner])
 
     reasons = [*tally.examples.values()]

@@ -67,7 +67,7 @@ def solve(
     if by_regime:
         regimes = np.arange(1, 5)
         coords = {"candidate": xr.Variable("candidate", regimes, {"long_name": "Regime searched"})}
-        cells = Cells(regimes.shape, grid.cells.inputs | {"regime": regimes})
+        cells = Cells(regimes.shape, optimum_inputs(grid.cells.inputs, regimes))
         grid = Grid(scenario, ("candidate",), dict(coords.items()), cells)
     kernel = kernel_for("optima", grid, dtype)
     results, _ = run(kernel, grid.cells, find_devices(device), names=RESULTS, progress=False)

@@ -18,6 +18,7 @@ _DATA: dict[str, Any] = {
     "color": "0.35",
     "markeredgewidth": 0,
 }
+_BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.25, "linewidth": 0}
 
 
 def fit_plot(
@@ -86,11 +87,9 @@ def _demand(
             prices,
             np.maximum(mean - half_width * error, 0),
             mean + half_width * error,
-            color=BLUE,
-            alpha=0.25,
-            linewidth=0,
             label=band,
             zorder=3,
+            **_BAND,
         )
     )
     if best is not None and best.estimate.notnull():
@@ -123,15 +122,7 @@ def _calibrated(
     handles: list[Any] = ax.plot(order, rows.observed, label="observed", zorder=4, **_DATA)
     handles += ax.plot(order, rows.fitted, color=BLUE, label="fitted")
     handles.append(
-        ax.fill_between(
-            order,
-            rows.fitted - spread,
-            rows.fitted + spread,
-            color=BLUE,
-            alpha=0.25,
-            linewidth=0,
-            label=band,
-        )
+        ax.fill_between(order, rows.fitted - spread, rows.fitted + spread, label=band, **_BAND)
     )
     ax.set(xlabel="Observations, in order of the fitted value", ylabel=label(output))
     ax.locator_params(axis="x", integer=True)

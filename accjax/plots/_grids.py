@@ -33,6 +33,7 @@ from accjax.plots._style import (
     legend_below,
 )
 from accjax.plots._views import Scale, fixed_at, loaded, ordered_dims, sliced, where
+from accjax.studies._outputs import OUTPUTS
 
 At = Mapping[str, Any] | None
 MOST_FACETS = 9
@@ -83,15 +84,7 @@ def _draw_map(
 
 def _title(view: xr.Dataset, variable: str) -> str:
     title = label(view[variable].assign_attrs(units="1"))
-    if "status" in view and variable in (
-        "price",
-        "cycle_time",
-        "order_quantity",
-        "profit",
-        "emissions",
-        "carbon_cost",
-        "regime",
-    ):
+    if "status" in view and variable in (*OUTPUTS, "carbon_cost", "regime"):
         title += " at the optimum"
     if "regime" in view and len(present := set(np.unique(view.regime)) - {0}) == 1:
         title += f" (all in regime {present.pop()})"

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown, warn
-from accjax.engine._bare import optimum_inputs, policy_inputs
+from accjax.engine._bare import DECISIONS, optimum_inputs, policy_inputs
 from accjax.engine._devices import find_devices
 from accjax.engine._grid import Cells, make_grid
 from accjax.engine._labels import provenance
@@ -24,7 +24,6 @@ from accjax.studies._outputs import chosen_parameters
 from accjax.studies._sensitivity import DIFFERENTIABLE
 
 Floats = NDArray[np.float64]
-_DECISIONS = ("price", "cycle_time")
 # A direction that the data see this much less than the best one is not seen at all.
 UNSEEN = 1e-7
 
@@ -104,9 +103,7 @@ class Problem:
         relative: bool,
         weights: Mapping[str, Any],
     ) -> None:
-        given = [
-            name for name in seen.columns if name in FIELDS or (are_set and name in _DECISIONS)
-        ]
+        given = [name for name in seen.columns if name in FIELDS or (are_set and name in DECISIONS)]
         for name in set(given) & set(free):
             raise InputError(
                 f"{name} is free, and is also a column of the observations. It cannot be both."
@@ -159,7 +156,7 @@ class Problem:
 
         axes = {name: xr.DataArray(seen.columns[name][usable], dims="row") for name in given}
         inputs = make_grid(
-            base, axes, dict.fromkeys(_DECISIONS, np.nan) if are_set else None
+            base, axes, dict.fromkeys(DECISIONS, np.nan) if are_set else None
         ).cells.inputs
         self.inputs = policy_inputs(inputs, "price" in given) if are_set else optimum_inputs(inputs)
         # One program serves every choice of results and of free parameters.

@@ -180,7 +180,9 @@ def _fit(sales: Sales, groups: Groups, curve: str, shelf_life: float | None) -> 
             ],
             FitStatus.FITTED,
         )
-        found = _maximise(rows, groups, status, span / (shelf_life or np.inf), curve, count)
+        chosen, held = status == FitStatus.FITTED, span / (shelf_life or np.inf)
+        found, outcome = _maximise(rows, groups, chosen, held, curve, count)
+        status[chosen] = outcome[chosen]
         estimate, covariance = _unscaled(found, curve, centre, width, size / span, span)
         status[(status == FitStatus.FITTED) & (estimate[:, 1] <= 1) & (curve == "isoelastic")] = (
             FitStatus.INELASTIC
@@ -238,18 +240,17 @@ def _fit(sales: Sales, groups: Groups, curve: str, shelf_life: float | None) -> 
 
 
 def _maximise(
-    rows: Floats, groups: Groups, status: NDArray[Any], held: Floats, curve: str, count: int
-) -> GroupFits:
-    """The scaled fits. Marks in `status` the groups that fail."""
-    chosen = status == FitStatus.FITTED
+    rows: Floats, groups: Groups, chosen: NDArray[np.bool_], held: Floats, curve: str, count: int
+) -> tuple[GroupFits, NDArray[Any]]:
+    """The scaled fits and their statuses, which mean something only for the `chosen` groups."""
     found = fit_in_batches(rows, groups.sizes, chosen, held, curve, count)
-    status[chosen & ~found.converged] = FitStatus.NOT_CONVERGED
-    status[chosen & np.isnan(found.covariance).any((1, 2))] = FitStatus.NOT_IDENTIFIED
+    status = np.where(found.converged, FitStatus.FITTED, FitStatus.NOT_CONVERGED)
+    status[np.isnan(found.covariance).any((1, 2))] = FitStatus.NOT_IDENTIFIED
     if count == 3:
         # The best fit within the rules has 1/x = 0 if the best of all has it negative.
         ages = groups.age + groups.length / 2
         varied = groups.reduce(np.maximum, ages) > groups.reduce(np.minimum, ages)
-        status[chosen & ~varied] = FitStatus.NOT_IDENTIFIED
+        status[~varied] = FitStatus.NOT_IDENTIFIED
         ageless = (
             chosen
             & varied
@@ -257,17 +258,14 @@ def _maximise(
             & (found.converged | (found.estimate[:, 2] < -10))
         )
         if ageless.any():
-            again = status.copy()
-            again[:] = np.where(ageless, FitStatus.FITTED, FitStatus.NO_SALES)
-            fresh = _maximise(rows, groups, again, np.zeros_like(held), curve, 2)
-            status[ageless] = np.where(again == FitStatus.FITTED, FitStatus.NO_AGEING, again)[
-                ageless
-            ]
+            fresh, again = _maximise(rows, groups, ageless, np.zeros_like(held), curve, 2)
+            again[again == FitStatus.FITTED] = FitStatus.NO_AGEING
+            status[ageless] = again[ageless]
             found.estimate[ageless] = np.pad(fresh.estimate[ageless], [(0, 0), (0, 1)])
             found.covariance[ageless] = np.pad(fresh.covariance[ageless], [(0, 0), (0, 1), (0, 1)])
             found.converged[ageless] = fresh.converged[ageless]
             np.copyto(found.expected, fresh.expected, where=groups.spread(ageless))
-    return found
+    return found, status
 
 
 def _unscaled(
