@@ -4,10 +4,9 @@ from typing import TYPE_CHECKING
 
 from accjax import model
 from accjax._errors import InputError, InputWarning
-from accjax._lazy import lazy_exports
+from accjax._lazy import front_door
 from accjax._version import __version__
-from accjax.model._examples import example
-from accjax.model._scenario import Scenario
+from accjax.scenario import Scenario, example
 
 __all__ = [
     "InputError",
@@ -41,48 +40,22 @@ __all__ = [
 
 if TYPE_CHECKING:
     from accjax import plots
-    from accjax.engine._evaluate import evaluate
-    from accjax.engine._export import open_results
-    from accjax.engine._sweep import solve, sweep
-    from accjax.files._catalogue import catalogue
-    from accjax.files._records import calibrate, compare_demand, fit_demand
-    from accjax.files._scenario_file import load_scenario
-    from accjax.files._study_tables import save_table
-    from accjax.files._template import save_scenario
-    from accjax.solver._optimum import optimum
-    from accjax.studies._decision import fitted_scenario, recommend
-    from accjax.studies._one_at_a_time import one_at_a_time
-    from accjax.studies._paper import compare_with_paper
-    from accjax.studies._policies import carbon_curve, compare_policies
-    from accjax.studies._sensitivity import sensitivity
-    from accjax.studies._sobol import sobol
-else:
-    __getattr__ = lazy_exports(
-        __name__,
-        {
-            "calibrate": ".files._records",
-            "carbon_curve": ".studies._policies",
-            "catalogue": ".files._catalogue",
-            "compare_demand": ".files._records",
-            "compare_policies": ".studies._policies",
-            "compare_with_paper": ".studies._paper",
-            "evaluate": ".engine._evaluate",
-            "fit_demand": ".files._records",
-            "fitted_scenario": ".studies._decision",
-            "load_scenario": ".files._scenario_file",
-            "one_at_a_time": ".studies._one_at_a_time",
-            "open_results": ".engine._export",
-            "optimum": ".solver._optimum",
-            "plots": ".plots",
-            "recommend": ".studies._decision",
-            "save_scenario": ".files._template",
-            "save_table": ".files._study_tables",
-            "sensitivity": ".studies._sensitivity",
-            "sobol": ".studies._sobol",
-            "solve": ".engine._sweep",
-            "sweep": ".engine._sweep",
-        },
+    from accjax.engine import evaluate, open_results, solve, sweep
+    from accjax.files import load_scenario, save_scenario
+    from accjax.fitting import calibrate, compare_demand, fit_demand, fitted_scenario, recommend
+    from accjax.planning import catalogue
+    from accjax.solver import optimum
+    from accjax.studies import (
+        carbon_curve,
+        compare_policies,
+        compare_with_paper,
+        one_at_a_time,
+        save_table,
+        sensitivity,
+        sobol,
     )
+else:
+    __getattr__ = front_door(__name__)[0]
 
 
 def __dir__() -> list[str]:

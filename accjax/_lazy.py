@@ -1,17 +1,31 @@
-"""Exports that load on first use, so that `accjax --help` does not wait for JAX."""
+"""Front doors whose names load on first use, so that `accjax --help` does not wait for JAX."""
 
+import ast
 import importlib
-from collections.abc import Callable, Mapping
+import inspect
+import sys
+from collections.abc import Callable
 from typing import Any
 
 
-def lazy_exports(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module `__getattr__` that finds each name in its home module, or is that module."""
+def front_door(package: str) -> tuple[Callable[[str], Any], list[str]]:
+    """A package's `__getattr__` and `__all__`, from its imports under `if TYPE_CHECKING`."""
+    door = sys.modules[package]
+    homes = {
+        alias.name: str(line.module)
+        for block in ast.parse(inspect.getsource(door)).body
+        if isinstance(block, ast.If)
+        for line in block.body
+        if isinstance(line, ast.ImportFrom)
+        for alias in line.names
+    }
 
     def load(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        module = importlib.import_module(homes[name], package)
-        return module if homes[name] == f".{name}" else getattr(module, name)
+        if homes[name] == package:
+            return importlib.import_module(f"{package}.{name}")
+        setattr(door, name, getattr(importlib.import_module(homes[name]), name))
+        return getattr(door, name)
 
-    return load
+    return load, list(homes)

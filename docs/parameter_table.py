@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from accjax.model._table import FIELDS
+from accjax.scenario._table import FIELDS
 
 PAGE = Path(__file__).with_name("parameters.md")
 

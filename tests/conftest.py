@@ -1,17 +1,23 @@
 import os
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 
+from accjax.backends._cache_folder import keep_programs_in
 from accjax.cli import main
-from accjax.engine._cache_folder import keep_programs_in
 
 os.environ["MPLBACKEND"] = "agg"
 
 
 @pytest.fixture(scope="session")
 def program_cache(tmp_path_factory):
-    """One new cache for all test processes, since compiling takes most of the time."""
+    """One cache for all test processes, since compiling takes most of the time.
+
+    It is new unless ACCJAX_TEST_CACHE names one to keep between runs.
+    """
+    if kept := os.environ.get("ACCJAX_TEST_CACHE"):
+        return Path(kept)
     folder = tmp_path_factory.getbasetemp()
     return (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "programs"
 

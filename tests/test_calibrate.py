@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from sampling import as_table
 
 import accjax
-from accjax.model._table import numeric_name
+from accjax.scenario._table import numeric_name
 from accjax.studies._published import TABLE_2
 
 BASE = accjax.example(1).replace(formulation="paper-tables")

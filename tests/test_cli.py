@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import accjax
-from accjax.engine._cache import cached
-from accjax.engine._cache_folder import keep_programs_in, private_folder
-from accjax.model._table import CHOICES, FIELDS
+from accjax.backends._cache import cached
+from accjax.backends._cache_folder import keep_programs_in, private_folder
+from accjax.scenario._table import CHOICES, FIELDS
 
 
 def test_help_does_not_import_jax():

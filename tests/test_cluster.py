@@ -13,14 +13,14 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from stores import status_chunks
 
 import accjax
-from accjax.engine._cache_folder import keep_programs_in
+from accjax.backends._cache_folder import keep_programs_in
 from accjax.engine._cluster import TASKS_PER_THREAD
 
 BASE = accjax.example(1).replace(formulation="consistent")
 
 
 def compilations():
-    from accjax.engine._programs import _program
+    from accjax.backends._programs import _program
 
     return _program.cache_info().misses
 

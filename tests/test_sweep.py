@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from sampling import as_table, wide_scenarios
 
 import accjax
-from accjax.engine._programs import Kernel, chunk_function
+from accjax.backends._programs import Kernel, chunk_function
 
 BASE = accjax.example(1)
 

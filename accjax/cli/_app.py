@@ -12,10 +12,10 @@ import typer
 
 from accjax._errors import InputError, InputWarning
 from accjax._version import __version__
+from accjax.backends import keep_programs_in
 from accjax.cli import _catalogue, _fit, _paper, _plot, _sensitivity, _solve, _sweep
 from accjax.cli._console import note
 from accjax.cli._options import PARAMETER_HELP
-from accjax.engine._cache_folder import keep_programs_in
 
 app = typer.Typer(
     no_args_is_help=True,

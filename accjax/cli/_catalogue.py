@@ -26,9 +26,7 @@ def catalogue(
     sheet: Sheet = None,
 ) -> None:
     """Turn a list of products into an order plan."""
-    from accjax.files._catalogue import make_plan
-    from accjax.files._plan_file import write_plan_csv
-    from accjax.studies._plan import LOSS
+    from accjax.planning import LOSS, make_plan, write_plan_csv
 
     plan = make_plan(file, base, out, dict(pairs("--column", columns)), decimal, encoding, sheet)
     if out is None:

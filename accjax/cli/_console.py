@@ -47,7 +47,7 @@ def print_rows(rows: Iterable[Sequence[str]], align: str) -> None:
 
 
 def print_frame(table: "pd.DataFrame") -> None:
-    from accjax.files._study_tables import cell_text
+    from accjax.studies import cell_text
 
     shown = table.head(MOST_ROWS_SHOWN)
     align = "".join(

@@ -25,9 +25,8 @@ from accjax.cli._options import (
     ranges_from,
     scenario_from,
 )
-from accjax.files._names import parameter_named
-from accjax.files._template import save_scenario, scenario_text, write_scenario_text
-from accjax.model._scenario import Scenario
+from accjax.files import parameter_named, save_scenario, scenario_text, write_scenario_text
+from accjax.scenario import Scenario
 
 Data = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or xlsx file.")]
 Out = Annotated[
@@ -91,8 +90,8 @@ def fit(
     scenario = scenario_from(base, None, settings, stand_ins) if base or settings else None
     demand = demand or str(scenario.demand if scenario else "exponential")
     import accjax
-    from accjax.files._numbers import parse_values
-    from accjax.files._study_tables import study_frame
+    from accjax.files import parse_values
+    from accjax.studies import study_frame
 
     held = None if shelf_life is None else parse_values("shelf_life", [shelf_life])[0]
     options: dict[str, Any] = {
@@ -193,9 +192,8 @@ def _report(
     first: dict[str, Any],
 ) -> None:
     import accjax
-    from accjax.files._study_tables import study_frame
-    from accjax.studies._decision import fitted_values
-    from accjax.studies._fit_results import FitStatus
+    from accjax.fitting import FitStatus, fitted_values
+    from accjax.studies import study_frame
 
     quality = [
         name

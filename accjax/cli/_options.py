@@ -10,11 +10,8 @@ import typer
 
 from accjax._errors import InputError
 from accjax._output import writable
-from accjax.files._names import parameter_named
-from accjax.files._scenario_file import naming, scenario_values, typed_values
-from accjax.model._examples import example
-from accjax.model._scenario import Scenario
-from accjax.model._table import CHOICES, FIELDS, numeric_name
+from accjax.files import naming, parameter_named, scenario_values, typed_values
+from accjax.scenario import CHOICES, FIELDS, Scenario, example, numeric_name
 
 PARAMETER_HELP = "\b\nParameters (symbol, unit of a bare number):\n" + "\n".join(
     [
@@ -120,8 +117,8 @@ def named_values(flag: str, texts: list[str] | None) -> Iterator[tuple[str, str,
 def axes_from(texts: list[str] | None) -> dict[str, Any]:
     import numpy as np
 
-    from accjax.engine._grid import require_axis_fits
-    from accjax.files._numbers import parse_values
+    from accjax.engine import require_axis_fits
+    from accjax.files import parse_values
 
     axes: dict[str, Any] = {}
     for name, unit, text in named_values("--vary", texts):
@@ -152,7 +149,7 @@ def axes_from(texts: list[str] | None) -> dict[str, Any]:
 
 
 def ranges_from(flag: str, texts: list[str] | None) -> dict[str, tuple[float, float]]:
-    from accjax.files._numbers import parse_values
+    from accjax.files import parse_values
 
     ranges = {}
     for name, unit, text in named_values(flag, texts):

@@ -12,7 +12,7 @@ _MARKS = {"misprint": "known misprint", "MISMATCH": "MISMATCH"}
 
 def paper(as_json: Json = False) -> None:
     """Recompute Examples 1 to 4 and Table 2. Exits with 1 on an unexplained mismatch."""
-    from accjax.studies._paper import compare_with_paper
+    from accjax.studies import compare_with_paper
 
     figures = compare_with_paper()
     counts = figures.verdict.value_counts()

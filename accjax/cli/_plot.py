@@ -10,7 +10,7 @@ from accjax._errors import InputError
 from accjax._output import PICTURE_FORMATS
 from accjax.cli._console import note
 from accjax.cli._options import Example, Settings, check_outputs, option, pairs, scenario_from
-from accjax.files._names import recognise
+from accjax.files import recognise
 
 
 class Kind(StrEnum):
@@ -111,7 +111,7 @@ def draw_saved(results: Any, variable: str) -> Any:
 
 
 def _slice(results: Any, key: str, text: str) -> tuple[str, Any]:
-    from accjax.files._numbers import parse_values
+    from accjax.files import parse_values
 
     name, unit = recognise(key) or (key, "")
     is_parameter = name in results.dims and recognise(key) and results[name].dtype.kind == "f"

@@ -80,8 +80,8 @@ def sensitivity(
     if plot and axes and method == Method.DERIVATIVES:
         raise InputError("--plot draws the derivatives at one scenario, so leave out --vary.")
     import accjax
-    from accjax.files._study_tables import study_frame
-    from accjax.studies._outputs import OUTPUTS, chosen_outputs
+    from accjax.scenario import OUTPUTS, chosen_outputs
+    from accjax.studies import study_frame
 
     chosen_outputs(output)
     study = {

@@ -9,10 +9,9 @@ import typer
 from accjax._errors import InputError
 from accjax.cli._console import note, print_json, print_rows
 from accjax.cli._options import Device, Example, File, Json, Settings, scenario_from
-from accjax.files._template import TEMPLATE, TEMPLATE_HEADING, scenario_text, write_scenario_text
-from accjax.model._examples import example as paper_example
-from accjax.model._scenario import Scenario, numbers_of
-from accjax.model._status import EXTRAPOLATED, STATUS_ADVICE, STATUS_WORDS, Status
+from accjax.files import TEMPLATE, TEMPLATE_HEADING, scenario_text, write_scenario_text
+from accjax.scenario import EXTRAPOLATED, STATUS_ADVICE, STATUS_WORDS, Scenario, Status, numbers_of
+from accjax.scenario import example as paper_example
 
 # Each flow's words, and its sign in the profit.
 _FLOWS = {
@@ -48,16 +47,15 @@ def solve(
     """Find the best price and order, and show where the money goes."""
     scenario = scenario_from(file, example, settings)
     # Bare arrays, since making a dataset has xarray import Dask, which takes longer than solving.
-    from accjax.engine import _bare
-    from accjax.engine._labels import RESULTS, plain_scenario
-    from accjax.model._parameters import choices_of
+    from accjax.engine import RESULTS, books_of_policies, optima, plain_scenario
+    from accjax.model import choices_of
 
     inputs = choices_of(scenario), numbers_of(scenario)
-    found = _bare.optima(*inputs, 1, device)
+    found = optima(*inputs, 1, device)
     best = {name: found[name].item() for name in RESULTS}
     status, flows = Status(best["status"]), {}
     if status == Status.OPTIMAL:
-        books = _bare.books(*inputs, found["price"], found["cycle_time"], device)
+        books = books_of_policies(*inputs, found["price"], found["cycle_time"], device)
         flows = {name: books[name].item() for name in _FLOWS}
     notes = _notes(scenario, best) if status == Status.OPTIMAL else [STATUS_ADVICE[status]]
     if as_json:
@@ -120,7 +118,7 @@ def _print_advice(scenario: Scenario, best: dict[str, Any], flows: dict[str, flo
 
 
 def _notes(scenario: Scenario, best: dict[str, Any]) -> list[str]:
-    from accjax.studies._published import EXAMPLES
+    from accjax.studies import EXAMPLES
 
     notes = []
     if not best["profitable"]:

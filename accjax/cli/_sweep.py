@@ -74,16 +74,17 @@ def sweep(
     is_store = out is not None and out.suffix.lower() == ".zarr"
     if scheduler and not is_store:
         raise InputError("A cluster writes its results to a store. Give --out study.zarr too.")
-    from accjax.engine import _export, _sweep
+    import accjax
+    from accjax.engine import results_frame, write_csv
 
     with ExitStack() as stack:
         client = None
         if scheduler:
-            from accjax.engine._cluster import connect
+            from accjax.engine import connect
 
             client = stack.enter_context(connect(scheduler))
         try:
-            results = _sweep.sweep(
+            results = accjax.sweep(
                 base,
                 axes,
                 out=out,
@@ -112,6 +113,6 @@ def sweep(
             f"{' and '.join(str(path) for path in (out, plot) if path)}."
         )
     elif sys.stdout.isatty():
-        print_frame(_export.results_frame(results))
+        print_frame(results_frame(results))
     else:
-        _export.write_csv(results, sys.stdout)
+        write_csv(results, sys.stdout)

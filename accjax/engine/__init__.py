@@ -1,1 +1,31 @@
-"""Many scenarios: axes, chunks, devices, stores and the cluster."""
+"""Many scenarios: axes, chunks, stores and the cluster."""
+
+from typing import TYPE_CHECKING
+
+from accjax._lazy import front_door
+
+if TYPE_CHECKING:
+    from accjax.engine._bare import (
+        DECISIONS,
+        books_of_policies,
+        optima,
+        optimum_inputs,
+        policy_inputs,
+    )
+    from accjax.engine._cluster import connect
+    from accjax.engine._datasets import kernel_for, labelled, require_free_names
+    from accjax.engine._evaluate import evaluate
+    from accjax.engine._export import open_results, results_frame, save_results, write_csv
+    from accjax.engine._grid import Axes, Cells, make_grid, require_axis_fits, require_memory
+    from accjax.engine._labels import (
+        RESULTS,
+        describe,
+        plain_scenario,
+        provenance,
+        recorded_scenario,
+    )
+    from accjax.engine._runner import Arrays, progress_bar, require_room, run, whole_number
+    from accjax.engine._sweep import optimum_grid, solve, solve_cells, sweep
+    from accjax.engine._tally import Tally
+else:
+    __getattr__, __all__ = front_door(__name__)

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from accjax.engine._devices import DeviceChoice, find_devices
+from accjax.backends import DeviceChoice, Kernel, find_devices
 from accjax.engine._grid import Cells
-from accjax.engine._programs import Kernel
 from accjax.engine._runner import Arrays, run
-from accjax.model._parameters import Choices
-from accjax.model._regimes import ANY_REGIME
+from accjax.model import ANY_REGIME, Choices
 
 DECISIONS = ("price", "cycle_time")
 
@@ -36,7 +34,7 @@ def optima(
     )[0]
 
 
-def books(
+def books_of_policies(
     choices: Choices,
     numbers: Mapping[str, Any],
     price: Any,

@@ -8,10 +8,9 @@ from functools import lru_cache
 from typing import Any
 
 from accjax._errors import InputError, warn
+from accjax.backends import DeviceChoice, Kernel, find_devices
 from accjax.engine._blocks import compute_block
-from accjax.engine._devices import DeviceChoice, find_devices
 from accjax.engine._grid import Cells
-from accjax.engine._programs import Kernel
 from accjax.engine._runner import Feeder
 from accjax.engine._store import Block, Store
 from accjax.engine._tally import Tally

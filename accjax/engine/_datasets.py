@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError
+from accjax.backends import Kernel
 from accjax.engine._grid import Grid
 from accjax.engine._labels import describe, provenance
-from accjax.engine._programs import Kernel
 from accjax.engine._runner import Arrays, float_type
-from accjax.model._parameters import choices_of
+from accjax.model import choices_of
 
 
 def kernel_for(name: str, grid: Grid, dtype: Any, *options: Any) -> Kernel:

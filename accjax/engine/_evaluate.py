@@ -6,14 +6,13 @@ from typing import Any
 import xarray as xr
 
 from accjax._errors import InputError, warn
+from accjax.backends import DeviceChoice, find_devices
 from accjax.engine._bare import DECISIONS, policy_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names
-from accjax.engine._devices import DeviceChoice, find_devices
 from accjax.engine._grid import Axes, Cells, Grid, make_grid
 from accjax.engine._runner import require_room, run
-from accjax.model._regimes import ANY_REGIME
-from accjax.model._scenario import Scenario
-from accjax.model._status import Status
+from accjax.model import ANY_REGIME
+from accjax.scenario import Scenario, Status
 
 _DECISION_RULE = "cycle_time must be above 0 and at most shelf_life, and price finite and above 0"
 

@@ -12,9 +12,7 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.engine._labels import describe
-from accjax.model._rules import FREE_PRICE
-from accjax.model._scenario import Scenario, numbers_of, require_scenario
-from accjax.model._table import numeric_name
+from accjax.scenario import FREE_PRICE, Scenario, numbers_of, numeric_name, require_scenario
 
 Axes = Mapping[Any, Any]
 Region = tuple[slice, ...]

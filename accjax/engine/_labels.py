@@ -8,9 +8,7 @@ import numpy as np
 
 from accjax._errors import InputError
 from accjax._version import __version__
-from accjax.model._scenario import Scenario
-from accjax.model._status import STATUS_WORDS
-from accjax.model._table import CHOICES, FIELDS
+from accjax.scenario import CHOICES, FIELDS, STATUS_WORDS, Scenario
 
 FORMAT = 1
 

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.engine._devices import feeders
+from accjax.backends import Kernel, feeders, precision, program
 from accjax.engine._grid import Cells, require_memory
-from accjax.engine._programs import Kernel, precision, program
 from accjax.engine._tally import Tally
 
 Arrays = dict[str, NDArray[Any]]

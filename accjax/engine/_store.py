@@ -20,11 +20,11 @@ from zarr.codecs import BloscCodec
 
 from accjax._errors import InputError
 from accjax._output import flush_to_disk, scratch_beside
+from accjax.backends import precision, trace_own_laws
 from accjax.engine._grid import Grid, Region
 from accjax.engine._labels import describe, provenance, require_known_format
-from accjax.engine._programs import precision, trace_own_laws
 from accjax.engine._runner import Arrays
-from accjax.model._parameters import choices_of
+from accjax.model import choices_of
 
 Block = tuple[int, ...]
 _STUDY = "accjax_study"

@@ -7,15 +7,14 @@ from typing import Any
 
 import xarray as xr
 
+from accjax.backends import DeviceChoice, Kernel, feeders, find_devices
 from accjax.engine._blocks import compute_block
-from accjax.engine._devices import DeviceChoice, feeders, find_devices
 from accjax.engine._export import open_results
 from accjax.engine._grid import Grid
-from accjax.engine._programs import Kernel
 from accjax.engine._runner import Feeder, progress_bar, share_out
 from accjax.engine._store import Block, Store, exclusive, open_store
 from accjax.engine._tally import Tally
-from accjax.model._parameters import has_own_laws
+from accjax.model import has_own_laws
 
 # About a third of a second of work, and files of a few megabytes.
 BLOCK_SIZE, BLOCK_SIZE_FOR_OWN_LAWS = 2**19, 2**14

@@ -8,15 +8,15 @@ import xarray as xr
 
 from accjax._errors import InputError, unknown
 from accjax._output import SAVED_AS, PathLike, writable
+from accjax.backends import DeviceChoice, find_devices
 from accjax.engine._bare import optimum_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names
-from accjax.engine._devices import DeviceChoice, find_devices
 from accjax.engine._export import save_results
 from accjax.engine._grid import Axes, Cells, Grid, make_grid
 from accjax.engine._labels import RESULTS
 from accjax.engine._runner import Arrays, require_room, run, whole_number
 from accjax.engine._tally import Tally
-from accjax.model._scenario import Scenario
+from accjax.scenario import Scenario
 
 _FLAGS = {"regime": "int8", "status": "int8", "profitable": "bool", "extrapolated": "bool"}
 

@@ -8,10 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax._errors import warn
-from accjax.model._parameters import Choices
-from accjax.model._rules import rules
-from accjax.model._status import STATUS_ADVICE, STATUS_WORDS, Status
-from accjax.model._table import FIELDS
+from accjax.model import Choices
+from accjax.scenario import FIELDS, STATUS_ADVICE, STATUS_WORDS, Status, rules
 
 
 @dataclass

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from accjax._errors import InputError, unknown
 from accjax.files._units import YEARS_IN, is_unit_word
-from accjax.model._table import CHOICES, NAMES, SYMBOLS
+from accjax.scenario import CHOICES, NAMES, SYMBOLS
 
 
 def squashed(text: str) -> str:

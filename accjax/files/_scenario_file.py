@@ -13,8 +13,7 @@ from accjax._output import PathLike
 from accjax.files._names import case_is_lost, choice_named, parameter_named, recognise
 from accjax.files._text import decode, read_bytes
 from accjax.files._units import doubt_about, unit_parts
-from accjax.model._scenario import Scenario
-from accjax.model._table import CHOICES
+from accjax.scenario import CHOICES, Scenario
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,12 +42,12 @@ def load_scenario(source: "PathLike | xr.Dataset") -> Scenario:
 def scenario_values(source: "PathLike | xr.Dataset") -> dict[str, Any]:
     """What a source states, under the names of the table. It need not be a whole scenario."""
     if hasattr(source, "attrs"):
-        from accjax.engine._labels import recorded_scenario
+        from accjax.engine import recorded_scenario
 
         return recorded_scenario(source.attrs, "The dataset").to_dict()
     path = Path(source).expanduser()
     if path.suffix.lower() in (".nc", ".zarr"):
-        from accjax.engine._export import open_results
+        from accjax.engine import open_results
 
         with open_results(path) as results:
             return scenario_values(results)

@@ -5,7 +5,7 @@ import unicodedata
 from fractions import Fraction
 
 from accjax._errors import InputError
-from accjax.model._table import FIELDS
+from accjax.scenario import FIELDS
 
 _SPELLINGS = {
     "hour hours hr hrs h hourly": Fraction(1, 365 * 24),

@@ -1,15 +1,27 @@
-"""The mathematics, as pure JAX functions."""
+"""The mathematics, as pure JAX functions. Users get `__all__`; other layers get the rest too."""
 
 from typing import TYPE_CHECKING
 
-from accjax._lazy import lazy_exports
+from accjax._lazy import front_door
 
 __all__ = ["Parameters", "ptp1", "ptp2", "ptp3", "ptp4"]
 
 if TYPE_CHECKING:
-    from accjax.model._parameters import Parameters
-    from accjax.model._profit import ptp1, ptp2, ptp3, ptp4
-else:
-    __getattr__ = lazy_exports(
-        __name__, dict.fromkeys(__all__, "._profit") | {"Parameters": "._parameters"}
+    from accjax.model._cash_flows import accounts, cycle_of, fixed_cost, unit_flows
+    from accjax.model._decay import age_at_decay
+    from accjax.model._demand import demand, demand_curve, markup_price, period_sales
+    from accjax.model._fusion import once
+    from accjax.model._parameters import (
+        Choices,
+        Parameters,
+        as_arrays,
+        broadcasting,
+        choices_of,
+        has_own_laws,
+        price_is_free,
     )
+    from accjax.model._profit import ptp1, ptp2, ptp3, ptp4
+    from accjax.model._regimes import ANY_REGIME, interval, is_extrapolated, regime_at
+    from accjax.model._timeline import Cycle, Mark, Terms, terms_of
+else:
+    __getattr__ = front_door(__name__)[0]

@@ -20,7 +20,7 @@ from accjax.model._quadrature import (
     running_integral,
     running_weights,
 )
-from accjax.model._table import FIELDS
+from accjax.scenario import FIELDS
 
 NODES = 12
 # A panel integrates e^(z·u) to rounding error up to this z.

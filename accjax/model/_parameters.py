@@ -7,9 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model._rules import FREE_PRICE
-from accjax.model._scenario import Law, Scenario, require_scenario
-from accjax.model._table import FIELDS, numeric_name
+from accjax.scenario import FIELDS, FREE_PRICE, Law, Scenario, numeric_name, require_scenario
 
 Choices = tuple[Law, Law, str]
 

@@ -10,8 +10,8 @@ from jax.typing import ArrayLike
 
 from accjax.model._cash_flows import accounts, cycle_of, unit_flows
 from accjax.model._parameters import Parameters, as_arrays, broadcasting
-from accjax.model._scenario import Scenario
 from accjax.model._timeline import terms_of
+from accjax.scenario import Scenario
 
 
 @jax.jit

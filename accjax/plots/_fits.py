@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from accjax._confidence import normal_quantile
 from accjax._errors import InputError, unknown
+from accjax.fitting import demand_band, require_single
 from accjax.plots._style import BLUE, VERMILION, axes_or_new, label, legend_below, literal
-from accjax.studies._decision import demand_band, require_single
-from accjax.studies._sobol import normal_quantile
 
 _DATA: dict[str, Any] = {
     "marker": "o",

@@ -12,7 +12,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from accjax._errors import InputError
-from accjax.model._status import STATUS_WORDS
 from accjax.plots._overlays import (
     draw_bands,
     draw_contours,
@@ -33,7 +32,7 @@ from accjax.plots._style import (
     legend_below,
 )
 from accjax.plots._views import Scale, fixed_at, loaded, ordered_dims, sliced, where
-from accjax.studies._outputs import OUTPUTS
+from accjax.scenario import OUTPUTS, STATUS_WORDS
 
 At = Mapping[str, Any] | None
 MOST_FACETS = 9

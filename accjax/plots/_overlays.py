@@ -12,8 +12,8 @@ from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from accjax.model._status import Status
 from accjax.plots._views import Scale
+from accjax.scenario import Status
 
 # Each mark's fill and hatch. Shape tells them apart, not colour.
 MARK_STYLES = {

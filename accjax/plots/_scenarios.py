@@ -8,10 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from accjax._errors import InputError
-from accjax.engine._evaluate import evaluate
-from accjax.engine._sweep import solve, sweep
-from accjax.model._scenario import Scenario
-from accjax.model._status import STATUS_ADVICE, Status
+from accjax.engine import evaluate, solve, sweep
 from accjax.plots._overlays import draw_bands, marked_cells
 from accjax.plots._style import (
     BLUE,
@@ -25,6 +22,7 @@ from accjax.plots._style import (
     legend_below,
 )
 from accjax.plots._views import Scale
+from accjax.scenario import STATUS_ADVICE, Scenario, Status
 
 _STAR: dict[str, Any] = {
     "marker": "*",

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from accjax._output import PICTURE_FORMATS, PathLike, whole_file, writable
-from accjax.engine._labels import describe
+from accjax.engine import describe
 
 # Viridis, and the colours of Okabe and Ito, stay distinct for colour-blind readers.
 COLOUR_MAP = "viridis"

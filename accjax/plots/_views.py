@@ -10,8 +10,8 @@ from matplotlib.axis import Axis
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown
-from accjax.model._table import SYMBOLS
 from accjax.plots._style import label, literal
+from accjax.scenario import SYMBOLS
 
 # More than a figure has pixels for.
 MOST_POINTS = 1000

@@ -6,10 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from accjax.model._fusion import once
-from accjax.model._parameters import Parameters, choices_of, has_own_laws
-from accjax.model._status import Status
-from accjax.model._timeline import Terms, terms_of
+from accjax.model import Parameters, Terms, choices_of, has_own_laws, once, terms_of
+from accjax.scenario import Status
 from accjax.solver._optimum import Optimum, report
 from accjax.solver._screen import screen
 from accjax.solver._search import Peak, climb, scan

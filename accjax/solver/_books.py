@@ -6,13 +6,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model._cash_flows import accounts, cycle_of, unit_flows
-from accjax.model._demand import demand
-from accjax.model._fusion import once
-from accjax.model._parameters import Parameters
-from accjax.model._regimes import ANY_REGIME, interval, is_extrapolated, regime_at
-from accjax.model._status import Status
-from accjax.model._timeline import Cycle, Terms, terms_of
+from accjax.model import (
+    ANY_REGIME,
+    Cycle,
+    Parameters,
+    Terms,
+    accounts,
+    cycle_of,
+    demand,
+    interval,
+    is_extrapolated,
+    once,
+    regime_at,
+    terms_of,
+    unit_flows,
+)
+from accjax.scenario import Status
 from accjax.solver._newton import with_derivative
 from accjax.solver._price import best_price, price_runs_away
 from accjax.solver._screen import keeps_rules

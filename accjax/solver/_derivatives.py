@@ -10,10 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model._cash_flows import accounts, cycle_of, unit_flows
-from accjax.model._fusion import once
-from accjax.model._parameters import Parameters, price_is_free
-from accjax.model._timeline import terms_of
+from accjax.model import Parameters, accounts, cycle_of, once, price_is_free, terms_of, unit_flows
 from accjax.solver._optimum import figures_at, following
 
 Slopes = dict[str, Array]

@@ -9,10 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model._fusion import once
-from accjax.model._parameters import Choices, Parameters
-from accjax.model._status import Status
-from accjax.model._table import FIELDS
+from accjax.model import Choices, Parameters, once
+from accjax.scenario import FIELDS, Status
 from accjax.solver._batch import solve_batch
 from accjax.solver._books import books_of
 from accjax.solver._derivatives import optimum_slopes, policy_slopes, tabulated

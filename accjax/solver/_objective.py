@@ -4,10 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model._cash_flows import cycle_of, fixed_cost, unit_flows
-from accjax.model._demand import demand
-from accjax.model._parameters import Parameters
-from accjax.model._timeline import Cycle, Mark, Terms
+from accjax.model import Cycle, Mark, Parameters, Terms, cycle_of, demand, fixed_cost, unit_flows
 from accjax.solver._newton import with_derivative
 from accjax.solver._price import best_price
 

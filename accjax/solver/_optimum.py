@@ -7,13 +7,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from accjax.model._cash_flows import accounts, cycle_of, unit_flows
-from accjax.model._fusion import once
-from accjax.model._parameters import Parameters, as_arrays, broadcasting
-from accjax.model._regimes import ANY_REGIME, interval, is_extrapolated, regime_at
-from accjax.model._scenario import Scenario
-from accjax.model._status import Status
-from accjax.model._timeline import Terms, terms_of
+from accjax.model import (
+    ANY_REGIME,
+    Parameters,
+    Terms,
+    accounts,
+    as_arrays,
+    broadcasting,
+    cycle_of,
+    interval,
+    is_extrapolated,
+    once,
+    regime_at,
+    terms_of,
+    unit_flows,
+)
+from accjax.scenario import Scenario, Status
 from accjax.solver._newton import with_derivative
 from accjax.solver._objective import slope
 from accjax.solver._price import best_price

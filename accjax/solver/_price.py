@@ -5,8 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from accjax.model._demand import demand, markup_price
-from accjax.model._parameters import Parameters, price_is_free
+from accjax.model import Parameters, demand, markup_price, price_is_free
 from accjax.solver._newton import refine, with_derivative
 
 # Markups over cost at which a user's demand curve is tried: finest where prices usually are.

@@ -3,13 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model._demand import demand
-from accjax.model._parameters import Parameters
-from accjax.model._regimes import ANY_REGIME, interval
-from accjax.model._rules import SHARE_SLACK, lowest_price, rules
-from accjax.model._status import Status
-from accjax.model._table import FIELDS
-from accjax.model._timeline import Terms
+from accjax.model import ANY_REGIME, Parameters, Terms, demand, interval
+from accjax.scenario import FIELDS, SHARE_SLACK, Status, lowest_price, rules
 from accjax.solver._objective import surplus_of_empty_cycle
 from accjax.solver._price import price_runs_away
 

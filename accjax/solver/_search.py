@@ -9,13 +9,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from accjax.model._cash_flows import fixed_cost
-from accjax.model._decay import age_at_decay
-from accjax.model._fusion import once
-from accjax.model._parameters import Parameters, choices_of, has_own_laws, price_is_free
-from accjax.model._regimes import ANY_REGIME, interval
-from accjax.model._status import Status
-from accjax.model._timeline import Terms
+from accjax.model import (
+    ANY_REGIME,
+    Parameters,
+    Terms,
+    age_at_decay,
+    choices_of,
+    fixed_cost,
+    has_own_laws,
+    interval,
+    once,
+    price_is_free,
+)
+from accjax.scenario import Status
 from accjax.solver._newton import ClippedNewton, refine
 from accjax.solver._objective import first_guess, slope, surplus
 

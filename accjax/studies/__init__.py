@@ -1,1 +1,16 @@
-"""Sensitivity, calibration and the paper's tables."""
+"""Sensitivity, policies and the paper's tables."""
+
+from typing import TYPE_CHECKING
+
+from accjax._lazy import front_door
+
+if TYPE_CHECKING:
+    from accjax.studies._one_at_a_time import one_at_a_time
+    from accjax.studies._paper import compare_with_paper
+    from accjax.studies._policies import carbon_curve, compare_policies
+    from accjax.studies._published import EXAMPLES
+    from accjax.studies._sensitivity import sensitivity
+    from accjax.studies._sobol import sobol
+    from accjax.studies._study_tables import cell_text, save_table, study_frame
+else:
+    __getattr__, __all__ = front_door(__name__)

@@ -7,12 +7,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.engine._grid import make_grid
-from accjax.engine._labels import describe, provenance
-from accjax.engine._sweep import solve_cells
-from accjax.model._scenario import Scenario, require_scenario
-from accjax.model._table import FIELDS
-from accjax.studies._outputs import OUTPUTS, chosen_parameters, parameters_in_use
+from accjax.engine import describe, make_grid, provenance, solve_cells
+from accjax.scenario import (
+    FIELDS,
+    OUTPUTS,
+    Scenario,
+    chosen_parameters,
+    parameters_in_use,
+    require_scenario,
+)
 
 # Changes below this share of a result are the solver's rounding.
 FLAT = 1e-9

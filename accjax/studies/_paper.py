@@ -6,13 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from accjax.engine._evaluate import evaluate
-from accjax.engine._sweep import solve
-from accjax.model._examples import example
-from accjax.model._table import numeric_name
+from accjax.engine import evaluate, solve
+from accjax.scenario import OUTPUTS, example, numeric_name
 from accjax.studies import _published
 from accjax.studies._one_at_a_time import ARROWS, one_at_a_time, trend_of
-from accjax.studies._outputs import OUTPUTS
 
 _ENTRIES = {"hessian SS": (0, 0), "hessian ST": (0, 1), "hessian TT": (1, 1)}
 # The paper's emissions in Table 2 were taken at a rounded optimum.

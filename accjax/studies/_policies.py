@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import warn
-from accjax.engine._sweep import solve, sweep
-from accjax.model._scenario import Scenario, require_scenario
+from accjax.engine import solve, sweep
+from accjax.scenario import Scenario, require_scenario
 
 
 def compare_policies(base: Scenario) -> xr.Dataset:

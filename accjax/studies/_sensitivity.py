@@ -7,15 +7,23 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError
-from accjax.engine._datasets import kernel_for, labelled, require_free_names
-from accjax.engine._devices import DeviceChoice, find_devices
-from accjax.engine._grid import Axes
-from accjax.engine._runner import require_room, run
-from accjax.engine._sweep import optimum_grid
-from accjax.model._scenario import Scenario
-from accjax.studies._outputs import OUTPUTS, chosen_outputs, chosen_parameters, parameters_in_use
-
-DIFFERENTIABLE = (*OUTPUTS, "carbon_cost", "waste")
+from accjax.backends import DeviceChoice, find_devices
+from accjax.engine import (
+    Axes,
+    kernel_for,
+    labelled,
+    optimum_grid,
+    require_free_names,
+    require_room,
+    run,
+)
+from accjax.scenario import (
+    DIFFERENTIABLE,
+    Scenario,
+    chosen_outputs,
+    chosen_parameters,
+    parameters_in_use,
+)
 
 
 def sensitivity(

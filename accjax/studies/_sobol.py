@@ -10,28 +10,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import special
 from scipy.stats import qmc
 
+from accjax._confidence import normal_quantile
 from accjax._errors import InputError
-from accjax.engine._grid import require_memory
-from accjax.engine._labels import provenance
-from accjax.engine._runner import progress_bar, whole_number
-from accjax.engine._sweep import solve_cells
-from accjax.engine._tally import Tally
-from accjax.model._scenario import Scenario
-from accjax.studies._outputs import OUTPUTS, chosen_parameters
+from accjax.engine import Tally, progress_bar, provenance, require_memory, solve_cells, whole_number
+from accjax.scenario import OUTPUTS, Scenario, chosen_parameters
 
 Floats = NDArray[np.float64]
 # A result whose spread is below this share of its size varies by the solver's rounding alone.
 CONSTANT = 1e-10
-
-
-def normal_quantile(confidence: float) -> float:
-    """The half-width of a two-sided interval, in standard errors."""
-    if not 0 < confidence < 1:
-        raise InputError(f"confidence is {confidence}, but must be between 0 and 1, such as 0.95.")
-    return float(special.ndtri((1 + confidence) / 2))
 
 
 def sobol(

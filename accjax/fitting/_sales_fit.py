@@ -7,9 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model._demand import period_sales
-from accjax.model._fusion import once
-from accjax.solver._fitting import DampedNewton
+from accjax.fitting._solvers import DampedNewton
+from accjax.model import once, period_sales
 
 
 class Rows(NamedTuple):

@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from accjax.engine import _bare
-from accjax.engine._runner import Arrays
-from accjax.model._parameters import Choices
-from accjax.model._rules import rules
-from accjax.model._status import EXTRAPOLATED, STATUS_ADVICE, STATUS_WORDS, Status
+from accjax.engine import Arrays, books_of_policies, optima
+from accjax.model import Choices
+from accjax.scenario import EXTRAPOLATED, STATUS_ADVICE, STATUS_WORDS, Status, rules
 
 _FIGURES = ("price", "order_quantity", "cycle_time", "profit", "emissions", "carbon_cost")
 LOSS = "Makes a loss: not stocking it would do better."
@@ -49,7 +47,7 @@ def plan_products(
         values = {
             name: each[rows] if np.ndim(each) else np.asarray(each) for name, each in inputs.items()
         }
-        found = _bare.optima(chosen, values, rows.size)
+        found = optima(chosen, values, rows.size)
         for name in _FIGURES:
             figures[name][rows] = found[name]
         status[rows], note[rows] = found["status"], _notes(found, values, chosen)
@@ -59,7 +57,7 @@ def plan_products(
                 np.isnan(price) & (values["fixed_price"] > 0), values["fixed_price"], price
             )
             cycle = today["cycle_time"][rows]
-            books = _bare.books(chosen, values, price, cycle)
+            books = books_of_policies(chosen, values, price, cycle)
             figures["current_profit"][rows] = books["profit"]
             stated = ~np.isnan(price + cycle) | np.isin(rows, list(remarks))
             for row in rows[

@@ -10,10 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown, warn
-from accjax.engine._group_fits import Floats, GroupFits, fit_in_batches
-from accjax.engine._labels import provenance
-from accjax.model._table import CHOICES
-from accjax.studies._fit_results import FIT_ADVICE, FitStatus, fit_dataset
+from accjax.engine import provenance
+from accjax.fitting._fit_results import FIT_ADVICE, FitStatus, fit_dataset
+from accjax.fitting._group_fits import Floats, GroupFits, fit_in_batches
+from accjax.scenario import CHOICES
 
 _NO_AGE = (
     "No stock age was given, so freshness is taken as 1: the fit is of sales at the usual age."

@@ -13,9 +13,9 @@ import numpy as np
 from jax import Array, lax
 
 from accjax._errors import InputError
-from accjax.engine._cache import cached
-from accjax.model._parameters import Choices, Parameters, has_own_laws
-from accjax.model._table import FIELDS
+from accjax.backends._cache import cached
+from accjax.model import Choices, Parameters, has_own_laws
+from accjax.scenario import FIELDS
 
 # In jax 0.10, this pass removes the barriers of `once` too early to have an effect.
 COMPILER_OPTIONS: dict[str, Any] = {"cpu": {"xla_disable_hlo_passes": "cse_barrier_expander"}}

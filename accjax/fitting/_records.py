@@ -9,15 +9,22 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown, warn
-from accjax.files._columns import Found, find_column, is_named, named_columns
-from accjax.files._names import PARAMETER_SPELLINGS, recognise, split_unit, squashed
-from accjax.files._reader import read_table
-from accjax.files._table import Table
-from accjax.files._units import YEARS_IN, unit_parts
-from accjax.model._scenario import Scenario
-from accjax.model._table import CHOICES
-from accjax.studies import _calibration, _demand_fit
-from accjax.studies._sensitivity import DIFFERENTIABLE
+from accjax.files import (
+    PARAMETER_SPELLINGS,
+    YEARS_IN,
+    Found,
+    Table,
+    find_column,
+    is_named,
+    named_columns,
+    read_table,
+    recognise,
+    split_unit,
+    squashed,
+    unit_parts,
+)
+from accjax.fitting import _calibration, _demand_fit
+from accjax.scenario import CHOICES, DIFFERENTIABLE, Scenario
 
 PERIODS = ("hour", "day", "week", "month", "year")
 _GAPS = frozenset(["na", "nan", "null", "none", ""])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from accjax.model._table import FIELDS, Field, show
+from accjax.scenario._table import FIELDS, Field, show
 
 Values = Mapping[str, Any]
 

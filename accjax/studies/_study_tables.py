@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from accjax._output import TABLE_FORMATS, PathLike, whole_file, without_formulas, writable
-from accjax.engine._export import results_frame, save_results
+from accjax.engine import results_frame, save_results
 from accjax.studies._one_at_a_time import ARROWS
 
 _LATEX = str.maketrans(

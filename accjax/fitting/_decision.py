@@ -10,17 +10,13 @@ from numpy.typing import NDArray
 from scipy import special
 from scipy.stats import qmc
 
+from accjax._confidence import normal_quantile
 from accjax._errors import InputError, warn
-from accjax.engine._labels import describe, provenance, recorded_scenario
-from accjax.engine._programs import precision
-from accjax.engine._sweep import solve_cells
-from accjax.model._demand import demand_curve
-from accjax.model._scenario import Scenario, require_scenario
-from accjax.model._status import STATUS_ADVICE, Status
-from accjax.model._table import FIELDS
-from accjax.studies._fit_results import FIT_ADVICE, FitStatus
-from accjax.studies._outputs import OUTPUTS
-from accjax.studies._sobol import normal_quantile
+from accjax.backends import precision
+from accjax.engine import describe, provenance, recorded_scenario, solve_cells
+from accjax.fitting._fit_results import FIT_ADVICE, FitStatus
+from accjax.model import demand_curve
+from accjax.scenario import FIELDS, OUTPUTS, STATUS_ADVICE, Scenario, Status, require_scenario
 
 Floats = NDArray[np.float64]
 DRAWS, GROUPS_AT_ONCE = 2048, 256

@@ -8,9 +8,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from accjax.engine._cache import cached
-from accjax.engine._devices import usable_cores
-from accjax.engine._programs import compiled_for, precision
+from accjax.backends import cached, compiled_for, precision, usable_cores
 
 Floats = NDArray[np.float64]
 ROWS_TO_A_BATCH = 2**15
@@ -28,7 +26,7 @@ def _program(curve: str, count: int, groups: int, width: int) -> Any:
     device = jax.local_devices()[0]
 
     def build() -> Any:
-        from accjax.solver._sales_fit import Rows, fit_groups
+        from accjax.fitting._sales_fit import Rows, fit_groups
 
         function = jax.jit(lambda rows, held: fit_groups(Rows(*rows), held, curve, count)._asdict())
         shapes = [

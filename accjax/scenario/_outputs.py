@@ -3,10 +3,11 @@
 from collections.abc import Collection, Iterable
 
 from accjax._errors import InputError, unknown
-from accjax.model._scenario import Scenario
-from accjax.model._table import FIELDS, numeric_name
+from accjax.scenario._scenario import Scenario
+from accjax.scenario._table import FIELDS, numeric_name
 
 OUTPUTS = ("price", "cycle_time", "order_quantity", "profit", "emissions")
+DIFFERENTIABLE = (*OUTPUTS, "carbon_cost", "waste")
 
 
 def chosen_outputs(

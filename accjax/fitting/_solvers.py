@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from accjax.solver._jaxopt import OptStep, Solver
+from accjax.solver import OptStep, Solver
 
 Floats = NDArray[np.float64]
 

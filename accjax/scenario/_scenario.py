@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from accjax._errors import InputError, unknown
-from accjax.model._rules import FREE_PRICE, SHARE_SLACK, out_of_range, rules
-from accjax.model._table import CHOICES, FIELDS, canonical_name
+from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, out_of_range, rules
+from accjax.scenario._table import CHOICES, FIELDS, canonical_name
 
 if TYPE_CHECKING:
-    from accjax.model._parameters import Parameters
+    from accjax.model import Parameters
 
 Law = str | Callable[..., Any]
 
@@ -54,7 +54,7 @@ class Scenario:
     @property
     def parameters(self) -> "Parameters":
         """The scenario as a pytree, for the pure JAX functions."""
-        from accjax.model._parameters import Parameters
+        from accjax.model import Parameters
 
         return Parameters(numbers_of(self), self.demand, self.deterioration, self.formulation)
 

@@ -10,18 +10,31 @@ import pandas as pd
 
 from accjax._errors import InputError, warn
 from accjax._output import PathLike, is_same_file, writable
-from accjax.engine._labels import RESULTS
-from accjax.files._columns import Found, named_columns
-from accjax.files._names import PARAMETER_SPELLINGS, choice_named, recognise, squashed
-from accjax.files._numbers import Parsed
-from accjax.files._plan_file import PLAN_FORMATS, save_plan
-from accjax.files._reader import read_table
-from accjax.files._scenario_file import scenario_values
-from accjax.files._table import Column, Table
-from accjax.model._rules import FREE_PRICE, SHARE_SLACK, out_of_range
-from accjax.model._scenario import Scenario, wrong_cash_share
-from accjax.model._table import CHOICES, FIELDS
-from accjax.studies._plan import plan_products
+from accjax.engine import RESULTS
+from accjax.files import (
+    PARAMETER_SPELLINGS,
+    Column,
+    Found,
+    Parsed,
+    Table,
+    choice_named,
+    named_columns,
+    read_table,
+    recognise,
+    scenario_values,
+    squashed,
+)
+from accjax.planning._plan import plan_products
+from accjax.planning._plan_file import PLAN_FORMATS, save_plan
+from accjax.scenario import (
+    CHOICES,
+    FIELDS,
+    FREE_PRICE,
+    SHARE_SLACK,
+    Scenario,
+    out_of_range,
+    wrong_cash_share,
+)
 
 _TODAY = {"price": ("price", "sellingprice"), "cycle_time": ("cycle", "cycletime", "ordercycle")}
 _SPELLINGS = PARAMETER_SPELLINGS | {

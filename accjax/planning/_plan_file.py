@@ -13,7 +13,7 @@ import pandas as pd
 
 from accjax._errors import InputError
 from accjax._output import whole_file, without_formulas
-from accjax.files._table import Column
+from accjax.files import Column
 
 PLAN_FORMATS = (".csv", ".xlsx")
 _EXCEL_ROWS, _EXCEL_CHARACTERS = 1_048_576, 32_767

@@ -21,7 +21,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from accjax._output import whole_file
-from accjax.engine._cache_folder import is_private, private_folder
+from accjax.backends._cache_folder import is_private, private_folder
 
 MOST_ENTRIES = 64
 _DIGEST_BYTES = 32
@@ -60,7 +60,7 @@ def _installation() -> str:
     """Everything else that machine code depends on. A home folder may serve several machines."""
     source = hashlib.sha256()
     package = Path(__file__).parents[1]
-    for layer in ("model", "solver", "engine"):
+    for layer in ("scenario", "model", "solver", "backends", "fitting"):
         for path in sorted((package / layer).glob("*.py")):
             source.update(path.read_bytes())
     features = getattr(np._core._multiarray_umath, "__cpu_features__", "")  # type: ignore[attr-defined]

@@ -1,7 +1,7 @@
 """The inputs of Examples 1 to 4 in Chang and Tseng (2024), Section 5."""
 
 from accjax._errors import InputError
-from accjax.model._scenario import Scenario
+from accjax.scenario._scenario import Scenario
 
 _FIRST = {
     "a": 3000, "λ": 0.03, "θ": 0.03, "f1": 0.3, "f3": 0.4, "ρ": 0.4, "γ": 0.07, "k_l": 0.15,

@@ -9,19 +9,28 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown, warn
-from accjax.engine._bare import DECISIONS, optimum_inputs, policy_inputs
-from accjax.engine._devices import find_devices
-from accjax.engine._grid import Cells, make_grid
-from accjax.engine._labels import provenance
-from accjax.engine._programs import Kernel
-from accjax.engine._runner import run
-from accjax.model._parameters import choices_of
-from accjax.model._scenario import Scenario, require_scenario
-from accjax.model._status import STATUS_WORDS, Status
-from accjax.model._table import FIELDS, numeric_name
-from accjax.studies._fit_results import FIT_ADVICE, FitStatus, fit_dataset
-from accjax.studies._outputs import chosen_parameters
-from accjax.studies._sensitivity import DIFFERENTIABLE
+from accjax.backends import Kernel, find_devices
+from accjax.engine import (
+    DECISIONS,
+    Cells,
+    make_grid,
+    optimum_inputs,
+    policy_inputs,
+    provenance,
+    run,
+)
+from accjax.fitting._fit_results import FIT_ADVICE, FitStatus, fit_dataset
+from accjax.model import choices_of
+from accjax.scenario import (
+    DIFFERENTIABLE,
+    FIELDS,
+    STATUS_WORDS,
+    Scenario,
+    Status,
+    chosen_parameters,
+    numeric_name,
+    require_scenario,
+)
 
 Floats = NDArray[np.float64]
 # A direction that the data see this much less than the best one is not seen at all.
@@ -224,7 +233,7 @@ def calibrate_to(
     weights: Mapping[str, Any],
     bounds: Mapping[str, Any],
 ) -> xr.Dataset:
-    from accjax.solver._fitting import BoundedLevenbergMarquardt
+    from accjax.fitting._solvers import BoundedLevenbergMarquardt
 
     if decisions not in ("optimal", "set"):
         raise unknown("decisions", decisions, ("optimal", "set"))

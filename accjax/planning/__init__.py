@@ -1,0 +1,12 @@
+"""From a list of products to an order plan."""
+
+from typing import TYPE_CHECKING
+
+from accjax._lazy import front_door
+
+if TYPE_CHECKING:
+    from accjax.planning._catalogue import catalogue, make_plan
+    from accjax.planning._plan import LOSS
+    from accjax.planning._plan_file import write_plan_csv
+else:
+    __getattr__, __all__ = front_door(__name__)

@@ -1,0 +1,34 @@
+"""The tables of parameters, choices and results, and their rules. No JAX."""
+
+from typing import TYPE_CHECKING
+
+from accjax._lazy import front_door
+
+if TYPE_CHECKING:
+    from accjax.scenario._examples import example
+    from accjax.scenario._outputs import (
+        DIFFERENTIABLE,
+        OUTPUTS,
+        chosen_outputs,
+        chosen_parameters,
+        parameters_in_use,
+    )
+    from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, lowest_price, out_of_range, rules
+    from accjax.scenario._scenario import (
+        Law,
+        Scenario,
+        numbers_of,
+        require_scenario,
+        wrong_cash_share,
+    )
+    from accjax.scenario._status import EXTRAPOLATED, STATUS_ADVICE, STATUS_WORDS, Status
+    from accjax.scenario._table import (
+        CHOICE_MEANINGS,
+        CHOICES,
+        FIELDS,
+        NAMES,
+        SYMBOLS,
+        numeric_name,
+    )
+else:
+    __getattr__, __all__ = front_door(__name__)
