@@ -172,7 +172,7 @@ def test_a_missing_device_is_a_clear_error():
 @pytest.mark.parametrize(
     "kernel",
     [
-        Kernel("optima", ("exponential", "constant", "paper"), 23),
+        Kernel("optima", ("exponential", "constant", "paper"), 23, options=(("profit",),)),
         Kernel("books", ("isoelastic", "expiration", "consistent"), 26, options=(True,)),
         Kernel(
             "optimum_derivatives",

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from accjax._errors import InputError
 from accjax.backends._cache import cached
-from accjax.model import Choices, Parameters, has_own_laws
+from accjax.model import Choices, Parameters, has_own_laws, once
 from accjax.scenario import FIELDS
 
 # In jax 0.10, this pass removes the barriers of `once` too early to have an effect.
@@ -24,30 +24,37 @@ _compiling = threading.Lock()
 
 @dataclass(frozen=True)
 class Kernel:
-    """A function of `accjax.solver._kernels`, named so that a cached run need not import it."""
+    """A function of `accjax.solver._cells`, named so that a cached run need not import it."""
 
     name: str
     choices: Choices
     rows: int
     dtype: str = "float64"
     options: tuple[Any, ...] = ()
+    careful: bool = False
 
     def layout(self, platform: str) -> tuple[int, int]:
         """Cells to a tile and to a call. A CPU's tile fits its cache; a GPU's fills its cores."""
         own_laws = has_own_laws(self.choices)
         if platform != "cpu":
-            return (4096, 4096) if own_laws else (2**18, 2**18)
+            return (4096, 4096) if own_laws or self.careful else (2**18, 2**18)
         # At a power of two, the dozens of arrays in a loop evict each other from the L1 cache.
-        tile = 72 if own_laws else 2056
+        tile = 72 if own_laws or self.careful else 2056
         # Derivatives have up to hundreds of results for a cell.
         return tile, tile * (2 if self.name.endswith("derivatives") else 16)
 
 
 def chunk_function(kernel: Kernel, platform: str) -> tuple[Any, tuple[Any, Any]]:
     """The jitted function and its arguments' shapes. It works through only the tiles in use."""
-    of_tile = getattr(importlib.import_module("accjax.solver._kernels"), kernel.name)
+    function = getattr(importlib.import_module("accjax.solver._cells"), kernel.name)
+    stage = {"careful": kernel.careful} if kernel.name.startswith("optim") else {}
     tile, capacity = kernel.layout(platform)
-    solve_tile = jax.jit(lambda rows: of_tile(rows, kernel.choices, *kernel.options))
+
+    def of_cell(*inputs: Array) -> Any:
+        p = Parameters(dict(zip(FIELDS, inputs, strict=False)), *kernel.choices)
+        return function(p, *inputs[len(FIELDS) :], *kernel.options, **stage)
+
+    solve_tile = jax.jit(lambda rows: once(jax.vmap(of_cell, out_axes=-1)(*once(list(rows)))))
 
     def of_chunk(rows: Array, tiles: Array) -> dict[str, Array]:
         def add_tile(index: Array, results: dict[str, Array]) -> dict[str, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from accjax.backends import DeviceChoice, Kernel, find_devices
 from accjax.engine._grid import Cells
+from accjax.engine._labels import RESULTS
 from accjax.engine._runner import Arrays, run
 from accjax.model import ANY_REGIME, Choices
 
@@ -30,7 +31,9 @@ def optima(
 ) -> Arrays:
     inputs = optimum_inputs(numbers)
     return run(
-        Kernel("optima", choices, len(inputs)), Cells((size,), inputs), find_devices(device)
+        Kernel("optima", choices, len(inputs), options=(tuple(RESULTS),)),
+        Cells((size,), inputs),
+        find_devices(device),
     )[0]
 
 

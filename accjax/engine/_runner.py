@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import jax
@@ -15,6 +16,7 @@ from accjax._errors import InputError
 from accjax.backends import Kernel, feeders, precision, program
 from accjax.engine._grid import Cells, require_memory
 from accjax.engine._tally import Tally
+from accjax.scenario import Status
 
 Arrays = dict[str, NDArray[Any]]
 Task = TypeVar("Task")
@@ -61,17 +63,30 @@ class Feeder:
     def compute(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
         for first in range(start, stop, self.capacity):
             count = min(self.capacity, stop - first)
-            tiles = -(-count // self.tile)
             with np.errstate(over="ignore"):
                 cells.fill(self.rows, first, first + count)
-            # Zeros are invalid, so padding costs no search.
-            self.rows[:, count : tiles * self.tile] = 0
-            with precision(self.kernel.dtype), jax.debug_nans(False):
-                found = self.program(jax.device_put(self.rows, self.device), np.int32(tiles))
+            found = self._results(count, [*results, "status"])
             for name, values in results.items():
-                values[..., first : first + count] = np.asarray(found[name])[..., :count]
-            status = np.asarray(found["status"])[:count]
-            self.tally.count(status, self.rows[:, :count], self.kernel.choices)
+                values[..., first : first + count] = found[name]
+            self.tally.count(found["status"], self.rows[:, :count], self.kernel.choices)
+
+    def _results(self, count: int, names: list[str]) -> Arrays:
+        """For the first `count` cells of the buffer."""
+        tiles = -(-count // self.tile)
+        # Zeros are invalid, so padding costs no search.
+        self.rows[:, count : tiles * self.tile] = 0
+        with precision(self.kernel.dtype), jax.debug_nans(False):
+            padded = self.program(jax.device_put(self.rows, self.device), np.int32(tiles))
+        found = {name: np.asarray(padded[name])[..., :count] for name in names}
+        pending = np.flatnonzero(found["status"] == Status.PENDING)
+        if pending.size:
+            found = {name: values.copy() for name, values in found.items()}
+            careful = Feeder(replace(self.kernel, careful=True), self.device)
+            for part in np.array_split(pending, -(-pending.size // careful.capacity)):
+                careful.rows[:, : part.size] = self.rows[:, part]
+                for name, values in careful._results(part.size, names).items():
+                    found[name][..., part] = values
+        return found
 
 
 def require_room(cells: int, bytes_per_cell: int) -> None:

@@ -46,7 +46,7 @@ def solve_cells(
 ) -> tuple[Arrays, Tally]:
     """Bare results, for studies that label them and report failures in their own way."""
     grid = optimum_grid(base, axes)
-    kernel = kernel_for("optima", grid, "float64")
+    kernel = kernel_for("optima", grid, "float64", tuple(RESULTS))
     names = result_types(variables, kernel.dtype)
     return run(kernel, grid.cells, find_devices(None), names=names)
 
@@ -69,7 +69,7 @@ def solve(
         coords = {"candidate": xr.Variable("candidate", regimes, {"long_name": "Regime searched"})}
         cells = Cells(regimes.shape, optimum_inputs(grid.cells.inputs, regimes))
         grid = Grid(scenario, ("candidate",), dict(coords.items()), cells)
-    kernel = kernel_for("optima", grid, dtype)
+    kernel = kernel_for("optima", grid, dtype, tuple(RESULTS))
     results, _ = run(kernel, grid.cells, find_devices(device), names=RESULTS, progress=False)
     return labelled(grid, results, kernel.dtype)
 
@@ -104,7 +104,7 @@ def sweep(
         progress: Whether to show a bar on stderr. By default, on long runs.
     """
     grid = optimum_grid(base, axes)
-    kernel = kernel_for("optima", grid, dtype)
+    kernel = kernel_for("optima", grid, dtype, tuple(RESULTS))
     types = result_types(variables, kernel.dtype)
     require_free_names(grid, types)
     if chunk_size is not None:

@@ -1,6 +1,6 @@
-"""Derivatives of results in the parameters, for a batch of cells at once.
+"""Derivatives of results in the parameters, for one cell.
 
-Cells are independent, so one reverse pass gives an output's derivatives in all parameters.
+One reverse pass gives an output's derivatives in all parameters.
 """
 
 from collections.abc import Callable, Sequence
@@ -26,11 +26,11 @@ def _pulled_back(
     """Values, derivatives in T, and derivatives in each parameter, with a row for each result."""
 
     def of_moved(time: Array, moved: Slopes) -> Any:
-        return once(jax.vmap(function)(time, held, p.replace(**moved)))
+        return once(function(time, held, p.replace(**moved)))
 
     values, pull_back = jax.vjp(of_moved, cycle_time, {name: p[name] for name in parameters})
     pull_back = once(pull_back)
-    seeds = jnp.eye(len(values), dtype=cycle_time.dtype)[:, :, None] * jnp.ones_like(cycle_time)
+    seeds = jnp.eye(len(values), dtype=cycle_time.dtype)
     by_time, slopes = once(jax.vmap(lambda seed: pull_back(list(seed)))(seeds))
     return jnp.stack(values), by_time, slopes
 
@@ -49,7 +49,7 @@ def optimum_slopes(
 
     def figures(time: Array, regime: Array, p: Parameters) -> list[Array]:
         found = figures_at(time, regime, once(terms_of(p)), p)
-        return [getattr(found, name) for name in others]
+        return [found[name] for name in others]
 
     others = [name for name in outputs if name != "cycle_time"] or ["price"]
     moves = _pulled_back(best_time, cycle_time, regime, p, parameters)[2]

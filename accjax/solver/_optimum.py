@@ -1,5 +1,6 @@
 """The optimum of one scenario, differentiable in its parameters."""
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -14,7 +15,9 @@ from accjax.model import (
     accounts,
     as_arrays,
     broadcasting,
+    choices_of,
     cycle_of,
+    has_own_laws,
     interval,
     is_extrapolated,
     once,
@@ -27,17 +30,7 @@ from accjax.solver._newton import with_derivative
 from accjax.solver._objective import slope
 from accjax.solver._price import best_price
 from accjax.solver._screen import screen
-from accjax.solver._search import Peak, scan
-
-
-class Figures(NamedTuple):
-    price: Array
-    cycle_time: Array
-    order_quantity: Array
-    profit: Array
-    emissions: Array
-    carbon_cost: Array
-    waste: Array
+from accjax.solver._search import Peak, climb, scan
 
 
 class Optimum(NamedTuple):
@@ -55,37 +48,44 @@ class Optimum(NamedTuple):
     extrapolated: Array
 
 
-def figures_at(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Figures:
+def best_cycle(only: Array, terms: Terms, p: Parameters, careful: bool) -> Peak:
+    """Unless `careful`, a cell that the quick search leaves in doubt stays PENDING."""
+    status = once(screen(only, terms, p))
+    searched = status == Status.PENDING
+    search = scan if careful or has_own_laws(choices_of(p)) else climb
+    # No regime has this number, so screened cells cost no steps.
+    peak = search(jnp.where(searched, only, -1), terms, p)
+    return peak._replace(status=jnp.where(searched, peak.status, status))
+
+
+def figures_at(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> dict[str, Array]:
     """The figures of a cycle at its best price."""
     cycle = cycle_of(cycle_time, terms.staling, p)
     flows = once(unit_flows(regime, cycle, terms, p))
     price = once(best_price(flows.outlay / flows.income, p))
     books = accounts(price, flows, cycle, terms, p)
-    return Figures(price, cycle_time, *(getattr(books, name) for name in Figures._fields[2:]))
+    return {"price": price, "cycle_time": cycle_time, **books._asdict()}
 
 
-def report(peak: Peak, terms: Terms, p: Parameters) -> Optimum:
-    figures = once(figures_at(peak.cycle_time, peak.regime, terms, p)[:-1])
-    finite = reduce(jnp.logical_and, map(jnp.isfinite, figures))
+def report(peak: Peak, terms: Terms, p: Parameters, outputs: Sequence[str]) -> dict[str, Array]:
+    """The `outputs`, and the status."""
+    everything = figures_at(peak.cycle_time, peak.regime, terms, p)
+    wanted = {"profit", "order_quantity", *outputs}
+    figures = once({name: value for name, value in everything.items() if name in wanted})
+    finite = reduce(jnp.logical_and, map(jnp.isfinite, figures.values()))
     overflows = (peak.status == Status.OPTIMAL) & ~finite
     status = once(jnp.where(overflows, Status.NOT_CONVERGED, peak.status))
     optimal = status == Status.OPTIMAL
     # A factor, so that derivatives without an optimum are NaN too, and not a silent 0.
     blank = jnp.where(optimal, 1, jnp.nan).astype(peak.cycle_time.dtype)
-    price, cycle_time, quantity, profit, emissions, carbon = (each * blank for each in figures)
-    regime = jnp.where(peak.regime == ANY_REGIME, regime_at(cycle_time, p), peak.regime)
-    return Optimum(
-        price,
-        cycle_time,
-        quantity,
-        profit,
-        emissions,
-        carbon,
-        jnp.where(optimal, regime, 0).astype(jnp.int8),
-        status.astype(jnp.int8),
-        profit > p.carbon_price * p.carbon_cap,
-        optimal & is_extrapolated(regime, cycle_time, p),
-    )
+    regime = jnp.where(peak.regime == ANY_REGIME, regime_at(peak.cycle_time, p), peak.regime)
+    results = {name: value * blank for name, value in figures.items()} | {
+        "regime": jnp.where(optimal, regime, 0).astype(jnp.int8),
+        "status": status.astype(jnp.int8),
+        "profitable": optimal & (figures["profit"] > p.carbon_price * p.carbon_cap),
+        "extrapolated": optimal & is_extrapolated(regime, peak.cycle_time, p),
+    }
+    return {name: results[name] for name in (*outputs, "status")}
 
 
 def optimality(cycle_time: Array, regime: Array, p: Parameters) -> tuple[Array, Array, Array]:
@@ -122,12 +122,10 @@ def _following_jvp(
 
 @jax.jit
 def _optimum(p: Parameters) -> Optimum:
-    frozen, only = lax.stop_gradient(p), jnp.int32(ANY_REGIME)
-    terms = terms_of(frozen)
-    time, regime, status = scan(only, terms, frozen)
-    screened = screen(only, terms, frozen)
-    status = jnp.where(screened == Status.PENDING, status, screened)
-    return report(Peak(following(time, regime, p), regime, status), terms_of(p), p)
+    frozen = lax.stop_gradient(p)
+    time, regime, status = best_cycle(jnp.int32(ANY_REGIME), terms_of(frozen), frozen, careful=True)
+    peak = Peak(following(time, regime, p), regime, status)
+    return Optimum(**report(peak, terms_of(p), p, Optimum._fields))
 
 
 def optimum(parameters: Parameters | Scenario) -> Optimum:
