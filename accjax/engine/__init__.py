@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from accjax.engine._datasets import kernel_for, labelled, require_free_names
     from accjax.engine._evaluate import evaluate
     from accjax.engine._export import open_results, results_frame, save_results, write_csv
-    from accjax.engine._grid import Axes, Cells, make_grid, require_axis_fits, require_memory
+    from accjax.engine._grid import Axes, Cells, make_grid, require_axis_fits
     from accjax.engine._labels import (
         RESULTS,
         describe,
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         provenance,
         recorded_scenario,
     )
+    from accjax.engine._memory import require_memory
     from accjax.engine._runner import Arrays, progress_bar, require_room, run, whole_number
     from accjax.engine._sweep import optimum_grid, solve, solve_cells, sweep
     from accjax.engine._tally import Tally

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import psutil
 import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.engine._labels import describe
+from accjax.engine._memory import require_memory
 from accjax.scenario import FREE_PRICE, Scenario, numbers_of, numeric_name, require_scenario
 
 Axes = Mapping[Any, Any]
@@ -77,15 +77,6 @@ class Grid:
     dims: tuple[Hashable, ...]
     coords: Coords
     cells: Cells
-
-
-def require_memory(needed: int, what: str, way_out: str) -> None:
-    available = psutil.virtual_memory().available
-    if needed > 0.8 * available:
-        raise InputError(
-            f"{what} would need {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB "
-            f"is free. {way_out}"
-        )
 
 
 def require_axis_fits(name: str, length: int) -> None:

@@ -1,0 +1,85 @@
+"""The memory left to this process: the least that machine, container, job and ulimit allow."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from accjax._errors import InputError
+
+_MEMBERSHIPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# For each version of cgroups: its folder, limit and use, and the prefix of its statistics.
+_V1 = ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
+_V2 = ("", "memory.max", "memory.current", "")
+# Reading the limits takes longer than a small call does.
+_TOO_SMALL_TO_CHECK = 2**22
+
+
+def require_memory(needed: int, what: str, way_out: str) -> None:
+    if needed < _TOO_SMALL_TO_CHECK:
+        return
+    machine = (psutil.virtual_memory().available, "")
+    free, limit = min([machine, *_under_cgroups(), *_under_slurm(), *_under_ulimit()])
+    if needed > 0.8 * free:
+        raise InputError(
+            f"{what} would need {_amount(needed)} of memory, and {_amount(max(free, 0))} "
+            f"is free{limit}. {way_out}"
+        )
+
+
+def _amount(size: int) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def _under_cgroups() -> Iterator[tuple[int, str]]:
+    try:
+        memberships = _MEMBERSHIPS.read_text().splitlines()
+    except OSError:
+        return
+    for line in memberships:
+        _, controllers, name = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        mount, limit_file, use_file, prefix = _V1 if controllers else _V2
+        # A limit may be set on any ancestor, and a container sees its own group as the root.
+        group = Path(name.lstrip("/"))
+        for folder in (_CGROUPS / mount / each for each in (group, *group.parents)):
+            # Without a limit the file is absent, or says "max".
+            with suppress(OSError, ValueError):
+                limit = int((folder / limit_file).read_text())
+                used = _used(folder, use_file, prefix)
+                yield limit - used, " under the limit of this container or job"
+
+
+def _used(folder: Path, use_file: str, prefix: str) -> int:
+    """Cached files count as use, but the kernel gives them up on demand."""
+    used = psutil.Process().memory_info().rss
+    with suppress(OSError, ValueError):
+        used = int((folder / use_file).read_text())
+        counts = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+        used -= sum(int(counts.get(f"{prefix}{age}_file", 0)) for age in ("active", "inactive"))
+    return int(used)
+
+
+def _under_slurm() -> Iterator[tuple[int, str]]:
+    """Some sites enforce a job's memory by polling, with no cgroup to show it."""
+
+    def number(name: str) -> int:
+        text = os.environ.get(f"SLURM_{name}", "")
+        return int(text) if text.isdecimal() else 0
+
+    if mebibytes := number("MEM_PER_NODE") or number("MEM_PER_CPU") * number("CPUS_ON_NODE"):
+        yield mebibytes * 2**20 - psutil.Process().memory_info().rss, " in this Slurm job"
+
+
+def _under_ulimit() -> Iterator[tuple[int, str]]:
+    if not psutil.LINUX:
+        return
+    process = psutil.Process()
+    used = process.memory_info()
+    for kind, size, flag in (psutil.RLIMIT_AS, used.vms, "v"), (psutil.RLIMIT_DATA, used.data, "d"):
+        limit = process.rlimit(kind)[0]
+        if limit != psutil.RLIM_INFINITY:
+            yield limit - size, f" under ulimit -{flag}"
