@@ -25,6 +25,6 @@ if TYPE_CHECKING:
         scenario_text,
         write_scenario_text,
     )
-    from accjax.files._units import YEARS_IN, unit_parts
+    from accjax.scenario import YEARS_IN, unit_parts
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -6,8 +6,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
 from accjax._errors import InputError, unknown
-from accjax.files._units import YEARS_IN, is_unit_word
-from accjax.scenario import CHOICES, NAMES, SYMBOLS
+from accjax.scenario import CHOICES, NAMES, SYMBOLS, YEARS_IN, is_unit_word
 
 
 def squashed(text: str) -> str:

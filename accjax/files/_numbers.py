@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, warn
-from accjax.files._units import doubt_about, unit_parts
+from accjax.scenario import doubt_about, unit_parts
 
 _PLAIN = r"^-?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?$"
 _PARTS = (

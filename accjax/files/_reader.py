@@ -1,6 +1,6 @@
 """The one reader of catalogues, sales and observations."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from accjax._errors import InputError
 from accjax.files._delimited import read_delimited
 from accjax.files._table import MOST_FILE_BYTES, Column, IsWanted, Table
 from accjax.files._text import decode, read_bytes
+from accjax.scenario import years_of
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -23,16 +24,18 @@ def read_table(
     sheet: str | None = None,
     expected: Iterable[str] = (),
 ) -> Table:
-    """A file, a DataFrame, a Dataset or a dict of columns. `is_wanted` finds a file's header."""
+    """A file, a DataFrame, a Dataset or a dict of columns.
+
+    `is_wanted` and the `expected` headers find a file's header row, and a Dataset's rows.
+    """
+    expected = tuple(expected)
+    if isinstance(source, dict):
+        source = _joined(source)
     if isinstance(source, xr.Dataset):
-        source = source.to_dataframe() if source.dims else source.expand_dims("row").to_dataframe()
-    elif isinstance(source, dict):
-        try:
-            source = pd.DataFrame(source)
-        except ValueError as error:
-            raise InputError(f"The columns do not make a table: {error}.") from None
-    if isinstance(source, pd.DataFrame):
-        table = _of_frame(source)
+        table = _of_dataset(source, lambda name: name in expected or is_wanted(name))
+    elif isinstance(source, pd.DataFrame):
+        units = source.attrs.get("units")
+        table = _of_frame(source, units if isinstance(units, Mapping) else {})
     elif isinstance(source, str) or hasattr(source, "__fspath__"):
         table = _without_gaps(
             _of_file(Path(source).expanduser(), is_wanted, encoding, sheet, expected)
@@ -44,13 +47,46 @@ def read_table(
     return table
 
 
-def _of_frame(frame: pd.DataFrame) -> Table:
+def _joined(columns: dict[Any, Any]) -> xr.Dataset | pd.DataFrame:
+    """Labelled columns are joined by their labels."""
+    try:
+        if any(isinstance(column, xr.DataArray) for column in columns.values()):
+            return xr.Dataset(columns)
+        frame = pd.DataFrame({name: _as_cells(column) for name, column in columns.items()})
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The columns do not make a table: {error}.") from None
+    units = {name: getattr(column, "attrs", {}).get("units") for name, column in columns.items()}
+    frame.attrs["units"] = units
+    return frame
+
+
+def _as_cells(column: Any) -> Any:
+    """pandas refuses NumPy's months and years, or takes them for other lengths."""
+    if isinstance(column, list | tuple):
+        return [*map(_as_cells, column)]
+    if isinstance(column, np.ndarray | np.timedelta64) and column.dtype.kind == "m":
+        return (years_of(column) * 365 * 86_400e6).round().astype("timedelta64[us]")
+    return column
+
+
+def _of_dataset(dataset: xr.Dataset, is_wanted: IsWanted) -> Table:
+    """A row for each cell of the variables in use. Other dimensions would repeat those rows."""
+    wanted = [name for name in dataset.variables if is_wanted(str(name))]
+    dims = {dim for name in wanted for dim in dataset[name].dims}
+    part = dataset.drop_dims(set(dataset.dims) - dims) if wanted else dataset
+    frame = (part if part.dims else part.expand_dims("row")).to_dataframe()
+    return _of_frame(frame, {name: v.attrs.get("units") for name, v in part.variables.items()})
+
+
+def _of_frame(frame: pd.DataFrame, units: Mapping[Any, Any]) -> Table:
     labels = frame.index.to_flat_index()
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = (frame.reset_index(named) if named else frame).reset_index(drop=True)
-    return Table(
-        "The table", [Column(str(name), frame.iloc[:, i]) for i, name in enumerate(frame)], labels
-    )
+    columns = [
+        Column(str(name), frame.iloc[:, i], unit=str(units.get(name) or ""))
+        for i, name in enumerate(frame)
+    ]
+    return Table("The table", columns, labels)
 
 
 def _of_file(

@@ -12,8 +12,7 @@ from accjax._errors import InputError, warn
 from accjax._output import PathLike
 from accjax.files._names import case_is_lost, choice_named, parameter_named, recognise
 from accjax.files._text import decode, read_bytes
-from accjax.files._units import doubt_about, unit_parts
-from accjax.scenario import CHOICES, Scenario
+from accjax.scenario import CHOICES, Scenario, doubt_about, unit_parts
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError, warn
 from accjax.files._numbers import Numerals, Parsed, decimal_mark, either_way
-from accjax.files._units import doubt_about, doubtful_from, unit_parts
+from accjax.scenario import doubt_about, doubtful_from, is_duration, kind_of, unit_parts, years_of
 
 MOST_FILE_BYTES = 2**30
 MOST_ROWS = 20_000_000
@@ -31,6 +31,20 @@ class Column:
     cells: pd.Series
     # A workbook's number format for each cell.
     formats: Sequence[str] | None = None
+    # The `units` attribute of a variable.
+    unit: str = ""
+
+    @cached_property
+    def durations(self) -> NDArray[np.float64]:
+        """The cells that are time deltas, in years. NaN elsewhere."""
+        if self.cells.dtype.kind == "m":
+            return years_of(self.cells.to_numpy())
+        years = np.full(len(self.cells), np.nan)
+        if self.cells.dtype == object or isinstance(self.cells.dtype, pd.CategoricalDtype):
+            cells = self.cells.to_numpy(object)
+            found = np.fromiter(map(is_duration, cells), bool, len(cells))
+            years[found] = [years_of(cell) for cell in cells[found]]
+        return years
 
     @cached_property
     def _split(self) -> tuple[NDArray[np.float64] | None, Any]:
@@ -39,7 +53,7 @@ class Column:
             return self.cells.to_numpy(float, na_value=np.nan), None
         if isinstance(self.cells.dtype, pd.StringDtype):
             return None, _one_array(self.cells)
-        cells = self.cells.astype(object)
+        cells = self.cells.astype(object).mask(~np.isnan(self.durations))
         is_number = np.array(
             [isinstance(v, int | float | np.number) and not isinstance(v, bool) for v in cells],
             bool,
@@ -56,9 +70,24 @@ class Column:
 
     def is_blank(self) -> NDArray[np.bool_]:
         numbers = self._split[0]
-        return self.numerals.blank & (True if numbers is None else np.isnan(numbers))
+        blank = self.numerals.blank & np.isnan(self.durations)
+        return blank & (True if numbers is None else np.isnan(numbers))
 
     def parse(self, name: str, unit: str, decimal: str, strict: bool) -> Parsed:
+        """`unit` is the header's. A time delta carries its own."""
+        from_header, stated = unit_parts(name, unit), unit_parts(name, self.unit)
+        if from_header and stated and from_header != stated:
+            raise InputError(f"its name says {unit!r}, but its units attribute {self.unit!r}")
+        parsed = self._parse(name, unit if from_header else self.unit, decimal, strict)
+        timed = ~np.isnan(self.durations)
+        if not timed.any():
+            return parsed
+        if kind_of(name) != "time":
+            raise InputError(f"it holds time deltas, but {name} is no length of time")
+        values = np.where(timed, self.durations, parsed.values)
+        return Parsed(values, parsed.blank & ~timed, parsed.bare & ~timed, parsed.problems)
+
+    def _parse(self, name: str, unit: str, decimal: str, strict: bool) -> Parsed:
         numbers, text = self._split
         if text is None:
             everywhere = np.ones(len(self.cells), bool)

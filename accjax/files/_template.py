@@ -6,8 +6,14 @@ from typing import Any
 
 from accjax._errors import InputError
 from accjax._output import PathLike, whole_file, writable
-from accjax.files._units import doubt_about, kind_of
-from accjax.scenario import CHOICE_MEANINGS, FIELDS, Scenario, require_scenario
+from accjax.scenario import (
+    CHOICE_MEANINGS,
+    FIELDS,
+    Scenario,
+    doubt_about,
+    kind_of,
+    require_scenario,
+)
 
 TEMPLATE_HEADING = (
     "A scenario for accjax: fresh milk in a neighbourhood shop, by the litre, with carbon in kg "

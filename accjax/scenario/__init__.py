@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         chosen_parameters,
         parameters_in_use,
     )
+    from accjax.scenario._quantities import in_own_units, is_duration, years_of
     from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, lowest_price, out_of_range, rules
     from accjax.scenario._scenario import (
         Law,
@@ -29,6 +30,15 @@ if TYPE_CHECKING:
         NAMES,
         SYMBOLS,
         numeric_name,
+    )
+    from accjax.scenario._units import (
+        YEARS_IN,
+        doubt_about,
+        doubtful_from,
+        is_currency,
+        is_unit_word,
+        kind_of,
+        unit_parts,
     )
 else:
     __getattr__, __all__ = front_door(__name__)

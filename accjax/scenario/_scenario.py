@@ -18,7 +18,8 @@ Law = str | Callable[..., Any]
 class Scenario:
     """A product, its payment terms and its carbon policy. Immutable, and checked when made.
 
-    Takes the names in docs/parameters.md as keywords. Time is in years.
+    Takes the names in docs/parameters.md as keywords. Time is in years, unless a value is a time
+    delta or has a `units` attribute.
     """
 
     demand: Law
@@ -136,18 +137,27 @@ def wrong_cash_share(stated: float | None, remainder: float) -> str:
 def _number(name: str, value: Any) -> float | None:
     if value is None and name == "fixed_price":
         return None
-    is_flag = isinstance(value, bool) or getattr(value, "dtype", None) == "bool"
-    if not (is_flag or isinstance(value, str | bytes) or getattr(value, "ndim", 0)):
-        try:
-            return float(value)
-        except OverflowError:
-            return math.inf if value > 0 else -math.inf
-        except (TypeError, ValueError):
-            pass
+    if type(value) in (int, float):
+        return _float(value)
+    if value is not None and not getattr(value, "ndim", 0):
+        from accjax.scenario._quantities import in_own_units
+
+        number = in_own_units(name, value)
+        if number is not None and number.ndim == 0:
+            return float(number)
     raise InputError(f"{name} is {value!r}, but must be a single number.")
 
 
+def _float(value: float) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
 def _choice(name: str, value: Any) -> Law:
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()
     if callable(value) and name != "formulation":
         return value  # type: ignore[no-any-return]
     if isinstance(value, str) and value in CHOICES[name]:

@@ -5,9 +5,11 @@ import unicodedata
 from fractions import Fraction
 
 from accjax._errors import InputError
-from accjax.scenario import FIELDS
+from accjax.scenario._table import FIELDS
 
 _SPELLINGS = {
+    "second seconds": Fraction(1, 365 * 24 * 3600),
+    "minute minutes": Fraction(1, 365 * 24 * 60),
     "hour hours hr hrs h hourly": Fraction(1, 365 * 24),
     "day days d daily": Fraction(1, 365),
     "week weeks wk wks w weekly": Fraction(7, 365),
@@ -22,7 +24,8 @@ _CURRENCY_WORDS = (
 _CURRENCIES = frozenset(_CURRENCY_WORDS.split())
 _PERCENT = ("%", "percent", "pct")
 # What is counted does not change the number, as long as one unit is used throughout.
-_COUNTED = re.compile(r"units?|pcs|pieces?|items?|each|ea|orders?|delivery|carbon|kg|(kg)?co2e?|1")
+_COUNTED = re.compile(r"units?|pcs|pieces?|items?|each|ea|orders?|delivery|carbon|kg|(kg)?co2e?")
+_NO_UNIT = ("1", "in", "dimensionless", "fraction")
 
 # The kinds of numbers that are not parameters.
 _OTHER_KINDS = {"price": "money", "cycle_time": "time", "age": "time", "period": "time"}
@@ -52,6 +55,8 @@ def unit_parts(name: str, unit: str) -> dict[str, Fraction]:
     """The factors that take `unit` to years, fractions and yearly rates, by what they scale."""
     text = unicodedata.normalize("NFKC", unit).casefold()
     text = re.sub(r"\bp\.? ?a\b\.?", "/year", text)
+    # As the CF conventions write rates: day-1, d^-1.
+    text = re.sub(r"([a-z]+)(?:\^|\*\*)?[-−]1\b", r"/\1", text)
     kind, parts, per = kind_of(name), {}, False
     for word in re.findall(r"[/%]|[^\s/%._·]+", text):
         if word in ("/", "per", "a", "an"):
@@ -68,9 +73,9 @@ def unit_parts(name: str, unit: str) -> dict[str, Fraction]:
         elif word in _PERCENT and kind in ("share", "rate"):
             parts["percent"] = Fraction(1, 100)
         elif not (
-            word == "in"
+            word in _NO_UNIT
             or (is_currency(word) and (kind == "money" or (per and name == "price_sensitivity")))
-            or (_COUNTED.fullmatch(word) and (kind in ("money", "number") or word == "1"))
+            or (_COUNTED.fullmatch(word) and kind in ("money", "number"))
         ):
             raise InputError(
                 f"{unit.strip()!r} is no unit for {name}, which takes {_accepted(name)}"
