@@ -68,7 +68,7 @@ def along(dim, values, labels=None):
         ({"c": [1], "unit_cost": [2]}, "axis unit_cost is given twice"),
         ({"c": ["1"]}, "must be a sequence of numbers"),
         ({"c": np.ones((2, 2))}, "names its dimensions"),
-        ({"formulation": ["paper"]}, "is a choice"),
+        ({"formulation": ["papers"]}, "Did you mean 'paper'"),
         ({"c": along("p", [1, 2]), "o": along("p", [1, 2, 3])}, "has 3 values along 'p'"),
         ({"c": along("p", [1, 2], [*"ab"]), "o": along("p", [1, 2], [*"ba"])}, "disagrees"),
         ({"c": along("profit", [1, 2])}, "as a result does"),

@@ -10,20 +10,18 @@ from accjax._errors import InputError
 from accjax.cli._console import note, print_json, print_rows
 from accjax.cli._options import Device, Example, File, Json, Settings, scenario_from
 from accjax.files import TEMPLATE, TEMPLATE_HEADING, scenario_text, write_scenario_text
-from accjax.scenario import EXTRAPOLATED, STATUS_ADVICE, STATUS_WORDS, Scenario, Status, numbers_of
+from accjax.scenario import (
+    EXTRAPOLATED,
+    RESULTS,
+    STATUS_ADVICE,
+    STATUS_WORDS,
+    Scenario,
+    Status,
+    cash_flows,
+    chosen_results,
+    numbers_of,
+)
 from accjax.scenario import example as paper_example
-
-# Each flow's words, and its sign in the profit.
-_FLOWS = {
-    "sales_revenue": ("Sales", 1),
-    "interest_income": ("Interest earned", 1),
-    "purchase_expense": ("Purchases", -1),
-    "ordering_expense": ("Ordering", -1),
-    "holding_expense": ("Holding", -1),
-    "interest_expense": ("Interest charged", -1),
-    "carbon_cost": ("Carbon", -1),
-    "profit": ("Profit", 1),
-}
 
 
 def init(
@@ -47,16 +45,14 @@ def solve(
     """Find the best price and order, and show where the money goes."""
     scenario = scenario_from(file, example, settings)
     # Bare arrays, since making a dataset has xarray import Dask, which takes longer than solving.
-    from accjax.engine import RESULTS, books_of_policies, optima, plain_scenario
+    from accjax.engine import optima, plain_scenario
     from accjax.model import choices_of
 
-    inputs = choices_of(scenario), numbers_of(scenario)
-    found = optima(*inputs, 1, device)
-    best = {name: found[name].item() for name in RESULTS}
+    found = optima(choices_of(scenario), numbers_of(scenario), 1, device, also=cash_flows())
+    best = {name: found[name].item() for name in chosen_results()}
     status, flows = Status(best["status"]), {}
     if status == Status.OPTIMAL:
-        books = books_of_policies(*inputs, found["price"], found["cycle_time"], device)
-        flows = {name: books[name].item() for name in _FLOWS}
+        flows = {name: found[name].item() for name in (*cash_flows(), "profit")}
     notes = _notes(scenario, best) if status == Status.OPTIMAL else [STATUS_ADVICE[status]]
     if as_json:
         extras = {
@@ -108,13 +104,8 @@ def _print_advice(scenario: Scenario, best: dict[str, Any], flows: dict[str, flo
         f"\nWhere the money goes, a year at present value (regime {best['regime']}, "
         f"{scenario.formulation}):"
     )
-    print_rows(
-        [
-            (f"  {words}", f"{sign * flows[name] + 0.0:,.2f}")
-            for name, (words, sign) in _FLOWS.items()
-        ],
-        "lr",
-    )
+    signed = {RESULTS[name].title: (RESULTS[name].sign or 1) * flow for name, flow in flows.items()}
+    print_rows([(f"  {title}", f"{flow + 0.0:,.2f}") for title, flow in signed.items()], "lr")
 
 
 def _notes(scenario: Scenario, best: dict[str, Any]) -> list[str]:

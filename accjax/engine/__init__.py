@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from accjax._lazy import front_door
 
 if TYPE_CHECKING:
+    from accjax.engine._axes import Axes, axis_name, read_axis, require_axis_fits
     from accjax.engine._bare import (
         DECISIONS,
         books_of_policies,
@@ -13,18 +14,21 @@ if TYPE_CHECKING:
         policy_inputs,
     )
     from accjax.engine._cluster import connect
-    from accjax.engine._datasets import kernel_for, labelled, require_free_names
+    from accjax.engine._datasets import as_results, kernel_for, labelled, require_free_names
     from accjax.engine._evaluate import evaluate
     from accjax.engine._export import open_results, results_frame, save_results, write_csv
-    from accjax.engine._grid import Axes, Cells, make_grid, require_axis_fits
+    from accjax.engine._grid import Cells, make_grid
     from accjax.engine._labels import (
-        RESULTS,
+        ResultKind,
         describe,
+        kind_of_result,
         plain_scenario,
         provenance,
+        recorded_axes,
         recorded_scenario,
     )
     from accjax.engine._memory import require_memory
+    from accjax.engine._record import scenario_of, without_false_record, witnessed
     from accjax.engine._runner import Arrays, progress_bar, require_room, run, whole_number
     from accjax.engine._sweep import optimum_grid, solve, solve_cells, sweep
     from accjax.engine._tally import Tally

@@ -7,9 +7,9 @@ import numpy as np
 
 from accjax.backends import DeviceChoice, Kernel, find_devices
 from accjax.engine._grid import Cells
-from accjax.engine._labels import RESULTS
 from accjax.engine._runner import Arrays, run
 from accjax.model import ANY_REGIME, Choices
+from accjax.scenario import Names, usual_results_and
 
 DECISIONS = ("price", "cycle_time")
 
@@ -20,18 +20,22 @@ def optimum_inputs(numbers: Mapping[str, Any], regime: Any = ANY_REGIME) -> Arra
 
 
 def policy_inputs(
-    numbers: Mapping[str, Any], priced: bool = True, regime: int = ANY_REGIME
+    numbers: Mapping[str, Any], priced: bool = True, regime: Any = ANY_REGIME
 ) -> Arrays:
     """The rows that the kernels of given policies take. `numbers` end with price and cycle_time."""
     return optimum_inputs(numbers, regime) | {"priced": np.asarray(priced)}
 
 
 def optima(
-    choices: Choices, numbers: Mapping[str, Any], size: int, device: DeviceChoice = None
+    choices: Choices,
+    numbers: Mapping[str, Any],
+    size: int,
+    device: DeviceChoice = None,
+    also: Names = (),
 ) -> Arrays:
     inputs = optimum_inputs(numbers)
     return run(
-        Kernel("optima", choices, len(inputs), options=(tuple(RESULTS),)),
+        Kernel("optima", choices, len(inputs), options=(usual_results_and(also),)),
         Cells((size,), inputs),
         find_devices(device),
     )[0]

@@ -1,6 +1,8 @@
-"""Turn a grid and its arrays into a labelled dataset."""
+"""From a grid and its arrays to a labelled dataset, and back from what xarray makes of one."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -8,16 +10,17 @@ import xarray as xr
 
 from accjax._errors import InputError
 from accjax.backends import Kernel
+from accjax.engine._axes import Coords
 from accjax.engine._grid import Grid
-from accjax.engine._labels import describe, provenance
+from accjax.engine._labels import ResultKind, describe, provenance
 from accjax.engine._runner import Arrays, float_type
-from accjax.model import choices_of
+from accjax.scenario import RESULTS
+
+_MANY_LABELS = 2**20
 
 
 def kernel_for(name: str, grid: Grid, dtype: Any, *options: Any) -> Kernel:
-    return Kernel(
-        name, choices_of(grid.scenario), len(grid.cells.inputs), float_type(dtype), options
-    )
+    return Kernel(name, grid.first_choices, len(grid.cells.inputs), float_type(dtype), options)
 
 
 def require_free_names(grid: Grid, names: Iterable[str]) -> None:
@@ -26,10 +29,16 @@ def require_free_names(grid: Grid, names: Iterable[str]) -> None:
             raise InputError(f"An axis has labels named {name!r}, as a result does. Rename them.")
 
 
+def grid_provenance(grid: Grid, dtype: str, kind: ResultKind) -> dict[str, Any]:
+    axes = {name: [*map(str, grid.coords[name].dims)] for name in sorted(grid.axes)}
+    return provenance(grid.scenario, dtype, kind) | {"accjax_axes": json.dumps(axes)}
+
+
 def labelled(
     grid: Grid,
     results: Arrays,
     dtype: str,
+    kind: ResultKind,
     inner: Mapping[str, Sequence[str]] | None = None,
 ) -> xr.Dataset:
     """`inner` labels the leading dimensions of results that are vectors or matrices."""
@@ -39,7 +48,39 @@ def labelled(
         leading = list(inner)[: values.ndim - len(grid.dims)]
         variable = xr.Variable((*leading, *grid.dims), values, describe(name))
         variables[name] = variable.transpose(*grid.dims, *leading) if leading else variable
-    coords = grid.coords | {
+    coords = _copied(grid.coords) | {
         name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()
     }
-    return xr.Dataset(variables, coords, provenance(grid.scenario, dtype))
+    return xr.Dataset(variables, coords, grid_provenance(grid, dtype, kind))
+
+
+def _copied(coords: Coords) -> Coords:
+    """The caller may change an axis's array afterwards."""
+    if sum(label.size for label in coords.values()) < _MANY_LABELS:
+        return {name: label.copy() for name, label in coords.items()}
+    with ThreadPoolExecutor(4) as pool:
+        return dict(zip(coords, pool.map(lambda label: label.copy(), coords.values()), strict=True))
+
+
+def as_results(given: Any) -> xr.Dataset:
+    """A result, or one of its variables, whatever `where`, `sel` or `concat` has done to it."""
+    if isinstance(given, xr.DataArray):
+        name = "value" if given.name is None else given.name
+        given = given.drop_vars([name], errors="ignore").to_dataset(name=name)
+    if not isinstance(given, xr.Dataset):
+        raise InputError(f"Expected the Dataset of a sweep or a study, not {type(given).__name__}.")
+    empty = [str(dim) for dim, size in given.sizes.items() if not size]
+    if empty or not given.data_vars:
+        lacking = f"values along {' and '.join(empty)}" if empty else "variables"
+        raise InputError(f"The results are empty: they have no {lacking}. Check the selection.")
+    # `where` leaves flags as objects and text with NaN in it, which no file or picture takes.
+    mended = {
+        name: values.astype(float) if _is_flag(values) else values.fillna("")
+        for name, values in given.data_vars.items()
+        if values.dtype == object
+    }
+    return given.assign(mended)
+
+
+def _is_flag(values: xr.DataArray) -> bool:
+    return values.name in RESULTS or not any(isinstance(v, str) for v in values.values.flat)

@@ -7,9 +7,11 @@ import xarray as xr
 
 from accjax._errors import InputError, warn
 from accjax.backends import DeviceChoice, find_devices
+from accjax.engine._axes import Axes, axis_name, is_input
 from accjax.engine._bare import DECISIONS, policy_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names
-from accjax.engine._grid import Axes, Cells, Grid, make_grid
+from accjax.engine._grid import Grid, make_grid
+from accjax.engine._labels import ResultKind
 from accjax.engine._runner import require_room, run
 from accjax.model import ANY_REGIME
 from accjax.scenario import Scenario, Status
@@ -34,7 +36,7 @@ def evaluate(
         base: The scenario.
         axes: As in `sweep`.
         price: A number, a sequence or a DataArray. If left out, the scenario's fixed price,
-            or else the best price for each cycle time.
+            or else the best price for each cycle time. The price of a sweep keeps its parameters.
         cycle_time: A number, a sequence or a DataArray, in years.
         regime: Use this PTP_i at every cycle time. By default the one that holds, and where
             two meet the better one, as `solve` does.
@@ -47,20 +49,18 @@ def evaluate(
         if values is not None:
             if name in given:
                 raise InputError(f"The axis {name} is given twice. Give it once.")
-            given[name] = _bare(values)
+            given[name] = _with_inputs_only(values, axes or {})
     if "cycle_time" not in given:
         raise InputError("cycle_time is required, in years.")
     if regime not in (None, 1, 2, 3, 4):
         raise InputError(f"regime is {regime!r}, but must be 1, 2, 3 or 4.")
-    grid = make_grid(base, given, dict.fromkeys(DECISIONS, math.nan))
-    inputs = policy_inputs(grid.cells.inputs, "price" in given, regime or ANY_REGIME)
-    cells = Cells(grid.cells.shape, inputs)
-    grid = Grid(base, grid.dims, grid.coords, cells)
+    grid = policy_grid(base, given, regime or ANY_REGIME)
+    cells = grid.cells
     kernel = kernel_for("books", grid, dtype, bool(derivatives))
     require_room(cells.size, 150)
     results, tally = run(kernel, cells, find_devices(device))
     results["valid"] = results.pop("status") == Status.OPTIMAL
-    if "price" in given:
+    if "price" in grid.axes:
         del results["price"]
     inner = dict.fromkeys(("decision", "other_decision"), DECISIONS) if derivatives else {}
     require_free_names(grid, [*results, *inner])
@@ -73,13 +73,26 @@ def evaluate(
     if tally.statuses[Status.NOT_CONVERGED]:
         reasons.append("Figures overflow, or your own demand or decay function gives NaN.")
     if reasons and not grid.dims:
-        values = ", ".join(f"{name} = {float(cells.inputs[name]):.10g}" for name in given)
-        raise InputError(f"At {values}, with shelf_life = {base.shelf_life}: {' '.join(reasons)}")
+        values = ", ".join(
+            f"{name} = {float(value):.10g}"
+            for name, value in cells.inputs.items()
+            if name in (*grid.axes, "shelf_life")
+        )
+        raise InputError(f"At {values}: {' '.join(reasons)}")
     if reasons:
         warn(f"{tally.statuses.total():,} of {cells.size:,} cells are invalid. {' '.join(reasons)}")
-    return labelled(grid, results, kernel.dtype, inner)
+    return labelled(grid, results, kernel.dtype, ResultKind.EVALUATION, inner)
 
 
-def _bare(values: Any) -> Any:
-    """A result of `solve` or `sweep` can be passed straight in: keep only its own labels."""
-    return values.reset_coords(drop=True) if isinstance(values, xr.DataArray) else values
+def policy_grid(base: Scenario, axes: Axes, regime: Any) -> Grid:
+    grid = make_grid(base, axes, dict.fromkeys(DECISIONS, math.nan))
+    return grid.with_inputs(policy_inputs(grid.cells.inputs, "price" in grid.axes, regime))
+
+
+def _with_inputs_only(values: Any, axes: Axes) -> Any:
+    """A result of `sweep` brings its parameters along, but for those that `axes` set anew."""
+    if not isinstance(values, xr.DataArray):
+        return values
+    anew = {axis_name(key) for key in axes if key not in DECISIONS}
+    others = [name for name in values.coords if name not in values.xindexes]
+    return values.drop_vars([name for name in others if name in anew or not is_input(values[name])])

@@ -1,23 +1,20 @@
 """A base scenario and its axes, kept unexpanded and read one chunk at a time."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sized
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.engine._labels import describe
-from accjax.engine._memory import require_memory
-from accjax.scenario import FREE_PRICE, Scenario, numbers_of, numeric_name, require_scenario
+from accjax.engine._axes import Axes, Coords, joined, read_axes
+from accjax.model import Choices
+from accjax.scenario import CHOICES, FREE_PRICE, SHARE_SLACK, Scenario, numbers_of, require_scenario
 
-Axes = Mapping[Any, Any]
 Region = tuple[slice, ...]
-# Of xr.Variable, which takes type arguments in some versions of xarray and none in others.
-Coords = dict[Hashable, Any]
+_SORTED_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -26,6 +23,9 @@ class Cells:
 
     shape: tuple[int, ...]
     inputs: dict[str, NDArray[Any]]
+    # Where a choice is an axis, `variant` holds each cell's position in `variants`.
+    variants: tuple[Choices, ...] = ()
+    variant: NDArray[Any] = field(default_factory=lambda: np.zeros((), int))
 
     @property
     def size(self) -> int:
@@ -33,7 +33,8 @@ class Cells:
 
     def within(self, region: Region) -> "Cells":
         shape = tuple(len(range(n)[part]) for n, part in zip(self.shape, region, strict=True))
-        return Cells(shape, {name: _part(values, region) for name, values in self.inputs.items()})
+        inputs = {name: _part(values, region) for name, values in self.inputs.items()}
+        return Cells(shape, inputs, self.variants, _part(self.variant, region))
 
     def fill(self, rows: NDArray[Any], start: int, stop: int) -> None:
         """Write the inputs of cells `start` to `stop`, in C order, one input to a row."""
@@ -43,6 +44,19 @@ class Cells:
             for row, values in zip(rows, part.inputs.values(), strict=True):
                 row[offset : offset + part.size].reshape(part.shape)[...] = values
             offset += part.size
+
+    def by_choice(self, start: int, stop: int) -> Iterator[tuple[Choices, NDArray[Any], "Cells"]]:
+        """The cells from `start` to `stop` in groups that share a program, with their positions."""
+        varying = {name: values for name, values in self.inputs.items() if values.size > 1}
+        fixed = {name: v.reshape(()) for name, v in self.inputs.items() if name not in varying}
+        for first in range(start, stop, _SORTED_AT_ONCE):
+            rows = np.empty((len(varying) + 1, min(_SORTED_AT_ONCE, stop - first)))
+            with_variant = Cells(self.shape, varying | {"variant": self.variant})
+            with_variant.fill(rows, first, first + rows.shape[1])
+            for code, choices in enumerate(self.variants):
+                if (at := np.flatnonzero(rows[-1] == code)).size:
+                    taken = dict(zip(varying, rows[:-1, at], strict=True))
+                    yield choices, first + at, Cells(at.shape, self.inputs | fixed | taken)
 
 
 def _part(values: NDArray[Any], region: Region) -> NDArray[Any]:
@@ -77,95 +91,45 @@ class Grid:
     dims: tuple[Hashable, ...]
     coords: Coords
     cells: Cells
+    # The labels that are inputs, and the choices of the first cell.
+    axes: tuple[str, ...]
+    first_choices: Choices
 
-
-def require_axis_fits(name: str, length: int) -> None:
-    what = f"The {length:,} values of the axis {name}"
-    require_memory(32 * length, what, "Use fewer values.")
+    def with_inputs(self, inputs: dict[str, NDArray[Any]]) -> "Grid":
+        return replace(self, cells=replace(self.cells, inputs=inputs))
 
 
 def make_grid(base: Scenario, axes: Axes | None, extra: Mapping[str, float] | None = None) -> Grid:
     """`extra` names further inputs that may have axes, with their values where they have none."""
     inputs: dict[str, Any] = numbers_of(require_scenario(base)) | dict(extra or {})
-    if not isinstance(axes, Mapping | None):
-        raise InputError(f"axes must map parameters to values, not be a {type(axes).__name__}.")
-    arrays: dict[str, xr.DataArray] = {}
-    for key, values in (axes or {}).items():
-        name = key if key in (extra or {}) else numeric_name(key)
-        if name in arrays:
-            raise InputError(f"The axis {name} is given twice. Give each parameter once.")
-        arrays[name] = _axis(name, values)
-    sizes, coords = _joined(arrays)
+    arrays = read_axes(axes, extra or ())
+    sizes, coords = joined(arrays)
+    choices = {name: np.array(getattr(base, name), object) for name in CHOICES}
     for name, array in arrays.items():
-        present = [dim for dim in sizes if dim in array.dims]
-        spread = tuple(slice(None) if dim in array.dims else None for dim in sizes)
-        inputs[name] = array.transpose(*present).values[spread]
+        values = array.variable.set_dims([*sizes]).values
+        (choices if name in CHOICES else inputs)[name] = values
     if "fixed_price" in arrays:
         # A gap leaves the price free. A price of 0 must break its rule, not mean the same.
         price = inputs["fixed_price"]
         inputs["fixed_price"] = np.select(
             [np.isnan(price), price == 0], [FREE_PRICE, np.nan], price
         )
-    cells = Cells(tuple(sizes.values()), {name: np.asarray(v) for name, v in inputs.items()})
-    return Grid(base, tuple(sizes), coords, cells)
-
-
-def _axis(name: str, values: Any) -> xr.DataArray:
-    if isinstance(values, xr.DataArray):
-        array = values.copy(deep=False, data=_numbers(name, values.values))
-    else:
-        if isinstance(values, Sized) and getattr(values, "ndim", None) != 0:
-            require_axis_fits(name, len(values))
-        numbers = _numbers(name, values)
-        if numbers.ndim > 1:
+    if "cash_share" in coords and coords["cash_share"].dtype.kind in "iuf":
+        shares = inputs["advance_share"] + inputs["credit_share"]
+        if (abs(coords["cash_share"].set_dims([*sizes]).values + shares - 1) > SHARE_SLACK).any():
             raise InputError(
-                f"The axis {name} has shape {numbers.shape}. Give a flat sequence, or an "
-                "xarray.DataArray that names its dimensions."
+                "The labels named cash_share are not what advance_share and credit_share leave."
             )
-        array = xr.DataArray(numbers, dims=[name] * numbers.ndim)
-    if array.size == 0:
-        raise InputError(f"The axis {name} is empty, but needs at least one value.")
-    return array
+    variants, variant = _variants(choices)
+    numbers = {name: np.asarray(values) for name, values in inputs.items()}
+    cells = Cells(tuple(sizes.values()), numbers, variants if len(variants) > 1 else (), variant)
+    return Grid(base, tuple(sizes), coords, cells, tuple(arrays), variants[0])
 
 
-def _numbers(name: str, values: Any) -> NDArray[np.float64]:
-    try:
-        array = (
-            np.ma.filled(values.astype(float), np.nan)
-            if np.ma.isMaskedArray(values)
-            else np.asarray(values)
-        )
-        if array.dtype.kind in "iufO" and not (
-            array.dtype.kind == "O" and any(isinstance(each, str | bool) for each in array.flat)
-        ):
-            return array.astype(np.float64, copy=False)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"The axis {name} is {values!r:.80}, but must be a sequence of numbers.")
-
-
-def _joined(
-    arrays: dict[str, xr.DataArray],
-) -> tuple[dict[Hashable, int], Coords]:
-    """Sizes in order of appearance, and all labels. Axes must agree where they meet."""
-    sizes: dict[Hashable, int] = {}
-    coords: Coords = {}
-    for name, array in arrays.items():
-        for dim, size in array.sizes.items():
-            if sizes.setdefault(dim, size) != size:
-                raise InputError(
-                    f"The axis {name} has {size} values along {dim!r}, but another has "
-                    f"{sizes[dim]}."
-                )
-        if name in sizes and array.dims != (name,):
-            raise InputError(f"The axis {name} must lie along the dimension of that name alone.")
-        own = xr.Variable(array.dims, array.values, describe(name))
-        labels = [(key, label.variable) for key, label in array.coords.items()]
-        for key, label in [*labels, (name, own)]:
-            if not coords.setdefault(key, label).equals(label):
-                raise InputError(
-                    f"The axis {name} disagrees with other labels named {key!r}. "
-                    "Give them the same values in the same order, or different names."
-                )
-        coords[name] = own
-    return sizes, coords
+def _variants(choices: dict[str, NDArray[Any]]) -> tuple[tuple[Choices, ...], NDArray[Any]]:
+    """The sets of choices that occur, and which of them holds where."""
+    columns = np.broadcast_arrays(*choices.values())
+    seen: dict[Any, int] = {}
+    rows = zip(*(column.flat for column in columns), strict=True)
+    codes = [seen.setdefault(row, len(seen)) for row in rows]
+    return tuple(seen), np.reshape(codes, columns[0].shape)

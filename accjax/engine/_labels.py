@@ -2,76 +2,98 @@
 
 import json
 from collections.abc import Mapping
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from accjax._errors import InputError
 from accjax._version import __version__
-from accjax.scenario import CHOICES, FIELDS, STATUS_WORDS, Scenario
+from accjax.scenario import CHOICES, FIELDS, RESULTS, STATUS_WORDS, Scenario
 
 FORMAT = 1
+OWN_LAW = "function "
 
-RESULTS = {
-    "price": ("Price", "$/unit"),
-    "cycle_time": ("Cycle time", "years"),
-    "order_quantity": ("Order quantity", "units"),
-    "profit": ("Profit", "$/year"),
-    "emissions": ("Emissions", "carbon/year"),
-    "carbon_cost": ("Carbon cost", "$/year"),
-    "regime": ("Regime", "1"),
-    "status": ("Status", "1"),
-    "profitable": ("Beats closing down", "1"),
-    "extrapolated": ("Formula used where it does not hold", "1"),
-}
-_OTHERS = {
-    "sales_revenue": ("Sales revenue", "$/year"),
-    "interest_income": ("Interest earned", "$/year"),
-    "purchase_expense": ("Purchases", "$/year"),
-    "ordering_expense": ("Ordering", "$/year"),
-    "holding_expense": ("Holding", "$/year"),
-    "interest_expense": ("Interest charged", "$/year"),
-    "waste": ("Stock lost to decay in a cycle", "units"),
-    "valid": ("Inputs keep the rules", "1"),
-    "gradient": ("Gradient of profit", "$/year per unit of the decision"),
-    "hessian": ("Hessian of profit", "$/year per unit of each decision"),
-    "value": ("Value of the output", "unit of the output"),
-    "derivative": ("Derivative", "unit of the output per unit of the parameter"),
-    "elasticity": ("Elasticity", "1"),
+
+class ResultKind(StrEnum):
+    OPTIMUM = "optimum"
+    EVALUATION = "evaluation"
+    DERIVATIVES = "derivatives"
+    ONE_AT_A_TIME = "one_at_a_time"
+    SOBOL = "sobol"
+    DEMAND_FIT = "demand_fit"
+    CALIBRATION = "calibration"
+    RECOMMENDATION = "recommendation"
+
+
+# The first results of format 1 did not record their kind. The first of these that they hold tells.
+_TELLTALES = {
+    "trend": ResultKind.ONE_AT_A_TIME,
+    "total_order": ResultKind.SOBOL,
+    "elasticity": ResultKind.DERIVATIVES,
+    "observed_price": ResultKind.DEMAND_FIT,
+    "covariance": ResultKind.CALIBRATION,
+    "estimate": ResultKind.RECOMMENDATION,
+    "valid": ResultKind.EVALUATION,
 }
 _LABELS = (
-    {name: (name.replace("_", " ").capitalize(), f.units or "1") for name, f in FIELDS.items()}
-    | RESULTS
-    | _OTHERS
+    {name: (name.replace("_", " ").capitalize(), f.units) for name, f in FIELDS.items()}
+    | {name: (name.capitalize(), "") for name in CHOICES}
+    | {name: (result.title, result.units) for name, result in RESULTS.items()}
+    | {
+        "valid": ("Inputs keep the rules", ""),
+        "gradient": ("Gradient of profit", "$/year per unit of the decision"),
+        "hessian": ("Hessian of profit", "$/year per unit of each decision"),
+        "value": ("Value of the output", "unit of the output"),
+        "derivative": ("Derivative", "unit of the output per unit of the parameter"),
+        "elasticity": ("Elasticity", ""),
+    }
 )
 
 
 def describe(name: str) -> dict[str, Any]:
     """The CF attributes of a parameter or a result."""
-    attributes: dict[str, Any] = dict(zip(("long_name", "units"), _LABELS[name], strict=True))
+    title, units = _LABELS[name]
+    attributes: dict[str, Any] = {"long_name": title, "units": units or "1"}
     if name == "status":
         attributes["flag_values"] = np.arange(len(STATUS_WORDS), dtype=np.int8)
         attributes["flag_meanings"] = " ".join(STATUS_WORDS)
     return attributes
 
 
+def plain_value(value: Any) -> Any:
+    """In strict JSON's terms. A user's function is recorded by its name."""
+    if callable(value):
+        return f"{OWN_LAW}{getattr(value, '__qualname__', type(value).__qualname__)}"
+    return "inf" if value == np.inf else value
+
+
 def plain_scenario(scenario: Scenario) -> dict[str, Any]:
-    """The scenario in strict JSON's terms. A user's function is recorded by its name."""
-
-    def plain(value: Any) -> Any:
-        if callable(value):
-            return f"function {getattr(value, '__qualname__', type(value).__qualname__)}"
-        return "inf" if value == np.inf else value
-
-    return {name: plain(value) for name, value in scenario.to_dict().items()}
+    return {name: plain_value(value) for name, value in scenario.to_dict().items()}
 
 
-def provenance(scenario: Scenario | None, dtype: str = "float64") -> dict[str, Any]:
+def provenance(
+    scenario: Scenario | None, dtype: str = "float64", kind: ResultKind | None = None
+) -> dict[str, Any]:
     """With the coordinates, enough to repeat a run."""
     attributes = {"accjax_format": FORMAT, "accjax_version": __version__, "precision": dtype}
+    if kind is not None:
+        attributes["accjax_kind"] = str(kind)
     if scenario is not None:
         attributes["scenario"] = json.dumps(plain_scenario(scenario))
     return attributes
+
+
+def kind_of_result(results: xr.Dataset) -> ResultKind:
+    if results.attrs.get("accjax_kind") in tuple(ResultKind):
+        return ResultKind(results.attrs["accjax_kind"])
+    return next((kind for name, kind in _TELLTALES.items() if name in results), ResultKind.OPTIMUM)
+
+
+def recorded_axes(results: xr.Dataset) -> dict[str, list[str]]:
+    """The inputs that varied when the results were made, and the dimensions of each."""
+    return dict(json.loads(results.attrs.get("accjax_axes", "{}")))
 
 
 def require_known_format(attributes: Mapping[Any, Any], place: object) -> None:
@@ -85,11 +107,12 @@ def require_known_format(attributes: Mapping[Any, Any], place: object) -> None:
         )
 
 
-def recorded_scenario(attributes: Mapping[Any, Any], place: object) -> Scenario:
+def recorded_scenario(attributes: Mapping[Any, Any], place: object, **changes: Any) -> Scenario:
+    """The record as it stands. `scenario_of` also reads the labels, and checks the record."""
     require_known_format(attributes, place)
     if "scenario" not in attributes:
         raise InputError(f"{place} records no scenario.")
-    values = json.loads(attributes["scenario"])
+    values = json.loads(attributes["scenario"]) | changes
     for name in CHOICES:
         if values[name] not in CHOICES[name]:
             raise InputError(

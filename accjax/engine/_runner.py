@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.backends import Kernel, feeders, precision, program
-from accjax.engine._grid import Cells, require_memory
+from accjax.engine._grid import Cells
+from accjax.engine._memory import require_memory
 from accjax.engine._tally import Tally
+from accjax.model import Choices
 from accjax.scenario import Status
 
 Arrays = dict[str, NDArray[Any]]
@@ -47,6 +49,7 @@ class Feeder:
         self.program = program(kernel, device)
         self.tile, self.capacity = kernel.layout(device.platform)
         self.tally = Tally()
+        self._others: dict[Choices, Feeder] = {}
         # XLA reads a buffer in place only if it is aligned to 64 bytes.
         size = kernel.rows * self.capacity * np.dtype(kernel.dtype).itemsize
         raw = np.empty(size + 64, np.uint8)
@@ -61,6 +64,9 @@ class Feeder:
         return {name: np.empty((*s.shape[:-1], size), s.dtype) for name, s in kept.items()}
 
     def compute(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
+        if cells.variants:
+            self._compute_by_choice(cells, start, stop, results)
+            return
         for first in range(start, stop, self.capacity):
             count = min(self.capacity, stop - first)
             with np.errstate(over="ignore"):
@@ -69,6 +75,16 @@ class Feeder:
             for name, values in results.items():
                 values[..., first : first + count] = found[name]
             self.tally.count(found["status"], self.rows[:, :count], self.kernel.choices)
+
+    def _compute_by_choice(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
+        for choices, at, part in cells.by_choice(start, stop):
+            if choices not in self._others:
+                self._others[choices] = Feeder(replace(self.kernel, choices=choices), self.device)
+                self._others[choices].tally = self.tally
+            found = self.allocate(part.size, results)
+            self._others[choices].compute(part, 0, part.size, found)
+            for name, values in results.items():
+                values[..., at] = found[name]
 
     def _results(self, count: int, names: list[str]) -> Arrays:
         """For the first `count` cells of the buffer."""

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from accjax._errors import InputError, warn
 from accjax._output import PathLike
@@ -41,9 +41,9 @@ def load_scenario(source: "PathLike | xr.Dataset") -> Scenario:
 def scenario_values(source: "PathLike | xr.Dataset") -> dict[str, Any]:
     """What a source states, under the names of the table. It need not be a whole scenario."""
     if hasattr(source, "attrs"):
-        from accjax.engine import recorded_scenario
+        from accjax.engine import scenario_of
 
-        return recorded_scenario(source.attrs, "The dataset").to_dict()
+        return scenario_of(cast("xr.Dataset", source), "The dataset").to_dict()
     path = Path(source).expanduser()
     if path.suffix.lower() in (".nc", ".zarr"):
         from accjax.engine import open_results

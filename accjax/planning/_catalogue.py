@@ -10,7 +10,6 @@ import pandas as pd
 
 from accjax._errors import InputError, warn
 from accjax._output import PathLike, is_same_file, writable
-from accjax.engine import RESULTS
 from accjax.files import (
     PARAMETER_SPELLINGS,
     Column,
@@ -32,6 +31,7 @@ from accjax.scenario import (
     FREE_PRICE,
     SHARE_SLACK,
     Scenario,
+    chosen_results,
     out_of_range,
     wrong_cash_share,
 )
@@ -45,7 +45,7 @@ _SPELLINGS = PARAMETER_SPELLINGS | {
 }
 # Without "current", these headers count as today's only if no column says so outright.
 _PLAIN_TODAY = {word: name for name, words in _TODAY.items() for word in words}
-_ADDED = (*RESULTS, "cycle_days", "note", "current_profit", "gain", *_PLAIN_TODAY)
+_ADDED = (*chosen_results(), "cycle_days", "note", "current_profit", "gain", *_PLAIN_TODAY)
 
 
 @dataclass

@@ -6,19 +6,25 @@ from accjax._lazy import front_door
 
 if TYPE_CHECKING:
     from accjax.scenario._examples import example
-    from accjax.scenario._outputs import (
+    from accjax.scenario._quantities import in_own_units, is_duration, years_of
+    from accjax.scenario._results import (
         DIFFERENTIABLE,
         OUTPUTS,
+        RESULTS,
+        Names,
+        cash_flows,
         chosen_outputs,
         chosen_parameters,
-        parameters_in_use,
+        chosen_results,
+        usual_results_and,
     )
-    from accjax.scenario._quantities import in_own_units, is_duration, years_of
     from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, lowest_price, out_of_range, rules
     from accjax.scenario._scenario import (
         Law,
         Scenario,
+        checked_choice,
         numbers_of,
+        parameters_in_use,
         require_scenario,
         wrong_cash_share,
     )
@@ -29,6 +35,7 @@ if TYPE_CHECKING:
         FIELDS,
         NAMES,
         SYMBOLS,
+        canonical_name,
         numeric_name,
     )
     from accjax.scenario._units import (

@@ -37,7 +37,7 @@ def _years_of_one(duration: Any) -> Any:
 
 
 def in_own_units(name: str, values: Any) -> Floats | None:
-    """A copy in the units of the parameter or result `name`, or None if these are no numbers."""
+    """Floats in the units of the parameter or result `name`, or None if these are no numbers."""
     data = getattr(values, "data", values) if hasattr(values, "dims") else values
     unit = getattr(values, "attrs", {}).get("units")
     if hasattr(data, "magnitude"):
@@ -58,7 +58,7 @@ def in_own_units(name: str, values: Any) -> Floats | None:
     if array.dtype.kind not in "iufO" or (is_object and any(map(_is_no_number, array.flat))):
         return None
     try:
-        numbers = array.astype(np.float64)
+        numbers = array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError):
         return None
     factor = _factor(name, unit)

@@ -35,7 +35,7 @@ class Scenario:
         for name, field in FIELDS.items():
             vars(self)[name] = _number(name, given.get(name, field.default))
         for name, options in CHOICES.items():
-            vars(self)[name] = _choice(name, given.get(name, options[0]))
+            vars(self)[name] = checked_choice(name, given.get(name, options[0]))
         if self.fixed_price == FREE_PRICE:
             raise InputError(out_of_range("fixed_price", 0.0))
         numbers = numbers_of(self)
@@ -108,6 +108,10 @@ def numbers_of(scenario: Scenario) -> dict[str, float]:
     return numbers
 
 
+def parameters_in_use(base: Scenario) -> tuple[str, ...]:
+    return tuple(name for name in FIELDS if getattr(base, name) is not None)
+
+
 def require_scenario(value: object) -> Scenario:
     if not isinstance(value, Scenario):
         raise InputError(
@@ -155,7 +159,7 @@ def _float(value: float) -> float:
         return math.inf if value > 0 else -math.inf
 
 
-def _choice(name: str, value: Any) -> Law:
+def checked_choice(name: str, value: Any) -> Law:
     if getattr(value, "ndim", None) == 0:
         value = value.item()
     if callable(value) and name != "formulation":

@@ -5,7 +5,8 @@ import unicodedata
 from fractions import Fraction
 
 from accjax._errors import InputError
-from accjax.scenario._table import FIELDS
+from accjax.scenario._results import RESULTS, Result
+from accjax.scenario._table import FIELDS, Field
 
 _SPELLINGS = {
     "second seconds": Fraction(1, 365 * 24 * 3600),
@@ -27,18 +28,16 @@ _PERCENT = ("%", "percent", "pct")
 _COUNTED = re.compile(r"units?|pcs|pieces?|items?|each|ea|orders?|delivery|carbon|kg|(kg)?co2e?")
 _NO_UNIT = ("1", "in", "dimensionless", "fraction")
 
-# The kinds of numbers that are not parameters.
-_OTHER_KINDS = {"price": "money", "cycle_time": "time", "age": "time", "period": "time"}
-_OTHER_KINDS |= {"profit": "money", "carbon_cost": "money", "cash_share": "share"}
-_OTHER_YEARLY = ("profit", "emissions", "carbon_cost")
+_KNOWN: dict[str, Field | Result] = {**FIELDS, **RESULTS}
 
 
 def kind_of(name: str) -> str:
-    return FIELDS[name].kind if name in FIELDS else _OTHER_KINDS.get(name, "number")
+    others = {"age": "time", "period": "time", "cash_share": "share"}
+    return _KNOWN[name].kind if name in _KNOWN else others.get(name, "number")
 
 
 def _is_yearly(name: str) -> bool:
-    return FIELDS[name].units.endswith("/year") if name in FIELDS else name in _OTHER_YEARLY
+    return name in _KNOWN and _KNOWN[name].units.endswith("/year")
 
 
 def is_currency(word: str) -> bool:
@@ -89,8 +88,7 @@ def _accepted(name: str) -> str:
         "share": "a fraction or a percentage",
         "rate": "a fraction or a percentage",
         "money": "an amount of money",
-        "number": "a plain number",
-    }[kind_of(name)]
+    }.get(kind_of(name), "a plain number")
     return f"{usual}, per year or such as 'per day'" if _is_yearly(name) else usual
 
 

@@ -10,6 +10,7 @@ from accjax._errors import InputError
 from accjax.backends import DeviceChoice, find_devices
 from accjax.engine import (
     Axes,
+    ResultKind,
     kernel_for,
     labelled,
     optimum_grid,
@@ -18,7 +19,7 @@ from accjax.engine import (
     run,
 )
 from accjax.scenario import (
-    DIFFERENTIABLE,
+    FIELDS,
     Scenario,
     chosen_outputs,
     chosen_parameters,
@@ -43,10 +44,8 @@ def sensitivity(
     `axes`, `dtype`, `device` and `progress` are as in `sweep`.
     """
     grid = optimum_grid(base, axes)
-    wanted = chosen_outputs(outputs, DIFFERENTIABLE)
-    available = parameters_in_use(
-        base.replace(fixed_price=base.unit_cost) if "fixed_price" in grid.coords else base
-    )
+    wanted = chosen_outputs(outputs)
+    available = tuple(FIELDS) if "fixed_price" in grid.axes else parameters_in_use(base)
     moved = available if parameters is None else chosen_parameters(parameters)
     if not set(moved) <= set(available):
         raise InputError("fixed_price is not set in this scenario, so nothing depends on it.")
@@ -57,4 +56,6 @@ def sensitivity(
     require_room(grid.cells.size, 2 * np.dtype(kernel.dtype).itemsize * len(wanted) * len(moved))
     results, tally = run(kernel, grid.cells, find_devices(device), progress=progress)
     tally.warn(grid.cells.size)
-    return labelled(grid, results, kernel.dtype, {"output": wanted, "parameter": moved})
+    return labelled(
+        grid, results, kernel.dtype, ResultKind.DERIVATIVES, {"output": wanted, "parameter": moved}
+    )
