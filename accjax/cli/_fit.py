@@ -136,7 +136,7 @@ def calibrate(
         ),
     ] = "optimal",
     absolute: Annotated[
-        bool, typer.Option("--absolute", help="Do not divide residuals by the values seen.")
+        bool, typer.Option("--absolute", help="Do not divide residuals by the fitted values.")
     ] = False,
     weights: Annotated[
         list[str] | None,
@@ -192,7 +192,7 @@ def _report(
     first: dict[str, Any],
 ) -> None:
     import accjax
-    from accjax.fitting import FitStatus, fitted_values
+    from accjax.fitting import fitted_values, is_usable
     from accjax.studies import study_frame
 
     quality = [
@@ -201,12 +201,12 @@ def _report(
         if name in fitted
     ]
     tables = first | {
-        "estimates": study_frame(fitted[["estimate", "std_error"]]).drop(
+        "estimates": study_frame(fitted[["estimate", "std_error", "low", "high"]]).drop(
             columns="demand", errors="ignore"
         ),
         "quality": study_frame(fitted[quality]),
     }
-    usable = bool((fitted.status <= FitStatus.AT_BOUND).any())
+    usable = bool(is_usable(fitted.status).any())
     advice = accjax.recommend(fitted, base) if base and usable else None
     if advice is not None and advice.estimate.notnull().any():
         figures = advice[["estimate", "low", "high"]]
@@ -218,7 +218,7 @@ def _report(
     else:
         titles = {
             "curves": "Curves compared",
-            "estimates": "Estimates (times in years, demand per year)",
+            "estimates": "Estimates, with 95% intervals (times in years, demand per year)",
             "quality": "Fit",
             "recommendation": "Recommendation, with 95% intervals",
         }

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from accjax._lazy import front_door
 
 if TYPE_CHECKING:
-    from accjax.files._columns import Found, find_column, is_named, named_columns
+    from accjax.files._columns import KEEP, Found, find_column, is_named, named_columns
     from accjax.files._names import (
         PARAMETER_SPELLINGS,
         choice_named,

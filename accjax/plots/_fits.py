@@ -7,8 +7,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from accjax._confidence import normal_quantile
-from accjax._errors import InputError, unknown
-from accjax.fitting import demand_band, require_single
+from accjax._errors import InputError
+from accjax.fitting import (
+    Estimates,
+    demand_band,
+    fitted_output,
+    fresh_sales,
+    group_labels,
+    read_fit,
+)
 from accjax.plots._style import BLUE, VERMILION, axes_or_new, label, legend_below, literal
 
 _DATA: dict[str, Any] = {
@@ -33,97 +40,83 @@ def fit_plot(
 
     The band is that of the fitted mean, so single observations lie outside it.
     """
-    require_single(fit)
-    half_width = normal_quantile(confidence)
-    ax = axes_or_new(ax, (7, 5))
-    band = f"{confidence:.0%} band of the fit"
-    handles = (
-        _demand(ax, fit, recommendation, half_width, band)
-        if "observed_price" in fit
-        else _calibrated(ax, fit, output, half_width, band)
-    )
+    found = read_fit(fit).single()
+    normal_quantile(confidence)
+    if found.curves[0]:
+        ax, handles = _demand(ax, found, _best_price(recommendation, found), confidence)
+    else:
+        ax, handles = _calibrated(ax, found, output, confidence)
     ax.grid(alpha=0.25)
     legend_below(ax, handles, 2)
     return ax
 
 
+def _band(ax: Axes, along: Any, low: Any, high: Any, confidence: float) -> Any:
+    name = f"{confidence:.0%} band of the fit"
+    return ax.fill_between(along, low, high, label=name, zorder=3, **_BAND)
+
+
+def _best_price(advice: xr.Dataset | None, found: Estimates) -> list[float]:
+    """The price recommended for the fit's group, and the ends of its interval."""
+    if advice is None:
+        return [np.nan] * 3
+    wanted = group_labels(found) | {"demand": found.curves[0], "output": "price"}
+    if isinstance(advice, xr.Dataset) and {"estimate", "low", "high", "output"} <= set(
+        advice.variables
+    ):
+        figures = advice[["estimate", "low", "high"]]
+        fits = xr.ones_like(figures.estimate, bool)
+        for name in wanted.keys() & figures.coords.keys():
+            fits = fits & (figures[name] == wanted[name])
+        if fits.sum() == 1:
+            return [float(values.where(fits).max()) for values in figures.values()]
+    raise InputError(
+        "The recommendation holds no single price for this fit's group and curve. Give the result "
+        "of recommend for the same fit."
+    )
+
+
 def _demand(
-    ax: Axes, fit: xr.Dataset, recommendation: xr.Dataset | None, half_width: float, band: str
-) -> list[Any]:
-    if fit.estimate.isnull().any():
+    ax: Axes | None, found: Estimates, best: list[float], confidence: float
+) -> tuple[Axes, list[Any]]:
+    if np.isnan(found.estimate).any():
         raise InputError("This group could not be fitted, so there is nothing to draw.")
-    group = next((name for name in fit.status.coords if name != "demand"), None)
-    rows = (
-        fit
-        if group is None
-        else fit.isel(observation=fit.observed_group.values == fit[group].values)
-    )
-    ends = [float(fit.lowest_price), float(fit.highest_price)]
-    best = None if recommendation is None else recommendation.sel(output="price")
-    if best is not None and best.estimate.notnull():
-        ends.append(float(best.estimate))
-    prices = np.linspace(min(ends), max(ends), 200)
-    # Each row as if its stock were fresh and its period of the usual length.
-    period = float(rows.observed_period.median())
-    with np.errstate(all="ignore"):
-        to_fresh = np.where(
-            rows.fitted_quantity > 0,
-            demand_band(fit, rows.observed_price.values)[0] / rows.fitted_quantity,
-            0,
-        )
-    mean, error = (period * each for each in demand_band(fit, prices))
-    many = rows.observed_price.size > 1000
+    seen, rate, lengths = fresh_sales(found)
+    ends = [*seen, best[0]]
+    prices = np.linspace(np.nanmin(ends), np.nanmax(ends), 200)
+    # Each row as if its period were of the usual length.
+    period = float(np.median(lengths))
+    mean, low, high = (period * each for each in demand_band(found, prices, confidence))
+    many = seen.size > 1000
+    ax = axes_or_new(ax, (7, 5))
     handles: list[Any] = ax.plot(
-        rows.observed_price,
-        rows.observed_quantity * to_fresh * period,
-        label="sales",
-        alpha=0.15 if many else 0.55,
-        rasterized=many,
-        **_DATA,
+        seen, rate * period, label="sales", alpha=0.15 if many else 0.55, rasterized=many, **_DATA
     )
-    handles += ax.plot(prices, mean, color=BLUE, label=f"{fit.demand.item()} demand")
-    handles.append(
-        ax.fill_between(
-            prices,
-            np.maximum(mean - half_width * error, 0),
-            mean + half_width * error,
-            label=band,
-            zorder=3,
-            **_BAND,
-        )
-    )
-    if best is not None and best.estimate.notnull():
-        handles.append(
-            ax.axvline(
-                float(best.estimate), color=VERMILION, label="recommended price, with its interval"
-            )
-        )
-        if best.low.notnull():
-            ax.axvspan(float(best.low), float(best.high), color=VERMILION, alpha=0.12, linewidth=0)
+    handles += ax.plot(prices, mean, color=BLUE, label=f"{found.curves[0]} demand")
+    handles.append(_band(ax, prices, low, high, confidence))
+    if not np.isnan(best[0]):
+        name = "recommended price, with its interval"
+        handles.append(ax.axvline(best[0], color=VERMILION, label=name))
+    if not np.isnan(best).any():
+        ax.axvspan(best[1], best[2], color=VERMILION, alpha=0.12, linewidth=0)
     days = "a day" if round(period * 365, 3) == 1 else f"{period * 365:.3g} days"
-    has_age = "shelf_life" in fit.parameter or "held_shelf_life" in fit.attrs
+    has_age = "shelf_life" in found.names or not np.isnan(found.held_shelf_life[0])
     ax.set(xlabel=label("price"), ylabel=f"Units sold in {days}{', as if fresh' * has_age}")
     ax.set_ylim(bottom=0)
-    ax.set_title(
-        "" if group is None else literal(f"{group} = {fit[group].item()}"), fontsize="medium"
-    )
-    return handles
+    title = ", ".join(f"{name} = {value}" for name, value in group_labels(found).items())
+    ax.set_title(literal(title), fontsize="medium")
+    return ax, handles
 
 
 def _calibrated(
-    ax: Axes, fit: xr.Dataset, output: str | None, half_width: float, band: str
-) -> list[Any]:
-    output = output or str(fit.output.values[-1])
-    if output not in fit.output:
-        raise unknown("output", output, fit.output.values)
-    rows = fit.sel(output=output)
-    rows = rows.sortby(rows.fitted)
-    order, spread = np.arange(1, rows.fitted.size + 1), half_width * rows.fitted_std_error
-    handles: list[Any] = ax.plot(order, rows.observed, label="observed", zorder=4, **_DATA)
-    handles += ax.plot(order, rows.fitted, color=BLUE, label="fitted")
-    handles.append(
-        ax.fill_between(order, rows.fitted - spread, rows.fitted + spread, label=band, **_BAND)
-    )
+    ax: Axes | None, found: Estimates, output: str | None, confidence: float
+) -> tuple[Axes, list[Any]]:
+    output, seen, band = fitted_output(found, output, confidence)
+    order = np.arange(1, seen.size + 1)
+    ax = axes_or_new(ax, (7, 5))
+    handles: list[Any] = ax.plot(order, seen, label="observed", zorder=4, **_DATA)
+    handles += ax.plot(order, band.mean, color=BLUE, label="fitted")
+    handles.append(_band(ax, order, band.low, band.high, confidence))
     ax.set(xlabel="Observations, in order of the fitted value", ylabel=label(output))
     ax.locator_params(axis="x", integer=True)
-    return handles
+    return ax, handles

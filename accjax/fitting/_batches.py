@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax.backends import cached, compiled_for, precision, usable_cores
+from accjax.fitting._results import Floats
 
-Floats = NDArray[np.float64]
 ROWS_TO_A_BATCH = 2**15
 
 
@@ -26,7 +26,7 @@ def _program(curve: str, count: int, groups: int, width: int) -> Any:
     device = jax.local_devices()[0]
 
     def build() -> Any:
-        from accjax.fitting._sales_fit import Rows, fit_groups
+        from accjax.fitting._poisson import Rows, fit_groups
 
         function = jax.jit(lambda rows, held: fit_groups(Rows(*rows), held, curve, count)._asdict())
         shapes = [

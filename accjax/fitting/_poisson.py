@@ -1,14 +1,16 @@
 """The Poisson quasi-likelihood of sales, and its maximum for a batch of groups."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.fitting._solvers import DampedNewton
 from accjax.model import once, period_sales
+from accjax.solver import OptStep, Solver
 
 
 class Rows(NamedTuple):
@@ -81,3 +83,58 @@ def _along(function: partial[Array], axis: int, coefficients: Array, row: Rows) 
 def fit_groups(rows: Rows, held_staling: Array, curve: str, count: int) -> SalesFit:
     """`count` is 3 to fit the shelf life too, and 2 to hold it."""
     return jax.vmap(partial(_fit_group, curve=curve, count=count))(rows, held_staling)
+
+
+def _downhill(hessian: Array, gradient: Array) -> Array:
+    """Newton's step, with pivots made positive. Unrolled, as batched LAPACK calls can hang."""
+    if len(gradient) == 0:
+        return gradient
+    pivot = jnp.maximum(jnp.abs(hessian[0, 0]), 1e-12)
+    column = hessian[1:, 0] / pivot
+    rest = _downhill(
+        hessian[1:, 1:] - jnp.outer(column, hessian[0, 1:]), gradient[1:] - column * gradient[0]
+    )
+    return jnp.concatenate([(-gradient[0] / pivot - jnp.sum(column * rest))[None], rest])
+
+
+class NewtonState(NamedTuple):
+    loss: Array
+    hessian: Array
+    step: Array
+    error: Array
+    iterations: Array
+
+
+@dataclass(eq=False)
+class DampedNewton(Solver):
+    """Minimises a loss of a few parameters of order 1. A step that does not help is halved.
+
+    `derivatives` gives the loss with its gradient and Hessian.
+    """
+
+    derivatives: Callable[[Array], tuple[Array, Array, Array]]
+    maxiter: int = 200
+    tol: float = 1e-10
+
+    def init_state(self, start: Array) -> NewtonState:
+        unknown = jnp.asarray(jnp.inf)
+        return NewtonState(
+            unknown, jnp.eye(len(start)), jnp.zeros_like(start), unknown, jnp.int32(0)
+        )
+
+    def update(self, best: Array, state: NewtonState) -> Any:
+        trial = best + state.step
+        loss, gradient, hessian = self.derivatives(trial)
+        step = _downhill(hessian, gradient)
+        size = jnp.max(jnp.abs(step))
+        # Near the minimum the loss changes by less than its rounding.
+        helps = (loss <= state.loss + 1e-13 * (1 + jnp.abs(loss))) & jnp.isfinite(loss + size)
+        taken = NewtonState(loss, hessian, step / jnp.maximum(size / 2, 1), size, state.iterations)
+        halved = state._replace(step=state.step / 2)
+        state = jax.tree.map(lambda new, old: jnp.where(helps, new, old), taken, halved)
+        # Stuck against a kink or a wall: NaN ends the loop as a failure.
+        error = jnp.where(~helps & (jnp.max(jnp.abs(state.step)) < 1e-14), jnp.nan, state.error)
+        return OptStep(
+            jnp.where(helps, trial, best),
+            state._replace(error=error, iterations=state.iterations + 1),
+        )
