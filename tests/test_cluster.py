@@ -1,7 +1,10 @@
 """A real Dask cluster of two processes, on loopback."""
 
+import importlib
 import os
 import signal
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,13 +13,19 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster, WorkerPlugin
-from stores import status_chunks
+from stores import modified, status_chunks
 
 import accjax
 from accjax.backends._cache_folder import keep_programs_in
+from accjax.engine._blocks import Store
 from accjax.engine._cluster import TASKS_PER_THREAD
 
 BASE = accjax.example(1).replace(formulation="consistent")
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "worker_dashboard_address": "127.0.0.1:0",
+}
 
 
 def compilations():
@@ -38,13 +47,8 @@ class SharedPrograms(WorkerPlugin):
 @pytest.fixture
 def client(program_cache):
     accjax.solve(BASE)
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
         client.register_plugin(SharedPrograms(program_cache))
@@ -93,3 +97,108 @@ def test_own_functions_run_on_workers_and_mark_the_store(client):
         accjax.sweep(with_scale(3001), axes, out="study.zarr", client=client)
     with pytest.raises(accjax.InputError, match=r'out="study\.zarr"'):
         accjax.sweep(BASE, axes, client=client)
+
+
+def pretend(module, name, value):
+    setattr(importlib.import_module(module), name, value)
+
+
+def test_workers_with_other_software_are_refused(client):
+    axes, options = {"unit_cost": np.linspace(20, 40, 24)}, {"client": client, "chunk_size": 3}
+    accjax.sweep(BASE, axes, out="study.zarr", **options)
+    before, odd = modified("study.zarr"), list(client.nthreads())[:1]
+    for module, name, value, message in [
+        ("jax", "__version__", "0.4.1", "jax 0.4.1"),
+        ("accjax", "__version__", "9.9", "accjax 9.9"),
+        ("accjax.engine._cluster", "_source_checksum", lambda: "edited", "checksum edited"),
+    ]:
+        client.run(pretend, module, name, value, workers=odd)
+        with pytest.raises(accjax.InputError, match=f"The worker {odd[0]} has .*{message}"):
+            accjax.sweep(BASE, axes, out="study.zarr", overwrite=True, **options)
+    assert modified("study.zarr") == before
+
+
+class OtherJax(WorkerPlugin):
+    def setup(self, worker):
+        pretend("jax", "__version__", "0.4.1")
+
+
+def test_a_worker_that_joins_later_is_checked_too():
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+    ):
+        client.register_plugin(OtherJax())
+        cluster.adapt(maximum=1, interval="50ms")
+        with (
+            pytest.warns(accjax.InputWarning, match="no workers yet"),
+            pytest.raises(accjax.InputError, match=r"joined the run has .*jax 0\.4\.1"),
+        ):
+            accjax.sweep(BASE, {"c": [20, 30]}, out="study.zarr", client=client)
+    assert not status_chunks("study.zarr")
+
+
+@pytest.fixture
+def threads():
+    """A cluster whose workers are threads of this process, and so start at once."""
+    accjax.solve(BASE)
+    options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
+    with LocalCluster(**options, **LOOPBACK) as cluster:
+        yield cluster
+
+
+def test_results_are_saved_and_read_while_a_client_is_open(threads):
+    axes = {"unit_cost": [20, 30]}
+    with Client(threads) as client:
+        grid = accjax.sweep(BASE, axes, out="grid.nc")
+        study = accjax.sweep(BASE, axes, out="study.zarr", client=client, chunk_size=1)
+        accjax.save_table(study, "study.nc")
+        assert study.profit.max().item() == grid.profit.max().item()
+        for name in ("grid.nc", "study.nc"):
+            xr.testing.assert_equal(accjax.open_results(name), grid)
+
+
+def test_an_adaptive_cluster_is_shown_enough_work_to_grow(threads, monkeypatch):
+    commit, sizes = Store.commit, []
+
+    def slowly(store, staged):
+        sizes.append(len(threads.scheduler.workers))
+        time.sleep(0.05)
+        commit(store, staged)
+
+    monkeypatch.setattr(Store, "commit", slowly)
+    threads.adapt(minimum=1, maximum=2, interval="50ms", target_duration="1s")
+    axes = {"unit_cost": np.linspace(20, 40, 100)}
+    with Client(threads) as client:
+        found = accjax.sweep(BASE, axes, out="study.zarr", client=client, chunk_size=1)
+    assert max(sizes) == 2
+    xr.testing.assert_equal(found, accjax.sweep(BASE, axes))
+
+
+def test_the_death_of_the_scheduler_takes_one_message():
+    axes = {"unit_cost": np.linspace(20, 40, 200)}
+    expected = accjax.sweep(BASE, axes)
+    serve = (
+        "import distributed, time; "
+        f"cluster = distributed.LocalCluster(1, 1, processes=False, protocol='tcp', **{LOOPBACK}); "
+        "print(cluster.scheduler_address, flush=True); time.sleep(300)"
+    )
+    words = (
+        "-m accjax sweep --example 1 --set formulation=consistent --vary c=20:40:200 "
+        "--out study.zarr --chunk-size 2 --no-progress --scheduler"
+    )
+    with subprocess.Popen([sys.executable, "-c", serve], stdout=subprocess.PIPE) as scheduler:
+        try:
+            address = scheduler.stdout.readline().decode().strip()
+            run = subprocess.Popen(
+                [sys.executable, *words.split(), address], stderr=subprocess.PIPE, text=True
+            )
+            while run.poll() is None and len(status_chunks("study.zarr")) < 3:
+                time.sleep(0.01)
+        finally:
+            scheduler.kill()
+    message = run.communicate(timeout=120)[1]
+    assert (run.returncode, message.count("\n")) == (1, 1), message
+    assert "scheduler was lost" in message
+    assert "same sweep again resumes" in message
+    xr.testing.assert_equal(accjax.sweep(BASE, axes, out="study.zarr"), expected)

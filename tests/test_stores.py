@@ -6,6 +6,7 @@ import os
 import resource
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -21,6 +22,7 @@ from stores import modified, status_chunks
 
 import accjax
 from accjax import plots
+from accjax.engine._lock import exclusive
 
 BASE = accjax.example(1)
 AXES = {"carbon_price": np.linspace(0, 1, 30), "shelf_life": np.linspace(0.3, 1, 20)}
@@ -147,6 +149,62 @@ def test_a_stopped_run_loses_nothing_and_leaves_no_lock(stop):
     stream(axes=axes)
     assert finished < status_chunks("study.zarr")
     assert_complete(axes)
+
+
+@pytest.mark.filterwarnings("ignore:flock not supported")
+@pytest.mark.parametrize("refusal", [errno.ENOSYS, errno.ENOLCK])
+def test_without_flock_a_stale_lock_is_named(refusal, monkeypatch):
+    def flock(*_):
+        raise OSError(refusal, os.strerror(refusal))
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    with exclusive(Path("study.zarr")):
+        left = {path: path.read_text() for path in Path().iterdir()}
+    for path, text in left.items():
+        path.write_text(text.replace(socket.gethostname(), "another-host"))
+    with pytest.raises(accjax.InputError, match="in use by another run") as refused:
+        stream()
+    Path(str(refused.value).split("delete ")[1].removesuffix(".")).unlink()
+    stream()
+    stream()
+    assert_complete()
+
+
+def test_chunks_are_byte_for_byte_what_zarr_writes():
+    # 2 × 20 cells in chunks of 1 × 7, so the last of each row is padded.
+    stream(axes=AXES | {"carbon_price": [0, 1]}, chunk_size=7)
+    shutil.copytree("study.zarr", "again.zarr")
+    for name in ("profit", "regime", "profitable"):
+        array = zarr.open_array(f"again.zarr/{name}").with_config({"write_empty_chunks": True})
+        values = array[:]
+        shutil.rmtree(f"again.zarr/{name}/c")
+        array[:] = values
+        for chunk in (f"{name}/c/0/0", f"{name}/c/1/2"):
+            assert Path("study.zarr", chunk).read_bytes() == Path("again.zarr", chunk).read_bytes()
+
+
+@pytest.mark.parametrize("rewritten", [{"chunks": (3, 20)}, {"compressors": None}])
+def test_a_store_laid_out_anew_is_not_resumed(rewritten):
+    copy = stream(out="first.zarr").load()
+    copy.profit.encoding |= rewritten
+    copy.to_zarr("study.zarr", consolidated=False)
+    with pytest.raises(accjax.InputError, match="cannot be resumed"):
+        stream()
+
+
+def test_a_block_is_marked_only_once_its_files_are_on_disk(monkeypatch):
+    flushed = []
+
+    def fsync(descriptor):
+        flushed.append(descriptor)
+        if len(flushed) == 3:
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(OSError, match=os.strerror(errno.EIO)):
+        stream(chunk_size=600)
+    assert not status_chunks("study.zarr")
+    assert not list(Path().rglob("*.partial"))
 
 
 def test_a_full_disk_loses_nothing():

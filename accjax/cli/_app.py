@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -16,6 +17,9 @@ from accjax.backends import keep_programs_in
 from accjax.cli import _catalogue, _fit, _paper, _plot, _sensitivity, _solve, _sweep
 from accjax.cli._console import note
 from accjax.cli._options import PARAMETER_HELP
+
+# How XLA and Python's threads report it.
+_OUT_OF_MEMORY = "RESOURCE_EXHAUSTED|Out of memory|can't start new thread"
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -71,7 +75,8 @@ def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 2 on bad input, 1 on any other failure, and 130 on Ctrl-C."""
     words = sys.argv[1:] if arguments is None else arguments
-    os.environ.setdefault("MPLBACKEND", "agg")
+    # Commands only save pictures. An inherited back end, such as Jupyter's, may not load here.
+    os.environ["MPLBACKEND"] = "agg"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     with warnings.catch_warnings():
@@ -83,3 +88,8 @@ def main(arguments: list[str] | None = None) -> None:
         except (InputError, OSError) as error:
             note(f"error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)
+        except (MemoryError, RuntimeError) as error:
+            if isinstance(error, RuntimeError) and not re.search(_OUT_OF_MEMORY, str(error)):
+                raise
+            note("error: Out of memory. Use a smaller file or grid, or allow more memory.")
+            sys.exit(1)

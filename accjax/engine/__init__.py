@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from accjax.engine._cluster import connect
     from accjax.engine._datasets import as_results, kernel_for, labelled, require_free_names
     from accjax.engine._evaluate import evaluate
-    from accjax.engine._export import open_results, results_frame, save_results, write_csv
+    from accjax.engine._export import results_frame, save_results, write_csv
     from accjax.engine._grid import Cells, make_grid
     from accjax.engine._labels import (
         ResultKind,
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from accjax.engine._memory import require_memory
     from accjax.engine._record import scenario_of, without_false_record, witnessed
     from accjax.engine._runner import Arrays, progress_bar, require_room, run, whole_number
+    from accjax.engine._saved import open_results
     from accjax.engine._sweep import optimum_grid, solve, solve_cells, sweep
     from accjax.engine._tally import Tally
 else:

@@ -1,18 +1,17 @@
-"""Results in netCDF and CSV files, and back from netCDF and Zarr."""
+"""Results in netCDF and CSV files."""
 
+import io
 import math
 from collections.abc import Hashable
-from pathlib import Path
 from typing import TextIO
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from accjax._errors import InputError
 from accjax._output import SAVED_AS, PathLike, whole_file, without_formulas, writable
 from accjax.engine._grid import boxes
-from accjax.engine._labels import require_known_format
+from accjax.engine._memory import require_memory
+from accjax.engine._plain import plain_dataset
 
 _CSV_ROWS_AT_ONCE = 2**17
 
@@ -22,11 +21,30 @@ def save_results(results: xr.Dataset, path: PathLike) -> None:
     target = writable(path, SAVED_AS)
     with whole_file(target) as scratch:
         if target.suffix.lower() == ".nc":
-            # HDF5 can crash when its disk fills up, so it writes to memory.
-            scratch.write_bytes(results.to_netcdf(engine="h5netcdf"))
+            scratch.write_bytes(_as_netcdf(results))
         else:
             with scratch.open("w", encoding="utf-8", newline="") as file:
                 write_csv(results, file)
+
+
+def require_room_for_netcdf(size: int, in_memory: bool) -> None:
+    """The file is a second copy of the results, in a buffer that grows by an eighth."""
+    require_memory(
+        size * 9 // 8 + (0 if in_memory else size),
+        "These results and their copy for a .nc file",
+        'Keep fewer cells or variables, or stream a sweep to disk with out="study.zarr".',
+    )
+
+
+def _as_netcdf(results: xr.Dataset) -> memoryview:
+    """HDF5 can crash when its disk fills up, so it writes to memory."""
+    is_lazy = any(each.chunks or "source" in each.encoding for each in results.variables.values())
+    require_room_for_netcdf(results.nbytes, in_memory=not is_lazy)
+    # With a Dask client open, `to_netcdf` would ask the cluster to lock and write this buffer.
+    plain, buffer = plain_dataset(results.compute()), io.BytesIO()
+    with xr.backends.H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
+        plain.dump_to_store(store)
+    return buffer.getbuffer()
 
 
 def _dims_of(results: xr.Dataset) -> list[Hashable]:
@@ -42,8 +60,11 @@ def results_frame(results: xr.Dataset) -> pd.DataFrame:
         {name: results[name].variable.set_dims(sizes).values.ravel() for name in names}
     )
     if "status" in results and "flag_meanings" in results.status.attrs:
-        words = np.array(results.status.flag_meanings.split())
-        table["status"] = words[np.searchsorted(results.status.flag_values, table["status"])]
+        words = results.status.flag_meanings.split()
+        # A cell that `where` has masked has no status, and stays blank.
+        table["status"] = table["status"].map(
+            dict(zip(results.status.flag_values, words, strict=True))
+        )
     return table
 
 
@@ -59,22 +80,3 @@ def write_csv(results: xr.Dataset, file: TextIO) -> None:
             table = results_frame(numbered.isel(dict(zip(dims, box, strict=True))))
             without_formulas(table).to_csv(file, index=False, header=header, lineterminator="\n")
             header = False
-
-
-def open_results(path: PathLike) -> xr.Dataset:
-    """Open a `.zarr` store or a `.nc` file lazily, and check that this version can read it."""
-    place = Path(path).expanduser()
-    if not place.exists():
-        raise InputError(f"{path} does not exist.")
-    try:
-        results = (
-            xr.open_zarr(place) if place.is_dir() else xr.open_dataset(place, engine="h5netcdf")
-        )
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is not a Zarr store or a netCDF file, or is damaged.") from error
-    try:
-        require_known_format(results.attrs, path)
-    except InputError:
-        results.close()
-        raise
-    return results

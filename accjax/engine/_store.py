@@ -1,88 +1,30 @@
-"""A Zarr store of one study. A block's status is written last, and marks it finished."""
+"""Start the Zarr store of a study, or check that an existing one can be resumed."""
 
 import hashlib
-import itertools
 import json
 import re
 import shutil
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
-from filelock import FileLock, Timeout
 from zarr.codecs import BloscCodec
 
 from accjax._errors import InputError
-from accjax._output import flush_to_disk, scratch_beside
+from accjax._output import scratch_beside
 from accjax.backends import precision, trace_own_laws
-from accjax.engine._grid import Grid, Region
+from accjax.engine._blocks import CODEC, Store, fill_value, layout_digest
+from accjax.engine._grid import Grid
 from accjax.engine._labels import describe, provenance, require_known_format
-from accjax.engine._runner import Arrays
+from accjax.engine._plain import plain_dataset
 from accjax.model import choices_of
 
-Block = tuple[int, ...]
 _STUDY = "accjax_study"
-
-
-@dataclass(frozen=True)
-class Store:
-    """All that a thread or a worker needs in order to write blocks."""
-
-    path: Path
-    study: str
-    shape: tuple[int, ...]
-    chunks: tuple[int, ...]
-    variables: tuple[str, ...]
-
-    def blocks(self) -> Iterator[Block]:
-        counts = (-(-size // step) for size, step in zip(self.shape, self.chunks, strict=True))
-        return itertools.product(*map(range, counts))
-
-    def region(self, block: Block) -> Region:
-        parts = zip(block, self.chunks, self.shape, strict=True)
-        return tuple(slice(i * step, min((i + 1) * step, size)) for i, step, size in parts)
-
-    def _file(self, name: str, block: Block) -> Path:
-        return self.path.joinpath(name, "c", *map(str, block))
-
-    def is_finished(self, block: Block) -> bool:
-        files = (self._file(name, block) for name in self.variables)
-        return all(file.is_file() and file.stat().st_size for file in files)
-
-    def forget(self, block: Block) -> None:
-        self._file("status", block).unlink(missing_ok=True)
-
-    def write(self, block: Block, results: Arrays) -> None:
-        # A worker may not see the client's disk, or may outlive the run that it served.
-        if (_attributes(self.path) or {}).get(_STUDY) != self.study:
-            raise InputError(
-                f"{self.path} is gone, was replaced, or is not on a disk that every worker shares."
-            )
-        for name in sorted(self.variables, key=lambda name: name == "status"):
-            array = zarr.open_array(self.path / name, mode="r+")
-            # Without this, Zarr skips a chunk of NaN, and the block would look unfinished.
-            array.with_config({"write_empty_chunks": True})[self.region(block)] = results[name]
-            flush_to_disk(self._file(name, block))
-
-
-@contextmanager
-def exclusive(path: Path) -> Iterator[None]:
-    """The system drops this lock with the process that holds it, however that ends."""
-    lock = FileLock(path.with_name(f".{path.name}.lock"))
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"{path} is in use by another run. Wait for it, or stop it.") from None
-    try:
-        yield
-    finally:
-        lock.release()
+_WAY_OUT = "Choose another name, or replace it with overwrite=True (--overwrite)."
 
 
 def open_store(
@@ -105,11 +47,11 @@ def open_store(
             )
         if not overwrite:
             _require_same(json.loads(found[_STUDY]), json.loads(attributes[_STUDY]), path)
+            chunks = _stored_chunks(path, grid.cells.shape, types)
             for name in types:
                 for leftover in (path / name).rglob("*.partial"):
                     leftover.unlink()
-            chunks = zarr.open_array(path / "status", mode="r").chunks
-            return Store(path, found[_STUDY], grid.cells.shape, chunks, tuple(types))
+            return Store(path, layout_digest(path), grid.cells.shape, chunks, types)
     chunks = _block_shape(grid.cells.shape, block_size)
     # Built aside and moved into place, so that a kill leaves no half-made store.
     new, old = scratch_beside(path), scratch_beside(path)
@@ -121,7 +63,7 @@ def open_store(
     finally:
         shutil.rmtree(new, ignore_errors=True)
         shutil.rmtree(old, ignore_errors=True)
-    return Store(path, attributes[_STUDY], grid.cells.shape, chunks, tuple(types))
+    return Store(path, layout_digest(path), grid.cells.shape, chunks, types)
 
 
 def _attributes(path: Path) -> dict[str, Any] | None:
@@ -129,6 +71,31 @@ def _attributes(path: Path) -> dict[str, Any] | None:
         return dict(json.loads((path / "zarr.json").read_bytes())["attributes"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
+
+
+def _stored_chunks(path: Path, shape: tuple[int, ...], types: dict[str, str]) -> tuple[int, ...]:
+    """Blocks are written as finished chunk files, so the arrays must be laid out as we do it."""
+
+    def layout(name: str) -> tuple[Any, ...]:
+        array = json.loads((path / name / "zarr.json").read_bytes())
+        return (
+            tuple(array["chunk_grid"]["configuration"]["chunk_shape"]),
+            tuple(array["shape"]),
+            array["data_type"],
+            array["chunk_key_encoding"],
+            [codec["name"] for codec in array["codecs"]],
+            array["codecs"][0].get("configuration", {}).get("endian", "little"),
+        )
+
+    keys = {"name": "default", "configuration": {"separator": "/"}}
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        chunks: tuple[int, ...] = layout("status")[0]
+        if all(
+            layout(name) == (chunks, shape, dtype, keys, ["bytes", "blosc"], "little")
+            for name, dtype in types.items()
+        ):
+            return chunks
+    raise InputError(f"{path} is damaged or was rewritten, so it cannot be resumed. {_WAY_OUT}")
 
 
 def _block_shape(shape: tuple[int, ...], cells: int) -> tuple[int, ...]:
@@ -148,22 +115,19 @@ def _create(
     chunks: tuple[int, ...],
     attributes: dict[str, Any],
 ) -> None:
-    # Zarr 3 has a standard for text of any length, but none for NumPy's fixed width.
-    coords = {
-        name: v.astype(object) if v.dtype.kind == "U" else v for name, v in grid.coords.items()
-    }
-    xr.Dataset(coords=coords, attrs=attributes).drop_encoding().to_zarr(
-        path, zarr_format=3, consolidated=False
-    )
+    # An empty variable carries the dimensions that have no labels through the renaming.
+    frame = xr.Variable(grid.dims, np.broadcast_to(np.int8(0), grid.cells.shape))
+    plain = plain_dataset(xr.Dataset({"status": frame}, grid.coords, attributes))
+    plain.drop_vars("status").to_zarr(path, zarr_format=3, consolidated=False)
     for name, dtype in types.items():
         zarr.create_array(
             path / name,
             shape=grid.cells.shape,
             chunks=chunks,
             dtype=dtype,
-            fill_value=np.nan if dtype.startswith("float") else 0,
-            compressors=BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
-            dimension_names=[str(dim) for dim in grid.dims],
+            fill_value=fill_value(dtype),
+            compressors=BloscCodec(cname=CODEC.cname, clevel=CODEC.clevel, shuffle="shuffle"),
+            dimension_names=[str(dim) for dim in plain["status"].dims],
             attributes={key: np.asarray(value).tolist() for key, value in describe(name).items()},
         )
     with warnings.catch_warnings():
@@ -184,7 +148,7 @@ def _study(grid: Grid, types: dict[str, str], attributes: dict[str, Any]) -> dic
     sizes = zip(grid.dims, grid.cells.shape, strict=True)
     study["the shape of the axes"] = " × ".join(f"{dim} ({size})" for dim, size in sizes)
     for key, label in grid.coords.items():
-        values = label.values
+        values = label.values if isinstance(label.dtype, np.dtype) else np.array(label.data, object)
         ends = f"{values.flat[0]} to {values.flat[-1]} along {', '.join(map(str, label.dims))}"
         study[f"the axis {key}"] = f"{ends} (checksum {_digest(values)})"
     return dict(study)
@@ -207,5 +171,4 @@ def _require_same(stored: dict[str, Any], wanted: dict[str, Any], path: Path) ->
         if stored.get(name) != wanted.get(name)
     ]
     if differences:
-        way_out = "Choose another name, or replace it with overwrite=True (--overwrite)."
-        raise InputError("\n".join([f"{path} holds a different study:", *differences, way_out]))
+        raise InputError("\n".join([f"{path} holds a different study:", *differences, _WAY_OUT]))

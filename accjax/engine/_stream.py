@@ -1,22 +1,23 @@
 """Compute the blocks that a store lacks, on this machine or on a cluster."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from accjax.backends import DeviceChoice, Kernel, feeders, find_devices
-from accjax.engine._blocks import compute_block
-from accjax.engine._export import open_results
+from accjax.engine._blocks import Block, Store, Writer, compute_block
 from accjax.engine._grid import Grid
+from accjax.engine._lock import exclusive
 from accjax.engine._runner import Feeder, progress_bar, share_out
-from accjax.engine._store import Block, Store, exclusive, open_store
+from accjax.engine._saved import open_results
+from accjax.engine._store import open_store
 from accjax.engine._tally import Tally
 from accjax.model import has_own_laws
 
-# About a third of a second of work, and files of a few megabytes.
+# Files of a few megabytes.
 BLOCK_SIZE, BLOCK_SIZE_FOR_OWN_LAWS = 2**19, 2**14
 
 
@@ -41,31 +42,38 @@ def stream(
     path = path.resolve()
     with exclusive(path):
         store = open_store(path, grid, types, kernel.dtype, block_size or usual, overwrite)
-        sizes = [
-            math.prod(part.stop - part.start for part in store.region(b)) for b in _missing(store)
-        ]
-        left, total = sum(sizes), grid.cells.size
+        missing = store.forget_unfinished()
+        left, total = store.cells_in(missing), grid.cells.size
         team = (
-            [] if client is not None else [Feeder(kernel, each) for each in threads[: len(sizes)]]
+            []
+            if client is not None
+            else [Feeder(kernel, each) for each in threads[: missing.sum()]]
         )
-
-        def work(feeder: Feeder, block: Block) -> int:
-            return compute_block(feeder, grid.cells.within(store.region(block)), store, block)
-
         tally = Tally()
         with progress_bar(total, total - left, progress) as advance:
             if client is not None:
                 tally = _cluster.share_out(
-                    client, kernel, grid.cells, store, _missing(store), device, advance
+                    client, kernel, grid.cells, store, store.blocks(missing), device, advance
                 )
             elif team:
-                tally = share_out(team, _missing(store), work, advance)
+                tally = _compute_here(team, grid, store, store.blocks(missing), advance)
     tally.warn(left)
     return open_results(path)
 
 
-def _missing(store: Store) -> Iterator[Block]:
-    for block in store.blocks():
-        if not store.is_finished(block):
-            store.forget(block)
-            yield block
+def _compute_here(
+    team: list[Feeder],
+    grid: Grid,
+    store: Store,
+    blocks: Iterator[Block],
+    advance: Callable[[int], Any],
+) -> Tally:
+    with ExitStack() as stack:
+        writers = {feeder: stack.enter_context(Writer(store)) for feeder in team}
+
+        def work(feeder: Feeder, block: Block) -> int:
+            cells = grid.cells.within(store.region(block))
+            writers[feeder].write(block, compute_block(feeder, cells, store))
+            return cells.size
+
+        return share_out(team, blocks, work, advance)

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from accjax._errors import InputError
+from accjax.engine import require_memory
 from accjax.files._table import (
     HEADER_ROWS,
     MOST_COLUMNS,
@@ -25,6 +26,9 @@ from accjax.files._table import (
 
 _DELIMITERS = ",;\t|"
 _HEAD_CHARACTERS = 2**17
+# Beside the text itself: a cell in Arrow's columns, and one that is a Python string in a list.
+_BYTES_PER_CELL, _BYTES_PER_RAGGED_CELL = 30, 100
+_BYTES_TO_PARSE_A_ROW = 100
 
 
 def _records(text: str, delimiter: str) -> Iterator[list[str]]:
@@ -34,7 +38,6 @@ def _records(text: str, delimiter: str) -> Iterator[list[str]]:
 
 
 def read_delimited(text: str, place: str, is_wanted: IsWanted) -> Table:
-    require_within(place, max(text.count("\n"), text.count("\r")) - HEADER_ROWS, MOST_ROWS, "rows")
     stated = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text, re.IGNORECASE)
     heads = {
         delimiter: list(itertools.islice(_records(text[:_HEAD_CHARACTERS], delimiter), HEADER_ROWS))
@@ -48,10 +51,14 @@ def read_delimited(text: str, place: str, is_wanted: IsWanted) -> Table:
     )
     headers = heads[delimiter][top]
     require_within(place, len(headers), MOST_COLUMNS, "columns")
+    rows = _line_count(text) - top - 1
+    require_within(place, rows, MOST_ROWS, "rows")
+    _require_room(place, text, rows, _BYTES_PER_CELL * len(headers))
 
     problems: dict[int, str] = {}
     body = _regular_body(text, delimiter, top, len(headers))
     if body is None:
+        _require_room(place, text, rows, _BYTES_PER_RAGGED_CELL * (len(headers) + 1))
         body, problems = _ragged_body(text, delimiter, top, headers, place)
     headers += [""] * (len(body) - len(headers))
     columns = [
@@ -65,6 +72,16 @@ def read_delimited(text: str, place: str, is_wanted: IsWanted) -> Table:
         delimiter,
         problems,
     )
+
+
+def _line_count(text: str) -> int:
+    end = len(text) - len(tail := text[-_HEAD_CHARACTERS:]) + len(tail.rstrip())
+    return max(text.count("\n", 0, end), text.count("\r", 0, end)) + 1
+
+
+def _require_room(place: str, text: str, rows: int, bytes_per_row: int) -> None:
+    needed = 3 * len(text) + rows * (bytes_per_row + _BYTES_TO_PARSE_A_ROW)
+    require_memory(needed, f"Reading the {rows:,} rows of {place}", "Split the file.")
 
 
 def _regular_body(text: str, delimiter: str, top: int, width: int) -> list[pa.Array] | None:

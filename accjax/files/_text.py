@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from accjax._errors import InputError, warn
+from accjax.engine import require_memory
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = [
@@ -34,7 +35,9 @@ _OTHER_SCRIPTS = [
 def read_bytes(path: Path, most: int) -> bytes:
     try:
         # A pipe has no size, so count what comes out of it too.
-        if path.stat().st_size <= most:
+        if (stated := path.stat().st_size) <= most:
+            # The bytes are held twice while they are joined, and then beside their text.
+            require_memory(3 * stated, f"Reading {path}", "Split the file.")
             with path.open("rb") as file:
                 parts, size = [], 0
                 while size <= most and (part := file.read(2**24)):
