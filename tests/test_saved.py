@@ -86,7 +86,11 @@ def test_masked_cells_are_saved_blank(out):
         masked = study.where(study.unit_cost < 25)
         accjax.save_table(masked, "masked.csv")
         accjax.save_table(masked, "masked.nc")
-    assert pd.read_csv("masked.csv").status.fillna("").tolist() == ["optimal", ""]
+    table = pd.read_csv("masked.csv", dtype=str, na_filter=False)
+    assert table[["status", "regime", "profitable"]].values.tolist() == [
+        ["optimal", str(accjax.solve(BASE.replace(c=20)).regime.item()), "True"],
+        ["", "", ""],
+    ]
     with accjax.open_results("masked.nc") as found:
         np.testing.assert_array_equal(found.status, [1, np.nan])
 

@@ -12,6 +12,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from accjax.engine._blocks import Block, Store, compute_block
 from accjax.engine._grid import Cells
 from accjax.engine._runner import Feeder
 from accjax.engine._tally import Tally
+from accjax.model import Choices
 
 try:
     import cloudpickle
@@ -40,7 +42,8 @@ _unpickling = threading.Lock()
 
 def connect(address: str) -> Any:
     """A client for the command line, which reports failures itself."""
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return distributed.Client(address, timeout=10)
     except (OSError, ValueError) as error:
@@ -123,7 +126,7 @@ def _failures_explained(client: Any) -> Iterator[None]:
 
 
 @lru_cache(maxsize=16)
-def _kernel_from(pickled: bytes) -> Kernel:
+def _kernel_from(pickled: bytes) -> tuple[Kernel, tuple[Choices, ...]]:
     """The same bytes give the same function objects, so a worker compiles them once."""
     return cloudpickle.loads(pickled)  # type: ignore[no-any-return]
 
@@ -133,7 +136,8 @@ def _task(
 ) -> tuple[int, Tally, float]:
     devices = find_devices(device)
     with _unpickling:
-        kernel = _kernel_from(pickled)
+        kernel, variants = _kernel_from(pickled)
+    cells = replace(cells, variants=variants)
     feeder = Feeder(kernel, devices[next(_turns) % len(devices)])
     start = time.perf_counter()
     store.commit(store.stage(block, compute_block(feeder, cells, store)))
@@ -158,7 +162,8 @@ def share_out(
     device: DeviceChoice,
     advance: Callable[[int], Any],
 ) -> Tally:
-    pickled, run, tally = cloudpickle.dumps(kernel), uuid.uuid4().hex, Tally()
+    pickled, run, tally = cloudpickle.dumps((kernel, cells.variants)), uuid.uuid4().hex, Tally()
+    cells = replace(cells, variants=())
     call, seconds_each = _where_software_matches(), math.inf
     running: set[Any] = set()
     finished = distributed.as_completed(loop=client.loop)

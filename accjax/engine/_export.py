@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import TextIO
 
 import pandas as pd
@@ -12,6 +13,7 @@ from accjax._output import SAVED_AS, PathLike, whole_file, without_formulas, wri
 from accjax.engine._grid import boxes
 from accjax.engine._memory import require_memory
 from accjax.engine._plain import plain_dataset
+from accjax.scenario import RESULTS
 
 _CSV_ROWS_AT_ONCE = 2**17
 
@@ -61,10 +63,16 @@ def results_frame(results: xr.Dataset) -> pd.DataFrame:
     )
     if "status" in results and "flag_meanings" in results.status.attrs:
         words = results.status.flag_meanings.split()
-        # A cell that `where` has masked has no status, and stays blank.
         table["status"] = table["status"].map(
             dict(zip(results.status.flag_values, words, strict=True))
         )
+    # `where` turns codes and flags into floats. The cells that it masked stay blank.
+    for name, result in RESULTS.items():
+        is_masked = name in table and not result.is_quantity and table[name].dtype.kind == "f"
+        if is_masked:
+            # A mean or a sum of them may be no code or flag, and then stays as it is.
+            with suppress(TypeError):
+                table[name] = table[name].astype("Int64" if result.kind == "code" else "boolean")
     return table
 
 

@@ -18,10 +18,10 @@ from accjax._errors import InputError
 from accjax._output import scratch_beside
 from accjax.backends import precision, trace_own_laws
 from accjax.engine._blocks import CODEC, Store, fill_value, layout_digest
+from accjax.engine._datasets import grid_provenance
 from accjax.engine._grid import Grid
-from accjax.engine._labels import describe, provenance, require_known_format
+from accjax.engine._labels import ResultKind, describe, require_known_format
 from accjax.engine._plain import plain_dataset
-from accjax.model import choices_of
 
 _STUDY = "accjax_study"
 _WAY_OUT = "Choose another name, or replace it with overwrite=True (--overwrite)."
@@ -31,7 +31,7 @@ def open_store(
     path: Path, grid: Grid, types: dict[str, str], dtype: str, block_size: int, overwrite: bool
 ) -> Store:
     """Resume the study in `path`, or start it. Hold `exclusive(path)` meanwhile."""
-    attributes = provenance(grid.scenario, dtype)
+    attributes = grid_provenance(grid, dtype, ResultKind.OPTIMUM)
     attributes[_STUDY] = json.dumps(_study(grid, types, attributes))
     for leftover in path.parent.iterdir():
         if re.fullmatch(rf"\.{re.escape(path.name)}\.[0-9a-f]{{12}}\.partial", leftover.name):
@@ -140,9 +140,11 @@ def _study(grid: Grid, types: dict[str, str], attributes: dict[str, Any]) -> dic
     """What must agree before a store is resumed, under the names that a refusal gives."""
     study = json.loads(attributes["scenario"])
     with precision("float64"):
-        for name, traced in trace_own_laws(choices_of(grid.scenario)).items():
-            text = re.sub(r"0x[0-9a-f]+", "", str(traced))
-            study[name] = f"function {_digest(np.array([text], object), *traced.consts)}"
+        for number, choices in enumerate(grid.cells.variants or [grid.first_choices], 1):
+            for name, traced in trace_own_laws(choices).items():
+                text = re.sub(r"0x[0-9a-f]+", "", str(traced))
+                key = f"the {name} of choice {number}" if name in grid.axes else name
+                study[key] = f"function {_digest(np.array([text], object), *traced.consts)}"
     study["dtype"] = attributes["precision"]
     study["variables"] = ", ".join(types)
     sizes = zip(grid.dims, grid.cells.shape, strict=True)

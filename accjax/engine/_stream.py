@@ -38,7 +38,8 @@ def stream(
         from accjax.engine import _cluster
 
         _cluster.require_ready(client, device)
-    usual = BLOCK_SIZE_FOR_OWN_LAWS if has_own_laws(kernel.choices) else BLOCK_SIZE
+    own_laws = any(map(has_own_laws, grid.cells.variants or [kernel.choices]))
+    usual = BLOCK_SIZE_FOR_OWN_LAWS if own_laws else BLOCK_SIZE
     path = path.resolve()
     with exclusive(path):
         store = open_store(path, grid, types, kernel.dtype, block_size or usual, overwrite)

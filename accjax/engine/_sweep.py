@@ -13,7 +13,7 @@ from accjax.backends import DeviceChoice, find_devices
 from accjax.engine._axes import Axes, Coords
 from accjax.engine._bare import optimum_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names
-from accjax.engine._export import save_results
+from accjax.engine._export import require_room_for_netcdf, save_results
 from accjax.engine._grid import Cells, Grid, make_grid
 from accjax.engine._labels import ResultKind
 from accjax.engine._runner import Arrays, require_room, run, whole_number
@@ -106,7 +106,10 @@ def sweep(
         return stream(kernel, grid, types, path, overwrite, client, chunk_size, device, progress)
     if client is not None:
         raise InputError('A cluster writes its results to a store. Give out="study.zarr" too.')
-    require_room(grid.cells.size, sum(np.dtype(each).itemsize for each in types.values()))
+    bytes_per_cell = sum(np.dtype(each).itemsize for each in types.values())
+    require_room(grid.cells.size, bytes_per_cell)
+    if path is not None and path.suffix.lower() == ".nc":
+        require_room_for_netcdf(grid.cells.size * bytes_per_cell, in_memory=False)
     results, tally = run(
         kernel,
         grid.cells,
