@@ -10,6 +10,11 @@ from accjax.cli import main
 os.environ["MPLBACKEND"] = "agg"
 
 
+def pytest_configure(config):
+    # The careful search still holds its scan points in arrays, too large for own laws in lanes.
+    config.addinivalue_line("filterwarnings", "ignore:.*does not support arrays this large")
+
+
 @pytest.fixture(scope="session")
 def program_cache(tmp_path_factory):
     """One cache for all test processes, since compiling takes most of the time.

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import accjax
-from accjax.backends._cache import cached
+from accjax.backends import cached
 from accjax.backends._cache_folder import keep_programs_in, private_folder
 from accjax.scenario._table import CHOICES, FIELDS
 

@@ -1,7 +1,6 @@
 """Scenarios, axes, labels and files of results."""
 
 import json
-import logging
 import pickle
 import subprocess
 import sys
@@ -15,7 +14,9 @@ from numpy.testing import assert_allclose
 from sampling import as_table, wide_scenarios
 
 import accjax
-from accjax.backends._programs import Kernel, chunk_function
+from accjax.backends import Kernel
+from accjax.backends._programs import _in_lanes, _in_xla
+from accjax.backends._xla import chunk_function
 
 BASE = accjax.example(1)
 
@@ -147,14 +148,15 @@ def test_progress_shows_rate_and_time_left(capsys):
 
 
 @pytest.mark.filterwarnings("ignore:.*cells are unbounded")
-def test_new_values_and_sizes_never_compile(caplog):
-    accjax.solve(BASE)
-    with jax.log_compiles(), caplog.at_level(logging.WARNING):
-        accjax.sweep(BASE, as_table(wide_scenarios(1, 500, decay_reach=50)))
-        accjax.solve(BASE.replace(x=np.inf, fixed_price=50))
-        assert not caplog.records
-        jax.jit(lambda value: value + 1)(1)
-        assert caplog.records
+def test_new_values_and_sizes_never_compile():
+    def compiled():
+        return _in_lanes.cache_info().misses + _in_xla.cache_info().misses
+
+    accjax.sweep(BASE, as_table(wide_scenarios(1, 500, decay_reach=50)))
+    before = compiled()
+    accjax.sweep(BASE, as_table(wide_scenarios(2, 700, decay_reach=50)))
+    accjax.solve(BASE.replace(x=np.inf, fixed_price=50))
+    assert compiled() == before > 0
 
 
 def test_float32_is_close():
@@ -200,7 +202,7 @@ import accjax
 from accjax.engine import _runner
 used, compute = set(), _runner.Feeder.compute
 def spy(self, *arguments):
-    used.add(jax.tree.leaves(self.program.output_shardings)[0].device_set.pop().id)
+    used.add(jax.tree.leaves(self.program.executable.output_shardings)[0].device_set.pop().id)
     compute(self, *arguments)
 _runner.Feeder.compute = spy
 base = accjax.example(1).replace(formulation="consistent")
@@ -211,6 +213,7 @@ used.clear()
 assert spread.identical(accjax.sweep(base, axes, device="cpu:1", progress=False)) and used == {1}
 assert {name: jax.config.values[name] for name in before} == before
 """
+    monkeypatch.setenv("ACCJAX_BACKEND", "xla")
     monkeypatch.setenv("JAX_NUM_CPU_DEVICES", "2")
     monkeypatch.setenv("JAX_PLATFORMS", "cpu")
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

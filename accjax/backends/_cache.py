@@ -1,68 +1,80 @@
-"""Compiled programs kept on disk between runs of the command line.
+"""Compiled programs kept on disk.
 
 JAX's own cache still traces the program, which takes longer than the rest of `accjax solve`,
 and its writes are not atomic. An entry is code, so only a private folder is trusted.
 """
 
 import hashlib
-import os
 import pickle
-import platform
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jaxlib.version
-import numpy as np
-from jax.experimental import serialize_executable
 
 from accjax._output import whole_file
 from accjax.backends._cache_folder import is_private, private_folder
 
-MOST_ENTRIES = 64
+MOST_ENTRIES = 256
 _DIGEST_BYTES = 32
+_WITHOUT_EFFECT_ON_CODE = re.compile("cache|_log|dump|traceback|pprint|platform|devices")
+Built = TypeVar("Built")
 
 
-def cached(key: str, device: Any, build: Callable[[], Any]) -> Any:
-    """The stored program, or a new one. No fault of the cache ever stops a run."""
+def kept(
+    key: str,
+    build: Callable[[], Built],
+    pack: Callable[[Built], Any],
+    unpack: Callable[[Any], Built],
+) -> Built:
+    """The stored program, or a new one. No fault of the cache ever stops a run.
+
+    `pack` gives something to pickle, or None for a program that must not be stored.
+    """
     folder = private_folder()
     if folder is None:
         return build()
-    identity = f"{key} {device.device_kind} {device.id} {_installation()}".encode()
+    identity = f"{key} {_installation()} {_settings_of_jax()}".encode()
     entry = folder / f"{hashlib.sha256(identity).hexdigest()}.program"
     with suppress(Exception):
         stored = entry.read_bytes()
         digest, body = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         if is_private(entry) and hashlib.sha256(identity + body).digest() == digest:
-            code, inputs, outputs = pickle.loads(body)
-            return serialize_executable.deserialize_and_load(
-                code, inputs, outputs, backend=device.client, execution_devices=[device]
-            )
+            with suppress(OSError):
+                entry.touch(0o600)
+            return unpack(pickle.loads(body))
     program = build()
     with suppress(Exception):
-        body = pickle.dumps(serialize_executable.serialize(program))
-        entry.unlink(missing_ok=True)
-        with whole_file(entry) as scratch:
-            scratch.touch(0o600)
-            scratch.write_bytes(hashlib.sha256(identity + body).digest() + body)
-        by_age = sorted(folder.glob("*.program"), key=lambda path: path.stat().st_mtime)
-        for old in by_age[:-MOST_ENTRIES]:
-            old.unlink()
+        if (packed := pack(program)) is not None:
+            _store(entry, identity, pickle.dumps(packed))
     return program
+
+
+def _store(entry: Path, identity: bytes, body: bytes) -> None:
+    entry.unlink(missing_ok=True)
+    with whole_file(entry) as scratch:
+        scratch.touch(0o600)
+        scratch.write_bytes(hashlib.sha256(identity + body).digest() + body)
+    by_last_use = sorted(entry.parent.glob("*.program"), key=lambda path: path.stat().st_mtime)
+    for old in by_last_use[:-MOST_ENTRIES]:
+        old.unlink()
 
 
 @cache
 def _installation() -> str:
-    """Everything else that machine code depends on. A home folder may serve several machines."""
     source = hashlib.sha256()
     package = Path(__file__).parents[1]
     for layer in ("scenario", "model", "solver", "backends", "fitting"):
-        for path in sorted((package / layer).glob("*.py")):
+        for path in sorted((package / layer).rglob("*.py")):
             source.update(path.read_bytes())
-    features = getattr(np._core._multiarray_umath, "__cpu_features__", "")  # type: ignore[attr-defined]
-    parts = [jax.__version__, jaxlib.version.__version__, sys.version, platform.node(), features]
-    return repr([source.hexdigest(), os.environ.get("XLA_FLAGS"), *parts])
+    return repr([source.hexdigest(), jax.__version__, jaxlib.version.__version__, sys.version])
+
+
+def _settings_of_jax() -> str:
+    settings = sorted(jax.config.values.items())
+    return repr([each for each in settings if not _WITHOUT_EFFECT_ON_CODE.search(each[0])])

@@ -5,20 +5,29 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-_folder: Path | None = None
+import platformdirs
+
+_chosen: list[Path | None] = []
 
 
 def keep_programs_in(folder: Path | None) -> None:
-    global _folder
-    _folder = folder
+    """Choose for the whole process, ahead of ACCJAX_CACHE_DIR and ACCJAX_NO_CACHE."""
+    _chosen[:] = [folder]
+
+
+def _usual_folder() -> Path | None:
+    if os.environ.get("ACCJAX_NO_CACHE", "").lower() not in ("", "0", "false", "no", "off"):
+        return None
+    named = os.environ.get("ACCJAX_CACHE_DIR") or platformdirs.user_cache_dir("accjax")
+    return Path(named).expanduser()
 
 
 def private_folder() -> Path | None:
-    if _folder is not None:
-        with suppress(OSError):
-            _folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if is_private(_folder):
-                return _folder
+    with suppress(OSError, RuntimeError):
+        if folder := _chosen[0] if _chosen else _usual_folder():
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if is_private(folder):
+                return folder
     return None
 
 

@@ -7,12 +7,16 @@ from typing import Any
 import jax
 
 from accjax._errors import InputError
+from accjax.backends._settings import chosen_threads, usable_cores
 
 DeviceChoice = str | Any | Sequence[Any] | None
+_started_in: int | None = None
 
 
 def find_devices(choice: DeviceChoice) -> list[Any]:
     """All that JAX sees, all of a platform ("gpu"), one of them ("gpu:1"), or JAX devices."""
+    global _started_in
+    _started_in = _started_in or os.getpid()
     if choice is None:
         return list(jax.local_devices())
     if isinstance(choice, jax.Device):
@@ -25,18 +29,22 @@ def find_devices(choice: DeviceChoice) -> list[Any]:
         return [devices[int(index)]] if index else devices
     except (RuntimeError, IndexError, ValueError) as error:
         seen = ", ".join(f"{device.platform}:{device.id}" for device in jax.local_devices())
-        advice = (
-            " For an NVIDIA GPU, install the cuda extra." if platform in ("gpu", "cuda") else ""
-        )
+        extras = " For an NVIDIA GPU, install the cuda extra (CUDA 13) or cuda12."
+        advice = extras if platform in ("gpu", "cuda") else ""
         raise InputError(f"There is no device {choice!r}. JAX sees: {seen}.{advice}") from error
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def feeders(devices: list[Any]) -> list[Any]:
+def feeders(devices: list[Any], threads: int | None = None) -> list[Any]:
     """The device of each thread: a thread to a core, or two to an accelerator to keep it busy."""
     on_cpu = all(device.platform == "cpu" for device in devices)
-    count = max(usable_cores(), len(devices)) if on_cpu else 2 * len(devices)
-    return [devices[turn % len(devices)] for turn in range(count)]
+    usual = max(usable_cores(), len(devices)) if on_cpu else 2 * len(devices)
+    return [devices[turn % len(devices)] for turn in range(chosen_threads(threads) or usual)]
+
+
+def require_unforked() -> None:
+    """XLA's threads do not survive a fork, and a call would wait for them for ever."""
+    if _started_in not in (None, os.getpid()):
+        raise InputError(
+            "XLA cannot run in a process that was forked after JAX had started. Start the workers "
+            'with spawn: multiprocessing.get_context("spawn").Pool().'
+        )

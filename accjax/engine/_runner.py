@@ -1,19 +1,19 @@
 """Feed chunks of cells to a compiled kernel, from a thread on each core."""
 
+import math
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.backends import Kernel, feeders, precision, program
+from accjax.backends import Kernel, feeders, program
 from accjax.engine._grid import Cells
 from accjax.engine._memory import require_memory
 from accjax.engine._tally import Tally
@@ -23,6 +23,7 @@ from accjax.scenario import Status
 Arrays = dict[str, NDArray[Any]]
 Task = TypeVar("Task")
 LONG_RUN_SECONDS = 2.0
+PIECES_PER_THREAD = 4
 
 
 def float_type(dtype: Any) -> str:
@@ -42,67 +43,70 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
 
 
 class Feeder:
-    """One thread's way to a device, with an input buffer that it reuses."""
+    """One thread's way to a device. `cells` is how many there will be, if that is known."""
 
-    def __init__(self, kernel: Kernel, device: Any) -> None:
+    def __init__(self, kernel: Kernel, device: Any, cells: int | None = None) -> None:
         self.kernel, self.device = kernel, device
-        self.program = program(kernel, device)
-        self.tile, self.capacity = kernel.layout(device.platform)
-        self.tally = Tally()
+        self.program = program(kernel, device, cells)
+        self.tally = Tally(backends={self.program.backend})
         self._others: dict[Choices, Feeder] = {}
-        # XLA reads a buffer in place only if it is aligned to 64 bytes.
-        size = kernel.rows * self.capacity * np.dtype(kernel.dtype).itemsize
-        raw = np.empty(size + 64, np.uint8)
-        skip = -raw.ctypes.data % 64
-        self.rows = raw[skip : skip + size].view(kernel.dtype).reshape(kernel.rows, -1)
 
     def allocate(self, size: int, names: Iterable[str] | None) -> Arrays:
-        """Empty results, with cells along the last dimension."""
-        shapes = self.program.out_info  # type: ignore[attr-defined]
-        kept = {name: shapes[name] for name in (shapes if names is None else names)}
-        require_room(size, sum(s.size // self.capacity * s.dtype.itemsize for s in kept.values()))
-        return {name: np.empty((*s.shape[:-1], size), s.dtype) for name, s in kept.items()}
+        """Empty results, with cells along the last dimension. The status is always one."""
+        known = self.program.results
+        kept = {name: known[name] for name in (known if names is None else [*names, "status"])}
+        require_room(size, sum(math.prod(r.shape) * r.dtype.itemsize for r in kept.values()))
+        return {name: np.empty((*r.shape, size), r.dtype) for name, r in kept.items()}
 
     def compute(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
         if cells.variants:
             self._compute_by_choice(cells, start, stop, results)
             return
-        for first in range(start, stop, self.capacity):
-            count = min(self.capacity, stop - first)
-            with np.errstate(over="ignore"):
-                cells.fill(self.rows, first, first + count)
-            found = self._results(count, [*results, "status"])
-            for name, values in results.items():
-                values[..., first : first + count] = found[name]
-            self.tally.count(found["status"], self.rows[:, :count], self.kernel.choices)
+        for first in range(start, stop, self.program.capacity):
+            last = min(first + self.program.capacity, stop)
+            self.program.compute(cells, first, last, results)
+            status = results["status"][first:last]
+            if (status == Status.OPTIMAL.value).all():
+                continue
+            pending = first + np.flatnonzero(status == Status.PENDING.value)
+            if pending.size:
+                for name, values in self._carefully(_picked(cells, pending), results).items():
+                    results[name][..., pending] = values
+            invalid = _picked(cells, first + np.flatnonzero(status == Status.INVALID.value))
+            self.tally.count(status, invalid, self.kernel)
 
     def _compute_by_choice(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
         for choices, at, part in cells.by_choice(start, stop):
             if choices not in self._others:
-                self._others[choices] = Feeder(replace(self.kernel, choices=choices), self.device)
-                self._others[choices].tally = self.tally
+                other = Feeder(replace(self.kernel, choices=choices), self.device, cells.size)
+                self.tally.add(other.tally)
+                self._others[choices], other.tally = other, self.tally
             found = self.allocate(part.size, results)
             self._others[choices].compute(part, 0, part.size, found)
             for name, values in results.items():
                 values[..., at] = found[name]
 
-    def _results(self, count: int, names: list[str]) -> Arrays:
-        """For the first `count` cells of the buffer."""
-        tiles = -(-count // self.tile)
-        # Zeros are invalid, so padding costs no search.
-        self.rows[:, count : tiles * self.tile] = 0
-        with precision(self.kernel.dtype), jax.debug_nans(False):
-            padded = self.program(jax.device_put(self.rows, self.device), np.int32(tiles))
-        found = {name: np.asarray(padded[name])[..., :count] for name in names}
-        pending = np.flatnonzero(found["status"] == Status.PENDING)
-        if pending.size:
-            found = {name: values.copy() for name, values in found.items()}
-            careful = Feeder(replace(self.kernel, careful=True), self.device)
-            for part in np.array_split(pending, -(-pending.size // careful.capacity)):
-                careful.rows[:, : part.size] = self.rows[:, part]
-                for name, values in careful._results(part.size, names).items():
-                    found[name][..., part] = values
-        return found
+    def _carefully(self, cells: Cells, names: Iterable[str]) -> Arrays:
+        """The second stage, which is compiled only when a cell first needs it."""
+        kernel = replace(self.kernel, careful=True, backend=self.program.backend)
+        second = Feeder(kernel, self.device, cells.size)
+        self.tally.add(second.tally)
+        results, step = second.allocate(cells.size, names), second.program.capacity
+        for first in range(0, cells.size, step):
+            second.program.compute(cells, first, min(first + step, cells.size), results)
+        return results
+
+
+def _picked(cells: Cells, positions: NDArray[np.intp]) -> Cells:
+    """The cells at these positions in C order, as a flat list."""
+    places = np.unravel_index(positions, cells.shape or (1,))
+    inputs = {
+        name: values.reshape(())
+        if values.size == 1
+        else np.broadcast_to(values, cells.shape)[places]
+        for name, values in cells.inputs.items()
+    }
+    return Cells(positions.shape, inputs)
 
 
 def require_room(cells: int, bytes_per_cell: int) -> None:
@@ -137,33 +141,33 @@ def share_out(
     work: Callable[[Feeder, Task], int],
     advance: Callable[[int], Any],
 ) -> Tally:
-    """Run all tasks. After an error or Ctrl-C, those under way finish and no more start."""
+    """Run all tasks. After an error or Ctrl-C, no more start, and other threads finish theirs."""
     queue, lock, stopped = iter(tasks), threading.Lock(), threading.Event()
 
     def keep_working(feeder: Feeder) -> None:
-        while not stopped.is_set():
-            with lock:
-                task = next(queue, None)
-            if task is None:
-                return
-            cells = work(feeder, task)
-            with lock:
-                advance(cells)
+        try:
+            while not stopped.is_set():
+                with lock:
+                    task = next(queue, None)
+                if task is None:
+                    return
+                cells = work(feeder, task)
+                with lock:
+                    advance(cells)
+        finally:
+            stopped.set()
 
     if len(team) == 1:
         keep_working(team[0])
     else:
-        with ThreadPoolExecutor(len(team)) as pool:
+        with ThreadPoolExecutor(len(team) - 1) as pool:
             try:
-                running = [pool.submit(keep_working, feeder) for feeder in team]
-                # Timed, because a Ctrl-C that lands on another thread does not wake this one.
-                while True:
-                    done, going = wait(running, 0.02, FIRST_EXCEPTION)
-                    if not going or any(future.exception() for future in done):
-                        break
+                helping = [pool.submit(keep_working, feeder) for feeder in team[1:]]
+                # This thread works too, so it sees a Ctrl-C without having to poll for one.
+                keep_working(team[0])
             finally:
                 stopped.set()
-        for future in running:
+        for future in helping:
             future.result()
     tally = Tally()
     for feeder in team:
@@ -179,21 +183,24 @@ def run(
     names: Iterable[str] | None = None,
     chunk_size: int | None = None,
     progress: bool | None = None,
+    threads: int | None = None,
 ) -> tuple[Arrays, Tally]:
     """The kernel's results in memory, with the grid's dimensions last."""
-    threads = feeders(devices)
-    tile, capacity = kernel.layout(threads[0].platform)
-    # A small grid is still shared among all threads, in whole tiles.
-    step = min(chunk_size or tile * -(-cells.size // (tile * len(threads))), capacity)
-    starts = range(0, cells.size, step)
-    team = [Feeder(kernel, device) for device in threads[: len(starts)]]
-    results = team[0].allocate(cells.size, names)
+    size, places = cells.size, feeders(devices, threads)
+    team = [Feeder(kernel, places[0], size)]
+    tile, capacity = team[0].program.tile, team[0].program.capacity
+    # Several pieces to a thread, in whole tiles, since some cells take longer than others.
+    pieces = 1 if len(places) == 1 else PIECES_PER_THREAD * len(places)
+    step = min(chunk_size or tile * -(-size // (tile * pieces)), capacity)
+    starts = range(0, size, step)
+    team += [Feeder(kernel, device, size) for device in places[1 : len(starts)]]
+    results = team[0].allocate(size, names)
 
     def work(feeder: Feeder, start: int) -> int:
-        stop = min(start + step, cells.size)
+        stop = min(start + step, size)
         feeder.compute(cells, start, stop, results)
         return stop - start
 
-    with progress_bar(cells.size, 0, progress) as advance:
+    with progress_bar(size, 0, progress) as advance:
         tally = share_out(team, starts, work, advance)
     return {name: v.reshape((*v.shape[:-1], *cells.shape)) for name, v in results.items()}, tally

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax._errors import warn
-from accjax.model import Choices
+from accjax.backends import Kernel
+from accjax.engine._grid import Cells
 from accjax.scenario import FIELDS, STATUS_ADVICE, STATUS_WORDS, Status, rules
 
 
@@ -18,20 +19,27 @@ class Tally:
     # Invalid cells by the first rule that they break, and the message of one of them.
     broken: Counter[tuple[str, ...]] = field(default_factory=Counter)
     examples: dict[tuple[str, ...], str] = field(default_factory=dict)
+    backends: set[str] = field(default_factory=set)  # those that ran
 
     def add(self, other: "Tally") -> None:
         self.statuses += other.statuses
         self.broken += other.broken
         self.examples = other.examples | self.examples
+        self.backends |= other.backends
 
-    def count(self, status: NDArray[Any], rows: NDArray[Any], choices: Choices) -> None:
-        failed = status != Status.OPTIMAL
-        if not failed.any():
+    def count(self, status: NDArray[Any], invalid: Cells, kernel: Kernel) -> None:
+        """`invalid` holds the inputs of those cells whose status says so."""
+        failed = status[status != Status.OPTIMAL.value]
+        self.statuses.update(dict(enumerate(np.bincount(failed).tolist())))
+        if not invalid.size:
             return
-        self.statuses.update(dict(enumerate(np.bincount(status[failed]).tolist())))
-        left = status == Status.INVALID
-        values = dict(zip(FIELDS, rows, strict=False))
-        for rule in rules(choices[2], choices[0]) if left.any() else ():
+        left = np.ones(invalid.size, bool)
+        with np.errstate(over="ignore"):
+            values = {
+                name: np.broadcast_to(each.astype(kernel.dtype), left.shape)
+                for name, each in zip(FIELDS, invalid.inputs.values(), strict=False)
+            }
+        for rule in rules(kernel.choices[2], kernel.choices[0]):
             with np.errstate(all="ignore"):
                 breaks = left & ~rule.holds(values)
             if breaks.any():

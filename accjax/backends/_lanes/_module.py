@@ -1,0 +1,203 @@
+"""A whole LLVM module: the cell, and a loop that feeds it a vector of cells at a time.
+
+The loop reads two tables of 64-bit words, which `_program` writes:
+
+- for each input, its address, a count of terms, and the address of the terms. A term is three
+  floats (cells to a step, steps to a period, elements to a step). Without terms, the input is the
+  same for all cells. With a count of -1, it has one element for each cell, in order;
+- for each row of results that is wanted, its place among the cell's, its item size and its address.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from accjax.backends._lanes._graph import Graph
+from accjax.backends._lanes._indexing import gather_call
+from accjax.backends._lanes._translate import Survey, Translator, flat
+from accjax.backends._lanes._values import BOOL, DOUBLE, convert
+
+# Like XLA on a CPU, take subnormal numbers for zero. Each pair switches that on, and back.
+_FLUSHING = {
+    "x86_64": (
+        """%modes = alloca i32
+  call void @llvm.x86.sse.stmxcsr(ptr %modes)
+  %usual = load i32, ptr %modes
+  %flushing = or i32 %usual, u0x8040
+  store i32 %flushing, ptr %modes
+  call void @llvm.x86.sse.ldmxcsr(ptr %modes)""",
+        """store i32 %usual, ptr %modes
+  call void @llvm.x86.sse.ldmxcsr(ptr %modes)""",
+    ),
+    "aarch64": (
+        """%usual = call i64 @llvm.aarch64.get.fpcr()
+  %flushing = or i64 %usual, u0x1000000
+  call void @llvm.aarch64.set.fpcr(i64 %flushing)""",
+        "call void @llvm.aarch64.set.fpcr(i64 %usual)",
+    ),
+}
+
+
+def module_text(jaxpr: Any, lanes: int, architecture: str) -> str:
+    """The cell's inputs arrive as float64, whatever it computes in."""
+    definitions: dict[str, str] = {}
+    graph = Graph(lanes, definitions)
+    slot = f"{{0.name}}.at = getelementptr <{lanes} x double>, ptr %{{side}}, i64 {{place}}\n"
+    inputs = []
+    for place, aval in enumerate(jaxpr.in_avals):
+        address = slot.replace("{side}", "in").replace("{place}", str(place))
+        loaded = graph.line(address + "{0.name} = load {0.type}, ptr {0.name}.at", (), DOUBLE)
+        inputs.append(np.asarray(convert(loaded, aval.dtype), object))
+    with np.errstate(all="ignore"):
+        results = flat(Translator(graph, Survey(jaxpr)).run(jaxpr, inputs))
+    stores = []
+    for place, value in enumerate(results):
+        address = slot.replace("{side}", "out").replace("{place}", str(place))
+        value = convert(value, np.int8) if value.dtype == BOOL else value
+        stores.append(graph.line(address + "store {1}, ptr {0.name}.at", [value]))
+    body = graph.printed(graph.line("ret void", stores))
+    return "\n".join(
+        [
+            *definitions.values(),
+            f"define internal void @cell(ptr noalias %in, ptr noalias %out) #0 {{\n{body}\n}}",
+            _reader(lanes),
+            _loop(lanes, len(inputs), len(results), *_FLUSHING[architecture]),
+            'attributes #0 = { noinline nounwind "min-legal-vector-width"="512" }',
+        ]
+    )
+
+
+def _reader(lanes: int) -> str:
+    """Put an input's values for the cells from %first into %slot. Spare lanes repeat %last."""
+    floats = f"<{lanes} x double>"
+    offsets = ", ".join(f"double {lane}.0" for lane in range(lanes))
+
+    def spread(name: str, address: str) -> str:
+        return f"""%{name}.one = load <1 x double>, ptr {address}, align 8
+  %{name} = shufflevector <1 x double> %{name}.one, <1 x double> poison, \
+<{lanes} x i32> zeroinitializer"""
+
+    return f"""
+define internal void @read(ptr %input, ptr %slot, i64 %first, i64 %last, ptr %ends) #0 {{
+start:
+  %record = load {{ptr, i64, ptr}}, ptr %input
+  %data = extractvalue {{ptr, i64, ptr}} %record, 0
+  %count = extractvalue {{ptr, i64, ptr}} %record, 1
+  %terms = extractvalue {{ptr, i64, ptr}} %record, 2
+  switch i64 %count, label %indexed [i64 0, label %same  i64 -1, label %in_order]
+same:
+  {spread("only", "%data")}
+  store {floats} %only, ptr %slot
+  ret void
+in_order:
+  %spare = sub i64 %last, %first
+  %whole = icmp sge i64 %spare, {lanes - 1}
+  br i1 %whole, label %straight, label %indexed
+straight:
+  %from = getelementptr double, ptr %data, i64 %first
+  %run = load {floats}, ptr %from, align 8
+  store {floats} %run, ptr %slot
+  ret void
+indexed:
+  %ends.last = getelementptr double, ptr %ends, i64 1
+  {spread("lowest", "%ends")}
+  {spread("highest", "%ends.last")}
+  %counted = fadd {floats} %lowest, <{offsets}>
+  %beyond = fcmp ogt {floats} %counted, %highest
+  %cells = select <{lanes} x i1> %beyond, {floats} %highest, {floats} %counted
+  br label %term
+term:
+  %t = phi i64 [0, %indexed], [%t.next, %term]
+  %before = phi {floats} [splat (double 0x4338000000000000), %indexed], [%offset, %term]
+  %step.at = getelementptr [3 x double], ptr %terms, i64 %t, i64 0
+  %period.at = getelementptr [3 x double], ptr %terms, i64 %t, i64 1
+  %stride.at = getelementptr [3 x double], ptr %terms, i64 %t, i64 2
+  {spread("step", "%step.at")}
+  {spread("period", "%period.at")}
+  {spread("stride", "%stride.at")}
+  %steps.real = fdiv {floats} %cells, %step
+  %steps = call {floats} @llvm.floor({floats} %steps.real)
+  %periods.real = fdiv {floats} %steps, %period
+  %periods = call {floats} @llvm.floor({floats} %periods.real)
+  %passed = fmul {floats} %periods, %period
+  %index = fsub {floats} %steps, %passed
+  %offset = call {floats} @llvm.fmuladd({floats} %index, {floats} %stride, {floats} %before)
+  %t.next = add i64 %t, 1
+  %more = icmp slt i64 %t.next, %count
+  br i1 %more, label %term, label %fetch
+fetch:
+  ; The sum began at 1.5·2^52, so its lowest bits are the offset as an integer.
+  %bits = bitcast {floats} %offset to <{lanes} x i64>
+  %elements = sub <{lanes} x i64> %bits, splat (i64 u0x4338000000000000)
+  %addresses = getelementptr double, ptr %data, <{lanes} x i64> %elements
+  %gathered = {gather_call(lanes, DOUBLE, "%addresses")}
+  store {floats} %gathered, ptr %slot
+  ret void
+}}"""
+
+
+def _loop(lanes: int, inputs: int, results: int, flush: str, restore: str) -> str:
+    """Compute the cells from %begin up to %end. There must be a cell, and a wanted row."""
+    floats = f"<{lanes} x double>"
+    return f"""
+define void @run(ptr %inputs, ptr %rows, i64 %wanted, i64 %begin, i64 %end) #0 {{
+start:
+  %in = alloca {floats}, i32 {inputs}
+  %out = alloca {floats}, i32 {results}
+  %ends = alloca [2 x double]
+  {flush}
+  %last = sub i64 %end, 1
+  %last.real = sitofp i64 %last to double
+  %ends.last = getelementptr double, ptr %ends, i64 1
+  store double %last.real, ptr %ends.last
+  br label %vector
+vector:
+  %first = phi i64 [%begin, %start], [%first.next, %advance]
+  %first.real = sitofp i64 %first to double
+  store double %first.real, ptr %ends
+  br label %read
+read:
+  %i = phi i64 [0, %vector], [%i.next, %read]
+  %input = getelementptr [3 x i64], ptr %inputs, i64 %i
+  %slot = getelementptr {floats}, ptr %in, i64 %i
+  call void @read(ptr %input, ptr %slot, i64 %first, i64 %last, ptr %ends)
+  %i.next = add i64 %i, 1
+  %more.inputs = icmp ult i64 %i.next, {inputs}
+  br i1 %more.inputs, label %read, label %compute
+compute:
+  call void @cell(ptr %in, ptr %out)
+  %left = sub i64 %end, %first
+  %count = call i64 @llvm.umin(i64 %left, i64 {lanes})
+  br label %write
+write:
+  %r = phi i64 [0, %compute], [%r.next, %written]
+  %row.at = getelementptr [3 x i64], ptr %rows, i64 %r
+  %row = load {{i64, i64, ptr}}, ptr %row.at
+  %place = extractvalue {{i64, i64, ptr}} %row, 0
+  %size = extractvalue {{i64, i64, ptr}} %row, 1
+  %data = extractvalue {{i64, i64, ptr}} %row, 2
+  %source = getelementptr {floats}, ptr %out, i64 %place
+  %skipped = mul i64 %first, %size
+  %target = getelementptr i8, ptr %data, i64 %skipped
+  %bytes = mul i64 %count, %size
+  %full = icmp eq i64 %bytes, {8 * lanes}
+  br i1 %full, label %whole, label %part
+whole:
+  %values = load {floats}, ptr %source
+  store {floats} %values, ptr %target, align 1
+  br label %written
+part:
+  call void @llvm.memcpy(ptr %target, ptr %source, i64 %bytes, i1 false)
+  br label %written
+written:
+  %r.next = add i64 %r, 1
+  %more.rows = icmp ult i64 %r.next, %wanted
+  br i1 %more.rows, label %write, label %advance
+advance:
+  %first.next = add i64 %first, {lanes}
+  %more.cells = icmp slt i64 %first.next, %end
+  br i1 %more.cells, label %vector, label %done
+done:
+  {restore}
+  ret void
+}}"""

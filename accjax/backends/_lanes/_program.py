@@ -1,0 +1,89 @@
+"""A function of one cell as a loaded program, which reads and writes NumPy's arrays in place."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import llvmlite
+import numpy as np
+from jax import Array
+
+from accjax.backends._cache import kept
+from accjax.backends._kernel import Arrays, Inputs, Kernel, Result, tracing
+from accjax.backends._lanes import _machine
+
+_IN_ORDER = -1
+
+
+class LanesProgram:
+    backend = "lanes"
+
+    def __init__(self, code: bytes, results: dict[str, Result], slow: bool = False) -> None:
+        self.code, self.results = code, results
+        self.tile, self.capacity = (64, 2**11) if slow else (2**11, 2**16)
+        self._run = _machine.load(code)
+        self._places, place = {}, 0
+        for name, result in results.items():
+            self._places[name] = range(place, place := place + math.prod(result.shape))
+
+    def compute(self, cells: Inputs, start: int, stop: int, results: Arrays) -> None:
+        """`_module` describes the two tables."""
+        size = math.prod(cells.shape)
+        # These keep alive what the tables point at.
+        arrays = [np.require(values, np.float64, "A") for values in cells.inputs.values()]
+        terms = []
+        inputs: list[int] = []
+        for values in arrays:
+            if values.size == 1:
+                inputs += values.ctypes.data, 0, 0
+                continue
+            in_order = values.size == size and values.flags.c_contiguous
+            terms.append(np.array([[1, size, 1]] if in_order else _terms(values, cells), float))
+            count = _IN_ORDER if in_order else len(terms[-1])
+            inputs += values.ctypes.data, count, terms[-1].ctypes.data
+        rows: list[int] = []
+        for name, values in results.items():
+            address, length = values.ctypes.data, values.shape[-1] * values.itemsize
+            for row, place in enumerate(self._places[name]):
+                rows += place, values.itemsize, address + row * length
+        tables = np.array(inputs + rows, np.int64)
+        address = tables.ctypes.data
+        self._run(address, address + 8 * len(inputs), len(rows) // 3, start, stop)
+
+
+def _terms(values: Any, cells: Inputs) -> list[tuple[int, int, int]]:
+    return [
+        (math.prod(cells.shape[axis + 1 :]), length, stride // values.itemsize)
+        for axis, (length, stride) in enumerate(zip(values.shape, values.strides, strict=True))
+        if length > 1
+    ]
+
+
+def compile_cell(
+    of_cell: Callable[..., dict[str, Array]], inputs: int, dtype: str, target: _machine.Target
+) -> tuple[bytes, dict[str, Result]]:
+    """Machine code, and the results in the order in which it holds them."""
+    from accjax.backends._lanes._module import module_text
+
+    with tracing(dtype):
+        scalars = [jax.ShapeDtypeStruct((), dtype)] * inputs
+        jaxpr, shapes = jax.make_jaxpr(of_cell, return_shape=True)(*scalars)
+    text = module_text(jaxpr, target.lanes(np.dtype(dtype).itemsize), target.architecture)
+    results = {name: Result(s.shape, s.dtype) for name, s in sorted(shapes.items())}
+    return _machine.machine_code(text, target), results
+
+
+def lanes_program(kernel: Kernel) -> LanesProgram:
+    target = _machine.host()
+
+    def loaded(parts: tuple[bytes, dict[str, Result]]) -> LanesProgram:
+        return LanesProgram(*parts, slow=kernel.is_slow)
+
+    with tracing(kernel.dtype):
+        return kept(
+            f"lanes {kernel} {target} {llvmlite.__version__}",
+            lambda: loaded(compile_cell(kernel.of_cell(), kernel.rows, kernel.dtype, target)),
+            lambda program: (program.code, program.results),
+            loaded,
+        )

@@ -1,0 +1,108 @@
+"""Users' functions, known by what they trace to.
+
+A function's identity says nothing of the globals, attributes and arrays that it reads, and every
+cache of programs, JAX's included, would otherwise answer with their old values.
+"""
+
+import hashlib
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from accjax._errors import InputError
+from accjax.model import Choices, Parameters
+from accjax.scenario import FIELDS
+
+_ARGUMENTS = {"demand": "price", "deterioration": "t"}
+
+
+@dataclass(frozen=True)
+class KeyedLaw:
+    """A user's function that equals another just when both trace to the same thing."""
+
+    function: Callable[[Array, Any], Array] = field(compare=False, repr=False)
+    digest: str
+
+    def __call__(self, argument: Array, p: Any) -> Array:
+        return self.function(argument, p)
+
+
+def keyed(choices: Choices) -> Choices:
+    """The same choices, with each of the user's functions known by what it traces to now."""
+    demand, deterioration, formulation = choices
+    own = _over_own_laws(choices, _keyed_law)
+    return own.get("demand", demand), own.get("deterioration", deterioration), formulation
+
+
+def trace_own_laws(choices: Choices) -> dict[str, Any]:
+    """Each of the user's functions as a jaxpr."""
+    return _over_own_laws(choices, _traced_law)
+
+
+def _over_own_laws(choices: Choices, action: Callable[..., Any]) -> dict[str, Any]:
+    p = Parameters(dict.fromkeys(FIELDS, 1.0), *choices)
+    laws = {name: getattr(p, name) for name in _ARGUMENTS}
+    return {name: action(name, law, p) for name, law in laws.items() if callable(law)}
+
+
+def _traced_law(name: str, law: Callable[[Array, Any], Array], p: Any) -> Any:
+    """The law's jaxpr as of now, or an error that says what is wrong with it."""
+    rule = f"{name} must be a JAX function ({_ARGUMENTS[name]}, parameters) that returns one number"
+    try:
+        # A new function, of which JAX has no trace yet.
+        traced = jax.make_jaxpr(lambda argument, p: law(argument, p))(1.0, p)
+    except Exception as error:
+        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+        raise InputError(f"{rule}, but it raised {cause}") from error
+    if [result.shape for result in traced.out_avals] != [()]:
+        raise InputError(f"{rule}, but it returns {traced.out_avals}.")
+    return traced
+
+
+def _keyed_law(name: str, law: Callable[[Array, Any], Array], p: Any) -> KeyedLaw:
+    function = law.function if isinstance(law, KeyedLaw) else law
+    words = list(_words(_traced_law(name, function, p)))
+    if "custom_jvp_call" in words:
+        # The rule for the derivative may read something that the value does not.
+        slope = jax.make_jaxpr(lambda *both: jax.jvp(function, both, both))(1.0, p)
+        words += _words(slope)
+    return KeyedLaw(function, hashlib.sha256("\n".join(words).encode()).hexdigest())
+
+
+def _words(closed: Any) -> Iterator[str]:
+    """All that a jaxpr computes. Its printed form leaves out the arrays that it holds."""
+    jaxpr = getattr(closed, "jaxpr", closed)
+    numbers = {name: place for place, name in enumerate([*jaxpr.constvars, *jaxpr.invars])}
+
+    def read(name: Any) -> str:
+        return _constant(name.val) if hasattr(name, "val") else f"{numbers[name]} {name.aval}"
+
+    yield from map(_constant, getattr(closed, "consts", ()))
+    for equation in jaxpr.eqns:
+        yield equation.primitive.name
+        yield from map(read, equation.invars)
+        for key, value in sorted(equation.params.items()):
+            for part in value if type(value) is tuple else (value,):
+                if hasattr(part, "eqns"):
+                    yield from ("(", *_words(part), ")")
+                elif key != "name" and not equation.primitive.name.startswith("custom_"):
+                    yield f"{key} {part!r}"
+        for name in equation.outvars:
+            numbers[name] = len(numbers)
+    yield from map(read, jaxpr.outvars)
+
+
+def _constant(value: Any) -> str:
+    if isinstance(value, jax.core.Tracer):
+        # Part of the user's own trace, so no other call can share the program.
+        return uuid.uuid4().hex
+    if isinstance(value, Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+        with jax.ensure_compile_time_eval():
+            value = jax.random.key_data(value)
+    array = np.asarray(value)
+    return f"{array.dtype} {array.shape} {hashlib.sha256(array.tobytes()).hexdigest()}"

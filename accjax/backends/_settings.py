@@ -1,0 +1,72 @@
+"""The back end and the threads of a call that names none. Needs no JAX."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from numbers import Integral
+
+from accjax._cgroups import own_cgroups
+from accjax._errors import InputError, unknown
+
+BACKENDS = ("lanes", "xla")
+_backend: str | None = None
+_threads: int | None = None
+
+
+def compute_with(backend: str | None, threads: int | None) -> None:
+    """Choose for the whole process, ahead of ACCJAX_BACKEND and ACCJAX_THREADS."""
+    global _backend, _threads
+    _backend = _threads = None
+    _backend, _threads = chosen_backend(backend), chosen_threads(threads)
+
+
+def chosen_backend(backend: str | None) -> str | None:
+    what = "backend"
+    if backend is None and (backend := _backend) is None:
+        what, backend = "ACCJAX_BACKEND", os.environ.get("ACCJAX_BACKEND") or None
+    if backend is not None and backend not in BACKENDS:
+        raise unknown(what, backend, BACKENDS)
+    return backend
+
+
+def chosen_threads(threads: object) -> int | None:
+    what = "threads"
+    if threads is None and (threads := _threads) is None:
+        what, text = "ACCJAX_THREADS", os.environ.get("ACCJAX_THREADS", "")
+        threads = int(text) if text.isdecimal() else text or None
+    if threads is None:
+        return None
+    if isinstance(threads, bool) or not isinstance(threads, Integral) or int(threads) < 1:
+        raise InputError(f"{what} is {threads!r}, but must be a whole number of at least 1.")
+    return int(threads)
+
+
+def usable_cores() -> int:
+    """As many threads as were asked for, or else as machine, container and job allow."""
+    if threads := chosen_threads(None):
+        return threads
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([allowed or 1, *_cgroup_cores(), *_slurm_cores()])
+
+
+@cache
+def _cgroup_cores() -> tuple[int, ...]:
+    limits = []
+    for folder, version in own_cgroups("cpu"):
+        files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if version == 1 else ["cpu.max"]
+        # Without a limit a file is absent, or its quota is "max" or -1.
+        with suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((folder / f).read_text() for f in files).split())
+            if quota > 0:
+                limits.append(math.ceil(quota / period))
+    return tuple(limits)
+
+
+def _slurm_cores() -> Iterator[int]:
+    """Some sites bind no job to its cores, and trust it to keep to them."""
+    for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):
+        text = os.environ.get(name, "")
+        if text.isdecimal() and int(text) > 0:
+            yield int(text)

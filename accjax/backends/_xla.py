@@ -1,0 +1,127 @@
+"""The XLA back end: a cell under `vmap` and `jit`, on any device that JAX has."""
+
+import os
+import platform
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.experimental import serialize_executable
+from numpy.typing import NDArray
+
+from accjax.backends._cache import kept
+from accjax.backends._devices import require_unforked
+from accjax.backends._kernel import Arrays, Inputs, Kernel, Result, precision, tracing
+from accjax.model import once
+
+# In jax 0.10, this pass removes the barriers of `once` too early to have an effect.
+COMPILER_OPTIONS: dict[str, Any] = {"cpu": {"xla_disable_hlo_passes": "cse_barrier_expander"}}
+# On an accelerator, up to this many cells get a small program of their own.
+FEW_CELLS = 4096
+
+
+def layout(kernel: Kernel, platform: str, few: bool = False) -> tuple[int, int]:
+    """Cells to a tile and to a call. A CPU's tile fits its cache; a GPU's fills its cores."""
+    # Derivatives have up to hundreds of results for a cell.
+    wide = kernel.name.endswith("derivatives")
+    if platform != "cpu":
+        tile = 4096 if kernel.is_slow else 2**16 if wide else 2**18
+        return (256, 256) if few else (tile, tile)
+    # At a power of two, the dozens of arrays in a loop evict each other from the L1 cache.
+    tile = 72 if kernel.is_slow else 2056
+    return tile, tile * (2 if wide else 16)
+
+
+def chunk_function(kernel: Kernel, platform: str, few: bool = False) -> tuple[Any, tuple[Any, Any]]:
+    """The jitted function and its arguments' shapes. It works through only the tiles in use."""
+    tile, capacity = layout(kernel, platform, few)
+    of_cells = jax.vmap(kernel.of_cell(), out_axes=-1)
+    solve_tile = jax.jit(lambda rows: once(of_cells(*once(list(rows)))))
+
+    def of_chunk(rows: Array, tiles: Array) -> dict[str, Array]:
+        def add_tile(index: Array, results: dict[str, Array]) -> dict[str, Array]:
+            found = solve_tile(lax.dynamic_slice_in_dim(rows, index * tile, tile, axis=1))
+            return {
+                name: lax.dynamic_update_slice_in_dim(results[name], values, index * tile, axis=-1)
+                for name, values in found.items()
+            }
+
+        shapes = jax.eval_shape(solve_tile, rows[:, :tile])
+        empty = {name: jnp.zeros((*s.shape[:-1], capacity), s.dtype) for name, s in shapes.items()}
+        return lax.fori_loop(jnp.int32(0), tiles, add_tile, empty)  # type: ignore[no-any-return]
+
+    shapes = (
+        jax.ShapeDtypeStruct((kernel.rows, capacity), kernel.dtype),
+        jax.ShapeDtypeStruct((), np.int32),
+    )
+    return jax.jit(of_chunk), shapes
+
+
+def compiled_for(device: Any, function: Any, shapes: Iterable[Any]) -> Any:
+    there = jax.sharding.make_single_device_sharding(device)
+    placed = [jax.ShapeDtypeStruct(s.shape, s.dtype, sharding=there) for s in shapes]
+    return function.lower(*placed).compile(COMPILER_OPTIONS.get(device.platform))
+
+
+def cached(key: str, device: Any, build: Callable[[], Any]) -> Any:
+    """The executable that `build` compiles, from the disk if it is there."""
+    require_unforked()
+
+    def pack(program: Any) -> Any:
+        # A program that came from JAX's own cache serialises without some of its functions.
+        from_jax = jax.config.values["jax_compilation_cache_dir"]
+        return None if from_jax else serialize_executable.serialize(program)
+
+    def unpack(parts: Any) -> Any:
+        return serialize_executable.deserialize_and_load(
+            *parts, backend=device.client, execution_devices=[device]
+        )
+
+    # A home folder may serve several machines.
+    features = getattr(np._core._multiarray_umath, "__cpu_features__", "")  # type: ignore[attr-defined]
+    machine = [device.device_kind, device.id, platform.node(), features, os.getenv("XLA_FLAGS")]
+    return kept(f"xla {key} {machine}", build, pack, unpack)
+
+
+class XlaProgram:
+    backend = "xla"
+
+    def __init__(self, kernel: Kernel, device: Any, few: bool) -> None:
+        self.kernel, self.device = kernel, device
+        self.tile, self.capacity = layout(kernel, device.platform, few)
+        with tracing(kernel.dtype):
+            self.executable = cached(
+                f"{kernel} {self.tile}",
+                device,
+                lambda: compiled_for(device, *chunk_function(kernel, device.platform, few)),
+            )
+        shapes = self.executable.out_info.items()
+        self.results = {name: Result(s.shape[:-1], s.dtype) for name, s in shapes}
+        self._of_thread = threading.local()
+
+    def _buffer(self) -> NDArray[Any]:
+        """This thread's. XLA reads a buffer in place only if it is aligned to 64 bytes."""
+        if not hasattr(self._of_thread, "rows"):
+            rows, dtype = self.kernel.rows, np.dtype(self.kernel.dtype)
+            size = rows * self.capacity * dtype.itemsize
+            raw = np.empty(size + 64, np.uint8)
+            skip = -raw.ctypes.data % 64
+            self._of_thread.rows = raw[skip : skip + size].view(dtype).reshape(rows, -1)
+        return self._of_thread.rows  # type: ignore[no-any-return]
+
+    def compute(self, cells: Inputs, start: int, stop: int, results: Arrays) -> None:
+        require_unforked()
+        rows, count = self._buffer(), stop - start
+        tiles = -(-count // self.tile)
+        with np.errstate(over="ignore"):
+            cells.fill(rows, start, stop)
+        # Zeros are invalid, so padding costs no search.
+        rows[:, count : tiles * self.tile] = 0
+        with precision(self.kernel.dtype), jax.debug_nans(False):
+            found = self.executable(jax.device_put(rows, self.device), np.int32(tiles))
+        for name, values in results.items():
+            values[..., start:stop] = np.asarray(found[name])[..., :count]
