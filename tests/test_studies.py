@@ -54,7 +54,27 @@ def test_sobol_agrees_with_salib():
         assert_allclose(
             [ours.first_order, ours.total_order], [theirs["S1"], theirs["ST"]], atol=2e-3
         )
-        assert_allclose(ours.total_order_high - ours.total_order, theirs["ST_conf"], rtol=0.2)
+
+
+def test_sobol_intervals_cover_and_are_as_wide_as_the_scatter():
+    # Profit is linear in c_e·B here, so the indices are those of a product of two uniforms.
+    base = BASE.replace(b=0, o_e=0, h_e=0)
+    exact = xr.Dataset({"first_order": 3 / 7, "total_order": 4 / 7})
+    studies = xr.concat(
+        [
+            accjax.sobol(
+                base, {"c_e": (0, 1), "B": (0, 1000)}, outputs="profit", samples=512, seed=s
+            )
+            for s in range(100)
+        ],
+        "seed",
+    )
+    for order, truth in exact.items():
+        low, high = studies[f"{order}_low"], studies[f"{order}_high"]
+        # Three standard errors of a share of 100 seeds below 95%.
+        assert ((low <= truth) & (truth <= high)).mean() > 0.885
+        scatter = np.sqrt(((studies[order] - truth) ** 2).mean())
+        assert 0.8 < ((high - low) / 2).mean() / (1.96 * scatter) < 1.5
 
 
 def test_sobol_is_seeded_and_takes_distributions():

@@ -22,9 +22,9 @@ from accjax.cli._options import (
     check_outputs,
     option,
     pairs,
-    ranges_from,
     scenario_from,
 )
+from accjax.cli._values import ranges_from
 from accjax.files import parameter_named, save_scenario, scenario_text, write_scenario_text
 from accjax.scenario import Scenario
 

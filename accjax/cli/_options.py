@@ -1,6 +1,5 @@
 """Options that commands share, and how their text is read."""
 
-import re
 from collections.abc import Collection, Iterator
 from contextlib import nullcontext
 from pathlib import Path
@@ -10,8 +9,8 @@ import typer
 
 from accjax._errors import InputError
 from accjax._output import writable
-from accjax.files import naming, parameter_named, scenario_values, typed_values
-from accjax.scenario import CHOICES, FIELDS, Scenario, example, numeric_name
+from accjax.files import naming, scenario_values, typed_values
+from accjax.scenario import CHOICES, FIELDS, Scenario, example
 
 PARAMETER_HELP = "\b\nParameters (symbol, unit of a bare number):\n" + "\n".join(
     [
@@ -42,7 +41,8 @@ Vary = Annotated[
     option(
         "--vary",
         "NAME=VALUES",
-        "An axis: START:STOP:COUNT with both ends, or a list such as 0.3,0.6. Repeatable.",
+        "An axis: START:STOP:COUNT with both ends, START:STOP:COUNT:log, or a list such as "
+        "0.3,0.6 or paper,consistent. Repeatable.",
     ),
 ]
 Picture = Annotated[Path | None, option("--plot", "FILE", "Draw it to a .png, .svg or .pdf file.")]
@@ -103,58 +103,5 @@ def scenario_from(
         return Scenario(**values | changes | (stand_ins or {}))
 
 
-def named_values(flag: str, texts: list[str] | None) -> Iterator[tuple[str, str, str]]:
-    """Each parameter's name, the unit that follows the name, and the text of its values."""
-    seen = set()
-    for key, text in pairs(flag, texts):
-        name, unit = parameter_named(key)
-        if name in seen:
-            raise InputError(f"{flag} {name} is given twice. Give each parameter once.")
-        seen.add(name)
-        yield numeric_name(name), unit, text
-
-
-def axes_from(texts: list[str] | None) -> dict[str, Any]:
-    import numpy as np
-
-    from accjax.engine import require_axis_fits
-    from accjax.files import parse_values
-
-    axes: dict[str, Any] = {}
-    for name, unit, text in named_values("--vary", texts):
-        with naming(f"--vary {name}={text}"):
-            if ":" not in text:
-                if re.search(r",0\d\d(?!\d)", text):
-                    raise InputError(
-                        "Commas part the values here, so leave out thousands separators."
-                    )
-                axes[name] = parse_values(name, text.split(","), unit)
-                continue
-            *ends, count = text.split(":")
-            if len(ends) != 2 or not re.fullmatch(r"\d{1,20}(_\d{3}){0,6}(e\d\d?)?", count.strip()):
-                raise InputError("A range is START:STOP:COUNT, with a whole number as COUNT.")
-            (start, stop), length = parse_values(name, ends, unit), int(float(count))
-            if not np.isfinite([start, stop]).all():
-                raise InputError(
-                    "A range needs finite ends. Give inf in a list, such as 0.5,1,inf."
-                )
-            if length == 0 or (length == 1 and start != stop):
-                raise InputError(
-                    f"COUNT is {length}, but must be at least 2: the axis "
-                    f"{'is empty' if length == 0 else 'includes both ends'}."
-                )
-            require_axis_fits(name, length)
-            axes[name] = np.linspace(start, stop, length)
-    return axes
-
-
-def ranges_from(flag: str, texts: list[str] | None) -> dict[str, tuple[float, float]]:
-    from accjax.files import parse_values
-
-    ranges = {}
-    for name, unit, text in named_values(flag, texts):
-        if text.count(":") != 1:
-            raise InputError(f"{flag} {name} is {text!r}, but must be LOW:HIGH.")
-        low, high = parse_values(name, text.split(":"), unit)
-        ranges[name] = low, high
-    return ranges
+def names_from(texts: list[str] | None) -> list[str] | None:
+    return [name.strip() for text in texts for name in text.split(",")] if texts else None

@@ -36,7 +36,9 @@ def plot(
     kind: Annotated[
         Kind | None, typer.Option(help="By default, what suits the file.", show_default=False)
     ] = None,
-    variable: Annotated[str, typer.Option(help="The result to draw.")] = "profit",
+    variable: Annotated[
+        str | None, option("--variable", "NAME", "The result to draw. By default profit.")
+    ] = None,
     x: Annotated[str | None, option("--x", "AXIS", "The axis across.")] = None,
     y: Annotated[str | None, option("--y", "AXIS", "The axis upwards.")] = None,
     at: Annotated[
@@ -89,30 +91,33 @@ def plot(
         drawn = {
             Kind.CURVE: lambda: plots.profit_curve(base),
             Kind.SURFACE: lambda: plots.profit_surface(base),
-            Kind.TRIANGLE: lambda: plots.payment_triangle(base, variable),
-            Kind.TORNADO: lambda: plots.tornado(accjax.one_at_a_time(base), variable),
+            Kind.TRIANGLE: lambda: plots.payment_triangle(base, variable or "profit"),
+            Kind.TORNADO: lambda: plots.tornado(
+                accjax.one_at_a_time(base, outputs=variable), variable
+            ),
             Kind.CARBON: lambda: plots.carbon_tradeoff(accjax.carbon_curve(base)),
         }[kind or Kind.CURVE]()
     plots.save(drawn, target)
     note(f"Wrote {target}.")
 
 
-def draw_saved(results: Any, variable: str) -> Any:
+def draw_saved(results: Any, variable: str | None) -> Any:
     """The picture that suits a study."""
     from accjax import plots
+    from accjax.engine import ResultKind, kind_of_result
 
-    if "total_order" in results:
-        return plots.sobol_bars(results, variable)
-    if "trend" in results or "elasticity" in results:
-        return plots.tornado(results, variable)
-    if variable == "profit" and "profit" not in results:
-        variable = next(iter(results.data_vars))
-    return plots.plot_results(results, variable)
+    kind = kind_of_result(results)
+    if kind in (ResultKind.DEMAND_FIT, ResultKind.CALIBRATION):
+        return plots.fit_plot(results, output=variable)
+    draw: dict[ResultKind, Any] = {
+        ResultKind.SOBOL: plots.sobol_bars,
+        ResultKind.ONE_AT_A_TIME: plots.tornado,
+        ResultKind.DERIVATIVES: plots.tornado,
+    }
+    return draw.get(kind, plots.plot_results)(results, variable)
 
 
-def _slice(results: Any, key: str, text: str) -> tuple[str, Any]:
-    from accjax.files import parse_values
-
-    name, unit = recognise(key) or (key, "")
-    is_parameter = name in results.dims and recognise(key) and results[name].dtype.kind == "f"
-    return (name, parse_values(name, [text], unit)[0]) if is_parameter else (key, text)
+def _slice(results: Any, key: str, text: str) -> tuple[str, str]:
+    """A unit after the name belongs to the value."""
+    name, unit = (key not in results.coords and recognise(key)) or (key, "")
+    return (name, f"{text} {unit}".strip()) if name in results.coords else (key, text)

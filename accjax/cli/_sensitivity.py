@@ -15,12 +15,12 @@ from accjax.cli._options import (
     Picture,
     Settings,
     Vary,
-    axes_from,
     check_outputs,
+    names_from,
     option,
-    ranges_from,
     scenario_from,
 )
+from accjax.cli._values import axes_from, distributions_from
 
 
 class Method(StrEnum):
@@ -44,14 +44,24 @@ def sensitivity(
     vary: Vary = None,
     ranges: Annotated[
         list[str] | None,
-        option("--range", "NAME=LOW:HIGH", "For sobol: a parameter's range. Repeatable."),
+        option(
+            "--range",
+            "NAME=LOW:HIGH",
+            "For sobol: a parameter's range, or its distribution. Repeatable.",
+        ),
     ] = None,
     samples: Annotated[int, typer.Option(help="For sobol: base samples, a power of 2.")] = 2**14,
     seed: Annotated[int, typer.Option(help="For sobol.")] = 0,
     change: Annotated[
         float, typer.Option(help="For table without --vary: the share to move by.")
     ] = 0.2,
-    output: Annotated[str, typer.Option(help="The result that --plot draws.")] = "profit",
+    outputs: Annotated[
+        list[str] | None,
+        option("--outputs", "NAMES", "The results to study, such as waste,profit."),
+    ] = None,
+    output: Annotated[
+        str | None, option("--output", "NAME", "The result that --plot draws. By default profit.")
+    ] = None,
     out: Annotated[
         Path | None, option("--out", "FILE", "Write it to a .csv, .md, .tex or .nc file.")
     ] = None,
@@ -65,6 +75,11 @@ def sensitivity(
     sobol        shares of variance over each --range
     policies     advance, cash, credit and mixed terms under each carbon policy
     carbon       profit and emissions as the carbon price rises; --vary gives the prices
+
+    \b
+    In place of LOW:HIGH, --range takes LOW:HIGH:log, normal(MEAN, SD),
+    normal(MEAN, SD, LOW, HIGH), lognormal(MEDIAN, SIGMA), triangular(LOW, MODE, HIGH),
+    or any of SciPy's, as in scipy.beta(2, 5, scale=0.5).
     """
     base = scenario_from(file, example, settings)
     check_outputs((out, TABLE_FORMATS), (plot, PICTURE_FORMATS))
@@ -80,18 +95,23 @@ def sensitivity(
     if plot and axes and method == Method.DERIVATIVES:
         raise InputError("--plot draws the derivatives at one scenario, so leave out --vary.")
     import accjax
-    from accjax.scenario import OUTPUTS, chosen_outputs
+    from accjax.scenario import chosen_outputs, usual_results_and
     from accjax.studies import study_frame
 
-    chosen_outputs(output)
+    wanted = chosen_outputs(names_from(outputs))
+    if output and output not in wanted:
+        wanted += chosen_outputs(output)
+    kept = usual_results_and(wanted)
     study = {
-        Method.DERIVATIVES: lambda: accjax.sensitivity(base, axes),
-        Method.TABLE: lambda: accjax.one_at_a_time(base, axes or None, change=change),
-        Method.SOBOL: lambda: accjax.sobol(
-            base, ranges_from("--range", ranges), samples=samples, seed=seed
+        Method.DERIVATIVES: lambda: accjax.sensitivity(base, axes, outputs=wanted),
+        Method.TABLE: lambda: accjax.one_at_a_time(
+            base, axes or None, change=change, outputs=wanted if outputs or output else None
         ),
-        Method.POLICIES: lambda: accjax.compare_policies(base),
-        Method.CARBON: lambda: accjax.carbon_curve(base, axes.get("carbon_price")),
+        Method.SOBOL: lambda: accjax.sobol(
+            base, distributions_from(ranges), outputs=wanted, samples=samples, seed=seed
+        ),
+        Method.POLICIES: lambda: accjax.compare_policies(base, variables=kept),
+        Method.CARBON: lambda: accjax.carbon_curve(base, axes.get("carbon_price"), variables=kept),
     }[method]()
     if out:
         accjax.save_table(study, out)
@@ -104,7 +124,7 @@ def sensitivity(
             print(title)
             print_frame(study[name].to_dataset("output").to_dataframe().reset_index())
     elif method in (Method.POLICIES, Method.CARBON):
-        print_frame(study_frame(study)[[*study.profit.dims, *OUTPUTS, "extrapolated", "status"]])
+        print_frame(study_frame(study)[[*study.profit.dims, *wanted, "extrapolated", "status"]])
     else:
         print_frame(study_frame(study))
     if plot:
@@ -113,7 +133,7 @@ def sensitivity(
         drawn = (
             accjax.plots.carbon_tradeoff(study)
             if method == Method.CARBON
-            else draw_saved(study, output)
+            else draw_saved(study, output or (None if "profit" in wanted else wanted[0]))
         )
         accjax.plots.save(drawn, plot)
         note(f"Wrote {plot}.")

@@ -18,11 +18,12 @@ from accjax.cli._options import (
     Picture,
     Settings,
     Vary,
-    axes_from,
     check_outputs,
+    names_from,
     option,
     scenario_from,
 )
+from accjax.cli._values import axes_from
 
 
 def sweep(
@@ -40,7 +41,7 @@ def sweep(
         option(
             "--variables",
             "NAMES",
-            "Keep only these results, such as profit,price. --plot draws the first.",
+            "Compute only these results, such as waste,price. --plot draws the first.",
         ),
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Start the store afresh.")] = False,
@@ -70,7 +71,7 @@ def sweep(
     cells = math.prod(map(len, axes.values()))
     if plot and cells == 1:
         raise InputError("--plot needs an axis with several values.")
-    kept = [name.strip() for names in variables for name in names.split(",")] if variables else None
+    kept = names_from(variables)
     is_store = out is not None and out.suffix.lower() == ".zarr"
     if scheduler and not is_store:
         raise InputError("A cluster writes its results to a store. Give --out study.zarr too.")
@@ -96,8 +97,9 @@ def sweep(
                 device=device,
                 progress=progress,
             )
-        except (KeyboardInterrupt, OSError):
-            if is_store:
+        except (KeyboardInterrupt, OSError) as error:
+            # The loss of a cluster says for itself how to go on.
+            if is_store and not isinstance(error, ConnectionError):
                 note(
                     f"Stopped. What was finished is in {out}, and the same command goes on from "
                     "there."
@@ -106,7 +108,7 @@ def sweep(
     if plot:
         from accjax import plots
 
-        plots.save(plots.plot_results(results, kept[0] if kept else "profit"), plot)
+        plots.save(plots.plot_results(results, kept[0] if kept else None), plot)
     if out or plot:
         note(
             f"Solved {cells:,} cells. Wrote "

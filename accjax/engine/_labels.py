@@ -32,7 +32,7 @@ _TELLTALES = {
     "trend": ResultKind.ONE_AT_A_TIME,
     "total_order": ResultKind.SOBOL,
     "elasticity": ResultKind.DERIVATIVES,
-    "observed_price": ResultKind.DEMAND_FIT,
+    "deviance": ResultKind.DEMAND_FIT,
     "covariance": ResultKind.CALIBRATION,
     "estimate": ResultKind.RECOMMENDATION,
     "valid": ResultKind.EVALUATION,

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError, unknown, warn
-from accjax.engine import provenance
+from accjax.engine import ResultKind, provenance, witnessed
 from accjax.files import Table
 from accjax.fitting._estimates import checksum
 from accjax.fitting._least_squares import Minimum, errors, minimise
@@ -85,7 +85,7 @@ def calibrate(
         "decisions": decisions,
         "notes": notes,
     }
-    fit = fit.assign_attrs(provenance(base) | details)
+    fit = witnessed(fit.assign_attrs(provenance(base, kind=ResultKind.CALIBRATION) | details))
     # Attributes do not survive `concat`, so a variable says which base these estimates go with.
     mark = np.full(len(names), checksum(fit.scenario))
     return fit.assign(

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 from accjax._confidence import normal_quantile
 from accjax._errors import InputError, warn
-from accjax.engine import Arrays, describe, optima, provenance
+from accjax.engine import Arrays, ResultKind, describe, optima, provenance
 from accjax.fitting._estimates import Estimates, fitted_scenario, read_fit
 from accjax.fitting._results import Floats, moved, reach, titled
 from accjax.scenario import OUTPUTS, STATUS_ADVICE, Scenario, Status, numbers_of
@@ -63,7 +63,10 @@ def recommend(
     variables["draws_without_optimum"] = (dims, failed.reshape(shape))
     for name in {*dims, *groups.coords} & {*variables, "output"}:
         raise InputError(f"The fit's {name!r} has the name of one of the results. Rename it.")
-    attributes = provenance(base) | {"confidence": confidence, "notes": notes}
+    attributes = provenance(base, kind=ResultKind.RECOMMENDATION) | {
+        "confidence": confidence,
+        "notes": notes,
+    }
     return xr.Dataset(variables, {**groups.coords, "output": list(OUTPUTS)}, attributes)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError, unknown, warn
-from accjax.engine import provenance
+from accjax.engine import ResultKind, provenance
 from accjax.fitting._curves import Curves, fit_curves
 from accjax.fitting._results import FIT_ADVICE, fit_dataset, titled
 from accjax.fitting._sales import Groups, held_shelf_life, read_sales
@@ -134,7 +134,7 @@ def _with_records(fit: xr.Dataset, groups: Groups, trouble: list[str]) -> xr.Dat
     details = {"rows_left_out": groups.left_out, "notes": notes}
     details |= {"by": groups.by, "held_shelf_life": groups.shelf_life}
     given = {name: value for name, value in details.items() if value is not None}
-    fit = fit.assign(records).assign_attrs(provenance(None) | given)
+    fit = fit.assign(records).assign_attrs(provenance(None, kind=ResultKind.DEMAND_FIT) | given)
     if groups.by in (*fit.variables, "observation", "observed_group"):
         raise InputError(
             f"The column {groups.by!r} has the name of one of the fit's results. Rename it."

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.engine import recorded_scenario
+from accjax.engine import ResultKind, kind_of_result, recorded_scenario
 from accjax.fitting._results import FIT_ADVICE, FitStatus, Floats, is_usable
 from accjax.scenario import CHOICES, FIELDS, Scenario, require_scenario
 
@@ -79,7 +79,7 @@ def read_fit(fit: Any) -> Estimates:
     if not isinstance(fit, xr.Dataset) or not {"estimate", "covariance", "status"} <= set(fit):
         raise InputError("Expected the result of fit_demand or calibrate, with its variables.")
     names = _parameters(fit)
-    is_demand = "deviance" in fit or "scenario" not in fit.attrs
+    is_demand = kind_of_result(fit) == ResultKind.DEMAND_FIT
     inner = {*_PAIR, "observation", *([] if is_demand else ["output"])}
     dims = [
         dim for dim in dict.fromkeys([*fit.status.dims, *fit.estimate.dims]) if dim not in inner

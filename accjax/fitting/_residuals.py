@@ -12,7 +12,7 @@ from accjax.engine import DECISIONS, Cells, make_grid, optimum_inputs, policy_in
 from accjax.fitting._observations import SIGNED, Observations
 from accjax.fitting._results import Floats
 from accjax.model import choices_of
-from accjax.scenario import DIFFERENTIABLE, FIELDS, Scenario
+from accjax.scenario import FIELDS, OUTPUTS, Scenario
 
 
 class Prediction(NamedTuple):
@@ -45,9 +45,10 @@ class Model:
         decisions = dict.fromkeys(DECISIONS, np.nan) if are_set else None
         inputs = make_grid(base, axes, decisions).cells.inputs
         self.inputs = policy_inputs(inputs, "price" in given) if are_set else optimum_inputs(inputs)
-        # One program serves every choice of results and of free parameters.
+        # One program serves the usual results, and every choice of free parameters.
         name = "policy_derivatives" if are_set else "optimum_derivatives"
-        outputs = DIFFERENTIABLE[2:] if are_set else DIFFERENTIABLE
+        usual = (*OUTPUTS, "carbon_cost", "waste")
+        outputs = tuple(dict.fromkeys([*usual[2 * are_set :], *seen.outputs]))
         options = (outputs, tuple(FIELDS))
         self.kernel = Kernel(name, choices_of(base), len(self.inputs), "float64", options)
         self.outputs = [outputs.index(name) for name in seen.outputs]

@@ -4,18 +4,47 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from accjax._errors import InputError, unknown
-from accjax.plots._style import BLUE, ORANGE, axes_or_new, label, legend_below
+from accjax._errors import InputError
+from accjax.engine import ResultKind, as_results, kind_of_result
+from accjax.plots._style import BLUE, ORANGE, axes_or_new, distinct, label, legend_below
+from accjax.plots._views import fixed_at, named_or_usual, where
+from accjax.studies import table_rows
 
 
-def _of_output(study: xr.Dataset, output: str) -> xr.Dataset:
-    if output not in study.output:
-        raise unknown("output", output, study.output.values)
-    return study.sel(output=output)
+def _of_output(study: xr.Dataset, output: str | None, needed: list[str]) -> tuple[xr.Dataset, str]:
+    """One output of one study, and its name."""
+    if missing := [
+        name for name in (*needed, "output", "parameter") if name not in study.variables
+    ]:
+        raise InputError(f"This picture needs the study's {' and '.join(missing)}.")
+    outputs = study.output.values.ravel().tolist()
+    output = named_or_usual("output", output, outputs)
+    others = {dim: 0 for dim in study[needed].dims if dim not in ("output", "parameter", "step")}
+    for dim in others:
+        if study.sizes[dim] > 1:
+            raise InputError(f"This picture shows one scenario. Select one value of {dim} first.")
+    if outputs.count(output) > 1:
+        raise InputError(f"The output {output} is here twice. Select one.")
+    return fixed_at(study, others | {"output": outputs.index(output)}), output
 
 
-def _bar_axes(ax: Axes | None, names: list[str]) -> Axes:
+def _by_parameter(part: xr.Dataset, name: str) -> xr.Dataset:
+    """The parameters that have a value, from the smallest to the largest."""
+    part = part if "parameter" in part.dims else part.expand_dims("parameter")
+    part = part.compute().dropna("parameter", subset=[name])
+    if not part.sizes["parameter"]:
+        raise InputError(
+            f"The {name} of {part.output.item()} is not defined here: it is masked, the output is "
+            "0, or there is no optimum."
+        )
+    return part.isel(parameter=np.argsort(np.abs(part[name].values), kind="stable"))
+
+
+def _bar_axes(ax: Axes | None, names: list[str], part: xr.Dataset) -> Axes:
     ax = axes_or_new(ax, (7, 1.9 + 0.27 * len(names)))
+    ax.set_title(
+        where(part.drop_vars(["output", "parameter", "value"], errors="ignore")), fontsize="medium"
+    )
     ax.set_yticks(range(len(names)), names)
     ax.set_ylim(-0.7, len(names) - 0.3)
     ax.axvline(0, color="black", linewidth=0.8)
@@ -24,19 +53,16 @@ def _bar_axes(ax: Axes | None, names: list[str]) -> Axes:
     return ax
 
 
-def tornado(study: xr.Dataset, output: str = "profit", *, ax: Axes | None = None) -> Axes:
+def tornado(study: xr.Dataset, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The elasticities of `sensitivity`, or the swings of `one_at_a_time`, largest on top."""
-    if "trend" in study:
-        return _swings(_of_output(study, output), output, ax)
-    if "elasticity" not in study or study.elasticity.ndim != 2:
+    study = as_results(study)
+    if kind_of_result(study) == ResultKind.ONE_AT_A_TIME:
+        return _swings(*_of_output(study, output, ["at_base", "trend"]), ax)
+    if kind_of_result(study) != ResultKind.DERIVATIVES:
         raise InputError("A tornado chart needs one_at_a_time, or sensitivity at one scenario.")
-    values = _of_output(study, output).elasticity.dropna("parameter")
-    if not values.size:
-        raise InputError(
-            f"The elasticities of {output} are not defined here: it is 0, or there is no optimum."
-        )
-    values = values.sortby(abs(values))
-    ax = _bar_axes(ax, values.parameter.values.tolist())
+    part, output = _of_output(study, output, ["elasticity"])
+    values = _by_parameter(part, "elasticity").elasticity
+    ax = _bar_axes(ax, values.parameter.values.tolist(), part)
     bars = ax.barh(range(values.size), values, color=np.where(values < 0, ORANGE, BLUE))
     ax.bar_label(
         bars,
@@ -53,16 +79,17 @@ def tornado(study: xr.Dataset, output: str = "profit", *, ax: Axes | None = None
 
 
 def _swings(study: xr.Dataset, output: str, ax: Axes | None) -> Axes:
-    last = (study.status > 0).sum("step") - 1
-    ends = study.isel(step=0), study.isel(step=last)
-    changes = [end[output].values - float(study.at_base) for end in ends]
-    order = np.argsort(np.nan_to_num(np.fmax(*np.abs(changes))))
-    names = [
-        f"{study.parameter.values[i]} ({ends[0].value.values[i]:.4g} to "
-        f"{ends[1].value.values[i]:.4g})"
-        for i in order
+    steps, trends = table_rows(study)
+    if output not in steps or steps.empty or trends.at_base.nunique() != 1:
+        raise InputError(f"This picture needs values of {output}, and one optimum to compare with.")
+    at_base, tried = trends.at_base.max(), steps.groupby("parameter", sort=False)
+    ends = [
+        end.set_index("parameter").loc[[*tried.groups]] for end in (tried.head(1), tried.tail(1))
     ]
-    ax = _bar_axes(ax, names)
+    changes = [end[output].to_numpy(float) - at_base for end in ends]
+    order = np.argsort(np.nan_to_num(np.fmax(*np.abs(changes))))
+    spans = [" to ".join(distinct(pair)) for pair in zip(ends[0].value, ends[1].value, strict=True)]
+    ax = _bar_axes(ax, [f"{ends[0].index[i]} ({spans[i]})" for i in order], study)
     # Half-height bars, so that neither hides the other when both point the same way.
     handles = [
         ax.barh(np.arange(len(order)) + shift, change[order], 0.4, color=colour, label=text)
@@ -70,18 +97,20 @@ def _swings(study: xr.Dataset, output: str, ax: Axes | None) -> Axes:
             changes, (-0.2, 0.2), (ORANGE, BLUE), ("lowest value", "highest value"), strict=True
         )
     ]
-    ax.set_xlabel(f"{label(output)}: change from {float(study.at_base):,.6g}")
+    ax.set_xlabel(f"{label(output)}: change from {at_base:,.6g}")
     legend_below(ax, handles)
     return ax
 
 
-def sobol_bars(study: xr.Dataset, output: str = "profit", *, ax: Axes | None = None) -> Axes:
+def sobol_bars(study: xr.Dataset, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """First-order and total indices of one output, with their confidence intervals."""
-    if "total_order" not in study:
+    study = as_results(study)
+    if kind_of_result(study) != ResultKind.SOBOL:
         raise InputError("Sobol bars need the result of sobol.")
-    part = _of_output(study, output)
-    part = part.sortby(part.total_order)
-    ax = _bar_axes(ax, part.parameter.values.tolist())
+    needed = ["total_order", "first_order", "total_order_high", "first_order_high"]
+    whole, output = _of_output(study, output, needed)
+    part = _by_parameter(whole, "total_order")
+    ax = _bar_axes(ax, part.parameter.values.tolist(), whole)
     handles = []
     for order, shift, colour, text in [
         ("total_order", 0.2, BLUE, "total, with interactions"),
@@ -100,9 +129,7 @@ def sobol_bars(study: xr.Dataset, output: str = "profit", *, ax: Axes | None = N
                 error_kw={"linewidth": 0.9},
             )
         )
-    ax.set_xlabel(
-        f"Share of the variance of {output.replace('_', ' ')}, with {study.confidence:.0%} "
-        "intervals"
-    )
+    level = f"{study.confidence:.0%} " if "confidence" in study.attrs else ""
+    ax.set_xlabel(f"Share of the variance of {output.replace('_', ' ')}, with {level}intervals")
     legend_below(ax, handles)
     return ax

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from accjax._errors import InputError
@@ -18,21 +17,25 @@ from accjax.plots._overlays import (
     draw_marks,
     draw_regimes,
     draw_values,
+    regimes_of,
 )
 from accjax.plots._style import (
     BLUE,
     COLOUR_MAP,
+    LINE_COLOURS,
     ORANGE,
     REGIME_COLOURS,
     SKY,
     axes_or_new,
     colour_bar,
+    distinct,
     figure_of,
     label,
     legend_below,
+    literal,
 )
 from accjax.plots._views import Scale, fixed_at, loaded, ordered_dims, sliced, where
-from accjax.scenario import OUTPUTS, STATUS_WORDS
+from accjax.scenario import CHOICES, RESULTS, STATUS_WORDS
 
 At = Mapping[str, Any] | None
 MOST_FACETS = 9
@@ -46,7 +49,12 @@ def _categories(values: xr.DataArray) -> dict[int, tuple[str, str]]:
         return {regime: (f"regime {regime}", colour) for regime, colour in REGIME_COLOURS.items()}
     if values.name == "status":
         return {1: (STATUS_WORDS[1], SKY)}
-    return {0: ("no", ORANGE), 1: ("yes", SKY)} if values.dtype == bool else {}
+    is_flag = values.dtype == bool or values.name == "valid" or _kind(values.name) == "flag"
+    return {0: ("no", ORANGE), 1: ("yes", SKY)} if is_flag else {}
+
+
+def _kind(name: object) -> str | None:
+    return RESULTS[name].kind if name in RESULTS else None
 
 
 def _draw_map(
@@ -83,16 +91,16 @@ def _draw_map(
 
 def _title(view: xr.Dataset, variable: str) -> str:
     title = label(view[variable].assign_attrs(units="1"))
-    if "status" in view and variable in (*OUTPUTS, "carbon_cost", "regime"):
+    if "status" in view and variable != "status" and _kind(variable) not in (None, "flag"):
         title += " at the optimum"
-    if "regime" in view and len(present := set(np.unique(view.regime)) - {0}) == 1:
+    if len(present := set(np.unique(regimes_of(view))) - {0}) == 1:
         title += f" (all in regime {present.pop()})"
     return f"{title}\n{where(view)}".strip()
 
 
 def heat_map(
-    results: xr.Dataset,
-    variable: str = "profit",
+    results: xr.Dataset | xr.DataArray,
+    variable: str | None = None,
     *,
     x: str | None = None,
     y: str | None = None,
@@ -104,7 +112,7 @@ def heat_map(
 
     Further axes are held at the values nearest to `at`, or else at their middle.
     """
-    part = sliced(results, variable, at)
+    part, variable = sliced(results, variable, at)
     view = loaded(part, ordered_dims(part, variable, [x, y]))
     ax = axes_or_new(ax)
     mesh, handles = _draw_map(ax, view, variable, None, contours)
@@ -127,50 +135,68 @@ def regime_map(
 
 
 def lines(
-    results: xr.Dataset,
-    variable: str = "profit",
+    results: xr.Dataset | xr.DataArray,
+    variable: str | None = None,
     *,
     x: str | None = None,
+    by: str | None = None,
     at: At = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A result along one axis, coloured by regime."""
-    part = sliced(results, variable, at)
-    view = loaded(part, ordered_dims(part, variable, [x]), most=20_000)
-    scale, values = Scale(view[view[variable].dims[0]]), view[variable].values.astype(float)
+    """A result along one axis, coloured by regime, or with a line for each value of the axis `by`.
+
+    An axis of choices is `by` unless told otherwise.
+    """
+    part, variable = sliced(results, variable, at)
+    across = ordered_dims(part, variable, [x, by] if by else [x])[0]
+    by = by or next((str(dim) for dim in part.dims if dim in CHOICES and dim != across), None)
+    dims = ordered_dims(part, variable, [across, by] if by else [across])
+    view = loaded(part, dims, most=20_000)
+    scale, values = Scale(view[across]), view[variable].values.astype(float)
     ax = axes_or_new(ax, (7, 4.6))
     scale.dress(ax.xaxis)
-    regimes = view.regime.values if "regime" in view else np.ones(len(values), int)
-    present = [regime for regime in REGIME_COLOURS if regime in regimes]
-    handles: list[Any] = []
-    for regime in present:
-        colour = REGIME_COLOURS[regime] if len(present) > 1 else BLUE
-        style: dict[str, Any] = {
-            "marker": "o" if len(values) <= 40 else "",
-            "linestyle": "-" if scale.is_numeric else "",
-        }
-        ax.plot(
-            scale.centres,
-            np.where(regimes == regime, values, np.nan),
-            color=colour,
-            markersize=4,
-            **style,
-        )
-        if len(values) > 40 and not scale.is_numeric:
-            ax.lines[-1].set_marker(".")
-        handles += [Line2D([], [], color=colour, label=f"regime {regime}")] * (len(present) > 1)
-    handles += draw_bands(ax, view, scale)
+    is_short = len(values) <= 40
+    style: dict[str, Any] = {
+        "marker": "o" if is_short else "" if scale.is_numeric else ".",
+        "markersize": 4,
+        "linestyle": "-" if scale.is_numeric else "",
+    }
+    curves = _by_label(view[dims[1]], values) if by else _by_regime(regimes_of(view), values)
+    handles: list[Any] = [
+        ax.plot(scale.centres, curve, color=colour, label=name, **style)[0]
+        for name, colour, curve in curves
+    ]
+    handles = handles * (len(handles) > 1) + draw_bands(ax, view, scale)
     ax.set_ylabel(label(view[variable]))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_title(_title(view, variable), fontsize="medium", wrap=True)
     ax.grid(alpha=0.25)
-    legend_below(ax, handles, 4)
+    legend_below(ax, handles, 3 if by else 4)
     return ax
 
 
+def _by_regime(regimes: Any, values: Any) -> list[tuple[str, str, Any]]:
+    present = [regime for regime in REGIME_COLOURS if regime in regimes]
+    if len(present) < 2:
+        return [("", BLUE, values)]
+    return [
+        (f"regime {r}", REGIME_COLOURS[r], np.where(regimes == r, values, np.nan)) for r in present
+    ]
+
+
+def _by_label(labels: xr.DataArray, values: Any) -> list[tuple[str, str, Any]]:
+    if labels.size > len(LINE_COLOURS):
+        raise InputError(
+            f"{labels.name} has {labels.size:,} values, too many for a line each. Select up to "
+            f"{len(LINE_COLOURS)}, or draw a heat map."
+        )
+    names = [literal(f"{labels.name} = {text}") for text in distinct(labels.values)]
+    return list(zip(names, LINE_COLOURS, values.T, strict=False))
+
+
 def facets(
-    results: xr.Dataset,
-    variable: str = "profit",
+    results: xr.Dataset | xr.DataArray,
+    variable: str | None = None,
     *,
     x: str | None = None,
     y: str | None = None,
@@ -179,17 +205,15 @@ def facets(
     axes: Any = None,
 ) -> Any:
     """Heat maps on one colour scale, at up to nine values of a third axis. Returns their axes."""
-    part = sliced(results, variable, at)
+    part, variable = sliced(results, variable, at)
+    by = by or next((str(dim) for dim in part.dims if dim in CHOICES and dim not in (x, y)), None)
     *dims, third = ordered_dims(part, variable, [x, y, by])
     part = fixed_at(
         part, {dim: size // 2 for dim, size in part.sizes.items() if dim not in (*dims, third)}
     )
     count = min(part.sizes[third], MOST_FACETS if axes is None else np.size(axes))
     positions = np.linspace(0, part.sizes[third] - 1, count).round().astype(int)
-    views = [
-        loaded(fixed_at(part.assign_attrs(where=[]), {third: position}), dims, most=400)
-        for position in positions
-    ]
+    views = [loaded(fixed_at(part, {third: position}), dims, most=400) for position in positions]
     if axes is None:
         columns = 2 if count == 4 else min(count, 3)
         rows = -(-count // columns)
@@ -203,21 +227,16 @@ def facets(
         else None
     )
     shared, entries = None, dict[str, Any]()
-    for ax, view in zip(axes, views, strict=True):
+    names = distinct(view[third].values[()] for view in views)
+    for ax, view, name in zip(axes, views, names, strict=True):
         mesh, handles = _draw_map(ax, view, variable, norm, contours=True)
         shared = mesh or shared
         entries |= {handle.get_label(): handle for handle in handles}
-        ax.set_title(where(view).replace(", ", "\n"), fontsize="small")
+        title = f"{third} = {name}\n{view.attrs.get('thinned', '')}"
+        ax.set_title(literal(title.strip()), fontsize="small")
     colour_bar(shared, list(axes), part[variable])
-    figure_of(axes).suptitle(
-        _title(
-            part.drop_vars("regime" if variable != "regime" else [], errors="ignore").isel(
-                {third: slice(0)}
-            ),
-            variable,
-        ),
-        fontsize="medium",
-    )
+    # Without cells, so that the title claims no regime and loads nothing.
+    figure_of(axes).suptitle(_title(part.isel({third: slice(0)}), variable), fontsize="medium")
     if entries:
         figure_of(axes).legend(
             handles=list(entries.values()),
@@ -230,17 +249,22 @@ def facets(
 
 
 def plot_results(
-    results: xr.Dataset,
-    variable: str = "profit",
+    results: xr.Dataset | xr.DataArray,
+    variable: str | None = None,
     *,
     x: str | None = None,
     y: str | None = None,
     at: At = None,
 ) -> Any:
-    """Lines, a heat map or facets, as one, two or more axes are left after `at`."""
-    count = sliced(results, variable, at)[variable].ndim
-    if count == 0:
+    """Lines, a heat map or facets, as one, two or more axes are left after `at`.
+
+    Against one other axis, each choice gets a line.
+    """
+    dims = sliced(results, variable, at)[0].dims
+    if not dims:
         raise InputError("A picture needs an axis with several values, and there is none.")
-    if count == 1:
+    if len(dims) == 1 or (
+        len(dims) == 2 and len(CHOICES.keys() & dims) == 1 and y is None and x not in CHOICES
+    ):
         return lines(results, variable, x=x, at=at)
-    return (heat_map if count == 2 else facets)(results, variable, x=x, y=y, at=at)
+    return (heat_map if len(dims) == 2 else facets)(results, variable, x=x, y=y, at=at)

@@ -35,10 +35,15 @@ def marked_cells(view: xr.Dataset) -> dict[str, NDArray[np.bool_]]:
             for name, code in zip(MARK_STYLES, statuses, strict=False)
         }
     if "valid" in view:
-        found["invalid"] = ~view.valid.values
+        found["invalid"] = view.valid.values == 0
     if "extrapolated" in view:
-        found["extrapolated"] = view.extrapolated.values
+        found["extrapolated"] = view.extrapolated.values == 1
     return {name: cells for name, cells in found.items() if cells.any()}
+
+
+def regimes_of(view: xr.Dataset) -> NDArray[np.int_]:
+    """0 where it is not known."""
+    return np.nan_to_num(view.regime.values if "regime" in view else np.zeros(1)).astype(int)
 
 
 def mark_patch(name: str) -> Patch:
@@ -75,9 +80,8 @@ def draw_bands(ax: Axes, view: xr.Dataset, x: Scale) -> list[Any]:
             "edgecolor": "0.75",
             "linewidth": 0,
         }
-        ax.fill_between(
-            edges, 0, 1, cells.repeat(2).tolist(), transform=ax.get_xaxis_transform(), **band
-        )
+        inside = cells.reshape(len(cells), -1).any(1).repeat(2).tolist()
+        ax.fill_between(edges, 0, 1, inside, transform=ax.get_xaxis_transform(), **band)
     return [*map(mark_patch, marks)]
 
 
@@ -134,7 +138,7 @@ def draw_values(ax: Axes, values: NDArray[np.float64], x: Scale, y: Scale) -> No
 
 def draw_regimes(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
     """Borders between regimes, with each regime's name where it is widest."""
-    regimes = view.regime.values if "regime" in view else np.zeros(1)
+    regimes = regimes_of(view)
     present = [int(regime) for regime in np.unique(regimes) if regime]
     if len(present) < 2:
         return []

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from accjax._errors import InputError
-from accjax.engine import evaluate, solve, sweep
+from accjax.engine import as_results, evaluate, solve, sweep
 from accjax.plots._overlays import draw_bands, marked_cells
 from accjax.plots._style import (
     BLUE,
@@ -21,8 +21,8 @@ from accjax.plots._style import (
     label,
     legend_below,
 )
-from accjax.plots._views import Scale
-from accjax.scenario import STATUS_ADVICE, Scenario, Status
+from accjax.plots._views import Scale, fixed_at, where
+from accjax.scenario import STATUS_ADVICE, Scenario, Status, usual_results_and
 
 _STAR: dict[str, Any] = {
     "marker": "*",
@@ -152,7 +152,7 @@ def payment_triangle(
         "advance_share": xr.DataArray(advance, dims="split"),
         "credit_share": xr.DataArray(credit, dims="split"),
     }
-    results = sweep(scenario, shares, variables=[variable, "extrapolated"])
+    results = sweep(scenario, shares, variables=usual_results_and(variable))
     values = results[variable].values.astype(float)
 
     def place(advance: Any, credit: Any) -> tuple[Any, Any]:
@@ -213,17 +213,22 @@ def payment_triangle(
 
 def carbon_tradeoff(curve: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Profit against emissions as the carbon price rises, from `carbon_curve`."""
-    if not {"profit", "emissions"} <= set(curve.data_vars) or curve.profit.dims != (
-        "carbon_price",
-    ):
+    results = as_results(curve)
+    results = fixed_at(results, {d: 0 for d, size in results.sizes.items() if size == 1})
+    prices = results.coords.get("carbon_price", xr.DataArray(0))
+    needed = ("profit", "emissions")
+    if prices.ndim != 1 or any(n not in results or results[n].dims != prices.dims for n in needed):
         raise InputError(
             "This picture needs the result of carbon_curve, or a sweep of carbon_price alone."
         )
+    curve = results[[*needed]].compute().sortby("carbon_price")
     ax = axes_or_new(ax, (7, 4.6))
     ax.plot(curve.emissions, curve.profit, color=BLUE, linewidth=1, zorder=1)
     points = ax.scatter(curve.emissions, curve.profit, c=curve.carbon_price, cmap=COLOUR_MAP, s=16)
     figure_of(ax).colorbar(points, ax=ax, label=label("carbon_price"))
     ax.set(xlabel=label("emissions"), ylabel=label("profit"))
-    ax.set_title("The optimum as the carbon price rises", fontsize="medium")
+    ax.set_title(
+        f"The optimum as the carbon price rises\n{where(curve)}".strip(), fontsize="medium"
+    )
     ax.grid(alpha=0.25)
     return ax

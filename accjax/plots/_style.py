@@ -1,6 +1,7 @@
 """Colours, labels and files that all pictures share."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
 import matplotlib.pyplot as plt
@@ -12,6 +13,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from accjax._output import PICTURE_FORMATS, PathLike, whole_file, writable
 from accjax.engine import describe
+from accjax.scenario import years_of
 
 # Viridis, and the colours of Okabe and Ito, stay distinct for colour-blind readers.
 COLOUR_MAP = "viridis"
@@ -23,6 +25,7 @@ BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = (
     "#56B4E9",
     "#CC79A7",
 )
+LINE_COLOURS = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, "black")
 REGIME_COLOURS = {1: BLUE, 2: ORANGE, 3: GREEN, 4: PURPLE}
 
 
@@ -40,6 +43,28 @@ def figure_of(ax: Any) -> Figure:
 def literal(text: object) -> str:
     """Two dollar signs would start mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def distinct(values: Iterable[Any]) -> list[str]:
+    """Labels with as few digits as tell them apart. A round number is written in full."""
+    listed = list(values)
+    for digits in range(4, 18):
+        texts = [_shown(value, digits) for value in listed]
+        if len(set(texts)) == len(set(map(repr, listed))):
+            break
+    return texts
+
+
+def _shown(value: Any, digits: int) -> str:
+    if isinstance(value, np.timedelta64):
+        return f"{_shown(float(years_of(value)) * 365, digits)} days"
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, "auto"))
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    is_round = math.isclose(float(f"{value:.8g}"), value, rel_tol=1e-14)
+    whole = len(f"{abs(value):.0f}") if abs(value) < 1e9 else 0
+    return f"{value:.{max(digits, whole, 8 * is_round)}g}"
 
 
 def label(what: xr.DataArray | str) -> str:

@@ -1,81 +1,113 @@
 """The part of a dataset that a picture shows. Only that part is ever loaded."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import math
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axis import Axis
+from matplotlib.ticker import ScalarFormatter
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown
-from accjax.plots._style import label, literal
-from accjax.scenario import SYMBOLS
+from accjax.engine import as_results, recorded_axes
+from accjax.files import parse_values
+from accjax.plots._style import distinct, label, literal
+from accjax.scenario import CHOICES, RESULTS, SYMBOLS, YEARS_IN, in_own_units
 
 # More than a figure has pixels for.
 MOST_POINTS = 1000
 _MARKS = ("status", "regime", "extrapolated", "valid")
 
 
-def dimension(results: xr.Dataset, name: Hashable) -> Hashable:
-    found = name if name in results.dims else SYMBOLS.get(str(name))
-    if found not in results.dims:
-        raise unknown("axis", name, results.dims)
+def dimension(names: Collection[Hashable], name: Hashable) -> Hashable:
+    found = name if name in names else SYMBOLS.get(str(name))
+    if found not in names:
+        raise unknown("axis", name, names)
     return found
 
 
-def sliced(results: xr.Dataset, variable: str, at: Mapping[str, Any] | None) -> xr.Dataset:
-    """The variable and its marks at the values nearest to `at`, still unloaded."""
-    if variable not in results.data_vars:
-        raise unknown("result", variable, results.data_vars)
+def sliced(
+    given: Any, variable: str | None, at: Mapping[str, Any] | None
+) -> tuple[xr.Dataset, str]:
+    """A variable and its marks at the values nearest to `at`, still unloaded, and its name."""
+    results = as_results(given)
+    variable = named_or_usual("result", variable, [*map(str, results.data_vars)])
+    if results[variable].dtype.kind not in "biuf":
+        raise InputError(f"{variable} holds no numbers, so it cannot be drawn.")
+    held = [name for name, labels in results.coords.items() if not labels.ndim]
     chosen = {
-        (dim := dimension(results, key)): _nearest(results[dim], value)
+        (dim := dimension([*results.dims, *held], key)): _nearest(results[dim], value)
         for key, value in (at or {}).items()
     }
-    part = results[[variable, *(name for name in _MARKS if name in results and name != variable)]]
-    return fixed_at(part, chosen | {dim: 0 for dim, size in part.sizes.items() if size == 1})
+    dims = {*results[variable].dims}
+    marks = [name for name in _MARKS if name in results and {*results[name].dims} <= dims]
+    part = results[[*dict.fromkeys([variable, *marks])]]
+    return fixed_at(part, chosen | {d: 0 for d, size in part.sizes.items() if size == 1}), variable
+
+
+def named_or_usual(what: str, name: str | None, present: list[str]) -> str:
+    """Unless one is named, the profit, or else the first."""
+    if name is None:
+        return "profit" if "profit" in present else present[0]
+    if name not in present:
+        way_out = " A result is kept only if it is asked for, in variables= or outputs=."
+        raise InputError(f"{unknown(what, name, present)}{way_out * (name in RESULTS)}")
+    return name
 
 
 def fixed_at(results: xr.Dataset, positions: Mapping[Any, int]) -> xr.Dataset:
-    """Take one position along some dimensions, and record it for the title."""
-    said = [
-        f"{dim} = {_shown(results[dim].values[position])}" for dim, position in positions.items()
-    ]
-    return results.isel(positions, missing_dims="ignore").assign_attrs(
-        where=[*results.attrs.get("where", []), *said]
-    )
+    """Take one position along some dimensions. Each leaves a label for the title."""
+    inside = {dim: position for dim, position in positions.items() if dim in results.dims}
+    return _numbered(results, inside).isel(inside)
 
 
-def _shown(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float | np.floating) else str(value)
+def _numbered(results: xr.Dataset, dims: Iterable[Hashable]) -> xr.Dataset:
+    return results.assign_coords({dim: results[dim] for dim in dims if dim not in results.coords})
 
 
 def _nearest(labels: xr.DataArray, value: Any) -> int:
-    if labels.dtype.kind not in "iuf":
-        names = [str(each) for each in labels.values]
-        if str(value) not in names:
-            raise unknown(str(labels.name), value, names[:50])
-        return names.index(str(value))
-    try:
-        with np.errstate(invalid="ignore"):
-            return int(
-                np.nanargmin(
-                    np.where(
-                        labels.values == float(value), -1, np.abs(labels.values - float(value))
-                    )
-                )
-            )
-    except (TypeError, ValueError):
-        raise InputError(f"{labels.name} is {value!r}, but must be a number.") from None
+    """A bare number is in the unit of the labels. Any other is converted."""
+    name, values = str(labels.name), labels.values.ravel()
+    if values.dtype.kind not in "iufm":
+        return _position(name, pd.Index(values, tupleize_cols=False), value)
+    is_time = values.dtype.kind == "m" or labels.attrs.get("units") in YEARS_IN
+    meaning = "age" if is_time else name
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            value = xr.DataArray(parse_values(meaning, [value])[0], attrs={"units": "1"})
+    number = in_own_units(meaning, value)
+    if number is None or number.size != 1 or np.isnan(number).any():
+        raise InputError(f"{name} is {value!r}, but must be a number.")
+    if values.dtype.kind == "m" or hasattr(value, "units") or np.asarray(value).dtype.kind in "mO":
+        values = np.ravel(in_own_units(meaning, labels))  # type: ignore[arg-type]
+    within = np.clip(number.item(), np.nanmin(values), np.nanmax(values))
+    with np.errstate(invalid="ignore"):
+        return int(np.nanargmin(np.where(values == within, 0, np.abs(values - within))))
+
+
+def _position(name: str, labels: pd.Index, value: Any) -> int:
+    plain = value.values[()] if isinstance(value, xr.DataArray) else value
+    if labels.dtype.kind == "M":
+        plain = pd.to_datetime(plain, errors="coerce")
+    names = [*map(str, labels)]
+    if str(plain) not in names:
+        raise unknown(name, value, names[:50])
+    return names.index(str(plain))
 
 
 def ordered_dims(
     results: xr.Dataset, variable: str, wanted: Sequence[Hashable | None]
 ) -> list[Hashable]:
-    """The dimensions asked for, with the gaps filled by the others in their order."""
-    named = [None if name is None else dimension(results, name) for name in wanted]
+    """The dimensions asked for, with the gaps filled by the others in their order, choices last."""
+    named = [None if name is None else dimension([*results.dims], name) for name in wanted]
     others = [dim for dim in results[variable].dims if dim not in named]
+    others.sort(key=lambda dim: dim in CHOICES)
     if named.count(None) > len(others) or len(set(named) - {None}) < len(named) - named.count(None):
         raise InputError(
             f"This picture needs {len(wanted)} different axes with several values. There are: "
@@ -90,19 +122,28 @@ def loaded(results: xr.Dataset, dims: Sequence[Hashable], most: int = MOST_POINT
         results, {dim: size // 2 for dim, size in results.sizes.items() if dim not in dims}
     )
     steps = {dim: -(-part.sizes[dim] // most) for dim in dims}
-    total = int(np.prod([part.sizes[dim] for dim in dims]))
-    part = part.assign_coords({dim: part[dim] for dim in dims if dim not in part.coords})
+    total = math.prod(part.sizes.values())
+    part = _numbered(part, dims)
     part = part.isel({dim: slice(None, None, step) for dim, step in steps.items()}).compute()
     if max(steps.values()) > 1:
-        part.attrs["where"] = [
-            *part.attrs["where"],
-            f"{np.prod([part.sizes[dim] for dim in dims]):,} of {total:,} cells shown",
-        ]
-    return part.sortby([dim for dim in dims if part[dim].dtype.kind in "iuf"]).transpose(*dims)
+        part = part.assign_attrs(
+            thinned=f"{math.prod(part.sizes.values()):,} of {total:,} cells shown"
+        )
+    part = part.sortby([dim for dim in dims if part[dim].dtype.kind in "iuf"])
+    sizes = {dim: part.sizes[dim] for dim in dims}
+    return part.assign({name: values.variable.set_dims(sizes) for name, values in part.items()})
 
 
 def where(view: xr.Dataset) -> str:
-    return literal(", ".join(view.attrs["where"]))
+    """The labels that hold throughout. A product's name stands for its parameters."""
+    held = sorted(str(name) for name, labels in view.coords.items() if not labels.ndim)
+    along = recorded_axes(view)
+    said = [
+        f"{name} = {distinct([view[name].values[()]])[0]}"
+        for name in held
+        if not (along.get(name) and {*along[name]} <= {*held} - {name})
+    ]
+    return literal(", ".join(filter(None, [*said, view.attrs.get("thinned")])))
 
 
 @dataclass
@@ -147,9 +188,11 @@ class Scale:
     def dress(self, axis: Axis) -> None:
         if self.is_geometric:
             axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
-        if not self.is_numeric:
+        elif self.is_numeric:
+            axis.set_major_formatter(ScalarFormatter(useOffset=False))
+        else:
             step = -(-self.labels.size // 20)
-            names = [literal(_shown(value)) for value in self.labels.values[::step]]
+            names = [*map(literal, distinct(self.labels.values[::step]))]
             slant = (
                 {"rotation": 35, "ha": "right"}
                 if axis is axis.axes.xaxis and len("".join(names)) > 40

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from accjax._lazy import front_door
 
 if TYPE_CHECKING:
-    from accjax.studies._one_at_a_time import one_at_a_time
+    from accjax.studies._one_at_a_time import one_at_a_time, table_rows
     from accjax.studies._paper import compare_with_paper
     from accjax.studies._policies import carbon_curve, compare_policies
     from accjax.studies._published import EXAMPLES

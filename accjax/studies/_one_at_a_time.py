@@ -1,17 +1,19 @@
 """The paper's Table 2, for any scenario."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.engine import describe, make_grid, provenance, solve_cells
+from accjax.engine import ResultKind, describe, provenance, read_axis, results_frame, solve_cells
 from accjax.scenario import (
     FIELDS,
-    OUTPUTS,
+    STATUS_WORDS,
     Scenario,
+    chosen_outputs,
     chosen_parameters,
     parameters_in_use,
     require_scenario,
@@ -23,7 +25,11 @@ ARROWS = {"increasing": "↗", "decreasing": "↘", "flat": "→", "mixed": "↕
 
 
 def one_at_a_time(
-    base: Scenario, values: Mapping[str, Sequence[float]] | None = None, *, change: float = 0.2
+    base: Scenario,
+    values: Mapping[str, Sequence[float]] | None = None,
+    *,
+    change: float = 0.2,
+    outputs: Iterable[str] | None = None,
 ) -> xr.Dataset:
     """Move each parameter alone, and report the results and their trends.
 
@@ -31,7 +37,11 @@ def one_at_a_time(
     down and up by the share `change`. Results lie over ("parameter", "step") in rising order of
     "value". "trend" is "increasing", "decreasing", "flat", "mixed" or "unknown".
     """
-    steps = _around(require_scenario(base), change) if values is None else _given(base, values)
+    require_scenario(base)
+    wanted = chosen_outputs(outputs)
+    # Outputs that are named are the only figures kept.
+    kept = None if outputs is None else (*wanted, "regime", "extrapolated")
+    steps = _around(base, change) if values is None else _given(values)
     shape = len(steps), max(map(len, steps.values()))
     tried = np.full(shape, np.nan)
     for row, each in zip(tried, steps.values(), strict=True):
@@ -49,24 +59,22 @@ def one_at_a_time(
         )
         for row, name in enumerate(steps)
     }
-    results, tally = solve_cells(base, axes)
+    results, tally = solve_cells(base, axes, kept)
     tally.warn(len(owner))
     dims = ("parameter", "step")
     table = xr.Dataset(
-        coords={"parameter": list(steps), "output": list(OUTPUTS), "value": (dims, tried)},
-        attrs=provenance(base),
+        coords={"parameter": list(steps), "output": list(wanted), "value": (dims, tried)},
+        attrs=provenance(base, kind=ResultKind.ONE_AT_A_TIME),
     )
     for name, flat in results.items():
         padded = np.full(shape, np.nan if flat.dtype.kind == "f" else 0, flat.dtype)
         padded[used] = flat
         table[name] = (dims, padded, describe(name))
-    trends = [
-        [trend_of(table[output].values[row]) for output in OUTPUTS] for row in range(shape[0])
-    ]
-    at_base = solve_cells(base, {}, OUTPUTS)[0]
+    trends = [[trend_of(table[output].values[row]) for output in wanted] for row in range(shape[0])]
+    at_base = solve_cells(base, {}, wanted)[0]
     return table.assign(
         trend=(("parameter", "output"), trends),
-        at_base=("output", [at_base[name] for name in OUTPUTS]),
+        at_base=("output", [at_base[name] for name in wanted]),
     )
 
 
@@ -83,9 +91,32 @@ def _around(base: Scenario, change: float) -> dict[str, NDArray[np.float64]]:
     return steps
 
 
-def _given(base: Scenario, values: Mapping[str, Sequence[float]]) -> dict[str, NDArray[np.float64]]:
+def _given(values: Mapping[str, Sequence[float]]) -> dict[str, NDArray[np.float64]]:
+    if not isinstance(values, Mapping):
+        raise InputError(f"values must map parameters to values, not be a {type(values).__name__}.")
     named = zip(chosen_parameters(values), values.values(), strict=True)
-    return {name: make_grid(base, {name: each}).coords[name].values.ravel() for name, each in named}
+    return {name: read_axis(name, each).values.ravel() for name, each in named}
+
+
+def table_rows(study: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Of any part of a study: a row for each value tried, and one for each trend."""
+    if not {"parameter", "output", "value"} <= {*study.coords} or "status" not in study:
+        raise InputError(
+            "A one-at-a-time table needs its status and its labels: parameter, output and value."
+        )
+    outputs = [name for name in study.output.values.ravel().tolist() if name in study]
+    # `concat` may have added dimensions, and `where` spreads a variable over those of its mask.
+    keys = [
+        *(dim for dim in study.status.dims if dim not in ("parameter", "step", "output")),
+        "parameter",
+    ]
+    steps = results_frame(study[[*outputs, "status"]])
+    steps = steps.loc[steps.status.isin(STATUS_WORDS[1:]), [*keys, "value", *outputs, "status"]]
+    by_output = results_frame(study[["trend", "at_base"]]).query("trend != ''")
+    trends = by_output[[*keys, "output", "trend", "at_base"]].drop_duplicates()
+    if trends.duplicated([*keys, "output"]).any():
+        raise InputError("These one-at-a-time tables overlap. Join them along a new dimension.")
+    return steps.drop_duplicates().sort_values("value", kind="stable"), trends
 
 
 def trend_of(results: NDArray[np.float64]) -> str:

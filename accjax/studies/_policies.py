@@ -1,6 +1,6 @@
 """Payment terms and carbon policies, side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ from accjax.engine import solve, sweep
 from accjax.scenario import Scenario, require_scenario
 
 
-def compare_policies(base: Scenario) -> xr.Dataset:
+def compare_policies(base: Scenario, *, variables: Iterable[str] | None = None) -> xr.Dataset:
     """The optimum over "payment" and "carbon".
 
     Payment is advance, cash, credit or mixed, and carbon is none, tax or cap-and-trade.
@@ -31,19 +31,24 @@ def compare_policies(base: Scenario) -> xr.Dataset:
         "carbon_price": xr.DataArray([0, base.carbon_price, base.carbon_price], carbon),
         "carbon_cap": xr.DataArray([0, 0, base.carbon_cap], carbon),
     }
-    return sweep(base, axes)
+    return sweep(base, axes, variables=variables)
 
 
-def carbon_curve(base: Scenario, carbon_prices: Sequence[float] | None = None) -> xr.Dataset:
+def carbon_curve(
+    base: Scenario,
+    carbon_prices: Sequence[float] | None = None,
+    *,
+    variables: Iterable[str] | None = None,
+) -> xr.Dataset:
     """The optimum as the carbon price rises, for the curve of profit against emissions.
 
     By default the price runs from 0 to five times the scenario's. If that is 0, it runs to the
     price that would take half the profit at today's emissions.
     """
     if carbon_prices is not None:
-        return sweep(base, {"carbon_price": carbon_prices})
+        return sweep(base, {"carbon_price": carbon_prices}, variables=variables)
     top = 5 * require_scenario(base).carbon_price
     if top == 0:
         today = solve(base)
         top = abs(float(today.profit)) / float(today.emissions) / 2 if today.emissions > 0 else 1.0
-    return sweep(base, {"carbon_price": np.linspace(0, top, 101)})
+    return sweep(base, {"carbon_price": np.linspace(0, top, 101)}, variables=variables)

@@ -1,31 +1,45 @@
 """Sobol indices: how much of each result's variance is due to each parameter.
 
 The design and the first-order estimator are those of Saltelli et al. (2010), and the total
-order is Jansen's (1999).
+order is Jansen's (1999). The points of one scramble are not independent, so the intervals come
+from the scatter between independent scrambles.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.stats import qmc
+from scipy import stats
 
 from accjax._confidence import normal_quantile
 from accjax._errors import InputError
-from accjax.engine import Tally, progress_bar, provenance, require_memory, solve_cells, whole_number
-from accjax.scenario import OUTPUTS, Scenario, chosen_parameters
+from accjax.engine import (
+    ResultKind,
+    Tally,
+    progress_bar,
+    provenance,
+    require_memory,
+    solve_cells,
+    whole_number,
+    witnessed,
+)
+from accjax.scenario import Scenario, chosen_outputs, chosen_parameters, in_own_units
 
 Floats = NDArray[np.float64]
 # A result whose spread is below this share of its size varies by the solver's rounding alone.
 CONSTANT = 1e-10
+# More would tell the scatter better, but widen it, since each would be a shorter sequence.
+SCRAMBLES = 8
 
 
 def sobol(
     base: Scenario,
     ranges: Mapping[str, Any],
     *,
+    outputs: Iterable[str] | None = None,
     samples: int = 2**14,
     seed: int = 0,
     confidence: float = 0.95,
@@ -36,16 +50,24 @@ def sobol(
     `ranges` gives each parameter a (low, high) pair or a SciPy distribution. The study solves
     samples × (parameters + 2) scenarios, and refuses to answer if any has no optimum.
     """
-    names, half_width = chosen_parameters(ranges), normal_quantile(confidence)
+    if not isinstance(ranges, Mapping):
+        raise InputError(f"ranges must map parameters to ranges, not be a {type(ranges).__name__}.")
+    names, wanted = chosen_parameters(ranges), chosen_outputs(outputs)
     samples = whole_number("samples", samples, 2)
     if samples & (samples - 1):
         raise InputError(
             f"samples is {samples}, but must be a power of 2, such as {1 << samples.bit_length()}."
         )
     require_memory(samples * (40 * len(names) + 400), f"{samples:,} samples", "Use fewer.")
-    sampler = qmc.Sobol(2 * len(names), rng=whole_number("seed", seed, 0))
+    scrambles = min(SCRAMBLES, samples)
+    half_width = stats.t.isf(stats.norm.sf(normal_quantile(confidence)), scrambles - 1)
+    random = np.random.default_rng(whole_number("seed", seed, 0))
+    points = [
+        stats.qmc.Sobol(2 * len(names), rng=each).random(samples // scrambles)
+        for each in random.spawn(scrambles)
+    ]
     # The middle of each cell: an exact 0 would send an unbounded distribution to -inf.
-    unit = (sampler.random(samples).T + 0.5**31).reshape(2, len(names), samples)
+    unit = (np.concatenate(points).T + 0.5**31).reshape(2, len(names), samples)
     draws = [
         _quantiles(name, spec, unit[:, i])
         for i, (name, spec) in enumerate(zip(names, ranges.values(), strict=True))
@@ -59,13 +81,13 @@ def sobol(
 
         def solved(inputs: dict[str, Floats]) -> Floats:
             table = {name: xr.DataArray(values, dims="sample") for name, values in inputs.items()}
-            results, counted = solve_cells(base, table, OUTPUTS)
+            results, counted = solve_cells(base, table, wanted)
             tally.add(counted)
             advance(samples)
-            return np.stack([results[name] for name in OUTPUTS])
+            return np.stack([results[name] for name in wanted])
 
         at_first, at_second = solved(first), solved(second)
-        estimator = _Estimator(at_first, at_second)
+        estimator = _Estimator(at_first, at_second, scrambles)
         indices, flips = [], {}
         for name in names:
             mixed = solved(first | {name: second[name]})
@@ -76,7 +98,8 @@ def sobol(
 
     dims = ("output", "parameter")
     study = xr.Dataset(
-        coords={"output": list(OUTPUTS), "parameter": list(names)}, attrs=provenance(base)
+        coords={"output": list(wanted), "parameter": list(names)},
+        attrs=provenance(base, kind=ResultKind.SOBOL),
     )
     for order, (index, error) in zip(
         ("first_order", "total_order"), np.stack(indices, -1), strict=True
@@ -90,13 +113,17 @@ def sobol(
                 {"long_name": f"{title}, {end} end", "units": "1"},
             )
     described = "; ".join(
-        f"{name}: {_described(spec)}" for name, spec in zip(names, ranges.values(), strict=True)
+        f"{name}: {_described(name, spec)}"
+        for name, spec in zip(names, ranges.values(), strict=True)
     )
-    return study.assign_attrs(samples=samples, seed=seed, confidence=confidence, ranges=described)
+    return witnessed(study).assign_attrs(
+        samples=samples, seed=seed, confidence=confidence, ranges=described
+    )
 
 
 class _Estimator:
-    def __init__(self, at_first: Floats, at_second: Floats) -> None:
+    def __init__(self, at_first: Floats, at_second: Floats, scrambles: int) -> None:
+        self.scrambles = scrambles
         mean = (at_first + at_second).mean(1, keepdims=True) / 2
         self.at_first, self.centred_second = at_first, at_second - mean
         squares = ((at_first - mean) ** 2 + self.centred_second**2) / 2
@@ -112,37 +139,45 @@ class _Estimator:
         for terms in (self.centred_second * change, change * change / 2):
             terms = terms * self.per_variance
             index = terms.mean(1)
-            found.append(
-                [index, (terms - index[:, None] * self.squares).std(1) / np.sqrt(terms.shape[1])]
-            )
+            influence = terms - index[:, None] * self.squares
+            by_scramble = influence.reshape(len(index), self.scrambles, -1).mean(2)
+            found.append([index, by_scramble.std(1, ddof=1) / np.sqrt(self.scrambles)])
         return np.array(found)
 
 
+def _inverse(spec: Any) -> Any:
+    return getattr(spec, "ppf", None) or getattr(spec, "icdf", None)
+
+
 def _quantiles(name: str, spec: Any, unit: Floats) -> Floats:
-    try:
-        if inverse := getattr(spec, "ppf", None) or getattr(spec, "icdf", None):
-            values = np.asarray(inverse(unit), float)
-            if not np.isfinite(values).all():
-                raise ValueError
+    if not _inverse(spec):
+        low, high = _ends(name, spec)
+        return low + (high - low) * unit
+    with suppress(TypeError, ValueError):
+        if np.isfinite(values := np.asarray(_inverse(spec)(unit), float)).all():
             return values
-        low, high = map(float, spec)
-    except (TypeError, ValueError):
+    raise InputError(f"The range of {name} must be a SciPy distribution with valid parameters.")
+
+
+def _ends(name: str, spec: Any) -> tuple[float, float]:
+    ends = in_own_units(name, spec)
+    if ends is None or ends.shape != (2,):
         raise InputError(
-            f"The range of {name} is {spec!r}, but must be (low, high) or a SciPy distribution "
-            "with valid parameters."
-        ) from None
+            f"The range of {name} is {spec!r}, but must be (low, high) or a SciPy distribution."
+        )
+    low, high = ends
     if not -np.inf < low <= high < np.inf:
         raise InputError(
             f"The range of {name} is ({low:g}, {high:g}), but must be finite with its low end "
             "first."
         )
-    return low + (high - low) * unit
+    return low, high
 
 
-def _described(spec: Any) -> str:
+def _described(name: str, spec: Any) -> str:
     if hasattr(spec, "dist"):
         return f"{spec.dist.name}{spec.args}{spec.kwds or ''}"
-    return str(spec) if hasattr(spec, "icdf") or hasattr(spec, "ppf") else "{} to {}".format(*spec)
+    return str(spec) if _inverse(spec) else "{:.12g} to {:.12g}".format(*_ends(name, spec))
 
 
 def _blame(flips: dict[str, int]) -> str:

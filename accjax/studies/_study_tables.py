@@ -8,8 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from accjax._output import TABLE_FORMATS, PathLike, whole_file, without_formulas, writable
-from accjax.engine import results_frame, save_results
-from accjax.studies._one_at_a_time import ARROWS
+from accjax.engine import (
+    ResultKind,
+    as_results,
+    kind_of_result,
+    results_frame,
+    save_results,
+    without_false_record,
+)
+from accjax.studies._one_at_a_time import ARROWS, table_rows
 
 _LATEX = str.maketrans(
     {c: f"\\{c}" for c in "&%$#_{}"}
@@ -23,50 +30,60 @@ def save_table(study: xr.Dataset, path: PathLike) -> None:
     """Write any study or sweep to `.csv`, `.md`, `.tex` or `.nc`, whole or not at all."""
     target = writable(path, TABLE_FORMATS)
     suffix = target.suffix.lower()
-    if suffix == ".nc" or (suffix == ".csv" and "trend" not in study):
-        save_results(study if suffix == ".nc" else _tabular(study), target)
-        return
-    if suffix == ".csv":
-        text = without_formulas(_with_trends(study, arrows=False)).to_csv(
-            index=False, lineterminator="\n"
-        )
+    study = as_results(study)
+    if suffix == ".nc":
+        save_results(without_false_record(study), target)
+    elif suffix == ".csv" and not _has_trends(study):
+        save_results(_tabular(study), target)
     else:
-        text = (_markdown if suffix == ".md" else _latex)(study_frame(study).map(cell_text))
-    with whole_file(target) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        with whole_file(target) as scratch:
+            scratch.write_text(_text(study, suffix), encoding="utf-8")
+
+
+def _text(study: xr.Dataset, suffix: str) -> str:
+    if suffix == ".csv":
+        table = without_formulas(_with_trends(study, arrows=False))
+        return str(table.to_csv(index=False, lineterminator="\n"))
+    return (_markdown if suffix == ".md" else _latex)(study_frame(study).map(cell_text))
+
+
+def _has_trends(study: xr.Dataset) -> bool:
+    is_whole = {"trend", "at_base", "status"} <= {*study.data_vars}
+    return kind_of_result(study) == ResultKind.ONE_AT_A_TIME and is_whole
 
 
 def _tabular(study: xr.Dataset) -> xr.Dataset:
     """A fit without its data and covariances, which would multiply the rows."""
-    return (
-        study.drop_dims(["observation", "other_parameter"], errors="ignore")
-        if "estimate" in study
-        else study
-    )
+    if kind_of_result(study) not in (ResultKind.DEMAND_FIT, ResultKind.CALIBRATION):
+        return study
+    brief = study.drop_dims(["observation", "other_parameter"], errors="ignore")
+    return brief if brief.data_vars else study
 
 
 def study_frame(study: xr.Dataset) -> pd.DataFrame:
-    return _with_trends(study, arrows=True) if "trend" in study else results_frame(_tabular(study))
+    return (
+        _with_trends(study, arrows=True) if _has_trends(study) else results_frame(_tabular(study))
+    )
 
 
 def _with_trends(study: xr.Dataset, arrows: bool) -> pd.DataFrame:
     """As the paper's Table 2: each parameter's rows, then a row of trends."""
-    outputs, rows = study.output.values.tolist(), []
-    for name in study.parameter.values:
-        part = study.sel(parameter=name)
-        steps = results_frame(part[[*outputs, "status"]])
-        rows += steps.loc[
-            part.status.values > 0, ["parameter", "value", *outputs, "status"]
-        ].values.tolist()
-        rows.append([name, "trend", *(ARROWS[t] if arrows else t for t in part.trend.values), ""])
-    return pd.DataFrame(rows, columns=["parameter", "value", *outputs, "status"])
+    steps, trends = table_rows(study)
+    keys, rows = [*trends.columns[:-3]], []
+    for key, found in trends.groupby(keys, sort=False):
+        words = dict(zip(found.output, found.trend.replace(ARROWS if arrows else {}), strict=True))
+        rows += steps[(steps[keys] == found[keys].iloc[0]).all(axis=1)].values.tolist()
+        rows.append(
+            [*key, "trend", *(words.get(name, "") for name in steps.columns[len(keys) + 1 :])]
+        )
+    return pd.DataFrame(rows, columns=steps.columns)
 
 
 def cell_text(value: Any) -> str:
+    if pd.isna(value) is True:
+        return "n/a"
     if not isinstance(value, float | np.floating):
         return str(value)
-    if np.isnan(value):
-        return "n/a"
     return f"{value:.0f}" if 1e6 <= abs(float(value)) < 1e15 else f"{value + 0.0:.6g}"
 
 
@@ -85,7 +102,9 @@ def _latex(table: pd.DataFrame) -> str:
     def line(cells: Any) -> str:
         return " & ".join(str(cell).translate(_LATEX) for cell in cells) + " \\\\\n"
 
-    body = "".join(line(row) + ("\\hline\n" if "trend" in row[1:2] else "") for row in table.values)
+    body = "".join(
+        line(row) + ("\\hline\n" if "trend" in [*row[1:]] else "") for row in table.values
+    )
     body = body.removesuffix("\\hline\n")
     layout = "l" + "r" * (table.shape[1] - 1)
     top = f"\\begin{{tabular}}{{{layout}}}\n"
