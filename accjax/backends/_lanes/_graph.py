@@ -24,6 +24,13 @@ _ANY = "{0.name} = call i1 @llvm.vector.reduce.or({1})\n"
 Values = Sequence[Value]
 
 
+def require_supported(dtype: Any, count: int) -> None:
+    if count > MOST_VALUES:
+        raise UnsupportedError("arrays this large")
+    if dtype not in ELEMENT_TYPES:
+        raise UnsupportedError(f"numbers of type {dtype}")
+
+
 @dataclass(eq=False)
 class Scope:
     """A function, a loop or a branch. Nothing is hoisted above the depth `floor`."""
@@ -47,10 +54,7 @@ class Graph:
 
     def new(self, text: str, args: Values, dtype: Any, scope: Scope | None = None) -> Value:
         number = next(self._numbers)
-        if number > MOST_VALUES:
-            raise UnsupportedError("arrays this large")
-        if dtype not in ELEMENT_TYPES:
-            raise UnsupportedError(f"numbers of type {dtype}")
+        require_supported(dtype, number)
         kind = f"<{self.lanes} x {ELEMENT_TYPES[dtype]}>"
         return Value(self, scope or self.scopes[-1], dtype, kind, f"%v{number}", text, tuple(args))
 

@@ -12,7 +12,7 @@ import numpy as np
 from accjax.backends._lanes._arrays import Array
 from accjax.backends._lanes._graph import ELEMENT_TYPES, literal
 from accjax.backends._lanes._scalars import Rule, clamp, maximum, minimum, select_n
-from accjax.backends._lanes._values import BOOL, INDEX, Value, convert, select
+from accjax.backends._lanes._values import BOOL, INDEX, UnsupportedError, Value, convert, select
 
 # Up to this many cases, a chain of selections is quicker than a gather from memory.
 MOST_SELECTED = 12
@@ -195,11 +195,18 @@ def _scatter(
     return np.array(flat).reshape(x.shape)
 
 
+def _overwrite(*arrays: Array, dimension_numbers: Any, mode: Any, update_jaxpr: Any) -> Array:
+    if update_jaxpr is not None and update_jaxpr.outvars != update_jaxpr.invars[1:]:
+        raise UnsupportedError("a scatter that applies a function")
+    x, indices, updates = arrays
+    return _scatter(_second, x, indices, updates, dimension_numbers, mode)
+
+
 RULES: dict[str, Callable[..., Array]] = {
     "dynamic_slice": _dynamic_slice,
     "dynamic_update_slice": _dynamic_update_slice,
     "gather": _gather,
-    "scatter": partial(_scatter, _second),
+    "scatter": _overwrite,
     "scatter-add": partial(_scatter, operator.add),
     "scatter-sub": partial(_scatter, operator.sub),
     "scatter-mul": partial(_scatter, operator.mul),

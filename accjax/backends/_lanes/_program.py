@@ -12,6 +12,7 @@ from jax import Array
 from accjax.backends._cache import kept
 from accjax.backends._kernel import Arrays, Inputs, Kernel, Result, tracing
 from accjax.backends._lanes import _machine
+from accjax.backends._lanes._values import UnsupportedError
 
 _IN_ORDER = -1
 
@@ -69,9 +70,14 @@ def compile_cell(
     with tracing(dtype):
         scalars = [jax.ShapeDtypeStruct((), dtype)] * inputs
         jaxpr, shapes = jax.make_jaxpr(of_cell, return_shape=True)(*scalars)
-    text = module_text(jaxpr, target.lanes(np.dtype(dtype).itemsize), target.architecture)
     results = {name: Result(s.shape, s.dtype) for name, s in sorted(shapes.items())}
-    return _machine.machine_code(text, target), results
+    try:
+        text = module_text(jaxpr, target.lanes(np.dtype(dtype).itemsize), target.architecture)
+        return _machine.machine_code(text, target), results
+    except (LookupError, TypeError, ValueError, OverflowError, RuntimeError) as error:
+        # JAX has accepted the function, so XLA can run what a rule here did not foresee.
+        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+        raise UnsupportedError(f"something in this function ({cause})") from error
 
 
 def lanes_program(kernel: Kernel) -> LanesProgram:

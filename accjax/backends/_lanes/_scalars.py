@@ -88,17 +88,15 @@ def _integer_power(x: Value, y: int) -> Value:
 
 
 def _sign(x: Value) -> Value:
-    return select(x > 0, 1, x if x.dtype.kind == "u" else select(x < 0, -1, x))
+    return select(x > 0, 1, x if x.dtype.kind == "u" else select(x < 0, -1, x * 0))
 
 
 def _next_after(x: Value, towards: Value) -> Value:
-    start, goal = in_total_order(x), in_total_order(towards)
-    # By their bits, since arithmetic would take a subnormal number for zero.
-    zero, to_zero = ((_bits(each) << 1).equals(0) for each in (x, towards))
-    outwards = (start < goal) ^ (_bits(x) < 0)
-    moved = bitcast(_bits(x) + select(outwards, start.like(1), -1), x.dtype)
-    moved = select(zero, intrinsic("copysign", bitcast(start.like(1), x.dtype), towards), moved)
-    moved = select(start.equals(goal) | (zero & to_zero), towards, moved)
+    bits = _bits(x)
+    outwards = (in_total_order(x) < in_total_order(towards)) ^ (bits < 0)
+    moved = bitcast(bits + select(outwards, bits.like(1), -1), x.dtype)
+    least = intrinsic("copysign", bitcast(bits.like(1), x.dtype), towards)
+    moved = select(x.equals(towards), towards, select((bits << 1).equals(0), least, moved))
     return select(x.differs(x) | towards.differs(towards), math.nan, moved)
 
 

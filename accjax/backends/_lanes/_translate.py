@@ -14,7 +14,7 @@ from jax.extend.core import Literal
 
 from accjax.backends._lanes import _arrays, _indexing, _scalars
 from accjax.backends._lanes._arrays import Array, each
-from accjax.backends._lanes._graph import ELEMENT_TYPES, MOST_VALUES, Graph, Values
+from accjax.backends._lanes._graph import Graph, Values, require_supported
 from accjax.backends._lanes._values import BOOL, UnsupportedError, Value, select
 
 # A scan of at most this many operations in all is written out.
@@ -77,8 +77,7 @@ class Translator:
         self.graph, self.survey = graph, survey
 
     def constants(self, numbers: Any, dtype: Any) -> Array:
-        if dtype not in ELEMENT_TYPES:
-            raise UnsupportedError(f"numbers of type {dtype}")
+        require_supported(dtype, np.size(numbers))
         return each(partial(self.graph.constant, dtype=dtype), np.asarray(numbers, dtype))
 
     def run(self, closed: Any, arguments: Arrays) -> list[Array]:
@@ -101,8 +100,8 @@ class Translator:
     def _apply(self, equation: Any, args: Arrays) -> Sequence[Any]:
         name, params = equation.primitive.name, equation.params
         outputs = [variable.aval for variable in equation.outvars]
-        if any(getattr(output, "size", 0) > MOST_VALUES for output in outputs):
-            raise UnsupportedError("arrays this large")
+        for output in outputs:
+            require_supported(output.dtype, output.size)
         if rule := _scalars.RULES.get(name) or _ARRAY_RULES.get(name):
             wanted = {key: params[key] for key in params if key in _keywords(rule)}
             if name in _scalars.RULES:

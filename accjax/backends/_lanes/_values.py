@@ -107,8 +107,8 @@ def intrinsic(name: str, *args: Value, fold: Callable[..., Any] | None = None) -
 
 
 def binary(name: str, a: Value, b: Value) -> Value:
-    fold, *by_kind = _INSTRUCTIONS[name]
     kind = a.dtype.kind
+    fold, *by_kind = _INSTRUCTIONS["or" if name == "add" and kind == "b" else name]
     if name in _COMMUTATIVE and (a.constant is not None, a.name) > (b.constant is not None, b.name):
         a, b = b, a
     if b.constant is not None:
