@@ -162,16 +162,14 @@ def test_rarer_functions_come_from_the_c_library():
         assert_allclose(values, list(map(function, *arguments.get(name, [x]))), rtol=2e-15)
 
 
-def test_integers_never_trap():
+@pytest.mark.parametrize("dtype", ["uint32", "int32", "int64"])
+def test_integers_never_trap(dtype):
     def function(x, y):
-        found = {}
-        for dtype in ("uint32", "int32", "int64"):
-            a, b = (each.astype(jnp.int64).astype(dtype) for each in (x, y))
-            rules = named("add sub mul div rem min max lt le bitwise_xor bitwise_and", a, b)
-            rules |= named("shift_left shift_right_logical shift_right_arithmetic", a, b)
-            rules |= named("neg sign bitwise_not", a) | {"abs": abs(a), "float": a.astype(float)}
-            found |= {f"{dtype} {name}": value for name, value in rules.items()}
-        return found
+        a, b = x.astype(dtype), y.astype(dtype)
+        found = named("add sub mul div rem min max lt le bitwise_xor bitwise_and", a, b)
+        found |= named("shift_left shift_right_logical shift_right_arithmetic", a, b)
+        found |= named("neg sign bitwise_not", a)
+        return found | {"abs": abs(a), "float": a.astype(float), "byte": a.astype(jnp.int8)}
 
     edges = np.array([-(2.0**63), -(2**31), -128, -7, -1, 0, 1, 3, 8, 32, 64, 127, 255])
     assert_agree(function, edges[:, None], edges[None, :])

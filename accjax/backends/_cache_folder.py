@@ -15,7 +15,7 @@ def keep_programs_in(folder: Path | None) -> None:
     _chosen[:] = [folder]
 
 
-def _usual_folder() -> Path | None:
+def usual_cache_folder() -> Path | None:
     if os.environ.get("ACCJAX_NO_CACHE", "").lower() not in ("", "0", "false", "no", "off"):
         return None
     named = os.environ.get("ACCJAX_CACHE_DIR") or platformdirs.user_cache_dir("accjax")
@@ -24,7 +24,7 @@ def _usual_folder() -> Path | None:
 
 def private_folder() -> Path | None:
     with suppress(OSError, RuntimeError):
-        if folder := _chosen[0] if _chosen else _usual_folder():
+        if folder := _chosen[0] if _chosen else usual_cache_folder():
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if is_private(folder):
                 return folder

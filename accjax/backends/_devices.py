@@ -34,11 +34,11 @@ def find_devices(choice: DeviceChoice) -> list[Any]:
         raise InputError(f"There is no device {choice!r}. JAX sees: {seen}.{advice}") from error
 
 
-def feeders(devices: list[Any], threads: int | None = None) -> list[Any]:
+def feeders(devices: list[Any]) -> list[Any]:
     """The device of each thread: a thread to a core, or two to an accelerator to keep it busy."""
     on_cpu = all(device.platform == "cpu" for device in devices)
     usual = max(usable_cores(), len(devices)) if on_cpu else 2 * len(devices)
-    return [devices[turn % len(devices)] for turn in range(chosen_threads(threads) or usual)]
+    return [devices[turn % len(devices)] for turn in range(chosen_threads() or usual)]
 
 
 def require_unforked() -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from accjax.backends._own_laws import keyed
+from accjax.backends._own_laws import is_keyed, keyed
 from accjax.backends._settings import chosen_backend
 from accjax.model import Choices, Parameters, has_own_laws
 from accjax.scenario import FIELDS
@@ -37,7 +37,7 @@ class Kernel:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "backend", chosen_backend(self.backend))
-        if has_own_laws(self.choices) and not self.careful:
+        if not is_keyed(self.choices):
             with tracing("float64"):
                 object.__setattr__(self, "choices", keyed(self.choices))
 

@@ -5,6 +5,7 @@ cache of programs, JAX's included, would otherwise answer with their old values.
 """
 
 import hashlib
+import re
 import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from accjax._errors import InputError
 from accjax.model import Choices, Parameters
 from accjax.scenario import FIELDS
 
+_ADDRESS = re.compile(r"0x[0-9a-fA-F]+")
 _ARGUMENTS = {"demand": "price", "deterioration": "t"}
 
 
@@ -27,6 +29,8 @@ class KeyedLaw:
 
     function: Callable[[Array, Any], Array] = field(compare=False, repr=False)
     digest: str
+    # Of what no trace can show, such as a callback. They hold in this process alone.
+    addresses: tuple[str, ...]
 
     def __call__(self, argument: Array, p: Any) -> Array:
         return self.function(argument, p)
@@ -37,6 +41,10 @@ def keyed(choices: Choices) -> Choices:
     demand, deterioration, formulation = choices
     own = _over_own_laws(choices, _keyed_law)
     return own.get("demand", demand), own.get("deterioration", deterioration), formulation
+
+
+def is_keyed(choices: Choices) -> bool:
+    return all(isinstance(law, KeyedLaw) for law in choices if callable(law))
 
 
 def trace_own_laws(choices: Choices) -> dict[str, Any]:
@@ -71,7 +79,9 @@ def _keyed_law(name: str, law: Callable[[Array, Any], Array], p: Any) -> KeyedLa
         # The rule for the derivative may read something that the value does not.
         slope = jax.make_jaxpr(lambda *both: jax.jvp(function, both, both))(1.0, p)
         words += _words(slope)
-    return KeyedLaw(function, hashlib.sha256("\n".join(words).encode()).hexdigest())
+    text = "\n".join(words)
+    digest = hashlib.sha256(_ADDRESS.sub("", text).encode()).hexdigest()
+    return KeyedLaw(function, digest, tuple(_ADDRESS.findall(text)))
 
 
 def _words(closed: Any) -> Iterator[str]:

@@ -1,9 +1,10 @@
-"""The back end and the threads of a call that names none. Needs no JAX."""
+"""Which back end computes, and on how many threads. Needs no JAX."""
 
 import math
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from numbers import Integral
 
@@ -11,29 +12,31 @@ from accjax._cgroups import own_cgroups
 from accjax._errors import InputError, unknown
 
 BACKENDS = ("lanes", "xla")
-_backend: str | None = None
-_threads: int | None = None
+_asked: ContextVar[tuple[str | None, int | None]] = ContextVar("asked", default=(None, None))
 
 
-def compute_with(backend: str | None, threads: int | None) -> None:
-    """Choose for the whole process, ahead of ACCJAX_BACKEND and ACCJAX_THREADS."""
-    global _backend, _threads
-    _backend = _threads = None
-    _backend, _threads = chosen_backend(backend), chosen_threads(threads)
+@contextmanager
+def computing(backend: str | None, threads: int | None) -> Iterator[None]:
+    """Choose for the calls within. What is left out stays as it was."""
+    token = _asked.set((chosen_backend(backend), chosen_threads(threads)))
+    try:
+        yield
+    finally:
+        _asked.reset(token)
 
 
-def chosen_backend(backend: str | None) -> str | None:
+def chosen_backend(backend: str | None = None) -> str | None:
     what = "backend"
-    if backend is None and (backend := _backend) is None:
+    if backend is None and (backend := _asked.get()[0]) is None:
         what, backend = "ACCJAX_BACKEND", os.environ.get("ACCJAX_BACKEND") or None
     if backend is not None and backend not in BACKENDS:
         raise unknown(what, backend, BACKENDS)
     return backend
 
 
-def chosen_threads(threads: object) -> int | None:
+def chosen_threads(threads: object = None) -> int | None:
     what = "threads"
-    if threads is None and (threads := _threads) is None:
+    if threads is None and (threads := _asked.get()[1]) is None:
         what, text = "ACCJAX_THREADS", os.environ.get("ACCJAX_THREADS", "")
         threads = int(text) if text.isdecimal() else text or None
     if threads is None:
@@ -45,7 +48,7 @@ def chosen_threads(threads: object) -> int | None:
 
 def usable_cores() -> int:
     """As many threads as were asked for, or else as machine, container and job allow."""
-    if threads := chosen_threads(None):
+    if threads := chosen_threads():
         return threads
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([allowed or 1, *_cgroup_cores(), *_slurm_cores()])

@@ -5,18 +5,16 @@ import os
 import re
 import sys
 import warnings
-from pathlib import Path
 from typing import Annotated, Any
 
-import platformdirs
 import typer
 
 from accjax._errors import InputError, InputWarning
 from accjax._version import __version__
-from accjax.backends import keep_programs_in
+from accjax.backends import computing, keep_programs_in, usual_cache_folder
 from accjax.cli import _catalogue, _fit, _paper, _plot, _sensitivity, _solve, _sweep
 from accjax.cli._console import note
-from accjax.cli._options import PARAMETER_HELP
+from accjax.cli._options import PARAMETER_HELP, option
 
 # How XLA and Python's threads report it.
 _OUT_OF_MEMORY = "RESOURCE_EXHAUSTED|Out of memory|can't start new thread"
@@ -52,6 +50,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _common(
+    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
@@ -62,10 +61,29 @@ def _common(
             "--no-cache", envvar="ACCJAX_NO_CACHE", help="Neither read nor keep compiled programs."
         ),
     ] = False,
+    backend: Annotated[
+        str | None, option("--backend", "NAME", "lanes, the default on a CPU, or xla.")
+    ] = None,
+    threads: Annotated[
+        int | None, option("--threads", "N", "Threads to compute on. By default one for each core.")
+    ] = None,
 ) -> None:
     """Optimal prices and order cycles for perishable goods."""
-    folder = os.environ.get("ACCJAX_CACHE_DIR") or platformdirs.user_cache_dir("accjax")
-    keep_programs_in(None if no_cache else Path(folder))
+    keep_programs_in(None if no_cache else usual_cache_folder())
+    context.with_resource(computing(backend, threads))
+
+
+def _common_options_first(words: list[str]) -> list[str]:
+    """People put them after the subcommand as often as before it."""
+    common, others, rest = [], [], iter(words)
+    for word in rest:
+        if word in ("--backend", "--threads"):
+            common += word, next(rest, "")
+        elif word.partition("=")[0] in ("--backend", "--threads", "--no-cache"):
+            common.append(word)
+        else:
+            others.append(word)
+    return common + others
 
 
 def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
@@ -83,8 +101,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = _show_warning
         try:
-            # People put --no-cache after the subcommand as often as before it.
-            app(sorted(words, key=lambda word: word != "--no-cache"), prog_name="accjax")
+            app(_common_options_first(words), prog_name="accjax")
         except (InputError, OSError) as error:
             note(f"error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)

@@ -5,6 +5,7 @@ import importlib
 import itertools
 import logging
 import math
+import os
 import pickle
 import threading
 import time
@@ -13,20 +14,18 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from accjax._errors import InputError, warn
-from accjax.backends import DeviceChoice, Kernel, find_devices
+from accjax.backends import DeviceChoice, Kernel, find_devices, shipped, unshipped
 from accjax.engine._blocks import Block, Store, compute_block
 from accjax.engine._grid import Cells
 from accjax.engine._runner import Feeder
 from accjax.engine._tally import Tally
-from accjax.model import Choices
 
 try:
-    import cloudpickle
     import distributed
 except ImportError as error:
     raise InputError(
@@ -125,20 +124,16 @@ def _failures_explained(client: Any) -> Iterator[None]:
         ) from None
 
 
-@lru_cache(maxsize=16)
-def _kernel_from(pickled: bytes) -> tuple[Kernel, tuple[Choices, ...]]:
-    """The same bytes give the same function objects, so a worker compiles them once."""
-    return cloudpickle.loads(pickled)  # type: ignore[no-any-return]
-
-
 def _task(
     pickled: bytes, cells: Cells, store: Store, block: Block, device: str | None
 ) -> tuple[int, Tally, float]:
+    # Otherwise the first worker on a GPU claims 75% of its memory, and the second fails.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     devices = find_devices(device)
     with _unpickling:
-        kernel, variants = _kernel_from(pickled)
-    cells = replace(cells, variants=variants)
-    feeder = Feeder(kernel, devices[next(_turns) % len(devices)])
+        kernel, *variants = unshipped(pickled)
+    cells = replace(cells, variants=tuple(each.choices for each in variants))
+    feeder = Feeder(kernel, devices[next(_turns) % len(devices)], cells.size)
     start = time.perf_counter()
     store.commit(store.stage(block, compute_block(feeder, cells, store)))
     return cells.size, feeder.tally, time.perf_counter() - start
@@ -162,7 +157,8 @@ def share_out(
     device: DeviceChoice,
     advance: Callable[[int], Any],
 ) -> Tally:
-    pickled, run, tally = cloudpickle.dumps((kernel, cells.variants)), uuid.uuid4().hex, Tally()
+    pickled = shipped([kernel, *(replace(kernel, choices=each) for each in cells.variants)])
+    run, tally = uuid.uuid4().hex, Tally()
     cells = replace(cells, variants=())
     call, seconds_each = _where_software_matches(), math.inf
     running: set[Any] = set()

@@ -14,6 +14,7 @@ from accjax.engine._axes import Coords
 from accjax.engine._grid import Grid
 from accjax.engine._labels import ResultKind, describe, provenance
 from accjax.engine._runner import Arrays, float_type
+from accjax.engine._tally import Tally
 from accjax.scenario import RESULTS
 
 _MANY_LABELS = 2**20
@@ -37,6 +38,7 @@ def grid_provenance(grid: Grid, dtype: str, kind: ResultKind) -> dict[str, Any]:
 def labelled(
     grid: Grid,
     results: Arrays,
+    tally: Tally,
     dtype: str,
     kind: ResultKind,
     inner: Mapping[str, Sequence[str]] | None = None,
@@ -51,7 +53,7 @@ def labelled(
     coords = _copied(grid.coords) | {
         name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()
     }
-    return xr.Dataset(variables, coords, grid_provenance(grid, dtype, kind))
+    return xr.Dataset(variables, coords, grid_provenance(grid, dtype, kind) | tally.record())
 
 
 def _copied(coords: Coords) -> Coords:

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from accjax._errors import InputError, warn
-from accjax.backends import DeviceChoice, find_devices
+from accjax.backends import DeviceChoice, computing, find_devices
 from accjax.engine._axes import Axes, axis_name, is_input
 from accjax.engine._bare import DECISIONS, policy_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names
@@ -29,6 +29,8 @@ def evaluate(
     derivatives: bool = True,
     dtype: Any = "float64",
     device: DeviceChoice = None,
+    backend: str | None = None,
+    threads: int | None = None,
 ) -> xr.Dataset:
     """Profit, each cash flow, and the gradient and Hessian in (price, cycle_time).
 
@@ -43,6 +45,8 @@ def evaluate(
         derivatives: Whether to compute "gradient" and "hessian".
         dtype: As in `sweep`.
         device: As in `sweep`.
+        backend: As in `sweep`.
+        threads: As in `sweep`.
     """
     given = dict(axes or {})
     for name, values in zip(DECISIONS, (price, cycle_time), strict=True):
@@ -56,9 +60,10 @@ def evaluate(
         raise InputError(f"regime is {regime!r}, but must be 1, 2, 3 or 4.")
     grid = policy_grid(base, given, regime or ANY_REGIME)
     cells = grid.cells
-    kernel = kernel_for("books", grid, dtype, bool(derivatives))
-    require_room(cells.size, 150)
-    results, tally = run(kernel, cells, find_devices(device))
+    with computing(backend, threads):
+        kernel = kernel_for("books", grid, dtype, bool(derivatives))
+        require_room(cells.size, 150)
+        results, tally = run(kernel, cells, find_devices(device))
     results["valid"] = results.pop("status") == Status.OPTIMAL
     if "price" in grid.axes:
         del results["price"]
@@ -81,7 +86,7 @@ def evaluate(
         raise InputError(f"At {values}: {' '.join(reasons)}")
     if reasons:
         warn(f"{tally.statuses.total():,} of {cells.size:,} cells are invalid. {' '.join(reasons)}")
-    return labelled(grid, results, kernel.dtype, ResultKind.EVALUATION, inner)
+    return labelled(grid, results, tally, kernel.dtype, ResultKind.EVALUATION, inner)
 
 
 def policy_grid(base: Scenario, axes: Axes, regime: Any) -> Grid:

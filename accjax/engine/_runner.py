@@ -183,10 +183,9 @@ def run(
     names: Iterable[str] | None = None,
     chunk_size: int | None = None,
     progress: bool | None = None,
-    threads: int | None = None,
 ) -> tuple[Arrays, Tally]:
     """The kernel's results in memory, with the grid's dimensions last."""
-    size, places = cells.size, feeders(devices, threads)
+    size, places = cells.size, feeders(devices)
     team = [Feeder(kernel, places[0], size)]
     tile, capacity = team[0].program.tile, team[0].program.capacity
     # Several pieces to a thread, in whole tiles, since some cells take longer than others.

@@ -48,7 +48,7 @@ def stream(
         team = (
             []
             if client is not None
-            else [Feeder(kernel, each) for each in threads[: missing.sum()]]
+            else [Feeder(kernel, each, left) for each in threads[: missing.sum()]]
         )
         tally = Tally()
         with progress_bar(total, total - left, progress) as advance:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from accjax._errors import InputError
 from accjax._output import SAVED_AS, PathLike, writable
-from accjax.backends import DeviceChoice, find_devices
+from accjax.backends import DeviceChoice, computing, find_devices
 from accjax.engine._axes import Axes, Coords
 from accjax.engine._bare import optimum_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names
@@ -42,11 +42,12 @@ def solve(
     variables: Iterable[str] | None = None,
     dtype: Any = "float64",
     device: DeviceChoice = None,
+    backend: str | None = None,
 ) -> xr.Dataset:
     """The best price and cycle time, and what follows from them, as a 0-d dataset.
 
     With `by_regime`, each PTP_i's own optimum along the dimension "candidate" (1 to 4).
-    A regime that has no interval in this scenario is `invalid`. `variables` is as in `sweep`.
+    A regime that has no interval in this scenario is `invalid`. The rest is as in `sweep`.
     """
     grid = optimum_grid(scenario, None)
     if by_regime:
@@ -57,9 +58,10 @@ def solve(
         cells = Cells(regimes.shape, optimum_inputs(grid.cells.inputs, regimes))
         grid = replace(grid, dims=("candidate",), coords=coords, cells=cells)
     names = chosen_results(variables)
-    kernel = kernel_for("optima", grid, dtype, usual_results_and(names))
-    results, _ = run(kernel, grid.cells, find_devices(device), names=names, progress=False)
-    return labelled(grid, results, kernel.dtype, ResultKind.OPTIMUM)
+    with computing(backend, threads=1):
+        kernel = kernel_for("optima", grid, dtype, usual_results_and(names))
+        results, tally = run(kernel, grid.cells, find_devices(device), names=names, progress=False)
+    return labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
 
 
 def sweep(
@@ -73,6 +75,8 @@ def sweep(
     chunk_size: int | None = None,
     dtype: Any = "float64",
     device: DeviceChoice = None,
+    backend: str | None = None,
+    threads: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """Solve every cell of a grid. Cells without an optimum get a status, and a warning says why.
@@ -90,35 +94,40 @@ def sweep(
         chunk_size: The most cells in one piece of work, and in one chunk of a new store.
         dtype: "float64" or "float32".
         device: "cpu", "gpu", "gpu:1", or JAX devices. By default all that JAX sees.
+        backend: "lanes", the default on a CPU, or "xla".
+        threads: How many threads compute. By default one for each core that this process may use.
         progress: Whether to show a bar on stderr. By default, on long runs.
     """
     grid = optimum_grid(base, axes)
     names = chosen_results(variables)
-    kernel = kernel_for("optima", grid, dtype, names)
-    types = {name: RESULTS[name].dtype(kernel.dtype) for name in names}
-    require_free_names(grid, types)
-    if chunk_size is not None:
-        chunk_size = whole_number("chunk_size", chunk_size)
-    path = None if out is None else writable(out, [".zarr", *SAVED_AS])
-    if path is not None and path.suffix.lower() == ".zarr":
-        from accjax.engine._stream import stream
+    with computing(backend, threads):
+        kernel = kernel_for("optima", grid, dtype, names)
+        types = {name: RESULTS[name].dtype(kernel.dtype) for name in names}
+        require_free_names(grid, types)
+        if chunk_size is not None:
+            chunk_size = whole_number("chunk_size", chunk_size)
+        path = None if out is None else writable(out, [".zarr", *SAVED_AS])
+        if path is not None and path.suffix.lower() == ".zarr":
+            from accjax.engine._stream import stream
 
-        return stream(kernel, grid, types, path, overwrite, client, chunk_size, device, progress)
-    if client is not None:
-        raise InputError('A cluster writes its results to a store. Give out="study.zarr" too.')
-    bytes_per_cell = sum(np.dtype(each).itemsize for each in types.values())
-    require_room(grid.cells.size, bytes_per_cell)
-    if path is not None and path.suffix.lower() == ".nc":
-        require_room_for_netcdf(grid.cells.size * bytes_per_cell, in_memory=False)
-    results, tally = run(
-        kernel,
-        grid.cells,
-        find_devices(device),
-        names=types,
-        chunk_size=chunk_size,
-        progress=progress,
-    )
-    dataset = labelled(grid, results, kernel.dtype, ResultKind.OPTIMUM)
+            return stream(
+                kernel, grid, types, path, overwrite, client, chunk_size, device, progress
+            )
+        if client is not None:
+            raise InputError('A cluster writes its results to a store. Give out="study.zarr" too.')
+        bytes_per_cell = sum(np.dtype(each).itemsize for each in types.values())
+        require_room(grid.cells.size, bytes_per_cell)
+        if path is not None and path.suffix.lower() == ".nc":
+            require_room_for_netcdf(grid.cells.size * bytes_per_cell, in_memory=False)
+        results, tally = run(
+            kernel,
+            grid.cells,
+            find_devices(device),
+            names=types,
+            chunk_size=chunk_size,
+            progress=progress,
+        )
+    dataset = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
     if path is not None:
         save_results(dataset, path)
     tally.warn(grid.cells.size)

@@ -27,6 +27,10 @@ class Tally:
         self.examples = other.examples | self.examples
         self.backends |= other.backends
 
+    def record(self) -> dict[str, str]:
+        """The attribute of a result that says which back end ran."""
+        return {"backend": ", ".join(sorted(self.backends))}
+
     def count(self, status: NDArray[Any], invalid: Cells, kernel: Kernel) -> None:
         """`invalid` holds the inputs of those cells whose status says so."""
         failed = status[status != Status.OPTIMAL.value]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from accjax._errors import InputError, warn
 from accjax._output import PathLike, is_same_file, writable
+from accjax.backends import computing
 from accjax.files import (
     PARAMETER_SPELLINGS,
     Column,
@@ -75,6 +76,8 @@ def catalogue(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    backend: str | None = None,
+    threads: int | None = None,
 ) -> pd.DataFrame:
     """Solve each row as a product, and return the rows with their plan.
 
@@ -86,8 +89,11 @@ def catalogue(
         decimal: "." or ",", where the file does not make it plain.
         encoding: A CSV file's code page, where the guess is wrong.
         sheet: The workbook's sheet, where it has several tables.
+        backend: As in `sweep`.
+        threads: As in `sweep`.
     """
-    plan = make_plan(products, base, out, columns, decimal, encoding, sheet)
+    with computing(backend, threads):
+        plan = make_plan(products, base, out, columns, decimal, encoding, sheet)
     failed = np.flatnonzero(plan.added["status"] != "optimal")
     if failed.size:
         first = f"{plan.table.at(failed[0])}: {plan.added['note'].iloc[failed[0]]}"

@@ -64,7 +64,7 @@ def one_at_a_time(
     dims = ("parameter", "step")
     table = xr.Dataset(
         coords={"parameter": list(steps), "output": list(wanted), "value": (dims, tried)},
-        attrs=provenance(base, kind=ResultKind.ONE_AT_A_TIME),
+        attrs=provenance(base, kind=ResultKind.ONE_AT_A_TIME) | tally.record(),
     )
     for name, flat in results.items():
         padded = np.full(shape, np.nan if flat.dtype.kind == "f" else 0, flat.dtype)

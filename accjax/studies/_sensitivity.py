@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError
-from accjax.backends import DeviceChoice, find_devices
+from accjax.backends import DeviceChoice, computing, find_devices
 from accjax.engine import (
     Axes,
     ResultKind,
@@ -35,13 +35,15 @@ def sensitivity(
     parameters: Iterable[str] | None = None,
     dtype: Any = "float64",
     device: DeviceChoice = None,
+    backend: str | None = None,
+    threads: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """ "derivative" and "elasticity" over ("output", "parameter"), at a scenario or over a grid.
 
     They follow the optimum as it moves, on a bound too. An elasticity is NaN where the output
     is 0 or the parameter is infinite. A rise in a payment share comes out of the cash share.
-    `axes`, `dtype`, `device` and `progress` are as in `sweep`.
+    `axes`, `dtype`, `device`, `backend`, `threads` and `progress` are as in `sweep`.
     """
     grid = optimum_grid(base, axes)
     wanted = chosen_outputs(outputs)
@@ -52,10 +54,17 @@ def sensitivity(
     require_free_names(
         grid, ["output", "parameter", "derivative", "elasticity", "value", "status", "regime"]
     )
-    kernel = kernel_for("optimum_derivatives", grid, dtype, wanted, moved)
-    require_room(grid.cells.size, 2 * np.dtype(kernel.dtype).itemsize * len(wanted) * len(moved))
-    results, tally = run(kernel, grid.cells, find_devices(device), progress=progress)
+    with computing(backend, threads):
+        kernel = kernel_for("optimum_derivatives", grid, dtype, wanted, moved)
+        each = 2 * np.dtype(kernel.dtype).itemsize * len(wanted) * len(moved)
+        require_room(grid.cells.size, each)
+        results, tally = run(kernel, grid.cells, find_devices(device), progress=progress)
     tally.warn(grid.cells.size)
     return labelled(
-        grid, results, kernel.dtype, ResultKind.DERIVATIVES, {"output": wanted, "parameter": moved}
+        grid,
+        results,
+        tally,
+        kernel.dtype,
+        ResultKind.DERIVATIVES,
+        {"output": wanted, "parameter": moved},
     )

@@ -16,6 +16,7 @@ from scipy import stats
 
 from accjax._confidence import normal_quantile
 from accjax._errors import InputError
+from accjax.backends import computing
 from accjax.engine import (
     ResultKind,
     Tally,
@@ -43,12 +44,15 @@ def sobol(
     samples: int = 2**14,
     seed: int = 0,
     confidence: float = 0.95,
+    backend: str | None = None,
+    threads: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """ "first_order" and "total_order" over ("output", "parameter"), each with "_low" and "_high".
 
     `ranges` gives each parameter a (low, high) pair or a SciPy distribution. The study solves
     samples × (parameters + 2) scenarios, and refuses to answer if any has no optimum.
+    `backend`, `threads` and `progress` are as in `sweep`.
     """
     if not isinstance(ranges, Mapping):
         raise InputError(f"ranges must map parameters to ranges, not be a {type(ranges).__name__}.")
@@ -77,7 +81,7 @@ def sobol(
     )
     tally, total = Tally(), samples * (len(names) + 2)
 
-    with progress_bar(total, 0, progress) as advance:
+    with computing(backend, threads), progress_bar(total, 0, progress) as advance:
 
         def solved(inputs: dict[str, Floats]) -> Floats:
             table = {name: xr.DataArray(values, dims="sample") for name, values in inputs.items()}
@@ -99,7 +103,7 @@ def sobol(
     dims = ("output", "parameter")
     study = xr.Dataset(
         coords={"output": list(wanted), "parameter": list(names)},
-        attrs=provenance(base, kind=ResultKind.SOBOL),
+        attrs=provenance(base, kind=ResultKind.SOBOL) | tally.record(),
     )
     for order, (index, error) in zip(
         ("first_order", "total_order"), np.stack(indices, -1), strict=True

@@ -92,7 +92,7 @@ def log(x: Value, tail: Value | None = None) -> Value:
 
 def log1p(x: Value) -> Value:
     total = 1 + x
-    return select(abs(x) < 1e-100, x, log(total, (x - (total - 1)) / total))
+    return select(x.equals(0), x * 0, log(total, (x - (total - 1)) / total))
 
 
 def _long_log(x: Value) -> tuple[Value, Value]:
@@ -127,7 +127,7 @@ def power(x: Value, y: Value) -> Value:
 
 def tanh(x: Value) -> Value:
     below = expm1(-2 * abs(x))
-    return intrinsic("copysign", below / (below + 2), x)
+    return select(x.equals(0), x, intrinsic("copysign", below / (below + 2), x))
 
 
 def from_c_library(name: str, *args: Value) -> Value:
