@@ -80,7 +80,10 @@ def test_special_values_behave_as_in_jax(dtype, target):
         )
 
     def rounded(x, y):
-        return named("exp expm1 log log1p tanh logistic rsqrt", x) | {"pow": x**y, "cube": x**-3}
+        # XLA leaves powers to the C library, which does not take subnormal numbers for zero.
+        base, exponent = (jnp.where(v == 0, jnp.copysign(0.0, v), v) for v in (x, y))
+        powers = {"pow": base**exponent, "cube": x**-3}
+        return named("exp expm1 log log1p tanh logistic rsqrt", x) | powers
 
     pairs = EDGES[:, None], EDGES[None, :]
     assert_agree(exact, *pairs, dtype=dtype, target=target)
