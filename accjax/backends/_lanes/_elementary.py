@@ -127,7 +127,7 @@ def power(x: Value, y: Value) -> Value:
 
 def tanh(x: Value) -> Value:
     below = expm1(-2 * abs(x))
-    return select(x.equals(0), x, intrinsic("copysign", below / (below + 2), x))
+    return intrinsic("copysign", below / (below + 2), x)
 
 
 def from_c_library(name: str, *args: Value) -> Value:
