@@ -1,8 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= .venv-lowest
+# The oldest supported Python, since the lowest versions have no wheels for the newest.
+LOWEST_PYTHON ?= python3.11
+# Tests across the layers that compile few programs and start no cluster.
+QUICK := $(patsubst %,tests/test_%.py,cases catalogue cli numbers paper saved sweep units)
 
-.PHONY: demo test lint
+.PHONY: demo test test-quick test-lowest lint
 
 demo: $(VENV)/.installed
 	mkdir -p output
@@ -11,6 +16,13 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test-quick: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal $(QUICK)
+
+# TESTS narrows it, as in: make test-lowest TESTS=tests/test_plots.py
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -q $(or $(TESTS),-n 2 --dist worksteal)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -27,4 +39,12 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $@
+
+# Each "name>=version" in pyproject.toml is installed as name==version.
+$(LOWEST)/.installed: pyproject.toml
+	$(LOWEST_PYTHON) -m venv $(LOWEST)
+	grep -oE '"[A-Za-z][^" ]*>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' \
+		> $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install -q -c $(LOWEST)/constraints.txt -e ".[dev]"
 	touch $@

@@ -16,7 +16,6 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from stores import modified, status_chunks
 
 import accjax
-from accjax.backends._cache_folder import keep_programs_in
 from accjax.engine._blocks import Store
 from accjax.engine._cluster import TASKS_PER_THREAD
 
@@ -29,29 +28,18 @@ LOOPBACK = {
 
 
 def compilations():
-    from accjax.backends._programs import _program
+    from accjax.backends._programs import _in_lanes
 
-    return _program.cache_info().misses
-
-
-class SharedPrograms(WorkerPlugin):
-    """Spares each new worker the time to compile the built-in laws."""
-
-    def __init__(self, folder):
-        self.folder = folder
-
-    def setup(self, worker):
-        keep_programs_in(self.folder)
+    return _in_lanes.cache_info().misses
 
 
 @pytest.fixture
-def client(program_cache):
+def client():
     accjax.solve(BASE)
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
-        client.register_plugin(SharedPrograms(program_cache))
         yield client
 
 
@@ -79,7 +67,8 @@ def test_a_killed_worker_loses_nothing_and_tasks_stay_few(client, cli):
     run = cli(*words.split(), client.scheduler.address)
     assert run.code == 0
     assert "1 of 2 cells are invalid" in run.err
-    assert max(client.run(compilations).values()) == 1
+    # The quick program, and perhaps the careful one.
+    assert max(client.run(compilations).values()) in (1, 2)
 
 
 def test_own_functions_run_on_workers_and_mark_the_store(client):
@@ -89,7 +78,8 @@ def test_own_functions_run_on_workers_and_mark_the_store(client):
     axes = {"unit_cost": np.linspace(20, 40, 24)}
     found = accjax.sweep(with_scale(3000), axes, out="study.zarr", client=client, chunk_size=3)
     xr.testing.assert_allclose(found, accjax.sweep(BASE, axes), rtol=1e-9)
-    assert max(client.run(compilations).values()) == 1
+    # The quick program, and perhaps the careful one.
+    assert max(client.run(compilations).values()) in (1, 2)
     xr.testing.assert_equal(
         accjax.sweep(with_scale(3000), axes, out="study.zarr", client=client), found
     )
@@ -202,3 +192,14 @@ def test_the_death_of_the_scheduler_takes_one_message():
     assert "scheduler was lost" in message
     assert "same sweep again resumes" in message
     xr.testing.assert_equal(accjax.sweep(BASE, axes, out="study.zarr"), expected)
+
+
+def test_own_functions_along_an_axis_run_on_workers(threads):
+    def usual(price, p):
+        return 3000 * jnp.exp(-p.price_sensitivity * price)
+
+    axes = {"demand": ["exponential", usual], "unit_cost": [20, 30]}
+    with Client(threads) as client:
+        found = accjax.sweep(BASE, axes, out="study.zarr", client=client, chunk_size=2).load()
+    expected = accjax.sweep(BASE, {"unit_cost": [20, 30]}).profit.values
+    np.testing.assert_allclose(found.profit, [expected, expected], rtol=1e-9)

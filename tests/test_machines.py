@@ -24,8 +24,8 @@ def cgroups(tmp_path, monkeypatch):
         for name, text in {"cgroup": memberships, **files}.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{text}\n")
-        monkeypatch.setattr(_memory, "_MEMBERSHIPS", tmp_path / "cgroup")
-        monkeypatch.setattr(_memory, "_CGROUPS", tmp_path)
+        monkeypatch.setattr("accjax._cgroups.MEMBERSHIPS", tmp_path / "cgroup")
+        monkeypatch.setattr("accjax._cgroups.ROOT", tmp_path)
 
     return mount
 

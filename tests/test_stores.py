@@ -13,6 +13,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -22,7 +23,9 @@ from stores import modified, status_chunks
 
 import accjax
 from accjax import plots
+from accjax.engine import make_grid
 from accjax.engine._lock import exclusive
+from accjax.engine._store import open_store
 
 BASE = accjax.example(1)
 AXES = {"carbon_price": np.linspace(0, 1, 30), "shelf_life": np.linspace(0.3, 1, 20)}
@@ -102,6 +105,23 @@ def test_another_study_is_refused(other, message):
     assert_complete()
 
 
+@pytest.mark.parametrize("is_axis", [False, True])
+def test_a_function_with_another_table_inside_is_refused(is_axis):
+    def start(table):
+        looked_up = jax.jit(lambda price: jnp.interp(price, np.array([0.0, 200]), np.array(table)))
+
+        def demand(price, p):
+            return looked_up(price)
+
+        axes = {"demand": ["linear", demand]} if is_axis else {}
+        grid = make_grid(BASE if is_axis else BASE.replace(demand=demand), axes)
+        return open_store(Path("study.zarr"), grid, {"status": "int8"}, "float64", 100, False)
+
+    assert start([900.0, 0]) == start([900.0, 0])
+    with pytest.raises(accjax.InputError, match="holds a different study"):
+        start([800.0, 0])
+
+
 def test_overwrite_replaces_only_our_own_store():
     stream(BASE.replace(c=31))
     stream(overwrite=True)
@@ -151,7 +171,6 @@ def test_a_stopped_run_loses_nothing_and_leaves_no_lock(stop):
     assert_complete(axes)
 
 
-@pytest.mark.filterwarnings("ignore:flock not supported")
 @pytest.mark.parametrize("refusal", [errno.ENOSYS, errno.ENOLCK])
 def test_without_flock_a_stale_lock_is_named(refusal, monkeypatch):
     def flock(*_):

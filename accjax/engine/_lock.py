@@ -1,26 +1,28 @@
 """One run at a time in a store."""
 
 import errno
+import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
+from filelock import FileLock, SoftFileLock, Timeout
 
 from accjax._errors import InputError
-
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 @contextmanager
 def exclusive(path: Path) -> Iterator[None]:
     """Where the file system has locks, this one ends with its process, however that ends."""
+    file, has_locks = path.with_name(f".{path.name}.lock"), _has_locks(path.parent)
+    lock = FileLock(file) if has_locks else SoftFileLock(file)
     try:
-        lock = _acquired(path)
-    except Timeout as error:
+        lock.acquire(timeout=0)
+    except Timeout:
+        stale = "" if has_locks else f" If that run is dead, delete {file}."
         raise InputError(
-            f"{path} is in use by another run. Wait for it, or stop it. If that run was killed on "
-            f"a file system without locks, delete {error.lock_file}."
+            f"{path} is in use by another run. Wait for it, or stop it.{stale}"
         ) from None
     try:
         yield
@@ -28,14 +30,14 @@ def exclusive(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def _acquired(path: Path) -> BaseFileLock:
-    lock: BaseFileLock = FileLock(path.with_name(f".{path.name}.lock"))
-    try:
-        lock.acquire(timeout=0)
-    except (NotImplementedError, OSError) as error:
-        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
-            raise
-        # Under another name, since the failed attempt may have left its file.
-        lock = SoftFileLock(path.with_name(f".{path.name}.busy"))
-        lock.acquire(timeout=0)
-    return lock
+def _has_locks(folder: Path) -> bool:
+    """Without them, some versions of filelock fail, and some take the lock from a live run."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            try:
+                fcntl.flock(probe.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                return error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+    return True

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import psutil
 
+from accjax._cgroups import own_cgroups
 from accjax._errors import InputError
 
-_MEMBERSHIPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# For each version of cgroups: its folder, limit and use, and the prefix of its statistics.
-_V1 = ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
-_V2 = ("", "memory.max", "memory.current", "")
+# For each version of cgroups: its limit, its use, and the prefix of its statistics.
+_CGROUP_FILES = {
+    1: ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+    2: ("memory.max", "memory.current", ""),
+}
 # Reading the limits takes longer than a small call does.
 _TOO_SMALL_TO_CHECK = 2**22
 
@@ -34,23 +36,13 @@ def _amount(size: int) -> str:
 
 
 def _under_cgroups() -> Iterator[tuple[int, str]]:
-    try:
-        memberships = _MEMBERSHIPS.read_text().splitlines()
-    except OSError:
-        return
-    for line in memberships:
-        _, controllers, name = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        mount, limit_file, use_file, prefix = _V1 if controllers else _V2
-        # A limit may be set on any ancestor, and a container sees its own group as the root.
-        group = Path(name.lstrip("/"))
-        for folder in (_CGROUPS / mount / each for each in (group, *group.parents)):
-            # Without a limit the file is absent, or says "max".
-            with suppress(OSError, ValueError):
-                limit = int((folder / limit_file).read_text())
-                used = _used(folder, use_file, prefix)
-                yield limit - used, " under the limit of this container or job"
+    for folder, version in own_cgroups("memory"):
+        limit_file, use_file, prefix = _CGROUP_FILES[version]
+        # Without a limit the file is absent, or says "max".
+        with suppress(OSError, ValueError):
+            limit = int((folder / limit_file).read_text())
+            used = _used(folder, use_file, prefix)
+            yield limit - used, " under the limit of this container or job"
 
 
 def _used(folder: Path, use_file: str, prefix: str) -> int:

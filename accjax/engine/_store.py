@@ -16,14 +16,17 @@ from zarr.codecs import BloscCodec
 
 from accjax._errors import InputError
 from accjax._output import scratch_beside
-from accjax.backends import precision, trace_own_laws
+from accjax.backends import keyed, precision, trace_own_laws
 from accjax.engine._blocks import CODEC, Store, fill_value, layout_digest
 from accjax.engine._datasets import grid_provenance
 from accjax.engine._grid import Grid
 from accjax.engine._labels import ResultKind, describe, require_known_format
 from accjax.engine._plain import plain_dataset
+from accjax.scenario import CHOICES
 
 _STUDY = "accjax_study"
+# Stores of earlier releases lack the entries that begin so.
+_WHOLE_LAW = "the checksum of "
 _WAY_OUT = "Choose another name, or replace it with overwrite=True (--overwrite)."
 
 
@@ -140,11 +143,7 @@ def _study(grid: Grid, types: dict[str, str], attributes: dict[str, Any]) -> dic
     """What must agree before a store is resumed, under the names that a refusal gives."""
     study = json.loads(attributes["scenario"])
     with precision("float64"):
-        for number, choices in enumerate(grid.cells.variants or [grid.first_choices], 1):
-            for name, traced in trace_own_laws(choices).items():
-                text = re.sub(r"0x[0-9a-f]+", "", str(traced))
-                key = f"the {name} of choice {number}" if name in grid.axes else name
-                study[key] = f"function {_digest(np.array([text], object), *traced.consts)}"
+        study |= _own_laws(grid)
     study["dtype"] = attributes["precision"]
     study["variables"] = ", ".join(types)
     sizes = zip(grid.dims, grid.cells.shape, strict=True)
@@ -154,6 +153,20 @@ def _study(grid: Grid, types: dict[str, str], attributes: dict[str, Any]) -> dic
         ends = f"{values.flat[0]} to {values.flat[-1]} along {', '.join(map(str, label.dims))}"
         study[f"the axis {key}"] = f"{ends} (checksum {_digest(values)})"
     return dict(study)
+
+
+def _own_laws(grid: Grid) -> dict[str, str]:
+    laws = {}
+    for number, choices in enumerate(grid.cells.variants or [grid.first_choices], 1):
+        known: dict[str, Any] = dict(zip(CHOICES, keyed(choices), strict=True))
+        for name, traced in trace_own_laws(choices).items():
+            key = f"the {name} of choice {number}" if name in grid.axes else name
+            text, addresses = re.subn(r"0x[0-9a-f]+", "", str(traced))
+            laws[key] = f"function {_digest(np.array([text], object), *traced.consts)}"
+            # This also covers arrays in nested functions, but an address would change it each run.
+            if not addresses:
+                laws[f"{_WHOLE_LAW}{key}"] = known[name].digest[:16]
+    return laws
 
 
 def _digest(*arrays: Any) -> str:
@@ -171,6 +184,7 @@ def _require_same(stored: dict[str, Any], wanted: dict[str, Any], path: Path) ->
         f"  {name} is {stored.get(name, 'absent')} there, and {wanted.get(name, 'absent')} here"
         for name in stored | wanted
         if stored.get(name) != wanted.get(name)
+        and (name in stored or not name.startswith(_WHOLE_LAW))
     ]
     if differences:
         raise InputError("\n".join([f"{path} holds a different study:", *differences, _WAY_OUT]))
