@@ -75,7 +75,8 @@ def _common(
 
 def _common_options_first(words: list[str]) -> list[str]:
     """People put them after the subcommand as often as before it."""
-    common, others, rest = [], [], iter(words)
+    common: list[str] = []
+    others, rest = [], iter(words)
     for word in rest:
         if word in ("--backend", "--threads"):
             common += word, next(rest, "")

@@ -91,8 +91,10 @@ class _Checked(BackendEntrypoint):
         self, filename_or_obj: Any, *, drop_variables: Any = None, opened: str | None = None
     ) -> xr.Dataset:
         place = Path(filename_or_obj)
-        engine = "zarr" if place.is_dir() else "h5netcdf"
-        results = xr.open_dataset(place, engine=engine, cache=False, drop_variables=drop_variables)
+        # Under its usual lock, xarray may hand out the handle of a file that had this name before.
+        # h5py has a lock of its own.
+        how: Any = {"engine": "zarr"} if place.is_dir() else {"engine": "h5netcdf", "lock": False}
+        results = xr.open_dataset(place, cache=False, drop_variables=drop_variables, **how)
         checked = {
             name: xr.Variable(
                 variable.dims,
