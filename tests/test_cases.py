@@ -10,7 +10,8 @@ from sampling import as_table
 
 import accjax
 
-CASES = pd.read_csv(Path(__file__).parent / "data" / "optima.csv")
+FILES = [Path(__file__).parent / "data" / name for name in ("optima.csv", "thin-margins.csv")]
+CASES = pd.concat(map(pd.read_csv, FILES))
 CHOICES = ["formulation", "demand", "deterioration"]
 GROUPS = dict(list(CASES.groupby(CHOICES)))
 EOQ = {"a": 1300, "λ": 0, "c": 2, "o": 8, "h": 0.225, "x": np.inf, "fixed_price": 3}

@@ -8,7 +8,7 @@ __all__ = ["Parameters", "ptp1", "ptp2", "ptp3", "ptp4"]
 
 if TYPE_CHECKING:
     from accjax.model._cash_flows import accounts, cycle_of, fixed_cost, unit_flows
-    from accjax.model._decay import age_at_decay
+    from accjax.model._decay import furthest_age
     from accjax.model._demand import demand, demand_curve, markup_price, period_sales
     from accjax.model._fusion import once
     from accjax.model._parameters import (
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     )
     from accjax.model._profit import ptp1, ptp2, ptp3, ptp4
     from accjax.model._regimes import ANY_REGIME, interval, is_extrapolated, regime_at
+    from accjax.model._switches import differ, offset_from_break, pieces_at, traits_of
     from accjax.model._timeline import Cycle, Mark, Terms, terms_of
 else:
     __getattr__ = front_door(__name__)[0]

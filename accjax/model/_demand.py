@@ -39,7 +39,7 @@ def period_sales(
 def demand(price: Array, p: Parameters) -> Array:
     """Yearly demand for fresh stock, f(S)."""
     if callable(p.demand):
-        return jnp.asarray(p.demand(price, p), price.dtype)
+        return jnp.maximum(jnp.asarray(p.demand(price, p), price.dtype), 0)
     return demand_curve(p.demand, price, p.demand_scale, p.price_sensitivity)
 
 

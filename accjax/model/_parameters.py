@@ -78,5 +78,13 @@ def broadcasting(of_scalars: Callable[..., Any], *arguments: Any) -> Any:
     return jnp.vectorize(lambda *each: of_scalars(*jax.tree.unflatten(tree, each)))(*leaves)
 
 
+def names_read(law: Callable[[Array, Parameters], Array], p: Parameters) -> list[str]:
+    """The parameters that a law reads."""
+    jaxpr = jax.make_jaxpr(lambda at, p: law(at, p))(p.unit_cost, p).jaxpr
+    inputs = [variable for equation in jaxpr.eqns for variable in equation.invars]
+    read = set(map(id, [*inputs, *jaxpr.outvars]))
+    return [name for name, each in zip(FIELDS, jaxpr.invars[1:], strict=True) if id(each) in read]
+
+
 def price_is_free(p: Parameters) -> Array:
     return p.fixed_price == FREE_PRICE

@@ -79,7 +79,7 @@ def books_of(
     allowed = (cycle_time > 0) & (cycle_time <= p.shelf_life) & (cycle_time < jnp.inf)
     allowed &= keeps_rules(p) & (~priced | ((price > 0) & (price < jnp.inf)))
     status = jnp.select(
-        [~allowed, ~priced & price_runs_away(p), ~finite],
+        [~allowed, ~priced & price_runs_away(price, p), ~finite],
         [Status.INVALID, Status.UNBOUNDED, Status.NOT_CONVERGED],
         Status.OPTIMAL,
     )

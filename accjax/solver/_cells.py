@@ -13,6 +13,7 @@ from accjax.model import Parameters, once, terms_of
 from accjax.scenario import Status
 from accjax.solver._books import books_of
 from accjax.solver._derivatives import optimum_slopes, policy_slopes, tabulated
+from accjax.solver._following import decision_of
 from accjax.solver._optimum import best_cycle, report
 
 Results = dict[str, Array]
@@ -41,8 +42,12 @@ def optimum_derivatives(
     terms = once(terms_of(p))
     peak = once(best_cycle(regime.astype(jnp.int32), terms, p, careful))
     best = report(peak, terms, p, ["regime"])
-    slopes = optimum_slopes(peak.cycle_time, peak.regime, p, outputs, parameters)
-    return tabulated(*slopes, p, best["status"] == Status.OPTIMAL) | best
+    values, slopes = optimum_slopes(decision_of(peak, p), peak.regime, p, outputs, parameters)
+    # On a break that a law's trace does not show, the conditions of the optimum are unknown.
+    lost = (best["status"] == Status.OPTIMAL) & jnp.isnan(jnp.stack([*slopes.values()])).all()
+    status = jnp.where(lost, Status.NOT_CONVERGED, best["status"]).astype(jnp.int8)
+    found = tabulated(values, slopes, p, status == Status.OPTIMAL)
+    return found | {"regime": jnp.where(lost, 0, best["regime"]), "status": status}
 
 
 def policy_derivatives(
@@ -55,6 +60,6 @@ def policy_derivatives(
     parameters: Sequence[str],
 ) -> Results:
     kept = books(p, price, cycle_time, regime, priced, derivatives=False)
-    held = kept["price"], cycle_time, kept["regime"].astype(jnp.int32)
+    held = jnp.where(priced != 0, price, jnp.nan), cycle_time, kept["regime"].astype(jnp.int32)
     slopes = policy_slopes(*held, p, outputs, parameters)
     return tabulated(*slopes, p, kept["status"] == Status.OPTIMAL) | {"status": kept["status"]}

@@ -10,60 +10,66 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model import Parameters, accounts, cycle_of, once, price_is_free, terms_of, unit_flows
-from accjax.solver._optimum import figures_at, following
+from accjax.model import Parameters, once, price_is_free, terms_of
+from accjax.solver._following import Decision, following
+from accjax.solver._optimum import figures_at
 
 Slopes = dict[str, Array]
 
 
 def _pulled_back(
-    function: Callable[[Array, Any, Parameters], list[Array]],
-    cycle_time: Array,
-    held: Any,
+    function: Callable[[Decision, Parameters], list[Array]],
+    decision: Decision,
     p: Parameters,
     parameters: Sequence[str],
-) -> tuple[Array, Array, Slopes]:
-    """Values, derivatives in T, and derivatives in each parameter, with a row for each result."""
+) -> tuple[Array, Slopes, Slopes]:
+    """Values, and derivatives in the decision and in each parameter, with a row for each result."""
 
-    def of_moved(time: Array, moved: Slopes) -> Any:
-        return once(function(time, held, p.replace(**moved)))
+    def of_moved(decision: Decision, moved: Slopes) -> Any:
+        return once(function(decision, p.replace(**moved)))
 
-    values, pull_back = jax.vjp(of_moved, cycle_time, {name: p[name] for name in parameters})
+    values, pull_back = jax.vjp(of_moved, decision, {name: p[name] for name in parameters})
     pull_back = once(pull_back)
-    seeds = jnp.eye(len(values), dtype=cycle_time.dtype)
-    by_time, slopes = once(jax.vmap(lambda seed: pull_back(list(seed)))(seeds))
-    return jnp.stack(values), by_time, slopes
+    seeds = jnp.eye(len(values), dtype=p.unit_cost.dtype)
+    return jnp.stack(values), *once(jax.vmap(lambda seed: pull_back(list(seed)))(seeds))
+
+
+def _figures(regime: Array, names: Sequence[str]) -> Callable[[Decision, Parameters], list[Array]]:
+    def figures(decision: Decision, p: Parameters) -> list[Array]:
+        found = figures_at(decision, regime, once(terms_of(p)), p)
+        return [found[name] for name in names]
+
+    return figures
 
 
 def optimum_slopes(
-    cycle_time: Array,
+    decision: Decision,
     regime: Array,
     p: Parameters,
     outputs: Sequence[str],
     parameters: Sequence[str],
 ) -> tuple[Array, Slopes]:
-    """The chain rule by hand, so that the costly pass through T's condition serves all outputs."""
+    """The chain rule by hand, so that the costly pass through the conditions serves all outputs."""
 
-    def best_time(time: Array, regime: Array, p: Parameters) -> list[Array]:
-        return [following(time, regime, p)]
+    def best(decision: Decision, p: Parameters) -> list[Array]:
+        moving = following(decision, regime, p)
+        return [moving[name] for name in chosen]
 
-    def figures(time: Array, regime: Array, p: Parameters) -> list[Array]:
-        found = figures_at(time, regime, once(terms_of(p)), p)
-        return [found[name] for name in others]
+    chosen = list(decision)
+    others = [name for name in outputs if name not in chosen] or ["profit"]
+    decided, _, moves = _pulled_back(best, decision, p, parameters)
+    values, by_decision, direct = _pulled_back(_figures(regime, others), decision, p, parameters)
+    order = [[*others, *chosen].index(name) for name in outputs]
 
-    others = [name for name in outputs if name != "cycle_time"] or ["price"]
-    moves = _pulled_back(best_time, cycle_time, regime, p, parameters)[2]
-    values, by_time, direct = _pulled_back(figures, cycle_time, regime, p, parameters)
-    # The row after the others' is that of T itself.
-    order = [others.index(name) if name in others else len(others) for name in outputs]
+    def in_order(of_others: Array, of_chosen: Array) -> Array:
+        rows = [*of_others, *of_chosen]
+        return jnp.stack([rows[row] for row in order])
 
-    def in_order(rows: Array, of_time: Array) -> Array:
-        return jnp.stack([[*rows, of_time][row] for row in order])
+    def total(name: str) -> Array:
+        through = (by_decision[each] * moves[name][row] for row, each in enumerate(chosen))
+        return in_order(sum(through, direct[name]), moves[name])
 
-    slopes = {
-        name: in_order(direct[name] + by_time * moves[name], moves[name][0]) for name in parameters
-    }
-    return in_order(values, cycle_time), slopes
+    return in_order(values, decided), {name: total(name) for name in parameters}
 
 
 def policy_slopes(
@@ -74,16 +80,13 @@ def policy_slopes(
     outputs: Sequence[str],
     parameters: Sequence[str],
 ) -> tuple[Array, Slopes]:
-    """For a price and a cycle that stay as they are."""
+    """For a cycle that stays as it is, and a price that does too or is NaN for the fixed one."""
 
-    def figures(time: Array, policy: tuple[Array, Array], p: Parameters) -> list[Array]:
-        price, regime = policy
-        terms = once(terms_of(p))
-        cycle = once(cycle_of(time, terms.staling, p))
-        found = accounts(price, once(unit_flows(regime, cycle, terms, p)), cycle, terms, p)
-        return [getattr(found, name) for name in outputs]
+    def figures(decision: Decision, p: Parameters) -> list[Array]:
+        charged = jnp.where(jnp.isnan(price), p.fixed_price, price)
+        return _figures(regime, outputs)(decision | {"price": charged}, p)
 
-    values, _, slopes = _pulled_back(figures, cycle_time, (price, regime), p, parameters)
+    values, _, slopes = _pulled_back(figures, {"cycle_time": cycle_time}, p, parameters)
     return values, {name: slopes[name] for name in parameters}
 
 

@@ -22,7 +22,7 @@ def keeps_rules(p: Parameters) -> Array:
 
 def screen(only: Array, terms: Terms, p: Parameters) -> Array:
     """INVALID, UNBOUNDED, or PENDING where a search is needed."""
-    unbounded = price_runs_away(p)
+    unbounded = price_runs_away(p.unit_cost, p)
     if p.formulation != "consistent":
         fourth = (p.customer_credit_period > p.supplier_credit_period) & (
             (only == ANY_REGIME) | (only == 4)

@@ -1,0 +1,141 @@
+"""The quick search for T, and the check that says when it may be believed.
+
+It climbs to one peak in each regime. docs/solver.md shows why a peak that makes a profit is
+the only one, unless interest bends the profit. Any other cell is left PENDING.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from accjax.model import (
+    ANY_REGIME,
+    Parameters,
+    Terms,
+    demand,
+    fixed_cost,
+    interval,
+    once,
+    price_is_free,
+)
+from accjax.scenario import Status
+from accjax.solver._newton import ClippedNewton
+from accjax.solver._objective import Outcome, outcome
+from accjax.solver._price import best_price
+from accjax.solver._scan import choose
+from accjax.solver._search import FOR_EVER, Peak, beats, status_if
+
+MOST_STEPS = 12
+
+
+class Candidate(NamedTuple):
+    cycle_time: Array
+    regime: Array
+    value: Array  # profit without c_e·B
+    price: Array
+    fresh_demand: Array
+
+
+def _candidate(time: Array, regime: Array | int, found: Outcome) -> Candidate:
+    value = found.surplus / time
+    return Candidate(time, jnp.int32(regime), value, found.price, found.fresh_demand)
+
+
+def _better(old: Candidate, new: Candidate, counts: Array) -> Candidate:
+    return choose(counts & beats(new.value, new.cycle_time, old.value, old.cycle_time), new, old)
+
+
+def _first_guess(terms: Terms, p: Parameters) -> Array:
+    """An economic order interval that counts lost freshness, decay and interest as holding."""
+    cost = p.unit_cost + p.carbon_price * p.unit_emissions
+    price = best_price(cost, p)
+    decay = p.deterioration_rate if p.deterioration == "constant" else 1 / (1 + p.shelf_life)
+    carrying = (
+        p.holding_cost
+        + p.carbon_price * p.holding_emissions
+        + jnp.maximum(price - cost, 0) * terms.staling
+        + price * p.discount_rate
+        + cost * (p.interest_charged + decay)
+    )
+    guess = jnp.sqrt(2 * fixed_cost(terms, p) / (demand(price, p) * carrying))
+    return jnp.minimum(guess, jnp.minimum(p.shelf_life / 2, 1))
+
+
+def _climb(
+    regime: Array, start: Array, wanted: Array, terms: Terms, p: Parameters
+) -> tuple[Candidate, Array]:
+    """The peak of one regime, and whether Newton's method reached it."""
+    low, high, _ = interval(regime, p)
+    high = jnp.minimum(high, FOR_EVER)
+    # A step leaves about the square of its size as error, unless it crosses one of the kinks
+    # that the slope has under `consistent`.
+    tolerance = 1e-7 if p.formulation == "consistent" else 4e-6
+    tolerance = tolerance if start.dtype == jnp.float64 else 1e-3
+
+    def slope(time: Array) -> tuple[Array, Candidate]:
+        found = outcome(time, regime, terms, p)
+        return found.slope, _candidate(time, regime, found)
+
+    newton = ClippedNewton(slope, low, high, MOST_STEPS, tolerance)
+    time, state = newton.run(jnp.clip(start, low, high), wanted)
+    return state.details._replace(cycle_time=time), (state.error <= tolerance) & (time < FOR_EVER)
+
+
+def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate, Array]:
+    """The slopes at the two borders say which regimes have a peak inside. Usually one does."""
+    k_l, k_u = p.customer_credit_period, p.supplier_credit_period
+    usual, gap, guess = k_l <= k_u, k_u - k_l, _first_guess(terms, p)
+    wanted = {regime: (only == ANY_REGIME) | (only == regime) for regime in (1, 2, 3)}
+    wanted[1] |= only == 4
+    has_border = {1: usual & (k_u > 0), 2: usual & (gap > 0)}
+    zero = jnp.zeros_like(k_u)
+    best, sure = Candidate(zero, jnp.int32(0), zero - jnp.inf, zero, zero), jnp.bool_(True)
+    rises_from_low, falls_to_high = {3: jnp.bool_(True)}, {1: jnp.bool_(True)}
+    for above, border in [(1, k_u), (2, gap)]:
+        exists, time = has_border[above], jnp.where(has_border[above], border, guess)
+        upper, lower = (once(outcome(time, side, terms, p)) for side in (above, above + 1))
+        stays = (upper.slope <= 0) | (time >= p.shelf_life)
+        best = _better(best, _candidate(time, above, upper), exists & stays & wanted[above])
+        stays = (lower.slope >= 0) & wanted[above + 1]
+        best = _better(best, _candidate(time, above + 1, lower), exists & stays)
+        rises_from_low[above] = ~exists | (upper.slope > 0)
+        # A loss that shrinks may lie beyond a peak.
+        falls_to_high[above + 1] = exists & ((lower.slope < 0) | (lower.surplus <= 0))
+        sure &= ~jnp.isnan(upper.slope + lower.slope)
+    waiting = [wanted[each] & rises_from_low[each] & falls_to_high[each] for each in wanted]
+
+    def climb_next(state: tuple[list[Array], Candidate, Array]) -> tuple[list[Array], ...]:
+        (first, second, third), best, sure = state
+        regime = jnp.where(first, jnp.where(usual, 1, 4), jnp.where(second, 2, 3)).astype("int32")
+        peak, reached = _climb(regime, guess, first | second | third, terms, p)
+        # On a border, the regimes have been compared already.
+        inside = ~usual | ((peak.cycle_time != k_u) & (peak.cycle_time != gap))
+        left = [jnp.bool_(False), first & second, third & (first | second)]
+        return left, _better(best, peak, inside), sure & reached  # type: ignore[return-value]
+
+    state = lax.while_loop(lambda s: s[0][0] | s[0][1] | s[0][2], climb_next, (waiting, best, sure))
+    return state[1:]  # type: ignore[return-value]
+
+
+def _interest_at_stake(best: Candidate, p: Parameters) -> Array:
+    """The yearly worth of the interest terms that could bend profit into a second peak."""
+    k_l, k_u = p.customer_credit_period, p.supplier_credit_period
+    earning = p.credit_share * p.interest_earned * best.price
+    if p.formulation == "consistent":
+        return best.fresh_demand * earning * k_u
+    # The printed terms can refund interest, and a far-off peak may sell at the lowest price.
+    most_sold = demand(jnp.where(price_is_free(p), p.unit_cost, p.fixed_price), p)
+    years = k_u + (p.shelf_life if p.formulation == "paper-tables" else 0)
+    refunded = p.unit_cost * p.interest_charged * (best.cycle_time + k_l + k_u)
+    return most_sold * (earning * years + refunded)
+
+
+def climb(only: Array, terms: Terms, p: Parameters) -> Peak:
+    if p.formulation == "consistent":
+        best, sure = _climb(only, _first_guess(terms, p), only >= 0, terms, p)
+    else:
+        best, sure = _across_regimes(only, terms, p)
+    settled = sure & (best.value > _interest_at_stake(best, p))
+    status = status_if(settled, Status.OPTIMAL, Status.PENDING)
+    return Peak(best.price, best.cycle_time, best.regime, status)

@@ -1,0 +1,198 @@
+"""The highest point of a function of one variable, without assuming anything of its shape.
+
+The scan walks down a ladder. Where a gap between two rungs may hold a peak, a break or an edge of
+what is allowed, it closes in on that, and then walks on. docs/solver.md has the reasons.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from accjax.model import differ
+from accjax.solver._jaxopt import OptStep, Solver
+
+Tree = TypeVar("Tree")
+
+
+class Point(NamedTuple):
+    """Where a point is not allowed, `value` is below 0 by as much as it breaks the limits."""
+
+    at: Array
+    value: Array
+    slope: Array
+    allowed: Array
+    # The function is smooth between two points that agree in both. A change of `piece` is always
+    # traced to its break, and one of `grain` only if the highest point could be there.
+    piece: Any = ()
+    grain: Any = ()
+    # Whatever the caller wants to have back.
+    details: Any = ()
+
+
+def choose(condition: Array, then: Tree, otherwise: Tree) -> Tree:
+    return jax.tree.map(partial(jnp.where, condition), then, otherwise)  # type: ignore[no-any-return]
+
+
+def height(point: Point) -> Array:
+    return jnp.where(point.allowed, point.value, -jnp.inf)
+
+
+def is_no_worse(new: Point, old: Point) -> Array:
+    return jnp.where(new.allowed == old.allowed, new.value >= old.value, new.allowed)
+
+
+def under_tangents(lower: Point, upper: Point) -> Array:
+    """The most that the function can be expected to reach between two points."""
+    reach = 1.5 * (upper.at - lower.at)
+    from_lower = height(lower) + reach * jnp.maximum(lower.slope, 0)
+    from_upper = height(upper) + reach * jnp.maximum(-upper.slope, 0)
+    return jnp.where(lower.allowed | upper.allowed, jnp.fmax(from_lower, from_upper), jnp.inf)
+
+
+def _wavers(lower: Point, upper: Point) -> Array:
+    """Whether the cubic through two points hints at a peak that their slopes do not show."""
+    width = upper.at - lower.at
+    left, right = lower.slope * width, upper.slope * width
+    bulge = 6 * (upper.value - lower.value) - 3 * (left + right)
+    where = jnp.clip(0.5 + (right - left) / (2 * bulge), 0, 1)
+    extreme = left + (right - left + bulge * (1 - where)) * where
+    dips = extreme * jnp.sign(left) < 0.3 * jnp.minimum(jnp.abs(left), jnp.abs(right))
+    swings = jnp.abs(bulge) > 12 * jnp.maximum(jnp.abs(left), jnp.abs(right))
+    noise = 1e4 * jnp.finfo(width.dtype).eps * jnp.abs(upper.value)
+    return jnp.where((left > 0) == (right > 0), dips, swings) & (jnp.abs(bulge) > noise)
+
+
+def _turns(lower: Point, upper: Point) -> Array:
+    return (lower.slope > 0) & ~(upper.slope > 0)
+
+
+class ScanState(NamedTuple):
+    upper: Point  # all above this is dealt with
+    lower: Point  # if `bracketed`, something lies between the two
+    bracketed: Array
+    beside: Point  # the best point's neighbour across its kink or edge
+    recent: tuple[Array, ...]  # the last two trials and their slopes, for the secant
+    bar: Array  # the highest value seen anywhere
+    doubt: Array  # the most that a gap which was passed over could hold
+    strict: Array
+    started: Array
+    error: Array  # 1 under way, 0 at the end, and NaN after a NaN
+
+
+@dataclass(eq=False)
+class Scan(Solver):
+    """`below(point, bar)` is the next rung, or NaN if nothing further down can reach `bar`.
+
+    A first pass leaves doubtful gaps alone. Only if one of them could beat its result does a
+    strict pass follow.
+    """
+
+    probe: Callable[[Array], Point]
+    below: Callable[[Point, Array], Array]
+    low: Array
+    high: Array
+    promise: Callable[[Point, Point], Array] = under_tangents
+    maxiter: int = 20_000
+    tol: float = 0.5
+
+    def highest(self, bar: Array | float = -jnp.inf) -> tuple[Point, ScanState]:
+        """The highest point, if that reaches `bar`. It holds if the state's `error` is 0."""
+        shapes = jax.eval_shape(self.probe, self.high)
+        blank = jax.tree.map(lambda each: jnp.zeros(each.shape, each.dtype), shapes)
+        nothing = blank._replace(at=self.high, value=blank.value - jnp.inf)
+        return self.run(nothing, nothing, blank.value + bar)  # type: ignore[no-any-return]
+
+    def init_state(self, best: Point, nothing: Point, bar: Array) -> ScanState:
+        no, zero = jnp.bool_(False), jnp.zeros_like(bar)
+        return ScanState(
+            nothing, nothing, no, nothing, (zero,) * 4, bar, zero - jnp.inf, no, no, zero + 1
+        )
+
+    def update(self, best: Point, state: ScanState, *_: Any) -> Any:
+        rung = jnp.maximum(self.below(state.upper, state.bar), self.low)
+        at = jnp.where(state.bracketed, self._inside(state), rung)
+        trial = self.probe(jnp.where(state.started, at, self.high))
+        lower, was_bracketed, first = state.lower, state.bracketed, ~state.started
+        state = state._replace(
+            upper=choose(first, trial, state.upper),
+            recent=(trial.at, trial.slope, *state.recent[:2]),
+            bar=jnp.fmax(state.bar, height(trial)),
+        )
+        best, state = self._settle(best, state, trial, first & (trial.slope >= 0))
+        again = was_bracketed & ~state.bracketed
+        best, state = choose(
+            again, self._settle(best, state, lower, jnp.bool_(False)), (best, state)
+        )
+
+        ended = (state.upper.at <= self.low) | jnp.isnan(self.below(state.upper, state.bar))
+        ended &= ~state.bracketed
+        repeat = ended & ~state.strict & (state.doubt > state.bar)
+        error = jnp.where(ended & ~repeat, 0, state.error)
+        return OptStep(
+            best,
+            state._replace(
+                strict=state.strict | repeat,
+                started=~repeat,
+                error=jnp.where(jnp.isnan(trial.value) | jnp.isnan(trial.slope), jnp.nan, error),
+            ),
+        )
+
+    def _closest(self, lower: Point, upper: Point) -> Array:
+        """How near two points come. Across a break, they become neighbouring numbers."""
+        eps = jnp.finfo(lower.at.dtype).eps
+        breaks = differ((lower.piece, lower.grain), (upper.piece, upper.grain))
+        share = jnp.where(breaks, eps, max(1e-12, 4 * eps))
+        return jnp.maximum(share * upper.at, eps * eps * jnp.minimum(self.high, 1))
+
+    def _inside(self, state: ScanState) -> Array:
+        """A secant step towards a smooth peak, if that is under way, or else the middle."""
+        lower, upper = state.lower, state.upper
+        last, slope, before, slope_before = state.recent
+        secant = last - slope * (last - before) / (slope - slope_before)
+        least = self._closest(lower, upper) / 2
+        smooth = _turns(lower, upper) & (lower.allowed == upper.allowed)
+        smooth &= ~differ((lower.piece, lower.grain), (upper.piece, upper.grain))
+        inside = (secant > lower.at - least) & (secant < upper.at + least)
+        shrinks = (jnp.abs(slope) < 0.5 * jnp.abs(slope_before)) | (slope * slope_before < 0)
+        far_apart = (lower.at > 0) & (upper.at > 4 * lower.at)
+        middle = jnp.where(far_apart, jnp.sqrt(lower.at * upper.at), (lower.at + upper.at) / 2)
+        step = jnp.clip(secant, lower.at + least, upper.at - least)
+        return jnp.where(smooth & inside & shrinks, step, middle)
+
+    def _settle(
+        self, best: Point, state: ScanState, lower: Point, is_top: Array
+    ) -> tuple[Point, ScanState]:
+        """Pass the gap from `lower` up to `state.upper`, or make a bracket of it."""
+        upper = state.upper
+        promise = self.promise(lower, upper)
+        breaks, turns = differ(lower.piece, upper.piece), _turns(lower, upper)
+        doubtful = (lower.allowed != upper.allowed) | differ(lower.grain, upper.grain)
+        doubtful |= _wavers(lower, upper) & lower.allowed
+        narrow = upper.at - lower.at < 0.01 * upper.at
+        hopeful = ~(promise < state.bar)
+        # Near its end, rounding can make a peak look hopeless beside its own neighbours.
+        matters = breaks | (turns & (hopeful | narrow)) | (doubtful & state.strict & hopeful)
+        is_closed = upper.at - lower.at <= self._closest(lower, upper)
+        stays_open = matters & ~is_closed
+
+        is_bottom = (lower.at <= self.low) & ~(lower.slope > 0) & ~stays_open
+        found = is_closed & (breaks | turns | doubtful)
+        # Either side of a smooth peak is as good, so a bound that is one of them stands for both.
+        lower_wins = (is_no_worse(lower, upper) & (upper.at < self.high)) | ~found
+        lower_wins |= is_no_worse(lower, upper) & (breaks | doubtful)
+        winner = choose(lower_wins, lower, upper)
+        beside = choose(found & lower_wins, upper, lower)
+        better = (found | is_top | is_bottom) & is_no_worse(winner, best)
+        passed_over = doubtful & ~matters & ~is_closed
+        return choose(better, winner, best), state._replace(
+            upper=choose(stays_open, upper, lower),
+            lower=lower,
+            bracketed=stays_open,
+            beside=choose(better, beside, state.beside),
+            doubt=jnp.where(passed_over, jnp.fmax(state.doubt, promise), state.doubt),
+        )

@@ -1,0 +1,109 @@
+"""How a constrained maximum moves with its inputs, by implicit differentiation.
+
+The maximum is where the limits that bind hold, the breaks that it sits on stay under it, and
+the Lagrangian is level. The first independent ones of those equations fix it.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+class Conditions(NamedTuple):
+    """A problem at one point. All but `objective` are relative, so that 1e-9 is small."""
+
+    objective: Array
+    ties: Array  # 0 where the point must stay: on a fixed value, a kink or a jump
+    slacks: Array  # at least 0, and 0 where a limit binds
+
+
+Problem = Callable[[Array, Any], Conditions]
+
+
+def is_tight(slack: Array) -> Array:
+    return jnp.abs(slack) <= (1e-9 if slack.dtype == jnp.float64 else 1e-5)
+
+
+def _dot(one: Array, other: Array) -> Array:
+    return jnp.matmul(one, other, precision="highest")
+
+
+def _right_inverse(rows: Array, usable: Array) -> tuple[Array, Array]:
+    """R with rows·R = 1 on the first independent rows, and the projector onto what they leave."""
+    count, size = rows.shape
+
+    def take(state: tuple[Array, Array], given: tuple[Array, ...]) -> tuple[Any, None]:
+        (inverse, free), (row, unit) = state, given
+        new = _dot(free, row)
+        length = _dot(new, new)
+        independent = length > jnp.finfo(rows.dtype).eps * _dot(row, row)
+        column = jnp.where(independent, new / jnp.where(independent, length, 1), 0)
+        inverse += jnp.outer(column, unit - _dot(row, inverse))
+        return (inverse, free - jnp.outer(column, new)), None
+
+    start = jnp.zeros((size, count), rows.dtype), jnp.eye(size, dtype=rows.dtype)
+    given = jnp.where(usable[:, None], rows, 0), jnp.eye(count, dtype=rows.dtype)
+    return lax.scan(take, start, given)[0]
+
+
+class _Held(NamedTuple):
+    tight: Array
+    multipliers: Array
+    normals: Array
+    free: Array  # the projector onto the directions that keep them
+    is_level: Array
+
+
+def _held(values: Callable[[Array], Array], ties: int, origin: Array) -> _Held:
+    """Which equations hold the point. `values` lists the objective, the ties and the slacks."""
+    (objective, *_), jacobian = values(origin), jax.jacfwd(values)(origin)
+    gradient, tight = jacobian[0], is_tight(values(origin)[1:])
+
+    def solve(tight: Array, _: None) -> tuple[Array, tuple[Array, ...]]:
+        inverse, free = _right_inverse(jacobian[1:], tight)
+        multipliers = -_dot(gradient, inverse)
+        # Of two limits that coincide, one may push the wrong way. Then the other binds.
+        pushes = (multipliers >= 0) | (jnp.arange(len(tight)) < ties)
+        return tight & pushes, (tight, multipliers, free)
+
+    tight, multipliers, free = (each[-1] for each in lax.scan(solve, tight, length=3)[1])
+    size = jnp.abs(objective) + jnp.abs(gradient).sum()
+    is_level = jnp.abs(_dot(free, gradient)).sum() <= jnp.finfo(size.dtype).eps ** (1 / 3) * size
+    return _Held(tight, multipliers, jacobian[1:], free, is_level)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def staying_optimal(problem: Problem, point: Array, scale: Array, inputs: Any) -> Array:
+    """`point` itself, with the derivatives of the maximum that it is, or NaN if it is none.
+
+    `scale` gives the usual size of each coordinate.
+    """
+    return point
+
+
+@staying_optimal.defjvp
+def _staying_optimal_jvp(problem: Problem, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    point, (_, scale, inputs) = staying_optimal(problem, *primals), primals
+    scale, origin = lax.stop_gradient(scale), jnp.zeros_like(point)
+    ties = len(jax.eval_shape(problem, point, inputs).ties)
+
+    def values(step: Array, inputs: Any) -> Array:
+        found = problem(point + scale * step, inputs)
+        return jnp.concatenate([found.objective[None], found.ties, found.slacks])
+
+    held = _held(lambda step: values(step, inputs), ties, origin)
+
+    def equations(step: Array, inputs: Any) -> Array:
+        found, pull_back = jax.vjp(lambda step: values(step, inputs), step)
+        (gradient,) = pull_back(jnp.concatenate([jnp.ones(1, point.dtype), held.multipliers]))
+        return jnp.concatenate([jnp.where(held.tight, found[1:], 0), _dot(held.free, gradient)])
+
+    rows = jax.jacfwd(equations)(origin, inputs)
+    left_free = (held.free * held.free).sum(1) > jnp.sqrt(jnp.finfo(point.dtype).eps)
+    inverse = _right_inverse(rows, jnp.concatenate([held.tight, left_free]))[0]
+    response = -scale[:, None] * inverse * jnp.where(held.is_level, 1, jnp.nan)
+    return point, _dot(response, jax.jvp(partial(equations, origin), (inputs,), tangents[2:])[1])

@@ -1,0 +1,34 @@
+"""A slice of benchmarks/audit.py."""
+
+import dense_search
+import numpy as np
+import pytest
+
+import accjax
+
+MILLION = {"a": 1e6, "λ": 2e4, "c": 40, "o": 20, "h": 10, "f3": 1, "k_u": 0.25, "γ": 0.1}
+THIN = MILLION | {"I_e": 0.08, "I_p": 0.1, "b": 100, "c_e": 0.1, "demand": "linear"}
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [
+        ("paper", "exponential", "constant"),
+        ("consistent", "linear", "constant"),
+        ("paper-tables", "linear", "constant"),
+        ("paper", "isoelastic", "expiration"),
+    ],
+    ids="/".join,
+)
+def test_a_dense_search_finds_the_same(choices):
+    formulation, demand, decay = choices
+    base = accjax.example(1).replace(formulation=formulation, demand=demand, deterioration=decay)
+    for seed, edge in enumerate(dense_search.EDGES):
+        values = dense_search.edge_scenarios(edge, seed, 1000, formulation, demand)
+        assert dense_search.differences(base, values).tolist() == [], edge
+
+
+@pytest.mark.parametrize(("life", "profit"), [(1, 15_270), (np.inf, 15_359)])
+def test_a_margin_that_only_supplier_credit_leaves(life, profit):
+    found = accjax.solve(accjax.Scenario(**THIN, x=life, formulation="consistent"))
+    assert found.profit == pytest.approx(profit, abs=0.5)
