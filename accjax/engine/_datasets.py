@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError
-from accjax.backends import Kernel
+from accjax.backends import Kernel, usable_cores
 from accjax.engine._axes import Coords
+from accjax.engine._buffers import empty
 from accjax.engine._grid import Grid
 from accjax.engine._labels import ResultKind, describe, provenance
 from accjax.engine._runner import Arrays, float_type
@@ -48,7 +49,8 @@ def labelled(
     variables = {}
     for name, values in results.items():
         leading = list(inner)[: values.ndim - len(grid.dims)]
-        variable = xr.Variable((*leading, *grid.dims), values, describe(name))
+        # The checks that this skips would import Dask, which takes longer than all else here.
+        variable = xr.Variable((*leading, *grid.dims), values, describe(name), fastpath=True)
         variables[name] = variable.transpose(*grid.dims, *leading) if leading else variable
     coords = _copied(grid.coords) | {
         name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()
@@ -60,8 +62,16 @@ def _copied(coords: Coords) -> Coords:
     """The caller may change an axis's array afterwards."""
     if sum(label.size for label in coords.values()) < _MANY_LABELS:
         return {name: label.copy() for name, label in coords.items()}
-    with ThreadPoolExecutor(4) as pool:
-        return dict(zip(coords, pool.map(lambda label: label.copy(), coords.values()), strict=True))
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return dict(zip(coords, pool.map(_copy, coords.values()), strict=True))
+
+
+def _copy(label: Any) -> Any:
+    if isinstance(label, xr.IndexVariable) or label.dtype != np.float64:
+        return label.copy()
+    values = empty(label.shape, label.dtype)
+    values[...] = label.values
+    return label.copy(data=values)
 
 
 def as_results(given: Any) -> xr.Dataset:

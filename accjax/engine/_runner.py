@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.backends import Kernel, feeders, program
+from accjax.engine._buffers import empty
 from accjax.engine._grid import Cells
 from accjax.engine._memory import require_memory
 from accjax.engine._tally import Tally
@@ -56,7 +57,7 @@ class Feeder:
         known = self.program.results
         kept = {name: known[name] for name in (known if names is None else [*names, "status"])}
         require_room(size, sum(math.prod(r.shape) * r.dtype.itemsize for r in kept.values()))
-        return {name: np.empty((*r.shape, size), r.dtype) for name, r in kept.items()}
+        return {name: empty((*r.shape, size), r.dtype) for name, r in kept.items()}
 
     def compute(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
         if cells.variants:

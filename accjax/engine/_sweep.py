@@ -127,7 +127,7 @@ def sweep(
             chunk_size=chunk_size,
             progress=progress,
         )
-    dataset = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
+        dataset = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
     if path is not None:
         save_results(dataset, path)
     tally.warn(grid.cells.size)

@@ -72,6 +72,13 @@ def _reader(lanes: int) -> str:
     floats = f"<{lanes} x double>"
     offsets = ", ".join(f"double {lane}.0" for lane in range(lanes))
 
+    # The processor's own prefetcher loses track of twenty inputs that are read so slowly.
+    ahead = "\n  ".join(
+        f"%ahead{skip} = getelementptr double, ptr %from, i64 {skip}\n"
+        f"  call void @llvm.prefetch(ptr %ahead{skip}, i32 0, i32 2, i32 1)"
+        for skip in range(2 * lanes, 3 * lanes, 8)
+    )
+
     def spread(name: str, address: str) -> str:
         return f"""%{name}.one = load <1 x double>, ptr {address}, align 8
   %{name} = shufflevector <1 x double> %{name}.one, <1 x double> poison, \
@@ -96,6 +103,7 @@ in_order:
 straight:
   %from = getelementptr double, ptr %data, i64 %first
   %run = load {floats}, ptr %from, align 8
+  {ahead}
   store {floats} %run, ptr %slot
   ret void
 indexed:

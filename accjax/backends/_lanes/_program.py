@@ -32,7 +32,8 @@ class LanesProgram:
         """`_module` describes the two tables."""
         size = math.prod(cells.shape)
         # These keep alive what the tables point at.
-        arrays = [np.require(values, np.float64, "A") for values in cells.inputs.values()]
+        arrays = [np.asarray(values, np.float64) for values in cells.inputs.values()]
+        arrays = [values if values.flags.aligned else values.copy() for values in arrays]
         terms = []
         inputs: list[int] = []
         for values in arrays:

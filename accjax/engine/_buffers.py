@@ -1,0 +1,61 @@
+"""Large arrays, on memory that earlier results have given back.
+
+A fresh page must be mapped and zeroed, and on a virtual machine fetched from the host. For a
+table of scenarios that can take longer than solving them.
+"""
+
+import math
+import mmap
+import weakref
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+HUGE_PAGE = 2**21
+MOST_KEPT = 2**30
+_spare: deque[mmap.mmap] = deque()
+
+
+class _Lease:
+    """The base of an array and of all its views, so it dies with the last of them."""
+
+    def __init__(self, pages: mmap.mmap, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        array = np.frombuffer(pages, dtype, math.prod(shape)).reshape(shape)
+        self.__array_interface__ = array.__array_interface__
+        weakref.finalize(self, _give_back, pages).atexit = False
+
+
+def empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    size = math.prod(shape) * dtype.itemsize
+    if not HUGE_PAGE <= size <= MOST_KEPT or not hasattr(mmap, "MADV_FREE"):
+        return np.empty(shape, dtype)
+    return np.asarray(_Lease(_pages(HUGE_PAGE * -(-size // HUGE_PAGE)), shape, dtype))
+
+
+def _pages(size: int) -> mmap.mmap:
+    # A deque needs no lock, which a finaliser could not safely take.
+    for pages in _spare.copy():
+        if len(pages) == size:
+            with suppress(ValueError, IndexError):
+                _spare.remove(pages)
+                return pages
+    # The work has changed its shape, so what is kept is of no more use.
+    _spare.clear()
+    try:
+        pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+    except OSError as error:
+        raise MemoryError from error
+    with suppress(AttributeError, OSError):
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return pages
+
+
+def _give_back(pages: mmap.mmap) -> None:
+    if len(pages) + sum(map(len, _spare.copy())) <= MOST_KEPT:
+        with suppress(OSError):
+            # The system may take these pages whenever it wants them.
+            pages.madvise(mmap.MADV_FREE)
+            _spare.append(pages)
