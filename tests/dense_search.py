@@ -83,7 +83,7 @@ def dense_search(base, values):
         return np.take_along_axis(array, index.clip(0, array.shape[1] - 1), 1)
 
     borders = np.stack([supplier, supplier - customer], 1)
-    borders = np.where((borders > 0) & (borders < top), borders, top / 3)
+    borders = np.where((borders > 0) & (borders < top), borders, [2 * INSTANT, 3 * INSTANT])
     # Profit may jump at a border, so each side of it is searched alone.
     sides = [borders * (1 - 1e-13), borders * (1 + 1e-13)]
     logarithmic = top * (SHORTEST / top) ** np.linspace(0, 1, 150)
@@ -97,6 +97,7 @@ def dense_search(base, values):
     best = np.argsort(-peaks, 1)[:, :3]
     time, profit = at(times, best), at(found, best)
     reach = np.stack([time - at(times, best - 1), at(times, best + 1) - time], -1)
+    reach[reach < 1e-12 * time[..., None]] = 0
     for _ in range(9):
         tried = time[..., None] + np.repeat(reach, 2, -1) * np.array([-2, -1, 1, 2]) / 3
         seen = profits(tried.reshape(len(top), -1)).reshape(tried.shape)
@@ -115,12 +116,17 @@ def differences(base, values, backend=None):
     with warnings.catch_warnings(action="ignore", category=accjax.InputWarning):
         best = accjax.sweep(base, as_table(values), progress=False, backend=backend)
         time, profit, top = dense_search(base, values)
+        again = accjax.evaluate(
+            base, as_table(values), cycle_time=best.cycle_time.fillna(1e-3), derivatives=False
+        )
     allowances = values["carbon_price"] * values["carbon_cap"]
     scale = np.abs(profit) + allowances + values["order_cost"] / time
     excess = (best.profit.values - allowances - profit) / scale
+    # A peak too narrow for the grid counts for the solver, if the books confirm it.
+    confirmed = np.abs(again.profit.values - best.profit.values) < 1e-9 * scale
+    agrees = (best.status.values == OPTIMAL) & (excess > -1e-9) & confirmed
     # Ever longer cycles tend to a profit of 0 if the price is free.
-    loses = np.isnan(values["fixed_price"]) & (profit < 0)
+    loses = np.isnan(values["fixed_price"]) & (np.fmax(profit, best.profit.values - allowances) < 0)
     endless = np.isinf(values["shelf_life"]) & ((time > top / 2) | loses)
     unbounded = endless | (time < SHORTEST)
-    agrees = (best.status.values == OPTIMAL) & (excess > -1e-9) & (excess < 1e-6)
     return np.flatnonzero(~np.where(unbounded, best.status.values == UNBOUNDED, agrees))

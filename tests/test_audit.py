@@ -32,3 +32,9 @@ def test_a_dense_search_finds_the_same(choices):
 def test_a_margin_that_only_supplier_credit_leaves(life, profit):
     found = accjax.solve(accjax.Scenario(**THIN, x=life, formulation="consistent"))
     assert found.profit == pytest.approx(profit, abs=0.5)
+
+
+def test_interest_on_phantom_sales_makes_a_second_peak_at_a_short_cycle():
+    values = dense_search.edge_scenarios("long credit", 4, 10_000, "paper", "exponential")
+    found = accjax.solve(accjax.Scenario(**{k: values[k][8938] for k in list(values)[:-1]}))
+    assert found.cycle_time == pytest.approx(0.0011177, rel=1e-4)

@@ -127,8 +127,12 @@ def _interest_at_stake(best: Candidate, p: Parameters) -> Array:
     # The printed terms can refund interest, and a far-off peak may sell at the lowest price.
     most_sold = demand(jnp.where(price_is_free(p), p.unit_cost, p.fixed_price), p)
     years = k_u + (p.shelf_life if p.formulation == "paper-tables" else 0)
-    refunded = p.unit_cost * p.interest_charged * (best.cycle_time + k_l + k_u)
-    return most_sold * (earning * years + refunded)
+    charge = p.unit_cost * p.interest_charged
+    # PTP_4 has interest even in a cycle of no length, which weighs more the shorter T is.
+    phantom = jnp.where(k_l > k_u, k_u * k_u / best.cycle_time, 0)
+    return most_sold * (
+        earning * (years + phantom) + charge * (best.cycle_time + k_l + k_u + phantom)
+    )
 
 
 def climb(only: Array, terms: Terms, p: Parameters) -> Peak:
