@@ -1,21 +1,41 @@
-"""Write the table of parameters in parameters.md from the one that the package uses."""
+"""Write the tables of parameters and results in parameters.md from those that the package uses."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
-from accjax.scenario._table import FIELDS
+from accjax.scenario import FIELDS, RESULTS
 
 PAGE = Path(__file__).with_name("parameters.md")
 
 
-def updated(page: str) -> str:
-    rows = ["| name | symbol | unit | rule | if left out | meaning |", "|---" * 6 + "|"]
+def parameters() -> Iterator[list[str]]:
+    yield ["name", "symbol", "unit", "rule", "if left out", "meaning"]
     for name, field in FIELDS.items():
         default = "required" if field.required else "chosen" if field.default is None else "0"
-        unit = field.units.replace("$", "money")
-        cells = [f"`{name}`", field.symbol or "", unit, field.rule, default, field.meaning]
-        rows.append(f"| {' | '.join(cells)} |")
-    return re.sub(r"(?m)(^\|.*\n)+", lambda _: "\n".join(rows) + "\n", page, count=1)
+        yield [f"`{name}`", field.symbol or "", field.units, field.rule, default, field.meaning]
+
+
+def results() -> Iterator[list[str]]:
+    yield ["variable", "symbol", "unit", "kept", "meaning"]
+    kept = {"studies": "sweeps and studies", "sweeps": "sweeps", None: "if asked for"}
+    for name, result in RESULTS.items():
+        yield [
+            f"`{name}`",
+            result.symbol or "",
+            result.units,
+            kept[result.usual_in],
+            result.meaning,
+        ]
+
+
+def updated(page: str) -> str:
+    for head, *body in (parameters(), results()):
+        lines = [f"| {' | '.join(row)} |\n".replace("$", "money") for row in (head, *body)]
+        lines.insert(1, "|---" * len(head) + "|\n")
+        before, _, after = re.split(rf"(?m)^\| {head[0]} \|.*\n(\|.*\n)+", page, maxsplit=1)
+        page = "".join([before, *lines, after])
+    return page
 
 
 if __name__ == "__main__":

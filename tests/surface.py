@@ -7,6 +7,7 @@ import contextlib
 import inspect
 import io
 import json
+import re
 import warnings
 from pathlib import Path
 
@@ -49,15 +50,20 @@ def arguments(title, function):
             yield f"{title} does without {each.name}"
 
 
+def printed(*words):
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
+        main(list(words))
+    return out.getvalue()
+
+
 def flags():
-    top = typer.main.get_command(app)
-    for name, command in {"": top, **top.commands}.items():
-        for each in command.params:
-            for flag in each.opts + each.secondary_opts:
-                yield f"$ accjax {name} {flag}"
-                yield from (
-                    f"$ accjax {name} {flag} {v}" for v in getattr(each.type, "choices", ())
-                )
+    for command in ["", *typer.main.get_command(app).commands]:
+        text = printed(*command.split(), "--help")
+        for line in re.findall(r"(?m)^  (-\S+(?: \S+)*)", text):
+            flag = re.findall(r"(?<![\w-])--?[a-z][\w-]*", line)
+            yield from (f"$ accjax {command} {each}" for each in flag)
+            values = re.findall(r"[a-z]+(?=\|)|(?<=\|)[a-z]+", line)
+            yield from (f"$ accjax {command} {flag[0]} {value}" for value in values)
 
 
 def variables():
@@ -92,9 +98,7 @@ def variables():
             yield from (f"{call}: status {code} is {word}" for code, word in codes)
     products = pd.DataFrame({"unit_cost": [30], "current_price": [60], "current_cycle_time": [0.2]})
     yield from (f"catalogue: {name}" for name in accjax.catalogue(products, base))
-    with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
-        main(["solve", "--example", "1", "--json"])
-    for key, value in json.loads(printed.getvalue()).items():
+    for key, value in json.loads(printed("solve", "--example", "1", "--json")).items():
         yield f"solve --json: {key}"
         if isinstance(value, dict):
             yield from (f"solve --json: {key}.{inner}" for inner in value)

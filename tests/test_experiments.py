@@ -11,6 +11,7 @@ EXPECTED = {
     "concavity": ("concavity.png", "Example 2: concave on 3"),
     "formulations": ("formulations.png", "paper-tables against consistent"),
     "paper": ("paper-surfaces.png", "11000.8958"),
+    "sobol_intervals": ("sobol-intervals.csv", "for each of 30 indices"),
     "trends": ("trends.csv", "of 75 arrows have a counter-example"),
 }
 

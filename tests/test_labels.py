@@ -49,6 +49,16 @@ def test_coordinates_named_after_parameters_are_those_parameters(grid):
     xr.testing.assert_allclose(held.profit.drop_vars("fixed_price"), grid.profit, rtol=1e-12)
 
 
+@pytest.mark.parametrize("out", [None, "stacked.zarr"])
+def test_stacked_parameters_are_parameters_too(grid, out):
+    cells = grid.stack(cell=[*AXES])
+    held = accjax.sweep(BASE, {"fixed_price": cells.price}, out=out)
+    assert_allclose(held.profit, cells.profit, rtol=1e-12)
+    assert_array_equal(held.unit_cost, cells.unit_cost)
+    if out is None:
+        assert_allclose(held.profit.unstack(), grid.profit, rtol=1e-12)
+
+
 def test_an_axis_overrides_the_parameter_that_a_policy_was_made_for(grid):
     policy = grid.sel(carbon_price=0, unit_cost=25)
     found = books(BASE, {"c": [40]}, price=policy.price, cycle_time=policy.cycle_time)

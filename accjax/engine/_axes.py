@@ -35,12 +35,16 @@ def axis_name(key: object) -> str:
     return name if name in CHOICES else numeric_name(name)
 
 
-def read_axes(axes: Axes | None, extra: Collection[str] = ()) -> dict[str, xr.DataArray]:
-    """The axes given, and those that their labels give. `extra` names further inputs."""
+def require_mapping(axes: Axes | None) -> Axes:
     if not isinstance(axes, Mapping | None):
         raise InputError(f"axes must map parameters to values, not be a {type(axes).__name__}.")
+    return {} if axes is None else axes
+
+
+def read_axes(axes: Axes | None, extra: Collection[str] = ()) -> dict[str, xr.DataArray]:
+    """The axes given, and those that their labels give. `extra` names further inputs."""
     arrays: dict[str, xr.DataArray] = {}
-    for key, values in (axes or {}).items():
+    for key, values in require_mapping(axes).items():
         name = key if key in extra else axis_name(key)
         if name in arrays:
             raise InputError(f"The axis {name} is given twice. Give each parameter once.")
@@ -65,7 +69,7 @@ def read_axis(name: str, values: Any) -> xr.DataArray:
     if isinstance(values, pd.Series):
         values = _of_series(name, values)
     if isinstance(values, xr.DataArray):
-        array = values.copy(deep=False, data=_values(name, values)).drop_attrs(deep=False)
+        array = values.copy(deep=False, data=_values(name, values))
     else:
         if isinstance(values, Sized) and getattr(values, "ndim", None) != 0:
             require_axis_fits(name, len(values))
@@ -126,7 +130,16 @@ def joined(arrays: dict[str, xr.DataArray]) -> tuple[dict[Hashable, int], Coords
                     "Give them the same values in the same order, or different names."
                 )
         coords[name] = own
-    return sizes, coords
+    return sizes, _restacked(coords)
+
+
+def _restacked(coords: Coords) -> Coords:
+    """A MultiIndex is built anew from its levels, which may have been converted."""
+    for dim, label in list(coords.items()):
+        if levels := getattr(label, "level_names", None):
+            plain = {name: coords[name].to_base_variable() for name in levels}
+            coords = coords | dict(xr.Dataset(coords=plain).set_index({dim: levels}).variables)
+    return coords
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from accjax._errors import InputError, warn
 from accjax.backends import DeviceChoice, computing, find_devices
-from accjax.engine._axes import Axes, axis_name, is_input
+from accjax.engine._axes import Axes, axis_name, is_input, require_mapping
 from accjax.engine._bare import DECISIONS, policy_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names
 from accjax.engine._grid import Grid, make_grid
@@ -48,7 +48,7 @@ def evaluate(
         backend: As in `sweep`.
         threads: As in `sweep`.
     """
-    given = dict(axes or {})
+    given = dict(require_mapping(axes))
     for name, values in zip(DECISIONS, (price, cycle_time), strict=True):
         if values is not None:
             if name in given:
@@ -56,8 +56,8 @@ def evaluate(
             given[name] = _with_inputs_only(values, axes or {})
     if "cycle_time" not in given:
         raise InputError("cycle_time is required, in years.")
-    if regime not in (None, 1, 2, 3, 4):
-        raise InputError(f"regime is {regime!r}, but must be 1, 2, 3 or 4.")
+    if getattr(regime, "ndim", 0) or regime not in (None, 1, 2, 3, 4):
+        raise InputError(f"regime is {regime!r:.80}, but must be one of 1, 2, 3 and 4.")
     grid = policy_grid(base, given, regime or ANY_REGIME)
     cells = grid.cells
     with computing(backend, threads):

@@ -67,7 +67,9 @@ def in_own_units(name: str, values: Any) -> Floats | None:
 
 def _is_mixed(values: list[Any] | tuple[Any, ...]) -> bool:
     """Whether NumPy would lose something in making one array: a unit, or that True is no number."""
-    return not set(map(type, values)) <= {int, float, np.float64}
+    plain = int | float | np.number | None
+    kinds = set(map(type, values))
+    return any(issubclass(k, bool | np.timedelta64) or not issubclass(k, plain) for k in kinds)
 
 
 def _is_no_number(value: object) -> bool:
