@@ -203,3 +203,10 @@ def test_own_functions_along_an_axis_run_on_workers(threads):
         found = accjax.sweep(BASE, axes, out="study.zarr", client=client, chunk_size=2).load()
     expected = accjax.sweep(BASE, {"unit_cost": [20, 30]}).profit.values
     np.testing.assert_allclose(found.profit, [expected, expected], rtol=1e-9)
+
+
+def test_a_choice_is_an_axis_on_a_cluster(client):
+    axes = {"unit_cost": np.linspace(20, 40, 9), "formulation": ["paper", "consistent"]}
+    alone = accjax.sweep(BASE, axes)
+    spread = accjax.sweep(BASE, axes, out="both.zarr", client=client, chunk_size=6)
+    xr.testing.assert_equal(spread, alone)

@@ -148,13 +148,18 @@ def test_a_slice_records_its_own_scenario(grid):
             accjax.load_scenario(lost)
 
 
-def test_a_large_result_is_checked_on_a_few_cells():
+def test_a_large_result_is_checked_along_every_dimension():
     first, second = (
         accjax.sweep(BASE.replace(o=o), {"c": np.linspace(20, 40, 40_000)}) for o in (250, 251)
     )
     assert accjax.load_scenario(xr.concat([first, first], "run")) == BASE
     with pytest.raises(InputError, match="joined"):
-        accjax.load_scenario(xr.concat([first, second], "run"))
+        accjax.load_scenario(
+            xr.concat([first, second[{"unit_cost": slice(3)}], first], "unit_cost")
+        )
+    xr.concat([first, second], "run").to_netcdf("joined.nc")
+    with pytest.raises(InputError, match="joined"):
+        accjax.load_scenario("joined.nc")
 
 
 STUDIES = {

@@ -75,3 +75,10 @@ def test_a_name_and_an_attribute_must_state_the_same_unit():
 def test_unused_variables_of_a_dataset_add_no_rows():
     data = xr.Dataset({"unit_cost": ("product", [1.0, 2.0]), "rain": ("hour", np.arange(24))})
     assert read(data) == {"unit_cost": [1, 2]}
+
+
+def test_a_frame_states_the_units_of_its_columns():
+    frame = pd.DataFrame({"shelf_life": [146], "unit_cost": [30]})
+    frame.attrs["units"] = {"shelf_life": "days"}
+    assert read(frame) == read(dict(frame.items())) == {"shelf_life": [0.4], "unit_cost": [30]}
+    assert accjax.sweep(BASE, {"shelf_life": frame.shelf_life}).shelf_life == 0.4

@@ -4,6 +4,7 @@ xarray keeps the attributes of the first dataset through `concat`, arithmetic an
 a selection can hide that they took place. So a record is trusted only if it gives the figures.
 """
 
+import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -29,8 +30,8 @@ from accjax.engine._sweep import optimum_grid
 from accjax.model import ANY_REGIME
 from accjax.scenario import CHOICES, DIFFERENTIABLE, Scenario, in_own_units, usual_results_and
 
-# Up to this many cells are all checked. Of more, a few are read, so that no store is loaded whole.
-_ALL_CHECKED, _FEW = 2**16, 32
+# So many cells are checked. Of a larger store only a few are read, since each costs a chunk.
+_MANY, _FEW = 2**16, 32
 _TOLERANCE = {"float64": 1e-6, "float32": 2e-3}
 # Studies that cost too much to repeat record the values of one variable.
 _WITNESSES = {ResultKind.SOBOL: "total_order", ResultKind.CALIBRATION: "estimate"}
@@ -146,11 +147,19 @@ def _figures(results: xr.Dataset, kind: ResultKind, inputs: list[str]) -> xr.Dat
 def _some_cells(figures: xr.Dataset) -> xr.Dataset:
     """Cells along the one dimension "cell"."""
     sizes: dict[Hashable, int] = dict(figures.sizes)
-    if np.prod([*sizes.values()], dtype=float) <= _ALL_CHECKED:
+
+    def diagonal(count: int) -> dict[Hashable, Any]:
+        return {dim: np.linspace(0, n - 1, count).round().astype(int) for dim, n in sizes.items()}
+
+    if math.prod(sizes.values()) <= _MANY:
         parts = [figures]
-    else:
-        spread = {dim: np.linspace(0, n - 1, _FEW).round().astype(int) for dim, n in sizes.items()}
+    elif any(values.chunks or values.encoding for values in figures.values()):
+        spread = diagonal(_FEW)
         parts = [figures.isel({dim: at[i] for dim, at in spread.items()}) for i in range(_FEW)]
+    else:
+        parts = [
+            figures.isel({dim: xr.Variable("point", at) for dim, at in diagonal(_MANY).items()})
+        ]
 
     def flat(name: Hashable) -> Any:
         values = [part[name].variable.set_dims(dict(part.sizes)).values.ravel() for part in parts]

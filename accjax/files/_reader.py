@@ -12,7 +12,7 @@ from accjax._errors import InputError
 from accjax.files._delimited import read_delimited
 from accjax.files._table import MOST_FILE_BYTES, Column, IsWanted, Table
 from accjax.files._text import decode, read_bytes
-from accjax.scenario import years_of
+from accjax.scenario import stated_unit, years_of
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -55,8 +55,7 @@ def _joined(columns: dict[Any, Any]) -> xr.Dataset | pd.DataFrame:
         frame = pd.DataFrame({name: _as_cells(column) for name, column in columns.items()})
     except (ValueError, TypeError) as error:
         raise InputError(f"The columns do not make a table: {error}.") from None
-    units = {name: getattr(column, "attrs", {}).get("units") for name, column in columns.items()}
-    frame.attrs["units"] = units
+    frame.attrs["units"] = {name: stated_unit(column) for name, column in columns.items()}
     return frame
 
 

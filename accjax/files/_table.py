@@ -71,7 +71,7 @@ class Column:
     def is_blank(self) -> NDArray[np.bool_]:
         numbers = self._split[0]
         blank = self.numerals.blank & np.isnan(self.durations)
-        return blank & (True if numbers is None else np.isnan(numbers))
+        return np.asarray(blank & (True if numbers is None else np.isnan(numbers)))
 
     def parse(self, name: str, unit: str, decimal: str, strict: bool) -> Parsed:
         """`unit` is the header's. A time delta carries its own."""

@@ -62,6 +62,7 @@ def _shown(value: Any, digits: int) -> str:
         return str(np.datetime_as_string(value, "auto"))
     if not isinstance(value, float | np.floating):
         return str(value)
+    value = float(str(value))
     is_round = math.isclose(float(f"{value:.8g}"), value, rel_tol=1e-14)
     whole = len(f"{abs(value):.0f}") if abs(value) < 1e9 else 0
     return f"{value:.{max(digits, whole, 8 * is_round)}g}"

@@ -6,7 +6,7 @@ from accjax._lazy import front_door
 
 if TYPE_CHECKING:
     from accjax.scenario._examples import example
-    from accjax.scenario._quantities import in_own_units, is_duration, years_of
+    from accjax.scenario._quantities import in_own_units, is_duration, stated_unit, years_of
     from accjax.scenario._results import (
         DIFFERENTIABLE,
         OUTPUTS,

@@ -1,6 +1,7 @@
 """Values that carry a unit: time deltas, `units` attributes and Pint's quantities."""
 
 import math
+from collections.abc import Mapping
 from datetime import timedelta
 from fractions import Fraction
 from typing import Any
@@ -36,10 +37,16 @@ def _years_of_one(duration: Any) -> Any:
     return years_of(duration) if is_numpy else duration / timedelta(days=1) / 365
 
 
+def stated_unit(values: Any) -> Any:
+    """A column of a DataFrame inherits the frame's attributes, with the units of all columns."""
+    unit = getattr(values, "attrs", {}).get("units")
+    return unit.get(values.name) if isinstance(unit, Mapping) else unit
+
+
 def in_own_units(name: str, values: Any) -> Floats | None:
     """Floats in the units of the parameter or result `name`, or None if these are no numbers."""
     data = getattr(values, "data", values) if hasattr(values, "dims") else values
-    unit = getattr(values, "attrs", {}).get("units")
+    unit = stated_unit(values)
     if hasattr(data, "magnitude"):
         data, unit = data.magnitude, data.units
     if isinstance(data, list | tuple) and _is_mixed(data):

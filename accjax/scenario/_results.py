@@ -111,7 +111,7 @@ def cash_flows() -> dict[str, Result]:
 
 def _listed(names: Names) -> tuple[str, ...]:
     # A coordinate of another result yields arrays, not text.
-    plain = names.values.tolist() if hasattr(names, "dims") else names  # type: ignore[union-attr]
+    plain = names.to_numpy().tolist() if hasattr(names, "to_numpy") else names
     return (str(plain),) if isinstance(plain, str) else tuple(map(str, plain))
 
 
