@@ -116,6 +116,8 @@ def sweep(
         if client is not None:
             raise InputError('A cluster writes its results to a store. Give out="study.zarr" too.')
         bytes_per_cell = sum(np.dtype(each).itemsize for each in types.values())
+        # The result gets its own copy of the labels.
+        bytes_per_cell += sum(label.nbytes for label in grid.coords.values()) // grid.cells.size
         require_room(grid.cells.size, bytes_per_cell)
         if path is not None and path.suffix.lower() == ".nc":
             require_room_for_netcdf(grid.cells.size * bytes_per_cell, in_memory=False)
