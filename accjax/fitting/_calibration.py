@@ -10,7 +10,6 @@ import xarray as xr
 from accjax._errors import InputError, unknown, warn
 from accjax.engine import ResultKind, provenance, witnessed
 from accjax.files import Table
-from accjax.fitting._estimates import checksum
 from accjax.fitting._least_squares import Minimum, errors, minimise
 from accjax.fitting._observations import Observations, read_observations
 from accjax.fitting._residuals import Model, Prediction, Residuals
@@ -85,12 +84,7 @@ def calibrate(
         "decisions": decisions,
         "notes": notes,
     }
-    fit = witnessed(fit.assign_attrs(provenance(base, kind=ResultKind.CALIBRATION) | details))
-    # Attributes do not survive `concat`, so a variable says which base these estimates go with.
-    mark = np.full(len(names), checksum(fit.scenario))
-    return fit.assign(
-        titled("other_parameter", base_checksum=(mark, "CRC-32 of the base scenario"))
-    )
+    return witnessed(fit.assign_attrs(provenance(base, kind=ResultKind.CALIBRATION) | details))
 
 
 def _require_solved(start: Prediction, table: Table, seen: Observations) -> None:

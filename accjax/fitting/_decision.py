@@ -43,7 +43,7 @@ def recommend(
             centre[part], status[part] = figures[..., 0], solved["status"][:, 0]
             lost = (solved["status"][:, 1:] != Status.OPTIMAL).mean(1)
             failed[part] = np.where(status[part] == Status.OPTIMAL, lost, np.nan)
-            low[part], high[part] = _ends(figures[..., 1:], failed[part], confidence)
+            low[part], high[part] = _ends(figures, failed[part, None], confidence)
 
     lowest, highest = found.of_groups("lowest_price"), found.of_groups("highest_price")
     outside = (centre[:, 0] < lowest) | (centre[:, 0] > highest)
@@ -104,12 +104,20 @@ def _solved(found: Estimates, part: NDArray[np.intp], draws: Floats, base: Scena
 
 
 def _ends(figures: Floats, failed: Floats, confidence: float) -> Floats:
-    """A draw without an optimum could lie on either side, so it widens both."""
-    tail, ordered = (1 - confidence) / 2, np.sort(figures)
-    first = np.floor((tail - np.nan_to_num(failed, nan=1)) * DRAWS).astype(int)
-    low = ordered[np.arange(len(first)), :, first.clip(0)]
-    ends = np.stack([low, ordered[..., DRAWS - 1 - int(tail * DRAWS)]])
-    return np.where(first[:, None] >= 0, ends, np.nan)
+    """Efron's bias-corrected percentiles of the draws, which follow the estimate in `figures`.
+
+    The best profit is convex in the estimates, so that plain percentiles would lie too high.
+    A draw without an optimum could lie on either side, so it widens both.
+    """
+    centre, ordered = figures[..., :1], np.sort(figures[..., 1:])
+    lean = (ordered < centre).mean(-1) - (ordered > centre).mean(-1)
+    shift, half = special.ndtri((1 + lean) / 2).clip(-0.5, 0.5), normal_quantile(confidence)
+    known = failed <= (1 - confidence) / 2
+    lost = np.where(known, failed, 0)
+    shares = np.stack([special.ndtr(2 * shift - half) - lost, special.ndtr(2 * shift + half)])
+    ranks = (shares * DRAWS).clip(0, (1 - lost) * DRAWS - 1).astype(int)
+    ends = np.take_along_axis(ordered[None], ranks[..., None], axis=-1)[..., 0]
+    return np.where(known, ends, np.nan)
 
 
 def _notes(

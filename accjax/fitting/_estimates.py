@@ -1,6 +1,5 @@
 """A fit read back by its labels, whatever xarray has done to it since."""
 
-import zlib
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.engine import ResultKind, kind_of_result, recorded_scenario
+from accjax.engine import ResultKind, kind_of_result, scenario_of
 from accjax.fitting._results import FIT_ADVICE, FitStatus, Floats, is_usable
 from accjax.scenario import CHOICES, FIELDS, Scenario, require_scenario
 
@@ -51,15 +50,9 @@ class Estimates:
     def base(self, given: Scenario | None) -> Scenario:
         if given is not None:
             return require_scenario(given)
-        if any(self.curves) or "scenario" not in self.fit.attrs:
+        if any(self.curves):
             raise InputError("A fit of demand knows no costs. Give a base scenario for them.")
-        marks = self.fit.get("base_checksum", xr.DataArray(np.nan))
-        if (marks.notnull() & (marks != checksum(self.fit.scenario))).any():
-            raise InputError(
-                "The fit was joined with one of another base scenario, and lost the record of "
-                "its own. Give the base scenario."
-            )
-        return recorded_scenario(self.fit.attrs, "The fit")
+        return scenario_of(self.fit, "The fit")
 
     def single(self) -> "Estimates":
         if self.groups.size > 1:
@@ -69,10 +62,6 @@ class Estimates:
                 f"The fit holds several {what}. Choose one with fit.sel({{{dim!r}: ...}})."
             )
         return self
-
-
-def checksum(text: str) -> int:
-    return zlib.crc32(text.encode())
 
 
 def read_fit(fit: Any) -> Estimates:
