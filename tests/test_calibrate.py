@@ -1,6 +1,8 @@
 import json
+import re
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,4 +103,56 @@ def test_decay_comes_from_orders_and_waste_with_honest_errors(cli):
     assert json.loads(run.out)["estimates"][0]["estimate"] == pytest.approx(
         found.estimate[0].item()
     )
-    assert Path("fit.svg").exists()
+    assert "in order of the fitted value" in Path("fit.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize("start", [{"a": 10, "λ": 0.001}, {"a": 1e7, "λ": 0.2}, {"B": 0, "h": 90}])
+def test_a_start_far_away_comes_back(start):
+    seen = accjax.sweep(BASE, {"unit_cost": [20, 30, 40]})[["price", "order_quantity", "profit"]]
+    found = accjax.calibrate(BASE.replace(**start), seen, start)
+    assert found.status == 1
+    assert_allclose(found.estimate, [getattr(BASE, numeric_name(name)) for name in start], 1e-7)
+
+
+def test_a_bound_holds_one_estimate_while_the_others_move():
+    bounds = {"x": (None, pd.Timedelta(days=146)), "λ": (0.01, 0.1)}
+    with pytest.warns(accjax.InputWarning, match="^shelf_life: An estimate lies on its bound"):
+        found = accjax.calibrate(BASE.replace(x=0.3, λ=0.2), decisions(), ["x", "λ"], bounds=bounds)
+    held = accjax.calibrate(BASE.replace(x=0.4), decisions(), ["λ"])
+    assert_allclose(found.estimate, [0.4, held.estimate[0]], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("seen", "free", "statuses"),
+    [
+        ({"order_quantity": [0, 0, 0]}, "a", {9, 10}),
+        ({"price": [20, 21, 22]}, "λ", {9, 10}),
+        ({"price": [70]}, "λ", {12}),
+    ],
+)
+def test_meaningless_estimates_or_errors_are_not_fitted(seen, free, statuses):
+    with pytest.warns(accjax.InputWarning):
+        assert accjax.calibrate(BASE, seen, [free]).status.item() in statuses
+
+
+def test_noise_may_carry_a_reading_below_zero_but_a_code_may_not():
+    seen = pd.DataFrame({"order_quantity": np.linspace(-2, 122, 30)})
+    with pytest.warns(accjax.InputWarning, match="below 0 in 1 of 30 rows"):
+        assert_allclose(accjax.calibrate(BASE, seen, ["a"]).fitted, 60, rtol=1e-6)
+    seen.loc[4] = -999
+    with pytest.raises(accjax.InputError, match="row 4: order_quantity is -999"):
+        accjax.calibrate(BASE, seen, ["a"])
+
+
+def test_jaxopt_takes_the_steps_and_a_second_call_compiles_nothing(monkeypatch, caplog):
+    accjax.calibrate(BASE.replace(a=2000), decisions(), ["a", "λ"])
+    other = decisions().isel(unit_cost=[0, 1])
+    from jaxopt import LevenbergMarquardt
+
+    steps, update = [], LevenbergMarquardt.update
+    monkeypatch.setattr(LevenbergMarquardt, "update", lambda *a: steps.append(1) or update(*a))
+    with jax.log_compiles():
+        found = accjax.calibrate(BASE.replace(h=1, x=2), other, ["h", "x"], bounds={"h": (0, 9)})
+    assert_allclose(found.estimate, [5, 0.6], rtol=1e-6)
+    assert len(steps) == found.iterations > 0
+    assert not re.search("Compiling|tracing", caplog.text)

@@ -1,3 +1,4 @@
+import json
 import re
 from pathlib import Path
 
@@ -118,7 +119,10 @@ def test_sales_that_do_not_age_get_an_infinite_shelf_life():
     with pytest.warns(accjax.InputWarning, match="do not fall with the stock's age"):
         found = fit(aged_sales(1, 300, life=-40), period="day", age="age")
     assert found.estimate[2] == np.inf
-    assert accjax.recommend(found, BASE).low.notnull().all()
+    ageless = fit(aged_sales(1, 300, life=-40), period="day")
+    assert_allclose(found.estimate[:2], ageless.estimate, rtol=1e-9)
+    expected = accjax.recommend(ageless, BASE.replace(x=np.inf))
+    assert_allclose(accjax.recommend(found, BASE).low, expected.low, rtol=2e-3)
     with pytest.raises(accjax.InputError, match="ages must vary"):
         fit(aged_sales(1, 300).assign(**{"Age (days)": 2}), period="day", age="age")
 
@@ -161,6 +165,7 @@ def test_gaps_are_counted_and_bad_rows_named():
     with pytest.warns(accjax.InputWarning, match="Left out 2 of 100 rows with no price"):
         found = fit(sales.to_xarray())
     assert (found.rows_used, found.rows_left_out) == (98, 2)
+    assert_allclose(found.estimate, fit(sales.dropna()).estimate)
     assert "freshness is taken as 1" in found.notes
     sales.loc[7, "quantity"] = -1
     with pytest.raises(accjax.InputError, match="row 7: quantity is -1"):
@@ -181,6 +186,8 @@ def test_deviance_finds_the_true_curve():
     with pytest.warns(accjax.InputWarning, match="isoelastic price_sensitivity is at most 1"):
         compared = accjax.compare_demand(sales, period="week", by="truth")
     assert (compared.best == compared.truth).all()
+    best = compared.sel(demand=compared.best)
+    assert_allclose(best.estimate, [[1 / WEEK, 1], [1 / WEEK, 2], [4 / WEEK, 1 / WEEK]], rtol=1e-8)
 
 
 def test_the_recommendation_carries_the_error_of_the_fit():
@@ -202,13 +209,18 @@ def test_the_command_goes_from_sales_to_a_scenario_and_a_picture(cli):
     accjax.save_scenario(BASE, "shop.toml")
     run = cli(
         *"fit sales.csv --period week --demand best --base shop.toml "
-        "--out fitted.toml --plot fit.png".split()
+        "--out fitted.toml --plot fit.svg --json".split()
     )
-    assert run.code == 0
-    assert "cycle_days" in run.out
+    expected = fit("sales.csv")
+    shown = {name: pd.DataFrame(rows) for name, rows in json.loads(run.out).items()}
+    for name in ("estimate", "std_error", "low", "high"):
+        assert_allclose(shown["estimates"][name], expected[name])
+    assert shown["curves"].deviance.min() == pytest.approx(expected.deviance.item())
+    days = shown["recommendation"].set_index("output").high["cycle_days"]
+    assert days == pytest.approx(365 * accjax.recommend(expected, BASE).high[1].item())
     assert "Using exponential" in run.err
-    assert accjax.load_scenario("fitted.toml") == accjax.fitted_scenario(fit("sales.csv"), BASE)
-    assert Path("fit.png").exists()
+    assert accjax.load_scenario("fitted.toml") == accjax.fitted_scenario(expected, BASE)
+    assert "Units sold in 7 days" in Path("fit.svg").read_text("utf-8")
 
 
 def test_the_base_file_needs_only_costs_and_chooses_the_curve(cli):

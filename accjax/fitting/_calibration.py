@@ -96,6 +96,7 @@ def _require_solved(start: Prediction, table: Table, seen: Observations) -> None
         )
 
 
+@np.errstate(all="ignore")
 def _labelled(
     names: tuple[str, ...],
     scaling: Scaling,
@@ -109,6 +110,7 @@ def _labelled(
     variance = np.einsum("ori,ij,orj->or", fitted.slopes, covariance, fitted.slopes)
     tangled |= scaling.logged & (np.diagonal(covariance) > ADRIFT**2)
     estimate, stretch = scaling.values(best.at)
+    tangled |= ~np.isfinite(estimate) | (scaling.logged & (estimate == 0))
     covariance = np.where(tangled[:, None] | tangled, np.nan, covariance) * np.outer(
         stretch, stretch
     )
@@ -143,7 +145,10 @@ def _trouble(
     """The worst comes first."""
     notes = {}
     if not converged:
-        notes[FitStatus.NOT_CONVERGED] = FIT_ADVICE[FitStatus.NOT_CONVERGED]
+        notes[FitStatus.NOT_CONVERGED] = (
+            f"{FIT_ADVICE[FitStatus.NOT_CONVERGED]} If an estimate runs off, or against a rule "
+            "such as that the shares add up to at most 1, give it bounds."
+        )
     if tangled.any():
         listed = " and ".join(names[tangled])
         cause = f"cannot tell {listed} apart" if tangled.sum() > 1 else f"do not depend on {listed}"

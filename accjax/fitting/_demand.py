@@ -9,7 +9,7 @@ import xarray as xr
 from accjax._errors import InputError, unknown, warn
 from accjax.engine import ResultKind, provenance
 from accjax.fitting._curves import Curves, fit_curves
-from accjax.fitting._results import FIT_ADVICE, fit_dataset, titled
+from accjax.fitting._results import FIT_ADVICE, FitStatus, fit_dataset, titled
 from accjax.fitting._sales import Groups, held_shelf_life, read_sales
 from accjax.scenario import CHOICES
 
@@ -58,7 +58,7 @@ def fit_demand(
     groups = Groups(records, held_shelf_life(shelf_life, age), demand == "isoelastic")
     curves = fit_curves(groups, demand)
     trouble = _trouble(curves, groups)
-    if by is None and np.isnan(curves.estimate).all():
+    if by is None and np.isnan(curves.estimate).all() and curves.status != FitStatus.OUT_OF_RANGE:
         raise InputError(" ".join([*trouble, *groups.notes]))
     fitted = titled("observation", fitted_quantity=(curves.expected, "Units sold, as fitted"))
     return _with_records(_labelled(curves, groups, demand).assign(fitted), groups, trouble)

@@ -31,6 +31,7 @@ class Minimum(NamedTuple):
     steps: int
 
 
+@np.errstate(all="ignore")
 def minimise(linearise: Linearise, start: Floats, low: Floats, high: Floats) -> Minimum:
     """jaxopt's solver knows no bounds, so each run of it holds what presses against one."""
 
@@ -119,6 +120,7 @@ def _directions(jacobian: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     return right.T * seen / lengths[:, None], np.where(seen, singular, 1), tangled
 
 
+@np.errstate(all="ignore")
 def errors(
     residuals: Floats, jacobian: Floats, rows: NDArray[np.intp]
 ) -> tuple[Floats, float, NDArray[np.bool_]]:
