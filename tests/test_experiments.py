@@ -9,6 +9,7 @@ EXPECTED = {
     "avocados": ("avocados.png", "0.607103"),
     "carbon_and_payment": ("carbon-and-payment.png", "cap-and-trade"),
     "concavity": ("concavity.png", "Example 2: concave on 3"),
+    "fit_intervals": ("fit-intervals.csv", "optimal, 400 rows"),
     "formulations": ("formulations.png", "paper-tables against consistent"),
     "paper": ("paper-surfaces.png", "11000.8958"),
     "sobol_intervals": ("sobol-intervals.csv", "for each of 30 indices"),
