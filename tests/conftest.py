@@ -10,11 +10,6 @@ from accjax.cli import main
 os.environ["MPLBACKEND"] = "agg"
 
 
-def pytest_configure(config):
-    # The careful search still holds its scan points in arrays, too large for own laws in lanes.
-    config.addinivalue_line("filterwarnings", "ignore:.*does not support arrays this large")
-
-
 @pytest.fixture(scope="session")
 def program_cache(tmp_path_factory):
     """One cache for all test processes, since compiling takes most of the time.
@@ -33,6 +28,13 @@ def _isolated(program_cache, tmp_path, monkeypatch):
     monkeypatch.delenv("ACCJAX_NO_CACHE", raising=False)
     monkeypatch.chdir(tmp_path)
     keep_programs_in(program_cache)
+
+
+@pytest.fixture(params=["lanes", "xla"])
+def either_backend(request, monkeypatch):
+    """Runs a test on both. `ACCJAX_BACKEND=xla pytest` runs all the others on XLA too."""
+    monkeypatch.setenv("ACCJAX_BACKEND", request.param)
+    return request.param
 
 
 @dataclass

@@ -187,6 +187,7 @@ def on_arrays(x, y):
             [square.T[::-2, 1:].ravel(), jnp.tile(short, 2), *jnp.split(long, 2)]
         ),
         "padded": lax.pad(square, x, [(-1, 2, 1), (1, -2, 0)]),
+        "diagonal": jnp.diagonal(square[:, 1:]),
         "unstacked": jnp.unstack(square, axis=1)[3],
         "reduced": jnp.stack([square.sum(0), square.max(0), square.min(0), square[:2].prod(0)]),
         "tested": jnp.stack([(square > 3).any(1), (square > 3).all(1)]),

@@ -115,7 +115,9 @@ def test_a_function_with_another_table_inside_is_refused(is_axis):
 
         axes = {"demand": ["linear", demand]} if is_axis else {}
         grid = make_grid(BASE if is_axis else BASE.replace(demand=demand), axes)
-        return open_store(Path("study.zarr"), grid, {"status": "int8"}, "float64", 100, False)
+        return open_store(
+            Path("study.zarr"), grid, {"status": "int8"}, "float64", "lanes", 100, False
+        )
 
     assert start([900.0, 0]) == start([900.0, 0])
     with pytest.raises(accjax.InputError, match="holds a different study"):

@@ -8,7 +8,6 @@ if TYPE_CHECKING:
     from accjax.backends._cache_folder import keep_programs_in, usual_cache_folder
     from accjax.backends._devices import DeviceChoice, feeders, find_devices, require_unforked
     from accjax.backends._kernel import Kernel, precision
-    from accjax.backends._own_laws import keyed, trace_own_laws
     from accjax.backends._programs import program
     from accjax.backends._settings import computing, usable_cores
     from accjax.backends._shipping import shipped, unshipped

@@ -11,9 +11,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from accjax.backends._own_laws import is_keyed, keyed
 from accjax.backends._settings import chosen_backend
-from accjax.model import Choices, Parameters, has_own_laws
+from accjax.model import Choices, Parameters, has_own_laws, is_keyed, keyed
 from accjax.scenario import FIELDS
 
 Arrays = dict[str, NDArray[Any]]

@@ -9,8 +9,7 @@ from types import ModuleType
 
 from accjax._errors import InputError
 from accjax.backends._kernel import Kernel, tracing
-from accjax.backends._own_laws import KeyedLaw, keyed
-from accjax.model import Choices
+from accjax.model import Choices, KeyedLaw, keyed
 
 _registering = threading.Lock()
 

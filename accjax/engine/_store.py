@@ -15,13 +15,14 @@ import zarr
 from zarr.codecs import BloscCodec
 
 from accjax._errors import InputError
-from accjax._output import scratch_beside
-from accjax.backends import keyed, precision, trace_own_laws
+from accjax._output import scratch_beside, whole_file
+from accjax.backends import precision
 from accjax.engine._blocks import CODEC, Store, fill_value, layout_digest
 from accjax.engine._datasets import grid_provenance
 from accjax.engine._grid import Grid
 from accjax.engine._labels import ResultKind, describe, require_known_format
 from accjax.engine._plain import plain_dataset
+from accjax.model import keyed, trace_own_laws
 from accjax.scenario import CHOICES
 
 _STUDY = "accjax_study"
@@ -31,10 +32,16 @@ _WAY_OUT = "Choose another name, or replace it with overwrite=True (--overwrite)
 
 
 def open_store(
-    path: Path, grid: Grid, types: dict[str, str], dtype: str, block_size: int, overwrite: bool
+    path: Path,
+    grid: Grid,
+    types: dict[str, str],
+    dtype: str,
+    backend: str,
+    block_size: int,
+    overwrite: bool,
 ) -> Store:
     """Resume the study in `path`, or start it. Hold `exclusive(path)` meanwhile."""
-    attributes = grid_provenance(grid, dtype, ResultKind.OPTIMUM)
+    attributes = grid_provenance(grid, dtype, ResultKind.OPTIMUM) | {"backend": backend}
     attributes[_STUDY] = json.dumps(_study(grid, types, attributes))
     for leftover in path.parent.iterdir():
         if re.fullmatch(rf"\.{re.escape(path.name)}\.[0-9a-f]{{12}}\.partial", leftover.name):
@@ -67,6 +74,18 @@ def open_store(
         shutil.rmtree(new, ignore_errors=True)
         shutil.rmtree(old, ignore_errors=True)
     return Store(path, layout_digest(path), grid.cells.shape, chunks, types)
+
+
+def record_backends(path: Path, ran: set[str], alone: bool) -> None:
+    """Correct the record where other back ends ran than the store began with."""
+    root = json.loads((path / "zarr.json").read_bytes())
+    # Stores of earlier releases have no record, and are left as they are.
+    if recorded := root["attributes"].get("backend"):
+        known = ", ".join(sorted(ran if alone else ran | set(recorded.split(", "))))
+        if known != recorded:
+            root["attributes"]["backend"] = known
+            with whole_file(path / "zarr.json") as scratch:
+                scratch.write_text(json.dumps(root, indent=2))
 
 
 def _attributes(path: Path) -> dict[str, Any] | None:

@@ -7,13 +7,13 @@ from typing import Any
 
 import xarray as xr
 
-from accjax.backends import DeviceChoice, Kernel, feeders, find_devices
+from accjax.backends import DeviceChoice, Kernel, feeders, find_devices, program
 from accjax.engine._blocks import Block, Store, Writer, compute_block
 from accjax.engine._grid import Grid
 from accjax.engine._lock import exclusive
 from accjax.engine._runner import Feeder, progress_bar, share_out
 from accjax.engine._saved import open_results
-from accjax.engine._store import open_store
+from accjax.engine._store import open_store, record_backends
 from accjax.engine._tally import Tally
 from accjax.model import has_own_laws
 
@@ -34,15 +34,17 @@ def stream(
 ) -> xr.Dataset:
     if client is None:
         threads = feeders(find_devices(device))
+        backend = program(kernel, threads[0], grid.cells.size).backend
     else:
         from accjax.engine import _cluster
 
         _cluster.require_ready(client, device)
+        backend = kernel.backend or ("lanes" if device in (None, "cpu") else "xla")
     own_laws = any(map(has_own_laws, grid.cells.variants or [kernel.choices]))
     usual = BLOCK_SIZE_FOR_OWN_LAWS if own_laws else BLOCK_SIZE
     path = path.resolve()
     with exclusive(path):
-        store = open_store(path, grid, types, kernel.dtype, block_size or usual, overwrite)
+        store = open_store(path, grid, types, kernel.dtype, backend, block_size or usual, overwrite)
         missing = store.forget_unfinished()
         left, total = store.cells_in(missing), grid.cells.size
         team = (
@@ -58,6 +60,8 @@ def stream(
                 )
             elif team:
                 tally = _compute_here(team, grid, store, store.blocks(missing), advance)
+        if left:
+            record_backends(path, tally.backends, alone=left == total)
     tally.warn(left)
     return open_results(path)
 

@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from accjax.model._decay import furthest_age
     from accjax.model._demand import demand, demand_curve, markup_price, period_sales
     from accjax.model._fusion import once
+    from accjax.model._own_laws import KeyedLaw, as_arrays, is_keyed, keyed, trace_own_laws
     from accjax.model._parameters import (
         Choices,
         Parameters,
-        as_arrays,
         broadcasting,
         choices_of,
         has_own_laws,

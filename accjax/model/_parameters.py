@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.scenario import FIELDS, FREE_PRICE, Law, Scenario, numeric_name, require_scenario
+from accjax.scenario import FIELDS, FREE_PRICE, Law, Scenario, numeric_name
 
 Choices = tuple[Law, Law, str]
 
@@ -64,12 +64,6 @@ def choices_of(source: Parameters | Scenario) -> Choices:
 
 def has_own_laws(choices: Choices) -> bool:
     return any(map(callable, choices))
-
-
-def as_arrays(source: Parameters | Scenario) -> Parameters:
-    """Parameters whose leaves are arrays of JAX's current default float type."""
-    p = source if isinstance(source, Parameters) else require_scenario(source).parameters
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), p)  # type: ignore[no-any-return]
 
 
 def broadcasting(of_scalars: Callable[..., Any], *arguments: Any) -> Any:

@@ -9,7 +9,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from accjax.model._cash_flows import accounts, cycle_of, unit_flows
-from accjax.model._parameters import Parameters, as_arrays, broadcasting
+from accjax.model._own_laws import as_arrays
+from accjax.model._parameters import Parameters, broadcasting
 from accjax.model._timeline import terms_of
 from accjax.scenario import Scenario
 

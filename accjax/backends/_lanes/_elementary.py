@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from accjax.backends._lanes._values import DOUBLE, Value, bitcast, intrinsic, select
+from accjax.backends._lanes._values import DOUBLE, Value, bitcast, intrinsic, multiply_add, select
 
 # The high part ends in zeros, so that its product with any exponent is exact.
 LN2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
@@ -43,7 +43,7 @@ def _exponential(x: Value, lowest: float, tail: Value | None = None) -> tuple[Va
     x = select(x > 710, 710, x)
     shifted = x * (1 / math.log(2)) + (ROUNDER + 2 * BIAS)
     k = shifted - (ROUNDER + 2 * BIAS)
-    high = x + k * -LN2_HIGH
+    high = multiply_add(k, k.like(-LN2_HIGH), x)
     r = high + k * -LN2_LOW if tail is None else high + (tail + k * -LN2_LOW)
     series = _polynomial(r, [1 / math.factorial(n) for n in range(2, 14)])
     return r * r * series + r, bitcast(shifted, np.uint64)

@@ -17,9 +17,6 @@ _TYPES = {"float64": "double", "float32": "float", "bool": "i1"} | {
     f"{sign}int{bits}": f"i{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
 ELEMENT_TYPES = {np.dtype(name): text for name, text in _TYPES.items()}
-_PRODUCT, _SUM, _DIFFERENCE = (
-    f"{{0.name}} = f{op} {{1}}, {{2.name}}" for op in ("mul", "add", "sub")
-)
 _ANY = "{0.name} = call i1 @llvm.vector.reduce.or({1})\n"
 Values = Sequence[Value]
 
@@ -157,29 +154,11 @@ class Graph:
         waiting = [last]
         while waiting:
             value = waiting.pop()
-            value.uses += 1
-            if value.uses == 1:
+            if not value.is_needed:
+                value.is_needed = True
                 waiting += value.args
-        lines = [value for value in (*self.buffers, *self.scopes[0].lines) if value.uses]
-        for value in lines:
-            if value.text in (_SUM, _DIFFERENCE):
-                _fuse(value)
-        return "\n".join(value.text.format(value, *value.args) for value in lines if value.uses)
-
-
-def _fuse(total: Value) -> None:
-    """Round a·b ± c once, if nothing else sees a·b. LLVM might choose lane by lane."""
-    for place, product in enumerate(total.args):
-        if product.text == _PRODUCT and product.uses == 1 and product.scope is total.scope:
-            product.uses, total.args = 0, (*product.args, total.args[1 - place])
-            operands, negation = ["{1}", "{2}", "{3}"], ""
-            if total.text == _DIFFERENCE:
-                negated = 0 if place else 2
-                negation = f"{{0.name}}.minus = fneg {operands[negated]}\n"
-                operands[negated] = "{0}.minus"
-            call = f"{{0.name}} = call {{0.type}} @llvm.fmuladd({', '.join(operands)})"
-            total.text = negation + call
-            return
+        lines = (*self.buffers, *self.scopes[0].lines)
+        return "\n".join(line.text.format(line, *line.args) for line in lines if line.is_needed)
 
 
 def literal(number: Any) -> str:

@@ -122,6 +122,9 @@ class Translator:
             return [
                 self.constants(np.indices(params["shape"])[params["dimension"]], params["dtype"])
             ]
+        if name == "platform_index":
+            here = [names is None or "cpu" in names for names in params["platforms"]]
+            return [self.constants(here.index(True), outputs[0].dtype)]
         if name == "empty":
             return [self.constants(np.zeros(params["shape"]), params["dtype"])]
         raise UnsupportedError(f"the JAX primitive {name}")
@@ -156,7 +159,7 @@ class Translator:
             lines.append(f"%r{place} = insertvalue {record} {whole}, {{{place + 1}}}, {place}")
             whole = f"%r{place}"
         body = graph.printed(graph.line("\n".join([*lines, f"ret {record} {whole}"]), results))
-        used = [place for place, value in enumerate(given) if value.uses]
+        used = [place for place, value in enumerate(given) if value.is_needed]
         graph.definitions[name] = (
             f"{record} = type {{{', '.join(value.type for value in results)}}}\n"
             f"define internal fastcc {record} @{name}"

@@ -26,6 +26,7 @@ _INSTRUCTIONS: dict[str, tuple[Callable[[Any, Any], Any], str, str, str]] = {
     "lt": (operator.lt, "fcmp olt", "icmp slt", "icmp ult"),
     "le": (operator.le, "fcmp ole", "icmp sle", "icmp ule"),
 }
+_PRODUCT = "{0.name} = fmul {1}, {2.name}"
 _COMMUTATIVE = {"add", "mul", "and", "or", "xor", "eq", "ne"}
 
 
@@ -53,7 +54,7 @@ class Value:
     text: str = ""
     args: tuple["Value", ...] = ()
     constant: Any = None
-    uses: int = 0
+    is_needed: bool = False
 
     def __str__(self) -> str:
         return f"{self.type} {self.name}"
@@ -106,9 +107,20 @@ def intrinsic(name: str, *args: Value, fold: Callable[..., Any] | None = None) -
     return instruction(f"call {{0.type}} @llvm.{name}({listed})", *args, fold=fold)
 
 
+def multiply_add(*args: Value) -> Value:
+    """a·b + c, rounded once on processors that can."""
+    return intrinsic("fmuladd", *args)
+
+
 def binary(name: str, a: Value, b: Value) -> Value:
     kind = a.dtype.kind
     fold, *by_kind = _INSTRUCTIONS["or" if name == "add" and kind == "b" else name]
+    if name == "add":
+        # Products fuse into sums by a fixed rule, since LLVM's own choice would depend on what
+        # else a program computes. Never into differences, so that x - a·b is 0 where x is a·b.
+        for product, other in ((a, b), (b, a)):
+            if product.text == _PRODUCT and product.scope.depth >= other.scope.depth:
+                return multiply_add(*product.args, other)
     if name in _COMMUTATIVE and (a.constant is not None, a.name) > (b.constant is not None, b.name):
         a, b = b, a
     if b.constant is not None:

@@ -12,12 +12,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from accjax._errors import InputError
-from accjax.model import Choices, Parameters
-from accjax.scenario import FIELDS
+from accjax.model._parameters import Choices, Parameters, choices_of
+from accjax.scenario import FIELDS, Scenario, require_scenario
 
 _ADDRESS = re.compile(r"0x[0-9a-fA-F]+")
 _ARGUMENTS = {"demand": "price", "deterioration": "t"}
@@ -34,6 +35,13 @@ class KeyedLaw:
 
     def __call__(self, argument: Array, p: Any) -> Array:
         return self.function(argument, p)
+
+
+def as_arrays(source: Parameters | Scenario) -> Parameters:
+    """Parameters fit for `jit`: keyed laws, and leaves of JAX's current default float type."""
+    p = source if isinstance(source, Parameters) else require_scenario(source).parameters
+    numbers = {name: jnp.asarray(p[name], float) for name in FIELDS}
+    return Parameters(numbers, *keyed(choices_of(p)))
 
 
 def keyed(choices: Choices) -> Choices:
