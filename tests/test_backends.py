@@ -67,8 +67,8 @@ class TestWideScenarios:
             found = accjax.sweep(BASE, shuffled, **options)
             for name in set(found) - {"waste"}:
                 assert found[name].values.tobytes() == whole[name].values[order].tobytes(), name
-        alone = BASE.replace(**{name: values[17] for name, values in self.COLUMNS.items()})
-        assert accjax.solve(alone).profit == whole.profit.isel({dim: 17})
+        alone = accjax.sweep(BASE, {name: values[17] for name, values in self.COLUMNS.items()})
+        assert alone.profit == whole.profit.isel({dim: 17})
 
 
 def test_a_store_records_every_back_end_that_wrote_to_it(tmp_path):

@@ -35,13 +35,13 @@ def test_reference_optima(choices):
 
 
 @pytest.mark.parametrize("formulation", ["paper", "consistent"])
-def test_classical_eoq_of_snyder_and_shen_example_3_1(formulation):
+def test_classical_eoq_of_snyder_and_shen_example_3_1(formulation, either_backend):
     found = accjax.solve(accjax.Scenario(**EOQ, formulation=formulation))
     assert found.order_quantity == pytest.approx(304.0467800264368, rel=1e-11)
 
 
 @pytest.mark.parametrize("formulation", ["paper", "consistent"])
-def test_trade_credit_in_closed_form(formulation):
+def test_trade_credit_in_closed_form(formulation, either_backend):
     a, c, o, h, price, charged, earned = 1300, 2, 8, 0.225, 3, 0.1, 0.08
     periods = np.linspace(0, 0.6, 25)
     base = accjax.Scenario(**EOQ, f3=1, I_p=charged, I_e=earned, formulation=formulation)
