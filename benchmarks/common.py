@@ -26,7 +26,8 @@ def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
 
 
 def rate_of(work: Callable[[], Any], cells: int) -> Rate:
-    return lambda: cells / seconds(work, 1)
+    """The better of two calls in a row. Like the C++, the second finds its memory ready."""
+    return lambda: cells / seconds(work, 2)
 
 
 def in_turns(
@@ -77,9 +78,11 @@ def target(
 def report(figures: dict[str, Any], path: Path | None) -> None:
     """Print JSON with the hardware, and keep it in `path` too."""
     cpuinfo = Path("/proc/cpuinfo")
-    models = re.findall(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else []
+    described = cpuinfo.read_text() if cpuinfo.exists() else ""
+    models = re.findall(r"model name\s*: (.*)", described)
     hardware = {
         "processor": models[0] if models else platform.processor(),
+        "vectors": next((name for name in ("avx512f", "avx2", "asimd") if name in described), ""),
         "cores": usable_cores(),
         "python": platform.python_version(),
         "jax": version("jax"),

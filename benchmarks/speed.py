@@ -1,24 +1,18 @@
-"""accjax beside a SciPy loop and hand-vectorised C++, in one run. Prints JSON."""
+"""accjax beside C++, SciPy, jaxopt and its own last release, in one run. Prints JSON."""
 
 import argparse
-import multiprocessing
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from functools import cache
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import scipy_loop
-import xarray as xr
+import jax
+import yardsticks
 from common import (
     Rate,
     in_fresh_process,
@@ -26,137 +20,80 @@ from common import (
     peak_megabytes,
     rate_of,
     report,
-    require,
     seconds,
     target,
     usable_cores,
 )
+from workloads import (
+    BASE,
+    VARIED,
+    asking,
+    credit_grid,
+    elsewhere,
+    named,
+    sweeping,
+    table,
+    table_a,
+    wide_rate,
+    workload_a,
+)
+from yardsticks import RELEASE
 
 import accjax
 
-HERE = Path(__file__).parent
 CELLS = 2**21
-BASE = accjax.example(1)
-VARIED = [
-    name
-    for name, value in BASE.to_dict().items()
-    if isinstance(value, float) and name != "carbon_cap"
-]
+ROUNDS = 4
+# The least that each rate should be, as a multiple of another.
+RATIOS = {
+    ("A", "C++"): 1.1,
+    ("A, consistent", "C++"): 1.3,
+    ("B", "C++"): 1.3,
+    ("C", "C++"): 0.5,
+    ("A, expiration", "C++"): 0.5,
+    ("B, streamed", "C++"): 0.5,
+    ("own laws", f"own laws at {RELEASE}"): 5,
+    ("A", f"A at {RELEASE}"): 0.9,
+    ("B", f"B at {RELEASE}"): 0.9,
+    ("A, XLA", f"A at {RELEASE}"): 0.7,
+    ("solve", f"solve at {RELEASE}"): 4,
+    ("A, two cores", "A, one core"): 1.7,
+    ("A", "SciPy loop"): None,
+    ("A", "stock jaxopt loop"): None,
+    ("A, float32", "A"): None,
+}
 
 
-def workload_a(cells: int) -> dict[str, np.ndarray]:
-    rng = np.random.default_rng(0)
-    return {name: getattr(BASE, name) * rng.uniform(0.85, 1.15, cells) for name in VARIED}
-
-
-def table(columns: Any) -> dict[str, xr.DataArray]:
-    return {name: xr.DataArray(values, dims="case") for name, values in columns.items()}
-
-
-def sweeping(base: accjax.Scenario, axes: Any, device: str, **options: Any) -> Rate:
-    """Optima per second, from NumPy inputs to the finished dataset."""
-
-    def work() -> xr.Dataset:
-        return accjax.sweep(base, axes, device=device, progress=False, **options)
-
-    return rate_of(work, work().status.size)
-
-
-@cache
-def _workload_a_here() -> Rate:
-    return sweeping(BASE, table(workload_a(CELLS)), "cpu")
-
-
-def _rate_here() -> float:
-    return _workload_a_here()()
-
-
-def on_cores(count: int, stack: ExitStack) -> Rate:
-    """Workload A in a process that has never seen more cores than this."""
-    cores = sorted(os.sched_getaffinity(0))[:count]
-    spawn = multiprocessing.get_context("spawn")
-    pool = stack.enter_context(ProcessPoolExecutor(1, spawn, os.sched_setaffinity, (0, cores)))
-    return lambda: pool.submit(_rate_here).result()
-
-
-def first_compile(device: str) -> float:
-    _ = accjax.solve  # Imports are not part of compiling.
-    return seconds(lambda: accjax.solve(BASE, device=device), 1)
-
-
-def memory_of_a(device: str) -> float:
-    sweeping(BASE, table(workload_a(CELLS)), device)
+def memory_of_a(cells: int, device: str) -> float:
+    named("A", cells, device)
     return peak_megabytes()
 
 
-def yardstick(device: str, folder: str) -> dict[str, Rate]:
-    if not shutil.which("g++"):
-        print("There is no g++, so the C++ yardstick is skipped.", file=sys.stderr)
-        return {}
-    flags, program = ["-O3", "-march=native", "-ffast-math", "-fopenmp"], f"{folder}/solve"
-    if subprocess.run(["g++", *flags, HERE / "solve.cpp", "-o", program]).returncode:
-        print("The C++ yardstick does not compile here, so it is skipped.", file=sys.stderr)
-        return {}
-    _, cycle, profit = map(float, subprocess.check_output(program).split())
-    ours = accjax.solve(BASE, device=device)
-    require(np.allclose([ours.cycle_time, ours.profit], [cycle, profit], rtol=1e-9, atol=0), "C++")
-    return {"C++": lambda: float(subprocess.check_output(program).split()[0])}
-
-
-def scipy_rate(device: str) -> Rate:
-    columns = workload_a(20)
-    scenarios = [BASE.replace(**{name: v[i] for name, v in columns.items()}) for i in range(20)]
-    ours = accjax.sweep(BASE, table(columns), device=device).profit
-    require(
-        np.allclose(ours, [*map(scipy_loop.best_profit, scenarios)], rtol=1e-7, atol=0), "SciPy"
-    )
-    return rate_of(lambda: [*map(scipy_loop.best_profit, scenarios)], len(scenarios))
-
-
-def wide_rate(device: str) -> Rate:
-    """The three formulations, each for its share of the rows."""
-    cases = pd.read_csv(HERE.parent / "tests" / "data" / "optima.csv")
-    chosen = cases.query("demand == 'exponential' and deterioration == 'constant'")
-    parts = {}
-    for formulation, rows in chosen.groupby("formulation"):
-        base, inputs = (
-            BASE.replace(formulation=formulation),
-            rows.loc[:, "fixed_price":"carbon_cap"],
-        )
-        ours = accjax.sweep(base, table(inputs), device=device).cycle_time
-        require(np.allclose(ours, rows.cycle_time, rtol=1e-7, atol=0, equal_nan=True), "optima.csv")
-        share = len(rows) / len(chosen)
-        repeated = {name: np.resize(v, int(share * CELLS)) for name, v in inputs.items()}
-        parts[sweeping(base, table(repeated), device)] = share
-    return lambda: 1 / sum(share / rate() for rate, share in parts.items())
-
-
-def workloads(device: str, stack: ExitStack) -> dict[str, Rate]:
-    a, fewer = table(workload_a(CELLS)), table(workload_a(2**19))
-    periods = dict.fromkeys(
-        ["supplier_credit_period", "customer_credit_period"], np.linspace(0, 0.5, 1000)
-    )
-    outputs = ["price", "cycle_time", "profit"]
+def workloads(cells: int, device: str, stack: ExitStack) -> dict[str, Rate]:
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    a, fewer, samples = table_a(cells), table_a(cells // 4), cells // 32
     ranges = {name: (0.85 * getattr(BASE, name), 1.15 * getattr(BASE, name)) for name in VARIED}
-    rates = {"SciPy loop": scipy_rate(device)}
-    rates |= yardstick(device, stack.enter_context(tempfile.TemporaryDirectory()))
-    rates["A"] = sweeping(BASE, a, device)
+    derivatives = partial(accjax.sensitivity, BASE, fewer, device=device, progress=False)
+    store = {"out": folder / "study.zarr", "overwrite": True}
+    rates = yardsticks.scipy() | yardsticks.stock_jaxopt() | yardsticks.cpp(folder)
+    rates |= {name: named(name, cells, device) for name in ("A", "B", "own laws", "solve")}
+    rates |= yardsticks.last_release(folder, cells, device, stack)
     if device == "cpu" and usable_cores() > 1 and hasattr(os, "sched_setaffinity"):
-        rates |= {"A, one core": on_cores(1, stack), "A, two cores": on_cores(2, stack)}
+        for cores, name in enumerate(["A, one core", "A, two cores"], 1):
+            rates[name] = asking(stack.enter_context(elsewhere(cores=cores)), "A", cells, device)
     return rates | {
+        "A, XLA": sweeping(BASE, a, device, backend="xla"),
         "A, consistent": sweeping(BASE.replace(formulation="consistent"), a, device),
         "A, float32": sweeping(BASE, a, device, dtype="float32"),
         "A, expiration": sweeping(BASE.replace(deterioration="expiration"), fewer, device),
         "A, with derivatives": rate_of(
-            lambda: accjax.sensitivity(BASE, fewer, outputs=outputs, device=device, progress=False),
-            2**19,
+            lambda: derivatives(outputs=["price", "cycle_time", "profit"]), cells // 4
         ),
         "A, in sobol": rate_of(
-            lambda: accjax.sobol(BASE, ranges, samples=2**16, progress=False),
-            (len(ranges) + 2) * 2**16,
+            lambda: accjax.sobol(BASE, ranges, samples=samples, progress=False),
+            (len(ranges) + 2) * samples,
         ),
-        "B": sweeping(BASE, periods, device),
-        "C": wide_rate(device),
+        "B, streamed": sweeping(BASE, credit_grid(4 * cells), device, **store),
+        "C": wide_rate(cells, device),
     }
 
 
@@ -176,27 +113,25 @@ def single_precision(columns: Any, device: str) -> dict[str, Any]:
     }
 
 
-def start_up(device: str) -> dict[str, float]:
-    """Seconds to import JAX and xarray, to compile, and for `accjax solve` with a warm cache."""
+def start_up(device: str, rounds: int) -> dict[str, float]:
+    """Seconds for a whole new process."""
+    solve = f"import accjax; accjax.solve(accjax.example(1), device={device!r})"
+    command = ["-m", "accjax", "solve", "--example", "1", "--device", device]
     with tempfile.TemporaryDirectory() as folder:
 
-        def timed(*words: str) -> Callable[[], float]:
-            options: dict[str, Any] = {
-                "env": os.environ | {"ACCJAX_CACHE_DIR": folder},
-                "stdout": subprocess.DEVNULL,
-            }
-            return lambda: seconds(
-                lambda: subprocess.check_call([sys.executable, *words], **options), 1
-            )
+        def timed(*words: str, empty: bool = False) -> float:
+            cache = {"ACCJAX_CACHE_DIR": tempfile.mkdtemp(dir=folder) if empty else folder}
+            options: dict[str, Any] = {"env": os.environ | cache, "stdout": subprocess.DEVNULL}
+            return seconds(lambda: subprocess.check_call([sys.executable, *words], **options), 1)
 
         timers = {
-            "import": timed("-c", "import jax, xarray"),
-            "second accjax solve": timed(
-                "-m", "accjax", "solve", "--example", "1", "--device", device
-            ),
-            "first compile": lambda: in_fresh_process("speed", f"first_compile({device!r})"),
+            "import": partial(timed, "-c", "import jax, xarray"),
+            "solve, empty cache": partial(timed, "-c", solve, empty=True),
+            "solve, warm cache": partial(timed, "-c", solve),
+            "accjax solve, warm cache": partial(timed, *command),
         }
-        return in_turns(timers, 4, min)
+        # The first round warms the cache.
+        return in_turns(timers, 1 + rounds, min)
 
 
 def draw_sizes(sizes: dict[int, float], rates: dict[str, float], picture: Path) -> None:
@@ -216,28 +151,20 @@ def draw_sizes(sizes: dict[int, float], rates: dict[str, float], picture: Path) 
 def ratios_of(
     rates: dict[str, float], sizes: dict[int, float], times: dict[str, float]
 ) -> dict[str, Any]:
-    a = rates["A"]
-    ratios = {
-        "A / SciPy loop": a / rates["SciPy loop"],
-        "A, consistent / A": target(rates["A, consistent"] / a, at_least=0.6),
-        "B / A": target(rates["B"] / a, at_least=0.6),
-        "C / A": target(rates["C"] / a, at_least=0.3),
-        "float32 / A": rates["A, float32"] / a,
-        "cost of derivatives / solve": target(a / rates["A, with derivatives"], at_most=5),
-        "cost of sobol / sweep of as many cells": target(a / rates["A, in sobol"], at_most=3),
-        "time per cell, 10^7 / 10^6": target(sizes[10**6] / sizes[10**7], at_most=1.15),
-        "second accjax solve / import": target(
-            times["second accjax solve"] / times["import"], at_most=2
-        ),
-        "first compile / import": target(times["first compile"] / times["import"], at_most=5),
+    ratios: dict[str, Any] = {}
+    for (ours, theirs), least in RATIOS.items():
+        if theirs in rates:
+            ratio = rates[ours] / rates[theirs]
+            ratios[f"{ours} / {theirs}"] = target(ratio, at_least=least) if least else ratio
+    a, (*_, large, largest) = rates["A"], sizes
+    costs = {
+        "cost of derivatives / solve": (a / rates["A, with derivatives"], 4),
+        "cost of sobol / sweep of as many cells": (a / rates["A, in sobol"], 3),
+        f"time per cell, {largest:,} / {large:,}": (sizes[large] / sizes[largest], 1.15),
     }
-    if "C++" in rates:
-        ratios["A / C++"] = target(a / rates["C++"], at_least=0.3)
-    if "A, one core" in rates:
-        ratios["two cores / one"] = target(
-            rates["A, two cores"] / rates["A, one core"], at_least=1.7
-        )
-    return ratios
+    for name, most in [("solve, empty", 2.5), ("solve, warm", 1.5), ("accjax solve, warm", 1.5)]:
+        costs[f"{name} cache / import"] = times[f"{name} cache"] / times["import"], most
+    return ratios | {name: target(cost, at_most=most) for name, (cost, most) in costs.items()}
 
 
 def main() -> None:
@@ -245,28 +172,28 @@ def main() -> None:
     parser.add_argument("--device", choices=["cpu", "gpu"], default="cpu")
     parser.add_argument("--json", type=Path, help="keep the figures in this file too")
     parser.add_argument("--plot", type=Path, default=Path("output/speed.png"))
+    parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
     options = parser.parse_args()
     device = options.device
+    cells, rounds, decades = (CELLS // 32, 1, 6) if options.quick else (CELLS, ROUNDS, 8)
     warnings.filterwarnings("ignore", ".*cells are unbounded")
     try:
-        accjax.solve(BASE, device=device)
+        backend = accjax.solve(BASE, device=device).backend
     except accjax.InputError as error:
         parser.error(str(error))
-    import jax
 
+    times = start_up(device, rounds)
     with ExitStack() as stack:
-        rates = in_turns(workloads(device, stack), 10, max)
-    sizes = in_turns(
-        {10**k: sweeping(BASE, table(workload_a(10**k)), device) for k in range(8)}, 5, max
-    )
+        rates = in_turns(workloads(cells, device, stack), rounds, max)
+    sizes = {10**k: sweeping(BASE, table(workload_a(10**k)), device)() for k in range(decades)}
     draw_sizes(sizes, rates, options.plot)
-    times = start_up(device)
     figures = {
         "devices": [each.device_kind for each in jax.devices(device)],
+        "back end": backend,
         "optima per second": rates | {"D": sizes},
         "seconds": times,
-        "peak memory of A, MB": in_fresh_process("speed", f"memory_of_a({device!r})"),
-        "float32": single_precision(workload_a(CELLS), device),
+        "peak memory of A, MB": in_fresh_process("speed", f"memory_of_a({cells}, {device!r})"),
+        "float32": single_precision(workload_a(cells), device),
         "ratios": ratios_of(rates, sizes, times),
     }
     report(figures, options.json)
