@@ -4,15 +4,16 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from accjax.scenario import FIELDS, RESULTS
+from accjax.scenario import ALL_FIELDS, RESULTS
 
 PAGE = Path(__file__).with_name("parameters.md")
 
 
 def parameters() -> Iterator[list[str]]:
     yield ["name", "symbol", "unit", "rule", "if left out", "meaning"]
-    for name, field in FIELDS.items():
-        default = "required" if field.required else "chosen" if field.default is None else "0"
+    for name, field in ALL_FIELDS.items():
+        unset = {"fixed_price": "chosen", "carbon_sale_price": "`carbon_price`"}
+        default = unset.get(name, "required") if field.default is None else f"{field.default:g}"
         yield [f"`{name}`", field.symbol or "", field.units, field.rule, default, field.meaning]
 
 
@@ -24,7 +25,7 @@ def results() -> Iterator[list[str]]:
             f"`{name}`",
             result.symbol or "",
             result.units,
-            kept[result.usual_in],
+            kept[result.usual_in] + (f", with {result.needs}" if result.needs else ""),
             result.meaning,
         ]
 

@@ -300,13 +300,13 @@ def test_a_store_of_format_1_resumes():
 def test_a_newer_format_is_refused():
     stream()
     metadata = json.loads(Path("study.zarr/zarr.json").read_text())
-    metadata["attributes"]["accjax_format"] = 2
+    metadata["attributes"]["accjax_format"] = 3
     Path("study.zarr/zarr.json").write_text(json.dumps(metadata))
-    accjax.solve(BASE).assign_attrs(accjax_format=2).to_netcdf("new.nc")
+    accjax.solve(BASE).assign_attrs(accjax_format=3).to_netcdf("new.nc")
     for attempt in (
         lambda: stream(overwrite=True),
         lambda: accjax.open_results("study.zarr"),
         lambda: accjax.load_scenario("new.nc"),
     ):
-        with pytest.raises(accjax.InputError, match=r"accjax_format 2, which is newer.*Upgrade"):
+        with pytest.raises(accjax.InputError, match=r"accjax_format 3, which is newer.*Upgrade"):
             attempt()

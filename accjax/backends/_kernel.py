@@ -12,8 +12,8 @@ from jax import Array
 from numpy.typing import NDArray
 
 from accjax.backends._settings import chosen_backend
-from accjax.model import Choices, Parameters, has_own_laws, is_keyed, keyed
-from accjax.scenario import FIELDS
+from accjax.model import Parameters, has_own_laws, is_keyed, keyed
+from accjax.scenario import Choices
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -43,7 +43,7 @@ class Kernel:
     @property
     def is_slow(self) -> bool:
         """Whether a cell takes microseconds, so that pieces of work should be small."""
-        return self.careful or has_own_laws(self.choices)
+        return self.careful or has_own_laws(self.choices) or bool(self.choices.choose)
 
     def of_cell(self) -> Callable[..., dict[str, Array]]:
         """The function from a cell's `rows` scalars to its results."""
@@ -51,8 +51,9 @@ class Kernel:
         stage = {"careful": self.careful} if self.name.startswith("optim") else {}
 
         def of_scalars(*inputs: Array) -> Any:
-            p = Parameters(dict(zip(FIELDS, inputs, strict=False)), *self.choices)
-            return function(p, *inputs[len(FIELDS) :], *self.options, **stage)
+            names = self.choices.inputs
+            p = Parameters(dict(zip(names, inputs, strict=False)), *self.choices)
+            return function(p, *inputs[len(names) :], *self.options, **stage)
 
         return of_scalars
 

@@ -9,7 +9,8 @@ from types import ModuleType
 
 from accjax._errors import InputError
 from accjax.backends._kernel import Kernel, tracing
-from accjax.model import Choices, KeyedLaw, keyed
+from accjax.model import KeyedLaw, keyed
+from accjax.scenario import Choices
 
 _registering = threading.Lock()
 
@@ -38,7 +39,7 @@ def _users_modules(kernels: Sequence[Kernel]) -> Iterator[ModuleType]:
 
 
 def _own(choices: Choices) -> list[KeyedLaw]:
-    return [law for law in choices if isinstance(law, KeyedLaw)]
+    return [law for law in choices.functions.values() if isinstance(law, KeyedLaw)]
 
 
 def unshipped(pickled: bytes) -> Sequence[Kernel]:

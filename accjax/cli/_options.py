@@ -10,12 +10,12 @@ import typer
 from accjax._errors import InputError
 from accjax._output import writable
 from accjax.files import naming, scenario_values, typed_values
-from accjax.scenario import CHOICES, FIELDS, Scenario, example
+from accjax.scenario import ALL_FIELDS, CHOICES, Scenario, example
 
 PARAMETER_HELP = "\b\nParameters (symbol, unit of a bare number):\n" + "\n".join(
     [
         f"  {name} ({', '.join(filter(None, [field.symbol, field.units]))})"
-        for name, field in FIELDS.items()
+        for name, field in ALL_FIELDS.items()
     ]
     + [f"  {name}: {' | '.join(options)}" for name, options in CHOICES.items()]
 )

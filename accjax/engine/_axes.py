@@ -12,11 +12,12 @@ from accjax._errors import InputError
 from accjax.engine._labels import OWN_LAW, describe, plain_value
 from accjax.engine._memory import require_memory
 from accjax.scenario import (
+    ALL_FIELDS,
     CHOICES,
-    FIELDS,
     canonical_name,
     checked_choice,
     in_own_units,
+    is_formula,
     numeric_name,
 )
 
@@ -30,9 +31,9 @@ def require_axis_fits(name: str, length: int) -> None:
     require_memory(32 * length, what, "Use fewer values.")
 
 
-def axis_name(key: object) -> str:
-    name = canonical_name(key)
-    return name if name in CHOICES else numeric_name(name)
+def axis_name(key: object, own: Collection[str] = ()) -> str:
+    name = canonical_name(key, own)
+    return name if name in CHOICES else numeric_name(name, own)
 
 
 def require_mapping(axes: Axes | None) -> Axes:
@@ -42,38 +43,49 @@ def require_mapping(axes: Axes | None) -> Axes:
 
 
 def read_axes(axes: Axes | None, extra: Collection[str] = ()) -> dict[str, xr.DataArray]:
-    """The axes given, and those that their labels give. `extra` names further inputs."""
+    """The axes given, and those that their labels give. `extra` names own and further inputs."""
     arrays: dict[str, xr.DataArray] = {}
     for key, values in require_mapping(axes).items():
-        name = key if key in extra else axis_name(key)
+        name = axis_name(key, extra)
         if name in arrays:
             raise InputError(f"The axis {name} is given twice. Give each parameter once.")
-        arrays[name] = read_axis(name, values)
+        arrays[name] = read_axis(name, values, extra)
     for array in list(arrays.values()):
         for key, label in array.coords.items():
             if key not in arrays and is_input(label, extra):
-                arrays[str(key)] = read_axis(str(key), label.reset_coords(drop=True))
+                arrays[str(key)] = read_axis(str(key), label.reset_coords(drop=True), extra)
     return arrays
 
 
 def is_input(label: xr.DataArray, extra: Collection[str] = ()) -> bool:
     """A coordinate named after a parameter is that parameter, unless it holds words of its own."""
     if label.name in CHOICES:
-        options = CHOICES[str(label.name)]
-        return any(v in options or str(v).startswith(OWN_LAW) for v in label.values.flat)
-    named = label.name in FIELDS or label.name in extra
+        law = str(label.name)
+        return any(
+            v in CHOICES[law] or str(v).startswith(OWN_LAW) or _is_law_formula(law, v, extra)
+            for v in label.values.flat
+        )
+    named = label.name in ALL_FIELDS or label.name in extra
     return named and in_own_units(str(label.name), label) is not None
 
 
-def read_axis(name: str, values: Any) -> xr.DataArray:
+def _is_law_formula(law: str, text: object, own: Collection[str]) -> bool:
+    """Unlike a label such as "high (2024)"."""
+    try:
+        return is_formula(law, text) and callable(checked_choice(law, text, own))
+    except InputError:
+        return False
+
+
+def read_axis(name: str, values: Any, own: Collection[str] = ()) -> xr.DataArray:
     if isinstance(values, pd.Series):
-        values = _of_series(name, values)
+        values = _of_series(name, values, own)
     if isinstance(values, xr.DataArray):
-        array = values.copy(deep=False, data=_values(name, values))
+        array = values.copy(deep=False, data=_values(name, values, own))
     else:
         if isinstance(values, Sized) and getattr(values, "ndim", None) != 0:
             require_axis_fits(name, len(values))
-        read = _values(name, values)
+        read = _values(name, values, own)
         if read.ndim > 1:
             raise InputError(
                 f"The axis {name} has shape {read.shape}. Give a flat sequence, or an "
@@ -85,23 +97,24 @@ def read_axis(name: str, values: Any) -> xr.DataArray:
     return array
 
 
-def _of_series(name: str, series: pd.Series) -> Any:
+def _of_series(name: str, series: pd.Series, own: Collection[str]) -> Any:
     """An index of bare row numbers says nothing. Any other gives the dimensions."""
     index = series.index
     if index.names == [None] and index.dtype.kind in "iu":
         return series
     if index.nlevels > 1 and not index.is_unique:
         raise InputError(f"The index of the axis {name} repeats labels. Give each once.")
-    numbers = pd.Series(_values(name, series), index)
+    numbers = pd.Series(_values(name, series, own), index)
     if index.nlevels > 1:
         return numbers.to_xarray()
     return xr.DataArray(numbers, dims=[index.name or "index"])
 
 
-def _values(name: str, values: Any) -> NDArray[Any]:
+def _values(name: str, values: Any, own: Collection[str]) -> NDArray[Any]:
     if name in CHOICES:
         given = np.array(values, object)
-        return np.array([checked_choice(name, v) for v in given.flat], object).reshape(given.shape)
+        checked = [checked_choice(name, each, own) for each in given.flat]
+        return np.array(checked, object).reshape(given.shape)
     numbers = in_own_units(name, values)
     if numbers is None:
         raise InputError(f"The axis {name} is {values!r:.80}, but must be a sequence of numbers.")

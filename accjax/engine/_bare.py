@@ -8,8 +8,8 @@ import numpy as np
 from accjax.backends import DeviceChoice, Kernel, find_devices
 from accjax.engine._grid import Cells
 from accjax.engine._runner import Arrays, run
-from accjax.model import ANY_REGIME, Choices
-from accjax.scenario import Names, usual_results_and
+from accjax.model import ANY_REGIME
+from accjax.scenario import Choices, Names, usual_results_and
 
 DECISIONS = ("price", "cycle_time")
 
@@ -26,6 +26,10 @@ def policy_inputs(
     return optimum_inputs(numbers, regime) | {"priced": np.asarray(priced)}
 
 
+def _in_order(numbers: Mapping[str, Any], choices: Choices) -> dict[str, Any]:
+    return {name: numbers[name] for name in choices.inputs}
+
+
 def optima(
     choices: Choices,
     numbers: Mapping[str, Any],
@@ -33,9 +37,9 @@ def optima(
     device: DeviceChoice = None,
     also: Names = (),
 ) -> Arrays:
-    inputs = optimum_inputs(numbers)
+    inputs = optimum_inputs(_in_order(numbers, choices))
     return run(
-        Kernel("optima", choices, len(inputs), options=(usual_results_and(also),)),
+        Kernel("optima", choices, len(inputs), options=(usual_results_and(also, choices),)),
         Cells((size,), inputs),
         find_devices(device),
     )[0]
@@ -48,6 +52,6 @@ def books_of_policies(
     cycle_time: Any,
     device: DeviceChoice = None,
 ) -> Arrays:
-    inputs = policy_inputs({**numbers, "price": price, "cycle_time": cycle_time})
-    kernel = Kernel("books", choices, len(inputs), options=(False,))
+    inputs = policy_inputs(_in_order(numbers, choices) | {"price": price, "cycle_time": cycle_time})
+    kernel = Kernel("books", choices._replace(choose=()), len(inputs), options=(False,))
     return run(kernel, Cells(np.shape(price), inputs), find_devices(device))[0]

@@ -13,7 +13,7 @@ from accjax.backends import Kernel, usable_cores
 from accjax.engine._axes import Coords
 from accjax.engine._buffers import empty
 from accjax.engine._grid import Grid
-from accjax.engine._labels import ResultKind, describe, provenance
+from accjax.engine._labels import ResultKind, describe, format_for, provenance
 from accjax.engine._runner import Arrays, float_type
 from accjax.engine._tally import Tally
 from accjax.scenario import RESULTS
@@ -33,7 +33,10 @@ def require_free_names(grid: Grid, names: Iterable[str]) -> None:
 
 def grid_provenance(grid: Grid, dtype: str, kind: ResultKind) -> dict[str, Any]:
     axes = {name: [*map(str, grid.coords[name].dims)] for name in sorted(grid.axes)}
-    return provenance(grid.scenario, dtype, kind) | {"accjax_axes": json.dumps(axes)}
+    return provenance(grid.scenario, dtype, kind) | {
+        "accjax_format": max(map(format_for, grid.all_choices)),
+        "accjax_axes": json.dumps(axes),
+    }
 
 
 def labelled(
@@ -49,8 +52,9 @@ def labelled(
     variables = {}
     for name, values in results.items():
         leading = list(inner)[: values.ndim - len(grid.dims)]
+        attributes = describe(name, grid.first_choices)
         # The checks that this skips would import Dask, which takes longer than all else here.
-        variable = xr.Variable((*leading, *grid.dims), values, describe(name), fastpath=True)
+        variable = xr.Variable((*leading, *grid.dims), values, attributes, fastpath=True)
         variables[name] = variable.transpose(*grid.dims, *leading) if leading else variable
     coords = _copied(grid.coords) | {
         name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()

@@ -1,6 +1,7 @@
 """`evaluate`: the books of a price and a cycle time that are given."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import xarray as xr
@@ -14,7 +15,7 @@ from accjax.engine._grid import Grid, make_grid
 from accjax.engine._labels import ResultKind
 from accjax.engine._runner import require_room, run
 from accjax.model import ANY_REGIME
-from accjax.scenario import Scenario, Status
+from accjax.scenario import Scenario, Status, require_scenario
 
 _DECISION_RULE = "cycle_time must be above 0 and at most shelf_life, and price finite and above 0"
 
@@ -53,7 +54,7 @@ def evaluate(
         if values is not None:
             if name in given:
                 raise InputError(f"The axis {name} is given twice. Give it once.")
-            given[name] = _with_inputs_only(values, axes or {})
+            given[name] = _with_inputs_only(values, axes or {}, require_scenario(base).own)
     if "cycle_time" not in given:
         raise InputError("cycle_time is required, in years.")
     if getattr(regime, "ndim", 0) or regime not in (None, 1, 2, 3, 4):
@@ -94,10 +95,11 @@ def policy_grid(base: Scenario, axes: Axes, regime: Any) -> Grid:
     return grid.with_inputs(policy_inputs(grid.cells.inputs, "price" in grid.axes, regime))
 
 
-def _with_inputs_only(values: Any, axes: Axes) -> Any:
+def _with_inputs_only(values: Any, axes: Axes, own: Collection[str]) -> Any:
     """A result of `sweep` brings its parameters along, but for those that `axes` set anew."""
     if not isinstance(values, xr.DataArray):
         return values
-    anew = {axis_name(key) for key in axes if key not in DECISIONS}
+    anew = {axis_name(key, own) for key in axes if key not in DECISIONS}
     others = [name for name in values.coords if name not in values.xindexes]
-    return values.drop_vars([name for name in others if name in anew or not is_input(values[name])])
+    unused = [name for name in others if name in anew or not is_input(values[name], own)]
+    return values.drop_vars(unused)

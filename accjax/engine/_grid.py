@@ -1,7 +1,7 @@
 """A base scenario and its axes, kept unexpanded and read one chunk at a time."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,8 +10,17 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.engine._axes import Axes, Coords, joined, read_axes
-from accjax.model import Choices
-from accjax.scenario import CHOICES, FREE_PRICE, SHARE_SLACK, Scenario, numbers_of, require_scenario
+from accjax.scenario import (
+    CHOICES,
+    FREE_PRICE,
+    SHARE_SLACK,
+    SHORTAGE_FIELDS,
+    Choices,
+    Scenario,
+    choices_in,
+    numbers_of,
+    require_scenario,
+)
 
 Region = tuple[slice, ...]
 _SORTED_AT_ONCE = 2**16
@@ -95,14 +104,36 @@ class Grid:
     axes: tuple[str, ...]
     first_choices: Choices
 
+    @property
+    def all_choices(self) -> tuple[Choices, ...]:
+        return self.cells.variants or (self.first_choices,)
+
     def with_inputs(self, inputs: dict[str, NDArray[Any]]) -> "Grid":
         return replace(self, cells=replace(self.cells, inputs=inputs))
 
 
-def make_grid(base: Scenario, axes: Axes | None, extra: Mapping[str, float] | None = None) -> Grid:
-    """`extra` names further inputs that may have axes, with their values where they have none."""
-    inputs: dict[str, Any] = numbers_of(require_scenario(base)) | dict(extra or {})
-    arrays = read_axes(axes, extra or ())
+def make_grid(
+    base: Scenario,
+    axes: Axes | None,
+    extra: Mapping[str, float] | None = None,
+    also: Iterable[str] = (),
+) -> Grid:
+    """`extra` names further inputs that may have axes, with their values where they have none.
+
+    They are decisions, so nothing is then chosen. `also` puts optional parameters to use.
+    """
+    arrays = read_axes(axes, [*require_scenario(base).own, *(extra or ())])
+    used = [*also, *arrays]
+    if "shortages" in arrays and (arrays["shortages"].values != "none").any():
+        used += SHORTAGE_FIELDS
+    shared = choices_in(base, used)
+    if extra:
+        shared = shared._replace(choose=())
+    for name in arrays.keys() & shared.chosen:
+        raise InputError(
+            f"{name} is chosen, so it cannot be varied too. Take it out of choose to vary it."
+        )
+    inputs: dict[str, Any] = numbers_of(base, used) | dict(extra or {})
     sizes, coords = joined(arrays)
     choices = {name: np.array(getattr(base, name), object) for name in CHOICES}
     for name, array in arrays.items():
@@ -120,16 +151,19 @@ def make_grid(base: Scenario, axes: Axes | None, extra: Mapping[str, float] | No
             raise InputError(
                 "The labels named cash_share are not what advance_share and credit_share leave."
             )
-    variants, variant = _variants(choices)
+    variants, variant = _variants(choices, shared)
     numbers = {name: np.asarray(values) for name, values in inputs.items()}
     cells = Cells(tuple(sizes.values()), numbers, variants if len(variants) > 1 else (), variant)
     return Grid(base, tuple(sizes), coords, cells, tuple(arrays), variants[0])
 
 
-def _variants(choices: dict[str, NDArray[Any]]) -> tuple[tuple[Choices, ...], NDArray[Any]]:
+def _variants(
+    choices: dict[str, NDArray[Any]], shared: Choices
+) -> tuple[tuple[Choices, ...], NDArray[Any]]:
     """The sets of choices that occur, and which of them holds where."""
     columns = np.broadcast_arrays(*choices.values())
     seen: dict[Any, int] = {}
     rows = zip(*(column.flat for column in columns), strict=True)
     codes = [seen.setdefault(row, len(seen)) for row in rows]
-    return tuple(seen), np.reshape(codes, columns[0].shape)
+    variants = tuple(shared._replace(**dict(zip(choices, row, strict=True))) for row in seen)
+    return variants, np.reshape(codes, columns[0].shape)

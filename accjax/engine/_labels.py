@@ -10,9 +10,23 @@ import xarray as xr
 
 from accjax._errors import InputError
 from accjax._version import __version__
-from accjax.scenario import CHOICES, FIELDS, RESULTS, STATUS_WORDS, Scenario
+from accjax.scenario import (
+    CHOICES,
+    LAWS,
+    LIMITS,
+    RESULTS,
+    STATUS_WORDS,
+    Choices,
+    Formula,
+    Scenario,
+    Status,
+    changed,
+    choices_in,
+    field_of,
+)
 
-FORMAT = 1
+# The newest that is read. A result gets the lowest whose readers know all the names in it.
+FORMAT = 2
 OWN_LAW = "function "
 
 
@@ -38,8 +52,7 @@ _TELLTALES = {
     "valid": ResultKind.EVALUATION,
 }
 _LABELS = (
-    {name: (name.replace("_", " ").capitalize(), f.units) for name, f in FIELDS.items()}
-    | {name: (name.capitalize(), "") for name in CHOICES}
+    {name: (name.capitalize(), "") for name in CHOICES}
     | {name: (result.title, result.units) for name, result in RESULTS.items()}
     | {
         "valid": ("Inputs keep the rules", ""),
@@ -52,32 +65,47 @@ _LABELS = (
 )
 
 
-def describe(name: str) -> dict[str, Any]:
-    """The CF attributes of a parameter or a result."""
-    title, units = _LABELS[name]
+def describe(name: str, choices: Choices | None = None) -> dict[str, Any]:
+    """The CF attributes of a parameter or a result. Only a limit makes `infeasible` a status."""
+    title, units = _LABELS.get(name) or (field_of(name).title, field_of(name).units)
     attributes: dict[str, Any] = {"long_name": title, "units": units or "1"}
     if name == "status":
-        attributes["flag_values"] = np.arange(len(STATUS_WORDS), dtype=np.int8)
-        attributes["flag_meanings"] = " ".join(STATUS_WORDS)
+        words = STATUS_WORDS if choices and choices.limits else STATUS_WORDS[: Status.INFEASIBLE]
+        attributes["flag_values"] = np.arange(len(words), dtype=np.int8)
+        attributes["flag_meanings"] = " ".join(words)
+    if name == "binding_limits":
+        attributes["flag_masks"] = 2 ** np.arange(len(LIMITS), dtype=np.int8)
+        attributes["flag_meanings"] = " ".join(LIMITS)
     return attributes
 
 
 def plain_value(value: Any) -> Any:
     """In strict JSON's terms. A user's function is recorded by its name."""
+    if isinstance(value, Mapping):
+        return {name: plain_value(each) for name, each in value.items()}
+    if isinstance(value, Formula):
+        return value.text
     if callable(value):
         return f"{OWN_LAW}{getattr(value, '__qualname__', type(value).__qualname__)}"
     return "inf" if value == np.inf else value
 
 
 def plain_scenario(scenario: Scenario) -> dict[str, Any]:
-    return {name: plain_value(value) for name, value in scenario.to_dict().items()}
+    return dict(plain_value(scenario.to_dict()))
+
+
+def format_for(choices: Choices) -> int:
+    """Readers of format 1 know three choices, and would pass over an axis of a newer name."""
+    is_plain = choices == Choices(*choices[:3])
+    return 1 if is_plain and not any(isinstance(law, Formula) for law in choices) else FORMAT
 
 
 def provenance(
     scenario: Scenario | None, dtype: str = "float64", kind: ResultKind | None = None
 ) -> dict[str, Any]:
     """With the coordinates, enough to repeat a run."""
-    attributes = {"accjax_format": FORMAT, "accjax_version": __version__, "precision": dtype}
+    number = 1 if scenario is None else format_for(choices_in(scenario))
+    attributes = {"accjax_format": number, "accjax_version": __version__, "precision": dtype}
     if kind is not None:
         attributes["accjax_kind"] = str(kind)
     if scenario is not None:
@@ -107,15 +135,22 @@ def require_known_format(attributes: Mapping[Any, Any], place: object) -> None:
         )
 
 
-def recorded_scenario(attributes: Mapping[Any, Any], place: object, **changes: Any) -> Scenario:
+def recorded_scenario(attributes: Mapping[Any, Any], place: object, /, **changes: Any) -> Scenario:
     """The record as it stands. `scenario_of` also reads the labels, and checks the record."""
     require_known_format(attributes, place)
     if "scenario" not in attributes:
         raise InputError(f"{place} records no scenario.")
-    values = json.loads(attributes["scenario"]) | changes
-    for name in CHOICES:
-        if values[name] not in CHOICES[name]:
+    record = json.loads(attributes["scenario"])
+    laws = {name: record.get(name) for name in LAWS} | record.get("formulas", {})
+    for name, law in (laws | {name: changes[name] for name in LAWS if name in changes}).items():
+        if str(law).startswith(OWN_LAW):
             raise InputError(
-                f"{place} was computed with your own {name} {values[name]}, which no file holds."
+                f"{place} was computed with your own {name} {law}, which no file holds."
             )
-    return Scenario(**{name: np.inf if v == "inf" else v for name, v in values.items()})
+    values = {name: np.inf if value == "inf" else value for name, value in record.items()}
+    return Scenario(**changed(values, changes))
+
+
+def recorded_table(results: xr.Dataset, title: str) -> dict[str, Any]:
+    """The recorded scenario's own, formulas or choose, even where it cannot be loaded whole."""
+    return dict(json.loads(results.attrs.get("scenario", "{}")).get(title, {}))

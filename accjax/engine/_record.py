@@ -24,11 +24,20 @@ from accjax.engine._labels import (
     kind_of_result,
     recorded_axes,
     recorded_scenario,
+    recorded_table,
 )
 from accjax.engine._runner import Arrays, run
 from accjax.engine._sweep import optimum_grid
 from accjax.model import ANY_REGIME
-from accjax.scenario import CHOICES, DIFFERENTIABLE, Scenario, in_own_units, usual_results_and
+from accjax.scenario import (
+    CHOICES,
+    FIELDS,
+    RESULTS,
+    Scenario,
+    in_own_units,
+    results_of,
+    usual_results_and,
+)
 
 # So many cells are checked. Of a larger store only a few are read, since each costs a chunk.
 _MANY, _FEW = 2**16, 32
@@ -83,7 +92,8 @@ def _inputs(results: xr.Dataset, extra: tuple[str, ...] = ()) -> dict[str, xr.Da
     """Of a fit, "demand" names the curve that was fitted."""
     if kind_of_result(results) in (ResultKind.DEMAND_FIT, ResultKind.RECOMMENDATION):
         return {}
-    return {str(name): label for name, label in results.coords.items() if is_input(label, extra)}
+    further = (*extra, *recorded_table(results, "own"))
+    return {str(name): label for name, label in results.coords.items() if is_input(label, further)}
 
 
 def _numbers(values: xr.DataArray) -> Any:
@@ -114,8 +124,8 @@ def _record_holds(results: xr.Dataset) -> bool:
     tolerance = _TOLERANCE[results.attrs["precision"]]
     return all(
         _agree(cells[name], again[name], tolerance)
-        for name in DIFFERENTIABLE
-        if name in cells.data_vars and name in again
+        for name in map(str, cells.data_vars)
+        if name != "regime" and name in again
     )
 
 
@@ -128,13 +138,15 @@ def _agree(stored: xr.DataArray, again: Any, tolerance: float) -> bool:
 
 def _figures(results: xr.Dataset, kind: ResultKind, inputs: list[str]) -> xr.Dataset:
     """What can be computed again, with only the labels that this needs."""
+    quantities = [name for name, result in RESULTS.items() if result.is_quantity]
+    quantities += recorded_table(results, "choose")
     if kind in _BY_OUTPUT:
         if _BY_OUTPUT[kind] not in results or "output" not in results.coords:
             return xr.Dataset()
         values = results[_BY_OUTPUT[kind]].drop_attrs(deep=False)
         values = values if "output" in values.dims else values.expand_dims("output")
         results = values.drop_duplicates("output").to_dataset("output")
-    figures = results[[name for name in (*DIFFERENTIABLE, "regime") if name in results.data_vars]]
+    figures = results[[name for name in (*quantities, "regime") if name in results.data_vars]]
     figures = figures.reset_index([*figures.xindexes])
     labels = {
         name: results[name].variable.to_base_variable()
@@ -177,8 +189,9 @@ def _computed_again(
     base = recorded_scenario(attributes, "The result")
     axes = {name: cells[name].reset_coords(drop=True) for name in inputs}
     # Even with no axis, there is a result for each cell.
+    held = next(name for name in FIELDS if name not in base.choose)
     axes.setdefault(
-        "unit_cost", xr.DataArray(np.full(cells.sizes["cell"], base.unit_cost), dims="cell")
+        held, xr.DataArray(np.full(cells.sizes["cell"], getattr(base, held)), dims="cell")
     )
     searched = "regime" if kind == ResultKind.EVALUATION else "candidate"
     regime = cells[searched].fillna(ANY_REGIME).values if searched in cells else ANY_REGIME
@@ -187,6 +200,7 @@ def _computed_again(
         kernel = kernel_for("books", grid, attributes["precision"], False)
     else:
         grid = optimum_grid(base, axes, regime)
-        names = usual_results_and(map(str, cells.data_vars))
+        known = results_of(grid.first_choices)
+        names = usual_results_and(known.keys() & cells.keys(), grid.first_choices)
         kernel = kernel_for("optima", grid, attributes["precision"], names)
     return run(kernel, grid.cells, find_devices(None), progress=False)[0]

@@ -18,8 +18,7 @@ from accjax.engine._buffers import empty
 from accjax.engine._grid import Cells
 from accjax.engine._memory import require_memory
 from accjax.engine._tally import Tally
-from accjax.model import Choices
-from accjax.scenario import Status
+from accjax.scenario import Choices, Status
 
 Arrays = dict[str, NDArray[Any]]
 Task = TypeVar("Task")

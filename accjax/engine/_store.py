@@ -23,7 +23,6 @@ from accjax.engine._grid import Grid
 from accjax.engine._labels import ResultKind, describe, require_known_format
 from accjax.engine._plain import plain_dataset
 from accjax.model import keyed, trace_own_laws
-from accjax.scenario import CHOICES
 
 _STUDY = "accjax_study"
 # Stores of earlier releases lack the entries that begin so.
@@ -142,6 +141,7 @@ def _create(
     plain = plain_dataset(xr.Dataset({"status": frame}, grid.coords, attributes))
     plain.drop_vars("status").to_zarr(path, zarr_format=3, consolidated=False)
     for name, dtype in types.items():
+        described = describe(name, grid.first_choices)
         zarr.create_array(
             path / name,
             shape=grid.cells.shape,
@@ -150,7 +150,7 @@ def _create(
             fill_value=fill_value(dtype),
             compressors=BloscCodec(cname=CODEC.cname, clevel=CODEC.clevel, shuffle="shuffle"),
             dimension_names=[str(dim) for dim in plain["status"].dims],
-            attributes={key: np.asarray(value).tolist() for key, value in describe(name).items()},
+            attributes={key: np.asarray(value).tolist() for key, value in described.items()},
         )
     with warnings.catch_warnings():
         # Plain `xarray.open_zarr` warns without it, and Zarr warns with it.
@@ -176,8 +176,8 @@ def _study(grid: Grid, types: dict[str, str], attributes: dict[str, Any]) -> dic
 
 def _own_laws(grid: Grid) -> dict[str, str]:
     laws = {}
-    for number, choices in enumerate(grid.cells.variants or [grid.first_choices], 1):
-        known: dict[str, Any] = dict(zip(CHOICES, keyed(choices), strict=True))
+    for number, choices in enumerate(grid.all_choices, 1):
+        known: dict[str, Any] = keyed(choices).functions
         for name, traced in trace_own_laws(choices).items():
             key = f"the {name} of choice {number}" if name in grid.axes else name
             text, addresses = re.subn(r"0x[0-9a-f]+", "", str(traced))

@@ -40,7 +40,7 @@ def stream(
 
         _cluster.require_ready(client, device)
         backend = kernel.backend or ("lanes" if device in (None, "cpu") else "xla")
-    own_laws = any(map(has_own_laws, grid.cells.variants or [kernel.choices]))
+    own_laws = any(map(has_own_laws, grid.all_choices)) or kernel.choices.choose
     usual = BLOCK_SIZE_FOR_OWN_LAWS if own_laws else BLOCK_SIZE
     path = path.resolve()
     with exclusive(path):

@@ -19,19 +19,22 @@ from accjax.engine._labels import ResultKind
 from accjax.engine._runner import Arrays, require_room, run, whole_number
 from accjax.engine._tally import Tally
 from accjax.model import ANY_REGIME
-from accjax.scenario import RESULTS, Names, Scenario, chosen_results, usual_results_and
+from accjax.scenario import Names, Scenario, chosen_results, result_named, usual_results_and
 
 
-def optimum_grid(base: Scenario, axes: Axes | None, regime: Any = ANY_REGIME) -> Grid:
+def optimum_grid(
+    base: Scenario, axes: Axes | None, regime: Any = ANY_REGIME, also: Iterable[str] = ()
+) -> Grid:
     """A grid with the one further input that the solver takes: the regime asked for."""
-    grid = make_grid(base, axes)
+    grid = make_grid(base, axes, also=also)
     return grid.with_inputs(optimum_inputs(grid.cells.inputs, regime))
 
 
 def solve_cells(base: Scenario, axes: Axes, variables: Names | None = None) -> tuple[Arrays, Tally]:
     """Bare results, for studies that label them and report failures in their own way."""
-    grid, names = optimum_grid(base, axes), chosen_results(variables)
-    kernel = kernel_for("optima", grid, "float64", usual_results_and(names))
+    grid = optimum_grid(base, axes)
+    names = chosen_results(variables, grid.first_choices)
+    kernel = kernel_for("optima", grid, "float64", usual_results_and(names, grid.first_choices))
     return run(kernel, grid.cells, find_devices(None), names=names)
 
 
@@ -57,9 +60,9 @@ def solve(
         }
         cells = Cells(regimes.shape, optimum_inputs(grid.cells.inputs, regimes))
         grid = replace(grid, dims=("candidate",), coords=coords, cells=cells)
-    names = chosen_results(variables)
+    names = chosen_results(variables, grid.first_choices)
     with computing(backend, threads=1):
-        kernel = kernel_for("optima", grid, dtype, usual_results_and(names))
+        kernel = kernel_for("optima", grid, dtype, usual_results_and(names, grid.first_choices))
         results, tally = run(kernel, grid.cells, find_devices(device), names=names, progress=False)
     return labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
 
@@ -99,10 +102,10 @@ def sweep(
         progress: Whether to show a bar on stderr. By default, on long runs.
     """
     grid = optimum_grid(base, axes)
-    names = chosen_results(variables)
+    names = chosen_results(variables, grid.first_choices)
     with computing(backend, threads):
         kernel = kernel_for("optima", grid, dtype, names)
-        types = {name: RESULTS[name].dtype(kernel.dtype) for name in names}
+        types = {name: result_named(name).dtype(kernel.dtype) for name in names}
         require_free_names(grid, types)
         if chunk_size is not None:
             chunk_size = whole_number("chunk_size", chunk_size)

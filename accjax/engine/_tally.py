@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from accjax._errors import warn
 from accjax.backends import Kernel
 from accjax.engine._grid import Cells
-from accjax.scenario import FIELDS, STATUS_ADVICE, STATUS_WORDS, Status, rules
+from accjax.engine._reasons import reasons_for
+from accjax.scenario import STATUS_ADVICE, STATUS_WORDS, Status
 
 
 @dataclass
@@ -37,21 +38,13 @@ class Tally:
         self.statuses.update(dict(enumerate(np.bincount(failed).tolist())))
         if not invalid.size:
             return
-        left = np.ones(invalid.size, bool)
         with np.errstate(over="ignore"):
-            values = {
-                name: np.broadcast_to(each.astype(kernel.dtype), left.shape)
-                for name, each in zip(FIELDS, invalid.inputs.values(), strict=False)
-            }
-        for rule in rules(kernel.choices[2], kernel.choices[0]):
-            with np.errstate(all="ignore"):
-                breaks = left & ~rule.holds(values)
-            if breaks.any():
-                self.broken[rule.fields] += int(breaks.sum())
-                first = breaks.argmax()
-                example = {name: float(row[first]) for name, row in values.items()}
-                self.examples.setdefault(rule.fields, rule.explain(example))
-                left &= ~breaks
+            numbers = {name: each.astype(kernel.dtype) for name, each in invalid.inputs.items()}
+        for names, cells, explain in reasons_for(
+            numbers, kernel.choices, np.ones(invalid.size, bool)
+        ):
+            self.broken[names] += int(cells.sum())
+            self.examples.setdefault(names, explain(int(cells.argmax())))
 
     def lines(self, total: int, noun: str = "cells") -> list[str]:
         lines = []

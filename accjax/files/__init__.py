@@ -11,6 +11,7 @@ if TYPE_CHECKING:
         choice_named,
         parameter_named,
         recognise,
+        spellings_with,
         split_unit,
         squashed,
     )

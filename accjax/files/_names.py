@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
 from accjax._errors import InputError, unknown
-from accjax.scenario import CHOICES, NAMES, SYMBOLS, YEARS_IN, is_unit_word
+from accjax.scenario import CHOICES, NAMES, SYMBOLS, YEARS_IN, is_formula, is_unit_word
 
 
 def squashed(text: str) -> str:
@@ -19,6 +19,15 @@ def squashed(text: str) -> str:
 PARAMETER_SPELLINGS = {squashed(name): name for name in NAMES} | {
     squashed(symbol): name for symbol, name in SYMBOLS.items() if symbol not in ("b", "B")
 }
+
+
+def spellings_with(own: Iterable[str], spellings: Mapping[str, str]) -> dict[str, str]:
+    """An own name that squashes to another, as `A` does, is known by its exact spelling alone."""
+    every = dict(spellings)
+    for name in own:
+        every[f"={name}"] = name
+        every.setdefault(squashed(name), name)
+    return every
 
 
 def split_unit(header: str) -> tuple[str, str]:
@@ -42,16 +51,20 @@ def recognise(
 ) -> tuple[str, str] | None:
     """The name that a header stands for, and the unit that it states."""
     stem, unit = split_unit(header)
+    # An own name may end in what looks like a unit.
+    for word, stated in ((unicodedata.normalize("NFKC", header).strip(), ""), (stem, unit)):
+        if f"={word}" in spellings:
+            return spellings[f"={word}"], stated
     if stem in ("b", "B") and SYMBOLS[stem] in spellings.values():
         return SYMBOLS[stem], unit
     name = spellings.get(squashed(stem))
     return None if name is None else (name, unit)
 
 
-def parameter_named(key: str) -> tuple[str, str]:
-    found = recognise(key)
+def parameter_named(key: str, own: Collection[str] = ()) -> tuple[str, str]:
+    found = recognise(key, spellings_with(own, PARAMETER_SPELLINGS))
     if found is None:
-        raise unknown("parameter", key, NAMES)
+        raise unknown("parameter", key, [*own, *NAMES])
     return found
 
 
@@ -86,6 +99,8 @@ def choice_named(name: str, text: object) -> str:
     options = {squashed(option): option for option in CHOICES[name]}
     if not isinstance(text, str):
         raise InputError(f"{name} is {text!r}, but must be one of: {', '.join(CHOICES[name])}.")
+    if is_formula(name, text):
+        return text
     if squashed(text) not in options:
         raise unknown(name, text, CHOICES[name])
     return options[squashed(text)]

@@ -7,6 +7,7 @@ from typing import Any
 from accjax._errors import InputError
 from accjax._output import PathLike, whole_file, writable
 from accjax.scenario import (
+    ALL_FIELDS,
     CHOICE_MEANINGS,
     FIELDS,
     Scenario,
@@ -58,7 +59,7 @@ def scenario_text(values: Mapping[str, Any], heading: str) -> str:
     for name, value in values.items():
         if callable(value):
             raise InputError(f"{name} is your own function, which a file cannot hold.")
-        meaning = FIELDS[name].meaning if name in FIELDS else CHOICE_MEANINGS[name]
+        meaning = ALL_FIELDS[name].meaning if name in ALL_FIELDS else CHOICE_MEANINGS[name]
         required = " Required." if name in FIELDS and FIELDS[name].required else ""
         setting = f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {value!r}"
         line = f"# {name} = 1.80" if value is None else setting
@@ -74,7 +75,7 @@ def write_scenario_text(text: str, path: PathLike) -> None:
 def save_scenario(scenario: Scenario, path: PathLike) -> None:
     """Write a TOML file that `load_scenario` reads back exactly."""
     values = require_scenario(scenario).to_dict()
-    for name in FIELDS:
+    for name in ALL_FIELDS.keys() & values.keys():
         # With its unit, an unusual value raises no doubt when it is read.
         if values[name] is not None and doubt_about(name, values[name]):
             values[name] = f"{values[name]!r} {'years' if kind_of(name) == 'time' else 'per year'}"

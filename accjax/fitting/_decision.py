@@ -13,7 +13,7 @@ from accjax._errors import InputError, warn
 from accjax.engine import Arrays, ResultKind, describe, optima, provenance
 from accjax.fitting._estimates import Estimates, fitted_scenario, read_fit
 from accjax.fitting._results import Floats, moved, reach, titled
-from accjax.scenario import OUTPUTS, STATUS_ADVICE, Scenario, Status, numbers_of
+from accjax.scenario import OUTPUTS, STATUS_ADVICE, Scenario, Status, choices_in, numbers_of
 
 DRAWS, GROUPS_AT_ONCE = 2048, 256
 
@@ -98,7 +98,7 @@ def _solved(found: Estimates, part: NDArray[np.intp], draws: Floats, base: Scena
     values |= {name: draws[..., i] for i, name in enumerate(found.names)}
     shape = draws.shape[:2]
     cells = {name: np.broadcast_to(v, shape).ravel() for name, v in values.items()}
-    choices = (found.curves[part[0]] or base.demand, base.deterioration, base.formulation)
+    choices = choices_in(base)._replace(demand=found.curves[part[0]] or base.demand)
     solved = optima(choices, numbers_of(base) | cells, draws[..., 0].size)
     return {name: solved[name].reshape(shape) for name in (*OUTPUTS, "status")}
 

@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from accjax.model._cash_flows import accounts, cycle_of, fixed_cost, unit_flows
     from accjax.model._decay import furthest_age
     from accjax.model._demand import demand, demand_curve, markup_price, period_sales
+    from accjax.model._formulas import applied, formula_value
     from accjax.model._fusion import once
     from accjax.model._own_laws import KeyedLaw, as_arrays, is_keyed, keyed, trace_own_laws
     from accjax.model._parameters import (
-        Choices,
         Parameters,
         broadcasting,
         choices_of,

@@ -22,7 +22,6 @@ from accjax.model._quadrature import (
     running_weights,
 )
 from accjax.model._switches import traits_of
-from accjax.scenario import FIELDS
 
 NODES, NODES_FOR_EXPIRATION = 12, 8
 # A panel integrates e^(z·u) to rounding error up to this z.
@@ -151,11 +150,12 @@ def _integrate(end: Array, p: Parameters) -> Stock:
     choices = choices_of(p)
 
     def of_scalars(end: Array, *values: Array) -> Stock:
-        numbers = dict.fromkeys(FIELDS, jnp.zeros_like(end)) | dict(zip(used, values, strict=True))
+        numbers = dict.fromkeys(choices.inputs, jnp.zeros_like(end))
+        numbers |= zip(used, values, strict=True)
         last = _march(end, Parameters(numbers, *choices), np.inf, MOST_TRIES)
         return Stock(*(total * jnp.where(last.age >= end, 1, jnp.nan) for total in last.stock))
 
-    return reversible(of_scalars)(end, *(p[name] for name in used))
+    return reversible(of_scalars)(end, *(p.numbers[name] for name in used))
 
 
 def _integrands(end: Array, p: Parameters, stock: Stock) -> Stock:

@@ -17,61 +17,65 @@ import numpy as np
 from jax import Array
 
 from accjax._errors import InputError
-from accjax.model._parameters import Choices, Parameters, choices_of
-from accjax.scenario import FIELDS, Scenario, require_scenario
+from accjax.model._parameters import Parameters
+from accjax.scenario import LAWS, Choices, Formula, Scenario, require_scenario
 
 _ADDRESS = re.compile(r"0x[0-9a-fA-F]+")
-_ARGUMENTS = {"demand": "price", "deterioration": "t"}
 
 
 @dataclass(frozen=True)
 class KeyedLaw:
     """A user's function that equals another just when both trace to the same thing."""
 
-    function: Callable[[Array, Any], Array] = field(compare=False, repr=False)
+    function: Callable[..., Array] = field(compare=False, repr=False)
     digest: str
     # Of what no trace can show, such as a callback. They hold in this process alone.
     addresses: tuple[str, ...]
 
-    def __call__(self, argument: Array, p: Any) -> Array:
-        return self.function(argument, p)
+    def __call__(self, *arguments: Any) -> Array:
+        return self.function(*arguments)
 
 
 def as_arrays(source: Parameters | Scenario) -> Parameters:
     """Parameters fit for `jit`: keyed laws, and leaves of JAX's current default float type."""
     p = source if isinstance(source, Parameters) else require_scenario(source).parameters
-    numbers = {name: jnp.asarray(p[name], float) for name in FIELDS}
-    return Parameters(numbers, *keyed(choices_of(p)))
+    numbers = {name: jnp.asarray(p.numbers[name], float) for name in p.choices.inputs}
+    return Parameters(numbers, *keyed(p.choices))
 
 
 def keyed(choices: Choices) -> Choices:
     """The same choices, with each of the user's functions known by what it traces to now."""
-    demand, deterioration, formulation = choices
-    own = _over_own_laws(choices, _keyed_law)
-    return own.get("demand", demand), own.get("deterioration", deterioration), formulation
+    own = _over_functions(choices, _keyed_law)
+    formulas = tuple((name, own.get(name, formula)) for name, formula in choices.formulas)
+    return choices._replace(formulas=formulas, **{name: own[name] for name in LAWS if name in own})
 
 
 def is_keyed(choices: Choices) -> bool:
-    return all(isinstance(law, KeyedLaw) for law in choices if callable(law))
+    return all(isinstance(law, KeyedLaw | Formula) for law in choices.functions.values())
 
 
 def trace_own_laws(choices: Choices) -> dict[str, Any]:
     """Each of the user's functions as a jaxpr."""
-    return _over_own_laws(choices, _traced_law)
+    return _over_functions(choices, _traced_law)
 
 
-def _over_own_laws(choices: Choices, action: Callable[..., Any]) -> dict[str, Any]:
-    p = Parameters(dict.fromkeys(FIELDS, 1.0), *choices)
-    laws = {name: getattr(p, name) for name in _ARGUMENTS}
-    return {name: action(name, law, p) for name, law in laws.items() if callable(law)}
+def _over_functions(choices: Choices, action: Callable[..., Any]) -> dict[str, Any]:
+    """A formula is known by its text, and needs no trace."""
+    p = Parameters(dict.fromkeys(choices.inputs, 1.0), *choices)
+    return {
+        name: action(name, function, (1.0, p) if name in LAWS else (p,))
+        for name, function in choices.functions.items()
+        if not isinstance(function, Formula)
+    }
 
 
-def _traced_law(name: str, law: Callable[[Array, Any], Array], p: Any) -> Any:
+def _traced_law(name: str, law: Callable[..., Array], arguments: tuple[Any, ...]) -> Any:
     """The law's jaxpr as of now, or an error that says what is wrong with it."""
-    rule = f"{name} must be a JAX function ({_ARGUMENTS[name]}, parameters) that returns one number"
+    first = {"price": "price, ", "age": "t, "}.get(LAWS.get(name, ""), "")
+    rule = f"{name} must be a JAX function ({first}parameters) that returns one number"
     try:
         # A new function, of which JAX has no trace yet.
-        traced = jax.make_jaxpr(lambda argument, p: law(argument, p))(1.0, p)
+        traced = jax.make_jaxpr(lambda *each: law(*each))(*arguments)
     except Exception as error:
         cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
         raise InputError(f"{rule}, but it raised {cause}") from error
@@ -80,12 +84,12 @@ def _traced_law(name: str, law: Callable[[Array, Any], Array], p: Any) -> Any:
     return traced
 
 
-def _keyed_law(name: str, law: Callable[[Array, Any], Array], p: Any) -> KeyedLaw:
+def _keyed_law(name: str, law: Callable[..., Array], arguments: tuple[Any, ...]) -> KeyedLaw:
     function = law.function if isinstance(law, KeyedLaw) else law
-    words = list(_words(_traced_law(name, function, p)))
+    words = list(_words(_traced_law(name, function, arguments)))
     if "custom_jvp_call" in words:
         # The rule for the derivative may read something that the value does not.
-        slope = jax.make_jaxpr(lambda *both: jax.jvp(function, both, both))(1.0, p)
+        slope = jax.make_jaxpr(lambda *each: jax.jvp(function, each, each))(*arguments)
         words += _words(slope)
     text = "\n".join(words)
     digest = hashlib.sha256(_ADDRESS.sub("", text).encode()).hexdigest()

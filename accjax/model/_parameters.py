@@ -1,4 +1,4 @@
-"""A scenario as a pytree: the numbers are leaves, and the three choices are static."""
+"""A scenario as a pytree: the numbers in use are leaves, and the choices are static."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -7,63 +7,76 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.scenario import FIELDS, FREE_PRICE, Law, Scenario, numeric_name
-
-Choices = tuple[Law, Law, str]
+from accjax.scenario import (
+    FREE_PRICE,
+    LAWS,
+    OPTIONAL_FIELDS,
+    Choices,
+    Scenario,
+    choices_in,
+    default_number,
+    number_in,
+    numeric_name,
+)
 
 
 @jax.tree_util.register_pytree_with_keys_class
 class Parameters:
     """The argument of the pure functions. Get one from `Scenario.parameters`.
 
-    Each parameter is an attribute. Nothing is checked, so values may be traced.
-    A `fixed_price` of 0 means that the price is chosen.
+    Each parameter is an attribute, your own too. Nothing is checked, so values may be traced.
+    A `fixed_price` of 0 means that the price is chosen. `name in p` says whether a parameter is
+    in use. One that is not reads as its default.
     """
 
-    def __init__(
-        self, numbers: Mapping[str, Any], demand: Law, deterioration: Law, formulation: str
-    ) -> None:
-        self._numbers = numbers
-        self.demand = demand
-        self.deterioration = deterioration
-        self.formulation = formulation
+    def __init__(self, numbers: Mapping[str, Any], *choices: Any, **named: Any) -> None:
+        self.numbers, self.choices = numbers, Choices(*choices, **named)
+        self.demand, self.deterioration = self.choices.demand, self.choices.deterioration
+        self.formulation, self.freshness = self.choices.formulation, self.choices.freshness
+        self.shortages, self.choose = self.choices.shortages, self.choices.choose
 
     def __getattr__(self, name: str) -> Array:
-        if name not in FIELDS:
+        # An object that is being copied or unpickled has no choices yet.
+        if "choices" not in vars(self) or not (name in self or name in OPTIONAL_FIELDS):
             raise AttributeError(f"There is no parameter {name!r}.")
         return self[name]
 
     def __getitem__(self, name: str) -> Array:
-        return self._numbers[name]  # type: ignore[no-any-return]
+        return number_in(self.numbers, name)  # type: ignore[no-any-return]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.choices.inputs
 
     @property
     def cash_share(self) -> Array:
-        return 1 - self.advance_share - self.credit_share
+        return self["cash_share"]
 
-    def replace(self, **changes: Any) -> "Parameters":
+    def replace(self, /, **changes: Any) -> "Parameters":
         """A copy with some numbers changed."""
-        numbers = {numeric_name(name): value for name, value in changes.items()}
-        if numbers.get("fixed_price", FREE_PRICE) is None:
-            numbers["fixed_price"] = FREE_PRICE
-        return Parameters({**self._numbers, **numbers}, *choices_of(self))
+        numbers = {numeric_name(name, self.choices.own): value for name, value in changes.items()}
+        for name in [name for name, value in numbers.items() if value is None]:
+            if name == "fixed_price" or name in OPTIONAL_FIELDS:
+                numbers[name] = FREE_PRICE if name == "fixed_price" else default_number(name)
+        return Parameters({**self.numbers, **numbers}, *self.choices.using(numbers))
 
     def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Array]], Choices]:
-        return [(jax.tree_util.GetAttrKey(name), self[name]) for name in FIELDS], choices_of(self)
+        key = jax.tree_util.GetAttrKey
+        return [(key(name), self.numbers[name]) for name in self.choices.inputs], self.choices
 
     @classmethod
     def tree_unflatten(cls, choices: Choices, leaves: Iterable[Any]) -> "Parameters":
-        return cls(dict(zip(FIELDS, leaves, strict=True)), *choices)
+        return cls(dict(zip(choices.inputs, leaves, strict=True)), *choices)
 
     def __repr__(self) -> str:
-        return f"Parameters({dict(self._numbers)}, {', '.join(map(repr, choices_of(self)))})"
+        return f"Parameters({dict(self.numbers)}, {self.choices})"
 
 
 def choices_of(source: Parameters | Scenario) -> Choices:
-    return source.demand, source.deterioration, source.formulation
+    return source.choices if isinstance(source, Parameters) else choices_in(source)
 
 
 def has_own_laws(choices: Choices) -> bool:
-    return any(map(callable, choices))
+    return any(callable(getattr(choices, name)) for name in LAWS)
 
 
 def broadcasting(of_scalars: Callable[..., Any], *arguments: Any) -> Any:
@@ -77,7 +90,8 @@ def names_read(law: Callable[[Array, Parameters], Array], p: Parameters) -> list
     jaxpr = jax.make_jaxpr(lambda at, p: law(at, p))(p.unit_cost, p).jaxpr
     inputs = [variable for equation in jaxpr.eqns for variable in equation.invars]
     read = set(map(id, [*inputs, *jaxpr.outvars]))
-    return [name for name, each in zip(FIELDS, jaxpr.invars[1:], strict=True) if id(each) in read]
+    leaves = zip(p.choices.inputs, jaxpr.invars[1:], strict=True)
+    return [name for name, each in leaves if id(each) in read]
 
 
 def price_is_free(p: Parameters) -> Array:

@@ -9,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from accjax.model._cash_flows import accounts, cycle_of, unit_flows
+from accjax.model._formulas import applied
 from accjax.model._own_laws import as_arrays
 from accjax.model._parameters import Parameters, broadcasting
 from accjax.model._timeline import terms_of
@@ -18,6 +19,7 @@ from accjax.scenario import Scenario
 @jax.jit
 def _profit(regime: int, price: Array, cycle_time: Array, p: Parameters) -> Any:
     def of_scalars(price: Array, cycle_time: Array, p: Parameters) -> Array:
+        p = applied(p)
         terms = terms_of(p)
         cycle = cycle_of(cycle_time, terms.staling, p)
         return accounts(price, unit_flows(regime, cycle, terms, p), cycle, terms, p).profit

@@ -22,6 +22,7 @@ from accjax.files import (
     read_table,
     recognise,
     scenario_values,
+    spellings_with,
     squashed,
 )
 from accjax.planning._plan import plan_products
@@ -31,9 +32,14 @@ from accjax.scenario import (
     FIELDS,
     FREE_PRICE,
     SHARE_SLACK,
+    SHORTAGE_FIELDS,
     Scenario,
+    checked_choice,
+    choices_in,
     chosen_results,
+    numbers_of,
     out_of_range,
+    outline_of,
     wrong_cash_share,
 )
 
@@ -125,13 +131,17 @@ def make_plan(
         if base is None
         else scenario_values(base)
     )
+    outline = outline_of(defaults)
+    spellings = spellings_with(outline.own, _SPELLINGS)
     table = read_table(
         products,
-        lambda header: recognise(header, _SPELLINGS) is not None or header in (columns or {}),
+        lambda header: recognise(header, spellings) is not None or header in (columns or {}),
         encoding,
         sheet,
     )
-    read = _columns_read(table, columns)
+    read = _columns_read(table, columns, spellings)
+    for name in read.keys() & outline.choose.keys():
+        warn(f"{table.place}: {name} is chosen, so its column counts only for today's profit.")
     missing = [n for n, f in FIELDS.items() if f.required and n not in read and n not in defaults]
     if missing:
         raise InputError(
@@ -139,7 +149,12 @@ def make_plan(
             "file (--base)."
         )
     problems = dict(table.problems)
-    choices = {name: _choices(name, read, defaults, problems) for name in CHOICES}
+    choices = {name: _choices(name, read, outline, problems) for name in CHOICES}
+    used = [*read, *(SHORTAGE_FIELDS if "shortages" in read else ())]
+    shared = choices_in(outline, used)
+    left_out = {
+        name: value for name, value in numbers_of(outline, used).items() if name not in FIELDS
+    }
     numeric = {
         name.removeprefix("current_"): at for name, at in read.items() if name not in CHOICES
     }
@@ -147,11 +162,15 @@ def make_plan(
     today = {name: parsed.pop(name) for name in _TODAY if name in parsed}
     for column in parsed.values():
         problems = column.problems | problems
-    inputs = {name: _filled(name, parsed.get(name), defaults, problems) for name in FIELDS}
+    inputs = {
+        name: _filled(name, parsed.get(name), defaults | left_out, problems)
+        for name in shared.inputs
+    }
     _check_cash_share(parsed, defaults, inputs, problems)
     added = plan_products(
         len(table.rows),
         inputs,
+        shared,
         choices,
         problems,
         {name: column.values for name, column in today.items()},
@@ -164,8 +183,10 @@ def make_plan(
     return plan
 
 
-def _columns_read(table: Table, meanings: Mapping[str, str] | None) -> Found:
-    read = named_columns(table, _SPELLINGS, meanings, _ADDED)
+def _columns_read(
+    table: Table, meanings: Mapping[str, str] | None, spellings: Mapping[str, str]
+) -> Found:
+    read = named_columns(table, spellings, meanings, _ADDED)
     for name in CHOICES:
         options = set(map(squashed, CHOICES[name]))
         if (
@@ -178,7 +199,10 @@ def _columns_read(table: Table, meanings: Mapping[str, str] | None) -> Found:
                 f"{table.place}: the column {header!r} is not used, as it holds none of: "
                 f"{', '.join(CHOICES[name])}."
             )
-    if not read.keys() & {*FIELDS, *CHOICES}:
+    if not read.keys() & set(spellings.values()) - {
+        "cash_share",
+        *(f"current_{name}" for name in _TODAY),
+    }:
         raise InputError(
             f"{table.place} has no column that names a parameter, such as unit_cost. Its headers "
             "are: "
@@ -202,10 +226,10 @@ def _words(column: Column) -> tuple[Any, list[str]]:
 
 
 def _choices(
-    name: str, read: Found, defaults: dict[str, Any], problems: dict[int, str]
+    name: str, read: Found, outline: Scenario, problems: dict[int, str]
 ) -> tuple[Any, list[Any]]:
     """Each row's choice, as a position in a list of options."""
-    default = defaults.get(name, CHOICES[name][0])
+    default = getattr(outline, name)
     if name not in read:
         return 0, [default]
     codes, words = _words(read[name][0])
@@ -214,7 +238,9 @@ def _choices(
     complaints = {}
     for index, word in enumerate(words):
         try:
-            positions[index] = options.index(choice_named(name, word) if word else default)
+            law = checked_choice(name, choice_named(name, word), outline.own) if word else default
+            options += [law] * (law not in options)
+            positions[index] = options.index(law)
         except InputError as error:
             complaints[index] = str(error)
     for row in np.flatnonzero(np.isin(codes, list(complaints))).tolist():
@@ -225,7 +251,7 @@ def _choices(
 def _filled(
     name: str, column: Parsed | None, defaults: dict[str, Any], problems: dict[int, str]
 ) -> Any:
-    default = defaults.get(name, FIELDS[name].default)
+    default = defaults[name] if name in defaults else FIELDS[name].default
     if name == "fixed_price" and default == FREE_PRICE:
         raise InputError(f"In the base file, {out_of_range(name, 0)}")
     if name == "fixed_price" and default is None:

@@ -8,11 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from accjax.engine import Arrays, books_of_policies, optima
-from accjax.model import Choices
-from accjax.scenario import EXTRAPOLATED, STATUS_ADVICE, STATUS_WORDS, Status, rules
+from accjax.engine import Arrays, books_of_policies, optima, reasons_for
+from accjax.scenario import (
+    EXTRAPOLATED,
+    STATUS_ADVICE,
+    STATUS_WORDS,
+    Choices,
+    Status,
+    chosen_outputs,
+)
 
 _FIGURES = ("price", "order_quantity", "cycle_time", "profit", "emissions", "carbon_cost")
+_IN_DAYS = {"cycle_time": "cycle_days", "shortage_time": "shortage_days"}
 LOSS = "Makes a loss: not stocking it would do better."
 _NO_GAIN = (
     "No gain is shown: today's price must be above 0, and today's cycle within the shelf life."
@@ -22,6 +29,7 @@ _NO_GAIN = (
 def plan_products(
     size: int,
     inputs: Mapping[str, Any],
+    shared: Choices,
     choices: Mapping[str, tuple[Any, list[Any]]],
     problems: Mapping[int, str],
     today: Mapping[str, NDArray[np.float64]],
@@ -32,7 +40,8 @@ def plan_products(
     An input is one value or one for each row, and so is a choice's position among its options.
     Rows with `problems` are not solved. `remarks` say why a row's policy `today` is unreadable.
     """
-    figures = {name: np.full(size, np.nan) for name in (*_FIGURES, "current_profit")}
+    kept = list(dict.fromkeys([*_FIGURES, *chosen_outputs(None, shared)]))
+    figures = {name: np.full(size, np.nan) for name in (*kept, "current_profit")}
     status, note = np.full(size, Status.INVALID, np.int8), np.full(size, "", object)
     readable = np.ones(size, bool)
     readable[list(problems)], note[list(problems)] = False, list(problems.values())
@@ -43,12 +52,12 @@ def plan_products(
         rows = np.flatnonzero(members)
         if not rows.size:
             continue
-        chosen: Choices = (combination[0][1], combination[1][1], combination[2][1])
+        chosen = shared._replace(**dict(zip(choices, (law for _, law in combination), strict=True)))
         values = {
             name: each[rows] if np.ndim(each) else np.asarray(each) for name, each in inputs.items()
         }
         found = optima(chosen, values, rows.size)
-        for name in _FIGURES:
+        for name in kept:
             figures[name][rows] = found[name]
         status[rows], note[rows] = found["status"], _notes(found, values, chosen)
         if "cycle_time" in today:
@@ -65,8 +74,9 @@ def plan_products(
             ].tolist():
                 remark = f"No gain is shown: today's {remarks[row]}" if row in remarks else _NO_GAIN
                 note[row] = f"{note[row]} {remark}".strip()
-    figures["cycle_time"] *= 365
-    plan = pd.DataFrame(figures).rename(columns={"cycle_time": "cycle_days"})
+    for name in _IN_DAYS.keys() & figures:
+        figures[name] *= 365
+    plan = pd.DataFrame(figures).rename(columns=_IN_DAYS)
     current = plan.pop("current_profit")
     if current.notna().any() or len(today) == 2:
         plan["current_profit"], plan["gain"] = current, plan["profit"] - current
@@ -83,16 +93,7 @@ def _notes(found: Arrays, values: Arrays, choices: Choices) -> NDArray[np.object
     )[flags]
     for status, advice in STATUS_ADVICE.items():
         notes[found["status"] == status] = advice
-    unexplained = found["status"] == Status.INVALID
-    for rule in rules(choices[2], choices[0]) if unexplained.any() else ():
-        with np.errstate(all="ignore"):
-            rows = np.flatnonzero(unexplained & ~rule.holds(values))
-        columns = [
-            np.broadcast_to(values[name], notes.shape)[rows].tolist() for name in rule.fields
-        ]
-        notes[rows] = [
-            rule.explain(dict(zip(rule.fields, row, strict=True)))
-            for row in zip(*columns, strict=True)
-        ]
-        unexplained[rows] = False
+    invalid = found["status"] == Status.INVALID
+    for _, cells, explain in reasons_for(values, choices, invalid) if invalid.any() else ():
+        notes[cells] = [*map(explain, np.flatnonzero(cells).tolist())]
     return notes

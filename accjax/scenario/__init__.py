@@ -5,7 +5,11 @@ from typing import TYPE_CHECKING
 from accjax._lazy import front_door
 
 if TYPE_CHECKING:
+    from accjax.scenario._arithmetic import Arithmetic, in_numpy
+    from accjax.scenario._checks import Numbers, after_formulas, explained
+    from accjax.scenario._choices import Choices, Law, default_number, number_in
     from accjax.scenario._examples import example
+    from accjax.scenario._formula import Formula, is_formula
     from accjax.scenario._quantities import in_own_units, is_duration, stated_unit, years_of
     from accjax.scenario._results import (
         DIFFERENTIABLE,
@@ -16,28 +20,41 @@ if TYPE_CHECKING:
         chosen_outputs,
         chosen_parameters,
         chosen_results,
+        result_named,
+        results_of,
         usual_results_and,
     )
     from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, lowest_price, out_of_range, rules
     from accjax.scenario._scenario import (
-        Law,
         Scenario,
+        changed,
         checked_choice,
+        choices_in,
         numbers_of,
+        outline_of,
         parameters_in_use,
         require_scenario,
         wrong_cash_share,
     )
     from accjax.scenario._status import EXTRAPOLATED, STATUS_ADVICE, STATUS_WORDS, Status
     from accjax.scenario._table import (
+        ALL_FIELDS,
         CHOICE_MEANINGS,
         CHOICES,
         FIELDS,
+        FOLLOWS,
+        LAWS,
+        LIMITS,
         NAMES,
+        OPTIONAL_CHOICES,
+        OPTIONAL_FIELDS,
+        SHORTAGE_FIELDS,
         SYMBOLS,
         canonical_name,
+        field_of,
         numeric_name,
     )
+    from accjax.scenario._twists import TABLES, own_name
     from accjax.scenario._units import (
         YEARS_IN,
         doubt_about,

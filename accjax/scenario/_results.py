@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from accjax._errors import InputError, unknown
-from accjax.scenario._table import Kind, numeric_name
+from accjax.scenario._choices import Choices
+from accjax.scenario._table import LIMITS, Kind, field_of, numeric_name
 
 Names = Iterable[str] | str
 
@@ -26,6 +27,8 @@ class Result:
     meaning: str
     # Its sign in the profit, if it is one of the cash flows.
     sign: int = 0
+    # What a scenario must use to have this result.
+    needs: Literal["shortages", "overhead", "limits"] | None = None
 
     @property
     def is_quantity(self) -> bool:
@@ -41,6 +44,8 @@ RESULTS = {result.name: result for result in (
            "The best selling price, or the fixed one"),
     Result("cycle_time", "T", "time", "years", "search", "studies", "Cycle time",
            "The best time from one delivery to the next"),
+    Result("shortage_time", None, "time", "years", "search", "studies", "Shortage time",
+           "How long the shelf stands empty before each delivery", needs="shortages"),
     Result("order_quantity", "Q", "number", "units", "accounts", "studies", "Order quantity",
            "What each delivery holds"),
     Result("profit", "PTP", "money", "$/year", "accounts", "studies", "Profit",
@@ -49,6 +54,8 @@ RESULTS = {result.name: result for result in (
            "From ordering, buying and holding, not discounted (Eq. 9)"),
     Result("waste", None, "number", "units", "accounts", None, "Stock lost to decay in a cycle",
            "The part of each delivery that spoils"),
+    Result("lost_sales", None, "number", "units", "accounts", None, "Sales lost in a cycle",
+           "To customers who will not wait for the delivery", needs="shortages"),
     Result("sales_revenue", "SR", "money", "$/year", "accounts", None, "Sales revenue",
            "What customers pay, at once or on credit (Eq. 8)", +1),
     Result("interest_income", None, "money", "$/year", "accounts", None, "Interest earned",
@@ -61,11 +68,18 @@ RESULTS = {result.name: result for result in (
            "Storage, without interest (Eq. 7)", -1),
     Result("interest_expense", None, "money", "$/year", "accounts", None, "Interest charged",
            "On money that is borrowed to buy stock", -1),
+    Result("shortage_expense", None, "money", "$/year", "accounts", None, "Shortages",
+           "The cost of waiting customers and of lost sales", -1, "shortages"),
+    Result("overhead_expense", None, "money", "$/year", "accounts", None, "Overhead",
+           "The parameter overhead, after any formula", -1, "overhead"),
     Result("carbon_cost", "CE", "money", "$/year", "accounts", "sweeps", "Carbon cost",
            "Negative if allowances are sold (Eq. 10). It is discounted, so near the cap its sign "
            "can differ from that of emissions − B", -1),
     Result("regime", None, "code", "", "search", "sweeps", "Regime",
            "1 to 4, or 0 without an optimum"),
+    Result("binding_limits", None, "code", "", "search", "sweeps", "Binding limits",
+           "The sum of " + ", ".join(f"{2**bit} for {name}" for bit, name in enumerate(LIMITS)),
+           needs="limits"),
     Result("status", None, "code", "", "search", "sweeps", "Status",
            "Whether there is an optimum, and if not, why"),
     Result("profitable", None, "flag", "", "search", "sweeps", "Beats closing down",
@@ -77,36 +91,72 @@ RESULTS = {result.name: result for result in (
 )}
 # fmt: on
 
-OUTPUTS = tuple(name for name, result in RESULTS.items() if result.usual_in == "studies")
-DIFFERENTIABLE = tuple(name for name, result in RESULTS.items() if result.is_quantity)
+_PLAIN = Choices("exponential", "constant", "paper")
+_WAY_TO = {
+    "shortages": 'shortages. Set shortages = "exponential" or "hyperbolic"',
+    "overhead": "an overhead",
+    "limits": "a limit, such as max_price",
+}
 
 
-def chosen_results(names: Names | None = None) -> tuple[str, ...]:
+def results_of(choices: Choices = _PLAIN) -> dict[str, Result]:
+    """The results that exist under these choices. Chosen parameters follow the other decisions."""
+    used = {
+        None: True,
+        "shortages": choices.reports_shortages,
+        "overhead": "overhead" in choices.names,
+        "limits": bool(choices.limits),
+    }
+    found = [result for result in RESULTS.values() if used[result.needs]]
+    at = found.index(RESULTS["order_quantity"])
+    found[at:at] = map(result_named, choices.chosen)
+    return {result.name: result for result in found}
+
+
+def result_named(name: str) -> Result:
+    """Any name that the table lacks is that of a chosen parameter."""
+    if name in RESULTS:
+        return RESULTS[name]
+    field = field_of(name)
+    meaning = "The best value, before formulas"
+    return Result(name, None, field.kind, field.units, "search", "studies", field.title, meaning)
+
+
+def chosen_results(names: Names | None = None, choices: Choices = _PLAIN) -> tuple[str, ...]:
     """What a sweep keeps, in the table's order. The status is always one."""
+    results = results_of(choices)
     if names is None:
-        return tuple(name for name, result in RESULTS.items() if result.usual_in)
-    wanted = _known("result", _listed(names), RESULTS)
-    return tuple(name for name in RESULTS if name in (*wanted, "status"))
+        return tuple(name for name, result in results.items() if result.usual_in)
+    wanted = _known("result", _listed(names), results)
+    return tuple(name for name in results if name in (*wanted, "status"))
 
 
-def usual_results_and(names: Names) -> tuple[str, ...]:
+def usual_results_and(names: Names, choices: Choices = _PLAIN) -> tuple[str, ...]:
     """For small jobs, where sharing the usual program saves more than computing less would."""
-    return chosen_results([*chosen_results(), *_listed(names)])
+    return chosen_results([*chosen_results(None, choices), *_listed(names)], choices)
 
 
-def chosen_outputs(names: Names | None = None) -> tuple[str, ...]:
+def chosen_outputs(names: Names | None = None, choices: Choices = _PLAIN) -> tuple[str, ...]:
     """What a study reports on, in the order given."""
-    listed = _distinct("output", OUTPUTS if names is None else _listed(names))
-    return _known("output", listed, DIFFERENTIABLE)
+    results = results_of(choices)
+    if names is None:
+        return tuple(name for name, result in results.items() if result.usual_in == "studies")
+    quantities = [name for name, result in results.items() if result.is_quantity]
+    return _known("output", _distinct("output", _listed(names)), quantities)
 
 
-def chosen_parameters(names: Names) -> tuple[str, ...]:
-    return _distinct("parameter", tuple(map(numeric_name, _listed(names))))
+def chosen_parameters(names: Names, own: Collection[str] = ()) -> tuple[str, ...]:
+    return _distinct("parameter", tuple(numeric_name(name, own) for name in _listed(names)))
 
 
-def cash_flows() -> dict[str, Result]:
+def cash_flows(choices: Choices = _PLAIN) -> dict[str, Result]:
     """The parts of the profit."""
-    return {name: result for name, result in RESULTS.items() if result.sign}
+    return {name: result for name, result in results_of(choices).items() if result.sign}
+
+
+# Those that every scenario has.
+OUTPUTS = chosen_outputs()
+DIFFERENTIABLE = tuple(name for name, result in results_of().items() if result.is_quantity)
 
 
 def _listed(names: Names) -> tuple[str, ...]:
@@ -117,8 +167,12 @@ def _listed(names: Names) -> tuple[str, ...]:
 
 def _known(what: str, names: tuple[str, ...], known: Collection[str]) -> tuple[str, ...]:
     for name in names:
-        if name not in known:
-            raise unknown(what, name, known)
+        if name in known:
+            continue
+        result = result_named(name)
+        if result.needs and (what == "result" or result.is_quantity):
+            raise InputError(f"{name} is a result only of a scenario with {_WAY_TO[result.needs]}.")
+        raise unknown(what, name, known)
     return names
 
 

@@ -1,13 +1,17 @@
 """The rules of a valid scenario, written once for floats, NumPy arrays and JAX arrays."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from accjax.scenario._table import FIELDS, Field, show
+from accjax.scenario._choices import Choices
+from accjax.scenario._table import CHOICES, OPTIONAL_CHOICES, Field, field_of, show
 
-Values = Mapping[str, Any]
+
+class Values(Protocol):
+    def __getitem__(self, name: str, /) -> Any: ...
+
 
 # Arrays cannot hold None, so there a price that is left to the solver is a fixed_price of 0.
 FREE_PRICE = 0.0
@@ -22,8 +26,10 @@ class Rule(NamedTuple):
 
 def _in_range(field: Field, values: Values) -> Any:
     value = values[field.name]
-    if field.name == "shelf_life":
+    if field.name == "shelf_life" or field.default == math.inf:
         return value > 0
+    if field.lowest < 0:
+        return abs(value) < math.inf
     if field.name == "price_sensitivity":
         allowed = (value > 0) | ((value == 0) & (values["fixed_price"] != FREE_PRICE))
         return allowed & (value < math.inf)
@@ -32,7 +38,7 @@ def _in_range(field: Field, values: Values) -> Any:
 
 
 def out_of_range(name: str, value: float) -> str:
-    return f"{name} is {value:.10g}, but must be {FIELDS[name].rule}."
+    return f"{name} is {value:.10g}, but must be {field_of(name).rule}."
 
 
 def _range_rule(field: Field) -> Rule:
@@ -92,13 +98,53 @@ _LINEAR_DEMAND = Rule(
 )
 
 
-def rules(formulation: str, demand: object, share_slack: float = SHARE_SLACK) -> list[Rule]:
+def _order_rule(low: str, high: str) -> Rule:
+    return Rule(
+        (low, high),
+        lambda v: v[low] <= v[high],
+        lambda v: f"{low} is {show(low, v[low])}, above {high}, which is {show(high, v[high])}.",
+    )
+
+
+_ROOM_FOR_A_PRICE = Rule(
+    ("max_price", "unit_cost", "fixed_price"),
+    lambda v: (v["max_price"] >= v["unit_cost"]) | (v["fixed_price"] != FREE_PRICE),
+    lambda v: (
+        f"max_price is {v['max_price']:.10g}, below unit_cost, which is {v['unit_cost']:.10g}. "
+        "To sell below cost, set a fixed_price."
+    ),
+)
+
+
+def _consistent_only(name: str) -> Rule:
+    return Rule(
+        (name,),
+        lambda v: False,
+        lambda v: (
+            f'{name} is not "{CHOICES[name][0]}", which is all that the paper\'s equations cover. '
+            'Set formulation = "consistent".'
+        ),
+    )
+
+
+def rules(choices: Choices, share_slack: float = SHARE_SLACK) -> list[Rule]:
     """The rules that apply, in the order in which a broken one is reported."""
-    found = [*map(_range_rule, FIELDS.values()), _shares_rule(share_slack)]
-    if formulation != "consistent":
+    # Own parameters come first, as a fault in one spreads through the formulas.
+    names = dict.fromkeys([*choices.own, *choices.inputs])
+    found = [*(_range_rule(field_of(name)) for name in names), _shares_rule(share_slack)]
+    if choices.formulation != "consistent":
+        wider = [name for name in OPTIONAL_CHOICES if getattr(choices, name) != CHOICES[name][0]]
+        found += map(_consistent_only, wider)
         found += [_credit_rule("supplier_credit_period"), _credit_rule("customer_credit_period")]
-    if formulation == "paper-tables":
+    if choices.formulation == "paper-tables":
         found.append(_FINITE_SHELF_LIFE)
-    if demand == "linear":
+    if choices.demand == "linear":
         found.append(_LINEAR_DEMAND)
+    for limited in ("price", "cycle_time", "order_quantity"):
+        if f"min_{limited}" in names and f"max_{limited}" in names:
+            found.append(_order_rule(f"min_{limited}", f"max_{limited}"))
+    if "max_price" in names:
+        found.append(_ROOM_FOR_A_PRICE)
+    if "carbon_sale_price" in names:
+        found.append(_order_rule("carbon_sale_price", "carbon_price"))
     return found

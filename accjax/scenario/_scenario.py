@@ -2,50 +2,88 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from functools import partial
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from accjax._errors import InputError, unknown
-from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, out_of_range, rules
-from accjax.scenario._table import CHOICES, FIELDS, canonical_name
+from accjax.scenario._checks import check_numbers
+from accjax.scenario._choices import Choices, Law, default_number, number_in
+from accjax.scenario._formula import Formula, is_formula
+from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, out_of_range
+from accjax.scenario._table import (
+    CHOICES,
+    FIELDS,
+    LAWS,
+    OPTIONAL_CHOICES,
+    OPTIONAL_FIELDS,
+    SHORTAGE_FIELDS,
+    canonical_name,
+)
+from accjax.scenario._twists import (
+    TABLES,
+    by_name,
+    checked_choose,
+    checked_formula,
+    checked_formulas,
+    checked_own,
+    single_number,
+)
 
 if TYPE_CHECKING:
     from accjax.model import Parameters
-
-Law = str | Callable[..., Any]
 
 
 class Scenario:
     """A product, its payment terms and its carbon policy. Immutable, and checked when made.
 
     Takes the names in docs/parameters.md as keywords. Time is in years, unless a value is a time
-    delta or has a `units` attribute.
+    delta or has a `units` attribute. `own`, `formulas` and `choose` are as in docs/twists.md.
     """
 
     demand: Law
     deterioration: Law
     formulation: str
     fixed_price: float | None
+    # What is optional is held only where it differs from its default.
+    freshness: Law = CHOICES["freshness"][0]
+    shortages: str = CHOICES["shortages"][0]
+    _own: Mapping[str, float] = MappingProxyType({})
+    _formulas: Mapping[str, Any] = MappingProxyType({})
+    _choose: Mapping[str, tuple[float, float]] = MappingProxyType({})
 
-    def __init__(self, **values: Any) -> None:
-        given = by_canonical_name(values)
+    def __init__(self, /, **values: Any) -> None:
+        given = self._hold(values)
         missing = [name for name, field in FIELDS.items() if field.required and name not in given]
         if missing:
             raise InputError(f"Required, but not given: {', '.join(missing)}.")
-        for name, field in FIELDS.items():
-            vars(self)[name] = _number(name, given.get(name, field.default))
-        for name, options in CHOICES.items():
-            vars(self)[name] = checked_choice(name, given.get(name, options[0]))
         if self.fixed_price == FREE_PRICE:
             raise InputError(out_of_range("fixed_price", 0.0))
-        numbers = numbers_of(self)
-        for rule in rules(self.formulation, self.demand):
-            if not rule.holds(numbers):
-                raise InputError(rule.explain(numbers))
+        check_numbers(numbers_of(self, vars(self)), choices_in(self, vars(self)))
         if "cash_share" in given:
-            stated = _number("cash_share", given["cash_share"])
-            if stated is None or not abs(stated - self.cash_share) <= SHARE_SLACK:
+            stated = single_number("cash_share", given["cash_share"])
+            if not abs(stated - self.cash_share) <= SHARE_SLACK:
                 raise InputError(wrong_cash_share(stated, self.cash_share))
+
+    def _hold(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Take the values in, and return them under their names."""
+        own = checked_own(values.pop("own", None))
+        formulas = checked_formulas(values.pop("formulas", None), own)
+        choose = checked_choose(values.pop("choose", None), own)
+        given = by_name(values, partial(canonical_name, own=own))
+        own = {name: single_number(name, given.get(name, value)) for name, value in own.items()}
+        vars(self).update(_built_in_numbers(given))
+        for name, options in CHOICES.items():
+            choice = checked_choice(name, given.get(name, options[0]), own)
+            if callable(choice) and name in formulas:
+                raise InputError(f"{name} is given twice: by itself, and among the formulas.")
+            choice = formulas.pop(name, choice)
+            if name not in OPTIONAL_CHOICES or choice != options[0]:
+                vars(self)[name] = choice
+        tables = {"_own": own, "_formulas": formulas, "_choose": choose}
+        vars(self).update({name: table for name, table in tables.items() if table})
+        return given
 
     @property
     def cash_share(self) -> float:
@@ -53,23 +91,50 @@ class Scenario:
         return max(1 - self.advance_share - self.credit_share, 0.0)
 
     @property
+    def own(self) -> Mapping[str, float]:
+        """Your own parameters. Each is an attribute too."""
+        return MappingProxyType(self._own)
+
+    @property
+    def formulas(self) -> Mapping[str, Law]:
+        """The formulas of parameters and of laws, as they were given."""
+        laws = {name: law for name in LAWS if isinstance(law := getattr(self, name), Formula)}
+        every = {**self._formulas, **laws}
+        return MappingProxyType(
+            {name: f.text if isinstance(f, Formula) else f for name, f in every.items()}
+        )
+
+    @property
+    def choose(self) -> Mapping[str, tuple[float, float]]:
+        """The parameters that are optimised too, and their bounds."""
+        return MappingProxyType(self._choose)
+
+    @property
     def parameters(self) -> "Parameters":
         """The scenario as a pytree, for the pure JAX functions."""
         from accjax.model import Parameters
 
-        return Parameters(numbers_of(self), self.demand, self.deterioration, self.formulation)
+        return Parameters(numbers_of(self), *choices_in(self))
 
-    def replace(self, **changes: Any) -> "Scenario":
-        """A checked copy with some values changed."""
-        return Scenario(**self.to_dict() | by_canonical_name(changes))
+    def replace(self, /, **changes: Any) -> "Scenario":
+        """A checked copy with some values changed. `own`, `formulas` and `choose` change whole."""
+        return Scenario(**changed(self.to_dict(), changes))
 
     def to_dict(self) -> dict[str, Any]:
         """The keywords that make this scenario."""
-        return dict(vars(self))
+        values = {
+            name: value
+            for name, value in vars(self).items()
+            if not name.startswith("_") and not isinstance(value, Formula)
+        }
+        return values | {name: dict(table) for name in TABLES if (table := getattr(self, name))}
 
-    if TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> float: ...
+    def __getattr__(self, name: str) -> float:
+        if name in self._own:
+            return self._own[name]
+        if name in OPTIONAL_FIELDS:
+            return float(number_in(vars(self), name))
+        raise AttributeError(f"A Scenario has no attribute {name!r}.", name=name, obj=self)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A Scenario cannot be changed. Use .replace({name}=...).")
@@ -81,16 +146,18 @@ class Scenario:
         return isinstance(other, Scenario) and vars(self) == vars(other)
 
     def __hash__(self) -> int:
-        return hash(tuple(vars(self).values()))
+        return hash((*numbers_of(self).values(), choices_in(self)))
 
     def __repr__(self) -> str:
-        return f"Scenario({', '.join(f'{name}={value!r}' for name, value in vars(self).items())})"
+        return f"Scenario({', '.join(f'{name}={v!r}' for name, v in self.to_dict().items())})"
 
 
 def _signature() -> inspect.Signature:
     none = inspect.Parameter.empty
     defaults: dict[str, Any] = {n: none if f.required else f.default for n, f in FIELDS.items()}
     defaults |= {name: options[0] for name, options in CHOICES.items()}
+    defaults |= {name: field.default for name, field in OPTIONAL_FIELDS.items()}
+    defaults |= dict.fromkeys(TABLES)
     keyword = inspect.Parameter.KEYWORD_ONLY
     return inspect.Signature(
         [inspect.Parameter(name, keyword, default=value) for name, value in defaults.items()]
@@ -100,16 +167,65 @@ def _signature() -> inspect.Signature:
 Scenario.__signature__ = _signature()  # type: ignore[attr-defined]
 
 
-def numbers_of(scenario: Scenario) -> dict[str, float]:
-    """The numeric parameters, as arrays hold them."""
-    numbers = {name: getattr(scenario, name) for name in FIELDS}
-    if scenario.fixed_price is None:
-        numbers["fixed_price"] = FREE_PRICE
+def _built_in_numbers(given: Mapping[str, Any]) -> dict[str, float | None]:
+    numbers: dict[str, float | None] = {}
+    for name, field in FIELDS.items():
+        value = given.get(name, math.nan if field.required else field.default)
+        is_free = value is None and name == "fixed_price"
+        numbers[name] = None if is_free else single_number(name, value)
+    for name, field in OPTIONAL_FIELDS.items():
+        value = given.get(name)
+        if value is not None and (number := single_number(name, value)) != field.default:
+            numbers[name] = number
     return numbers
 
 
+def outline_of(values: Mapping[str, Any]) -> Scenario:
+    """Unchecked, and NaN where a required value is missing: a base that rows are to complete."""
+    outline = Scenario.__new__(Scenario)
+    outline._hold(dict(values))
+    return outline
+
+
+def changed(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Keywords with some changed. A law that is set anew takes the place of its formula."""
+    tables = {name: changes[name] for name in TABLES if name in changes}
+    own = checked_own(tables.get("own", values.get("own")))
+    others = {key: value for key, value in changes.items() if key not in TABLES}
+    named, kept = by_name(others, partial(canonical_name, own=own)), dict(values)
+    if "formulas" in kept:
+        replaced = named.keys() & LAWS
+        kept["formulas"] = {n: f for n, f in kept["formulas"].items() if n not in replaced}
+    for law in checked_formulas(tables.get("formulas"), own).keys() & LAWS:
+        kept.pop(law, None)
+    return kept | named | tables
+
+
+def choices_in(scenario: Scenario, also: Iterable[str] = ()) -> Choices:
+    """`also` puts optional parameters to use that the scenario leaves at their defaults."""
+    stated = [name for name in vars(scenario) if name not in SHORTAGE_FIELDS]
+    wanted = {*stated, *also, *scenario._formulas, *scenario._choose} & OPTIONAL_FIELDS.keys()
+    return Choices(
+        *(getattr(scenario, name) for name in CHOICES),
+        formulas=tuple(sorted(scenario._formulas.items())),
+        choose=tuple((name, *bounds) for name, bounds in sorted(scenario._choose.items())),
+    ).using([*wanted, *scenario._own])
+
+
+def numbers_of(scenario: Scenario, also: Iterable[str] = ()) -> dict[str, float]:
+    """The numeric parameters in use, as arrays hold them and in the order of a program's inputs."""
+    held = vars(scenario) | dict(scenario._own)
+    if scenario.fixed_price is None:
+        held["fixed_price"] = FREE_PRICE
+    names = choices_in(scenario, also).inputs
+    return {name: held[name] if name in held else default_number(name) for name in names}
+
+
 def parameters_in_use(base: Scenario) -> tuple[str, ...]:
-    return tuple(name for name in FIELDS if getattr(base, name) is not None)
+    """Those that a study moves unless it is told otherwise."""
+    stated = {name for name, value in vars(base).items() if value is not None}
+    wanted = {*stated, *base.own, *(SHORTAGE_FIELDS if base.shortages != "none" else ())}
+    return tuple(name for name in choices_in(base).inputs if name in wanted - base.choose.keys())
 
 
 def require_scenario(value: object) -> Scenario:
@@ -121,16 +237,6 @@ def require_scenario(value: object) -> Scenario:
     return value
 
 
-def by_canonical_name(values: Mapping[str, Any]) -> dict[str, Any]:
-    spelled: dict[str, str] = {}
-    for key in values:
-        name = canonical_name(key)
-        if name in spelled:
-            raise InputError(f"{name} is given twice, as {spelled[name]!r} and {key!r}.")
-        spelled[name] = key
-    return {name: values[key] for name, key in spelled.items()}
-
-
 def wrong_cash_share(stated: float | None, remainder: float) -> str:
     return (
         f"cash_share is {stated}, but advance_share and credit_share leave {remainder:.10g}. "
@@ -138,32 +244,11 @@ def wrong_cash_share(stated: float | None, remainder: float) -> str:
     )
 
 
-def _number(name: str, value: Any) -> float | None:
-    if value is None and name == "fixed_price":
-        return None
-    if type(value) in (int, float):
-        return _float(value)
-    if value is not None and not getattr(value, "ndim", 0):
-        from accjax.scenario._quantities import in_own_units
-
-        number = in_own_units(name, value)
-        if number is not None and number.ndim == 0:
-            return float(number)
-    raise InputError(f"{name} is {value!r}, but must be a single number.")
-
-
-def _float(value: float) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf if value > 0 else -math.inf
-
-
-def checked_choice(name: str, value: Any) -> Law:
+def checked_choice(name: str, value: Any, own: Collection[str] = ()) -> Law:
     if getattr(value, "ndim", None) == 0:
         value = value.item()
-    if callable(value) and name != "formulation":
-        return value  # type: ignore[no-any-return]
+    if (callable(value) and name in LAWS) or is_formula(name, value):
+        return checked_formula(name, value, own)
     if isinstance(value, str) and value in CHOICES[name]:
         return str(value)
     raise unknown(name, value, CHOICES[name])

@@ -11,6 +11,7 @@ class Status(IntEnum):
     INVALID = 2
     UNBOUNDED = 3
     NOT_CONVERGED = 4
+    INFEASIBLE = 5
 
 
 STATUS_WORDS = tuple(status.name.lower() for status in Status)
@@ -32,4 +33,5 @@ STATUS_ADVICE = {
         "No optimum could be confirmed. Figures overflow, or your own demand or decay function "
         "gives NaN or is too rough to integrate. Check the units: time is in years."
     ),
+    Status.INFEASIBLE: "No price and cycle meet all the limits. Relax one of them.",
 }

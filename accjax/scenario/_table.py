@@ -1,6 +1,8 @@
 """The one table of parameters. Checks, help, templates, attributes and docs come from it."""
 
 import math
+import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -23,7 +25,17 @@ class Field:
 
     @property
     def required(self) -> bool:
-        return self.default is None and self.name != "fixed_price"
+        return self.default is None and self.name not in ("fixed_price", "carbon_sale_price")
+
+    @property
+    def title(self) -> str:
+        words = self.name.replace("_", " ")
+        # An own name may be a symbol, whose case matters.
+        return words.capitalize() if len(words) > 2 and words.islower() else words
+
+    @property
+    def lowest(self) -> float:
+        return 0.0 if self.name in ALL_FIELDS else -math.inf
 
     @property
     def highest(self) -> float:
@@ -31,6 +43,12 @@ class Field:
 
     @property
     def rule(self) -> str:
+        if self.name not in ALL_FIELDS:
+            return "finite"
+        if self.name == "carbon_sale_price":
+            return "from 0 to carbon_price"
+        if self.default == math.inf:
+            return "above 0 (inf for no limit)"
         if self.kind == "share":
             return "from 0 to 1"
         if self.name == "shelf_life":
@@ -89,14 +107,62 @@ FIELDS = {field.name: field for field in (
     Field("fixed_price", None, "money", "$/unit", True, None,
           "Your selling price, if it is already set. Leave it out to have the best one found"),
 )}
+
+# These cost a scenario nothing, and appear nowhere, until it uses them.
+OPTIONAL_FIELDS = {field.name: field for field in (
+    Field("overhead", None, "money", "$/year", False, 0.0,
+          "A yearly cost that does not depend on price or orders, and that closing down saves"),
+    Field("min_price", None, "money", "$/unit", False, 0.0,
+          "The lowest price that you may charge"),
+    Field("max_price", None, "money", "$/unit", True, math.inf,
+          "The highest price that you may charge"),
+    Field("min_cycle_time", None, "time", "years", False, 0.0,
+          "The shortest time from one delivery to the next"),
+    Field("max_cycle_time", None, "time", "years", True, math.inf,
+          "The longest time from one delivery to the next"),
+    Field("min_order_quantity", None, "number", "units", False, 0.0,
+          "The smallest order that the supplier takes"),
+    Field("max_order_quantity", None, "number", "units", True, math.inf,
+          "The largest order that fits the shelf or the truck"),
+    Field("emission_limit", None, "number", "carbon/year", True, math.inf,
+          "A strict cap on yearly emissions, which no payment lifts"),
+    Field("carbon_sale_price", None, "money", "$/carbon", False, None,
+          "What an unused allowance brings. Left out, it is carbon_price. 0 is cap-and-offset"),
+    Field("impatience", None, "rate", "1/year", False, 0.0,
+          "How fast customers give up as the wait for a delivery grows. At 0 all of them wait"),
+    Field("backorder_cost", None, "money", "$/unit/year", False, 0.0,
+          "What it costs to keep a customer waiting a year for one unit"),
+    Field("lost_sale_cost", None, "money", "$/unit", False, 0.0,
+          "What a sale lost in a shortage costs, on top of its margin"),
+)}
 # fmt: on
+
+ALL_FIELDS = FIELDS | OPTIONAL_FIELDS
+# In the order of the bits of the result `binding_limits`.
+LIMITS = (
+    "min_price",
+    "max_price",
+    "min_cycle_time",
+    "max_cycle_time",
+    "min_order_quantity",
+    "max_order_quantity",
+    "emission_limit",
+)
+SHORTAGE_FIELDS = ("impatience", "backorder_cost", "lost_sale_cost")
+# Arrays cannot hold None, so there a carbon_sale_price that follows carbon_price is this.
+FOLLOWS = -(2.0**100)
 
 # The first value of each choice is its default.
 CHOICES = {
     "demand": ("exponential", "isoelastic", "linear"),
     "deterioration": ("constant", "expiration"),
     "formulation": ("paper", "paper-tables", "consistent"),
+    "freshness": ("linear", "constant"),
+    "shortages": ("none", "exponential", "hyperbolic"),
 }
+OPTIONAL_CHOICES = ("freshness", "shortages")
+# The choices that may be a function or a formula, and what that is a function of.
+LAWS = {"demand": "price", "deterioration": "age", "freshness": "age"}
 
 CHOICE_MEANINGS = {
     "demand": 'How sales fall as the price rises: "exponential" (each cent loses the same share '
@@ -105,9 +171,13 @@ CHOICE_MEANINGS = {
     '"expiration", which ignores deterioration_rate',
     "formulation": 'How interest is counted: "consistent" for real decisions, "paper" for the '
     'equations as printed, or "paper-tables" for the published figures',
+    "freshness": 'How sales fall as stock ages: "linear", to zero at the sell-by date, or '
+    '"constant", as new until that date',
+    "shortages": 'Whether the shelf may stand empty before a delivery: "none", or the share of '
+    'customers who wait falls with the wait in an "exponential" or a "hyperbolic" way',
 }
 
-NAMES = (*FIELDS, *CHOICES, "cash_share")
+NAMES = (*ALL_FIELDS, *CHOICES, "cash_share")
 
 SYMBOLS = {field.symbol: name for name, field in FIELDS.items() if field.symbol} | {
     "f2": "cash_share",
@@ -122,18 +192,25 @@ SYMBOLS = {field.symbol: name for name, field in FIELDS.items() if field.symbol}
 }
 
 
-def canonical_name(name: object) -> str:
+def field_of(name: str) -> Field:
+    """Any name that the table lacks is one of the user's own."""
+    return ALL_FIELDS.get(name) or Field(name, None, "number", "", False, 0.0, "Your own parameter")
+
+
+def canonical_name(name: object, own: Collection[str] = ()) -> str:
     """The name of the parameter or choice that a name or a symbol of the paper stands for."""
     if name in NAMES:
         return str(name)
     if name in SYMBOLS:
         return SYMBOLS[str(name)]
-    raise unknown("parameter", name, NAMES)
+    if (plain := unicodedata.normalize("NFKC", str(name))) in own:
+        return plain
+    raise unknown("parameter", name, [*own, *NAMES])
 
 
-def numeric_name(name: object) -> str:
+def numeric_name(name: object, own: Collection[str] = ()) -> str:
     """As `canonical_name`, where only a parameter with a value of its own will do."""
-    found = canonical_name(name)
+    found = canonical_name(name, own)
     if found == "cash_share":
         raise InputError("cash_share is the remainder. Use advance_share or credit_share.")
     if found in CHOICES:
@@ -144,6 +221,6 @@ def numeric_name(name: object) -> str:
 def show(name: str, value: float) -> str:
     """A value as a message quotes it: short times in days too."""
     text = f"{value:.10g}"
-    if FIELDS[name].kind == "time" and 0 < value < 1:
+    if field_of(name).kind == "time" and 0 < value < 1:
         return f"{value:.6g} years ({value * 365:.4g} days)"
     return text

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from accjax._errors import InputError
 from accjax.scenario._results import RESULTS, Result
-from accjax.scenario._table import FIELDS, Field
+from accjax.scenario._table import ALL_FIELDS, Field
 
 _SPELLINGS = {
     "second seconds": Fraction(1, 365 * 24 * 3600),
@@ -28,7 +28,7 @@ _PERCENT = ("%", "percent", "pct")
 _COUNTED = re.compile(r"units?|pcs|pieces?|items?|each|ea|orders?|delivery|carbon|kg|(kg)?co2e?")
 _NO_UNIT = ("1", "in", "dimensionless", "fraction")
 
-_KNOWN: dict[str, Field | Result] = {**FIELDS, **RESULTS}
+_KNOWN: dict[str, Field | Result] = {**ALL_FIELDS, **RESULTS}
 
 
 def kind_of(name: str) -> str:

@@ -4,19 +4,18 @@ import jax.numpy as jnp
 from jax import Array
 
 from accjax.model import ANY_REGIME, Parameters, Terms, demand, interval
-from accjax.scenario import FIELDS, SHARE_SLACK, Status, lowest_price, rules
+from accjax.scenario import SHARE_SLACK, Status, lowest_price, rules
 from accjax.solver._objective import surplus_of_empty_cycle
 from accjax.solver._price import price_runs_away
 
 
 def keeps_rules(p: Parameters) -> Array:
-    values = {name: p[name] for name in FIELDS}
     slack = max(SHARE_SLACK, float(jnp.finfo(p.unit_cost.dtype).eps))
     valid = jnp.asarray(True)
-    for rule in rules(p.formulation, p.demand, slack):
-        valid &= rule.holds(values)
+    for rule in rules(p.choices, slack):
+        valid &= rule.holds(p)
     if callable(p.demand):
-        valid &= demand(lowest_price(values), p) > 0
+        valid &= demand(lowest_price(p), p) > 0
     return valid
 
 

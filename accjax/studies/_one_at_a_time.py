@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from accjax._errors import InputError
 from accjax.engine import ResultKind, describe, provenance, read_axis, results_frame, solve_cells
 from accjax.scenario import (
-    FIELDS,
     STATUS_WORDS,
     Scenario,
+    choices_in,
     chosen_outputs,
     chosen_parameters,
+    field_of,
+    numbers_of,
     parameters_in_use,
     require_scenario,
 )
@@ -38,10 +40,12 @@ def one_at_a_time(
     "value". "trend" is "increasing", "decreasing", "flat", "mixed" or "unknown".
     """
     require_scenario(base)
-    wanted = chosen_outputs(outputs)
+    steps = _around(base, change) if values is None else _given(values, base)
+    choices = choices_in(base, steps)
+    wanted = chosen_outputs(outputs, choices)
     # Outputs that are named are the only figures kept.
     kept = None if outputs is None else (*wanted, "regime", "extrapolated")
-    steps = _around(base, change) if values is None else _given(values)
+    held = numbers_of(base, steps) | {"fixed_price": base.fixed_price or np.nan}
     shape = len(steps), max(map(len, steps.values()))
     tried = np.full(shape, np.nan)
     for row, each in zip(tried, steps.values(), strict=True):
@@ -50,11 +54,7 @@ def one_at_a_time(
     owner = np.nonzero(used)[0]
     axes = {
         name: xr.DataArray(
-            np.where(
-                owner == row,
-                tried[used],
-                getattr(base, name) or (np.nan if name == "fixed_price" else 0),
-            ),
+            np.where(owner == row, tried[used], held[name]),
             dims="case",
         )
         for row, name in enumerate(steps)
@@ -69,9 +69,9 @@ def one_at_a_time(
     for name, flat in results.items():
         padded = np.full(shape, np.nan if flat.dtype.kind == "f" else 0, flat.dtype)
         padded[used] = flat
-        table[name] = (dims, padded, describe(name))
+        table[name] = (dims, padded, describe(name, choices))
     trends = [[trend_of(table[output].values[row]) for output in wanted] for row in range(shape[0])]
-    at_base = solve_cells(base, {}, wanted)[0]
+    at_base = solve_cells(base, {name: held[name] for name in steps}, wanted)[0]
     return table.assign(
         trend=(("parameter", "output"), trends),
         at_base=("output", [at_base[name] for name in wanted]),
@@ -81,20 +81,26 @@ def one_at_a_time(
 def _around(base: Scenario, change: float) -> dict[str, NDArray[np.float64]]:
     if not 0 < change < 1:
         raise InputError(f"change is {change}, but must be a share between 0 and 1, such as 0.2.")
-    highest = {"advance_share": 1 - base.credit_share, "credit_share": 1 - base.advance_share}
+    highest = {
+        "advance_share": 1 - base.credit_share,
+        "credit_share": 1 - base.advance_share,
+        "carbon_sale_price": base.carbon_price,
+    }
     steps = {}
     for name in parameters_in_use(base):
         value = getattr(base, name)
-        if 0 < value < np.inf:
-            top = min(value * (1 + change), highest.get(name, FIELDS[name].highest))
-            steps[name] = np.unique([value * (1 - change), value, max(top, value)])
+        if 0 < abs(value) < np.inf:
+            top = min(value * (1 + change), highest.get(name, field_of(name).highest))
+            steps[name] = np.unique(
+                [value * (1 - change), value, max(top, value) if value > 0 else top]
+            )
     return steps
 
 
-def _given(values: Mapping[str, Sequence[float]]) -> dict[str, NDArray[np.float64]]:
+def _given(values: Mapping[str, Sequence[float]], base: Scenario) -> dict[str, NDArray[np.float64]]:
     if not isinstance(values, Mapping):
         raise InputError(f"values must map parameters to values, not be a {type(values).__name__}.")
-    named = zip(chosen_parameters(values), values.values(), strict=True)
+    named = zip(chosen_parameters(values, base.own), values.values(), strict=True)
     return {name: read_axis(name, each).values.ravel() for name, each in named}
 
 

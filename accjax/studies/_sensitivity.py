@@ -19,11 +19,11 @@ from accjax.engine import (
     run,
 )
 from accjax.scenario import (
-    FIELDS,
     Scenario,
     chosen_outputs,
     chosen_parameters,
     parameters_in_use,
+    require_scenario,
 )
 
 
@@ -45,11 +45,12 @@ def sensitivity(
     is 0 or the parameter is infinite. A rise in a payment share comes out of the cash share.
     `axes`, `dtype`, `device`, `backend`, `threads` and `progress` are as in `sweep`.
     """
-    grid = optimum_grid(base, axes)
-    wanted = chosen_outputs(outputs)
-    available = tuple(FIELDS) if "fixed_price" in grid.axes else parameters_in_use(base)
-    moved = available if parameters is None else chosen_parameters(parameters)
-    if not set(moved) <= set(available):
+    named = () if parameters is None else chosen_parameters(parameters, require_scenario(base).own)
+    grid = optimum_grid(base, axes, also=named)
+    wanted = chosen_outputs(outputs, grid.first_choices)
+    usual = {*parameters_in_use(base), *grid.axes}
+    moved = named or tuple(name for name in grid.first_choices.inputs if name in usual)
+    if "fixed_price" in set(moved) - usual:
         raise InputError("fixed_price is not set in this scenario, so nothing depends on it.")
     require_free_names(
         grid, ["output", "parameter", "derivative", "elasticity", "value", "status", "regime"]

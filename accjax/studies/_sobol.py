@@ -27,7 +27,14 @@ from accjax.engine import (
     whole_number,
     witnessed,
 )
-from accjax.scenario import Scenario, chosen_outputs, chosen_parameters, in_own_units
+from accjax.scenario import (
+    Scenario,
+    choices_in,
+    chosen_outputs,
+    chosen_parameters,
+    in_own_units,
+    require_scenario,
+)
 
 Floats = NDArray[np.float64]
 # A result whose spread is below this share of its size varies by the solver's rounding alone.
@@ -56,7 +63,8 @@ def sobol(
     """
     if not isinstance(ranges, Mapping):
         raise InputError(f"ranges must map parameters to ranges, not be a {type(ranges).__name__}.")
-    names, wanted = chosen_parameters(ranges), chosen_outputs(outputs)
+    names = chosen_parameters(ranges, require_scenario(base).own)
+    wanted = chosen_outputs(outputs, choices_in(base, names))
     samples = whole_number("samples", samples, 2)
     if samples & (samples - 1):
         raise InputError(

@@ -1,0 +1,86 @@
+"""Why cells are invalid: the first rule that each one breaks, and the formula behind that."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from accjax.backends import tracing
+from accjax.model import Parameters, broadcasting
+from accjax.scenario import (
+    Choices,
+    Formula,
+    Numbers,
+    after_formulas,
+    explained,
+    in_numpy,
+    lowest_price,
+    number_in,
+    rules,
+)
+
+Arrays = dict[str, NDArray[Any]]
+Mask = NDArray[np.bool_]
+
+
+class Reason(NamedTuple):
+    names: tuple[str, ...]
+    cells: Mask
+    explain: Callable[[int], str]
+
+
+def reasons_for(numbers: Mapping[str, Any], choices: Choices, invalid: Mask) -> Iterator[Reason]:
+    """Each cell that is marked `invalid` has one reason at most."""
+    given = {name: np.broadcast_to(numbers[name], invalid.shape) for name in choices.inputs}
+    for name, low, high in choices.choose:
+        given[name] = np.full(invalid.shape, (low + high) / 2, given[name].dtype)
+    values = after_formulas(given, choices, partial(_value, given, choices), np.where)
+    for names, holds, explain in _tests(values, choices):
+        with np.errstate(all="ignore"):
+            breaks = invalid & np.logical_not(holds(Numbers(values)))
+        if breaks.any():
+            yield Reason(names, breaks, partial(_of_cell, explain, values, choices))
+            invalid = invalid & ~breaks
+
+
+def _value(given: Arrays, choices: Choices, formula: Any) -> NDArray[Any]:
+    like = given["unit_cost"]
+    if isinstance(formula, Formula):
+        found = in_numpy(formula.tree, partial(number_in, given))
+    else:
+        with tracing(like.dtype.name):
+            found = broadcasting(formula, Parameters(given, *choices))
+    with np.errstate(over="ignore"):
+        return np.broadcast_to(np.asarray(found, like.dtype), like.shape)
+
+
+def _tests(values: Arrays, choices: Choices) -> Iterator[tuple[tuple[str, ...], Any, Any]]:
+    for rule in rules(choices):
+        yield rule.fields, rule.holds, partial(explained, rule, choices=choices)
+    if isinstance(law := choices.demand, Formula):
+        yield ("demand",), lambda v: _demand(law, v) > 0, partial(_no_demand, law)
+
+
+def _demand(law: Formula, values: Mapping[str, Any]) -> Any:
+    numbers = Numbers(values)
+    price = lowest_price(numbers)
+    return in_numpy(law.tree, lambda name: price if name == "price" else numbers[name])
+
+
+def _no_demand(law: Formula, values: Mapping[str, float]) -> str:
+    return (
+        f"The formula {law} gives {_demand(law, values):.10g} at the lowest price, "
+        f"{lowest_price(Numbers(values)):.10g}, but must be above 0 there."
+    )
+
+
+def _of_cell(explain: Any, values: Arrays, choices: Choices, cell: int) -> str:
+    reason: str = explain({name: float(row[cell]) for name, row in values.items()})
+    if not choices.choose:
+        return reason
+    return (
+        f"No value of {' and '.join(choices.chosen)} within the bounds keeps the rules. "
+        f"Halfway between them: {reason}"
+    )

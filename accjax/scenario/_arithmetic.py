@@ -1,0 +1,79 @@
+"""The tree of a formula, and its value in NumPy or in JAX."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
+_MOST_MULTIPLICATIONS = 16
+
+
+class Operation(NamedTuple):
+    """A function under its name in NumPy, and its arguments."""
+
+    function: str
+    arguments: tuple["Tree", ...]
+
+
+# A number, the name of a parameter, or an operation.
+Tree = float | str | Operation
+Read = Callable[[str], Any]
+
+
+def names_in(tree: Tree) -> set[str]:
+    if isinstance(tree, Operation):
+        return set().union(*map(names_in, tree.arguments))
+    return {tree} if isinstance(tree, str) else set()
+
+
+class Arithmetic:
+    """`arrays` is NumPy or its like. `held` gives the same value without its derivatives."""
+
+    def __init__(self, arrays: Any, held: Callable[[Any], Any] = lambda value: value) -> None:
+        self._arrays, self._held = arrays, held
+
+    def value(self, tree: Tree, read: Read) -> Any:
+        if not isinstance(tree, Operation):
+            return read(tree) if isinstance(tree, str) else tree
+        if _is_test(tree):
+            return self._arrays.where(self._truth(tree, read), 1.0, 0.0)
+        if tree.function == "where":
+            return self._either(*tree.arguments, read=read)
+        values = [self.value(argument, read) for argument in tree.arguments]
+        if tree.function == "power" and _is_small_and_whole(tree.arguments[1]):
+            values[1] = int(values[1])
+        function = getattr(self._arrays, tree.function)
+        return function(*values) if len(values) == 1 else reduce(function, values)
+
+    def _truth(self, tree: Tree, read: Read) -> Any:
+        if not (isinstance(tree, Operation) and _is_test(tree)):
+            return self._arrays.not_equal(self.value(tree, read), 0)
+        of_part = self._truth if tree.function == "logical_and" else self.value
+        parts = [of_part(argument, read) for argument in tree.arguments]
+        return reduce(getattr(self._arrays, tree.function), parts)
+
+    def _either(self, *arguments: Tree, read: Read) -> Any:
+        """The branch that is not taken may be NaN, which must not leak into derivatives."""
+        condition, first, second = arguments
+        holds, where, held = self._truth(condition, read), self._arrays.where, self._held
+        taken = {name: read(name) for name in sorted(names_in(first) | names_in(second))}
+        return where(
+            holds,
+            self.value(first, lambda name: where(holds, taken[name], held(taken[name]))),
+            self.value(second, lambda name: where(holds, held(taken[name]), taken[name])),
+        )
+
+
+def _is_test(operation: Operation) -> bool:
+    return operation.function in (*COMPARISONS, "logical_and")
+
+
+def _is_small_and_whole(tree: Tree) -> bool:
+    return isinstance(tree, float) and tree.is_integer() and abs(tree) <= _MOST_MULTIPLICATIONS
+
+
+def in_numpy(tree: Tree, read: Read) -> Any:
+    import numpy as np
+
+    with np.errstate(all="ignore"):
+        return Arithmetic(np).value(tree, read)

@@ -1,0 +1,78 @@
+"""The rules, held against the values that formulas give. In NumPy, to explain what is invalid."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from accjax._errors import InputError
+from accjax.scenario._arithmetic import in_numpy
+from accjax.scenario._choices import Choices, number_in
+from accjax.scenario._formula import Formula
+from accjax.scenario._rules import FREE_PRICE, Rule, rules
+
+
+class Numbers(dict[str, Any]):
+    """Values as rules read them: what is left out or implied can be looked up too."""
+
+    def __getitem__(self, name: str) -> Any:
+        return number_in(dict(self), name)
+
+
+def after_formulas(
+    numbers: Mapping[str, Any],
+    choices: Choices,
+    value_of: Callable[[Any], Any],
+    where: Callable[[Any, Any, Any], Any],
+) -> dict[str, Any]:
+    """The given numbers with each formula's result in its place. For NumPy and for JAX."""
+    found = {name: value_of(formula) for name, formula in choices.formulas}
+    if "fixed_price" in found:
+        # A price of 0 must break its rule, and not set the price free.
+        found["fixed_price"] = where(
+            found["fixed_price"] == FREE_PRICE, float("nan"), found["fixed_price"]
+        )
+    return {**numbers, **found}
+
+
+def explained(rule: Rule, values: Mapping[str, float], choices: Choices) -> str:
+    """Why a rule is broken, and the formulas that led there."""
+    sources = [
+        f"the formula {formula}" if isinstance(formula, Formula) else f"your function for {name}"
+        for name, formula in choices.formulas
+        if name in rule.fields
+    ]
+    reason = rule.explain(Numbers(values))
+    return f"By {' and '.join(sources)}, {reason[0].lower()}{reason[1:]}" if sources else reason
+
+
+def check_numbers(given: Mapping[str, float], choices: Choices) -> None:
+    """Raise for the first rule that is broken, whatever may yet be chosen."""
+    _require_price_if_read(given, choices)
+    unknown = set(choices.chosen)
+    written = tuple((n, f) for n, f in choices.formulas if isinstance(f, Formula))
+    by_function = dict(choices.formulas).keys() - dict(written).keys()
+    open_results = by_function | {name for name, formula in written if formula.reads & unknown}
+    values = after_formulas(
+        given,
+        choices._replace(formulas=written),
+        lambda formula: float(in_numpy(formula.tree, partial(number_in, given))),
+        lambda condition, this, that: this if condition else that,
+    )
+    for name, _ in choices.formulas:
+        if given[name] != given[name]:
+            raise InputError(f"{name} is nan, but must be a number.")
+    numbers = Numbers(values)
+    for rule in rules(choices):
+        is_open = open_results.intersection(rule.fields) or (
+            len(rule.fields) > 1 and unknown.intersection(rule.fields)
+        )
+        if not is_open and not rule.holds(numbers):
+            raise InputError(explained(rule, values, choices))
+
+
+def _require_price_if_read(given: Mapping[str, float], choices: Choices) -> None:
+    if given["fixed_price"] != FREE_PRICE or "fixed_price" in choices.chosen:
+        return
+    for _, formula in choices.formulas:
+        if isinstance(formula, Formula) and "fixed_price" in formula.reads:
+            raise InputError(f"The formula {formula} reads fixed_price, which is not set.")

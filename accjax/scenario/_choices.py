@@ -1,0 +1,81 @@
+"""All that a compiled program depends on. The values of parameters are no part of it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from accjax.scenario._table import (
+    CHOICES,
+    FIELDS,
+    FOLLOWS,
+    LAWS,
+    LIMITS,
+    OPTIONAL_FIELDS,
+    SHORTAGE_FIELDS,
+)
+
+Law = str | Callable[..., Any]
+
+
+class Choices(NamedTuple):
+    demand: Law
+    deterioration: Law
+    formulation: str
+    freshness: Law = CHOICES["freshness"][0]
+    shortages: str = CHOICES["shortages"][0]
+    # The optional parameters in use, in the table's order, and then the user's own.
+    names: tuple[str, ...] = ()
+    # Of parameters alone. A law's formula stands in the place of that law.
+    formulas: tuple[tuple[str, Callable[..., Any]], ...] = ()
+    choose: tuple[tuple[str, float, float], ...] = ()
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The numbers that a program takes, in order."""
+        return (*FIELDS, *self.names)
+
+    @property
+    def own(self) -> tuple[str, ...]:
+        return tuple(name for name in self.names if name not in OPTIONAL_FIELDS)
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        return tuple(name for name, _, _ in self.choose)
+
+    @property
+    def limits(self) -> tuple[str, ...]:
+        return tuple(name for name in LIMITS if name in self.names)
+
+    @property
+    def reports_shortages(self) -> bool:
+        """Also under "none", where other cells of the same grid have shortages."""
+        return self.shortages != "none" or set(SHORTAGE_FIELDS) <= set(self.names)
+
+    @property
+    def functions(self) -> dict[str, Callable[..., Any]]:
+        """The laws and parameters that a formula or a user's function gives."""
+        laws = {name: getattr(self, name) for name in LAWS}
+        return {name: law for name, law in laws.items() if callable(law)} | dict(self.formulas)
+
+    def using(self, names: Iterable[str]) -> "Choices":
+        """With these parameters in use too."""
+        used = {*self.names, *names, *(SHORTAGE_FIELDS if self.shortages != "none" else ())}
+        own = sorted(used - FIELDS.keys() - OPTIONAL_FIELDS.keys())
+        return self._replace(names=(*(name for name in OPTIONAL_FIELDS if name in used), *own))
+
+
+def default_number(name: str) -> float:
+    """What an array holds for an optional parameter that is left out."""
+    default = OPTIONAL_FIELDS[name].default
+    return FOLLOWS if default is None else default
+
+
+def number_in(numbers: Mapping[str, Any], name: str) -> Any:
+    """A parameter's value, be it held, left out or implied by others. For any kind of array."""
+    if name == "cash_share":
+        return 1 - numbers["advance_share"] - numbers["credit_share"]
+    if name == "carbon_sale_price":
+        if name not in numbers:
+            return numbers["carbon_price"]
+        stated = numbers[name]
+        return (stated == FOLLOWS) * numbers["carbon_price"] + (stated != FOLLOWS) * stated
+    return numbers[name] if name in numbers else OPTIONAL_FIELDS[name].default

@@ -1,0 +1,97 @@
+"""A parameter or a law in terms of others. Formulas are data: they are parsed, and never run."""
+
+import difflib
+import math
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from accjax._errors import InputError
+from accjax.scenario._arithmetic import Tree, names_in
+from accjax.scenario._parser import parsed
+from accjax.scenario._table import CHOICES, LAWS, NAMES, SYMBOLS
+from accjax.scenario._tokens import SlipError
+
+_SHOWN_AROUND = 36
+_ARGUMENTS = {"price": "price", "S": "price", "age": "age", "t": "age"}
+_ONLY_FOR = {
+    "price": "Only the formula for demand can read the price.",
+    "age": "Only the formulas for deterioration and freshness can read the age.",
+}
+_DECIDED = ("cycle_time", "T", "order_quantity", "Q", "profit", "emissions", "shortage_time")
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The formula for `target`. It is called as a user's function in its place would be."""
+
+    target: str
+    text: str
+    tree: Tree = field(repr=False)
+
+    @property
+    def reads(self) -> set[str]:
+        names = names_in(self.tree)
+        return names | ({"advance_share", "credit_share"} if "cash_share" in names else set())
+
+    def __call__(self, *arguments: Any) -> Any:
+        from accjax.model import formula_value
+
+        return formula_value(self, *arguments)
+
+    def __repr__(self) -> str:
+        # With the tree, as `t` is the age or an own parameter, and this keys the cache.
+        return f"Formula({self.target!r}, {self.tree!r})"
+
+    def __str__(self) -> str:
+        return f'{self.target} = "{" ".join(self.text.split())}"'
+
+
+def formula_for(target: str, text: str, own: Collection[str] = ()) -> Formula:
+    try:
+        return Formula(target, text, parsed(text, partial(_meaning, target, own)))
+    except SlipError as slip:
+        raise InputError(
+            f"The formula for {target}, at character {slip.at + 1}: {slip.complaint}\n"
+            f"{_pointed_at(text, slip.at)}"
+        ) from None
+
+
+def is_formula(law: str, text: object) -> bool:
+    """Whether text that is given for a law is meant as arithmetic, and not as a word."""
+    signs = r"[*/^(+×·²³<>]|\s[-−]\s|^\s*[0-9.]+\s*[-−]"
+    return law in LAWS and isinstance(text, str) and re.search(signs, text) is not None
+
+
+def _meaning(target: str, own: Collection[str], word: str) -> Tree:
+    if word in own:
+        return word
+    if word in _ARGUMENTS:
+        if _ARGUMENTS[word] != LAWS.get(target):
+            raise InputError(_ONLY_FOR[_ARGUMENTS[word]])
+        return _ARGUMENTS[word]
+    name = SYMBOLS.get(word, word)
+    if name in CHOICES:
+        raise InputError(f"{name} is a choice, not a number.")
+    if name in NAMES:
+        return name
+    if word == "inf":
+        return math.inf
+    if word in _DECIDED:
+        raise InputError(f"{word} is a result, and a formula can read only parameters.")
+    if word == "e":
+        raise InputError("Unknown name 'e'. For a power of e, write exp(...).")
+    known = [*own, *(n for n in NAMES if n not in CHOICES), *SYMBOLS, *_ONLY_FOR]
+    spelled = {name.casefold(): name for name in reversed(known)}
+    nearest = difflib.get_close_matches(word.casefold(), spelled, n=1)
+    hint = f" Did you mean {spelled[nearest[0]]!r}?" if nearest else ""
+    raise InputError(f"Unknown name {word!r}.{hint} A new parameter needs a value under [own].")
+
+
+def _pointed_at(text: str, at: int) -> str:
+    start, stop = max(at - _SHOWN_AROUND, 0), at + _SHOWN_AROUND
+    before = "…" * (start > 0) + text[start:at]
+    line = before + text[at:stop] + "…" * (stop < len(text))
+    return f"  {''.join(c if c.isprintable() else ' ' for c in line)}\n  {' ' * len(before)}^"

@@ -1,0 +1,89 @@
+"""A formula's text as numbers, names and signs, with the slips that people make in typing it."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+FUNCTIONS = ("exp", "log", "sqrt", "abs", "min", "max", "where")
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_AS_TYPED = {
+    **dict.fromkeys("−–‐‑", "-"),
+    **dict.fromkeys("×·⋅∗∙", "*"),
+    **dict.fromkeys("÷∕⁄", "/"),
+    **{"^": "**", "ˆ": "**", "≤": "<=", "≥": ">=", "≠": "!="},
+}
+_TOKEN = re.compile(
+    rf"""(?P<space>\s+)
+    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
+    |(?P<raised>[⁻⁺]?[{_RAISED}]+)
+    |(?P<sign>\*\*|[<>=!]=|[-+*/(),<>{re.escape("".join(_AS_TYPED))}])
+    |(?P<name>[^\W\d{_RAISED}][^\W{_RAISED}ˆ]*)""",
+    re.VERBOSE,
+)
+_INSTEAD = {
+    "%": "Write a share as a fraction, such as 0.05 for 5%.",
+    "=": "To compare, write ==.",
+    "√": "Write sqrt(...).",
+    **dict.fromkeys("[]{}", "Use round brackets."),
+    **dict.fromkeys("$€£", "Write the amount alone."),
+    **dict.fromkeys("&|", "Multiply comparisons for 'and', and take their max for 'or'."),
+}
+_ALLOWED = f"A formula holds numbers, names, + - * / ^, comparisons and {', '.join(FUNCTIONS)}."
+
+
+class SlipError(Exception):
+    """What is wrong with a formula, and at which character."""
+
+    def __init__(self, at: int, complaint: str) -> None:
+        self.at, self.complaint = at, complaint
+
+
+class Token(NamedTuple):
+    kind: Literal["number", "name", "sign"]
+    text: str
+    at: int
+
+
+def tokens_of(text: str) -> list[Token]:
+    tokens = list(_scanned(text))
+    for before, token in pairwise(tokens):
+        _require_sign_between(before, token)
+    return tokens
+
+
+def _scanned(text: str) -> Iterator[Token]:
+    at = 0
+    while at < len(text):
+        found = _TOKEN.match(text, at)
+        if found is None:
+            raise SlipError(at, f"{text[at]!r} is not allowed. {_INSTEAD.get(text[at], _ALLOWED)}")
+        plain = unicodedata.normalize("NFKC", found[0]).replace("−", "-")
+        if found.lastgroup == "raised":
+            yield Token("sign", "**", at)
+        if found.lastgroup in ("number", "raised"):
+            if math.isinf(float(plain)):
+                raise SlipError(at, "This number is too large.")
+            yield Token("number", plain, at)
+        elif found.lastgroup == "name":
+            yield Token("name", plain, at)
+        elif found.lastgroup == "sign":
+            yield Token("sign", _AS_TYPED.get(found[0], found[0]), at)
+        at = found.end()
+
+
+def _require_sign_between(before: Token, token: Token) -> None:
+    ends_value = before.kind != "sign" or before.text == ")"
+    if not ends_value or (token.kind == "sign" and token.text != "("):
+        return
+    if before.kind == "name" and token.text == "(":
+        return
+    if token.text in ("if", "else", "and", "or"):
+        raise SlipError(token.at, "To choose between values, write where(condition, this, that).")
+    if before.text in FUNCTIONS:
+        raise SlipError(token.at, f"Brackets are missing. Write {before.text}({token.text}).")
+    if before.kind == token.kind == "number":
+        raise SlipError(token.at, "Two numbers meet. Write 1000 without a gap, or * to multiply.")
+    raise SlipError(token.at, f"A sign is missing. To multiply, write {before.text}*{token.text}.")

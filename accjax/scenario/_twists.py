@@ -1,0 +1,148 @@
+"""The tables [own], [formulas] and [choose], checked."""
+
+import math
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any
+
+from accjax._errors import InputError
+from accjax.scenario._formula import Formula, formula_for
+from accjax.scenario._results import RESULTS
+from accjax.scenario._table import LAWS, NAMES, SYMBOLS, canonical_name, numeric_name
+from accjax.scenario._tokens import FUNCTIONS, SlipError, tokens_of
+
+TABLES = ("own", "formulas", "choose")
+MOST_CHOSEN, _LONGEST_NAME = 4, 64
+_EXAMPLES = {
+    "own": '{"advertising": 0}',
+    "formulas": '{"overhead": "advertising"}',
+    "choose": '{"advertising": (0, 20000)}',
+}
+# Attributes of scenarios, and the dimensions and variables of studies.
+_USED_BY_ACCJAX = (
+    "self replace to_dict parameters numbers choices tree_flatten_with_keys tree_unflatten "
+    "priced variant inf "
+    "candidate output parameter value derivative elasticity gradient hessian valid decision "
+    "other_decision cycle_days cash_flows notes scenario"
+)
+_WORDS = (
+    dict.fromkeys([*TABLES, *_USED_BY_ACCJAX.split()], "a word that accjax uses")
+    | dict.fromkeys(FUNCTIONS, "a function")
+    | dict.fromkeys(RESULTS, "a result")
+    | dict.fromkeys(NAMES, "a built-in name")
+    | {"age": "the age of the stock"}
+)
+_SYMBOLS = SYMBOLS | {result.symbol: name for name, result in RESULTS.items() if result.symbol}
+
+
+def single_number(name: str, value: Any) -> float:
+    if type(value) in (int, float):
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf if value > 0 else -math.inf
+    if value is not None and not getattr(value, "ndim", 0):
+        from accjax.scenario._quantities import in_own_units
+
+        number = in_own_units(name, value)
+        if number is not None and number.ndim == 0:
+            return float(number)
+    raise InputError(f"{name} is {value!r}, but must be a single number.")
+
+
+def checked_own(table: Any) -> dict[str, float]:
+    own = {name: single_number(name, value) for name, value in _entries("own", table, own_name)}
+    folded: dict[str, str] = {}
+    for name in own:
+        # Each may name a folder of a store.
+        if folded.setdefault(name.casefold(), name) != name:
+            raise InputError(f"own: {folded[name.casefold()]} and {name} differ only by case.")
+    return own
+
+
+def own_name(key: object) -> str:
+    name = unicodedata.normalize("NFKC", key) if isinstance(key, str) else ""
+    if not _is_one_word(str(key)) or not name.isidentifier() or name.startswith("_"):
+        raise InputError(
+            f"{key!r:.80} cannot name a parameter. Start with a letter, and go on with up to "
+            f"{_LONGEST_NAME} letters, digits and _."
+        )
+    taken = f"the symbol of {_SYMBOLS[name]}" if name in _SYMBOLS else _WORDS.get(name.casefold())
+    if taken:
+        raise InputError(f"{name} is already {taken}. Give your own parameter another name.")
+    return name
+
+
+def _is_one_word(text: str) -> bool:
+    try:
+        return len(text) <= _LONGEST_NAME and [t.kind for t in tokens_of(text)] == ["name"]
+    except SlipError:
+        return False
+
+
+def checked_formulas(table: Any, own: Collection[str]) -> dict[str, Callable[..., Any]]:
+    def target(key: object) -> str:
+        return str(key) if key in LAWS else numeric_name(key, own)
+
+    entries = _entries("formulas", table, target)
+    return {name: checked_formula(name, value, own) for name, value in entries}
+
+
+def checked_formula(target: str, value: Any, own: Collection[str]) -> Callable[..., Any]:
+    if isinstance(value, Formula):
+        value = value.text
+    if callable(value):
+        return value  # type: ignore[no-any-return]
+    if type(value) in (int, float):
+        value = repr(single_number(target, value))
+    if not isinstance(value, str):
+        raise InputError(f"The formula for {target} is {value!r:.80}, but must be text.")
+    return formula_for(target, str(value), own)
+
+
+def checked_choose(table: Any, own: Collection[str]) -> dict[str, tuple[float, float]]:
+    def chosen(key: object) -> str:
+        if key in ("price", "cycle_time", "order_quantity"):
+            raise InputError(f"{key} is always chosen. To bound it, set min_{key} and max_{key}.")
+        return numeric_name(key, own)
+
+    choose = {name: _bounds(name, value) for name, value in _entries("choose", table, chosen)}
+    if len(choose) > MOST_CHOSEN:
+        raise InputError(f"choose has {len(choose)} parameters, but {MOST_CHOSEN} is the most.")
+    return choose
+
+
+def _bounds(name: str, value: Any) -> tuple[float, float]:
+    is_pair = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    if not is_pair or len(value) != 2:
+        raise InputError(f"choose: {name} is {value!r:.80}, but must be two bounds: [low, high].")
+    low, high = (single_number(name, bound) for bound in value)
+    stated = f"choose: {name} is [{low:.10g}, {high:.10g}]"
+    if not math.isfinite(high - low):
+        raise InputError(f"{stated}, but both bounds must be finite.")
+    if low > high:
+        raise InputError(f"{stated}, but the lower bound must come first.")
+    if name == "fixed_price" and low <= 0:
+        raise InputError(f"{stated}, but a price must be above 0.")
+    return low, high
+
+
+def _entries(title: str, table: Any, name_of: Callable[[object], str]) -> Iterator[tuple[str, Any]]:
+    if not isinstance(table, Mapping | None):
+        raise InputError(f"{title} is {table!r:.80}, but must be such as {_EXAMPLES[title]}.")
+    try:
+        yield from by_name(table or {}, name_of).items()
+    except InputError as error:
+        raise InputError(f"{title}: {error}") from None
+
+
+def by_name(
+    values: Mapping[Any, Any], name_of: Callable[[object], str] = canonical_name
+) -> dict[str, Any]:
+    spelled: dict[str, Any] = {}
+    for key in values:
+        name = name_of(key)
+        if name in spelled:
+            raise InputError(f"{name} is given twice, as {spelled[name]!r} and {key!r}.")
+        spelled[name] = key
+    return {name: values[key] for name, key in spelled.items()}
