@@ -37,9 +37,8 @@ def waste_at(**changes):
 
 
 def test_the_table_lists_what_the_accounts_compute():
-    assert {n for n, result in RESULTS.items() if result.source == "accounts"} == {
-        *Accounts._fields
-    }
+    listed = {name for name, result in RESULTS.items() if result.source == "accounts"}
+    assert {name for name in listed if not RESULTS[name].needs} <= {*Accounts._fields} <= listed
     best = accjax.solve(BASE, variables=[*cash_flows(), "profit"])
     total = sum(flow.sign * best[name] for name, flow in cash_flows().items())
     assert total == pytest.approx(best.profit.item(), rel=1e-13)

@@ -9,11 +9,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.engine._labels import OWN_LAW, describe, plain_value
+from accjax.engine._labels import describe, plain_value
 from accjax.engine._memory import require_memory
 from accjax.scenario import (
     ALL_FIELDS,
     CHOICES,
+    OWN_LAW,
     canonical_name,
     checked_choice,
     in_own_units,

@@ -14,6 +14,7 @@ from accjax.scenario import (
     CHOICES,
     LAWS,
     LIMITS,
+    OWN_LAW,
     RESULTS,
     STATUS_WORDS,
     Choices,
@@ -27,7 +28,6 @@ from accjax.scenario import (
 
 # The newest that is read. A result gets the lowest whose readers know all the names in it.
 FORMAT = 2
-OWN_LAW = "function "
 
 
 class ResultKind(StrEnum):

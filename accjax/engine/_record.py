@@ -19,7 +19,6 @@ from accjax.engine._bare import DECISIONS
 from accjax.engine._datasets import kernel_for
 from accjax.engine._evaluate import policy_grid
 from accjax.engine._labels import (
-    OWN_LAW,
     ResultKind,
     kind_of_result,
     recorded_axes,
@@ -32,6 +31,7 @@ from accjax.model import ANY_REGIME
 from accjax.scenario import (
     CHOICES,
     FIELDS,
+    OWN_LAW,
     RESULTS,
     Scenario,
     in_own_units,

@@ -14,6 +14,8 @@ from accjax.scenario._parser import parsed
 from accjax.scenario._table import CHOICES, LAWS, NAMES, SYMBOLS
 from accjax.scenario._tokens import SlipError
 
+# How records and labels name a user's function.
+OWN_LAW = "function "
 _SHOWN_AROUND = 36
 _ARGUMENTS = {"price": "price", "S": "price", "age": "age", "t": "age"}
 _ONLY_FOR = {
@@ -62,7 +64,9 @@ def formula_for(target: str, text: str, own: Collection[str] = ()) -> Formula:
 def is_formula(law: str, text: object) -> bool:
     """Whether text that is given for a law is meant as arithmetic, and not as a word."""
     signs = r"[*/^(+×·²³<>]|\s[-−]\s|^\s*[0-9.]+\s*[-−]"
-    return law in LAWS and isinstance(text, str) and re.search(signs, text) is not None
+    if law not in LAWS or not isinstance(text, str) or text.startswith(OWN_LAW):
+        return False
+    return re.search(signs, text) is not None
 
 
 def _meaning(target: str, own: Collection[str], word: str) -> Tree:
