@@ -104,7 +104,9 @@ def read_fit(fit: Any) -> Estimates:
 
 def _parameters(fit: xr.Dataset) -> list[str]:
     """Estimates hold only together, so all must be there."""
-    found = [np.ravel(fit[dim]).tolist() if dim in fit.coords else [] for dim in _PAIR]
+    found: list[list[Any]] = [
+        np.ravel(fit[dim]).tolist() if dim in fit.coords else [] for dim in _PAIR
+    ]
     names = list(dict.fromkeys([*fit.attrs.get("free", "").split(), *found[0], *found[1]]))
     if not names or names - FIELDS.keys() or any(sorted(each) != sorted(names) for each in found):
         raise InputError(

@@ -83,7 +83,7 @@ class Observations:
         self.notes = [line for name in self.outputs for line in _doubts(table, name, columns[name])]
         values = np.stack([columns[name] for name in self.outputs])
         weight = np.stack([_weight(table, name, weights.get(name, 1.0)) for name in self.outputs])
-        usable = ~np.isnan(values).all(0)
+        usable = np.asarray(~np.isnan(values).all(0))
         for name in set(given) - {"fixed_price"}:
             usable &= ~np.isnan(columns[name])
         self.rows, self.left_out = np.flatnonzero(usable), int((~usable).sum())
