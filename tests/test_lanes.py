@@ -53,6 +53,11 @@ def assert_agree(function, *inputs, dtype="float64", target=HOST, ulps=0, signs=
             assert_array_equal(np.signbit(ours[name][known]), np.signbit(theirs[known]), name)
 
 
+@pytest.fixture(autouse=True)
+def _calls_even_in_small_programs(monkeypatch):
+    monkeypatch.setattr(_translate, "MOST_INLINED", 0)
+
+
 def named(names, *arguments):
     return {name: getattr(lax, name)(*arguments) for name in names.split()}
 
@@ -308,14 +313,14 @@ def test_inputs_are_read_in_place_whatever_their_strides():
 def test_a_big_function_is_compiled_once_and_unused_code_never():
     @jax.jit
     def big(x):
-        return sum(x / (n + 0.5) for n in range(400))
+        return sum(x / (n + 0.5) for n in range(500))
 
     def function(x):
         jnp.sqrt(x)
         return big(big(big(x)))
 
     text = module_text(jax.make_jaxpr(function)(1.0), 8, "x86_64")
-    assert 400 <= text.count("fdiv") < 410
+    assert 500 <= text.count("fdiv") < 510
     assert "sqrt" not in text
 
 

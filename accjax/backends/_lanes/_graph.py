@@ -149,16 +149,23 @@ class Graph:
         phi = f"{{0.name}} = phi {{0.type}} [{{1.name}}, %{b}.end], [zeroinitializer, %{b}.in]"
         return [self.line(phi, [value, *frame], value.dtype) for value in found]
 
-    def printed(self, last: Value) -> str:
-        """The lines that `last` needs."""
+    def printed(self, last: Value, scattered: Sequence[str] = ()) -> str:
+        """The lines that `last` needs, with those `scattered` evenly among them outside loops."""
         waiting = [last]
         while waiting:
             value = waiting.pop()
             if not value.is_needed:
                 value.is_needed = True
                 waiting += value.args
-        lines = (*self.buffers, *self.scopes[0].lines)
-        return "\n".join(line.text.format(line, *line.args) for line in lines if line.is_needed)
+        lines = [line for line in (*self.buffers, *self.scopes[0].lines) if line.is_needed]
+        texts = [line.text.format(line, *line.args) for line in lines]
+        gaps = [
+            i for i, line in enumerate(lines) if not line.scope.depth and "phi" not in line.text
+        ]
+        for number, text in enumerate(scattered):
+            gap = gaps[number * len(gaps) // len(scattered)]
+            texts[gap] = f"{text}\n{texts[gap]}"
+        return "\n".join(texts)
 
 
 def literal(number: Any) -> str:

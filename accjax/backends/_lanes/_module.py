@@ -55,11 +55,12 @@ def module_text(jaxpr: Any, lanes: int, architecture: str) -> str:
         address = slot.replace("{side}", "out").replace("{place}", str(place))
         value = convert(value, np.int8) if value.dtype == BOOL else value
         stores.append(graph.line(address + "store {1}, ptr {0.name}.at", [value]))
-    body = graph.printed(graph.line("ret void", stores))
+    body = graph.printed(graph.line("ret void", stores), _prefetches(len(inputs), lanes))
     return "\n".join(
         [
             *definitions.values(),
-            f"define internal void @cell(ptr noalias %in, ptr noalias %out) #0 {{\n{body}\n}}",
+            "define internal void @cell(ptr noalias %in, ptr noalias %out, ptr %aheads) #0",
+            f"{{\n{body}\n}}",
             _reader(lanes),
             _loop(lanes, len(inputs), len(results), *_FLUSHING[architecture]),
             'attributes #0 = { noinline nounwind "min-legal-vector-width"="512" }',
@@ -67,17 +68,25 @@ def module_text(jaxpr: Any, lanes: int, architecture: str) -> str:
     )
 
 
+def _prefetches(inputs: int, lanes: int) -> list[str]:
+    """Ask for the next cells' inputs. All at once, twenty would stall the processor."""
+    return [
+        f"""%ahead{i}.{skip}.at = getelementptr ptr, ptr %aheads, i64 {i}
+%ahead{i}.{skip} = load ptr, ptr %ahead{i}.{skip}.at
+%line{i}.{skip} = getelementptr double, ptr %ahead{i}.{skip}, i64 {skip}
+call void @llvm.prefetch(ptr %line{i}.{skip}, i32 0, i32 3, i32 1)"""
+        for i in range(inputs)
+        for skip in range(7, lanes + 7, 8)
+    ]
+
+
 def _reader(lanes: int) -> str:
-    """Put an input's values for the cells from %first into %slot. Spare lanes repeat %last."""
+    """Put an input's values for the cells from %first into %slot. Spare lanes repeat %last.
+
+    %ahead gets an address that is worth fetching for the next call.
+    """
     floats = f"<{lanes} x double>"
     offsets = ", ".join(f"double {lane}.0" for lane in range(lanes))
-
-    # The processor's own prefetcher loses track of twenty inputs that are read so slowly.
-    ahead = "\n  ".join(
-        f"%ahead{skip} = getelementptr double, ptr %from, i64 {skip}\n"
-        f"  call void @llvm.prefetch(ptr %ahead{skip}, i32 0, i32 2, i32 1)"
-        for skip in range(2 * lanes, 3 * lanes, 8)
-    )
 
     def spread(name: str, address: str) -> str:
         return f"""%{name}.one = load <1 x double>, ptr {address}, align 8
@@ -85,12 +94,15 @@ def _reader(lanes: int) -> str:
 <{lanes} x i32> zeroinitializer"""
 
     return f"""
-define internal void @read(ptr %input, ptr %slot, i64 %first, i64 %last, ptr %ends) #0 {{
+define internal void @read(
+  ptr %input, ptr %slot, ptr %ahead, i64 %first, i64 %last, ptr %ends
+) #0 {{
 start:
   %record = load {{ptr, i64, ptr}}, ptr %input
   %data = extractvalue {{ptr, i64, ptr}} %record, 0
   %count = extractvalue {{ptr, i64, ptr}} %record, 1
   %terms = extractvalue {{ptr, i64, ptr}} %record, 2
+  store ptr %slot, ptr %ahead
   switch i64 %count, label %indexed [i64 0, label %same  i64 -1, label %in_order]
 same:
   {spread("only", "%data")}
@@ -103,7 +115,8 @@ in_order:
 straight:
   %from = getelementptr double, ptr %data, i64 %first
   %run = load {floats}, ptr %from, align 8
-  {ahead}
+  %later = getelementptr {floats}, ptr %from, i64 1
+  store ptr %later, ptr %ahead
   store {floats} %run, ptr %slot
   ret void
 indexed:
@@ -152,6 +165,7 @@ define void @run(ptr %inputs, ptr %rows, i64 %wanted, i64 %begin, i64 %end) #0 {
 start:
   %in = alloca {floats}, i32 {inputs}
   %out = alloca {floats}, i32 {results}
+  %aheads = alloca ptr, i32 {inputs}
   %ends = alloca [2 x double]
   {flush}
   %last = sub i64 %end, 1
@@ -168,12 +182,13 @@ read:
   %i = phi i64 [0, %vector], [%i.next, %read]
   %input = getelementptr [3 x i64], ptr %inputs, i64 %i
   %slot = getelementptr {floats}, ptr %in, i64 %i
-  call void @read(ptr %input, ptr %slot, i64 %first, i64 %last, ptr %ends)
+  %ahead = getelementptr ptr, ptr %aheads, i64 %i
+  call void @read(ptr %input, ptr %slot, ptr %ahead, i64 %first, i64 %last, ptr %ends)
   %i.next = add i64 %i, 1
   %more.inputs = icmp ult i64 %i.next, {inputs}
   br i1 %more.inputs, label %read, label %compute
 compute:
-  call void @cell(ptr %in, ptr %out)
+  call void @cell(ptr %in, ptr %out, ptr %aheads)
   %left = sub i64 %end, %first
   %count = call i64 @llvm.umin(i64 %left, i64 {lanes})
   br label %write

@@ -24,24 +24,20 @@ from accjax.backends._lanes._values import (
 Rule = Callable[..., Value]
 
 
-def maximum(a: Value, b: Value) -> Value:
-    if a.dtype.kind == "f":
-        return _extreme("maximum", operator.gt, a, b)
-    return select(a > b, a, b)
+def _extreme(beats: Rule, a: Value, b: Value) -> Value:
+    """NaN wins, and -0 is below 0. LLVM's own intrinsics for that take twice as long."""
+    first, second = select(beats(a, b), a, b), select(beats(b, a), b, a)
+    if a.dtype.kind != "f" or (a.constant is not None and abs(a.constant) > 0):
+        return first
+    if b.constant is not None and abs(b.constant) > 0:
+        return second
+    # The two differ only where a or b is NaN, or both are zeros.
+    either, both = _bits(first) | _bits(second), _bits(first) & _bits(second)
+    unsigned = either & np.iinfo(either.dtype).max
+    return bitcast(either if beats is operator.lt else both | unsigned, a.dtype)
 
 
-def minimum(a: Value, b: Value) -> Value:
-    if a.dtype.kind == "f":
-        return _extreme("minimum", operator.lt, a, b)
-    return select(a < b, a, b)
-
-
-def _extreme(name: str, beats: Rule, a: Value, b: Value) -> Value:
-    for bound, other in ((a, b), (b, a)):
-        # One instruction, where neither a second NaN nor the sign of a zero can matter.
-        if bound.constant is not None and abs(bound.constant) > 0:
-            return select(beats(bound, other), bound, other)
-    return intrinsic(name, a, b)
+maximum, minimum = partial(_extreme, operator.gt), partial(_extreme, operator.lt)
 
 
 def clamp(low: Any, x: Value, high: Any) -> Value:

@@ -19,7 +19,9 @@ from accjax.backends._lanes._values import BOOL, UnsupportedError, Value, select
 
 # A scan of at most this many operations in all is written out.
 MOST_UNROLLED = 128
-# A function is compiled once and called, if its copies would add more operations than this.
+# A call spills every register and hides constants, so a program up to this size has none.
+MOST_INLINED = 12_000
+# In a larger one, a function is called if its copies would add more operations than this.
 MOST_REPEATED = 1500
 _CALLS = {"jit", "closed_call", "core_call", "custom_jvp_call", "custom_vjp_call", "remat2"}
 _ARRAY_RULES = _arrays.RULES | _indexing.RULES
@@ -60,7 +62,7 @@ class Survey:
         self.calls: Counter[int] = Counter()
         self.sizes: dict[int, int] = {}
         self.functions: dict[int, tuple[str, list[int]]] = {}
-        self._visit(jaxpr)
+        self.total = self._visit(jaxpr)
 
     def _visit(self, jaxpr: Any) -> int:
         self.calls[id(jaxpr)] += 1
@@ -131,7 +133,8 @@ class Translator:
 
     def _call(self, jaxpr: Any, args: Arrays, outputs: Sequence[Any]) -> list[Array]:
         graph, survey = self.graph, self.survey
-        if (survey.calls[id(jaxpr)] - 1) * survey.sizes[id(jaxpr)] <= MOST_REPEATED:
+        repeated = (survey.calls[id(jaxpr)] - 1) * survey.sizes[id(jaxpr)]
+        if survey.total <= MOST_INLINED or repeated <= MOST_REPEATED:
             return self.run(jaxpr, args)
         if id(jaxpr) not in survey.functions:
             survey.functions[id(jaxpr)] = self._define(jaxpr, args)
