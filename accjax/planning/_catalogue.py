@@ -27,6 +27,7 @@ from accjax.files import (
 )
 from accjax.planning._plan import plan_products
 from accjax.planning._plan_file import PLAN_FORMATS, save_plan
+from accjax.planning._products import Products, Rules
 from accjax.scenario import (
     CHOICES,
     FIELDS,
@@ -167,15 +168,27 @@ def make_plan(
         for name in shared.inputs
     }
     _check_cash_share(parsed, defaults, inputs, problems)
-    added = plan_products(
-        len(table.rows),
+    size = len(table.rows)
+    none = np.full(size, np.nan)
+    price = today["price"].values if "price" in today else none
+    listed = Products(
+        size,
         inputs,
         shared,
         choices,
         problems,
-        {name: column.values for name, column in today.items()},
+        np.where(np.isnan(price) & (inputs["fixed_price"] > 0), inputs["fixed_price"], price),
+        today["cycle_time"].values if "cycle_time" in today else none,
         {row: text for column in today.values() for row, text in column.problems.items()},
+        np.zeros(size),
+        none,
+        none,
+        none,
+        np.full(size, -1),
+        [],
+        np.empty(0),
     )
+    added = plan_products(listed, Rules()).columns
     plan = Plan(table, added, read)
     if target:
         kept = [column for name, (column, _) in read.items() if name not in CHOICES]
