@@ -164,11 +164,11 @@ def calibrate(
     fitted = accjax.calibrate(
         scenario,
         file,
-        [parameter_named(name)[0] for names in free for name in names.split(",")],
+        [parameter_named(name, scenario.own)[0] for names in free for name in names.split(",")],
         decisions=decisions,
         relative=not absolute,
         weights=dict(pairs("--weight", weights)),
-        bounds=ranges_from("--bound", bounds),
+        bounds=ranges_from("--bound", bounds, scenario.own),
         columns=dict(pairs("--column", columns)),
         decimal=decimal,
         encoding=encoding,

@@ -9,6 +9,7 @@ import typer
 
 from accjax._errors import InputError
 from accjax._output import writable
+from accjax.cli._console import note
 from accjax.files import naming, scenario_values, typed_values
 from accjax.scenario import ALL_FIELDS, CHOICES, Scenario, example
 
@@ -34,7 +35,12 @@ Base = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    option("--set", "NAME=VALUE", 'Change a value, as in "shelf_life=14 days". Repeatable.'),
+    option(
+        "--set",
+        "NAME=VALUE",
+        'Change a value, as in "shelf_life=14 days", or an entry of a table, as in own.spend=0, '
+        '"formulas.overhead=spend" and choose.spend=0:500. Repeatable.',
+    ),
 ]
 Vary = Annotated[
     list[str] | None,
@@ -70,8 +76,9 @@ Sheet = Annotated[str | None, option("--sheet", "NAME", "The workbook's sheet.")
 
 def pairs(flag: str, texts: list[str] | None) -> Iterator[tuple[str, str]]:
     for text in texts or []:
-        name, _, value = text.rpartition("=")
-        if not name.strip():
+        # A header may hold an = sign, and so may a formula.
+        name, _, value = text.rpartition("=") if flag == "--column" else text.partition("=")
+        if not name.strip() or "=" not in text:
             raise InputError(f"{flag} is {text!r}, but must be a name, then =, then a value.")
         yield name.strip(), value.strip()
 
@@ -96,11 +103,16 @@ def scenario_from(
         )
     values = scenario_values(file) if file else {} if number is None else example(number).to_dict()
     with naming("--set"):
-        changes = typed_values(pairs("--set", settings))
-    if "cash_share" in values and changes.keys() & {"advance_share", "credit_share"}:
-        del values["cash_share"]
+        changed = typed_values(pairs("--set", settings), values)
+    differ = {name for name in changed if changed[name] != values.get(name)}
+    if differ & {"advance_share", "credit_share"} and "cash_share" not in differ:
+        changed.pop("cash_share", None)
     with naming(file) if file else nullcontext():
-        return Scenario(**values | changes | (stand_ins or {}))
+        scenario = Scenario(**changed | (stand_ins or {}))
+    for key, _ in pairs("--set", settings):
+        if key in values.get("choose", {}) and key in scenario.choose:
+            note(f"{key} is chosen all the same. To hold it, add --set choose.{key}=none.")
+    return scenario
 
 
 def names_from(texts: list[str] | None) -> list[str] | None:

@@ -84,7 +84,7 @@ def sensitivity(
     base = scenario_from(file, example, settings)
     check_outputs((out, TABLE_FORMATS), (plot, PICTURE_FORMATS))
     method = method or (Method.SOBOL if ranges else Method.DERIVATIVES)
-    axes = axes_from(vary)
+    axes = axes_from(vary, base.own)
     if bool(ranges) != (method == Method.SOBOL):
         raise InputError("--method sobol and --range go together, as in --range unit_cost=25:35.")
     if axes and (
@@ -95,20 +95,22 @@ def sensitivity(
     if plot and axes and method == Method.DERIVATIVES:
         raise InputError("--plot draws the derivatives at one scenario, so leave out --vary.")
     import accjax
-    from accjax.scenario import chosen_outputs, usual_results_and
+    from accjax.scenario import SHORTAGE_FIELDS, choices_in, chosen_outputs, usual_results_and
     from accjax.studies import study_frame
 
-    wanted = chosen_outputs(names_from(outputs))
+    spreads = distributions_from(ranges, base.own)
+    choices = choices_in(base, [*axes, *spreads, *(SHORTAGE_FIELDS * ("shortages" in axes))])
+    wanted = chosen_outputs(names_from(outputs), choices)
     if output and output not in wanted:
-        wanted += chosen_outputs(output)
-    kept = usual_results_and(wanted)
+        wanted += chosen_outputs(output, choices)
+    kept = usual_results_and(wanted, choices)
     study = {
         Method.DERIVATIVES: lambda: accjax.sensitivity(base, axes, outputs=wanted),
         Method.TABLE: lambda: accjax.one_at_a_time(
             base, axes or None, change=change, outputs=wanted if outputs or output else None
         ),
         Method.SOBOL: lambda: accjax.sobol(
-            base, distributions_from(ranges), outputs=wanted, samples=samples, seed=seed
+            base, spreads, outputs=wanted, samples=samples, seed=seed
         ),
         Method.POLICIES: lambda: accjax.compare_policies(base, variables=kept),
         Method.CARBON: lambda: accjax.carbon_curve(base, axes.get("carbon_price"), variables=kept),

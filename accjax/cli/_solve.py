@@ -1,15 +1,30 @@
 """`accjax init` and `accjax solve`."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from accjax._errors import InputError
-from accjax.cli._console import note, print_json, print_rows
-from accjax.cli._options import Device, Example, File, Json, Settings, scenario_from
-from accjax.files import TEMPLATE, TEMPLATE_HEADING, scenario_text, write_scenario_text
+from accjax.cli._chosen import chosen_notes, chosen_rows, gain_of_choosing
+from accjax.cli._console import amount, note, print_json, print_rows
+from accjax.cli._options import (
+    Device,
+    Example,
+    File,
+    Json,
+    Settings,
+    names_from,
+    option,
+    scenario_from,
+)
+from accjax.files import (
+    TEMPLATE,
+    TEMPLATE_HEADING,
+    scenario_text,
+    twist_tables,
+    write_scenario_text,
+)
 from accjax.scenario import (
     EXTRAPOLATED,
     RESULTS,
@@ -18,6 +33,7 @@ from accjax.scenario import (
     Scenario,
     Status,
     cash_flows,
+    choices_in,
     chosen_results,
     numbers_of,
 )
@@ -27,11 +43,18 @@ from accjax.scenario import example as paper_example
 def init(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The .toml file to write.")],
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    twists: Annotated[
+        list[str] | None,
+        option(
+            "--with", "TWIST", "Add a decision: advertising, cooling, green or credit. Repeatable."
+        ),
+    ] = None,
 ) -> None:
     """Write a commented scenario file to edit."""
     if file.exists() and not force:
         raise InputError(f"{file} exists. Choose another name, or replace it with --force.")
-    write_scenario_text(scenario_text(TEMPLATE, TEMPLATE_HEADING), file)
+    tables, comments = twist_tables(names_from(twists) or ())
+    write_scenario_text(scenario_text(TEMPLATE | tables, TEMPLATE_HEADING, comments), file)
     note(f"Wrote {file}. Edit it, then run: accjax solve {file}")
 
 
@@ -46,14 +69,17 @@ def solve(
     scenario = scenario_from(file, example, settings)
     # Bare arrays, since making a dataset has xarray import Dask, which takes longer than solving.
     from accjax.engine import optima, plain_scenario
-    from accjax.model import choices_of
 
-    found = optima(choices_of(scenario), numbers_of(scenario), 1, device, also=cash_flows())
-    best = {name: found[name].item() for name in chosen_results()}
+    choices = choices_in(scenario)
+    found = optima(choices, numbers_of(scenario), 1, device, also=cash_flows(choices))
+    best = {name: found[name].item() for name in chosen_results(None, choices)}
     status, flows = Status(best["status"]), {}
     if status == Status.OPTIMAL:
-        flows = {name: found[name].item() for name in (*cash_flows(), "profit")}
-    notes = _notes(scenario, best) if status == Status.OPTIMAL else [STATUS_ADVICE[status]]
+        flows = {name: found[name].item() for name in (*cash_flows(choices), "profit")}
+    notes = _notes(scenario, best) if status == Status.OPTIMAL else [_why_not(scenario, status)]
+    if status == Status.OPTIMAL and scenario.choose:
+        best["gain_of_choosing"] = gain_of_choosing(scenario, best["profit"], device)
+        notes = chosen_notes(scenario, best, best["gain_of_choosing"]) + notes
     if as_json:
         extras = {
             "status": STATUS_WORDS[status],
@@ -70,34 +96,38 @@ def solve(
         print("", *notes, sep="\n")
 
 
-def amount(value: float) -> str:
-    """Two decimals, and more for a small number."""
-    decimals = (
-        2
-        if abs(value) >= 1 or not 0 < abs(value) < math.inf
-        else min(2 - math.floor(math.log10(abs(value))), 8)
-    )
-    return f"{value + 0.0:,.{decimals}f}"
+def _why_not(scenario: Scenario, status: Status) -> str:
+    import numpy as np
+
+    from accjax.engine import reasons_for
+
+    invalid = np.array([status == Status.INVALID])
+    reasons = reasons_for(numbers_of(scenario), choices_in(scenario), invalid)
+    return next((reason.explain(0) for reason in reasons), STATUS_ADVICE[status])
 
 
 def _print_advice(scenario: Scenario, best: dict[str, Any], flows: dict[str, float]) -> None:
+    from accjax.engine import values_seen
+
+    seen = values_seen(scenario, best)
     rows = [
-        ("Price", amount(best["price"]), "a unit" + " (fixed)" * bool(scenario.fixed_price)),
+        ("Price", amount(best["price"]), "a unit" + " (fixed)" * bool(seen["fixed_price"])),
         ("Order", amount(best["order_quantity"]), "units"),
         ("Every", amount(best["cycle_time"] * 365), f"days ({best['cycle_time']:.5g} years)"),
+        *chosen_rows(scenario, best),
         ("Profit", amount(best["profit"]), "a year"),
         ("Emissions", amount(best["emissions"]), "a year"),
     ]
-    if scenario.carbon_cap:
-        excess = best["emissions"] - scenario.carbon_cap
+    if seen["carbon_cap"]:
+        excess = best["emissions"] - seen["carbon_cap"]
         rows.append(
             (
                 "Allowances",
                 amount(abs(excess)),
-                f"to {'buy' if excess > 0 else 'sell'} a year (cap {scenario.carbon_cap:,.10g})",
+                f"to {'buy' if excess > 0 else 'sell'} a year (cap {seen['carbon_cap']:,.10g})",
             )
         )
-    elif scenario.carbon_price:
+    elif seen["carbon_price"]:
         rows.append(("Carbon tax", amount(best["carbon_cost"]), "a year"))
     print_rows(rows, "lrl")
     print(
@@ -109,11 +139,13 @@ def _print_advice(scenario: Scenario, best: dict[str, Any], flows: dict[str, flo
 
 
 def _notes(scenario: Scenario, best: dict[str, Any]) -> list[str]:
+    from accjax.engine import values_seen
     from accjax.studies import EXAMPLES
 
     notes = []
     if not best["profitable"]:
-        allowances = scenario.carbon_price * scenario.carbon_cap
+        seen = values_seen(scenario, best)
+        allowances = seen["carbon_sale_price"] * seen["carbon_cap"]
         selling = (
             f" and selling the allowances would bring {amount(allowances)} a year"
             if allowances

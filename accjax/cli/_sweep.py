@@ -67,7 +67,7 @@ def sweep(
     if not vary:
         raise InputError("Give at least one axis, such as --vary carbon_price=0:1:100.")
     check_outputs((out, (".zarr", *SAVED_AS)), (plot, PICTURE_FORMATS))
-    axes = axes_from(vary)
+    axes = axes_from(vary, base.own)
     cells = math.prod(map(len, axes.values()))
     if plot and cells == 1:
         raise InputError("--plot needs an axis with several values.")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -21,26 +21,25 @@ _DISTRIBUTIONS = {
 }
 
 
-def _named(flag: str, texts: list[str] | None) -> Iterator[tuple[str, str, str]]:
+def _named(
+    flag: str, texts: list[str] | None, own: Collection[str]
+) -> Iterator[tuple[str, str, str]]:
     """Each parameter's name, the unit that follows the name, and the text of its values."""
     seen = set()
-    for whole in texts or []:
-        # A distribution's keywords have = signs of their own.
-        head, bracket, tail = (
-            whole.partition("(") if re.match(r"[^(]*=", whole) else (whole, "", "")
-        )
-        ((key, text),) = pairs(flag, [head])
-        name, unit = parameter_named(key)
+    for key, text in pairs(flag, texts):
+        name, unit = parameter_named(key, own)
+        if name not in CHOICES or flag != "--vary":
+            numeric_name(name, own)
         if name in seen:
             raise InputError(f"{flag} {name} is given twice. Give each parameter once.")
         seen.add(name)
-        yield name, unit, text + bracket + tail
+        yield name, unit, text
 
 
 def _numbers(name: str, texts: list[str], unit: str) -> list[float]:
     from accjax.files import parse_values
 
-    return parse_values(numeric_name(name), texts, unit)
+    return parse_values(name, texts, unit)
 
 
 def _without_log(text: str) -> tuple[list[str], bool]:
@@ -48,12 +47,12 @@ def _without_log(text: str) -> tuple[list[str], bool]:
     return (parts, True) if last.strip().casefold() == "log" else ([*parts, last], False)
 
 
-def axes_from(texts: list[str] | None) -> dict[str, Any]:
+def axes_from(texts: list[str] | None, own: Collection[str]) -> dict[str, Any]:
     axes: dict[str, Any] = {}
-    for name, unit, text in _named("--vary", texts):
+    for name, unit, text in _named("--vary", texts, own):
         with naming(f"--vary {name}={text}"):
             if name in CHOICES:
-                axes[name] = [choice_named(name, word) for word in text.split(",")]
+                axes[name] = [choice_named(name, word) for word in _outside_brackets(text)]
             elif ":" in text:
                 axes[name] = _spaced(name, unit, text)
             elif re.search(r",0\d\d(?!\d)", text):
@@ -61,6 +60,17 @@ def axes_from(texts: list[str] | None) -> dict[str, Any]:
             else:
                 axes[name] = _numbers(name, text.split(","), unit)
     return axes
+
+
+def _outside_brackets(text: str) -> list[str]:
+    """The parts between commas, but for those within a formula's brackets."""
+    parts: list[str] = []
+    for piece in text.split(","):
+        if parts and parts[-1].count("(") > parts[-1].count(")"):
+            parts[-1] += f",{piece}"
+        else:
+            parts.append(piece)
+    return parts
 
 
 def _spaced(name: str, unit: str, text: str) -> Any:
@@ -87,8 +97,10 @@ def _spaced(name: str, unit: str, text: str) -> Any:
     return np.geomspace(start, stop, length) if is_log else np.linspace(start, stop, length)
 
 
-def ranges_from(flag: str, texts: list[str] | None) -> dict[str, tuple[float, float]]:
-    return {name: _range(flag, name, unit, text) for name, unit, text in _named(flag, texts)}
+def ranges_from(
+    flag: str, texts: list[str] | None, own: Collection[str]
+) -> dict[str, tuple[float, float]]:
+    return {name: _range(flag, name, unit, text) for name, unit, text in _named(flag, texts, own)}
 
 
 def _range(flag: str, name: str, unit: str, text: str) -> tuple[float, float]:
@@ -98,9 +110,9 @@ def _range(flag: str, name: str, unit: str, text: str) -> tuple[float, float]:
     return low, high
 
 
-def distributions_from(texts: list[str] | None) -> dict[str, Any]:
+def distributions_from(texts: list[str] | None, own: Collection[str]) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    for name, unit, text in _named("--range", texts):
+    for name, unit, text in _named("--range", texts, own):
         (parts, is_log), call = _without_log(text), _CALL.fullmatch(text)
         if not (call or is_log):
             found[name] = _range("--range", name, unit, text)

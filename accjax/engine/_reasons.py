@@ -1,4 +1,4 @@
-"""Why cells are invalid: the first rule that each one breaks, and the formula behind that."""
+"""The values that formulas give, and why cells are invalid: the first rule that each breaks."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -10,14 +10,18 @@ from numpy.typing import NDArray
 from accjax.backends import tracing
 from accjax.model import Parameters, broadcasting
 from accjax.scenario import (
+    ALL_FIELDS,
     Choices,
     Formula,
     Numbers,
+    Scenario,
     after_formulas,
+    choices_in,
     explained,
     in_numpy,
     lowest_price,
     number_in,
+    numbers_of,
     rules,
 )
 
@@ -43,6 +47,16 @@ def reasons_for(numbers: Mapping[str, Any], choices: Choices, invalid: Mask) -> 
         if breaks.any():
             yield Reason(names, breaks, partial(_of_cell, explain, values, choices))
             invalid = invalid & ~breaks
+
+
+def values_seen(scenario: Scenario, best: Mapping[str, Any] | None = None) -> dict[str, float]:
+    """Every parameter as the model sees it: after formulas, and with the `best` chosen values."""
+    choices = choices_in(scenario)
+    given = {name: np.asarray(value) for name, value in numbers_of(scenario).items()}
+    if best is not None:
+        given |= {name: np.asarray(best[name], float) for name in choices.chosen}
+    values = after_formulas(given, choices, partial(_value, given, choices), np.where)
+    return {name: float(number_in(values, name)) for name in (*ALL_FIELDS, *choices.own)}
 
 
 def _value(given: Arrays, choices: Choices, formula: Any) -> NDArray[Any]:

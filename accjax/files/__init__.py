@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     )
     from accjax.files._numbers import Parsed, parse_values
     from accjax.files._reader import read_table
-    from accjax.files._scenario_file import load_scenario, naming, scenario_values, typed_values
+    from accjax.files._scenario_file import load_scenario, scenario_values
+    from accjax.files._settings import naming, typed_values
     from accjax.files._table import Column, Table
     from accjax.files._template import (
         TEMPLATE,
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
         scenario_text,
         write_scenario_text,
     )
+    from accjax.files._twist_templates import twist_tables
     from accjax.scenario import YEARS_IN, unit_parts
 else:
     __getattr__, __all__ = front_door(__name__)

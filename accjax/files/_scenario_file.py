@@ -1,18 +1,18 @@
-"""Scenario files (TOML), and settings typed on the command line."""
+"""Scenario files (TOML)."""
 
-import math
+import difflib
 import re
 import tomllib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from accjax._errors import InputError, warn
+from accjax._errors import InputError
 from accjax._output import PathLike
-from accjax.files._names import case_is_lost, choice_named, parameter_named, recognise
+from accjax.files._names import case_is_lost, recognise
+from accjax.files._settings import naming, typed_values
 from accjax.files._text import decode, read_bytes
-from accjax.scenario import CHOICES, Scenario, doubt_about, unit_parts
+from accjax.scenario import CHOICES, TABLES, Scenario
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,15 +20,6 @@ if TYPE_CHECKING:
 MOST_BYTES = 2**20
 # TOML wants quotes around `λ`, `Shelf life (days)` and `30 days`. People leave them out.
 _ASSIGNMENT = re.compile(r"""\s*([^\s#=\["'][^#="]*?|"[^"]*"|'[^']*')\s*=\s*([^#]*?)\s*(?:#.*)?""")
-
-
-@contextmanager
-def naming(place: object) -> Iterator[None]:
-    """Put the place in front of any complaint about input."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def load_scenario(source: "PathLike | xr.Dataset") -> Scenario:
@@ -52,10 +43,10 @@ def scenario_values(source: "PathLike | xr.Dataset") -> dict[str, Any]:
             return scenario_values(results)
     # Only comments and currency signs can be outside ASCII here, so a guess does no harm.
     text = decode(read_bytes(path, MOST_BYTES), path, guess_aloud=False)
-    quoted = "".join(f"{_quoted(line)}\n" for line in text.splitlines())
     with naming(source):
         try:
-            entries = list(_flattened(tomllib.loads(quoted)))
+            table = tomllib.loads("".join(f"{line}\n" for line in _quoted_lines(text)))
+            entries = list(_flattened(table))
         except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
             line = re.search(r"line (\d+)", str(error))
             quote = (
@@ -70,7 +61,18 @@ def scenario_values(source: "PathLike | xr.Dataset") -> dict[str, Any]:
                 "B among names that are all in capitals could be the paper's b or its B. "
                 "Write unit_emissions or carbon_cap."
             )
-        return typed_values(entries)
+        try:
+            return typed_values(entries)
+        except InputError as error:
+            raise InputError(f"{error}{_misspelt_heading(table)}") from None
+
+
+def _quoted_lines(text: str) -> Iterator[str]:
+    """A long formula may span lines between triple quotes."""
+    within_text = False
+    for line in text.splitlines():
+        yield line if within_text else _quoted(line)
+        within_text ^= len(re.findall("\"{3}|'{3}", line.partition("#")[0])) % 2 == 1
 
 
 def _quoted(line: str) -> str:
@@ -82,49 +84,28 @@ def _quoted(line: str) -> str:
         tomllib.loads(f"value = {value}")
     except ValueError:
         if value.startswith(("[", "{", '"', "'")):
-            return line
+            return f"'{key}' ={line.partition('=')[2]}"
         value = f"'{value.strip('“”‘’„').replace(chr(39), '’')}'"
     return f"'{key}' = {value}"
 
 
 def _flattened(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Headings such as [carbon] only group names."""
+    """Headings such as [carbon] only group names. Those of the three tables go in front of them."""
     for key, value in table.items():
-        if isinstance(value, dict) and (value or recognise(key) is None):
-            yield from _flattened(value)
-        else:
+        if not isinstance(value, dict) or not (value or recognise(key) is None):
             yield key, value
+        elif (title := key.strip().casefold()) in TABLES:
+            for name, entry in value.items():
+                # Before it was a table, [choose] could head the choices.
+                is_choice = title == "choose" and name in CHOICES and isinstance(entry, str)
+                yield (name if is_choice else f"{title}.{name}"), entry
+        else:
+            yield from _flattened(value)
 
 
-def typed_values(entries: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    spelled: dict[str, str] = {}
-    for key, value in entries:
-        name, unit = parameter_named(key)
-        if name in values:
-            raise InputError(f"{name} is given twice, as {spelled[name]!r} and {key!r}.")
-        values[name], spelled[name] = _typed_value(name, unit, value), key
-    return values
-
-
-def _typed_value(name: str, unit: str, value: Any) -> Any:
-    if name in CHOICES:
-        return choice_named(name, value)
-    if (
-        name == "fixed_price"
-        and isinstance(value, str)
-        and value.strip().casefold() in ("none", "free")
-    ):
-        return None
-    if isinstance(value, str):
-        from accjax.files._numbers import parse_values
-
-        return parse_values(name, [value], unit)[0]
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise InputError(f"{name} is {value!r}, but must be a number.")
-    parts = unit_parts(name, unit)
-    number = float(str(value))
-    if not parts and (doubt := doubt_about(name, number)):
-        warn(doubt)
-    top, bottom = math.prod(parts.values()).as_integer_ratio()
-    return number * top / bottom
+def _misspelt_heading(table: dict[str, Any]) -> str:
+    for key, value in table.items():
+        nearest = difflib.get_close_matches(key.casefold(), TABLES, n=1, cutoff=0.7)
+        if isinstance(value, dict) and nearest and nearest[0] != key.casefold():
+            return f" Is the heading [{key}] meant as [{nearest[0]}]?"
+    return ""

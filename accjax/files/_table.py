@@ -82,7 +82,7 @@ class Column:
         timed = ~np.isnan(self.durations)
         if not timed.any():
             return parsed
-        if kind_of(name) != "time":
+        if kind_of(name) not in ("time", "own"):
             raise InputError(f"it holds time deltas, but {name} is no length of time")
         values = np.where(timed, self.durations, parsed.values)
         return Parsed(values, parsed.blank & ~timed, parsed.bare & ~timed, parsed.problems)

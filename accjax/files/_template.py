@@ -10,6 +10,7 @@ from accjax.scenario import (
     ALL_FIELDS,
     CHOICE_MEANINGS,
     FIELDS,
+    TABLES,
     Scenario,
     doubt_about,
     kind_of,
@@ -51,20 +52,51 @@ TEMPLATE = {
 }
 
 
-def scenario_text(values: Mapping[str, Any], heading: str) -> str:
-    def comment(text: str) -> str:
-        return textwrap.fill(text, 88, initial_indent="# ", subsequent_indent="# ")
+_TABLE_MEANINGS = {
+    "own": "Your own parameters. They work wherever built-in ones do, as in --set and --vary. "
+    "Other parameters must stand above this heading.",
+    "formulas": "Parameters and laws in terms of others. A parameter's formula reads the values "
+    "as given above, its own included. Times are in years.",
+    "choose": "Parameters to optimise along with the price and the cycle, between these bounds.",
+}
 
-    blocks = [comment(heading)]
+
+def scenario_text(
+    values: Mapping[str, Any], heading: str, comments: Mapping[str, str] | None = None
+) -> str:
+    """`comments` explain entries of the three tables, under keys such as `own.reach`."""
+    blocks = [_comment(heading)]
     for name, value in values.items():
-        if callable(value):
-            raise InputError(f"{name} is your own function, which a file cannot hold.")
-        meaning = ALL_FIELDS[name].meaning if name in ALL_FIELDS else CHOICE_MEANINGS[name]
-        required = " Required." if name in FIELDS and FIELDS[name].required else ""
-        setting = f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {value!r}"
-        line = f"# {name} = 1.80" if value is None else setting
-        blocks.append(f"{comment(f'{meaning}.{required}')}\n{line}")
+        if name not in TABLES:
+            meaning = ALL_FIELDS[name].meaning if name in ALL_FIELDS else CHOICE_MEANINGS[name]
+            required = " Required." if name in FIELDS and FIELDS[name].required else ""
+            line = f"# {name} = 1.80" if value is None else _setting(name, value)
+            blocks.append(f"{_comment(f'{meaning}.{required}')}\n{line}")
+    for title in filter(values.get, TABLES):
+        lines = [_comment(_TABLE_MEANINGS[title]), f"[{title}]"]
+        for name, value in values[title].items():
+            lines += [_comment((comments or {}).get(f"{title}.{name}", "")), _setting(name, value)]
+        blocks.append("\n".join(filter(None, lines)))
     return "\n\n".join(blocks) + "\n"
+
+
+def _comment(text: str) -> str:
+    return textwrap.fill(text, 88, initial_indent="# ", subsequent_indent="# ")
+
+
+def _setting(name: str, value: Any) -> str:
+    if callable(value):
+        raise InputError(f"{name} is your own function, which a file cannot hold.")
+    return f"{name if name.isascii() else _in_toml(name)} = {_in_toml(value)}"
+
+
+def _in_toml(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_in_toml, value))}]"
+    if isinstance(value, str):
+        # No formula holds a quote or a backslash, but any kind of space may stand in one.
+        return '"{}"'.format("".join(c if c.isprintable() else f"\\u{ord(c):04x}" for c in value))
+    return repr(value)
 
 
 def write_scenario_text(text: str, path: PathLike) -> None:
@@ -76,8 +108,17 @@ def save_scenario(scenario: Scenario, path: PathLike) -> None:
     """Write a TOML file that `load_scenario` reads back exactly."""
     values = require_scenario(scenario).to_dict()
     for name in ALL_FIELDS.keys() & values.keys():
-        # With its unit, an unusual value raises no doubt when it is read.
-        if values[name] is not None and doubt_about(name, values[name]):
-            values[name] = f"{values[name]!r} {'years' if kind_of(name) == 'time' else 'per year'}"
+        values[name] = _beyond_doubt(name, values[name])
+    for name, value in scenario.own.items():
+        values["own"][name] = _beyond_doubt(name, value)
+    for name, bounds in scenario.choose.items():
+        values["choose"][name] = [_beyond_doubt(name, bound) for bound in bounds]
     heading = "A scenario for accjax. A bare time is in years, and a bare rate is per year."
     write_scenario_text(scenario_text(values, heading), path)
+
+
+def _beyond_doubt(name: str, value: float | None) -> float | str | None:
+    """With its unit, an unusual value raises no doubt when it is read."""
+    if value is None or not doubt_about(name, value):
+        return value
+    return f"{value!r} {'years' if kind_of(name) == 'time' else 'per year'}"

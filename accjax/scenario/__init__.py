@@ -53,6 +53,7 @@ if TYPE_CHECKING:
         canonical_name,
         field_of,
         numeric_name,
+        show,
     )
     from accjax.scenario._twists import TABLES, own_name
     from accjax.scenario._units import (

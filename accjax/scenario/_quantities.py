@@ -59,7 +59,7 @@ def in_own_units(name: str, values: Any) -> Floats | None:
         return None
     is_object = array.dtype.kind == "O"
     if array.dtype.kind == "m" or (is_object and all(map(is_duration, array.flat)) and array.size):
-        if kind_of(name) != "time":
+        if kind_of(name) not in ("time", "own"):
             raise InputError(f"{name} is given as a time delta, but is no length of time.")
         return years_of(array)
     if array.dtype.kind not in "iufO" or (is_object and any(map(_is_no_number, array.flat))):

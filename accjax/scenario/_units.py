@@ -32,12 +32,13 @@ _KNOWN: dict[str, Field | Result] = {**ALL_FIELDS, **RESULTS}
 
 
 def kind_of(name: str) -> str:
-    others = {"age": "time", "period": "time", "cash_share": "share"}
-    return _KNOWN[name].kind if name in _KNOWN else others.get(name, "number")
+    """An own parameter may be of any kind, so it takes every unit."""
+    others = {"age": "time", "period": "time", "cash_share": "share", "quantity": "number"}
+    return _KNOWN[name].kind if name in _KNOWN else others.get(name, "own")
 
 
 def _is_yearly(name: str) -> bool:
-    return name in _KNOWN and _KNOWN[name].units.endswith("/year")
+    return _KNOWN[name].units.endswith("/year") if name in _KNOWN else kind_of(name) == "own"
 
 
 def is_currency(word: str) -> bool:
@@ -60,7 +61,7 @@ def unit_parts(name: str, unit: str) -> dict[str, Fraction]:
     for word in re.findall(r"[/%]|[^\s/%._·]+", text):
         if word in ("/", "per", "a", "an"):
             per = True
-        elif word in YEARS_IN and kind == "time" and not per and "time" not in parts:
+        elif word in YEARS_IN and _is_span(kind, word) and not per and "time" not in parts:
             parts["time"] = YEARS_IN[word]
         elif (
             word in YEARS_IN
@@ -69,17 +70,35 @@ def unit_parts(name: str, unit: str) -> dict[str, Fraction]:
             and "per" not in parts
         ):
             parts["per"] = 1 / YEARS_IN[word]
-        elif word in _PERCENT and kind in ("share", "rate"):
+        elif word in _PERCENT and kind in ("share", "rate", "own"):
             parts["percent"] = Fraction(1, 100)
         elif not (
             word in _NO_UNIT
-            or (is_currency(word) and (kind == "money" or (per and name == "price_sensitivity")))
-            or (_COUNTED.fullmatch(word) and kind in ("money", "number"))
+            or (
+                is_currency(word)
+                and (kind in ("money", "own") or (per and name == "price_sensitivity"))
+            )
+            or (_COUNTED.fullmatch(word) and kind in ("money", "number", "own"))
         ):
             raise InputError(
                 f"{unit.strip()!r} is no unit for {name}, which takes {_accepted(name)}"
             )
+    if kind == "own" and parts and (said := _unit_in(name)):
+        raise InputError(
+            f"{unit.strip()!r} would turn {name} into years, fractions or yearly rates, but its "
+            f"name says {said}. Give a plain number"
+        )
     return parts
+
+
+def _is_span(kind: str, word: str) -> bool:
+    return kind == "time" or (kind == "own" and not word.endswith(("ly", "al")))
+
+
+def _unit_in(name: str) -> str | None:
+    """Such as the days of `delay_days`."""
+    words = (word for word in name.casefold().split("_") if len(word) > 1)
+    return next((word for word in words if word in _PERCENT or YEARS_IN.get(word, 1) != 1), None)
 
 
 def _accepted(name: str) -> str:
@@ -88,6 +107,7 @@ def _accepted(name: str) -> str:
         "share": "a fraction or a percentage",
         "rate": "a fraction or a percentage",
         "money": "an amount of money",
+        "own": "a plain number, a time, a percentage or an amount of money",
     }.get(kind_of(name), "a plain number")
     return f"{usual}, per year or such as 'per day'" if _is_yearly(name) else usual
 

@@ -1,0 +1,46 @@
+"""What `accjax solve` says of chosen parameters."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from accjax.cli._console import amount
+from accjax.scenario import Scenario, choices_in, field_of, numbers_of, show
+
+
+def gain_of_choosing(scenario: Scenario, profit: float, device: str | None) -> float:
+    """Over the best profit at the values as given. NaN if those have no optimum."""
+    from accjax.engine import optima
+
+    given = optima(choices_in(scenario)._replace(choose=()), numbers_of(scenario), 1, device)
+    return profit - float(given["profit"].item())
+
+
+def chosen_rows(scenario: Scenario, best: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    rows = []
+    for name, (low, high) in scenario.choose.items():
+        field = field_of(name)
+        scale, unit = (365, "days, ") if field.kind == "time" else (1, "")
+        where = f"{unit}chosen from {scale * low:,.6g} to {scale * high:,.6g}"
+        rows.append((field.title, amount(scale * best[name]), where))
+    return rows
+
+
+def chosen_notes(scenario: Scenario, best: Mapping[str, Any], gain: float) -> list[str]:
+    values = {name: getattr(scenario, name) for name in scenario.choose}
+    given = " and ".join(
+        f"{name} {'left free' if value is None else f'at {show(name, value)}'}"
+        for name, value in values.items()
+    )
+    if math.isnan(gain):
+        notes = [f"With {given}, as given, there is no optimum to measure a gain against."]
+    elif round(gain, 2) < 0:
+        notes = [f"With {given}, outside the bounds, profit is {amount(-gain)} a year higher."]
+    else:
+        notes = [f"Choosing gains {abs(gain):,.2f} a year over {given}."]
+    for name, (low, high) in scenario.choose.items():
+        if low < high and best[name] in (low, high):
+            side = "lower" if best[name] == low else "upper"
+            wider = " A wider range may earn more." * (0 != best[name] != field_of(name).highest)
+            notes.append(f"{name} is on its {side} bound.{wider}")
+    return notes

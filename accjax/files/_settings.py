@@ -1,0 +1,125 @@
+"""Names and values as people type them, in a scenario file or after --set."""
+
+import math
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from accjax._errors import InputError, warn
+from accjax.files._names import choice_named, parameter_named
+from accjax.scenario import (
+    CHOICES,
+    OPTIONAL_FIELDS,
+    TABLES,
+    changed,
+    doubt_about,
+    own_name,
+    unit_parts,
+)
+
+Entries = list[tuple[str, Any]]
+_IN_TABLE = re.compile(rf"\s*({'|'.join(TABLES)})\s*\.\s*(.*)", re.IGNORECASE | re.DOTALL)
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put the place in front of any complaint about input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def typed_values(
+    entries: Iterable[tuple[str, Any]], base: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The keywords `base` with these entries. A key such as `own.reach` is one entry of a table."""
+    tables: dict[str, Entries] = {title: [] for title in ("", *TABLES)}
+    for key, value in entries:
+        found = _IN_TABLE.fullmatch(key)
+        tables[found[1].casefold() if found else ""].append((found[2] if found else key, value))
+    with naming("own"):
+        new = [own_name(key) for key, _ in tables["own"]]
+    own = dict((base or {}).get("own", {})) | dict.fromkeys(new)
+    plain = {
+        name: _typed_value(name, unit, value, own)
+        for name, unit, value in _named(tables[""] + tables["own"], own)
+    }
+    own |= {name: plain.pop(name) for name in own if name in plain}
+    values = changed(base or {}, plain | {"own": own})
+    for title, read in (("formulas", _formula), ("choose", _bounds)):
+        with naming(title):
+            given = {name: read(name, unit, v) for name, unit, v in _named(tables[title], own)}
+        table = {**values.get(title, {}), **given}
+        values = changed(values, {title: {n: v for n, v in table.items() if v is not None}})
+    return {name: value for name, value in values.items() if name not in TABLES or value}
+
+
+def _named(entries: Entries, own: Collection[str]) -> Iterator[tuple[str, str, Any]]:
+    spelled: dict[str, str] = {}
+    for key, value in entries:
+        name, unit = parameter_named(key, own)
+        if name in spelled:
+            raise InputError(f"{name} is given twice, as {spelled[name]!r} and {key!r}.")
+        spelled[name] = key
+        yield name, unit, value
+
+
+def _is_none(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().casefold() == "none"
+
+
+def _formula(name: str, unit: str, value: Any) -> Any:
+    if unit:
+        raise InputError(
+            f"A formula gives {name} in years, fractions and yearly rates, not {unit}."
+        )
+    return None if _is_none(value) else value
+
+
+def _bounds(name: str, unit: str, value: Any) -> list[float] | None:
+    if _is_none(value):
+        return None
+    ends = value
+    if isinstance(value, str):
+        listed = re.fullmatch(r"\s*\[(.*)\]\s*", value)
+        ends = listed[1].split(",") if listed else value.split(":")
+    if name in CHOICES:
+        raise InputError(f"{name} is a choice, not a number. Compare its values in a sweep.")
+    if not isinstance(ends, list) or len(ends) != 2:
+        raise InputError(
+            f"{name} is {value!r:.80}, but must be two bounds: [LOW, HIGH] or LOW:HIGH."
+        )
+    return [_number(name, unit, end) for end in ends]
+
+
+def _typed_value(name: str, unit: str, value: Any, own: Collection[str]) -> Any:
+    if name in CHOICES:
+        return choice_named(name, value)
+    is_free = name == "fixed_price" and str(value).strip().casefold() in ("none", "free")
+    if is_free or (name in OPTIONAL_FIELDS and _is_none(value)):
+        return None
+    try:
+        return _number(name, unit, value)
+    except InputError as error:
+        if not (isinstance(value, str) and (value in own or re.search(r"[*^+]|\w\(", value))):
+            raise
+        raise InputError(
+            f'{error} A formula goes under [formulas], or in --set "formulas.{name}=...".'
+        ) from None
+
+
+def _number(name: str, unit: str, value: Any) -> float:
+    if isinstance(value, str):
+        from accjax.files._numbers import parse_values
+
+        return parse_values(name, [value], unit)[0]
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"{name} is {value!r}, but must be a number.")
+    parts = unit_parts(name, unit)
+    number = float(str(value))
+    if not parts and (doubt := doubt_about(name, number)):
+        warn(doubt)
+    top, bottom = math.prod(parts.values()).as_integer_ratio()
+    return number * top / bottom
