@@ -64,7 +64,8 @@ def recognise(
 def parameter_named(key: str, own: Collection[str] = ()) -> tuple[str, str]:
     found = recognise(key, spellings_with(own, PARAMETER_SPELLINGS))
     if found is None:
-        raise unknown("parameter", key, [*own, *NAMES])
+        error = unknown("parameter", key, [*own, *NAMES])
+        raise InputError(f"{error} A new parameter needs a value under [own].")
     return found
 
 

@@ -15,6 +15,7 @@ from accjax.scenario import (
     changed,
     doubt_about,
     own_name,
+    require_choosable,
     unit_parts,
 )
 
@@ -48,6 +49,9 @@ def typed_values(
     }
     own |= {name: plain.pop(name) for name in own if name in plain}
     values = changed(base or {}, plain | {"own": own})
+    with naming("choose"):
+        for key, _ in tables["choose"]:
+            require_choosable(key)
     for title, read in (("formulas", _formula), ("choose", _bounds)):
         with naming(title):
             given = {name: read(name, unit, v) for name, unit, v in _named(tables[title], own)}

@@ -59,10 +59,10 @@ def calibrate(
     """
     if decisions not in ("optimal", "set"):
         raise unknown("decisions", decisions, ("optimal", "set"))
-    names, are_set = chosen_parameters(free), decisions == "set"
-    scaling = Scaling(require_scenario(base), names, bounds or {})
+    names, are_set = chosen_parameters(free, require_scenario(base).own), decisions == "set"
+    scaling = Scaling(base, names, bounds or {})
     table, numbers = read_observations(observations, base, columns or {}, decimal, encoding, sheet)
-    seen = Observations(table, numbers, are_set, {} if weights is None else dict(weights))
+    seen = Observations(table, numbers, base, are_set, {} if weights is None else dict(weights))
     model, residuals = Model(base, seen, names, are_set), Residuals(seen, relative)
 
     @lru_cache(maxsize=1)

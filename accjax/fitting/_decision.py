@@ -13,7 +13,7 @@ from accjax._errors import InputError, warn
 from accjax.engine import Arrays, ResultKind, describe, optima, provenance
 from accjax.fitting._estimates import Estimates, fitted_scenario, read_fit
 from accjax.fitting._results import Floats, moved, reach, titled
-from accjax.scenario import OUTPUTS, STATUS_ADVICE, Scenario, Status, choices_in, numbers_of
+from accjax.scenario import STATUS_ADVICE, Scenario, Status, choices_in, chosen_outputs, numbers_of
 
 DRAWS, GROUPS_AT_ONCE = 2048, 256
 
@@ -32,14 +32,15 @@ def recommend(
     if not groups.dims:
         # For a lone fit, what stands in the way is an error that says so.
         fitted_scenario(fit, base)
-    centre, low, high = np.full((3, groups.size, len(OUTPUTS)), np.nan)
+    outputs = chosen_outputs(None, choices_in(base))
+    centre, low, high = np.full((3, groups.size, len(outputs)), np.nan)
     status, failed = np.full(groups.size, Status.INVALID, np.int8), np.full(groups.size, np.nan)
     for curve in dict.fromkeys(found.curves):
         chosen = np.flatnonzero(usable & (np.array(found.curves) == curve))
         for start in range(0, len(chosen), GROUPS_AT_ONCE):
             part = chosen[start : start + GROUPS_AT_ONCE]
             solved = _solved(found, part, _draws(found, part, confidence), base)
-            figures = np.stack([solved[name] for name in OUTPUTS], axis=1)
+            figures = np.stack([solved[name] for name in outputs], axis=1)
             centre[part], status[part] = figures[..., 0], solved["status"][:, 0]
             lost = (solved["status"][:, 1:] != Status.OPTIMAL).mean(1)
             failed[part] = np.where(status[part] == Status.OPTIMAL, lost, np.nan)
@@ -58,7 +59,11 @@ def recommend(
         low=(low.reshape(*shape, -1), "Low end"),
         high=(high.reshape(*shape, -1), "High end"),
     )
-    variables["status"] = (dims, status.reshape(shape), describe("status"))
+    variables["status"] = (
+        dims,
+        status.reshape(shape),
+        describe("status", choices_in(base, found.names)),
+    )
     variables["outside_observed_prices"] = (dims, outside.reshape(shape))
     variables["draws_without_optimum"] = (dims, failed.reshape(shape))
     for name in {*dims, *groups.coords} & {*variables, "output"}:
@@ -67,7 +72,7 @@ def recommend(
         "confidence": confidence,
         "notes": notes,
     }
-    return xr.Dataset(variables, {**groups.coords, "output": list(OUTPUTS)}, attributes)
+    return xr.Dataset(variables, {**groups.coords, "output": list(outputs)}, attributes)
 
 
 def _draws(found: Estimates, part: NDArray[np.intp], confidence: float) -> Floats:
@@ -98,9 +103,9 @@ def _solved(found: Estimates, part: NDArray[np.intp], draws: Floats, base: Scena
     values |= {name: draws[..., i] for i, name in enumerate(found.names)}
     shape = draws.shape[:2]
     cells = {name: np.broadcast_to(v, shape).ravel() for name, v in values.items()}
-    choices = choices_in(base)._replace(demand=found.curves[part[0]] or base.demand)
+    choices = choices_in(base, found.names)._replace(demand=found.curves[part[0]] or base.demand)
     solved = optima(choices, numbers_of(base) | cells, draws[..., 0].size)
-    return {name: solved[name].reshape(shape) for name in (*OUTPUTS, "status")}
+    return {name: values.reshape(shape) for name, values in solved.items()}
 
 
 def _ends(figures: Floats, failed: Floats, confidence: float) -> Floats:

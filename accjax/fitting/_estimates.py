@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from accjax._errors import InputError
-from accjax.engine import ResultKind, kind_of_result, scenario_of
+from accjax._errors import InputError, warn
+from accjax.engine import ResultKind, kind_of_result, recorded_table, scenario_of, values_seen
 from accjax.fitting._results import FIT_ADVICE, FitStatus, Floats, is_usable
-from accjax.scenario import CHOICES, FIELDS, Scenario, require_scenario
+from accjax.scenario import ALL_FIELDS, CHOICES, Scenario, require_scenario
 
 _PAIR = ("parameter", "other_parameter")
 
@@ -108,7 +108,8 @@ def _parameters(fit: xr.Dataset) -> list[str]:
         np.ravel(fit[dim]).tolist() if dim in fit.coords else [] for dim in _PAIR
     ]
     names = list(dict.fromkeys([*fit.attrs.get("free", "").split(), *found[0], *found[1]]))
-    if not names or names - FIELDS.keys() or any(sorted(each) != sorted(names) for each in found):
+    unknown = set(names) - {*ALL_FIELDS, *recorded_table(fit, "own")}
+    if not names or unknown or any(sorted(each) != sorted(names) for each in found):
         raise InputError(
             f"The fit must hold each of its parameters ({', '.join(map(str, names))}) once, "
             "with its label, along both parameter and other_parameter. Use the whole fit."
@@ -158,4 +159,19 @@ def fitted_values(fit: xr.Dataset) -> dict[str, Any]:
 def fitted_scenario(fit: xr.Dataset, base: Scenario | None = None) -> Scenario:
     """`base` with the estimates put in. A result of `calibrate` knows its own base."""
     values = fitted_values(fit)
-    return read_fit(fit).base(base).replace(**values)
+    found = read_fit(fit)
+    scenario = found.base(base).replace(**values)
+    if any(found.curves):
+        _doubt_formulas(scenario, found.names)
+    return scenario
+
+
+def _doubt_formulas(scenario: Scenario, names: list[str]) -> None:
+    """Sales show demand as it was, with all that a formula would add."""
+    for name in scenario.formulas.keys() & names:
+        if not np.isclose(seen := values_seen(scenario)[name], getattr(scenario, name), atol=0):
+            warn(
+                f"The sales give {name} = {getattr(scenario, name):.6g}, which the scenario's "
+                f"formula turns into {seen:.6g}. If the sales already show that effect, it counts "
+                "twice. calibrate fits through formulas."
+            )

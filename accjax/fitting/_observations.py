@@ -16,16 +16,17 @@ from accjax.files import (
     named_columns,
     read_table,
     recognise,
+    spellings_with,
     squashed,
 )
 from accjax.fitting._columns import numbers_in
 from accjax.fitting._results import Floats
-from accjax.scenario import CHOICES, DIFFERENTIABLE, FIELDS, Scenario
+from accjax.scenario import ALL_FIELDS, CHOICES, RESULTS, Scenario, choices_in, results_of
 
 SIGNED = ("profit", "carbon_cost")
 _SPELLINGS = (
     PARAMETER_SPELLINGS
-    | {squashed(name): name for name in DIFFERENTIABLE}
+    | {squashed(name): name for name, result in RESULTS.items() if result.is_quantity}
     | {"cycle": "cycle_time"}
 )
 _SET_BY_BASE = (*CHOICES, "cash_share")
@@ -39,8 +40,10 @@ def read_observations(
     encoding: str | None,
     sheet: str | None,
 ) -> tuple[Table, dict[str, Floats]]:
+    spellings = spellings_with(base.own, _SPELLINGS)
+
     def is_used(header: str) -> bool:
-        known = recognise(meanings.get(header, header), _SPELLINGS)
+        known = recognise(meanings.get(header, header), spellings)
         return known is not None and known[0] not in _SET_BY_BASE
 
     told = [header for header, meaning in meanings.items() if meaning != KEEP]
@@ -48,7 +51,7 @@ def read_observations(
     if isinstance(source, xr.Dataset):
         meanings = {h: m for h, m in meanings.items() if h in table.headers or h not in source}
     found = named_columns(
-        table, _SPELLINGS, meanings, ("status", "regime", "profitable", "extrapolated")
+        table, spellings, meanings, [name for name, each in RESULTS.items() if not each.is_quantity]
     )
     for name in found.keys() & _SET_BY_BASE:
         column = found.pop(name)[0]
@@ -69,18 +72,31 @@ class Observations:
     """The usable rows. `values`, `weights` and `counted` have a row for each of `outputs`."""
 
     def __init__(
-        self, table: Table, columns: dict[str, Floats], are_set: bool, weights: Mapping[str, Any]
+        self,
+        table: Table,
+        columns: dict[str, Floats],
+        base: Scenario,
+        are_set: bool,
+        weights: Mapping[str, Any],
     ) -> None:
-        given = [name for name in columns if name in FIELDS or (are_set and name in DECISIONS)]
-        self.outputs = [name for name in DIFFERENTIABLE if name in columns and name not in given]
+        # A chosen parameter was set along with the price, or is a result as the price is.
+        inputs = {*ALL_FIELDS, *base.own}
+        inputs = inputs | set(DECISIONS) if are_set else inputs - base.choose.keys()
+        given = [name for name in columns if name in inputs]
+        results = results_of(choices_in(base, given))
+        known = [name for name, each in results.items() if each.is_quantity and name not in given]
+        self.outputs = [name for name in known if name in columns]
         if not self.outputs:
             raise InputError(
                 "The observations hold no result to fit. Add a column such as: "
-                f"{', '.join(DIFFERENTIABLE[2:])}."
+                f"{', '.join(name for name in known if name not in DECISIONS)}."
             )
         for name in weights.keys() - self.outputs:
             raise unknown("result to weight", name, self.outputs)
-        self.notes = [line for name in self.outputs for line in _doubts(table, name, columns[name])]
+        unsigned = [name for name in self.outputs if name not in base.own]
+        self.notes = [line for name in unsigned for line in _doubts(table, name, columns[name])]
+        for name in sorted(columns.keys() - {*given, *known}):
+            self.notes.append(f"The column {name} is not used: the scenario has no such result.")
         values = np.stack([columns[name] for name in self.outputs])
         weight = np.stack([_weight(table, name, weights.get(name, 1.0)) for name in self.outputs])
         usable = np.asarray(~np.isnan(values).all(0))

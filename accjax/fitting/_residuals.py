@@ -11,7 +11,6 @@ from accjax.backends import Kernel, find_devices
 from accjax.engine import DECISIONS, Cells, make_grid, optimum_inputs, policy_inputs, run
 from accjax.fitting._observations import SIGNED, Observations
 from accjax.fitting._results import Floats
-from accjax.model import choices_of
 from accjax.scenario import FIELDS, OUTPUTS, Scenario
 
 
@@ -33,7 +32,9 @@ class Model:
             raise InputError(
                 f"{name} is free, and is also a column of the observations. It cannot be both."
             )
-        priced = "price" in given or "fixed_price" in given or base.fixed_price
+        for name in () if are_set else base.choose.keys() & free:
+            raise InputError(f"{name} is chosen, so it cannot be fitted. Take it out of choose.")
+        priced = "price" in given or "fixed_price" in {*given, *base.formulas} or base.fixed_price
         if are_set and not (priced and "cycle_time" in given):
             raise InputError("Decisions that were set need the columns price and cycle_time.")
         if seen.counted.sum() < len(free):
@@ -43,14 +44,18 @@ class Model:
             )
         axes = {name: xr.DataArray(values, dims="row") for name, values in seen.conditions.items()}
         decisions = dict.fromkeys(DECISIONS, np.nan) if are_set else None
-        inputs = make_grid(base, axes, decisions).cells.inputs
+        grid = make_grid(base, axes, decisions, also=free)
+        inputs = grid.cells.inputs
         self.inputs = policy_inputs(inputs, "price" in given) if are_set else optimum_inputs(inputs)
         # One program serves the usual results, and every choice of free parameters.
         name = "policy_derivatives" if are_set else "optimum_derivatives"
         usual = (*OUTPUTS, "carbon_cost", "waste")
         outputs = tuple(dict.fromkeys([*usual[2 * are_set :], *seen.outputs]))
-        options = (outputs, tuple(FIELDS))
-        self.kernel = Kernel(name, choices_of(base), len(self.inputs), "float64", options)
+        moved = tuple(dict.fromkeys([*FIELDS, *grid.first_choices.own, *free]))
+        self.columns = [moved.index(name) for name in free]
+        self.kernel = Kernel(
+            name, grid.first_choices, len(self.inputs), "float64", (outputs, moved)
+        )
         self.outputs = [outputs.index(name) for name in seen.outputs]
         self.free, self.shape = free, seen.rows.shape
 
@@ -58,8 +63,7 @@ class Model:
         inputs = self.inputs | dict(zip(self.free, map(np.asarray, values), strict=True))
         cells, names = Cells(self.shape, inputs), ("value", "derivative", "status")
         found, tally = run(self.kernel, cells, find_devices(None), names=names, progress=False)
-        free = [list(FIELDS).index(name) for name in self.free]
-        slopes = found["derivative"][np.ix_(self.outputs, free)].transpose(0, 2, 1)
+        slopes = found["derivative"][np.ix_(self.outputs, self.columns)].transpose(0, 2, 1)
         reasons = list(tally.examples.values())
         return Prediction(found["value"][self.outputs], slopes, found["status"], reasons)
 

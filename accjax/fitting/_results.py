@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special
 
-from accjax.scenario import FIELDS
+from accjax.scenario import field_of
 
 Floats = NDArray[np.float64]
 # With fewer degrees of freedom an estimate rests on one row, whose residual shows no noise.
@@ -82,7 +82,8 @@ def moved(names: Sequence[str], curve: str | None, estimate: Floats, shift: Floa
         share = shift / estimate
         values = np.where(logged, estimate * np.exp(share), estimate + shift)
         values = np.where(inverted, estimate / np.maximum(1 - share, 0), values)
-    return np.asarray(values.clip(0, [FIELDS[name].highest for name in names]))
+    fields = [*map(field_of, names)]
+    return np.asarray(values.clip([f.lowest for f in fields], [f.highest for f in fields]))
 
 
 def titled(dims: str | tuple[str, ...], **variables: tuple[Any, str]) -> dict[str, Any]:

@@ -7,16 +7,16 @@ import numpy as np
 
 from accjax._errors import InputError
 from accjax.fitting._results import Floats
-from accjax.scenario import FIELDS, Scenario, in_own_units, numeric_name
+from accjax.scenario import Scenario, field_of, in_own_units, numeric_name
 
 
 class Scaling:
     """Parameters of order 1: logarithms of those that must be positive, ratios of the others."""
 
     def __init__(self, base: Scenario, free: tuple[str, ...], bounds: Mapping[str, Any]) -> None:
-        limits = {name: (0.0, FIELDS[name].highest) for name in free}
+        limits = {name: (field_of(name).lowest, field_of(name).highest) for name in free}
         for key, pair in bounds.items():
-            name = numeric_name(key)
+            name = numeric_name(key, base.own)
             if name not in free:
                 raise InputError(f"{name} has bounds, but is not among the free parameters.")
             limits[name] = _limits(name, pair)
@@ -29,16 +29,14 @@ class Scaling:
         self.limits = np.array(list(limits.values())).T
         start = np.clip([getattr(base, name) for name in free], *self.limits)
         self.logged = np.array(
-            [FIELDS[name].positive or name == "price_sensitivity" for name in free]
+            [field_of(name).positive or name == "price_sensitivity" for name in free]
         ) & (start > 0)
-        typical = [
-            base.unit_cost if FIELDS[name].kind in ("money", "number") else 1.0 for name in free
-        ]
-        self.unit = np.where(self.logged, start, np.maximum(start, typical))
+        typical = [_typical(name, base) for name in free]
+        self.unit = np.where(self.logged, start, np.maximum(np.abs(start), typical))
         self.start, self.low, self.high = map(self._scaled, (start, *self.limits))
 
     def _scaled(self, values: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(np.where(self.logged, np.log(values / self.unit), values / self.unit))
 
     def values(self, scaled: Floats) -> tuple[Floats, Floats]:
@@ -49,21 +47,27 @@ class Scaling:
         ), self.unit * growth
 
 
+def _typical(name: str, base: Scenario) -> float:
+    if name in base.own:
+        return abs(base.own[name]) or 1.0
+    return base.unit_cost if field_of(name).kind in ("money", "number") else 1.0
+
+
 def _limits(name: str, pair: Any) -> tuple[float, float]:
     try:
         low, high = (
             default if end is None else _bound(name, end)
-            for end, default in zip(pair, (0.0, np.inf), strict=True)
+            for end, default in zip(pair, (-np.inf, np.inf), strict=True)
         )
     except InputError:
         raise
     except (TypeError, ValueError):
         low = high = np.nan
-    low, high = max(low, 0.0), min(high, FIELDS[name].highest)
+    low, high = max(low, field_of(name).lowest), min(high, field_of(name).highest)
     if not low < high:
         raise InputError(
             f"The bounds of {name} are {pair!r}, but must be (low, high), in that order, and "
-            f"leave it {FIELDS[name].rule}."
+            f"leave it {field_of(name).rule}."
         )
     return low, high
 

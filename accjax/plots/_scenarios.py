@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from accjax._errors import InputError
-from accjax.engine import as_results, evaluate, solve, sweep
+from accjax.engine import as_results, evaluate, solve, sweep, values_seen
 from accjax.plots._overlays import draw_bands, marked_cells
 from accjax.plots._style import (
     BLUE,
@@ -22,7 +22,14 @@ from accjax.plots._style import (
     legend_below,
 )
 from accjax.plots._views import Scale, fixed_at, where
-from accjax.scenario import STATUS_ADVICE, Scenario, Status, usual_results_and
+from accjax.scenario import (
+    STATUS_ADVICE,
+    Scenario,
+    Status,
+    choices_in,
+    require_scenario,
+    usual_results_and,
+)
 
 _STAR: dict[str, Any] = {
     "marker": "*",
@@ -50,6 +57,16 @@ def _optimum(scenario: Scenario, regime: int | None = None) -> tuple[float, floa
     return float(best.price), float(best.cycle_time), float(best.profit)
 
 
+def _as_chosen(scenario: Scenario) -> Scenario:
+    """With each chosen parameter held at its best, so that the optimum lies on what is drawn."""
+    if not require_scenario(scenario).choose:
+        return scenario
+    best = solve(scenario)
+    if best.status != Status.OPTIMAL:
+        return scenario
+    return scenario.replace(choose={}, **{name: float(best[name]) for name in scenario.choose})
+
+
 def _named(price: float, time: float, profit: float) -> str:
     return f"optimum: price {price:.4g}, cycle {time:.4g} years, profit {profit:,.6g}"
 
@@ -61,9 +78,10 @@ def profit_surface(
 
     New axes are 3-d. On flat axes of your own it draws filled contours.
     """
+    scenario = _as_chosen(scenario)
     price, time, profit = _optimum(scenario, regime)
     prices = np.linspace(0.75 * price, 1.35 * price, 61)
-    times = np.linspace(0.4 * time, min(2.2 * time, scenario.shelf_life), 61)
+    times = np.linspace(0.4 * time, min(2.2 * time, values_seen(scenario)["shelf_life"]), 61)
     heights = evaluate(
         scenario, price=prices, cycle_time=times, regime=regime, derivatives=False
     ).profit.values.T
@@ -117,8 +135,9 @@ def profit_surface(
 
 def profit_curve(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
     """Profit against cycle time at the best price for each, across the regimes."""
+    scenario = _as_chosen(scenario)
     price, time, profit = _optimum(scenario)
-    times = np.linspace(time / 4, min(scenario.shelf_life, 6 * time), 1200)
+    times = np.linspace(time / 4, min(values_seen(scenario)["shelf_life"], 6 * time), 1200)
     curve = evaluate(scenario, cycle_time=times, derivatives=False)
     ax = axes_or_new(ax, (7, 4.8))
     handles: list[Any] = []
@@ -134,7 +153,11 @@ def profit_curve(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
     handles += draw_bands(ax, curve, Scale(curve.cycle_time))
     handles += ax.plot(time, profit, label="optimum", **_STAR)
     ax.set(xlabel=label("cycle_time"), ylabel=label("profit"))
-    priced = "the fixed price" if scenario.fixed_price else "the best price for each cycle"
+    priced = (
+        "the fixed price"
+        if values_seen(scenario)["fixed_price"]
+        else "the best price for each cycle"
+    )
     ax.set_title(f"Profit at {priced}\n{_named(price, time, profit)}", fontsize="medium")
     ax.grid(alpha=0.25)
     legend_below(ax, handles, 5)
@@ -152,7 +175,7 @@ def payment_triangle(
         "advance_share": xr.DataArray(advance, dims="split"),
         "credit_share": xr.DataArray(credit, dims="split"),
     }
-    results = sweep(scenario, shares, variables=usual_results_and(variable))
+    results = sweep(scenario, shares, variables=usual_results_and(variable, choices_in(scenario)))
     values = results[variable].values.astype(float)
 
     def place(advance: Any, credit: Any) -> tuple[Any, Any]:

@@ -55,7 +55,7 @@ if TYPE_CHECKING:
         numeric_name,
         show,
     )
-    from accjax.scenario._twists import TABLES, own_name
+    from accjax.scenario._twists import TABLES, own_name, require_choosable
     from accjax.scenario._units import (
         YEARS_IN,
         doubt_about,

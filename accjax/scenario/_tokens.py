@@ -86,4 +86,5 @@ def _require_sign_between(before: Token, token: Token) -> None:
         raise SlipError(token.at, f"Brackets are missing. Write {before.text}({token.text}).")
     if before.kind == token.kind == "number":
         raise SlipError(token.at, "Two numbers meet. Write 1000 without a gap, or * to multiply.")
-    raise SlipError(token.at, f"A sign is missing. To multiply, write {before.text}*{token.text}.")
+    product = f"{before.text}*{token.text}".replace(")", "(...)", 1).replace("*(", "*(...)")
+    raise SlipError(token.at, f"A sign is missing. To multiply, write {product}.")

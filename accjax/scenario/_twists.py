@@ -100,10 +100,14 @@ def checked_formula(target: str, value: Any, own: Collection[str]) -> Callable[.
     return formula_for(target, str(value), own)
 
 
+def require_choosable(key: object) -> None:
+    if key in ("price", "cycle_time", "order_quantity"):
+        raise InputError(f"{key} is always chosen. To bound it, set min_{key} and max_{key}.")
+
+
 def checked_choose(table: Any, own: Collection[str]) -> dict[str, tuple[float, float]]:
     def chosen(key: object) -> str:
-        if key in ("price", "cycle_time", "order_quantity"):
-            raise InputError(f"{key} is always chosen. To bound it, set min_{key} and max_{key}.")
+        require_choosable(key)
         return numeric_name(key, own)
 
     choose = {name: _bounds(name, value) for name, value in _entries("choose", table, chosen)}

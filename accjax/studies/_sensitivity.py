@@ -52,6 +52,9 @@ def sensitivity(
     moved = named or tuple(name for name in grid.first_choices.inputs if name in usual)
     if "fixed_price" in set(moved) - usual:
         raise InputError("fixed_price is not set in this scenario, so nothing depends on it.")
+    follows = "carbon_sale_price" in set(moved) - usual
+    if follows and "carbon_price" in {*base.formulas, *base.choose}:
+        raise InputError("carbon_sale_price has no value of its own to move from. Set one.")
     require_free_names(
         grid, ["output", "parameter", "derivative", "elasticity", "value", "status", "regime"]
     )
@@ -60,6 +63,10 @@ def sensitivity(
         each = 2 * np.dtype(kernel.dtype).itemsize * len(wanted) * len(moved)
         require_room(grid.cells.size, each)
         results, tally = run(kernel, grid.cells, find_devices(device), progress=progress)
+    if follows and "carbon_price" in moved:
+        # The kernel holds each while the other moves, but here a rise in one is a rise in both.
+        for slopes in (results["derivative"], results["elasticity"]):
+            slopes[:, moved.index("carbon_price")] += slopes[:, moved.index("carbon_sale_price")]
     tally.warn(grid.cells.size)
     return labelled(
         grid,
