@@ -77,8 +77,9 @@ def cached(key: str, device: Any, build: Callable[[], Any]) -> Any:
         return None if from_jax else serialize_executable.serialize(program)
 
     def unpack(parts: Any) -> Any:
+        code, inputs, outputs = parts
         return serialize_executable.deserialize_and_load(
-            *parts, backend=device.client, execution_devices=[device]
+            code, inputs, outputs, backend=device.client, execution_devices=[device]
         )
 
     # A home folder may serve several machines.

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from accjax.backends._lanes._scalars import Rule, in_total_order, maximum, minimum
 from accjax.backends._lanes._values import UnsupportedError, Value, convert, select
 
-Array = NDArray[np.object_]
+Array = NDArray[Any]
 
 
 def each(function: Callable[..., Any], *arrays: Any) -> Array:
@@ -66,7 +66,7 @@ def _place_of_best(beats: Rule, x: Array, axes: Sequence[int], index_dtype: Any)
 
 def _running(combine: Rule, x: Array, axis: int, reverse: bool) -> Array:
     turned = partial(np.flip, axis=axis if reverse else ())
-    return turned(np.frompyfunc(combine, 2, 1).accumulate(turned(x), axis))
+    return np.asarray(turned(np.frompyfunc(combine, 2, 1).accumulate(turned(x), axis)))
 
 
 def _dot(a: Array, b: Array, dimension_numbers: Any, preferred_element_type: Any) -> Array:

@@ -76,7 +76,7 @@ def _pick(values: Sequence[Value], index: Value) -> Value:
     """values[index] in each lane. The index must be in range, even in lanes that are not active."""
     graph, dtype = index.graph, values[0].dtype
     if index.constant is not None:
-        return values[index.constant]
+        return values[int(index.constant)]
     if len(values) <= MOST_SELECTED or dtype == BOOL:
         return select_n(index, *values)
     needs: tuple[Value, ...] = ()

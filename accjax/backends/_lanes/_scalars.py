@@ -126,6 +126,10 @@ def _in_float64(function: Rule) -> Rule:
     return rule
 
 
+_IN_C_LIBRARY = (
+    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh"),
+    *("asinh", "acosh", "atanh", "cbrt", "erf", "erfc", "lgamma"),
+)
 _FUNCTIONS: dict[str, Rule] = {
     "exp": _elementary.exp,
     "exp2": lambda x: _elementary.power(x.like(2), x),
@@ -135,12 +139,7 @@ _FUNCTIONS: dict[str, Rule] = {
     "logistic": lambda x: 1 / (1 + _elementary.exp(-x)),
     "pow": _elementary.power,
     "tanh": _elementary.tanh,
-} | {
-    name: partial(_elementary.from_c_library, name)
-    for name in (
-        *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh"),
-        *("asinh", "acosh", "atanh", "cbrt", "erf", "erfc", "lgamma"),
-    )
+    **{name: partial(_elementary.from_c_library, name) for name in _IN_C_LIBRARY},
 }
 
 RULES: dict[str, Rule] = {

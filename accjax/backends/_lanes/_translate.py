@@ -89,9 +89,8 @@ class Translator:
             known[name] = self.constants(numbers, name.aval.dtype)
 
         def read(name: Any) -> Array:
-            if isinstance(name, Literal):
-                return self.constants(name.val, name.aval.dtype)
-            return known[name]
+            is_literal = isinstance(name, Literal)
+            return self.constants(name.val, name.aval.dtype) if is_literal else known[name]
 
         for equation in jaxpr.eqns:
             found = self._apply(equation, [read(name) for name in equation.invars])
@@ -109,7 +108,7 @@ class Translator:
             if name in _scalars.RULES:
                 return [each(partial(rule, **wanted), *args)]
             found: Any = rule(*args, **wanted)
-            return found if equation.primitive.multiple_results else [found]  # type: ignore[no-any-return]
+            return found if equation.primitive.multiple_results else [found]
         if name in _CALLS:
             (inner,) = inner_jaxprs(equation)
             call = partial(self._call, inner, args, outputs)

@@ -77,7 +77,7 @@ class Value:
         return instruction("fneg {1}", self, fold=operator.neg)
 
     def __invert__(self) -> "Value":
-        return self ^ ~self.dtype.type(0)
+        return binary("xor", self, self.like(~self.dtype.type(0)))
 
     def __abs__(self) -> "Value":
         if self.dtype.kind != "f":
@@ -140,9 +140,9 @@ def select(condition: Value, then: Any, otherwise: Any) -> Value:
     typed = then if isinstance(then, Value) else otherwise
     chosen, other = typed.like(then), typed.like(otherwise)
     if condition.constant is not None:
-        return chosen if condition.constant else other  # type: ignore[no-any-return]
+        return chosen if condition.constant else other
     if chosen is other:
-        return chosen  # type: ignore[no-any-return]
+        return chosen
     return instruction("select {1}, {2}, {3}", condition, chosen, other, dtype=chosen.dtype)
 
 
