@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from sampling import as_table, wide_scenarios
 
 import accjax
@@ -71,6 +71,17 @@ class TestWideScenarios:
         assert alone.profit == whole.profit.isel({dim: 17})
 
 
+@pytest.mark.filterwarnings("ignore:.*cells are")
+def test_the_labels_of_a_long_table_are_its_own(either_backend):
+    columns = wide_scenarios(6, 2**14 + 5, decay_reach=50)
+    given = {name: values.copy() for name, values in columns.items()}
+    found = accjax.sweep(BASE, as_table(given), chunk_size=5001)
+    for name, values in given.items():
+        values[:] = -1
+        assert_array_equal(found[name], columns[name])
+    assert set(found.coords) == set(columns)
+
+
 def test_a_store_records_every_back_end_that_wrote_to_it(tmp_path):
     options = {"axes": {"c": np.linspace(20, 40, 6)}, "out": "a.zarr", "chunk_size": 3}
     assert accjax.sweep(BASE, **options, backend="xla").backend == "xla"
@@ -124,7 +135,7 @@ class TestOwnLaws:
 
     def test_the_key_is_what_a_function_computes(self):
         def key(law):
-            return keyed((law, "constant", "paper"))
+            return keyed(choices_of(BASE.replace(demand=law)))
 
         def nested(table):
             inner = jax.jit(lambda price: jnp.interp(price, np.arange(2000.0), table))

@@ -86,7 +86,10 @@ class Program(Protocol):
     capacity: int  # the most cells to one call
 
     def compute(self, cells: Inputs, start: int, stop: int, results: Arrays) -> None:
-        """Fill those cells of `results`, whose arrays are in C order and have the cells last."""
+        """Fill those cells of `results`, whose arrays are in C order and have the cells last.
+
+        A name that is no result's asks for a copy of that input, which has a value for each cell.
+        """
 
 
 def precision(dtype: str) -> Any:

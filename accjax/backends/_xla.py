@@ -125,4 +125,7 @@ class XlaProgram:
         with precision(self.kernel.dtype), jax.debug_nans(False):
             found = self.executable(jax.device_put(rows, self.device), np.int32(tiles))
         for name, values in results.items():
-            values[..., start:stop] = np.asarray(found[name])[..., :count]
+            if name in found:
+                values[..., start:stop] = np.asarray(found[name])[..., :count]
+            else:
+                values[start:stop] = cells.inputs[name].reshape(-1)[start:stop]

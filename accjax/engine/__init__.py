@@ -14,7 +14,13 @@ if TYPE_CHECKING:
         policy_inputs,
     )
     from accjax.engine._cluster import connect
-    from accjax.engine._datasets import as_results, kernel_for, labelled, require_free_names
+    from accjax.engine._datasets import (
+        as_results,
+        kernel_for,
+        labelled,
+        require_free_names,
+        table_columns,
+    )
     from accjax.engine._evaluate import evaluate
     from accjax.engine._export import results_frame, save_results, write_csv
     from accjax.engine._grid import Cells, make_grid

@@ -18,7 +18,7 @@ from accjax.engine._runner import Arrays, float_type
 from accjax.engine._tally import Tally
 from accjax.scenario import RESULTS
 
-_MANY_LABELS = 2**20
+_MANY_CELLS, _MANY_LABELS = 2**14, 2**20
 
 
 def kernel_for(name: str, grid: Grid, dtype: Any, *options: Any) -> Kernel:
@@ -39,6 +39,21 @@ def grid_provenance(grid: Grid, dtype: str, kind: ResultKind) -> dict[str, Any]:
     }
 
 
+def table_columns(grid: Grid) -> list[str]:
+    """The long inputs that label each cell as they stand, and so can be copied as they are read."""
+    if grid.cells.size < _MANY_CELLS or grid.cells.variants:
+        return []
+    return [
+        name
+        for name, values in grid.cells.inputs.items()
+        if (label := grid.coords.get(name)) is not None
+        and label.dims == grid.dims
+        and not isinstance(label, xr.IndexVariable)
+        and values.flags.c_contiguous
+        and np.may_share_memory(values, label.values)
+    ]
+
+
 def labelled(
     grid: Grid,
     results: Arrays,
@@ -47,16 +62,22 @@ def labelled(
     kind: ResultKind,
     inner: Mapping[str, Sequence[str]] | None = None,
 ) -> xr.Dataset:
-    """`inner` labels the leading dimensions of results that are vectors or matrices."""
+    """`inner` labels the leading dimensions of results that are vectors or matrices.
+
+    `results` may hold copies of the `table_columns` too.
+    """
     inner = inner or {}
-    variables = {}
+    variables, coords = {}, dict(grid.coords)
     for name, values in results.items():
+        if name in coords:
+            coords[name] = coords[name].copy(data=values)
+            continue
         leading = list(inner)[: values.ndim - len(grid.dims)]
         attributes = describe(name, grid.first_choices)
         # The checks that this skips would import Dask, which takes longer than all else here.
         variable = xr.Variable((*leading, *grid.dims), values, attributes, fastpath=True)
         variables[name] = variable.transpose(*grid.dims, *leading) if leading else variable
-    coords = _copied(grid.coords) | {
+    coords |= _copied({name: label for name, label in coords.items() if name not in results}) | {
         name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()
     }
     return xr.Dataset(variables, coords, grid_provenance(grid, dtype, kind) | tally.record())

@@ -91,6 +91,7 @@ class Feeder:
         kernel = replace(self.kernel, careful=True, backend=self.program.backend)
         second = Feeder(kernel, self.device, cells.size)
         self.tally.add(second.tally)
+        names = [name for name in names if name in second.program.results]
         results, step = second.allocate(cells.size, names), second.program.capacity
         for first in range(0, cells.size, step):
             second.program.compute(cells, first, min(first + step, cells.size), results)
@@ -183,8 +184,12 @@ def run(
     names: Iterable[str] | None = None,
     chunk_size: int | None = None,
     progress: bool | None = None,
+    copied: Iterable[str] = (),
 ) -> tuple[Arrays, Tally]:
-    """The kernel's results in memory, with the grid's dimensions last."""
+    """The kernel's results in memory, with the grid's dimensions last.
+
+    They include copies of the inputs named in `copied`, which cost least while a cell is at hand.
+    """
     size, places = cells.size, feeders(devices)
     team = [Feeder(kernel, places[0], size)]
     tile, capacity = team[0].program.tile, team[0].program.capacity
@@ -194,6 +199,9 @@ def run(
     starts = range(0, size, step)
     team += [Feeder(kernel, device, size) for device in places[1 : len(starts)]]
     results = team[0].allocate(size, names)
+    copied = [name for name in copied if name not in team[0].program.results]
+    require_room(size, 8 * len(copied) + sum(v.nbytes for v in results.values()) // max(size, 1))
+    results |= {name: empty((size,), np.dtype(float)) for name in copied}
 
     def work(feeder: Feeder, start: int) -> int:
         stop = min(start + step, size)

@@ -12,7 +12,7 @@ from accjax._output import SAVED_AS, PathLike, writable
 from accjax.backends import DeviceChoice, computing, find_devices
 from accjax.engine._axes import Axes, Coords
 from accjax.engine._bare import optimum_inputs
-from accjax.engine._datasets import kernel_for, labelled, require_free_names
+from accjax.engine._datasets import kernel_for, labelled, require_free_names, table_columns
 from accjax.engine._export import require_room_for_netcdf, save_results
 from accjax.engine._grid import Cells, Grid, make_grid
 from accjax.engine._labels import ResultKind
@@ -131,6 +131,7 @@ def sweep(
             names=types,
             chunk_size=chunk_size,
             progress=progress,
+            copied=table_columns(grid),
         )
         dataset = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
     if path is not None:

@@ -17,6 +17,7 @@ from accjax.engine import (
     require_free_names,
     require_room,
     run,
+    table_columns,
 )
 from accjax.scenario import (
     Scenario,
@@ -62,7 +63,9 @@ def sensitivity(
         kernel = kernel_for("optimum_derivatives", grid, dtype, wanted, moved)
         each = 2 * np.dtype(kernel.dtype).itemsize * len(wanted) * len(moved)
         require_room(grid.cells.size, each)
-        results, tally = run(kernel, grid.cells, find_devices(device), progress=progress)
+        results, tally = run(
+            kernel, grid.cells, find_devices(device), progress=progress, copied=table_columns(grid)
+        )
     if follows and "carbon_price" in moved:
         # The kernel holds each while the other moves, but here a rise in one is a rise in both.
         for slopes in (results["derivative"], results["elasticity"]):

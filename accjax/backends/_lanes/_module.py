@@ -6,6 +6,7 @@ The loop reads two tables of 64-bit words, which `_program` writes:
   floats (cells to a step, steps to a period, elements to a step). Without terms, the input is the
   same for all cells. With a count of -1, it has one element for each cell, in order;
 - for each row of results that is wanted, its place among the cell's, its item size and its address.
+  The places after the cell's results are its inputs.
 """
 
 from typing import Any
@@ -163,8 +164,8 @@ def _loop(lanes: int, inputs: int, results: int, flush: str, restore: str) -> st
     return f"""
 define void @run(ptr %inputs, ptr %rows, i64 %wanted, i64 %begin, i64 %end) #0 {{
 start:
-  %in = alloca {floats}, i32 {inputs}
-  %out = alloca {floats}, i32 {results}
+  %out = alloca {floats}, i32 {results + inputs}
+  %in = getelementptr {floats}, ptr %out, i64 {results}
   %aheads = alloca ptr, i32 {inputs}
   %ends = alloca [2 x double]
   {flush}
@@ -207,6 +208,15 @@ write:
   br i1 %full, label %whole, label %part
 whole:
   %values = load {floats}, ptr %source
+  %address = ptrtoint ptr %target to i64
+  %into.line = and i64 %address, 63
+  %aligned = icmp eq i64 %into.line, 0
+  br i1 %aligned, label %streamed, label %cached
+streamed:
+  ; Past the cache, which would first read what is about to be overwritten.
+  store {floats} %values, ptr %target, align 64, !nontemporal !{{i32 1}}
+  br label %written
+cached:
   store {floats} %values, ptr %target, align 1
   br label %written
 part:
@@ -221,6 +231,7 @@ advance:
   %more.cells = icmp slt i64 %first.next, %end
   br i1 %more.cells, label %vector, label %done
 done:
+  fence seq_cst
   {restore}
   ret void
 }}"""

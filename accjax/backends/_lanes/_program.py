@@ -1,7 +1,7 @@
 """A function of one cell as a loaded program, which reads and writes NumPy's arrays in place."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
@@ -27,6 +27,7 @@ class LanesProgram:
         self._places, place = {}, 0
         for name, result in results.items():
             self._places[name] = range(place, place := place + math.prod(result.shape))
+        self._first_input = place
 
     def compute(self, cells: Inputs, start: int, stop: int, results: Arrays) -> None:
         """`_module` describes the two tables."""
@@ -47,7 +48,10 @@ class LanesProgram:
         rows: list[int] = []
         for name, values in results.items():
             address, length = values.ctypes.data, values.shape[-1] * values.itemsize
-            for row, place in enumerate(self._places[name]):
+            places: Iterable[int] | None = self._places.get(name)
+            if places is None:
+                places = [self._first_input + list(cells.inputs).index(name)]
+            for row, place in enumerate(places):
                 rows += place, values.itemsize, address + row * length
         tables = np.array(inputs + rows, np.int64)
         address = tables.ctypes.data
