@@ -11,6 +11,7 @@ from accjax.backends import tracing
 from accjax.model import Parameters, broadcasting
 from accjax.scenario import (
     ALL_FIELDS,
+    LAWS,
     Choices,
     Formula,
     Numbers,
@@ -27,6 +28,8 @@ from accjax.scenario import (
 
 Arrays = dict[str, NDArray[Any]]
 Mask = NDArray[np.bool_]
+# A law that failed is tried at so many points, up to this age in years, to say where.
+_SAMPLES, _OLDEST = 48, 100
 
 
 class Reason(NamedTuple):
@@ -75,6 +78,34 @@ def _tests(values: Arrays, choices: Choices) -> Iterator[tuple[tuple[str, ...], 
         yield rule.fields, rule.holds, partial(explained, rule, choices=choices)
     if isinstance(law := choices.demand, Formula):
         yield ("demand",), lambda v: _demand(law, v) > 0, partial(_no_demand, law)
+    for name, law in choices.functions.items():
+        if name in LAWS and isinstance(law, Formula):
+            yield (name, "gap"), partial(_is_defined, law), partial(_gap, law)
+
+
+def _along(law: Formula, values: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Prices or ages from the lowest up, along a new first dimension, and the law at each."""
+    if law.target == "demand":
+        points = np.multiply.outer(np.geomspace(1, 1e3, _SAMPLES), lowest_price(values))
+    else:
+        shares = np.geomspace(1e-3, 1 - 1e-9, _SAMPLES)
+        points = np.multiply.outer(shares, np.minimum(values["shelf_life"], _OLDEST))
+    found = in_numpy(law.tree, lambda name: points if name == LAWS[law.target] else values[name])
+    return points, np.broadcast_to(found, points.shape)
+
+
+def _fails(law: Formula, found: NDArray[Any]) -> Mask:
+    return ~(found >= 0) if law.target == "freshness" else np.isnan(found)
+
+
+def _is_defined(law: Formula, values: Any) -> Any:
+    return ~_fails(law, _along(law, values)[1]).any(0)
+
+
+def _gap(law: Formula, values: Mapping[str, float]) -> str:
+    points, found = _along(law, Numbers(values))
+    first = _fails(law, found).argmax()
+    return f"The formula {law} gives {found[first]:.4g} at {LAWS[law.target]} {points[first]:.4g}."
 
 
 def _demand(law: Formula, values: Mapping[str, Any]) -> Any:

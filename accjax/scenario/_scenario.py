@@ -206,7 +206,7 @@ def choices_in(scenario: Scenario, also: Iterable[str] = ()) -> Choices:
     stated = [name for name in vars(scenario) if name not in SHORTAGE_FIELDS]
     wanted = {*stated, *also, *scenario._formulas, *scenario._choose} & OPTIONAL_FIELDS.keys()
     return Choices(
-        *(getattr(scenario, name) for name in CHOICES),
+        **{name: getattr(scenario, name) for name in CHOICES},
         formulas=tuple(sorted(scenario._formulas.items())),
         choose=tuple((name, *bounds) for name, bounds in sorted(scenario._choose.items())),
     ).using([*wanted, *scenario._own])
