@@ -41,7 +41,7 @@ def scenario_values(source: "PathLike | xr.Dataset") -> dict[str, Any]:
 
         with open_results(path) as results:
             return scenario_values(results)
-    # Only comments and currency signs can be outside ASCII here, so a guess does no harm.
+    # A wrong guess at the code page can garble a name or a sign, but never a number.
     text = decode(read_bytes(path, MOST_BYTES), path, guess_aloud=False)
     with naming(source):
         try:

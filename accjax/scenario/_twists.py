@@ -18,12 +18,15 @@ _EXAMPLES = {
     "formulas": '{"overhead": "advertising"}',
     "choose": '{"advertising": (0, 20000)}',
 }
-# Attributes of scenarios, and the dimensions and variables of studies.
+# Attributes of a scenario and of its parameters, and further inputs of programs.
 _USED_BY_ACCJAX = (
-    "self replace to_dict parameters numbers choices tree_flatten_with_keys tree_unflatten "
-    "priced variant inf "
-    "candidate output parameter value derivative elasticity gradient hessian valid decision "
-    "other_decision cycle_days cash_flows notes scenario"
+    "replace to_dict parameters numbers choices tree_flatten_with_keys tree_unflatten priced "
+    "variant inf"
+)
+# Labels and columns of studies and plans, beside which a chosen parameter would stand.
+_BESIDE_RESULTS = (
+    "candidate output parameter value step trend at_base payment carbon cycle_days shortage_days "
+    "gain current_profit note notes cash_flows scenario"
 )
 _WORDS = (
     dict.fromkeys([*TABLES, *_USED_BY_ACCJAX.split()], "a word that accjax uses")
@@ -101,6 +104,8 @@ def checked_formula(target: str, value: Any, own: Collection[str]) -> Callable[.
 
 
 def require_choosable(key: object) -> None:
+    if key in _BESIDE_RESULTS.split():
+        raise InputError(f"{key} would be a result, but studies use that word. Rename it.")
     if key in ("price", "cycle_time", "order_quantity"):
         raise InputError(f"{key} is always chosen. To bound it, set min_{key} and max_{key}.")
 
