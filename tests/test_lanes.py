@@ -170,6 +170,18 @@ def test_rarer_functions_come_from_the_c_library():
         assert_allclose(values, list(map(function, *arguments.get(name, [x]))), rtol=2e-15)
 
 
+def test_what_jax_numpy_builds_from_primitives_that_differ_by_version():
+    def function(x):
+        names = ("log2", "log10", "sinc", "arcsin", "arctanh", "tanh", "cbrt", "sqrt", "exp2")
+        functions = {name: getattr(jnp, name) for name in names}
+        functions |= {name: getattr(jax.nn, name) for name in ("sigmoid", "softplus", "gelu")}
+        functions |= {"normal": jax.scipy.stats.norm.cdf, "hypot": lambda x: jnp.hypot(x, 2)}
+        functions["checkpoint"] = jax.checkpoint(lambda x: jnp.exp(jax.device_put(x)))
+        return {name: jnp.stack(jax.value_and_grad(f)(x)) for name, f in functions.items()}
+
+    assert_agree(function, np.linspace(0.3, 0.9, 7), ulps=32)
+
+
 @pytest.mark.parametrize("dtype", ["uint32", "int32", "int64"])
 def test_integers_never_trap(dtype):
     def function(x, y):

@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array
 
 from accjax._errors import InputError
+from accjax._jaxprs import expanded
 from accjax.model._parameters import Parameters
 from accjax.scenario import LAWS, Choices, Formula, Scenario, require_scenario
 
@@ -86,11 +87,11 @@ def _traced_law(name: str, law: Callable[..., Array], arguments: tuple[Any, ...]
 
 def _keyed_law(name: str, law: Callable[..., Array], arguments: tuple[Any, ...]) -> KeyedLaw:
     function = law.function if isinstance(law, KeyedLaw) else law
-    words = list(_words(_traced_law(name, function, arguments)))
+    words = list(_words(expanded(_traced_law(name, function, arguments))))
     if "custom_jvp_call" in words:
         # The rule for the derivative may read something that the value does not.
         slope = jax.make_jaxpr(lambda *each: jax.jvp(function, each, each))(*arguments)
-        words += _words(slope)
+        words += _words(expanded(slope))
     text = "\n".join(words)
     digest = hashlib.sha256(_ADDRESS.sub("", text).encode()).hexdigest()
     return KeyedLaw(function, digest, tuple(_ADDRESS.findall(text)))

@@ -155,6 +155,7 @@ RULES: dict[str, Callable[..., Any]] = {
     "copy": lambda x: x,
     "name": lambda x: x,
     "stop_gradient": lambda x: x,
+    "device_put": lambda *xs: xs,
     "optimization_barrier": lambda *xs: xs,
     "argmax": partial(_place_of_best, operator.gt),
     "argmin": partial(_place_of_best, operator.lt),

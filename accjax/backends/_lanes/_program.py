@@ -9,6 +9,7 @@ import llvmlite
 import numpy as np
 from jax import Array
 
+from accjax._jaxprs import expanded
 from accjax.backends._cache import kept
 from accjax.backends._kernel import Arrays, Inputs, Kernel, Result, tracing
 from accjax.backends._lanes import _machine
@@ -75,6 +76,7 @@ def compile_cell(
     with tracing(dtype):
         scalars = [jax.ShapeDtypeStruct((), dtype)] * inputs
         jaxpr, shapes = jax.make_jaxpr(of_cell, return_shape=True)(*scalars)
+        jaxpr = expanded(jaxpr)
     results = {name: Result(s.shape, s.dtype) for name, s in sorted(shapes.items())}
     try:
         text = module_text(jaxpr, target.lanes(np.dtype(dtype).itemsize), target.architecture)

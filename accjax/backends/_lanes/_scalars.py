@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from accjax.backends._lanes._values import (
     convert,
     instruction,
     intrinsic,
+    multiply_add,
     select,
 )
 
@@ -128,7 +129,7 @@ def _in_float64(function: Rule) -> Rule:
 
 _IN_C_LIBRARY = (
     *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh"),
-    *("asinh", "acosh", "atanh", "cbrt", "erf", "erfc", "lgamma"),
+    *("asinh", "acosh", "atanh", "cbrt", "log2", "erf", "erfc", "lgamma"),
 )
 _FUNCTIONS: dict[str, Rule] = {
     "exp": _elementary.exp,
@@ -157,12 +158,17 @@ RULES: dict[str, Rule] = {
     "not": operator.invert,
     "eq": Value.equals,
     "ne": Value.differs,
+    "eq_to": lambda a, b: in_total_order(a).equals(in_total_order(b)),
     "lt_to": lambda a, b: in_total_order(a) < in_total_order(b),
     "le_to": lambda a, b: in_total_order(a) <= in_total_order(b),
     "max": maximum,
     "min": minimum,
     "clamp": clamp,
     "sign": _sign,
+    "fma": partial(intrinsic, "fma"),
+    "fmuladd": multiply_add,
+    "polynomial": lambda x, *rising: reduce(lambda total, c: total * x + c, reversed(rising)),
+    "one_minus_square": lambda x: (1 - x) * (1 + x),
     "square": lambda x: x * x,
     "integer_pow": _integer_power,
     "sqrt": partial(intrinsic, "sqrt", fold=np.sqrt),
