@@ -3,7 +3,9 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 
@@ -15,8 +17,24 @@ class InputWarning(UserWarning):
     """Input that was used, but that deserves a second look."""
 
 
+_SAID: ContextVar[list[str] | None] = ContextVar("said", default=None)
+
+
+@contextmanager
+def keeping_warnings() -> Iterator[list[str]]:
+    """A copy of this thread's warnings, for a file that is to hold them too."""
+    said: list[str] = []
+    token = _SAID.set(said)
+    try:
+        yield said
+    finally:
+        _SAID.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn at the first caller outside the package."""
+    if (said := _SAID.get()) is not None:
+        said.append(message)
     package = str(Path(__file__).parent)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

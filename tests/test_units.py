@@ -33,7 +33,7 @@ QUANTITIES = [
 MISFITS = [
     ("unit_cost", timedelta(days=3)),
     ("shelf_life", stated(3, "kg")),
-    ("unit_cost", stated(3000, "cents")),
+    ("unit_cost", stated(3000, "days")),
 ]
 
 

@@ -5,21 +5,35 @@ from typing import TYPE_CHECKING
 from accjax._lazy import front_door
 
 if TYPE_CHECKING:
-    from accjax.files._columns import KEEP, Found, find_column, is_named, named_columns
+    from accjax.files._column import Column
+    from accjax.files._columns import (
+        KEEP,
+        Found,
+        column_option,
+        find_column,
+        is_named,
+        is_unit_for,
+        named_columns,
+        plainly_named,
+        question,
+        told_columns,
+        twice,
+    )
+    from accjax.files._header_units import readings, split_unit, unit_of
     from accjax.files._names import (
         PARAMETER_SPELLINGS,
         choice_named,
         parameter_named,
         recognise,
         spellings_with,
-        split_unit,
         squashed,
     )
     from accjax.files._numbers import Parsed, parse_values
+    from accjax.files._phrases import EARLY_PAYMENT, RANGE_OF_TIMES
     from accjax.files._reader import read_table
-    from accjax.files._scenario_file import load_scenario, scenario_values
-    from accjax.files._settings import naming, typed_values
-    from accjax.files._table import Column, Table
+    from accjax.files._scenario_file import base_values, load_scenario, scenario_values
+    from accjax.files._settings import list_values, naming, typed_values
+    from accjax.files._table import Table
     from accjax.files._template import (
         TEMPLATE,
         TEMPLATE_HEADING,

@@ -1,10 +1,14 @@
 """Which column of a table holds what."""
 
+import re
 from collections.abc import Collection, Mapping
 
 from accjax._errors import InputError, unknown, warn
-from accjax.files._names import case_is_lost, recognise, resemblance, split_unit, squashed
-from accjax.files._table import Column, Table
+from accjax.files._column import Column
+from accjax.files._header_units import split_unit, unit_of
+from accjax.files._names import case_is_lost, recognise, resemblance, squashed
+from accjax.files._table import Table
+from accjax.scenario import CHOICES, unit_parts
 
 # As the meaning of a column: it is the user's own, whatever it is called.
 KEEP = "keep"
@@ -22,20 +26,101 @@ def is_named(header: str, name: str) -> bool:
     )
 
 
-def find_column(table: Table, name: str) -> Column:
+def _matching(table: Table, name: str) -> list[Column]:
     columns = table.columns
-    matches = (
-        [column for column in columns if column.header.strip() == name.strip()]
+    exact = [column for column in columns if column.header.strip() == name.strip()]
+    if not exact and re.fullmatch(r"#[1-9][0-9]{0,3}", name):
+        return columns[int(name[1:]) - 1 :][:1]
+    return (
+        exact
         or [column for column in columns if squashed(column.header) == squashed(name) != ""]
         or [column for column in columns if is_named(column.header, name)]
     )
+
+
+def find_column(table: Table, name: str) -> Column:
+    """By its header, or as `#3` by its position."""
+    matches = _matching(table, name)
     if not matches:
         raise InputError(f"{table.place}: {unknown('column', name, table.headers)}")
     if len(matches) > 1:
+        positions = " or ".join(f'"#{table.columns.index(column) + 1}"' for column in matches)
         raise InputError(
-            f"{table.place}: {len(matches)} columns are named {name!r}. Rename all but one."
+            f"{table.place}: {len(matches)} columns are named {name!r}. Rename all but one, or "
+            f"name one by its position: {positions}."
         )
     return matches[0]
+
+
+def column_option(table: Table, column: Column, meaning: str) -> str:
+    """An option that any shell passes on as it stands, and that finds this column alone."""
+    label = " ".join(re.sub(r'[$`"\\!]', "", column.header).replace("()", "").split())
+    if not label or _matching(table, label) != [column]:
+        label = f"#{table.columns.index(column) + 1}"
+    return f'--column "{label}={meaning}"'
+
+
+def is_unit_for(name: str, unit: str) -> bool:
+    try:
+        unit_parts(name, unit)
+    except InputError:
+        return False
+    return True
+
+
+def told_columns(
+    table: Table, spellings: Mapping[str, str], meanings: Mapping[str, str] | None
+) -> tuple[Found, list[Column]]:
+    """The columns whose `meanings` the user gave, and those that are left."""
+    told = {find_column(table, header): meaning for header, meaning in (meanings or {}).items()}
+    found = Found()
+    for column, meaning in told.items():
+        if meaning == KEEP:
+            continue
+        known = recognise(meaning, spellings)
+        if known is None:
+            raise unknown("meaning of a column", meaning, [*sorted(set(spellings.values())), KEEP])
+        name, unit = known
+        if name in found:
+            raise InputError(
+                f"{table.place}: --column gives {name} to both {found[name][0].header!r} and "
+                f"{column.header!r}. Leave one out."
+            )
+        # The header's unit still counts, where it does not contradict the one given.
+        both = f"{unit_of(column.header)} {unit}".strip()
+        found[name] = column, both if not unit or is_unit_for(name, both) else unit
+    return found, [column for column in table.columns if column not in told]
+
+
+def plainly_named(
+    table: Table, columns: list[Column], spellings: Mapping[str, str], taken: Collection[str]
+) -> Found:
+    """The columns whose headers are known names, other than those `taken`."""
+    found = Found()
+    for column in columns:
+        header = column.header.strip()
+        name, unit = recognise(header, spellings) or ("", "")
+        if not name or name in taken:
+            continue
+        if case_is_lost(header, table.headers):
+            raise InputError(
+                f"{table.place}: the headers are all in one case, so the column {header!r} could "
+                f"be the paper's b or its B. Rename it, or add "
+                f"{column_option(table, column, 'unit_emissions')} or "
+                f"{column_option(table, column, 'carbon_cap')}."
+            )
+        if name in found:
+            raise twice(table, name, found[name][0], column)
+        found[name] = column, unit
+    return found
+
+
+def twice(table: Table, name: str, first: Column, second: Column) -> InputError:
+    return InputError(
+        f"{table.place}: the columns {first.header!r} and {second.header!r} both give {name}. "
+        f"Add {column_option(table, first, name)} for the first, or "
+        f"{column_option(table, second, name)} for the second."
+    )
 
 
 def named_columns(
@@ -48,52 +133,31 @@ def named_columns(
 
     `innocent` are names that may resemble a known one without being a slip.
     """
-    told = {id(find_column(table, header)): meaning for header, meaning in (meanings or {}).items()}
-    names, found = sorted(set(spellings.values())), Found()
-    strangers = []
-    for column in table.columns:
-        header, meaning = column.header.strip(), told.get(id(column))
-        if meaning == KEEP or not (header or meaning):
-            continue
-        known = recognise(meaning or header, spellings)
-        if known is None and meaning:
-            raise unknown("meaning of a column", meaning, [*names, KEEP])
-        if known is None:
-            strangers.append(header)
-            continue
-        name, unit = known
-        if not meaning and case_is_lost(header, table.headers):
-            raise InputError(
-                f"{table.place}: the headers are all in one case, so the column {header!r} could "
-                "be the paper's b or its B. "
-                f'Rename it, or add --column "{header}=unit_emissions" or --column '
-                f'"{header}=carbon_cap".'
-            )
-        if name in found:
-            raise InputError(
-                f"{table.place}: the columns {found[name][0].header!r} and {header!r} both give "
-                f"{name}. "
-                f'Rename one, or add --column "{header}={KEEP}".'
-            )
-        found[name] = column, unit or split_unit(header)[1]
-    for header in strangers:
-        if not any(is_named(header, name) for name in innocent):
-            _question(table, header, names, found)
+    told, others = told_columns(table, spellings, meanings)
+    found = plainly_named(table, others, spellings, told) | told
+    found = dict(sorted(found.items(), key=lambda each: table.columns.index(each[1][0])))
+    used = [column for column, _ in found.values()]
+    for column in others:
+        if column not in used and not any(is_named(column.header, name) for name in innocent):
+            question(table, column, set(spellings.values()), found)
     return found
 
 
-def _question(table: Table, header: str, names: list[str], found: Found) -> None:
-    nearest, score = resemblance(header, names)
+def question(table: Table, column: Column, names: Collection[str], found: Found) -> None:
+    """Stop or warn at an unused column whose header is near to one of `names`."""
+    header = column.header.strip()
+    nearest, score = resemblance(header, sorted(names))
+    if score < SIMILAR or (nearest not in CHOICES and not column.holds_numbers(nearest)):
+        return
     options = (
-        f'--column "{header}={nearest}" reads it so, and --column "{header}={KEEP}" leaves it '
-        "alone."
+        f"{column_option(table, column, nearest)} reads it so, and "
+        f"{column_option(table, column, KEEP)} leaves it alone."
     )
     if score >= MISSPELT and nearest not in found:
         raise InputError(
             f"{table.place}: unknown column {header!r}. Did you mean {nearest}? {options}"
         )
-    if score >= SIMILAR:
-        warn(
-            f"{table.place}: the column {header!r} is not used, though it resembles {nearest}. "
-            f"{options}"
-        )
+    warn(
+        f"{table.place}: the column {header!r} is not used, though it resembles {nearest}. "
+        f"{options}"
+    )

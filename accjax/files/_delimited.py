@@ -13,13 +13,14 @@ import pyarrow.csv
 
 from accjax._errors import InputError
 from accjax.engine import require_memory
+from accjax.files._column import Column
 from accjax.files._table import (
     HEADER_ROWS,
     MOST_COLUMNS,
     MOST_ROWS,
-    Column,
     IsWanted,
     Table,
+    completed_headers,
     header_score,
     require_within,
 )
@@ -49,7 +50,8 @@ def read_delimited(text: str, place: str, is_wanted: IsWanted) -> Table:
     delimiter, top = max(
         options, key=lambda at: header_score(heads[at[0]][at[1]][:MOST_COLUMNS], is_wanted)
     )
-    headers = heads[delimiter][top]
+    head = heads[delimiter]
+    headers = completed_headers(head[top], head[top - 1] if top else [])
     require_within(place, len(headers), MOST_COLUMNS, "columns")
     rows = _line_count(text) - top - 1
     require_within(place, rows, MOST_ROWS, "rows")

@@ -1,12 +1,12 @@
 """Names as people type them: `Shelf life (days)`, `UNIT-COST`, `k_u`."""
 
 import difflib
-import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
 from accjax._errors import InputError, unknown
-from accjax.scenario import CHOICES, NAMES, SYMBOLS, YEARS_IN, is_formula, is_unit_word
+from accjax.files._header_units import readings, split_unit
+from accjax.scenario import CHOICES, NAMES, SYMBOLS, is_formula
 
 
 def squashed(text: str) -> str:
@@ -30,22 +30,6 @@ def spellings_with(own: Iterable[str], spellings: Mapping[str, str]) -> dict[str
     return every
 
 
-def split_unit(header: str) -> tuple[str, str]:
-    """`Shelf life (days)`, `shelf_life_days` and `Interest, %` as a name and a unit."""
-    text = unicodedata.normalize("NFKC", header).strip()
-    if bracketed := re.fullmatch(r"([^(\[]+)[(\[](.*)[)\]][\s*:]*", text, re.DOTALL):
-        return bracketed[1].strip(), bracketed[2].strip()
-    words = list(re.finditer(r"%|[^\s_,/%]+", text))
-    keep = len(words)
-    while keep > 1 and is_unit_word(word := words[keep - 1][0].casefold()):
-        # In t_d or k_h a single letter is an index.
-        if len(word) == 1 and word in YEARS_IN:
-            break
-        keep -= 1
-    cut = words[keep - 1].end() if keep < len(words) else len(text)
-    return text[:cut], text[cut:].strip(" _,")
-
-
 def recognise(
     header: str, spellings: Mapping[str, str] = PARAMETER_SPELLINGS
 ) -> tuple[str, str] | None:
@@ -57,8 +41,10 @@ def recognise(
             return spellings[f"={word}"], stated
     if stem in ("b", "B") and SYMBOLS[stem] in spellings.values():
         return SYMBOLS[stem], unit
-    name = spellings.get(squashed(stem))
-    return None if name is None else (name, unit)
+    for stem, unit in readings(header):
+        if name := spellings.get(squashed(stem)):
+            return name, unit
+    return None
 
 
 def parameter_named(key: str, own: Collection[str] = ()) -> tuple[str, str]:
@@ -80,7 +66,7 @@ def case_is_lost(header: str, headers: Iterable[str]) -> bool:
 
 def resemblance(header: str, names: Collection[str]) -> tuple[str, float]:
     """The nearest name and how near it is, from 0 to 1. Holding most of a name counts as near."""
-    stem = squashed(split_unit(header)[0])
+    stem = squashed(readings(header)[-1][0])
 
     def score(name: str) -> float:
         key = squashed(name)

@@ -14,11 +14,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, warn
-from accjax.scenario import doubt_about, unit_parts
+from accjax.files._phrases import as_number
+from accjax.scenario import currencies_in, doubt_about, unit_parts
 
 _PLAIN = r"^-?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?$"
 _PARTS = (
-    r"^(?P<sign>[+-]?)\s*(?P<before>[A-Za-z]{0,2}\p{Sc}|[A-Z]{3}|kr\.?|)\s*(?P<inner_sign>[+-]?)"
+    r"^(?P<sign>[+-]?)\s*(?P<before>[A-Za-z]{0,2}\p{Sc}|(?i:kr|rs|rp|rm|fr|ksh)\.?|[A-Z]{3}|R|)"
+    r"\s*(?P<inner_sign>[+-]?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?|(?i:infinity|infinite|inf)\b|∞)"
     r"(?P<exponent>[eE][+-]?\d+|)\s*(?P<after>[^\d+\-].*|)$"
 )
@@ -51,6 +53,9 @@ class Parsed:
     blank: NDArray[np.bool_]
     bare: NDArray[np.bool_]  # no unit said what the number means
     problems: dict[int, str] = field(default_factory=dict)
+    # The units that cells state themselves, and each cell's position among them.
+    units: list[str] = field(default_factory=lambda: [""])
+    unit_codes: NDArray[np.integer] | int = 0
 
 
 class Numerals:
@@ -61,7 +66,7 @@ class Numerals:
         self.blank = np.asarray(pc.equal(self.text, ""))
 
     @cached_property
-    def _is_plain(self) -> bool:
+    def is_plain(self) -> bool:
         return bool((_matches(self.text, _PLAIN) | self.blank).all())
 
     @cached_property
@@ -73,13 +78,15 @@ class Numerals:
             text = pc.replace_with_mask(text, pa.array(foreign), pa.array(mended, text.type))
         # Accountants' minus sign, and a spreadsheet's mark for text.
         text = pc.replace_substring_regex(text, r"^\((.*)\)$", r"-\1")
+        # A footnote's star, and the dash for no cents.
+        text = pc.replace_substring_regex(text, r"\*+$|[.,/]-+( |$)", " ")
         found = pc.extract_regex(pc.utf8_ltrim(text, "'"), _PARTS)
         return {f.name: pc.struct_field(found, f.name).fill_null("") for f in found.type}
 
     @cached_property
     def _fits(self) -> dict[str, NDArray[np.bool_]]:
         """Which cells are well formed with each decimal mark."""
-        if self._is_plain:
+        if self.is_plain:
             grouped = _matches(self.text, r"^-?(\d+([eE].*)?|[1-9]\d{0,2}\.\d{3})$")
             return {".": ~self.blank, ",": grouped}
         fits = {mark: _matches(self._parts["digits"], _pattern(mark)) for mark in ".,"}
@@ -89,7 +96,7 @@ class Numerals:
 
     def _has(self, mark: str) -> NDArray[np.bool_]:
         return np.asarray(
-            pc.match_substring(self.text if self._is_plain else self._parts["digits"], mark)
+            pc.match_substring(self.text if self.is_plain else self._parts["digits"], mark)
         )
 
     def is_numeric(self) -> bool:
@@ -105,7 +112,7 @@ class Numerals:
 
     def parse(self, name: str, decimal: str, header_unit: str = "", strict: bool = False) -> Parsed:
         """Cells that only the other mark fits are read with it, unless `strict`."""
-        if self._is_plain and decimal == ".":
+        if self.is_plain and decimal == ".":
             values = _floats(self.text, ~self.blank)
             units = pa.DictionaryArray.from_arrays(np.zeros(len(values), np.int32), [""])
         else:
@@ -117,7 +124,8 @@ class Numerals:
         problems = dict.fromkeys(
             np.flatnonzero(np.isnan(values) & ~self.blank).tolist(), "it is not a number"
         )
-        factors, bare, errors = _factors(name, units.dictionary.to_pylist(), header_unit)
+        stated = units.dictionary.to_pylist()
+        factors, bare, errors = unit_factors(name, stated, header_unit)
         which = np.asarray(units.indices)
         for row in np.flatnonzero(np.isin(which, list(errors)) & ~np.isnan(values)).tolist():
             problems[row] = errors[which[row]]
@@ -128,7 +136,7 @@ class Numerals:
             row: f"{name} is {text[:60]!r}, but {why}."
             for (row, why), text in zip(problems.items(), quoted, strict=True)
         }
-        return Parsed(values, self.blank, bare[which], said)
+        return Parsed(values, self.blank, bare[which], said, stated, which)
 
     def _magnitudes(self, decimal: str, strict: bool) -> NDArray[np.float64]:
         parts = self._parts
@@ -151,7 +159,7 @@ def _floats(text: Any, where: NDArray[np.bool_]) -> NDArray[np.float64]:
     return np.array(chosen.cast(pa.float64()).to_numpy(zero_copy_only=False))
 
 
-def _factors(
+def unit_factors(
     name: str, units: list[str], header_unit: str
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_], dict[int, str]]:
     """Numerator and denominator for each unit, so that 7% is exactly 0.07. A cell's unit wins."""
@@ -159,10 +167,13 @@ def _factors(
     from_header = unit_parts(name, header_unit)
     for index, unit in enumerate(units):
         try:
-            parts = from_header | unit_parts(name, unit)
+            parts = unit_parts(name, unit)
         except InputError as error:
             errors[index] = str(error)
         else:
+            # Pounds in a column of pence are pounds.
+            overruled = ["cents"] if currencies_in(unit) else []
+            parts = {what: f for what, f in from_header.items() if what not in overruled} | parts
             factors[index], bare[index] = math.prod(parts.values()).as_integer_ratio(), not parts
     return factors, bare, errors
 
@@ -186,7 +197,7 @@ def either_way(text: str) -> str:
 
 def parse_values(name: str, texts: list[str], header_unit: str = "") -> list[float]:
     """Values typed in a scenario file or on the command line."""
-    numerals = Numerals(pa.array(texts, pa.large_string()))
+    numerals = Numerals(pa.array([as_number(name, text) for text in texts], pa.large_string()))
     mark, in_doubt = decimal_mark([numerals])
     for doubtful in in_doubt:
         for row in np.flatnonzero(numerals.ambiguous(doubtful)):

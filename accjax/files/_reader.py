@@ -1,6 +1,7 @@
 """The one reader of catalogues, sales and observations."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from accjax._errors import InputError
+from accjax.files._column import Column
 from accjax.files._delimited import read_delimited
-from accjax.files._table import MOST_FILE_BYTES, Column, IsWanted, Table
+from accjax.files._table import MOST_FILE_BYTES, IsWanted, Table
 from accjax.files._text import decode, read_bytes
 from accjax.scenario import stated_unit, years_of
 
@@ -116,10 +118,10 @@ def _without_gaps(table: Table) -> Table:
     keep = np.logical_or.reduce(filled) if filled else np.zeros(len(table.rows), bool)
     if not keep.all():
         columns = [
-            Column(
-                c.header,
-                c.cells[keep].reset_index(drop=True),
-                c.formats and np.array(c.formats, object)[keep].tolist(),
+            replace(
+                c,
+                cells=c.cells[keep].reset_index(drop=True),
+                formats=c.formats and np.array(c.formats, object)[keep].tolist(),
             )
             for c in columns
         ]

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from accjax._errors import InputError
+from accjax._errors import InputError, warn
 from accjax._output import PathLike
 from accjax.files._names import case_is_lost, recognise
-from accjax.files._settings import naming, typed_values
+from accjax.files._settings import list_values, naming, typed_values
 from accjax.files._text import decode, read_bytes
 from accjax.scenario import CHOICES, TABLES, Scenario
 
@@ -31,16 +31,24 @@ def load_scenario(source: "PathLike | xr.Dataset") -> Scenario:
 
 def scenario_values(source: "PathLike | xr.Dataset") -> dict[str, Any]:
     """What a source states, under the names of the table. It need not be a whole scenario."""
+    values, for_lists = base_values(source)
+    if for_lists:
+        warn(f"{source}: {', '.join(for_lists)}: not used here, only by accjax catalogue.")
+    return values
+
+
+def base_values(source: "PathLike | xr.Dataset") -> tuple[dict[str, Any], dict[str, float]]:
+    """As `scenario_values`, and beside them the figures that only a list of products takes."""
     if hasattr(source, "attrs"):
         from accjax.engine import scenario_of
 
-        return scenario_of(cast("xr.Dataset", source), "The dataset").to_dict()
+        return scenario_of(cast("xr.Dataset", source), "The dataset").to_dict(), {}
     path = Path(source).expanduser()
     if path.suffix.lower() in (".nc", ".zarr"):
         from accjax.engine import open_results
 
         with open_results(path) as results:
-            return scenario_values(results)
+            return base_values(results)
     # A wrong guess at the code page can garble a name or a sign, but never a number.
     text = decode(read_bytes(path, MOST_BYTES), path, guess_aloud=False)
     with naming(source):
@@ -62,7 +70,8 @@ def scenario_values(source: "PathLike | xr.Dataset") -> dict[str, Any]:
                 "Write unit_emissions or carbon_cap."
             )
         try:
-            return typed_values(entries)
+            for_lists, entries = list_values(entries)
+            return typed_values(entries), for_lists
         except InputError as error:
             raise InputError(f"{error}{_misspelt_heading(table)}") from None
 

@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from accjax._errors import InputError, warn
-from accjax.files._names import choice_named, parameter_named
+from accjax.files._names import choice_named, parameter_named, recognise, squashed
 from accjax.scenario import (
     CHOICES,
+    LIST_FIGURES,
     OPTIONAL_FIELDS,
     TABLES,
     changed,
@@ -58,6 +59,28 @@ def typed_values(
         table = {**values.get(title, {}), **given}
         values = changed(values, {title: {n: v for n, v in table.items() if v is not None}})
     return {name: value for name, value in values.items() if name not in TABLES or value}
+
+
+def list_values(
+    entries: Iterable[tuple[str, Any]], own: Collection[str] = ()
+) -> tuple[dict[str, float], Entries]:
+    """The figures that only a list of products takes, and the other entries."""
+    entries = list(entries)
+    declared = (_IN_TABLE.fullmatch(key) for key, _ in entries)
+    own = [*own, *(found[2] for found in declared if found and found[1].casefold() == "own")]
+    spellings = {squashed(name): name for name in LIST_FIGURES if name not in own}
+    if "current_cycle_time" not in own:
+        spellings["currentcycle"] = "current_cycle_time"
+    values, others = {}, Entries()
+    for key, value in entries:
+        name, unit = recognise(key, spellings) or ("", "")
+        if not name:
+            others.append((key, value))
+        elif name in values:
+            raise InputError(f"{name} is given twice.")
+        else:
+            values[name] = _number(name, unit, value)
+    return values, others
 
 
 def _named(entries: Entries, own: Collection[str]) -> Iterator[tuple[str, str, Any]]:

@@ -1,7 +1,8 @@
-"""Excel workbooks (.xlsx), read with each cell's number format."""
+"""Workbooks (.xlsx and .ods), read with each cell's number format."""
 
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -9,108 +10,125 @@ from contextlib import contextmanager
 from typing import Any
 
 import openpyxl
-import pandas as pd
+from openpyxl.utils.cell import range_boundaries
 
-from accjax._errors import InputError, unknown, warn
+from accjax._errors import InputError
+from accjax.files._open_document import read_open_document
+from accjax.files._sheets import Merged, Sheet, best_sheet
 from accjax.files._table import (
     HEADER_ROWS,
     MOST_COLUMNS,
-    MOST_SHEET_CELLS,
     MOST_UNPACKED_BYTES,
-    Column,
     IsWanted,
     Table,
-    header_score,
     require_within,
 )
 
-EXCEL_ROWS = 1_048_576
-
-
-@contextmanager
-def _opened(data: bytes, place: str, results_only: bool) -> Iterator[Any]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(part.file_size for part in archive.infolist())
-        require_within(
-            place, -(-unpacked // 2**20), MOST_UNPACKED_BYTES // 2**20, "MiB when unpacked"
-        )
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results_only)
-            for sheet in book.worksheets:
-                # Some programs state a wrong size, which would cut the sheet short.
-                sheet.reset_dimensions()
-            yield book
-    except InputError:
-        raise
-    except Exception as error:
-        # A damaged archive can fail anywhere in the zip and XML readers.
-        raise InputError(f"{place} is not an .xlsx workbook, or is damaged: {error}") from error
-
-
-def _best_sheet(book: Any, name: str | None, place: str, is_wanted: IsWanted) -> tuple[Any, int]:
-    """The sheet with the table, and the position of its header."""
-    if name is not None and name not in book.sheetnames:
-        raise InputError(f"{place}: {unknown('sheet', name, book.sheetnames)}")
-    found = []
-    for sheet in (
-        [book[name]] if name else [s for s in book.worksheets if s.sheet_state == "visible"]
-    ):
-        head = itertools.islice(sheet.iter_rows(values_only=True), HEADER_ROWS)
-        scores = [header_score(row[:MOST_COLUMNS], is_wanted) for row in head]
-        if scores:
-            found.append((max(scores)[0], sheet, scores.index(max(scores))))
-    if not found:
-        raise InputError(f"{place} is empty.")
-    _, sheet, top = max(found, key=lambda each: each[0])
-    if others := [other.title for wanted, other, _ in found if wanted and other is not sheet]:
-        warn(
-            f"{place}: read the sheet {sheet.title!r}, not {', '.join(map(repr, others))}. Choose "
-            "with --sheet."
-        )
-    return sheet, top
+# Strict Open XML is the usual format under other names, which openpyxl does not know.
+_STRICT = b"http://purl.oclc.org/ooxml/"
+_STRICT_NAME = re.compile(re.escape(_STRICT) + rb"(\w+)/")
+_USUAL_NAME = rb"http://schemas.openxmlformats.org/\1/2006/"
+# How a workbook stores a carriage return, or another control character.
+_ESCAPED = re.compile("_x(00[01][0-9A-F])_")
 
 
 def read_workbook(data: bytes, place: str, is_wanted: IsWanted, sheet_name: str | None) -> Table:
-    values: list[list[Any]] = []
-    formats: list[list[str]] = []
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            unpacked = -(-sum(part.file_size for part in archive.infolist()) // 2**20)
+            require_within(place, unpacked, MOST_UNPACKED_BYTES // 2**20, "MiB when unpacked")
+            if "content.xml" in archive.namelist():
+                with archive.open("content.xml") as content:
+                    sheet = read_open_document(content, place, is_wanted, sheet_name)
+            else:
+                is_strict = _STRICT in archive.read("_rels/.rels")
+                sheet = _read_excel(
+                    _as_usual(archive) if is_strict else data, place, is_wanted, sheet_name
+                )
+    except (InputError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        # A damaged archive can fail anywhere in the zip and XML readers.
+        raise InputError(
+            f"{place} is not an .xlsx or .ods workbook, or is damaged: {error}"
+        ) from error
+    return sheet.table(is_wanted)
+
+
+def _as_usual(strict: zipfile.ZipFile) -> bytes:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as usual:
+        for name in strict.namelist():
+            usual.writestr(name, _STRICT_NAME.sub(_USUAL_NAME, strict.read(name)))
+    return packed.getvalue()
+
+
+@contextmanager
+def _opened(data: bytes, results_only: bool) -> Iterator[Any]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results_only)
+        for sheet in book.worksheets:
+            # Some programs state a wrong size, which would cut the sheet short.
+            sheet.reset_dimensions()
+        yield book
+
+
+def _read_excel(data: bytes, place: str, is_wanted: IsWanted, name: str | None) -> Sheet:
+    sheet = Sheet(place)
     formulas: dict[int, list[int]] = {}
-    with _opened(data, place, results_only=False) as book:
-        sheet, top = _best_sheet(book, sheet_name, place, is_wanted)
-        width = 0
-        for number, row in enumerate(sheet.iter_rows(min_row=top + 1)):
+    with _opened(data, results_only=False) as book:
+        heads = {
+            each.title: itertools.islice(each.iter_rows(values_only=True), HEADER_ROWS)
+            for each in book.worksheets
+        }
+        hidden = [each.title for each in book.worksheets if each.sheet_state != "visible"]
+        name = best_sheet(heads, hidden, name, place, is_wanted)
+        for number, row in enumerate(book[name].iter_rows()):
             used = row[
                 : max((i + 1 for i, cell in enumerate(row) if cell.value is not None), default=0)
             ]
-            width = max(width, len(used))
-            require_within(place, width, MOST_COLUMNS, "columns")
-            require_within(place, number, EXCEL_ROWS, "rows")
-            require_within(
-                place, width * number if used else 0, MOST_SHEET_CELLS, "cells in a sheet"
+            sheet.append(
+                [_unescaped(cell.value) for cell in used],
+                [cell.number_format or "General" for cell in used],
             )
-            values.append([cell.value for cell in used])
-            formats.append([cell.number_format or "General" for cell in used])
             if computed := [i for i, cell in enumerate(used) if cell.data_type == "f"]:
                 formulas[number] = computed
+        with book[name]._get_source() as source:
+            _read_layout(source.read(), sheet)
     if formulas:
-        with _opened(data, place, results_only=True) as book:
-            for number, row in enumerate(book[sheet.title].iter_rows(min_row=top + 1)):
+        with _opened(data, results_only=True) as book:
+            for number, row in enumerate(book[name].iter_rows()):
                 for i in formulas.get(number, ()):
+                    typed = sheet.values[number][i]
+                    is_saved = row[i].value is not None or row[i].data_type in ("s", "str")
                     # A formula that was never calculated stays text, so it cannot pass for a gap.
-                    if row[i].value is not None or row[i].data_type in ("s", "str"):
-                        values[number][i] = row[i].value
-                    else:
-                        values[number][i] = str(
-                            getattr(values[number][i], "text", values[number][i])
-                        )
-    while len(values) > 1 and not values[-1]:
-        del values[-1], formats[-1]
-    columns = []
-    for i in range(width):
-        header, *cells = (row[i] if i < len(row) else None for row in values)
-        shown = [row[i] if i < len(row) else "General" for row in formats[1:]]
-        columns.append(
-            Column("" if header is None else str(header), pd.Series(cells, dtype=object), shown)
-        )
-    return Table(place, columns, pd.RangeIndex(top + 2, top + 1 + len(values)))
+                    sheet.values[number][i] = (
+                        _unescaped(row[i].value) if is_saved else str(getattr(typed, "text", typed))
+                    )
+    return sheet
+
+
+def _unescaped(value: Any) -> Any:
+    if isinstance(value, str) and "_x00" in value:
+        return _ESCAPED.sub(lambda code: chr(int(code[1], 16)), value)
+    return value
+
+
+def _read_layout(xml: bytes, sheet: Sheet) -> None:
+    """What is merged or hidden. openpyxl tells it only if it holds every cell as an object."""
+
+    def tags(name: bytes, having: bytes) -> Iterator[dict[bytes, bytes]]:
+        for tag in re.findall(rb"<(?:\w+:)?%b\s[^>]*%b[^>]*>" % (name, having), xml):
+            yield dict(re.findall(rb"""(\w+)=["']([^"']*)""", tag))
+
+    for tag in tags(b"mergeCell", b"ref="):
+        left, top, right, bottom = range_boundaries(tag[b"ref"].decode())
+        if left and top and right and bottom:
+            sheet.merged.append(Merged(range(top - 1, bottom), range(left - 1, right)))
+    if b"hidden=" in xml:
+        hidden = rb"""hidden=["'](?:1|true)"""
+        sheet.hidden_rows = {int(tag[b"r"]) - 1 for tag in tags(b"row", hidden) if b"r" in tag}
+        for tag in tags(b"col", hidden):
+            last = min(int(tag[b"max"]), MOST_COLUMNS)
+            sheet.hidden_columns.update(range(int(tag[b"min"]) - 1, last))

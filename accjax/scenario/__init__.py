@@ -56,13 +56,24 @@ if TYPE_CHECKING:
         show,
     )
     from accjax.scenario._twists import TABLES, own_name, require_choosable
-    from accjax.scenario._units import (
+    from accjax.scenario._unit_words import (
+        TAX_PHRASE,
         YEARS_IN,
+        currencies_in,
+        includes_tax,
+        is_currency,
+        is_measure,
+        is_unit_word,
+        measure_in,
+        words_in,
+    )
+    from accjax.scenario._units import (
+        LIST_FIGURES,
         doubt_about,
         doubtful_from,
-        is_currency,
-        is_unit_word,
+        is_yearly,
         kind_of,
+        power_of_goods,
         unit_parts,
     )
 else:

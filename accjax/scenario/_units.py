@@ -1,85 +1,106 @@
 """Units as people type them: `days`, `%`, `$`, `% per day`."""
 
-import re
-import unicodedata
 from fractions import Fraction
 
 from accjax._errors import InputError
-from accjax.scenario._results import RESULTS, Result
-from accjax.scenario._table import ALL_FIELDS, Field
-
-_SPELLINGS = {
-    "second seconds": Fraction(1, 365 * 24 * 3600),
-    "minute minutes": Fraction(1, 365 * 24 * 60),
-    "hour hours hr hrs h hourly": Fraction(1, 365 * 24),
-    "day days d daily": Fraction(1, 365),
-    "week weeks wk wks w weekly": Fraction(7, 365),
-    "month months mo mos monthly": Fraction(1, 12),
-    "year years yr yrs y annum yearly annual": Fraction(1),
-}
-YEARS_IN = {word: years for words, years in _SPELLINGS.items() for word in words.split()}
-_CURRENCY_WORDS = (
-    "usd eur gbp chf jpy cny rmb inr cad aud nzd sek nok dkk pln czk huf brl mxn zar rub krw twd "
-    "hkd sgd try kr zł kč руб 元 円 r$ us$ a$ c$ nt$ hk$ dollar dollars euro euros"
+from accjax.scenario._results import RESULTS
+from accjax.scenario._table import ALL_FIELDS
+from accjax.scenario._unit_words import (
+    CENTS,
+    MULTIPLES,
+    PERCENT,
+    YEARS_IN,
+    is_currency,
+    is_measure,
+    measure_in,
+    words_in,
 )
-_CURRENCIES = frozenset(_CURRENCY_WORDS.split())
-_PERCENT = ("%", "percent", "pct")
-# What is counted does not change the number, as long as one unit is used throughout.
-_COUNTED = re.compile(r"units?|pcs|pieces?|items?|each|ea|orders?|delivery|carbon|kg|(kg)?co2e?")
-_NO_UNIT = ("1", "in", "dimensionless", "fraction")
 
-_KNOWN: dict[str, Field | Result] = {**ALL_FIELDS, **RESULTS}
+# The figures that only a list of products has, each with its kind and the unit of a bare number.
+LIST_FIGURES = {
+    "sales": ("number", "units/year"),
+    "elasticity": ("number", ""),
+    "current_price": ("money", "$/unit"),
+    "current_cycle_time": ("time", "years"),
+    "holding_rate": ("rate", "1/year"),
+    "vat": ("share", ""),
+    "price_step": ("money", "$/unit"),
+    "price_ending": ("money", "$/unit"),
+    "case_size": ("number", "units"),
+    "delivery_cost": ("money", "$/order"),
+}
+_KNOWN: dict[str, tuple[str, str]] = {
+    **{name: (each.kind, each.units) for name, each in ALL_FIELDS.items()},
+    **{name: (each.kind, each.units) for name, each in RESULTS.items()},
+    **LIST_FIGURES,
+    "age": ("time", "years"),
+    "period": ("time", "years"),
+    "cash_share": ("share", ""),
+    "quantity": ("number", "units"),
+    "max_price_change": ("share", ""),
+    "total_emission_limit": ("number", "carbon/year"),
+}
+# What is counted does not change the number, as long as one unit is used throughout.
+_COUNTED = ("order", "orders", "delivery", "drop", "carbon", "kg")
+_PER = ("/", "per", "pro", "par", "por", "a", "an", "last", "past")
+_NO_UNIT = ("in", "plain", "dimensionless", "fraction")
 
 
 def kind_of(name: str) -> str:
     """An own parameter may be of any kind, so it takes every unit."""
-    others = {"age": "time", "period": "time", "cash_share": "share", "quantity": "number"}
-    return _KNOWN[name].kind if name in _KNOWN else others.get(name, "own")
+    return _KNOWN[name][0] if name in _KNOWN else "own"
 
 
-def _is_yearly(name: str) -> bool:
-    return _KNOWN[name].units.endswith("/year") if name in _KNOWN else kind_of(name) == "own"
+def is_yearly(name: str) -> bool:
+    return name not in _KNOWN or _KNOWN[name][1].endswith("/year")
 
 
-def is_currency(word: str) -> bool:
-    # A cent is a hundredth of whatever the other figures are in.
-    is_sign = len(word) == 1 and unicodedata.category(word) == "Sc" and word != "¢"
-    return is_sign or word in _CURRENCIES
-
-
-def is_unit_word(word: str) -> bool:
-    return word in YEARS_IN or word in _PERCENT or word in ("in", "per") or is_currency(word)
+def power_of_goods(name: str) -> int:
+    """1 for an amount of goods, -1 for a figure per unit of them, and else 0."""
+    units = _KNOWN.get(name, ("", ""))[1]
+    return 1 if units.startswith("units") else -1 if "/unit" in units else 0
 
 
 def unit_parts(name: str, unit: str) -> dict[str, Fraction]:
     """The factors that take `unit` to years, fractions and yearly rates, by what they scale."""
-    text = unicodedata.normalize("NFKC", unit).casefold()
-    text = re.sub(r"\bp\.? ?a\b\.?", "/year", text)
-    # As the CF conventions write rates: day-1, d^-1.
-    text = re.sub(r"([a-z]+)(?:\^|\*\*)?[-−]1\b", r"/\1", text)
-    kind, parts, per = kind_of(name), {}, False
-    for word in re.findall(r"[/%]|[^\s/%._·]+", text):
-        if word in ("/", "per", "a", "an"):
+    kind, words, per = kind_of(name), words_in(unit), False
+    is_money, is_amount = kind in ("money", "own"), kind in ("money", "number", "own")
+    is_sales = is_yearly(name) and power_of_goods(name) == 1
+    parts: dict[str, Fraction] = {}
+    count = Fraction(1)
+    for previous, word, following in zip(["", *words], words, [*words[1:], ""], strict=False):
+        part: tuple[str, Fraction] | None = None
+        fits = True
+        if word in _PER:
             per = True
-        elif word in YEARS_IN and _is_span(kind, word) and not per and "time" not in parts:
-            parts["time"] = YEARS_IN[word]
-        elif (
-            word in YEARS_IN
-            and _is_yearly(name)
-            and (per or word.endswith(("ly", "al")))
-            and "per" not in parts
-        ):
-            parts["per"] = 1 / YEARS_IN[word]
-        elif word in _PERCENT and kind in ("share", "rate", "own"):
-            parts["percent"] = Fraction(1, 100)
-        elif not (
-            word in _NO_UNIT
-            or (
-                is_currency(word)
-                and (kind in ("money", "own") or (per and name == "price_sensitivity"))
-            )
-            or (_COUNTED.fullmatch(word) and kind in ("money", "number", "own"))
-        ):
+        elif word in MULTIPLES and is_amount and not per:
+            part = "multiple", Fraction(MULTIPLES[word])
+        elif word[0].isdecimal() and (previous in _PER or (is_sales and following in YEARS_IN)):
+            # As in "per 4 weeks", "per 100 g" and "per 1000".
+            count = Fraction(word) if following in YEARS_IN else count
+            if word in ("100", "1000") and not following:
+                part, fits = ("lot", 1 / Fraction(word)), power_of_goods(name) == -1
+            else:
+                fits = count > 0 and (following in YEARS_IN or is_measure(following))
+        elif word in YEARS_IN and _is_span(kind, word) and not per:
+            part = "time", YEARS_IN[word]
+        elif word in YEARS_IN and is_yearly(name):
+            part = "per", 1 / (count * YEARS_IN[word])
+            fits = per or is_sales or word.endswith(("ly", "al"))
+        elif word in PERCENT:
+            part, fits = ("percent", Fraction(1, 100)), kind in ("share", "rate", "own")
+        elif word in CENTS:
+            # In £0.45p the p is a slip, or the £ is.
+            part, fits = ("cents", Fraction(1, 100)), is_money and previous not in ("£", "$", "€")
+        elif is_currency(word):
+            fits = is_money or name == "sales" or (per and name == "price_sensitivity")
+        elif is_measure(word) and power_of_goods(name):
+            # Emissions in grams are not emissions per gram.
+            fits = per or is_money or power_of_goods(name) == 1 or word in _COUNTED
+        else:
+            is_counted = is_amount and (word in _COUNTED or measure_in(word) == "each")
+            fits = is_counted or word in _NO_UNIT or (word == "1" and not previous)
+        if not fits or (part and parts.setdefault(*part) != part[1]):
             raise InputError(
                 f"{unit.strip()!r} is no unit for {name}, which takes {_accepted(name)}"
             )
@@ -98,7 +119,7 @@ def _is_span(kind: str, word: str) -> bool:
 def _unit_in(name: str) -> str | None:
     """Such as the days of `delay_days`."""
     words = (word for word in name.casefold().split("_") if len(word) > 1)
-    return next((word for word in words if word in _PERCENT or YEARS_IN.get(word, 1) != 1), None)
+    return next((word for word in words if word in PERCENT or YEARS_IN.get(word, 1) != 1), None)
 
 
 def _accepted(name: str) -> str:
@@ -109,7 +130,7 @@ def _accepted(name: str) -> str:
         "money": "an amount of money",
         "own": "a plain number, a time, a percentage or an amount of money",
     }.get(kind_of(name), "a plain number")
-    return f"{usual}, per year or such as 'per day'" if _is_yearly(name) else usual
+    return f"{usual}, per year or such as 'per day'" if is_yearly(name) else usual
 
 
 def doubt_about(name: str, value: float) -> str | None:
