@@ -34,7 +34,15 @@ def test_a_margin_that_only_supplier_credit_leaves(life, profit):
     assert found.profit == pytest.approx(profit, abs=0.5)
 
 
-def test_interest_on_phantom_sales_makes_a_second_peak_at_a_short_cycle():
-    values = dense_search.edge_scenarios("long credit", 4, 10_000, "paper", "exponential")
-    found = accjax.solve(accjax.Scenario(**{k: values[k][8938] for k in list(values)[:-1]}))
-    assert found.cycle_time == pytest.approx(0.0011177, rel=1e-4)
+@pytest.mark.parametrize(
+    ("drawn", "row", "cycle_time"),
+    [
+        (("long credit", 4, 10_000, "paper", "exponential"), 8938, 0.0011177),
+        (("high turnover", 1072, 10_000, "paper-tables", "linear"), 6510, 0.0018985),
+    ],
+    ids=["a second peak at a short cycle", "an island among cycles that sell nothing"],
+)
+def test_what_interest_on_phantom_sales_does_to_ptp4(drawn, row, cycle_time):
+    values = {name: each[row] for name, each in dense_search.edge_scenarios(*drawn).items()}
+    values |= {"fixed_price": None, "formulation": drawn[3], "demand": drawn[4]}
+    assert accjax.solve(accjax.Scenario(**values)).cycle_time == pytest.approx(cycle_time, rel=1e-4)

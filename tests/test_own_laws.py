@@ -50,6 +50,7 @@ KNOTS = jnp.array([30.0, 52, 52.01, 52.02, 200]), jnp.array([900.0, 500, 2000, 4
 NARROW = {
     "a window of two cents": (lambda s, p: curve(s, p) * (1 + (abs(s - 49.98) <= 0.01)), 49.99),
     "steps of five": (lambda s, p: curve(5 * jnp.ceil(s / 5), p), 65),
+    "prices that end in 9": (lambda s, p: curve(s, p) * (abs(s % 10 - 9.945) <= 0.045), 69.9),
     "a table": (lambda s, p: jnp.interp(s, *KNOTS), 52.01),
 }
 
@@ -133,3 +134,20 @@ def test_demand_below_zero_sells_nothing():
     found, linear = accjax.sweep(own, axes), accjax.sweep(own.replace(demand="linear"), axes)
     assert_array_equal(found.status, OPTIMAL)
     assert_allclose(found.profit, linear.profit, rtol=1e-10)
+
+
+def test_a_delayed_weibull_law_that_starts_at_an_infinite_rate():
+    def law(t, p):
+        # h_e doubles as the shape, as it did in the SciPy search that gave the figures.
+        since = jnp.abs(t - p.delay)
+        return jnp.where(
+            t > p.delay, 0.3 * p.holding_emissions * since ** (p.holding_emissions - 1), 0
+        )
+
+    scenario = STEADY.replace(own={"delay": 0.05}, h_e=0.5, deterioration=law)
+    found = accjax.sweep(scenario, {"x": [0.6, np.inf], "h_e": [0.3, 0.5]})
+    expected = [[10_083.7913, 10_464.4643], [11_775.6165, 12_338.7512]]
+    assert_allclose(found.profit, expected, rtol=0, atol=1e-4)
+    study = accjax.sensitivity(scenario, outputs=["profit"], parameters=["delay"])
+    moved = accjax.sweep(scenario, {"delay": [0.0499, 0.0501]}).profit
+    assert study.derivative.item() == pytest.approx(np.diff(moved)[0] / 2e-4, rel=1e-5)

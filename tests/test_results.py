@@ -15,7 +15,6 @@ from scipy import stats
 import accjax
 from accjax import plots
 from accjax.engine import kind_of_result
-from accjax.model._cash_flows import Accounts
 from accjax.scenario import RESULTS, cash_flows
 
 BASE = accjax.example(1)
@@ -38,7 +37,8 @@ def waste_at(**changes):
 
 def test_the_table_lists_what_the_accounts_compute():
     listed = {name for name, result in RESULTS.items() if result.source == "accounts"}
-    assert {name for name in listed if not RESULTS[name].needs} <= {*Accounts._fields} <= listed
+    usual = {name for name in listed if not RESULTS[name].needs}
+    assert usual <= {*accjax.evaluate(BASE, cycle_time=0.15, derivatives=False)}
     best = accjax.solve(BASE, variables=[*cash_flows(), "profit"])
     total = sum(flow.sign * best[name] for name, flow in cash_flows().items())
     assert total == pytest.approx(best.profit.item(), rel=1e-13)

@@ -175,7 +175,7 @@ def test_a_missing_device_is_a_clear_error():
     "kernel",
     [
         Kernel("optima", ("exponential", "constant", "paper"), 23, options=(("profit",),)),
-        Kernel("books", ("isoelastic", "expiration", "consistent"), 26, options=(True,)),
+        Kernel("books", ("isoelastic", "expiration", "consistent"), 27, options=(True,)),
         Kernel(
             "optimum_derivatives",
             ("linear", "constant", "consistent"),

@@ -22,8 +22,15 @@ def optimum_inputs(numbers: Mapping[str, Any], regime: Any = ANY_REGIME) -> Arra
 def policy_inputs(
     numbers: Mapping[str, Any], priced: bool = True, regime: Any = ANY_REGIME
 ) -> Arrays:
-    """The rows that the kernels of given policies take. `numbers` end with price and cycle_time."""
-    return optimum_inputs(numbers, regime) | {"priced": np.asarray(priced)}
+    """The rows that the kernels of given policies take. `numbers` end with price and cycle_time.
+
+    They may hold a shortage_time too. NaN, or none, stands for the best.
+    """
+    others = {name: values for name, values in numbers.items() if name != "shortage_time"}
+    return optimum_inputs(others, regime) | {
+        "priced": np.asarray(priced),
+        "shortage_time": np.asarray(numbers.get("shortage_time", np.nan)),
+    }
 
 
 def _in_order(numbers: Mapping[str, Any], choices: Choices) -> dict[str, Any]:

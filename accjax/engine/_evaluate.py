@@ -68,7 +68,8 @@ def evaluate(
     results["valid"] = results.pop("status") == Status.OPTIMAL
     if "price" in grid.axes:
         del results["price"]
-    inner = dict.fromkeys(("decision", "other_decision"), DECISIONS) if derivatives else {}
+    decisions = (*DECISIONS, *["shortage_time"] * kernel.choices.reports_shortages)
+    inner = dict.fromkeys(("decision", "other_decision"), decisions) if derivatives else {}
     require_free_names(grid, [*results, *inner])
 
     reasons = [*tally.examples.values()]

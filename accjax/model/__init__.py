@@ -7,9 +7,24 @@ from accjax._lazy import front_door
 __all__ = ["Parameters", "ptp1", "ptp2", "ptp3", "ptp4"]
 
 if TYPE_CHECKING:
-    from accjax.model._cash_flows import accounts, cycle_of, fixed_cost, unit_flows
+    from accjax.model._breaks import next_break
+    from accjax.model._cash_flows import (
+        accounts,
+        cycle_of,
+        fixed_cost,
+        stock_emissions,
+        undiscounted,
+        unit_flows,
+        unsold_allowances,
+    )
     from accjax.model._decay import furthest_age
-    from accjax.model._demand import demand, demand_curve, markup_price, period_sales
+    from accjax.model._demand import (
+        demand,
+        demand_curve,
+        markup_price,
+        period_sales,
+        price_at_demand,
+    )
     from accjax.model._formulas import applied, formula_value
     from accjax.model._fusion import once
     from accjax.model._own_laws import KeyedLaw, as_arrays, is_keyed, keyed, trace_own_laws
@@ -22,6 +37,7 @@ if TYPE_CHECKING:
     )
     from accjax.model._profit import ptp1, ptp2, ptp3, ptp4
     from accjax.model._regimes import ANY_REGIME, interval, is_extrapolated, regime_at
+    from accjax.model._shortages import shortage_of
     from accjax.model._switches import differ, offset_from_break, pieces_at, traits_of
     from accjax.model._timeline import Cycle, Mark, Terms, terms_of
 else:

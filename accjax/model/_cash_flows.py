@@ -14,22 +14,29 @@ from accjax.model._demand import demand
 from accjax.model._interest import consistent_interest, printed_interest
 from accjax.model._moments import moments
 from accjax.model._parameters import Parameters
-from accjax.model._timeline import Cycle, Terms, mark
+from accjax.model._timeline import Cycle, Mark, Terms, mark
 
 
-def cycle_of(cycle_time: Array, staling: Array, p: Parameters) -> Cycle:
-    constant = p.deterioration == "constant"
-    m = moments(cycle_time, p.discount_rate, p.deterioration_rate if constant else None)
-    discounted_sales = m.discount - staling * m.discount_1
-    if constant:
+def cycle_of(time: Array, staling: Array, p: Parameters) -> Cycle:
+    """A cycle whose stock lasts for this time."""
+    in_closed_form = p.deterioration == "constant" and not callable(p.freshness)
+    m = moments(time, p.discount_rate, p.deterioration_rate if in_closed_form else None)
+    end, discounted_sales = mark(time, m, staling), m.discount - staling * m.discount_1
+    if in_closed_form:
         held = m.stored - staling * m.stored_1
         # Stock leaves by sale or by decay: Eq. 1 times e^(-γt), integrated over the cycle.
         ordered = discounted_sales + (p.deterioration_rate + p.discount_rate) * held
     else:
-        ordered, held, *_ = ageing_stock(cycle_time, p)
-    annuity_years = cycle_time * m.discount - m.discount_1
-    end = mark(cycle_time, m, staling)
-    return Cycle(cycle_time, end, discounted_sales, annuity_years, ordered, held)
+        ordered, held, _, _, sales = ageing_stock(time, p)
+        if sales:
+            end, discounted_sales = Mark(sales.sold, m.discount, sales.sold_years), sales.discounted
+    return Cycle(time, end, discounted_sales, time * m.discount - m.discount_1, ordered, held)
+
+
+def undiscounted(cycle: Cycle, terms: Terms, p: Parameters) -> Cycle:
+    """Emissions are physical, so Eq. 9 does not discount them."""
+    still = p.replace(discount_rate=jnp.zeros_like(cycle.time))
+    return cycle_of(cycle.time, terms.staling, still).after(cycle.shortage)
 
 
 def sales_revenue(cycle: Cycle, terms: Terms, p: Parameters) -> Array:
@@ -69,6 +76,12 @@ def fixed_cost(terms: Terms, p: Parameters) -> Array:
     return ordering_cost(terms, p) + ordering_carbon_cost(terms, p)
 
 
+def unsold_allowances(charged: Array, p: Parameters) -> Array:
+    """What allowances below the cap bring less than c_e. `charged` is Ẽ, as in Eq. 10."""
+    spare = jnp.where(charged < p.carbon_cap, p.carbon_cap - charged, 0)
+    return (p.carbon_price - p.carbon_sale_price) * spare
+
+
 class UnitFlows(NamedTuple):
     """The flows that grow with f(S). The first two grow with the price too."""
 
@@ -78,6 +91,7 @@ class UnitFlows(NamedTuple):
     holding_cost: Array
     interest_charged: Array
     carbon_cost: Array
+    shortage_expense: Array
 
     @property
     def income(self) -> Array:
@@ -87,7 +101,8 @@ class UnitFlows(NamedTuple):
     @property
     def outlay(self) -> Array:
         """W(T) (Eq. 32, 36, 40 and 44)."""
-        return self.purchase_cost + self.holding_cost + self.interest_charged + self.carbon_cost
+        for_stock = self.purchase_cost + self.holding_cost + self.interest_charged
+        return for_stock + self.carbon_cost + self.shortage_expense
 
 
 @jax.jit
@@ -103,45 +118,51 @@ def unit_flows(regime: Array | int, cycle: Cycle, terms: Terms, p: Parameters) -
         holding_cost(cycle, p),
         interest.charged,
         p.carbon_price * stock_emissions(cycle, p),
+        cycle.shortage.expense if cycle.shortage else jnp.zeros_like(cycle.time),
     )
 
 
-class Accounts(NamedTuple):
-    """A policy's figures. Money and emissions are per year, and quantities per cycle."""
-
-    profit: Array
-    sales_revenue: Array
-    interest_income: Array
-    purchase_expense: Array
-    ordering_expense: Array
-    holding_expense: Array
-    interest_expense: Array
-    carbon_cost: Array
-    order_quantity: Array
-    waste: Array
-    emissions: Array
+def yearly_emissions(
+    fresh_demand: Array, cycle: Cycle, ordering: Array | float, p: Parameters
+) -> Array:
+    """AE/T (Eq. 9). With a discounted cycle and the order's timing, it is the Ẽ of Eq. 10."""
+    return (ordering * p.order_emissions + fresh_demand * stock_emissions(cycle, p)) / cycle.length
 
 
-def accounts(price: Array, flows: UnitFlows, cycle: Cycle, terms: Terms, p: Parameters) -> Accounts:
-    """PTP = (SR - OC - PC - HC - CC - CE)/T (Eq. 16, 21, 24 and 28), with its parts."""
-    fresh_demand, per_year = demand(price, p), 1 / cycle.time
+def accounts(
+    price: Array, flows: UnitFlows, cycle: Cycle, terms: Terms, p: Parameters
+) -> dict[str, Array]:
+    """PTP = (SR - OC - PC - HC - CC - CE)/T (Eq. 16, 21, 24 and 28), with its parts.
+
+    Money and emissions are per year, and quantities per cycle. Only what is used gets computed.
+    """
+    fresh_demand, per_year = demand(price, p), 1 / cycle.length
     yearly = UnitFlows(*(fresh_demand * flow * per_year for flow in flows))
-    ordering = ordering_cost(terms, p) * per_year
     allowances = p.carbon_price * p.carbon_cap
-    carbon = yearly.carbon_cost + ordering_carbon_cost(terms, p) * per_year - allowances
+    charged = yearly_emissions(fresh_demand, cycle, terms.at_order, p)
+    if "carbon_sale_price" in p:
+        allowances -= unsold_allowances(charged, p)
     profit = price * yearly.income - yearly.outlay - fixed_cost(terms, p) * per_year + allowances
-    # Emissions are physical, so Eq. 9 does not discount them.
-    physical = cycle_of(cycle.time, terms.staling, p.replace(discount_rate=jnp.zeros_like(price)))
-    return Accounts(
-        profit,
-        price * yearly.sales_revenue,
-        price * yearly.interest_earned,
-        yearly.purchase_cost,
-        ordering,
-        yearly.holding_cost,
-        yearly.interest_charged,
-        carbon,
-        fresh_demand * cycle.ordered,
-        fresh_demand * (physical.ordered - cycle.end.sold),
-        (p.order_emissions + fresh_demand * stock_emissions(physical, p)) * per_year,
-    )
+    physical = undiscounted(cycle, terms, p)
+    books = {
+        "profit": profit - p.overhead,
+        "sales_revenue": price * yearly.sales_revenue,
+        "interest_income": price * yearly.interest_earned,
+        "purchase_expense": yearly.purchase_cost,
+        "ordering_expense": ordering_cost(terms, p) * per_year,
+        "holding_expense": yearly.holding_cost,
+        "interest_expense": yearly.interest_charged,
+        "carbon_cost": yearly.carbon_cost + ordering_carbon_cost(terms, p) * per_year - allowances,
+        "order_quantity": fresh_demand * cycle.ordered,
+        "waste": fresh_demand * (physical.ordered - cycle.sold),
+        "emissions": yearly_emissions(fresh_demand, physical, 1.0, p),
+        "charged_emissions": charged,
+    }
+    if "overhead" in p:
+        books["overhead_expense"] = p.overhead
+    if p.choices.reports_shortages:
+        time, backlog, _ = cycle.shortage or [jnp.zeros_like(price)] * 3
+        books["shortage_time"] = time
+        books["shortage_expense"] = yearly.shortage_expense
+        books["lost_sales"] = fresh_demand * (time - backlog)
+    return books

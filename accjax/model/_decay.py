@@ -1,6 +1,6 @@
-"""Stock that decays at a rate θ(t) which changes with age: `expiration`, or the user's own.
+"""Stock under laws that change with age: `expiration`, or the user's own decay or freshness.
 
-Gauss panels march from 0 to T, each as wide as θ(t) allows, and each ending at any break in it.
+Gauss panels march from 0 to T, each as wide as the laws allow, and each ending at any break.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from accjax.model._breaks import next_break
+from accjax.model._demand import freshness
 from accjax.model._fusion import once
 from accjax.model._parameters import Parameters, choices_of, names_read
 from accjax.model._quadrature import (
@@ -21,7 +22,7 @@ from accjax.model._quadrature import (
     running_integral,
     running_weights,
 )
-from accjax.model._switches import traits_of
+from accjax.model._switches import Law, traits_of
 
 NODES, NODES_FOR_EXPIRATION = 12, 8
 # A panel integrates e^(z·u) to rounding error up to this z.
@@ -31,6 +32,12 @@ FADED = 40.0
 MOST_TRIES = 8000
 
 
+class Sales(NamedTuple):
+    sold: Array  # N(T) = ∫ g(t) dt
+    discounted: Array  # ∫ e^(-γt)·g(t) dt
+    sold_years: Array  # ∫ e^(-γt)·N(t) dt
+
+
 class Stock(NamedTuple):
     """Totals for a cycle of length T, per unit of f(S)."""
 
@@ -38,6 +45,7 @@ class Stock(NamedTuple):
     held: Array  # ∫ I(t)·e^(-γt) dt (Eq. 7)
     growth: Array  # e^Θ(T), with Θ(T) = ∫ θ(t) dt: the units bought for one sold at T
     surviving: Array  # ∫ e^(-Θ(t) - γt) dt
+    sales: Sales | None  # under the user's freshness
 
 
 class March(NamedTuple):
@@ -51,7 +59,18 @@ def decay_rate(age: Array, p: Parameters) -> Array:
     """θ(t)."""
     if callable(p.deterioration):
         return jnp.asarray(p.deterioration(age, p), age.dtype)
+    if p.deterioration == "constant":
+        return p.deterioration_rate
     return 1 / (1 + (p.shelf_life - age))
+
+
+def _has_own_ageing(p: Parameters) -> bool:
+    return callable(p.deterioration) or callable(p.freshness)
+
+
+def _ageing(age: Array, p: Parameters) -> Array:
+    """A law that has the breaks of both decay and freshness."""
+    return decay_rate(age, p) + (p.freshness(age, p) if callable(p.freshness) else 1 / p.shelf_life)
 
 
 def _total(values: Array, weights: Floats, width: Array) -> Array:
@@ -63,21 +82,38 @@ def _ages(nodes: Floats, start: Array, width: Array) -> Array:
     return start + width * nodes.astype(width.dtype)
 
 
-def _own_growth(before: Array, start: Array, width: Array, p: Parameters) -> tuple[Array, ...]:
-    """e^Θ at the nodes and at the end of a panel, and whether the panel resolves θ."""
-    rates_at = jax.vmap(decay_rate, (0, None))
+def _sampled(law: Law, start: Array, width: Array, p: Parameters) -> tuple[Array, Array]:
+    """A law at the nodes of a panel, and the error of its integral."""
+    at = jax.vmap(law, (0, None))
     nodes, weights = gauss(NODES)
-    rates = once(rates_at(_ages(nodes, start, width), p))
-    decayed = _total(rates, weights, width)
+    values = once(at(_ages(nodes, start, width), p))
     # A second rule reaches the panel's ends, so no jump hides there. θ(0) may be infinite.
-    nodes, weights = lobatto(NODES + 1)
-    again = _total(rates_at(_ages(nodes.clip(1e-12, 1 - 1e-12), start, width), p), weights, width)
+    ends, end_weights = lobatto(NODES + 1)
+    again = _total(at(_ages(ends.clip(1e-12, 1 - 1e-12), start, width), p), end_weights, width)
+    # Where a law is steep, the rounding of the ages alone sets the two apart.
+    noise = 8 * jnp.finfo(width.dtype).eps * start * jnp.abs(values[0] - values[-1])
+    return values, jnp.abs(_total(values, weights, width) - again) - noise
+
+
+def _tolerance(like: Array) -> float:
+    return 1e-12 if like.dtype == jnp.float64 else 4e-6
+
+
+def _own_growth(before: Array, start: Array, width: Array, p: Parameters) -> tuple[Array, ...]:
+    """e^Θ at the nodes and at the end of a panel, and whether the panel is too wide for θ."""
+    rates, error = _sampled(decay_rate, start, width, p)
+    decayed = _total(rates, gauss(NODES)[1], width)
     discounting = jnp.where(p.discount_rate * start > FADED, 0, p.discount_rate * width)
-    too_wide = (jnp.abs(decayed - again) > (1e-12 if width.dtype == jnp.float64 else 4e-6)) | (
-        jnp.abs(decayed) + discounting > PANEL_REACH
-    )
+    too_wide = (error > _tolerance(width)) | (jnp.abs(decayed) + discounting > PANEL_REACH)
     at_nodes = before * jnp.exp(_total(rates, running_weights(NODES), width))
-    return at_nodes, before * jnp.exp(decayed), ~too_wide
+    # θ may be infinite at a break, as in a delayed Weibull law, and ages are too coarse there for
+    # panels to shrink for ever. So close to it, θ is a power of the time since.
+    near, far = (decay_rate(start + part * width, p) for part in (0.5, 1))
+    is_tiny = width < jnp.finfo(width.dtype).eps ** 0.6 * start
+    is_power = too_wide & is_tiny & (far > 0) & (near > 1.01 * far) & (near < 1.95 * far)
+    power = 1 + jnp.log2(jnp.where(is_power, far, 1) / jnp.where(is_power, near, 1))
+    decayed, too_wide = jnp.where(is_power, far * width / power, decayed), too_wide & ~is_power
+    return at_nodes, before * jnp.exp(decayed), too_wide
 
 
 def _expiration_growth(age: Array, p: Parameters) -> Array:
@@ -92,41 +128,44 @@ def _widest_for_expiration(start: Array, p: Parameters) -> Array:
 
 def _with_panel(before: Stock, start: Array, end: Array, p: Parameters) -> tuple[Stock, Array]:
     """The totals after one more panel, and whether that panel was narrow enough."""
-    count, width = NODES if callable(p.deterioration) else NODES_FOR_EXPIRATION, end - start
+    count, width = NODES if _has_own_ageing(p) else NODES_FOR_EXPIRATION, end - start
     nodes, weights = gauss(count)
-    ages = _ages(nodes, start, width)
-    if callable(p.deterioration):
-        growth, at_end, fits = _own_growth(before.growth, start, width, p)
+    ages, running = _ages(nodes, start, width), running_weights(count)
+    if _has_own_ageing(p):
+        growth, at_end, too_wide = _own_growth(before.growth, start, width, p)
     else:
-        growth, at_end, fits = (
-            _expiration_growth(ages, p),
-            _expiration_growth(end, p),
-            jnp.bool_(True),
-        )
-    survival = once(jnp.exp(-p.discount_rate * ages) / growth)
-    needed = once((1 - ages * (1 / p.shelf_life)) * growth)
-    held = needed * (before.surviving + _total(survival, running_weights(count), width))
-    after = Stock(
-        before.ordered + _total(needed, weights, width),
-        before.held + _total(held, weights, width),
-        at_end,
-        before.surviving + _total(survival, weights, width),
+        growth, at_end = _expiration_growth(ages, p), _expiration_growth(end, p)
+        too_wide = jnp.bool_(False)
+    fresh, error = (
+        _sampled(freshness, start, width, p) if before.sales else (freshness(ages, p), None)
     )
-    return after, fits
+    discount = once(jnp.exp(-p.discount_rate * ages))
+    survival, needed = once((discount / growth, fresh * growth))
+    held = needed * (before.surviving + _total(survival, running, width))
+    ordered, sales = before.ordered + _total(needed, weights, width), before.sales
+    if sales:
+        too_wide |= error * at_end > _tolerance(width) * ordered
+        rates = fresh, discount * fresh, discount * (sales.sold + _total(fresh, running, width))
+        sales = Sales(*map(jnp.add, sales, (_total(rate, weights, width) for rate in rates)))
+    held, surviving = _total(held, weights, width), _total(survival, weights, width)
+    return Stock(
+        ordered, before.held + held, at_end, before.surviving + surviving, sales
+    ), ~too_wide
 
 
 @jax.jit
 def _march(end: Array, p: Parameters, most_growth: float, most_tries: int) -> March:
     """As far towards `end` as these limits allow."""
-    is_own = callable(p.deterioration)
+    is_own = _has_own_ageing(p)
     # A jump that the trace does not show would be passed with the wrong derivatives.
-    least_step = 1e-6 if is_own and traits_of(decay_rate, p).is_opaque else 0.0
+    least_step = 1e-6 if is_own and traits_of(_ageing, p).is_opaque else 0.0
 
     def advance(state: March) -> March:
         step = state.step if is_own else _widest_for_expiration(state.age, p)
-        last = first = jnp.where(step < end - state.age, lax.stop_gradient(state.age + step), end)
+        # Later panels move with a break, so that none has to differentiate a steep θ beside it.
+        last = first = jnp.where(step < end - state.age, state.age + lax.stop_gradient(step), end)
         if is_own:
-            last, first = next_break(decay_rate, state.age, last, p)
+            last, first = next_break(_ageing, state.age, last, p)
         stock, fits = _with_panel(state.stock, state.age, last, p)
         width = lax.stop_gradient(last - state.age)
         return March(
@@ -141,33 +180,41 @@ def _march(end: Array, p: Parameters, most_growth: float, most_tries: int) -> Ma
         return (state.age < end) & possible & (state.stock.growth < most_growth)
 
     zero = jnp.zeros_like(end)
-    start = March(Stock(zero, zero, zero + 1, zero), zero, lax.stop_gradient(end), zero)
+    sales = Sales(zero, zero, zero) if callable(p.freshness) else None
+    start = March(Stock(zero, zero, zero + 1, zero, sales), zero, lax.stop_gradient(end), zero)
     return lax.while_loop(goes_on, advance, start)
 
 
 def _integrate(end: Array, p: Parameters) -> Stock:
-    used = sorted({"shelf_life", "discount_rate", *names_read(decay_rate, p)})
+    used = sorted({"shelf_life", "discount_rate", *names_read(_ageing, p)})
     choices = choices_of(p)
 
     def of_scalars(end: Array, *values: Array) -> Stock:
         numbers = dict.fromkeys(choices.inputs, jnp.zeros_like(end))
         numbers |= zip(used, values, strict=True)
         last = _march(end, Parameters(numbers, *choices), np.inf, MOST_TRIES)
-        return Stock(*(total * jnp.where(last.age >= end, 1, jnp.nan) for total in last.stock))
+        reached = jnp.where(last.age >= end, 1, jnp.nan)
+        return jax.tree.map(lambda total: total * reached, last.stock)  # type: ignore[no-any-return]
 
     return reversible(of_scalars)(end, *(p.numbers[name] for name in used))
 
 
 def _integrands(end: Array, p: Parameters, stock: Stock) -> Stock:
-    needed = (1 - end / p.shelf_life) * stock.growth
-    surviving = jnp.exp(-p.discount_rate * end) / stock.growth
-    return Stock(needed, needed * stock.surviving, decay_rate(end, p) * stock.growth, surviving)
+    fresh, discount = freshness(end, p), jnp.exp(-p.discount_rate * end)
+    needed, decaying = fresh * stock.growth, decay_rate(end, p) * stock.growth
+    sales = stock.sales and Sales(fresh, discount * fresh, discount * stock.sales.sold)
+    return Stock(needed, needed * stock.surviving, decaying, discount / stock.growth, sales)
 
 
 ageing_stock = running_integral(_integrate, _integrands)
 
 
-def furthest_age(latest: Array, p: Parameters) -> Array:
-    """`latest`, or the age by which nearly nothing is left of the stock, or θ has worn us out."""
+def furthest_age(latest: Array, p: Parameters) -> tuple[Array, Array]:
+    """`latest`, or the age by which nearly nothing is left, or NaN if a law is not defined.
+
+    The flag says that it is sooner still, since the laws were too rough to go on.
+    """
     most_growth = 1e24 if latest.dtype == jnp.float64 else 1e12
-    return _march(latest, p, most_growth, MOST_TRIES // 2).age  # type: ignore[no-any-return]
+    last = _march(latest, p, most_growth, MOST_TRIES // 2)
+    gave_up = (last.age < latest) & (last.stock.growth < most_growth)
+    return jnp.where(jnp.isnan(last.stock.ordered), jnp.nan, last.age), gave_up

@@ -1,7 +1,7 @@
 """Demand for fresh stock, f(S), and the price that makes the most of it."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from accjax.model._parameters import Parameters
 
@@ -41,6 +41,27 @@ def demand(price: Array, p: Parameters) -> Array:
     if callable(p.demand):
         return jnp.maximum(jnp.asarray(p.demand(price, p), price.dtype), 0)
     return demand_curve(p.demand, price, p.demand_scale, p.price_sensitivity)
+
+
+def staling_of(p: Parameters) -> Array:
+    """How fast a built-in freshness falls: 1/x, or 0 for a good that sells as new."""
+    return 1 / p.shelf_life if p.freshness == "linear" else jnp.zeros_like(p.shelf_life)
+
+
+def freshness(age: Array, p: Parameters) -> Array:
+    """g(t): the part of f(S) that stock of this age sells. NaN where the user's is below 0."""
+    if callable(p.freshness):
+        share = jnp.asarray(p.freshness(age, p), age.dtype)
+        return share * jnp.where(lax.stop_gradient(share) < -1e-9, jnp.nan, 1)
+    return 1 - age * staling_of(p)
+
+
+def price_at_demand(sold: Array, p: Parameters) -> Array:
+    """The S at which a built-in f(S) is `sold`."""
+    if p.demand == "linear":
+        return (p.demand_scale - sold) / p.price_sensitivity
+    level = (jnp.log(p.demand_scale) - jnp.log(sold)) / p.price_sensitivity
+    return level if p.demand == "exponential" else jnp.exp(level)
 
 
 def markup_price(cost: Array, p: Parameters) -> Array:

@@ -69,13 +69,14 @@ def consistent_interest(cycle: Cycle, terms: Terms, p: Parameters) -> Interest:
 
     def sold_until(time: Array, at: Mark) -> Array:
         with_idle_years = end.sold_years + end.sold * (at.annuity - end.annuity)
-        return jnp.where(cycle.time >= time, at.sold_years, with_idle_years)
+        from_stock = jnp.where(cycle.time >= time, at.sold_years, with_idle_years)
+        return from_stock + cycle.shortage.backlog * at.annuity if cycle.shortage else from_stock
 
     def blend(cash_sales: Array, credit_sales: Array) -> Array:
         return (1 - rho) * cash_sales + rho * terms.at_customer_due * credit_sales
 
     # ∫ e^(-γt)·(1 - C(t)/N(T)) dt from each payment date on, times Q.
-    bought_per_sale = cycle.ordered / end.sold
+    bought_per_sale = cycle.ordered / jnp.where(cycle.sold > 0, cycle.sold, 1)
     waiting = terms.customer_due.annuity
     still_waiting = jnp.where(k_l <= k_u, 0, waiting - terms.supplier_due.annuity)
     cash = cycle.ordered * rho * waiting + bought_per_sale * blend(*[unsold_years(end)] * 2)

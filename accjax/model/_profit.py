@@ -12,26 +12,35 @@ from accjax.model._cash_flows import accounts, cycle_of, unit_flows
 from accjax.model._formulas import applied
 from accjax.model._own_laws import as_arrays
 from accjax.model._parameters import Parameters, broadcasting
+from accjax.model._shortages import shortage_of
 from accjax.model._timeline import terms_of
 from accjax.scenario import Scenario
 
 
 @jax.jit
-def _profit(regime: int, price: Array, cycle_time: Array, p: Parameters) -> Any:
-    def of_scalars(price: Array, cycle_time: Array, p: Parameters) -> Array:
-        p = applied(p)
-        terms = terms_of(p)
-        cycle = cycle_of(cycle_time, terms.staling, p)
-        return accounts(price, unit_flows(regime, cycle, terms, p), cycle, terms, p).profit
+def _profit(
+    regime: int, price: Array, cycle_time: Array, shortage_time: Array, p: Parameters
+) -> Any:
+    def of_scalars(price: Array, time: Array, shortage_time: Array, given: Parameters) -> Array:
+        p = applied(given)
+        terms, shortage = terms_of(p), shortage_of(shortage_time, p)
+        cycle = cycle_of(time - shortage_time if shortage else time, terms.staling, p).after(
+            shortage
+        )
+        return accounts(price, unit_flows(regime, cycle, terms, p), cycle, terms, p)["profit"]
 
-    return broadcasting(of_scalars, price, cycle_time, p)
+    return broadcasting(of_scalars, price, cycle_time, shortage_time, p)
 
 
-def _profit_function(
-    regime: int, equation: int, case: str
-) -> Callable[[ArrayLike, ArrayLike, Parameters | Scenario], Array]:
-    def ptp(price: ArrayLike, cycle_time: ArrayLike, parameters: Parameters | Scenario) -> Array:
-        decision = jnp.asarray(price, float), jnp.asarray(cycle_time, float)
+def _profit_function(regime: int, equation: int, case: str) -> Callable[..., Array]:
+    def ptp(
+        price: ArrayLike,
+        cycle_time: ArrayLike,
+        parameters: Parameters | Scenario,
+        *,
+        shortage_time: ArrayLike = 0.0,
+    ) -> Array:
+        decision = (jnp.asarray(each, float) for each in (price, cycle_time, shortage_time))
         return _profit(regime, *decision, as_arrays(parameters))  # type: ignore[no-any-return]
 
     ptp.__name__ = ptp.__qualname__ = f"ptp{regime}"
@@ -39,6 +48,7 @@ def _profit_function(
 
     A pure JAX function in JAX's current precision. Arguments broadcast. Under `consistent`
     all four are one function. NaN where your own θ(t) is too rough to integrate.
+    `shortage_time` is part of `cycle_time`, and counts only where shortages are allowed.
     """
     return ptp
 

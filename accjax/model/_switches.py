@@ -130,7 +130,7 @@ class _Reading:
             add(jnp.floor(first / (np.pi / 2)))
         elif name in _CENTRED or (name == "mul" and all(moves for _, moves in inputs)):
             for value in (value for value, moves in inputs if moves):
-                add(value > 0)
+                add(value < 0)
         elif name in ("while", "scan") or "callback" in name:
             self.is_opaque = True
         return dependence
@@ -182,12 +182,13 @@ def traits_of(law: Law, p: Parameters) -> Traits:
     return found[0]
 
 
-def pieces_at(law: Law, at: Array, p: Parameters) -> Pieces:
+def pieces_at(law: Law, at: Array, p: Parameters, only_breaks: bool = False) -> Pieces:
     """A gap's direction counts as a side, so that one that closes and opens again is noticed."""
     repeats: list[bool] = []
 
     def read(at: Array) -> tuple[list[Array | None], list[Array]]:
         switches = _Reading(law, at, p).switches
+        switches = [each for each in switches if each.gap is not None or not only_breaks]
         repeats.extend(switch.repeats for switch in switches)
         return [switch.gap for switch in switches], [switch.side for switch in switches]
 
@@ -209,6 +210,8 @@ def offset_from_break(law: Law, at: Array, p: Parameters) -> Array:
     def gaps(at: Array, p: Parameters) -> Array:
         return _flat([s.gap for s in _Reading(law, at, p).switches if s.gap is not None], at)
 
+    if not traits_of(law, p).has_breaks:
+        return jnp.full_like(at, jnp.inf)
     still = lax.stop_gradient((at, p))
     sizes, slopes = jax.jvp(lambda x: gaps(x, still[1]), still[:1], (jnp.ones_like(at),))
     usable = jnp.isfinite(sizes / slopes) & jnp.isfinite(slopes)

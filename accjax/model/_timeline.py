@@ -1,6 +1,7 @@
 """Running totals of sales and discounting, from which every interest integral is built.
 
-All are per unit of f(S). N(t) = ∫₀ᵗ (x - v)/x dv is the units sold by time t (Eq. 17).
+All are per unit of f(S). N(t) = ∫₀ᵗ g(v) dv is the units sold from stock by time t, where the
+paper's freshness is g(v) = (x - v)/x (Eq. 17).
 """
 
 from typing import NamedTuple
@@ -9,9 +10,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from accjax.model._decay import ageing_stock
+from accjax.model._demand import staling_of
 from accjax.model._moments import Moments, moments
 from accjax.model._parameters import Parameters
 from accjax.model._quadrature import exprel
+from accjax.model._shortages import Shortage
 
 
 class Mark(NamedTuple):
@@ -53,11 +57,15 @@ class Terms(NamedTuple):
 
 @jax.jit
 def terms_of(p: Parameters) -> Terms:
-    staling, rate = 1 / p.shelf_life, p.discount_rate
+    staling, rate = staling_of(p), p.discount_rate
     k_l, k_u = p.customer_credit_period, p.supplier_credit_period
 
     def at(time: Array) -> Mark:
-        return mark(time, moments(time, rate), staling)
+        m = moments(time, rate)
+        if not callable(p.freshness):
+            return mark(time, m, staling)
+        sales = ageing_stock(jnp.where(time < p.shelf_life, time, p.shelf_life), p).sales
+        return Mark(sales.sold, m.discount, sales.sold_years)
 
     return Terms(
         staling,
@@ -72,7 +80,7 @@ def terms_of(p: Parameters) -> Terms:
 
 
 class Cycle(NamedTuple):
-    """One cycle of length T."""
+    """One cycle. Its stock lasts for `time`, which is T unless a shortage comes first."""
 
     time: Array
     end: Mark
@@ -80,3 +88,23 @@ class Cycle(NamedTuple):
     annuity_years: Array  # ∫ e^(-γt)·(T - t) dt
     ordered: Array  # Q (Eq. 3)
     held: Array  # ∫ I(t)·e^(-γt) dt (Eq. 7)
+    shortage: Shortage | None = None
+
+    @property
+    def length(self) -> Array:
+        return self.time + self.shortage.time if self.shortage else self.time
+
+    @property
+    def sold(self) -> Array:
+        """From stock, and to those who waited."""
+        return self.end.sold + self.shortage.backlog if self.shortage else self.end.sold
+
+    def after(self, shortage: Shortage | None) -> "Cycle":
+        """The same stock after a shortage, whose backlog is bought and sold on delivery."""
+        if shortage is None:
+            return self
+        return self._replace(
+            discounted_sales=self.discounted_sales + shortage.backlog,
+            ordered=self.ordered + shortage.backlog,
+            shortage=shortage,
+        )

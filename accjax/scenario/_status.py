@@ -22,7 +22,7 @@ EXTRAPOLATED = (
 )
 
 STATUS_ADVICE = {
-    Status.INVALID: "A rule is broken, or your demand function is not above 0 at the lowest price.",
+    Status.INVALID: "A rule is broken, or your demand function is above 0 at no price.",
     Status.UNBOUNDED: (
         "Profit has no finite maximum. Isoelastic demand needs a price_sensitivity above 1 or a "
         "fixed_price. With shelf_life = inf, ever longer cycles may do ever better. With longer "

@@ -20,11 +20,12 @@ from accjax.model import (
     price_is_free,
 )
 from accjax.scenario import Status
-from accjax.solver._newton import ClippedNewton
-from accjax.solver._objective import Outcome, outcome
+from accjax.solver._bounds import FOR_EVER
+from accjax.solver._newton import ClippedNewton, PlaneNewton, with_derivative
+from accjax.solver._objective import Outcome, load_of, outcome, stocked
 from accjax.solver._price import best_price
 from accjax.solver._scan import choose
-from accjax.solver._search import FOR_EVER, Peak, beats, status_if
+from accjax.solver._search import Peak, beats, decision_of, status_if
 
 MOST_STEPS = 12
 
@@ -46,8 +47,11 @@ def _better(old: Candidate, new: Candidate, counts: Array) -> Candidate:
     return choose(counts & beats(new.value, new.cycle_time, old.value, old.cycle_time), new, old)
 
 
-def _first_guess(terms: Terms, p: Parameters) -> Array:
-    """An economic order interval that counts lost freshness, decay and interest as holding."""
+def _first_guess(terms: Terms, p: Parameters) -> tuple[Array, Array]:
+    """The stock time and the shortage of an economic order with backorders.
+
+    Lost freshness, decay and interest count as holding, and lost sales as waiting.
+    """
     cost = p.unit_cost + p.carbon_price * p.unit_emissions
     price = best_price(cost, p)
     decay = p.deterioration_rate if p.deterioration == "constant" else 1 / (1 + p.shelf_life)
@@ -59,7 +63,12 @@ def _first_guess(terms: Terms, p: Parameters) -> Array:
         + cost * (p.interest_charged + decay)
     )
     guess = jnp.sqrt(2 * fixed_cost(terms, p) / (demand(price, p) * carrying))
-    return jnp.minimum(guess, jnp.minimum(p.shelf_life / 2, 1))
+    guess = jnp.minimum(guess, jnp.minimum(p.shelf_life / 2, 1))
+    if p.shortages == "none":
+        return guess, 0 * guess
+    waiting = p.backorder_cost + p.impatience * (p.lost_sale_cost + price - cost)
+    in_stock = guess * jnp.sqrt(waiting / (waiting + carrying))
+    return in_stock, in_stock * carrying / waiting
 
 
 def _climb(
@@ -85,7 +94,7 @@ def _climb(
 def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate, Array]:
     """The slopes at the two borders say which regimes have a peak inside. Usually one does."""
     k_l, k_u = p.customer_credit_period, p.supplier_credit_period
-    usual, gap, guess = k_l <= k_u, k_u - k_l, _first_guess(terms, p)
+    usual, gap, guess = k_l <= k_u, k_u - k_l, _first_guess(terms, p)[0]
     wanted = {regime: (only == ANY_REGIME) | (only == regime) for regime in (1, 2, 3)}
     wanted[1] |= only == 4
     has_border = {1: usual & (k_u > 0), 2: usual & (gap > 0)}
@@ -118,6 +127,34 @@ def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate
     return state[1:]  # type: ignore[return-value]
 
 
+def _with_shortage(wanted: Array, terms: Terms, p: Parameters) -> tuple[Candidate, Array, Array]:
+    """The peak over the stock time and the shortage together, that stock time, and success."""
+    regime = jnp.int32(ANY_REGIME)
+
+    def flows(stock_time: Array, shortage: Array) -> tuple[Array, Array]:
+        load = load_of(stocked(stock_time, terms, p), stock_time + shortage, regime, terms, p)
+        return load.income, load.outlay
+
+    def slopes(stock_time: Array, shortage: Array) -> tuple[tuple[Array, Array], Candidate]:
+        (income, outlay), by_stock = with_derivative(lambda t: flows(t, shortage), stock_time)
+        by_shortage = with_derivative(lambda s: flows(stock_time, s), shortage)[1]
+        price, length = best_price(outlay / income, p), stock_time + shortage
+        sold = demand(price, p)
+        value = (sold * (price * income - outlay) - fixed_cost(terms, p)) / length
+        # T·∂PTP/∂z. With the profit held still, its derivatives are the Hessian of G.
+        first, second = (
+            sold * (price * more - cost) - lax.stop_gradient(value)
+            for more, cost in (by_stock, by_shortage)
+        )
+        return (first, second), Candidate(length, regime, value, price, sold)
+
+    tolerance = 1e-8 if p.unit_cost.dtype == jnp.float64 else 1e-3
+    newton = PlaneNewton(slopes, jnp.minimum(p.shelf_life, FOR_EVER), 2 * MOST_STEPS, tolerance)
+    (stock_time, shortage), state = newton.run(_first_guess(terms, p), wanted)
+    best = state.details._replace(cycle_time=stock_time + shortage)
+    return best, stock_time, (state.error <= tolerance) & (best.cycle_time < FOR_EVER)
+
+
 def _interest_at_stake(best: Candidate, p: Parameters) -> Array:
     """The yearly worth of the interest terms that could bend profit into a second peak."""
     k_l, k_u = p.customer_credit_period, p.supplier_credit_period
@@ -136,10 +173,15 @@ def _interest_at_stake(best: Candidate, p: Parameters) -> Array:
 
 
 def climb(only: Array, terms: Terms, p: Parameters) -> Peak:
-    if p.formulation == "consistent":
-        best, sure = _climb(only, _first_guess(terms, p), only >= 0, terms, p)
+    if p.shortages != "none":
+        best, stock_time, sure = _with_shortage(only == ANY_REGIME, terms, p)
+    elif p.formulation == "consistent":
+        best, sure = _climb(only, _first_guess(terms, p)[0], only >= 0, terms, p)
+        stock_time = best.cycle_time
     else:
         best, sure = _across_regimes(only, terms, p)
+        stock_time = best.cycle_time
     settled = sure & (best.value > _interest_at_stake(best, p))
+    decision = decision_of(best.price, stock_time, best.cycle_time, p)
     status = status_if(settled, Status.OPTIMAL, Status.PENDING)
-    return Peak(best.price, best.cycle_time, best.regime, status)
+    return Peak(decision, best.regime, status, best.value)

@@ -10,9 +10,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model import Parameters, once, price_is_free, terms_of
-from accjax.solver._following import Decision, following
-from accjax.solver._optimum import figures_at
+from accjax.model import Parameters, applied, once, price_is_free
+from accjax.solver._figures import figures_at, values_at
+from accjax.solver._following import following
+from accjax.solver._search import Decision
 
 Slopes = dict[str, Array]
 
@@ -36,7 +37,7 @@ def _pulled_back(
 
 def _figures(regime: Array, names: Sequence[str]) -> Callable[[Decision, Parameters], list[Array]]:
     def figures(decision: Decision, p: Parameters) -> list[Array]:
-        found = figures_at(decision, regime, once(terms_of(p)), p)
+        found = figures_at(decision, regime, values_at(decision, p))
         return [found[name] for name in names]
 
     return figures
@@ -74,7 +75,7 @@ def optimum_slopes(
 
 def policy_slopes(
     price: Array,
-    cycle_time: Array,
+    times: Decision,
     regime: Array,
     p: Parameters,
     outputs: Sequence[str],
@@ -83,10 +84,10 @@ def policy_slopes(
     """For a cycle that stays as it is, and a price that does too or is NaN for the fixed one."""
 
     def figures(decision: Decision, p: Parameters) -> list[Array]:
-        charged = jnp.where(jnp.isnan(price), p.fixed_price, price)
+        charged = jnp.where(jnp.isnan(price), applied(p).fixed_price, price)
         return _figures(regime, outputs)(decision | {"price": charged}, p)
 
-    values, _, slopes = _pulled_back(figures, {"cycle_time": cycle_time}, p, parameters)
+    values, _, slopes = _pulled_back(figures, times, p, parameters)
     return values, {name: slopes[name] for name in parameters}
 
 

@@ -1,54 +1,116 @@
 """The best decision as a function of the parameters, differentiable through its conditions."""
 
+from collections.abc import Callable
+from functools import partial
+
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from accjax.model import (
     Parameters,
-    cycle_of,
+    applied,
     demand,
-    fixed_cost,
     interval,
     offset_from_break,
     once,
     price_is_free,
     terms_of,
-    unit_flows,
 )
+from accjax.solver._figures import figures_at, stock_time_of, values_at
+from accjax.solver._limits import slacks_of
 from accjax.solver._newton import with_derivative
 from accjax.solver._objective import outcome
-from accjax.solver._search import Peak
-from accjax.solver._stationary import Conditions, staying_optimal
-
-# By name, what was searched for. A price that has a closed form is not among it.
-Decision = dict[str, Array]
+from accjax.solver._screen import keeps_rules
+from accjax.solver._search import Decision
+from accjax.solver._stationary import Conditions, Problem, lagrangian, staying_optimal
 
 
-def decision_of(peak: Peak, p: Parameters) -> Decision:
-    return {"cycle_time": peak.cycle_time} | ({"price": peak.price} if callable(p.demand) else {})
-
-
-def following(decision: Decision, regime: Array, p: Parameters) -> Decision:
+def following(decision: Decision, regime: Array, given: Parameters) -> Decision:
     """The optimal `decision` itself, with the derivatives of one that stays optimal."""
-    if list(decision) == ["cycle_time"]:
-        return {"cycle_time": _following_time(decision["cycle_time"], regime, p)}
-    point = jnp.stack([decision["price"], decision["cycle_time"]])
-    price, cycle_time = staying_optimal(_conditions, point, point, (regime, p))
-    return {"cycle_time": cycle_time, "price": price}
+    if _is_plain(decision, given):
+        return {"cycle_time": _following_time(decision["cycle_time"], regime, applied(given))}
+    point = staying_optimal(*_problem(decision, given), (regime, given))
+    return dict(zip(decision, point, strict=True))
 
 
-def _conditions(point: Array, inputs: tuple[Array, Parameters]) -> Conditions:
-    (price, time), (regime, p) = point, inputs
-    terms, (low, high, _) = terms_of(p), interval(regime, p)
-    flows = unit_flows(regime, cycle_of(time, terms.staling, p), terms, p)
-    surplus = demand(price, p) * (price * flows.income - flows.outlay) - fixed_cost(terms, p)
-    ties = [
-        jnp.where(price_is_free(p), 1, 1 - p.fixed_price / price),
-        offset_from_break(demand, price, p) / jax.lax.stop_gradient(price),
-    ]
-    slacks = [1 - p.unit_cost / price, 1 - low / time, 1 - time / high]
-    return Conditions(surplus / time, jnp.stack(ties), jnp.stack(slacks))
+def best_profit(decision: Decision, regime: Array, p: Parameters) -> Callable[[Parameters], Array]:
+    """Near `p`, the optimal profit to first order. `decision` is the optimum at `p`."""
+    if not _is_plain(decision, p):
+        of_inputs = lagrangian(*_problem(decision, p), (regime, p))
+        return lambda moved: of_inputs((regime, moved))
+    time, (low, high, _) = decision["cycle_time"], interval(regime, p)
+
+    def profit(moved: Parameters) -> Array:
+        new_low, new_high, _ = interval(regime, moved)
+        kept = jnp.where(time >= high, new_high, jnp.where(time <= low, new_low, time))
+        return figures_at({"cycle_time": kept}, regime, moved)["profit"]
+
+    return profit
+
+
+def _is_plain(decision: Decision, p: Parameters) -> bool:
+    return list(decision) == ["cycle_time"] and not callable(p.freshness)
+
+
+def _problem(decision: Decision, given: Parameters) -> tuple[Problem, Array, Array]:
+    """The conditions, the decision as a point, and the usual size of each part of it."""
+    sizes = decision | {"stock_time": decision["cycle_time"]}
+    for name, low, high in given.choose if set(given.choices.chosen) <= set(decision) else ():
+        sizes[name] = jnp.abs(decision[name]) + 1e-3 * (high - low or 1)
+    point, scale = (jnp.stack([each[name] for name in decision]) for each in (decision, sizes))
+    return partial(_conditions, tuple(decision)), point, scale
+
+
+def rules_along(name: str) -> Callable[[Array, Parameters], Array]:
+    """A law of one chosen value whose breaks are those of the formulas and of the rules."""
+
+    def law(value: Array, given: Parameters) -> Array:
+        p = applied(given.replace(**{name: value}))
+        is_fourth = p.customer_credit_period > p.supplier_credit_period
+        return keeps_rules(p) & (is_fourth if p.formulation != "consistent" else True)
+
+    return law
+
+
+def _conditions(
+    names: tuple[str, ...], point: Array, inputs: tuple[Array, Parameters]
+) -> Conditions:
+    decision, (regime, given) = dict(zip(names, point, strict=True)), inputs
+    p = values_at(decision, given)
+    figures = figures_at(decision, regime, p)
+    time, length, (low, high, _) = (
+        stock_time_of(decision),
+        decision["cycle_time"],
+        interval(regime, p),
+    )
+    ties, slacks = [], [(time - low) / length, 1 - time / high, *slacks_of(figures, p).values()]
+    if "price" in decision:
+        price = decision["price"]
+        ties.append(jnp.where(price_is_free(p), 1, 1 - p.fixed_price / price))
+        slacks.append(1 - p.unit_cost / price)
+        if callable(p.demand):
+            ties.append(offset_from_break(demand, price, p) / lax.stop_gradient(price))
+        if p.demand == "linear":
+            slacks.append(1 - price * p.price_sensitivity / p.demand_scale)
+    if "stock_time" in decision:
+        slacks.append(1 - time / length)
+    if callable(p.freshness):
+        ties.append(offset_from_break(p.freshness, time, p) / lax.stop_gradient(length))
+    if "carbon_sale_price" in p:
+        has_kink = (p.carbon_sale_price < p.carbon_price) & (p.carbon_cap > 0)
+        cap = jnp.where(has_kink, p.carbon_cap, 1)
+        ties.append(jnp.where(has_kink, figures["charged_emissions"] / cap - 1, 1))
+    chosen = {name: decision[name] for name in given.choices.chosen if name in decision}
+    for name, lowest, highest in given.choose if chosen else ():
+        value, size = (
+            chosen[name],
+            lax.stop_gradient(jnp.abs(chosen[name])) + 1e-3 * (highest - lowest or 1),
+        )
+        # The bounds come first: a rule that ends where one of them does adds nothing.
+        ties[:0] = [(value - lowest) / size, (highest - value) / size]
+        ties.append(offset_from_break(rules_along(name), value, given.replace(**chosen)) / size)
+    return Conditions(figures["profit"], jnp.array(ties, point.dtype), jnp.stack(slacks))
 
 
 @jax.custom_jvp

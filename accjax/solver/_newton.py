@@ -1,4 +1,4 @@
-"""Newton's method for the peak of a function of one positive variable."""
+"""Newton's method for the peak of a function of one or two positive variables."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +13,12 @@ from accjax.solver._jaxopt import OptStep, Solver
 
 def with_derivative(function: Callable[[Array], Any], at: Array) -> tuple[Any, Any]:
     return jax.jvp(function, (at,), (jnp.ones_like(at),))
+
+
+def blank_result(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Zeros in the shape of what a function returns, for a loop to start from."""
+    shapes = jax.eval_shape(function, *arguments)
+    return jax.tree.map(lambda each: jnp.zeros(each.shape, each.dtype), shapes)
 
 
 class ClimbState(NamedTuple):
@@ -34,9 +40,7 @@ class ClippedNewton(Solver):
     tol: float
 
     def init_state(self, start: Array, wanted: Array) -> ClimbState:
-        shapes = jax.eval_shape(self.slope, start)[1]
-        blank = jax.tree.map(lambda each: jnp.zeros(each.shape, each.dtype), shapes)
-        return ClimbState(wanted.astype(start.dtype), blank)
+        return ClimbState(wanted.astype(start.dtype), blank_result(self.slope, start)[1])
 
     def update(self, at: Array, state: ClimbState, _: Array) -> Any:
         slope, curvature, details = jax.jvp(self.slope, (at,), (jnp.ones_like(at),), has_aux=True)
@@ -45,3 +49,47 @@ class ClippedNewton(Solver):
         ratio = jnp.where(curvature < 0, 1 - 2 * slope / (at * curvature), uphill)
         moved = jnp.clip(at * jnp.sqrt(jnp.clip(ratio, 1 / 64, 9)), self.low, self.high)
         return OptStep(moved, ClimbState(jnp.abs(moved - at) / at, details))
+
+
+Pair = tuple[Array, Array]
+
+
+@dataclass(eq=False)
+class PlaneNewton(Solver):
+    """Finds where two `slopes` vanish, with the first variable at most `high`.
+
+    It gives up where the function is not concave.
+    """
+
+    slopes: Callable[[Array, Array], tuple[Pair, Any]]
+    high: Array
+    maxiter: int
+    tol: float
+
+    def init_state(self, start: Pair, wanted: Array) -> ClimbState:
+        return ClimbState(wanted.astype(start[0].dtype), blank_result(self.slopes, *start)[1])
+
+    def update(self, at: Pair, state: ClimbState, _: Array) -> Any:
+        u, v = at
+        one = jnp.ones_like(u)
+        (by_u, by_v), (uu, _), details = jax.jvp(lambda u: self.slopes(u, v), (u,), (one,), True)
+        uv, vv = jax.jvp(lambda v: self.slopes(u, v), (v,), (one,), True)[1]
+        determinant = uu * vv - uv * uv
+        new_u = u + (uv * by_v - vv * by_u) / determinant
+        new_u = jnp.minimum(jnp.clip(new_u, u / 3, 3 * u), self.high)
+        new_v = jnp.clip(v - (by_v + uv * (new_u - u)) / vv, v / 3, 3 * v)
+        error = (jnp.abs(new_u - u) + jnp.abs(new_v - v)) / (u + v)
+        is_peak = (vv < 0) & (determinant > 0)
+        return OptStep((new_u, new_v), ClimbState(jnp.where(is_peak, error, jnp.nan), details))
+
+
+def uphill_step(hessian: Array, gradient: Array) -> Array:
+    """Newton's step by elimination, with pivots made negative. A flat direction gets none."""
+    pivot = -jnp.where(hessian[0, 0] == 0, jnp.inf, jnp.abs(hessian[0, 0]))
+    if len(gradient) == 1:
+        return -gradient / pivot
+    column = hessian[1:, 0] / pivot
+    rest = uphill_step(
+        hessian[1:, 1:] - jnp.outer(column, hessian[0, 1:]), gradient[1:] - column * gradient[0]
+    )
+    return jnp.concatenate([(-gradient[0] / pivot - jnp.sum(column * rest))[None], rest])

@@ -1,6 +1,6 @@
-"""Profit as a function of T alone: PTP = (G(T) - K)/T + c_e·B, where G takes the best price."""
+"""Profit as a function of time alone: PTP = (G - K)/T + c_e·B, where G takes the best price."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,20 +14,45 @@ from accjax.model import (
     cycle_of,
     demand,
     fixed_cost,
+    shortage_of,
+    stock_emissions,
+    undiscounted,
     unit_flows,
 )
+from accjax.solver._limits import Load
 from accjax.solver._newton import with_derivative
-from accjax.solver._price import best_price, priced
+from accjax.solver._price import Offer, best_offer, best_price, gain
+
+# The stock of a cycle as it is discounted, and as it is not.
+Stocked = tuple[Cycle, Cycle]
+
+
+def stocked(stock_time: Array, terms: Terms, p: Parameters) -> Stocked:
+    cycle = cycle_of(stock_time, terms.staling, p)
+    return cycle, undiscounted(cycle, terms, p) if "emission_limit" in p else cycle
+
+
+def load_of(stock: Stocked, cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Load:
+    shortage = shortage_of(cycle_time - stock[0].time, p)
+    cycle, physical = (each.after(shortage) for each in stock)
+    flows = unit_flows(regime, cycle, terms, p)
+    emissions = stock_emissions(physical, p), stock_emissions(cycle, p)
+    return Load(cycle_time, flows.income, flows.outlay, cycle.ordered, *emissions)
+
+
+def offer_for(
+    stock: Stocked, cycle_time: Array, regime: Array, terms: Terms, p: Parameters
+) -> Offer:
+    return best_offer(load_of(stock, cycle_time, regime, terms, p), terms, p)
 
 
 class Outcome(NamedTuple):
-    """A cycle at its best price."""
+    """A cycle at its best price, where that has a closed form and no limit is in the way."""
 
     surplus: Array  # G(T) - K, what one cycle earns
     slope: Array  # T²·dPTP/dT
     price: Array
     fresh_demand: Array
-    piece: Any  # of the user's demand curve
 
 
 @jax.jit
@@ -44,24 +69,19 @@ def outcome(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Ou
     (income, outlay), (more_income, more_outlay) = with_derivative(
         lambda time: _income_and_outlay(time, regime, terms, p), cycle_time
     )
-    price, piece = priced(outlay / income, p)
+    price = best_price(outlay / income, p)
     sold, fixed = demand(price, p), fixed_cost(terms, p)
     margin = price * (cycle_time * more_income - income) - (cycle_time * more_outlay - outlay)
-    surplus = sold * (price * income - outlay) - fixed
-    return Outcome(surplus, sold * margin + fixed, price, sold, piece)
-
-
-def gain(income: Array, outlay: Array, p: Parameters) -> Array:
-    """The most that f(S)·(S·income - outlay) can be."""
-    price = best_price(outlay / income, p)
-    return demand(price, p) * (price * income - outlay)
+    return Outcome(sold * (price * income - outlay) - fixed, sold * margin + fixed, price, sold)
 
 
 def surplus_of_empty_cycle(terms: Terms, p: Parameters) -> Array:
     """G(0) - K. G(0) is 0, except under PTP_4, which has interest even then."""
     if p.formulation == "consistent":
         return -fixed_cost(terms, p)
-    zero = jnp.zeros_like(p.unit_cost)
+    zero, most = jnp.zeros_like(p.unit_cost), None
+    if "emission_limit" in p:
+        most = p.emission_limit / p.unit_emissions
     flows = unit_flows(4, Cycle(zero, Mark(zero, zero, zero), zero, zero, zero, zero), terms, p)
     earns = (p.customer_credit_period > p.supplier_credit_period) & (flows.income > 0)
-    return jnp.where(earns, gain(flows.income, flows.outlay, p), 0) - fixed_cost(terms, p)
+    return jnp.where(earns, gain(flows.income, flows.outlay, p, most), 0) - fixed_cost(terms, p)

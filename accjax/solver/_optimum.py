@@ -1,8 +1,9 @@
 """The optimum of one scenario, differentiable in its parameters."""
 
+from collections import namedtuple
 from collections.abc import Sequence
-from functools import reduce
-from typing import NamedTuple
+from functools import cache, partial, reduce
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,25 +12,23 @@ from jax import Array, lax
 from accjax.model import (
     ANY_REGIME,
     Parameters,
-    Terms,
-    accounts,
+    applied,
     as_arrays,
     broadcasting,
-    choices_of,
-    cycle_of,
-    has_own_laws,
     is_extrapolated,
     once,
     regime_at,
     terms_of,
-    unit_flows,
 )
-from accjax.scenario import Scenario, Status
+from accjax.scenario import LIMITS, Scenario, Status
+from accjax.solver._choice import Choice
 from accjax.solver._climb import climb
-from accjax.solver._following import Decision, decision_of, following
-from accjax.solver._price import best_price
+from accjax.solver._figures import figures_at, stock_time_of, values_at
+from accjax.solver._following import following
+from accjax.solver._limits import slacks_of
 from accjax.solver._screen import screen
-from accjax.solver._search import Peak, search
+from accjax.solver._search import Peak, has_plain_price, search
+from accjax.solver._stationary import is_tight
 
 
 class Optimum(NamedTuple):
@@ -47,28 +46,36 @@ class Optimum(NamedTuple):
     extrapolated: Array
 
 
-def best_cycle(only: Array, terms: Terms, p: Parameters, careful: bool) -> Peak:
-    """Unless `careful`, a cell that the quick search leaves in doubt stays PENDING."""
+def _peak(only: Array, p: Parameters, careful: bool) -> Peak:
+    terms = once(terms_of(p))
     status = once(screen(only, terms, p))
     searched = status == Status.PENDING
-    method = search if careful or has_own_laws(choices_of(p)) else climb
     # No regime has this number, so screened cells cost no steps.
-    peak = method(jnp.where(searched, only, -1), terms, p)
-    return peak._replace(status=jnp.where(searched, peak.status, status))
+    peak = (search if careful else climb)(jnp.where(searched, only, -1), terms, p)
+    return peak._replace(
+        status=jnp.where(searched, peak.status, status),
+        value=jnp.where(status == Status.UNBOUNDED, jnp.inf, peak.value),
+    )
 
 
-def figures_at(decision: Decision, regime: Array, terms: Terms, p: Parameters) -> dict[str, Array]:
-    """The figures of a decision. One without a price gets the best."""
-    cycle = cycle_of(decision["cycle_time"], terms.staling, p)
-    flows = once(unit_flows(regime, cycle, terms, p))
-    if "price" not in decision:
-        decision = decision | {"price": once(best_price(flows.outlay / flows.income, p))}
-    return decision | accounts(decision["price"], flows, cycle, terms, p)._asdict()
+def best_decision(only: Array, given: Parameters, careful: bool) -> Peak:
+    """Unless `careful`, a cell that the quick search leaves in doubt stays PENDING."""
+    p = applied(given)
+    careful |= not has_plain_price(p) or callable(p.deterioration) or callable(p.freshness)
+    solve = partial(_peak, only, careful=careful)
+    return Choice(solve, given).best(careful) if given.choose else solve(p)
 
 
-def report(peak: Peak, terms: Terms, p: Parameters, outputs: Sequence[str]) -> dict[str, Array]:
+def _binding_limits(figures: dict[str, Array], p: Parameters) -> Array:
+    slacks = slacks_of(figures, p)
+    bits = (is_tight(slacks[name]) * 2**bit for bit, name in enumerate(LIMITS) if name in slacks)
+    return sum(bits, jnp.int32(0))
+
+
+def report(peak: Peak, given: Parameters, outputs: Sequence[str]) -> dict[str, Array]:
     """The `outputs`, and the status."""
-    everything = figures_at(decision_of(peak, p), peak.regime, terms, p)
+    p, time = values_at(peak.decision, given), stock_time_of(peak.decision)
+    everything = figures_at(peak.decision, peak.regime, p)
     wanted = {"profit", "order_quantity", *outputs}
     figures = once({name: value for name, value in everything.items() if name in wanted})
     finite = reduce(jnp.logical_and, map(jnp.isfinite, figures.values()))
@@ -76,23 +83,32 @@ def report(peak: Peak, terms: Terms, p: Parameters, outputs: Sequence[str]) -> d
     status = once(jnp.where(overflows, Status.NOT_CONVERGED, peak.status))
     optimal = status == Status.OPTIMAL
     # A factor, so that derivatives without an optimum are NaN too, and not a silent 0.
-    blank = jnp.where(optimal, 1, jnp.nan).astype(peak.cycle_time.dtype)
-    regime = jnp.where(peak.regime == ANY_REGIME, regime_at(peak.cycle_time, p), peak.regime)
+    blank = jnp.where(optimal, 1, jnp.nan).astype(time.dtype)
+    regime = jnp.where(peak.regime == ANY_REGIME, regime_at(time, p), peak.regime)
     results = {name: value * blank for name, value in figures.items()} | {
         "regime": jnp.where(optimal, regime, 0).astype(jnp.int8),
         "status": status.astype(jnp.int8),
-        "profitable": optimal & (figures["profit"] > p.carbon_price * p.carbon_cap),
-        "extrapolated": optimal & is_extrapolated(regime, peak.cycle_time, p),
+        "profitable": optimal & (figures["profit"] > p.carbon_sale_price * p.carbon_cap),
+        "extrapolated": optimal & is_extrapolated(regime, time, p),
+        "binding_limits": jnp.where(optimal, _binding_limits(everything, p), 0).astype(jnp.int8),
     }
     return {name: results[name] for name in (*outputs, "status")}
 
 
+@cache
+def _optimum_with(further: tuple[str, ...]) -> Any:
+    return namedtuple("Optimum", (*Optimum._fields, *further), rename=True) if further else Optimum
+
+
+def _further_results(given: Parameters) -> tuple[str, ...]:
+    return (*["shortage_time"] * (given.shortages != "none"), *given.choices.chosen)
+
+
 @jax.jit
-def _optimum(p: Parameters) -> Optimum:
-    frozen = lax.stop_gradient(p)
-    peak = best_cycle(jnp.int32(ANY_REGIME), terms_of(frozen), frozen, careful=True)
-    peak = peak._replace(**following(decision_of(peak, p), peak.regime, p))
-    return Optimum(**report(peak, terms_of(p), p, Optimum._fields))
+def _optimum(given: Parameters) -> tuple[Array, ...]:
+    peak = best_decision(jnp.int32(ANY_REGIME), lax.stop_gradient(given), careful=True)
+    peak = peak._replace(decision=following(peak.decision, peak.regime, given))
+    return tuple(report(peak, given, (*Optimum._fields, *_further_results(given))).values())
 
 
 def optimum(parameters: Parameters | Scenario) -> Optimum:
@@ -100,5 +116,7 @@ def optimum(parameters: Parameters | Scenario) -> Optimum:
 
     Derivatives of any order, forward and reverse, come from the optimality conditions, and
     hold on bounds too. Parameters broadcast. For many cells, `sweep` is much faster.
+    A shortage time and chosen parameters are further fields, where the scenario has them.
     """
-    return Optimum(*broadcasting(_optimum, as_arrays(parameters)))
+    given = as_arrays(parameters)
+    return _optimum_with(_further_results(given))(*broadcasting(_optimum, given))  # type: ignore[no-any-return]

@@ -1,77 +1,162 @@
-"""The best price for a given cycle: in closed form, or scanned for under the user's demand."""
+"""The best price for a given cycle, within the limits: in closed form for the built-in curves."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from accjax.model import Parameters, demand, markup_price, pieces_at, price_is_free, traits_of
+from accjax.model import (
+    Parameters,
+    Terms,
+    demand,
+    fixed_cost,
+    markup_price,
+    price_at_demand,
+    price_is_free,
+    unsold_allowances,
+)
+from accjax.solver._limits import (
+    Load,
+    demand_bounds,
+    greater,
+    leeway,
+    lesser,
+    price_range,
+    room,
+)
 from accjax.solver._newton import with_derivative
-from accjax.solver._scan import Point, Scan, under_tangents
+from accjax.solver._price_scan import Aim, highest_price, scanned_price
+from accjax.solver._stationary import is_tight
 
-# A user's demand curve is tried up to this multiple of the unit cost.
-HIGHEST_MARKUP = 1e9
-# Enough to trace a break at every cent.
-MOST_STEPS = 2_000_000
+_ON_DEMAND = ("min_order_quantity", "max_order_quantity", "emission_limit")
 
 
 def best_price(cost: Array, p: Parameters) -> Array:
-    """The S that maximises f(S)·(S - cost), where `cost` is W/U."""
-    return priced(cost, p)[0]
+    """The S that maximises f(S)·(S - cost), where `cost` is W/U, within the limits on price."""
+    if callable(p.demand):
+        return scanned_price(*lax.stop_gradient((Aim(cost), p))).at  # type: ignore[no-any-return]
+    price = jnp.where(price_is_free(p), markup_price(cost, p), p.fixed_price)
+    if not any(name in p for name in ("min_price", "max_price", *_ON_DEMAND)):
+        return price
+    low, high = price_range(p)
+    return greater(lesser(jnp.where(_is_inelastic(p), jnp.inf, price), high), low)
 
 
-def priced(cost: Array, p: Parameters) -> tuple[Array, tuple[Array, ...]]:
-    """The best price, and the piece of the demand curve that it lies on."""
-    if not callable(p.demand):
-        return jnp.where(price_is_free(p), markup_price(cost, p), p.fixed_price), ()
-    price, piece = _scanned_price(*lax.stop_gradient((cost, p)))
-    return jnp.where(price_is_free(p), price, p.fixed_price), piece
+def _is_inelastic(p: Parameters) -> Array:
+    return price_is_free(p) & (p.price_sensitivity <= 1) & (p.demand == "isoelastic")
 
 
 def price_runs_away(price: Array, p: Parameters) -> Array:
-    """Whether a higher price always earns more. `price` is the best that was found."""
+    """Whether a higher price always earns more, and is allowed. `price` is the best found."""
+    if not callable(p.demand):
+        return _is_inelastic(p) & jnp.isinf(p.max_price) & (p.min_order_quantity == 0)
+    top = highest_price(p)
+    revenue_grows = 2 * demand(top, p) > 1.001 * demand(top / 2, p)
+    is_open = price_is_free(p) & (p.max_price > top)
+    return is_open & ((price >= top) | (revenue_grows & (p.min_order_quantity == 0)))
+
+
+def _sales(price: Array, p: Parameters) -> Array:
+    return jnp.where(jnp.isinf(price), 0, demand(price, p))
+
+
+class Sale(NamedTuple):
+    """A best price. Only where a limit or the cap holds it does it move with the aim."""
+
+    price: Array
+    sold: Array
+    allowed: Array
+    piece: Any = ()  # of the user's demand curve
+
+
+def _closed_form(aim: Aim, p: Parameters) -> Sale:
+    price = lax.stop_gradient(best_price(aim.cost, p))
+    sold = _sales(price, p) if aim.bounds or aim.offset else demand(price, p)
+    if not (aim.offset or aim.bounds):
+        return Sale(price, sold, jnp.bool_(True))
+    wanted, (low, high) = sold, price_range(p)
+    if aim.offset:
+        cheaper = lax.stop_gradient(best_price(aim.cost - aim.offset[1], p))
+        wanted = lesser(greater(sold, aim.offset[0]), _sales(cheaper, p))
+    if aim.bounds:
+        wanted = greater(lesser(wanted, aim.bounds[1]), aim.bounds[0])
+        wanted = greater(lesser(wanted, demand(low, p)), _sales(high, p))
+    price = jnp.where(wanted == sold, price, greater(lesser(price_at_demand(wanted, p), high), low))
+    return Sale(price, wanted, jnp.isfinite(price))
+
+
+def _scanned(aim: Aim, p: Parameters) -> Sale:
+    best = scanned_price(*lax.stop_gradient((aim, p)))
+    price, (low, high) = best.at, price_range(p)
+    sold, change = with_derivative(lambda s: demand(s, p), price)
+    movable = best.allowed & (low < price) & (price < high) & (change != 0)
+    for target in (*(aim.bounds or ()), *(aim.offset or ())[:1]):
+        moved = best.at + (target - lax.stop_gradient(target)) / change
+        price = jnp.where(movable & is_tight(target / sold - 1), moved, price)
+    return Sale(price, demand(price, p), best.allowed, (best.piece, best.grain))
+
+
+def best_sale(aim: Aim, p: Parameters) -> Sale:
+    return _scanned(aim, p) if callable(p.demand) else _closed_form(aim, p)
+
+
+def gain(income: Array, outlay: Array, p: Parameters, most: Array | None = None) -> Array:
+    """The most that f(S)·(S·income - outlay) can be, perhaps with f(S) at `most`."""
+    sale = best_sale(Aim(outlay / income, None if most is None else (0 * most, most)), p)
+    found = sale.sold * (sale.price * income - outlay)
+    return jnp.where(jnp.isinf(sale.price), jnp.inf, found)
+
+
+class Offer(NamedTuple):
+    """A cycle at its best price."""
+
+    # The profit, without c_e·B and the overhead. If no price is allowed, the slack instead.
+    value: Array
+    allowed: Array
+    price: Array
+    cost: Array  # W/U
+    falls_short: Array  # the order is too small at any price
+    piece: Any
+
+
+def _value(price: Array, sold: Array, load: Load, terms: Terms, p: Parameters) -> Array:
+    value = (sold * (price * load.income - load.outlay) - fixed_cost(terms, p)) / load.length
+    if "carbon_sale_price" not in p:
+        return value
+    charged = (sold * load.charged + terms.at_order * p.order_emissions) / load.length
+    return value - unsold_allowances(charged, p)
+
+
+def value_at(price: Array, load: Load, terms: Terms, p: Parameters) -> Array:
+    return _value(price, demand(price, p), load, terms, p)
+
+
+def best_offer(load: Load, terms: Terms, p: Parameters) -> Offer:
+    """Its value has the right first derivatives in the load."""
+    income = jnp.where(load.income > 0, load.income, jnp.finfo(load.income.dtype).eps)
+    aim = Aim(load.outlay / income)
+    if any(name in p for name in _ON_DEMAND):
+        aim = aim._replace(bounds=demand_bounds(load, p))
+    if "carbon_sale_price" in p:
+        spare = (p.carbon_cap * load.length - terms.at_order * p.order_emissions) / load.charged
+        relief = (p.carbon_price - p.carbon_sale_price) * load.charged / income
+        aim = aim._replace(offset=(jnp.where(load.charged > 0, spare, 0), relief))
+    sale = best_sale(aim, p)
+    value = _value(jnp.where(jnp.isinf(sale.price), 0, sale.price), sale.sold, load, terms, p)
+    if not aim.bounds:
+        return Offer(value, jnp.bool_(True), sale.price, aim.cost, jnp.bool_(False), sale.piece)
+
+    low, high = price_range(p)
+    slack, falls_short = room(load, _sales(high, p), demand(low, p), p)
     if callable(p.demand):
-        top = _highest_price(p)
-        revenue_grows = 2 * demand(top, p) > 1.001 * demand(top / 2, p)
-        runs_away = (price >= top) | revenue_grows
+        # A curve that jumps or rises may leave less room than its ends show, or more.
+        at_best = room(load, *[lax.stop_gradient(sale.sold)] * 2, p)[0]
+        slack, allowed = jnp.where(slack < 0, slack, at_best), sale.allowed & (at_best >= -1e-10)
+        falls_short = jnp.bool_(False)
     else:
-        runs_away = (p.price_sensitivity <= 1) & (p.demand == "isoelastic")
-    return jnp.logical_and(price_is_free(p), runs_away)
-
-
-def _highest_price(p: Parameters) -> Array:
-    return p.unit_cost * (HIGHEST_MARKUP if p.unit_cost.dtype == jnp.float64 else 1e4)
-
-
-@jax.jit
-def _scanned_price(cost: Array, p: Parameters) -> tuple[Array, tuple[Array, ...]]:
-    law: Any = p.demand
-
-    def probe(price: Array) -> Point:
-        sold, change = with_derivative(lambda s: demand(s, p), price)
-        slope = jnp.where(sold > 0, sold + change * (price - cost), 0)
-        # Formulas often overflow to NaN far beyond any price at which something sells.
-        defined = ~jnp.isnan(sold)
-        gain = jnp.where(defined, jnp.where(sold > 0, sold * (price - cost), 0), -1)
-        return Point(price, gain, jnp.nan_to_num(slope), defined, *pieces_at(law, price, p))
-
-    def below(point: Point, _: Array) -> Array:
-        markup = point.at / p.unit_cost
-        return point.at / jnp.where(markup > 2000, 4, jnp.where(markup > 20, 1.4, 1.06))
-
-    def promise(lower: Point, upper: Point) -> Array:
-        # Between steps that repeat, the slopes say nothing.
-        steps = 2 * jnp.maximum(lower.value, upper.value) * bool(lower.grain.size)
-        most = jnp.maximum(under_tangents(lower, upper), steps)
-        return jnp.where(lower.allowed | upper.allowed, most, -jnp.inf)
-
-    high = jnp.where(price_is_free(p), _highest_price(p), p.unit_cost)
-    best, state = Scan(probe, below, p.unit_cost, high, promise, MOST_STEPS).highest()
-    price = best.at
-    if traits_of(law, p).rounds_at_breaks:
-        # Step off the very edge, where another rounding would land on the other side.
-        inward = price * (1 + 16 * jnp.finfo(price.dtype).eps * jnp.sign(price - state.beside.at))
-        same = jnp.abs(probe(inward).value - best.value) <= 1e-5 * jnp.abs(best.value)
-        price = jnp.where(same & (inward >= p.unit_cost), inward, price)
-    return jnp.where(state.error == 0, price, jnp.nan), (best.piece, best.grain)
+        # Sales of nothing at all would take an infinite price.
+        slack -= jnp.where(sale.allowed, 0, 2 * leeway(slack))
+        allowed = slack >= 0
+    return Offer(
+        jnp.where(allowed, value, slack), allowed, sale.price, aim.cost, falls_short, sale.piece
+    )

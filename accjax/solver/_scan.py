@@ -15,6 +15,7 @@ from jax import Array
 
 from accjax.model import differ
 from accjax.solver._jaxopt import OptStep, Solver
+from accjax.solver._newton import blank_result
 
 Tree = TypeVar("Tree")
 
@@ -71,11 +72,34 @@ def _turns(lower: Point, upper: Point) -> Array:
     return (lower.slope > 0) & ~(upper.slope > 0)
 
 
+def _breaks_between(lower: Point, upper: Point) -> Array:
+    return differ((lower.piece, lower.grain), (upper.piece, upper.grain))
+
+
+def along_ridge(best: Point, beside: Point, slope: Array, slope_beside: Array) -> Array:
+    """How the highest value changes with another variable, given the slopes in that variable.
+
+    On a kink or an edge, the highest point moves with the kink or the edge.
+    """
+    on_edge = best.allowed & ~beside.allowed
+    opposed = ~on_edge & (best.slope * beside.slope < 0)
+    shift = jnp.where(opposed, (slope - slope_beside) / (best.slope - beside.slope), 0)
+    shift = jnp.where(on_edge & (beside.slope != 0), slope_beside / beside.slope, shift)
+    return slope - best.slope * shift
+
+
+def has_missed(best: Point, state: "ScanState", bar: Array | float, size: Array) -> Array:
+    """Whether the scan failed, or passed a point higher than its answer. `size` sets the noise."""
+    noise = 8 * jnp.finfo(size.dtype).eps ** 0.5 * (size + jnp.abs(state.bar))
+    return (state.error != 0) | (state.bar - jnp.maximum(height(best), bar) > noise)
+
+
 class ScanState(NamedTuple):
     upper: Point  # all above this is dealt with
     lower: Point  # if `bracketed`, something lies between the two
     bracketed: Array
     beside: Point  # the best point's neighbour across its kink or edge
+    top: Point
     recent: tuple[Array, ...]  # the last two trials and their slopes, for the secant
     bar: Array  # the highest value seen anywhere
     doubt: Array  # the most that a gap which was passed over could hold
@@ -98,19 +122,29 @@ class Scan(Solver):
     high: Array
     promise: Callable[[Point, Point], Array] = under_tangents
     maxiter: int = 20_000
+    precision: float = 1e-12
     tol: float = 0.5
 
     def highest(self, bar: Array | float = -jnp.inf) -> tuple[Point, ScanState]:
         """The highest point, if that reaches `bar`. It holds if the state's `error` is 0."""
-        shapes = jax.eval_shape(self.probe, self.high)
-        blank = jax.tree.map(lambda each: jnp.zeros(each.shape, each.dtype), shapes)
+        blank = blank_result(self.probe, self.high)
         nothing = blank._replace(at=self.high, value=blank.value - jnp.inf)
         return self.run(nothing, nothing, blank.value + bar)  # type: ignore[no-any-return]
 
     def init_state(self, best: Point, nothing: Point, bar: Array) -> ScanState:
         no, zero = jnp.bool_(False), jnp.zeros_like(bar)
         return ScanState(
-            nothing, nothing, no, nothing, (zero,) * 4, bar, zero - jnp.inf, no, no, zero + 1
+            nothing,
+            nothing,
+            no,
+            nothing,
+            nothing,
+            (zero,) * 4,
+            bar,
+            zero - jnp.inf,
+            no,
+            no,
+            zero + 1,
         )
 
     def update(self, best: Point, state: ScanState, *_: Any) -> Any:
@@ -120,6 +154,7 @@ class Scan(Solver):
         lower, was_bracketed, first = state.lower, state.bracketed, ~state.started
         state = state._replace(
             upper=choose(first, trial, state.upper),
+            top=choose(first, trial, state.top),
             recent=(trial.at, trial.slope, *state.recent[:2]),
             bar=jnp.fmax(state.bar, height(trial)),
         )
@@ -145,24 +180,25 @@ class Scan(Solver):
     def _closest(self, lower: Point, upper: Point) -> Array:
         """How near two points come. Across a break, they become neighbouring numbers."""
         eps = jnp.finfo(lower.at.dtype).eps
-        breaks = differ((lower.piece, lower.grain), (upper.piece, upper.grain))
-        share = jnp.where(breaks, eps, max(1e-12, 4 * eps))
+        share = jnp.where(_breaks_between(lower, upper), eps, max(self.precision, 4 * eps))
         return jnp.maximum(share * upper.at, eps * eps * jnp.minimum(self.high, 1))
 
     def _inside(self, state: ScanState) -> Array:
-        """A secant step towards a smooth peak, if that is under way, or else the middle."""
+        """A step towards an edge or a smooth peak, if that is under way, or else the middle."""
         lower, upper = state.lower, state.upper
         last, slope, before, slope_before = state.recent
         secant = last - slope * (last - before) / (slope - slope_before)
-        least = self._closest(lower, upper) / 2
-        smooth = _turns(lower, upper) & (lower.allowed == upper.allowed)
-        smooth &= ~differ((lower.piece, lower.grain), (upper.piece, upper.grain))
-        inside = (secant > lower.at - least) & (secant < upper.at + least)
         shrinks = (jnp.abs(slope) < 0.5 * jnp.abs(slope_before)) | (slope * slope_before < 0)
+        beyond = choose(lower.allowed, upper, lower)
+        at_edge = (lower.allowed != upper.allowed) & _turns(lower, upper)
+        guess = jnp.where(at_edge, beyond.at - beyond.value / beyond.slope, secant)
+
+        least = self._closest(lower, upper) / 2
+        trusted = (at_edge | (_turns(lower, upper) & shrinks)) & ~_breaks_between(lower, upper)
+        trusted &= (guess > lower.at - least / 2) & (guess < upper.at + least / 2)
         far_apart = (lower.at > 0) & (upper.at > 4 * lower.at)
         middle = jnp.where(far_apart, jnp.sqrt(lower.at * upper.at), (lower.at + upper.at) / 2)
-        step = jnp.clip(secant, lower.at + least, upper.at - least)
-        return jnp.where(smooth & inside & shrinks, step, middle)
+        return jnp.where(trusted, jnp.clip(guess, lower.at + least, upper.at - least), middle)
 
     def _settle(
         self, best: Point, state: ScanState, lower: Point, is_top: Array

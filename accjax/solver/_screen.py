@@ -1,12 +1,14 @@
-"""What can be said of a scenario before any search: that it is invalid, or unbounded."""
+"""What can be said of a scenario before any search."""
 
 import jax.numpy as jnp
 from jax import Array
 
 from accjax.model import ANY_REGIME, Parameters, Terms, demand, interval
 from accjax.scenario import SHARE_SLACK, Status, lowest_price, rules
+from accjax.solver._limits import price_range
 from accjax.solver._objective import surplus_of_empty_cycle
 from accjax.solver._price import price_runs_away
+from accjax.solver._price_scan import Aim, scanned_price
 
 
 def keeps_rules(p: Parameters) -> Array:
@@ -14,20 +16,22 @@ def keeps_rules(p: Parameters) -> Array:
     valid = jnp.asarray(True)
     for rule in rules(p.choices, slack):
         valid &= rule.holds(p)
-    if callable(p.demand):
-        valid &= demand(lowest_price(p), p) > 0
     return valid
 
 
 def screen(only: Array, terms: Terms, p: Parameters) -> Array:
-    """INVALID, UNBOUNDED, or PENDING where a search is needed."""
-    unbounded = price_runs_away(p.unit_cost, p)
-    if p.formulation != "consistent":
-        fourth = (p.customer_credit_period > p.supplier_credit_period) & (
-            (only == ANY_REGIME) | (only == 4)
-        )
+    """INVALID, INFEASIBLE, UNBOUNDED, or PENDING where a search is needed."""
+    if p.choices.limits:
+        # Only the search can tell whether a limit is in the way of an endless profit.
+        low, high = price_range(p)
+        status = jnp.where(low > high, Status.INFEASIBLE, Status.PENDING)
+    else:
+        fourth = (only == ANY_REGIME) | (only == 4)
+        unbounded = price_runs_away(p.unit_cost, p)
         unbounded |= fourth & (surplus_of_empty_cycle(terms, p) > 0)
-    status = jnp.where(unbounded, Status.UNBOUNDED, Status.PENDING)
-    return jnp.where(keeps_rules(p) & interval(only, p)[2], status, Status.INVALID).astype(
-        jnp.int32
-    )
+        status = jnp.where(unbounded, Status.UNBOUNDED, Status.PENDING)
+    valid = keeps_rules(p) & interval(only, p)[2]
+    if callable(p.demand):
+        best = scanned_price(Aim(jnp.zeros_like(p.unit_cost)), p)
+        valid &= (demand(lowest_price(p), p) > 0) | (best.allowed & (best.value > 0))
+    return jnp.where(valid, status, Status.INVALID).astype(jnp.int32)

@@ -1,39 +1,42 @@
-"""The careful search for T: a scan of each regime, between bounds that always hold.
-
-docs/solver.md derives the bounds.
-"""
+"""The careful search: a scan of each regime, between bounds that always hold."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from accjax.model import (
-    ANY_REGIME,
-    Parameters,
-    Terms,
-    fixed_cost,
-    furthest_age,
-    interval,
-    price_is_free,
-)
+from accjax.model import ANY_REGIME, Parameters, Terms, fixed_cost, interval
 from accjax.scenario import Status
-from accjax.solver._objective import gain, outcome, surplus_of_empty_cycle
+from accjax.solver._bounds import ceiling_of, longest_stock
+from accjax.solver._limits import shortest_cycle
 from accjax.solver._price import price_runs_away
-from accjax.solver._scan import Point, Scan, choose
+from accjax.solver._probes import is_spent, probe
+from accjax.solver._scan import Point, Scan, choose, has_missed, height
 
-# Where a good keeps for ever, a cycle this many years long stands for the limit.
-FOR_EVER = 1e6
 RUNG = 1.4
+
+# By name, what was searched for. A price that follows from the time alone is not among it.
+Decision = dict[str, Array]
 
 
 class Peak(NamedTuple):
     """A search's answer. PENDING hands the cell on to the careful search."""
 
-    price: Array
-    cycle_time: Array
+    decision: Decision
     regime: Array
     status: Array
+    # The most that can be earned or approached, without c_e·B and the overhead.
+    value: Array
+
+
+def has_plain_price(p: Parameters) -> bool:
+    """Whether the best price is a closed form that no limit or cap gets in the way of."""
+    return not (callable(p.demand) or p.choices.limits or "carbon_sale_price" in p)
+
+
+def decision_of(price: Array, stock_time: Array, cycle_time: Array, p: Parameters) -> Decision:
+    decision = {"cycle_time": cycle_time} | ({} if has_plain_price(p) else {"price": price})
+    return decision | ({} if p.shortages == "none" else {"stock_time": stock_time})
 
 
 def status_if(condition: Array, then: Array | int, otherwise: Array | int) -> Array:
@@ -46,85 +49,101 @@ def beats(value: Array, time: Array, old_value: Array, old_time: Array) -> Array
     return value - jnp.where(time == old_time, rounding, 0) > old_value
 
 
-def _horizon(p: Parameters) -> Array:
-    """The longest T worth a look: the shelf life, unless the order would overflow first."""
-    latest = jnp.where(jnp.isinf(p.shelf_life), FOR_EVER, p.shelf_life)
-    if callable(p.deterioration):
-        return furthest_age(latest, p)
-    if p.deterioration == "expiration":
-        return latest
-    exponent = 600 if latest.dtype == jnp.float64 else 60
-    return jnp.minimum(latest, exponent / jnp.abs(p.deterioration_rate))
-
-
-def _fastest_gain(terms: Terms, p: Parameters) -> Array:
-    """M, with G(T) ≤ G(0) + M·T: every sale at its best, and no cost that can be avoided."""
-    k_l, k_u, rho = p.customer_credit_period, p.supplier_credit_period, p.credit_sales_share
-    earning, refunded = terms.supplier_due.annuity, jnp.zeros_like(k_u)
-    if p.formulation != "consistent":
-        earning = 2 * (k_u + (p.shelf_life if p.formulation == "paper-tables" else 0))
-        refunded = p.interest_charged * (k_l + 2 * jnp.where(k_l > k_u, k_u, 0))
-    income = 1 - rho + rho * terms.at_customer_due + p.credit_share * p.interest_earned * earning
-    timing = 1 - p.credit_share * (1 - terms.at_supplier_due)
-    bought = p.unit_cost * timing + p.carbon_price * p.unit_emissions
-    # Stock whose own θ is negative grows, and may cost next to nothing.
-    outlay = (0 if callable(p.deterioration) else bought) - p.unit_cost * refunded
-    return jnp.maximum(gain(income, outlay, p), 0)
+class _Found(NamedTuple):
+    decision: Decision
+    time: Array
+    regime: Array
+    value: Array  # -inf if nothing is allowed, and NaN if a scan failed
+    beyond: Array  # what cycles too long to scan could earn
+    endless: Array  # the same, for cycles without end
+    runs_away: Array
 
 
 def search(only: Array, terms: Terms, p: Parameters) -> Peak:
     """The best of all regimes, or of `only` that one."""
-    horizon, fastest = _horizon(p), _fastest_gain(terms, p)
-    fourth = (only == ANY_REGIME) | (only == 4)
-    unavoidable = jnp.where(fourth, -surplus_of_empty_cycle(terms, p), fixed_cost(terms, p))
+    (horizon, gave_up), ceiling = longest_stock(p), ceiling_of(only, terms, p)
+    longest = jnp.minimum(interval(only, p)[1], p.max_cycle_time)
+    waits = p.shortages != "none"
+    # PTP_4 may have no bound, and then all that is left to learn is whether any cycle is allowed.
+    shrinks_freely = (shortest_cycle(p) == 0) & (p.min_order_quantity == 0)
+    phantom = (ceiling.unavoidable < 0) & shrinks_freely
 
-    def within(regime: Array, bar: Array) -> tuple[Point, Array]:
+    def below(point: Point, bar: Array) -> Array:
+        time, length = point.at, point.details.cycle_time
+        # Freshness runs out at the far end, so a peak can stand close to it.
+        rung = time / jnp.where(time >= p.shelf_life, 1.1, RUNG)
+        if not waits:
+            spent = is_spent(point, bar, ceiling, point.details.sold, p)
+            return jnp.where(spent | (phantom & (bar > -jnp.inf)), jnp.nan, rung)
+        rung = jnp.where((height(point) > 0) & (time < length / 10), time / 4, rung)
+        trifle = 1e-3 * jnp.minimum(jnp.minimum(length, horizon), 1)
+        adds_nothing = (ceiling.rate * time < 0.03 * ceiling.unavoidable) | (time < 1e-3 * trifle)
+        return jnp.where((time < trifle) & adds_nothing, 0, rung)
+
+    def within(regime: Array, bar: Array) -> _Found:
         low, end, exists = interval(regime, p)
-        exists &= (only == ANY_REGIME) | (only == regime)
+        low = low if waits else jnp.maximum(low, shortest_cycle(p))
+        end = jnp.minimum(end, p.max_cycle_time)
+        exists &= ((only == ANY_REGIME) | (only == regime)) & (low <= jnp.minimum(end, horizon))
         # A single harmless point ends the scan at once.
         high = jnp.where(exists, jnp.minimum(end, horizon), 1e-3)
-        low = jnp.where(exists, jnp.minimum(low, high), high)
-
-        def probe(time: Array) -> Point:
-            found = outcome(time, regime, terms, p)
-            value, slope = found.surplus / time, found.slope / time / time
-            return Point(time, value, slope, jnp.bool_(True), (), found.piece, found.price)
-
-        def below(point: Point, bar: Array) -> Array:
-            # Freshness runs out at the far end, so a peak can stand close to it.
-            rung = point.at / jnp.where(point.at >= p.shelf_life, 1.1, RUNG)
-            return jnp.where(fastest - unavoidable / point.at < bar, jnp.nan, rung)
-
-        best, state = Scan(probe, below, low, high).highest(bar)
-        found = best._replace(value=jnp.where(exists, best.value, -jnp.inf))
-        # No point on the way may have been higher than the answer.
-        size = jnp.abs(state.bar) + fixed_cost(terms, p) / best.at
-        missed = (
-            state.bar - jnp.maximum(best.value, bar) > 8 * jnp.finfo(bar.dtype).eps ** 0.5 * size
+        scan = Scan(
+            lambda time: probe(time, regime, ceiling, terms, p),
+            below,
+            jnp.where(exists, low, high),
+            high,
         )
-        return found, ~exists | ((state.error == 0) & ~missed)
+        best, state = scan.highest(bar)
+        price, length, *_, endless = best.details
+        endless = jnp.where(exists & best.allowed, endless, -jnp.inf)
+        failed = has_missed(best, state, bar, fixed_cost(terms, p) / length) & ~phantom
+        value = jnp.where(failed, jnp.nan, jnp.where(phantom, state.bar, height(best)))
+        # Past the horizon, a cycle's surplus goes on growing as it does there.
+        top = state.top
+        further = top.value + top.details.cycle_time * top.slope * (1 - high / longest)
+        further = jnp.where(
+            exists & top.allowed & (high >= horizon) & (longest > high), further, -jnp.inf
+        )
+        return _Found(
+            decision_of(price, best.at, length, p),
+            best.at,
+            regime,
+            jnp.where(exists, value, -jnp.inf),
+            further,
+            jnp.maximum(jnp.where(jnp.isinf(longest) & ~gave_up, further, -jnp.inf), endless),
+            price_runs_away(price, p),
+        )
 
-    def keep_better(turn: Array, state: tuple[Peak, Array]) -> tuple[Peak, Array]:
-        old, old_value = state
+    def keep_better(turn: Array, old: _Found) -> _Found:
         longer_customer_credit = p.customer_credit_period > p.supplier_credit_period
         regime = jnp.where((turn == 1) & longer_customer_credit, 4, turn).astype(only.dtype)
-        regime = only if p.formulation == "consistent" else regime
-        found, sure = within(regime, old_value)
-        status = status_if(sure, old.status, Status.NOT_CONVERGED)
-        new = Peak(found.details, found.at, regime, status), found.value
-        better = beats(found.value, found.at, old_value, old.cycle_time)
-        return choose(better, new, (old._replace(status=status), old_value))
+        new = within(regime, old.value)
+        better = beats(new.value, new.time, old.value, old.time) | jnp.isnan(new.value)
+        return choose(better, new, old)._replace(
+            beyond=jnp.maximum(new.beyond, old.beyond),
+            endless=jnp.maximum(new.endless, old.endless),
+        )
 
     zero = jnp.zeros_like(p.unit_cost)
-    nothing = Peak(zero, zero, jnp.zeros_like(only), jnp.int32(Status.OPTIMAL)), zero - jnp.inf
-    turns = 1 if p.formulation == "consistent" else 3
-    best, value = lax.fori_loop(1, 1 + turns, keep_better, nothing)
+    if p.formulation == "consistent":
+        best = within(only, zero - jnp.inf)
+    else:
+        nothing = decision_of(zero, zero, zero, p), zero, only, *[zero - jnp.inf] * 3
+        best = lax.fori_loop(1, 4, keep_better, _Found(*nothing, jnp.bool_(False)))
 
-    cut_short = interval(only, p)[1] > horizon
-    # With a free price, selling next to nothing loses only K/T.
-    idle = price_is_free(p) & (value < -fixed_cost(terms, p) / p.shelf_life)
-    further = cut_short & (idle | (best.cycle_time >= horizon))
-    beyond = status_if(jnp.isinf(p.shelf_life), Status.UNBOUNDED, Status.NOT_CONVERGED)
-    status = status_if(further & (best.status == Status.OPTIMAL), beyond, best.status)
-    runs_away = price_runs_away(best.price, p)
-    return best._replace(status=status_if(runs_away, Status.UNBOUNDED, status))  # type: ignore[no-any-return]
+    out_of_reach = (horizon < shortest_cycle(p)) & (shortest_cycle(p) <= longest) & (not waits)
+    infinite = phantom | best.runs_away
+    status = jnp.select(
+        [
+            jnp.isnan(horizon),
+            bool(p.choices.limits) & (best.value == -jnp.inf) & ~out_of_reach,
+            infinite | (best.endless > best.value),
+            ~(best.value >= best.beyond) | (best.value == -jnp.inf),
+        ],
+        [Status.INVALID, Status.INFEASIBLE, Status.UNBOUNDED, Status.NOT_CONVERGED],
+        Status.OPTIMAL,
+    )
+    value = jnp.maximum(best.value, jnp.maximum(best.beyond, best.endless))
+    return Peak(
+        best.decision, best.regime, status.astype(jnp.int32), jnp.where(infinite, jnp.inf, value)
+    )

@@ -53,15 +53,14 @@ def _right_inverse(rows: Array, usable: Array) -> tuple[Array, Array]:
 class _Held(NamedTuple):
     tight: Array
     multipliers: Array
-    normals: Array
     free: Array  # the projector onto the directions that keep them
     is_level: Array
 
 
 def _held(values: Callable[[Array], Array], ties: int, origin: Array) -> _Held:
     """Which equations hold the point. `values` lists the objective, the ties and the slacks."""
-    (objective, *_), jacobian = values(origin), jax.jacfwd(values)(origin)
-    gradient, tight = jacobian[0], is_tight(values(origin)[1:])
+    jacobian, found = jax.jacfwd(lambda step: (values(step),) * 2, has_aux=True)(origin)
+    objective, gradient, tight = found[0], jacobian[0], is_tight(found[1:])
 
     def solve(tight: Array, _: None) -> tuple[Array, tuple[Array, ...]]:
         inverse, free = _right_inverse(jacobian[1:], tight)
@@ -73,7 +72,25 @@ def _held(values: Callable[[Array], Array], ties: int, origin: Array) -> _Held:
     tight, multipliers, free = (each[-1] for each in lax.scan(solve, tight, length=3)[1])
     size = jnp.abs(objective) + jnp.abs(gradient).sum()
     is_level = jnp.abs(_dot(free, gradient)).sum() <= jnp.finfo(size.dtype).eps ** (1 / 3) * size
-    return _Held(tight, multipliers, jacobian[1:], free, is_level)
+    return _Held(tight, multipliers, free, is_level)
+
+
+def _listed(problem: Problem, point: Array, scale: Array, step: Array, inputs: Any) -> Array:
+    found = problem(point + scale * step, inputs)
+    return jnp.concatenate([found.objective[None], found.ties, found.slacks])
+
+
+def lagrangian(problem: Problem, point: Array, scale: Array, inputs: Any) -> Callable[[Any], Array]:
+    """A function of the inputs with the maximum's value there, and with its first derivatives."""
+    values, origin = partial(_listed, problem, point, scale), jnp.zeros_like(point)
+    ties = len(jax.eval_shape(problem, point, inputs).ties)
+    held = _held(lambda step: values(step, inputs), ties, origin)
+
+    def of_inputs(inputs: Any) -> Array:
+        found = values(origin, inputs)
+        return found[0] + jnp.sum(held.multipliers * jnp.where(held.tight, found[1:], 0))
+
+    return of_inputs
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -90,11 +107,7 @@ def _staying_optimal_jvp(problem: Problem, primals: Any, tangents: Any) -> tuple
     point, (_, scale, inputs) = staying_optimal(problem, *primals), primals
     scale, origin = lax.stop_gradient(scale), jnp.zeros_like(point)
     ties = len(jax.eval_shape(problem, point, inputs).ties)
-
-    def values(step: Array, inputs: Any) -> Array:
-        found = problem(point + scale * step, inputs)
-        return jnp.concatenate([found.objective[None], found.ties, found.slacks])
-
+    values = partial(_listed, problem, point, scale)
     held = _held(lambda step: values(step, inputs), ties, origin)
 
     def equations(step: Array, inputs: Any) -> Array:

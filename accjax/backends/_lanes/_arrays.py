@@ -45,7 +45,9 @@ def _reduce_rows(function: Callable[[Any], Value], x: Array, axes: Sequence[int]
         raise UnsupportedError("a reduction of an empty array")
     x = np.moveaxis(x, axes, range(-len(axes), 0))
     shape = x.shape[: x.ndim - len(axes)]
-    return np.array([function(x[place].ravel()) for place in np.ndindex(shape)]).reshape(shape)
+    return np.array([function(x[*place, ...].ravel()) for place in np.ndindex(shape)]).reshape(
+        shape
+    )
 
 
 def _reduce(combine: Rule, x: Array, axes: Sequence[int]) -> Array:

@@ -1,0 +1,65 @@
+"""The times between which an optimum must lie. docs/solver.md derives them."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from accjax.model import ANY_REGIME, Parameters, Terms, fixed_cost, furthest_age
+from accjax.solver._objective import surplus_of_empty_cycle
+from accjax.solver._price import gain
+
+# Where nothing else ends a cycle, one this many years long stands for the limit.
+FOR_EVER = 1e6
+# A cycle that breaks a limit is not followed below this.
+INSTANT = 1e-12
+
+
+def longest_stock(p: Parameters) -> tuple[Array, Array]:
+    """The shelf life, unless the order would overflow first. See `furthest_age` for the rest."""
+    latest = jnp.where(jnp.isinf(p.shelf_life), FOR_EVER, p.shelf_life)
+    if callable(p.deterioration) or callable(p.freshness):
+        return furthest_age(latest, p)
+    if p.deterioration == "constant":
+        exponent = 600 if latest.dtype == jnp.float64 else 60
+        latest = jnp.minimum(latest, exponent / jnp.abs(p.deterioration_rate))
+    return latest, jnp.bool_(False)
+
+
+def longest_shortage(p: Parameters) -> Array:
+    """By now any cost of a shortage has been compounded beyond all takings."""
+    exponent = 40 if p.discount_rate.dtype == jnp.float64 else 20
+    return jnp.minimum(FOR_EVER, exponent / jnp.abs(p.discount_rate))
+
+
+class Ceiling(NamedTuple):
+    """G(T) ≤ G(0) + M·T."""
+
+    rate: Array  # M
+    unavoidable: Array  # K - G(0)
+
+    def up_to(self, cycle_time: Array, sold: Array, p: Parameters) -> Array:
+        """No cycle up to this long, which sells this much for each unit of f(S), earns more."""
+        if not callable(p.freshness):
+            most = self.rate - self.unavoidable / cycle_time
+            return jnp.where(self.unavoidable >= 0, most, jnp.inf)
+        # The user's freshness may be above 1, so that only the sales themselves are a bound.
+        surplus = self.rate * sold - self.unavoidable
+        return jnp.where(surplus < 0, surplus / cycle_time, jnp.inf)
+
+
+def ceiling_of(only: Array, terms: Terms, p: Parameters) -> Ceiling:
+    """Every sale at its best, and no cost that can be avoided."""
+    k_l, k_u, rho = p.customer_credit_period, p.supplier_credit_period, p.credit_sales_share
+    earning, refunded = k_u, jnp.zeros_like(k_u)
+    if p.formulation != "consistent":
+        earning = 2 * (k_u + (p.shelf_life if p.formulation == "paper-tables" else 0))
+        refunded = p.interest_charged * (k_l + 2 * jnp.where(k_l > k_u, k_u, 0))
+    income = 1 - rho + rho * terms.at_customer_due + p.credit_share * p.interest_earned * earning
+    timing = 1 - p.credit_share * (1 - terms.at_supplier_due)
+    bought = p.unit_cost * timing + p.carbon_price * p.unit_emissions
+    # Stock whose own θ is negative grows, and may cost next to nothing.
+    outlay = (0 if callable(p.deterioration) else bought) - p.unit_cost * refunded
+    fourth = (only == ANY_REGIME) | (only == 4)
+    unavoidable = jnp.where(fourth, -surplus_of_empty_cycle(terms, p), fixed_cost(terms, p))
+    return Ceiling(jnp.maximum(gain(income, outlay, p), 0), unavoidable)

@@ -1,0 +1,102 @@
+"""The limits on a decision: how far it is within each, and what they leave of the price."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from accjax.model import Parameters, price_is_free
+
+# The figure that each limit bounds, and from which side: 1 is from below.
+BOUNDED = {
+    "min_price": ("price", 1),
+    "max_price": ("price", -1),
+    "min_cycle_time": ("cycle_time", 1),
+    "max_cycle_time": ("cycle_time", -1),
+    "min_order_quantity": ("order_quantity", 1),
+    "max_order_quantity": ("order_quantity", -1),
+    "emission_limit": ("emissions", -1),
+}
+
+
+def leeway(like: Array) -> float:
+    """Limits include equality, so a decision may pass one by this share."""
+    return 1e-11 if like.dtype == jnp.float64 else 4e-6
+
+
+def slacks_of(figures: dict[str, Array], p: Parameters) -> dict[str, Array]:
+    """For each limit in use, the share by which the figures keep it."""
+    return {
+        name: _slack(figures[figure], p[name], side)
+        for name, (figure, side) in BOUNDED.items()
+        if name in p
+    }
+
+
+def _slack(figure: Array, limit: Array, side: int) -> Array:
+    if side < 0:
+        return 1 - figure / limit
+    return jnp.where(limit > 0, figure / jnp.where(limit > 0, limit, 1) - 1, 1)
+
+
+def lesser(one: Array, other: Array) -> Array:
+    """Unlike `minimum`, it keeps an infinite derivative of the greater out of the result."""
+    return jnp.where(other < one, other, one)
+
+
+def greater(one: Array, other: Array) -> Array:
+    return jnp.where(other > one, other, one)
+
+
+def price_range(p: Parameters) -> tuple[Array, Array]:
+    """The lowest and the highest price. If the limits leave none, the first is the higher."""
+    low = jnp.where(price_is_free(p), p.unit_cost, p.fixed_price)
+    choke = p.demand_scale / p.price_sensitivity if p.demand == "linear" else jnp.inf
+    high = jnp.where(price_is_free(p), choke, p.fixed_price)
+    return greater(low, p.min_price), lesser(high, p.max_price)
+
+
+class Load(NamedTuple):
+    """What a cycle brings and needs for each unit of f(S)."""
+
+    length: Array
+    income: Array
+    outlay: Array
+    ordered: Array
+    emitted: Array  # apart from the order's own emissions
+    charged: Array  # the same, discounted
+
+
+def demand_bounds(load: Load, p: Parameters) -> tuple[Array, Array]:
+    """Order size and emissions both grow with f(S), so each of their limits is a bound on it."""
+    least, most = jnp.zeros_like(load.length), jnp.full_like(load.length, jnp.inf)
+    if "min_order_quantity" in p:
+        least = greater(least, p.min_order_quantity / load.ordered)
+    if "max_order_quantity" in p:
+        most = lesser(most, p.max_order_quantity / load.ordered)
+    if "emission_limit" in p:
+        budget = p.emission_limit * load.length - p.order_emissions
+        most = lesser(most, jnp.where(load.emitted > 0, budget / load.emitted, jnp.inf))
+    return least, most
+
+
+def room(load: Load, fewest: Array, most: Array, p: Parameters) -> tuple[Array, Array]:
+    """Whether some f(S) from `fewest` to `most` keeps the limits: it does if the first is ≥ 0.
+
+    The second says that even `most` makes too small an order, as it would in any shorter cycle.
+    """
+    slack = filled = jnp.ones_like(load.length)
+    if "min_order_quantity" in p:
+        slack = filled = _slack(most * load.ordered, p.min_order_quantity, 1)
+    if "max_order_quantity" in p:
+        slack = lesser(slack, _slack(fewest * load.ordered, p.max_order_quantity, -1))
+    if "emission_limit" in p:
+        sold = lesser(greater(fewest, demand_bounds(load, p)[0]), most)
+        emissions = (sold * load.emitted + p.order_emissions) / load.length
+        slack = lesser(slack, _slack(emissions, p.emission_limit, -1))
+    return slack + leeway(slack), filled < -leeway(slack)
+
+
+def shortest_cycle(p: Parameters) -> Array:
+    """Any shorter cycle breaks its own limit, or emits too much by its orders alone."""
+    return jnp.maximum(p.min_cycle_time, p.order_emissions / p.emission_limit)

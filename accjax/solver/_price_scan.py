@@ -1,0 +1,109 @@
+"""The best price under the user's own demand curve."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from accjax.model import Parameters, demand, next_break, pieces_at, price_is_free, traits_of
+from accjax.solver._limits import leeway, lesser, price_range
+from accjax.solver._newton import with_derivative
+from accjax.solver._scan import Point, Scan, height, under_tangents
+
+# Enough to trace a break at every cent.
+MOST_STEPS = 2_000_000
+GRID_STEP, BREAKS_SAMPLED = 1.12, 16
+
+
+class Aim(NamedTuple):
+    """To make the most of f(S)·(S - cost)."""
+
+    cost: Array
+    # The least and the most f(S) that the limits allow.
+    bounds: tuple[Array, Array] | None = None
+    # The f(S) that uses up the allowances, and how much less each unit below it costs.
+    offset: tuple[Array, Array] | None = None
+
+
+def highest_price(p: Parameters) -> Array:
+    """A price that stands for the limit."""
+    return p.unit_cost * (1e9 if p.unit_cost.dtype == jnp.float64 else 1e4)
+
+
+def _probe(price: Array, aim: Aim, p: Parameters) -> Point:
+    def gain_and_slack(price: Array) -> tuple[Array, Array]:
+        sold = demand(price, p)
+        gain, slack = jnp.where(sold > 0, sold * (price - aim.cost), 0), 0 * sold
+        if aim.offset:
+            gain -= aim.offset[1] * jnp.where(sold < aim.offset[0], aim.offset[0] - sold, 0)
+        if aim.bounds:
+            slack = lesser(sold - aim.bounds[0], aim.bounds[1] - sold) + leeway(sold) * sold
+        return gain, slack
+
+    (gain, slack), slopes = with_derivative(gain_and_slack, price)
+    # Formulas often overflow to NaN far beyond any price at which something sells.
+    allowed, law = slack >= 0, p.demand
+    value = jnp.where(allowed, gain, jnp.where(jnp.isnan(slack), -jnp.inf, slack))
+    slope = jnp.nan_to_num(jnp.where(allowed, *slopes))
+    return Point(price, value, slope, allowed, *pieces_at(law, price, p))  # type: ignore[arg-type]
+
+
+def _sampled_tops(aim: Aim, p: Parameters) -> tuple[Array, Array]:
+    """On a grid of prices, the most that is sold, and gained, beside the next few breaks."""
+
+    def tops(price: Array) -> tuple[Array, Array]:
+        def add_break(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            start, sold, gained = state
+            for side in (sides := next_break(demand, start, 2 * price, p)):
+                is_open = (price_range(p)[0] <= side) & (side <= price_range(p)[1])
+                sold = jnp.fmax(sold, demand(side, p))
+                gained = jnp.where(is_open, jnp.fmax(gained, height(_probe(side, aim, p))), gained)
+            return sides[1], sold, gained
+
+        start = price, demand(price, p), jnp.full_like(price, -jnp.inf)
+        return lax.fori_loop(0, BREAKS_SAMPLED, add_break, start)[1:]  # type: ignore[no-any-return]
+
+    return lax.map(tops, p.unit_cost * (GRID_STEP ** np.arange(64)).astype(p.unit_cost.dtype))  # type: ignore[no-any-return]
+
+
+def _promise(highest: Array | None, aim: Aim, p: Parameters) -> Callable[[Point, Point], Array]:
+    """The most that a gap could hold. Between steps that repeat, the slopes say nothing of that."""
+
+    def promise(lower: Point, upper: Point) -> Array:
+        seen, most = jnp.maximum(lower.value, upper.value), under_tangents(lower, upper)
+        if highest is not None:
+            place = (jnp.log(lower.at / p.unit_cost) / np.log(GRID_STEP)).astype(jnp.int32)
+            sold = highest[jnp.clip(place, 0, len(highest) - 1)] * (place < len(highest))
+            most = jnp.fmax(most, 1.2 * jnp.fmax(seen, sold * (upper.at - aim.cost)))
+        return jnp.where(seen > -jnp.inf, most, -jnp.inf)
+
+    return promise
+
+
+@jax.jit
+def scanned_price(aim: Aim, p: Parameters) -> Point:
+    """Its `at` is NaN if the scan failed."""
+
+    def below(point: Point, _: Array) -> Array:
+        markup = point.at / p.unit_cost
+        return point.at / jnp.where(markup > 2000, 4, jnp.where(markup > 20, 1.4, 1.06))
+
+    low, high = price_range(p)
+    high = jnp.maximum(jnp.where(price_is_free(p), jnp.minimum(high, highest_price(p)), high), low)
+    highest, bar = None, jnp.full_like(low, -jnp.inf)
+    if _probe(low, aim, p).grain.size:
+        highest, gains = _sampled_tops(aim, p)
+        bar = gains.max()
+    promise = _promise(highest, aim, p)
+    scan = Scan(lambda price: _probe(price, aim, p), below, low, high, promise, MOST_STEPS)
+    best, state = scan.highest(bar)
+    price, law = best.at, p.demand
+    if callable(law) and traits_of(law, p).rounds_at_breaks:
+        # Step off the very edge, where another rounding would land on the other side.
+        inward = price * (1 + 16 * jnp.finfo(price.dtype).eps * jnp.sign(price - state.beside.at))
+        same = jnp.abs(demand(inward, p) / demand(price, p) - 1) <= 1e-5
+        price = jnp.where(same & (low <= inward) & (inward <= high), inward, price)
+    return best._replace(at=jnp.where(state.error == 0, price, jnp.nan))
