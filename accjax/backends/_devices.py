@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import jax
@@ -10,13 +11,17 @@ from accjax._errors import InputError
 from accjax.backends._settings import chosen_threads, usable_cores
 
 DeviceChoice = str | Any | Sequence[Any] | None
-_started_in: int | None = None
+
+
+@cache
+def _jax_started_in() -> int:
+    """The first process to ask. A forked child inherits its answer."""
+    return os.getpid()
 
 
 def find_devices(choice: DeviceChoice) -> list[Any]:
     """All that JAX sees, all of a platform ("gpu"), one of them ("gpu:1"), or JAX devices."""
-    global _started_in
-    _started_in = _started_in or os.getpid()
+    _jax_started_in()
     if choice is None:
         return list(jax.local_devices())
     if isinstance(choice, jax.Device):
@@ -43,7 +48,7 @@ def feeders(devices: list[Any]) -> list[Any]:
 
 def require_unforked() -> None:
     """XLA's threads do not survive a fork, and a call would wait for them for ever."""
-    if _started_in not in (None, os.getpid()):
+    if _jax_started_in() != os.getpid():
         raise InputError(
             "XLA cannot run in a process that was forked after JAX had started. Start the workers "
             'with spawn: multiprocessing.get_context("spawn").Pool().'

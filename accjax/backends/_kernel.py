@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from accjax.backends._devices import require_unforked
 from accjax.backends._settings import chosen_backend
 from accjax.model import Parameters, has_own_laws, is_keyed, keyed
 from accjax.scenario import Choices
@@ -93,7 +94,8 @@ class Program(Protocol):
 
 
 def precision(dtype: str) -> Any:
-    """JAX's precision is per thread, so every thread that touches JAX enters this."""
+    """JAX's precision is per thread, so every thread that runs XLA enters this."""
+    require_unforked()
     return jax.enable_x64(dtype == "float64")
 
 
@@ -101,7 +103,7 @@ def precision(dtype: str) -> Any:
 def tracing(dtype: str) -> Iterator[None]:
     """The settings that the solver is written for, whatever the user's own are."""
     with (
-        precision(dtype),
+        jax.enable_x64(dtype == "float64"),
         jax.debug_nans(False),
         jax.disable_jit(False),
         jax.numpy_rank_promotion("allow"),

@@ -115,7 +115,6 @@ class XlaProgram:
         return self._of_thread.rows  # type: ignore[no-any-return]
 
     def compute(self, cells: Inputs, start: int, stop: int, results: Arrays) -> None:
-        require_unforked()
         rows, count = self._buffer(), stop - start
         tiles = -(-count // self.tile)
         with np.errstate(over="ignore"):

@@ -16,7 +16,7 @@ from zarr.codecs import BloscCodec
 
 from accjax._errors import InputError
 from accjax._output import scratch_beside, whole_file
-from accjax.backends import precision
+from accjax.backends import tracing
 from accjax.engine._blocks import CODEC, Store, fill_value, layout_digest
 from accjax.engine._datasets import grid_provenance
 from accjax.engine._grid import Grid
@@ -161,7 +161,7 @@ def _create(
 def _study(grid: Grid, types: dict[str, str], attributes: dict[str, Any]) -> dict[str, Any]:
     """What must agree before a store is resumed, under the names that a refusal gives."""
     study = json.loads(attributes["scenario"])
-    with precision("float64"):
+    with tracing("float64"):
         study |= _own_laws(grid)
     study["dtype"] = attributes["precision"]
     study["variables"] = ", ".join(types)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError, unknown, warn
+from accjax.backends import computing
 from accjax.engine import ResultKind, provenance, witnessed
 from accjax.files import Table
 from accjax.fitting._least_squares import Minimum, errors, minimise
@@ -34,6 +35,8 @@ def calibrate(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    backend: str | None = None,
+    threads: int | None = None,
 ) -> xr.Dataset:
     """Fit the `free` parameters by least squares.
 
@@ -56,6 +59,8 @@ def calibrate(
         decimal: As in `catalogue`.
         encoding: As in `catalogue`.
         sheet: As in `catalogue`.
+        backend: As in `sweep`.
+        threads: As in `sweep`.
     """
     if decisions not in ("optimal", "set"):
         raise unknown("decisions", decisions, ("optimal", "set"))
@@ -63,12 +68,14 @@ def calibrate(
     scaling = Scaling(base, names, bounds or {})
     table, numbers = read_observations(observations, base, columns or {}, decimal, encoding, sheet)
     seen = Observations(table, numbers, base, are_set, {} if weights is None else dict(weights))
-    model, residuals = Model(base, seen, names, are_set), Residuals(seen, relative)
+    with computing(backend, threads):
+        model, residuals = Model(base, seen, names, are_set), Residuals(seen, relative)
 
     @lru_cache(maxsize=1)
     def predict(*scaled: float) -> Prediction:
         values, stretch = scaling.values(np.array(scaled))
-        found = model.predict(values)
+        with computing(backend, threads):
+            found = model.predict(values)
         return found._replace(slopes=found.slopes * stretch)
 
     _require_solved(predict(*scaling.start), table, seen)
@@ -83,6 +90,7 @@ def calibrate(
         "iterations": best.steps,
         "decisions": decisions,
         "notes": notes,
+        **model.ran.record(),
     }
     return witnessed(fit.assign_attrs(provenance(base, kind=ResultKind.CALIBRATION) | details))
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.backends import Kernel, find_devices
-from accjax.engine import DECISIONS, Cells, make_grid, optimum_inputs, policy_inputs, run
+from accjax.engine import DECISIONS, Cells, Tally, make_grid, optimum_inputs, policy_inputs, run
 from accjax.fitting._observations import SIGNED, Observations
 from accjax.fitting._results import Floats
 from accjax.scenario import FIELDS, OUTPUTS, Scenario
@@ -57,12 +57,14 @@ class Model:
             name, grid.first_choices, len(self.inputs), "float64", (outputs, moved)
         )
         self.outputs = [outputs.index(name) for name in seen.outputs]
+        self.ran = Tally()
         self.free, self.shape = free, seen.rows.shape
 
     def predict(self, values: Floats) -> Prediction:
         inputs = self.inputs | dict(zip(self.free, map(np.asarray, values), strict=True))
         cells, names = Cells(self.shape, inputs), ("value", "derivative", "status")
         found, tally = run(self.kernel, cells, find_devices(None), names=names, progress=False)
+        self.ran.backends |= tally.backends
         slopes = found["derivative"][np.ix_(self.outputs, self.columns)].transpose(0, 2, 1)
         reasons = list(tally.examples.values())
         return Prediction(found["value"][self.outputs], slopes, found["status"], reasons)
