@@ -3,6 +3,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -59,6 +60,32 @@ def test_awkward_labels_and_empty_maps_are_drawn(suffix, start):
     ax = plots.heat_map(accjax.sweep(BASE, {"c": costs, "o": [1, 2]}))
     plots.save(ax, f"map.{suffix}")
     assert Path(f"map.{suffix}").read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("labels", "ticks"),
+    [
+        (pd.Index([2, None, 1], dtype="Int64"), ["1", "2", "nan"]),
+        (pd.CategoricalIndex(["b", "c", "a"]), ["b", "c", "a"]),
+        (pd.period_range("2024", periods=3, freq="M"), ["2024-01", "2024-02", "2024-03"]),
+        (
+            pd.date_range("2024", periods=3, tz="CET"),
+            [f"2024-01-0{day} 00:00:00+01:00" for day in (1, 2, 3)],
+        ),
+    ],
+)
+def test_labels_of_pandas_types_are_drawn_as_they_are_saved(labels, ticks):
+    grid = accjax.sweep(BASE, {"c": pd.Series([25, 30, 35], labels.rename("lot")), "o": [1, 2]})
+    assert [tick.get_text() for tick in plots.heat_map(grid).get_xticklabels()] == ticks
+    assert f"lot = {ticks[0]}" in plots.lines(grid, at={"lot": ticks[0]}).get_title()
+    assert plots.heat_map(grid.expand_dims(k=[0, 1]).stack(row=["lot", "k"])).collections
+
+
+def test_a_store_keeps_the_order_of_its_results_and_so_its_picture():
+    study = {"axes": {"c": [25, 30, 35]}, "variables": ["waste"]}
+    stored, grid = accjax.sweep(BASE, **study, out="waste.zarr"), accjax.sweep(BASE, **study)
+    assert list(stored) == list(grid) == ["waste", "status"]
+    np.testing.assert_array_equal(plots.plot_results(stored).lines[0].get_ydata(), grid.waste)
 
 
 def test_a_huge_store_is_not_loaded_whole():

@@ -37,6 +37,23 @@ def plain_dataset(dataset: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(variables, coords, _plain_attributes(dataset.attrs))
 
 
+def with_plain_labels(results: xr.Dataset) -> xr.Dataset:
+    """Labels of pandas' own types, as a file holds them. NumPy loses zones and fails on gaps."""
+    plain = {
+        name: xr.Variable(labels.dims, _plain_values(labels.data), labels.attrs)
+        for name, labels in results.coords.items()
+        if not isinstance(labels.dtype, np.dtype)
+    }
+    # A level of a MultiIndex cannot be replaced alone.
+    return results.assign_coords(
+        {name: labels for name, labels in plain.items() if _stands_alone(results, name)}
+    )
+
+
+def _stands_alone(results: xr.Dataset, name: Hashable) -> bool:
+    return not (name in results.xindexes and results.xindexes.is_multi(name))
+
+
 def with_all_labels(saved: xr.Dataset) -> xr.Dataset:
     """Make coordinates again of the labels that had to be saved as variables."""
     marked = [name for name, each in saved.variables.items() if each.attrs.pop(_IS_LABEL, None)]

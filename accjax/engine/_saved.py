@@ -14,6 +14,7 @@ from accjax._errors import InputError
 from accjax._output import PathLike
 from accjax.engine._labels import require_known_format
 from accjax.engine._plain import with_all_labels
+from accjax.scenario import RESULTS
 
 
 def open_results(path: PathLike) -> xr.Dataset:
@@ -39,6 +40,12 @@ def open_results(path: PathLike) -> xr.Dataset:
         results.close()
         raise
     return results
+
+
+def _in_table_order(store: xr.Dataset) -> xr.Dataset:
+    """A store lists its arrays by name, but columns and a picture's default follow the order."""
+    known = {name: store.variables[name] for name in RESULTS if name in store.data_vars}
+    return store.drop_vars([*known]).assign(known)
 
 
 def _edition(place: Path) -> str | None:
@@ -106,5 +113,7 @@ class _Checked(BackendEntrypoint):
             if name not in results.xindexes
         }
         guarded = with_all_labels(results.assign(checked))
+        if place.is_dir():
+            guarded = _in_table_order(guarded)
         guarded.set_close(results.close)
         return guarded

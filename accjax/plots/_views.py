@@ -13,7 +13,7 @@ from matplotlib.ticker import ScalarFormatter
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown
-from accjax.engine import as_results, recorded_axes
+from accjax.engine import as_results, recorded_axes, with_plain_labels
 from accjax.files import parse_values
 from accjax.plots._style import distinct, label, literal
 from accjax.scenario import CHOICES, RESULTS, SYMBOLS, YEARS_IN, in_own_units
@@ -34,7 +34,7 @@ def sliced(
     given: Any, variable: str | None, at: Mapping[str, Any] | None
 ) -> tuple[xr.Dataset, str]:
     """A variable and its marks at the values nearest to `at`, still unloaded, and its name."""
-    results = as_results(given)
+    results = with_plain_labels(as_results(given))
     variable = named_or_usual("result", variable, [*map(str, results.data_vars)])
     if results[variable].dtype.kind not in "biuf":
         raise InputError(f"{variable} holds no numbers, so it cannot be drawn.")
