@@ -17,6 +17,7 @@ import accjax
 from accjax.backends import Kernel
 from accjax.backends._programs import _in_lanes, _in_xla
 from accjax.backends._xla import chunk_function
+from accjax.model import Choices
 
 BASE = accjax.example(1)
 
@@ -174,11 +175,11 @@ def test_a_missing_device_is_a_clear_error():
 @pytest.mark.parametrize(
     "kernel",
     [
-        Kernel("optima", ("exponential", "constant", "paper"), 23, options=(("profit",),)),
-        Kernel("books", ("isoelastic", "expiration", "consistent"), 27, options=(True,)),
+        Kernel("optima", Choices("exponential", "constant", "paper"), 23, options=(("profit",),)),
+        Kernel("books", Choices("isoelastic", "expiration", "consistent"), 27, options=(True,)),
         Kernel(
             "optimum_derivatives",
-            ("linear", "constant", "consistent"),
+            Choices("linear", "constant", "consistent"),
             23,
             "float32",
             (("price",), ("unit_cost",)),
