@@ -6,6 +6,7 @@ import pytest
 
 FOLDER = Path(__file__).parents[1] / "experiments"
 EXPECTED = {
+    "advertising": ("advertising.png", "Advertising pays above a reach of 8.17e-05"),
     "avocados": ("avocados.png", "0.607103"),
     "carbon_and_payment": ("carbon-and-payment.png", "cap-and-trade"),
     "concavity": ("concavity.png", "Example 2: concave on 3"),

@@ -61,6 +61,11 @@ def evaluate(
         raise InputError(f"regime is {regime!r:.80}, but must be one of 1, 2, 3 and 4.")
     grid = policy_grid(base, given, regime or ANY_REGIME)
     cells = grid.cells
+    if held := [name for name in base.choose if name not in grid.axes]:
+        warn(
+            f"evaluate chooses nothing, so it holds {' and '.join(held)} as given. For the books "
+            f"of an optimum, pass its values too: axes={{{held[0]!r}: best.{held[0]}}}."
+        )
     with computing(backend, threads):
         kernel = kernel_for("books", grid, dtype, bool(derivatives))
         require_room(cells.size, 150)

@@ -76,11 +76,12 @@ def _value(given: Arrays, choices: Choices, formula: Any) -> NDArray[Any]:
 def _tests(values: Arrays, choices: Choices) -> Iterator[tuple[tuple[str, ...], Any, Any]]:
     for rule in rules(choices):
         yield rule.fields, rule.holds, partial(explained, rule, choices=choices)
-    if isinstance(law := choices.demand, Formula):
-        yield ("demand",), lambda v: _demand(law, v) > 0, partial(_no_demand, law)
     for name, law in choices.functions.items():
         if name in LAWS and isinstance(law, Formula):
             yield (name, "gap"), partial(_is_defined, law), partial(_gap, law)
+    if isinstance(curve := choices.demand, Formula):
+        advice = f"The formula {curve} is above 0 at no price, so nothing sells."
+        yield ("demand",), lambda values: (_along(curve, values)[1] > 0).any(0), lambda _: advice
 
 
 def _along(law: Formula, values: Any) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -106,19 +107,6 @@ def _gap(law: Formula, values: Mapping[str, float]) -> str:
     points, found = _along(law, Numbers(values))
     first = _fails(law, found).argmax()
     return f"The formula {law} gives {found[first]:.4g} at {LAWS[law.target]} {points[first]:.4g}."
-
-
-def _demand(law: Formula, values: Mapping[str, Any]) -> Any:
-    numbers = Numbers(values)
-    price = lowest_price(numbers)
-    return in_numpy(law.tree, lambda name: price if name == "price" else numbers[name])
-
-
-def _no_demand(law: Formula, values: Mapping[str, float]) -> str:
-    return (
-        f"The formula {law} gives {_demand(law, values):.10g} at the lowest price, "
-        f"{lowest_price(Numbers(values)):.10g}, but must be above 0 there."
-    )
 
 
 def _of_cell(explain: Any, values: Arrays, choices: Choices, cell: int) -> str:
