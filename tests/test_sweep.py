@@ -17,7 +17,7 @@ import accjax
 from accjax.backends import Kernel
 from accjax.backends._programs import _in_lanes, _in_xla
 from accjax.backends._xla import chunk_function
-from accjax.model import Choices
+from accjax.scenario import Choices
 
 BASE = accjax.example(1)
 
