@@ -151,6 +151,13 @@ def test_a_chosen_parameter_is_a_result_and_no_axis():
         accjax.sweep(ADVERTISING, {"advertising": [0, 1]})
 
 
+def test_an_invalid_cell_blames_the_choice_only_where_it_could_have_helped():
+    with pytest.warns(InputWarning, match="such as: unit_cost is -1"):
+        accjax.sweep(ADVERTISING, {"c": [-1]})
+    with pytest.warns(InputWarning, match="No value of advertising .* formula demand_scale"):
+        accjax.sweep(ADVERTISING, {"a": [-1]})
+
+
 def test_evaluate_says_that_it_chooses_nothing():
     best = accjax.sweep(ADVERTISING, {"reach": [0.02, 0.05]})
     policy = {"price": best.price, "cycle_time": best.cycle_time, "derivatives": False}

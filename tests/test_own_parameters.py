@@ -121,6 +121,19 @@ def test_studies_move_own_parameters():
     assert {drawn.get_xlabel(), drawn.get_ylabel()} == {"Advertising", "Reach"}
 
 
+def test_derivatives_refer_to_given_values_and_a_sale_price_follows_the_carbon_price():
+    seller, step = ADVERTISED.replace(carbon_cap=9000), 1e-6
+    names = ["demand_scale", "reach", "carbon_price", "carbon_sale_price"]
+    found = accjax.sensitivity(seller, outputs="profit", parameters=names).derivative[0]
+    expected = []
+    for name in names[:3]:
+        value = getattr(seller, name)
+        profit = accjax.sweep(seller, {name: [value * (1 - step), value * (1 + step)]}).profit
+        expected.append(float(profit[1] - profit[0]) / (2 * step * value))
+    # Under its cap, a firm meets the carbon price only as the price of what it sells.
+    assert_allclose(found, [*expected, expected[2]], rtol=1e-6)
+
+
 def test_calibrate_finds_a_negative_own_parameter():
     seen = by_hand(SPENDS, reach=-0.03)
     table = seen[["price", "cycle_time", "profit"]].to_pandas().assign(Advertising=SPENDS)

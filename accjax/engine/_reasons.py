@@ -48,7 +48,9 @@ def reasons_for(numbers: Mapping[str, Any], choices: Choices, invalid: Mask) -> 
         with np.errstate(all="ignore"):
             breaks = invalid & np.logical_not(holds(Numbers(values)))
         if breaks.any():
-            yield Reason(names, breaks, partial(_of_cell, explain, values, choices))
+            yield Reason(
+                names, breaks, partial(_of_cell, explain, values, _at_stake(names, choices))
+            )
             invalid = invalid & ~breaks
 
 
@@ -109,11 +111,22 @@ def _gap(law: Formula, values: Mapping[str, float]) -> str:
     return f"The formula {law} gives {found[first]:.4g} at {LAWS[law.target]} {points[first]:.4g}."
 
 
-def _of_cell(explain: Any, values: Arrays, choices: Choices, cell: int) -> str:
+def _at_stake(names: tuple[str, ...], choices: Choices) -> list[str]:
+    """The chosen parameters that these parameters or laws may depend on."""
+    reached = set(names)
+    for name in choices.functions.keys() & names:
+        formula = choices.functions[name]
+        if name in LAWS or not isinstance(formula, Formula):
+            return list(choices.chosen)
+        reached |= formula.reads
+    return [name for name in choices.chosen if name in reached]
+
+
+def _of_cell(explain: Any, values: Arrays, chosen: list[str], cell: int) -> str:
     reason: str = explain({name: float(row[cell]) for name, row in values.items()})
-    if not choices.choose:
+    if not chosen:
         return reason
     return (
-        f"No value of {' and '.join(choices.chosen)} within the bounds keeps the rules. "
+        f"No value of {' and '.join(chosen)} within the bounds keeps the rules. "
         f"Halfway between them: {reason}"
     )
