@@ -40,10 +40,9 @@ def test_the_examples_run(page, cli):
 
 def test_the_catalogue_page_quotes_the_real_summary(cli):
     shutil.copytree(ROOT / "docs" / "samples", "docs/samples")
-    run = cli("catalogue", "docs/samples/products.csv", "--base", "docs/samples/shop.toml")
-    assert f"```text\n{run.err.split(chr(10), 1)[1]}```" in (ROOT / "docs/catalogue.md").read_text(
-        "utf-8"
-    )
+    page = ROOT / "docs/catalogue.md"
+    run = cli(*shlex.split(blocks(page)[0][1])[1:])
+    assert re.findall(r"(?ms)^```text\n(.*?)^```", page.read_text("utf-8"))[0] in run.err
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)

@@ -2,23 +2,38 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from accjax.cli._console import note
-from accjax.cli._options import Base, Columns, Decimal, Encoding, Sheet, option, pairs
+from accjax.cli._options import Base, Columns, Decimal, Encoding, Settings, Sheet, option, pairs
+
+if TYPE_CHECKING:
+    from accjax.planning import Plan
 
 _REASONS_SHOWN = 5
 
 
 def catalogue(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="Products, one to a row: CSV, TSV or xlsx.")
+        Path, typer.Argument(metavar="FILE", help="Products, one to a row: CSV, TSV, xlsx or ods.")
     ],
     base: Base = None,
+    settings: Settings = None,
     out: Annotated[
-        Path | None, option("--out", "FILE", "A .csv or .xlsx file. Without it, CSV on stdout.")
+        Path | None,
+        option(
+            "--out", "FILE", "A .csv file, or .xlsx with order sheets. Without it, CSV on stdout."
+        ),
+    ] = None,
+    fit: Annotated[
+        Path | None,
+        option("--fit", "FILE", "Each product's demand, from accjax fit --by (.nc or .csv)."),
+    ] = None,
+    key: Annotated[
+        list[str] | None,
+        option("--key", "COLUMN", "The column that names products as the fit does. Repeatable."),
     ] = None,
     columns: Columns = None,
     decimal: Decimal = None,
@@ -26,37 +41,60 @@ def catalogue(
     sheet: Sheet = None,
 ) -> None:
     """Turn a list of products into an order plan."""
-    from accjax.planning import LOSS, make_plan, write_plan_csv
+    from accjax.planning import make_plan, rules_from, write_plan_csv
 
-    plan = make_plan(file, base, out, dict(pairs("--column", columns)), decimal, encoding, sheet)
+    plan = make_plan(
+        file,
+        base,
+        out=out,
+        columns=dict(pairs("--column", columns)),
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        fit=fit,
+        key=key,
+        rules=rules_from(False, None, None),
+        settings=pairs("--set", settings),
+    )
     if out is None:
         write_plan_csv(plan.frame(), sys.stdout)
-    added = plan.added
-    note(
-        "Read "
-        + ", ".join(
-            f"{column.header.strip()!r} as {name}" if column.header != name else name
-            for name, (column, _) in plan.read.items()
-        )
-        + "."
-    )
-    counts = ", ".join(
-        f"{count:,} {status}" for status, count in added["status"].value_counts().items()
-    )
-    losses = int(added["note"].str.startswith(LOSS).sum())
-    note(
-        f"{len(added):,} product{'s' * (len(added) != 1)}: {counts}."
-        + (f" {losses:,} would make a loss." if losses else "")
-    )
-    failed = added.index[added["status"] != "optimal"]
-    for row in failed[:_REASONS_SHOWN]:
-        note(f"  {plan.table.at(row)}: {added['note'][row]}")
-    if len(failed) > _REASONS_SHOWN:
-        note(f"  The plan gives the reasons for {len(failed) - _REASONS_SHOWN:,} more.")
-    if "gain" in added and added["gain"].notna().any():
-        note(
-            f"Gain over today: {added['gain'].sum():,.2f} a year, on {added['gain'].count():,} of "
-            "them."
-        )
+    for line in plan.account.lines():
+        note(line)
+    _count_products(plan)
+    _sum_up(plan)
     if out:
         note(f"Wrote {out}.")
+
+
+def _count_products(plan: "Plan") -> None:
+    from accjax.planning import LOSS, SKIPPED
+
+    status, notes = plan.added["status"], plan.added["note"]
+    if len(skipped := plan.table.rows[status == SKIPPED]):
+        rows = ", ".join(map(str, skipped[: 2 * _REASONS_SHOWN]))
+        more = " and more" * (len(skipped) > 2 * _REASONS_SHOWN)
+        note(f"Skipped as headings, totals or notes: row{'s' * (len(skipped) > 1)} {rows}{more}.")
+    counts = status[status != SKIPPED].value_counts()
+    said = ", ".join(f"{count:,} {word}" for word, count in counts.items()) or "nothing to plan"
+    losses = int(notes.str.startswith(LOSS).sum())
+    note(
+        f"{plan.count:,} product{'s' * (plan.count != 1)}: {said}."
+        + (f" {losses:,} would make a loss." if losses else "")
+    )
+    failed = plan.failed
+    for row in failed[:_REASONS_SHOWN]:
+        note(f"  {plan.table.at(row)}: {notes[row]}")
+    if len(failed) > _REASONS_SHOWN:
+        note(f"  The plan gives the reasons for {len(failed) - _REASONS_SHOWN:,} more.")
+
+
+def _sum_up(plan: "Plan") -> None:
+    from accjax.planning import TOTALS
+
+    totals = plan.totals()
+    if "gain" in totals:
+        note(f"Gain over today: {totals['gain']:,.2f} a year, on {totals['compared']:,} of them.")
+    for name, title in TOTALS.items():
+        if name in totals:
+            digits = ".4g" if name == "shadow_price" else ",.2f"
+            note(f"{title}: {totals[name]:{digits}}.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
@@ -130,6 +131,15 @@ class Column:
             return 0, [("", False)]
         codes, formats = pd.factorize(np.array(self.formats, object))
         return codes, [*map(shown_unit, formats)]
+
+    def words(self) -> tuple[NDArray[np.intp], list[str]]:
+        """Each cell's position among the distinct texts."""
+        codes, words = pd.factorize(self.shown().astype("str").fillna("").str.strip())
+        return codes, list(words)
+
+    def matches(self, pattern: str) -> NDArray[np.bool_]:
+        """The cells of text in which this RE2 pattern is found."""
+        return np.asarray(pc.match_substring_regex(self.numerals.text, pattern))
 
     def holds_numbers(self, name: str) -> bool:
         """Whether a fair part of its first cells can be read as the figure `name`."""

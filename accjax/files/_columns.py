@@ -5,15 +5,13 @@ from collections.abc import Collection, Mapping
 
 from accjax._errors import InputError, unknown, warn
 from accjax.files._column import Column
-from accjax.files._header_units import split_unit, unit_of
-from accjax.files._names import case_is_lost, recognise, resemblance, squashed
+from accjax.files._header_units import split_unit, unit_for, unit_of
+from accjax.files._names import MISSPELT, SIMILAR, case_is_lost, recognise, resemblance, squashed
 from accjax.files._table import Table
 from accjax.scenario import CHOICES, unit_parts
 
 # As the meaning of a column: it is the user's own, whatever it is called.
 KEEP = "keep"
-# A header this near to a name is taken for a slip of the pen, and this near is worth a word.
-MISSPELT, SIMILAR = 0.88, 0.76
 
 Found = dict[str, tuple[Column, str]]
 
@@ -87,7 +85,7 @@ def told_columns(
                 f"{column.header!r}. Leave one out."
             )
         # The header's unit still counts, where it does not contradict the one given.
-        both = f"{unit_of(column.header)} {unit}".strip()
+        both = f"{unit_for(name, unit_of(column.header))} {unit}".strip()
         found[name] = column, both if not unit or is_unit_for(name, both) else unit
     return found, [column for column in table.columns if column not in told]
 
@@ -143,10 +141,12 @@ def named_columns(
     return found
 
 
-def question(table: Table, column: Column, names: Collection[str], found: Found) -> None:
+def question(
+    table: Table, column: Column, names: Collection[str], found: Found, parts_count: bool = True
+) -> None:
     """Stop or warn at an unused column whose header is near to one of `names`."""
     header = column.header.strip()
-    nearest, score = resemblance(header, sorted(names))
+    nearest, score = resemblance(header, sorted(names), parts_count)
     if score < SIMILAR or (nearest not in CHOICES and not column.holds_numbers(nearest)):
         return
     options = (

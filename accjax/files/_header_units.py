@@ -3,12 +3,13 @@
 import re
 import unicodedata
 
-from accjax.scenario import TAX_PHRASE, YEARS_IN, is_currency, is_measure, is_unit_word
+from accjax.scenario import TAX_PHRASE, YEARS_IN, is_currency, is_measure, is_unit_word, kind_of
 
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _WORD = re.compile(r"\d+|[^\W\d_]+|[^\w\s]")
 # Currencies that are English words too.
 _ALSO_WORDS = ("try", "rub", "cad", "r", "fr")
+_LEADS = ("per", "pro", "par", "por", "/", "in", "a", "last", "past")
 _JOINED = re.compile(
     r"(?P<before>daily|weekly|monthly|yearly|annual|)(?P<stem>.{3,}?)(?:in|(?P<per>per))?"
     r"(?P<after>hours?|hrs|days?|weeks?|wks?|months?|years?|yrs?|usd|eur|gbp|pct|percent|$)"
@@ -38,7 +39,7 @@ def readings(header: str) -> list[tuple[str, str]]:
     # A unit that is not in brackets may begin earlier than `split_unit` can tell.
     is_bracketed = bool(re.search(r"[)\]][\s*:]*$", header))
     rest, apart = _words_apart(stem if is_bracketed else header)
-    if apart and len(rest) > 2:
+    if apart and (len(rest) > 2 or not rest):
         found.append((rest, f"{apart} {unit if is_bracketed else ''}".strip()))
     stem, unit = found[-1]
     joined = None if " " in stem else _JOINED.fullmatch(stem.casefold())
@@ -49,6 +50,11 @@ def readings(header: str) -> list[tuple[str, str]]:
 
 def unit_of(header: str) -> str:
     return readings(header)[-1][1]
+
+
+def unit_for(name: str, unit: str) -> str:
+    """In a header, `Shelf life/days` is a time in days. In a cell, `2/week` is no time."""
+    return unit.removeprefix("/").strip() if kind_of(name) == "time" else unit
 
 
 def _words_apart(text: str) -> tuple[str, str]:
@@ -69,7 +75,7 @@ def _words_apart(text: str) -> tuple[str, str]:
             is_unit[at] = is_money or word in ("%", "percent", "pct", "pence", "cents", "¢")
     # What leads up to a unit is part of it: "in days", "last 4 weeks", "per 100 g".
     for at in reversed(range(len(words) - 1)):
-        leads = words[at] in ("per", "/", "in", "a", "last", "past") or words[at].isdigit()
+        leads = words[at] in _LEADS or words[at].isdigit()
         is_unit[at] |= leads and is_unit[at + 1]
     name = [word for word, unit in zip(words, is_unit, strict=True) if not unit and word.isalnum()]
     unit = [word for word, unit in zip(words, is_unit, strict=True) if unit]

@@ -5,8 +5,11 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
 from accjax._errors import InputError, unknown
-from accjax.files._header_units import readings, split_unit
+from accjax.files._header_units import readings, split_unit, unit_for
 from accjax.scenario import CHOICES, NAMES, SYMBOLS, is_formula
+
+# A header this near to a name is taken for a slip of the pen, and this near is worth a word.
+MISSPELT, SIMILAR = 0.88, 0.76
 
 
 def squashed(text: str) -> str:
@@ -43,7 +46,7 @@ def recognise(
         return SYMBOLS[stem], unit
     for stem, unit in readings(header):
         if name := spellings.get(squashed(stem)):
-            return name, unit
+            return name, unit_for(name, unit)
     return None
 
 
@@ -64,16 +67,25 @@ def case_is_lost(header: str, headers: Iterable[str]) -> bool:
     return everything.islower() or everything.isupper()
 
 
-def resemblance(header: str, names: Collection[str]) -> tuple[str, float]:
-    """The nearest name and how near it is, from 0 to 1. Holding most of a name counts as near."""
+def resemblance(header: str, names: Collection[str], parts_count: bool) -> tuple[str, float]:
+    """The nearest name and how near it is, from 0 to 1. Holding all of a name counts as near.
+
+    With `parts_count`, so does being a part of it. Without, only what a typist might make of it.
+    """
     stem = squashed(readings(header)[-1][0])
 
     def score(name: str) -> float:
         key = squashed(name)
         ratio = difflib.SequenceMatcher(None, stem, key).ratio()
+        if not parts_count and (stem[:1] != key[:1] or abs(len(stem) - len(key)) > 2):
+            ratio = ratio if ratio >= MISSPELT else 0
         words = name.split("_")
-        is_part = len(stem) > 3 and any(
-            stem in ("".join(words[:cut]), "".join(words[cut:])) for cut in range(1, len(words))
+        is_part = (
+            parts_count
+            and len(stem) > 3
+            and any(
+                stem in ("".join(words[:cut]), "".join(words[cut:])) for cut in range(1, len(words))
+            )
         )
         same_words = sorted(stem) == sorted(key)
         return max(ratio, 0.8 + ratio / 100 if is_part or same_words or key in stem else 0)

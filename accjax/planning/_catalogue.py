@@ -1,301 +1,225 @@
 """A buyer's list of products in, an order plan out."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from accjax._errors import InputError, warn
+from accjax._errors import InputError, keeping_warnings, warn
 from accjax._output import PathLike, is_same_file, writable
 from accjax.backends import computing
-from accjax.files import (
-    PARAMETER_SPELLINGS,
-    Column,
-    Found,
-    Parsed,
-    Table,
-    choice_named,
-    named_columns,
-    read_table,
-    recognise,
-    scenario_values,
-    spellings_with,
-    squashed,
-)
+from accjax.files import base_values, list_values, naming, parse_values, read_table, typed_values
+from accjax.planning._account import account_of
+from accjax.planning._curves import Curves
+from accjax.planning._fits import Fits, read_fits
+from accjax.planning._headers import Headers
+from accjax.planning._inputs import products_of
+from accjax.planning._listing import Listing
+from accjax.planning._outcome import SKIPPED, Plan
 from accjax.planning._plan import plan_products
 from accjax.planning._plan_file import PLAN_FORMATS, save_plan
-from accjax.planning._products import Products, Rules
-from accjax.scenario import (
-    CHOICES,
-    FIELDS,
-    FREE_PRICE,
-    SHARE_SLACK,
-    SHORTAGE_FIELDS,
-    Scenario,
-    checked_choice,
-    choices_in,
-    chosen_results,
-    numbers_of,
-    out_of_range,
-    outline_of,
-    wrong_cash_share,
-)
+from accjax.planning._products import Floats, Rules
+from accjax.planning._reading import read_listing
+from accjax.scenario import LIST_FIGURES, Scenario, outline_of
 
-_TODAY = {"price": ("price", "sellingprice"), "cycle_time": ("cycle", "cycletime", "ordercycle")}
-_SPELLINGS = PARAMETER_SPELLINGS | {
-    spelling: f"current_{name}"
-    for name, words in _TODAY.items()
-    for word in words
-    for spelling in (f"current{word}", f"todays{word}", f"today{word}", f"{word}today")
-}
-# Without "current", these headers count as today's only if no column says so outright.
-_PLAIN_TODAY = {word: name for name, words in _TODAY.items() for word in words}
-_ADDED = (*chosen_results(), "cycle_days", "note", "current_profit", "gain", *_PLAIN_TODAY)
-
-
-@dataclass
-class Plan:
-    table: Table
-    added: pd.DataFrame
-    read: Found
-
-    def frame(self) -> pd.DataFrame:
-        """The user's columns, then ours. Where a name is taken, ours gives way."""
-        headers = self.table.headers
-        taken = set(map(squashed, headers))
-        for name in self.added:
-            while squashed(name) in taken:
-                name = f"plan_{name}"
-            headers.append(name)
-        own = [column.shown() for column in self.table.columns]
-        return pd.concat([*own, self.added], axis=1).set_axis(headers, axis=1)
+Base = Scenario | PathLike | Mapping[str, Any] | None
+# An elasticity describes demand near today's price only.
+_FAR = 0.25
 
 
 def catalogue(
     products: Any,
-    base: Scenario | PathLike | None = None,
+    base: Base = None,
     *,
     out: PathLike | None = None,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    fit: Any = None,
+    key: str | Sequence[str] | None = None,
     backend: str | None = None,
     threads: int | None = None,
 ) -> pd.DataFrame:
     """Solve each row as a product, and return the rows with their plan.
 
+    `attrs["sources"]` of the result says where each figure came from, and `attrs["totals"]` sums
+    the plan up.
+
     Args:
-        products: A CSV, TSV or xlsx file, a DataFrame or a Dataset.
-        base: A scenario or a scenario file, for what the rows leave out. A file may be partial.
-        out: A `.csv` or `.xlsx` file to write the plan to.
-        columns: What some headers mean, such as {"Cost": "unit_cost"}, or "keep" for none.
+        products: A CSV, TSV, xlsx or ods file, a DataFrame or a Dataset.
+        base: A scenario, a scenario file or a dict, for what the rows leave out. The last two may
+            be partial, and may give figures of lists too, such as `elasticity` and `vat`.
+        out: A `.csv` or `.xlsx` file to write the plan to. A workbook has order sheets too.
+        columns: What some headers mean, such as {"Sold": "sales per week"}, or "keep" for none.
         decimal: "." or ",", where the file does not make it plain.
         encoding: A CSV file's code page, where the guess is wrong.
         sheet: The workbook's sheet, where it has several tables.
+        fit: A result of `fit_demand(by=...)`, or its `.nc` or `.csv` file, for each product's
+            demand. Products without a sound fit keep their price.
+        key: The column that names the products as the fit does, or one for each of its labels.
         backend: As in `sweep`.
         threads: As in `sweep`.
     """
     with computing(backend, threads):
-        plan = make_plan(products, base, out, columns, decimal, encoding, sheet)
-    failed = np.flatnonzero(plan.added["status"] != "optimal")
-    if failed.size:
+        plan = make_plan(
+            products,
+            base,
+            out=out,
+            columns=columns,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+            fit=fit,
+            key=key,
+            rules=rules_from(False, None, None),
+        )
+    if (failed := plan.failed).size:
         first = f"{plan.table.at(failed[0])}: {plan.added['note'].iloc[failed[0]]}"
-        warn(f"{failed.size:,} of {len(plan.added):,} products have no plan. {first}")
+        warn(f"{failed.size:,} of {plan.count:,} products have no plan. {first}")
     frame = plan.frame()
     if isinstance(products, pd.DataFrame):
         # The reader made columns of a named index. It goes back to being the index.
         moved = len(plan.table.columns) - products.shape[1]
-        return frame.iloc[:, moved:].set_axis(products.index)
+        frame = frame.iloc[:, moved:].set_axis(products.index)
+    frame.attrs = {"sources": "\n".join(plan.account.lines()), "totals": plan.totals()}
     return frame
+
+
+def rules_from(
+    whole_days: bool, max_price_change: float | str | None, total_emission_limit: float | str | None
+) -> Rules:
+    change, limit = (
+        None if value is None else parse_values(name, [str(value)])[0]
+        for name, value in [
+            ("max_price_change", max_price_change),
+            ("total_emission_limit", total_emission_limit),
+        ]
+    )
+    is_percentage = "%" in str(max_price_change)
+    if change is not None and not 0 <= change < (np.inf if is_percentage else 1):
+        raise InputError(
+            f"max_price_change is {max_price_change}, but must be a percentage such as 10%, or a "
+            "fraction from 0 to below 1."
+        )
+    if limit is not None and not limit > 0:
+        raise InputError(f"total_emission_limit is {total_emission_limit}, but must be above 0.")
+    if whole_days not in (True, False):
+        raise InputError(f"whole_days is {whole_days!r}, but must be True or False.")
+    return Rules(bool(whole_days), change, None if limit == np.inf else limit)
 
 
 def make_plan(
     products: Any,
-    base: Scenario | PathLike | None,
+    base: Base,
+    *,
     out: PathLike | None,
     columns: Mapping[str, str] | None,
     decimal: str | None,
     encoding: str | None,
     sheet: str | None,
+    fit: Any,
+    key: str | Sequence[str] | None,
+    rules: Rules,
+    settings: Iterable[tuple[str, str]] = (),
 ) -> Plan:
-    target = None if out is None else writable(out, PLAN_FORMATS)
-    if target and isinstance(products, str | os.PathLike) and is_same_file(target, products):
-        raise InputError(f"The plan would replace {products}. Give it another name.")
-    defaults = (
-        base.to_dict()
-        if isinstance(base, Scenario)
-        else {}
-        if base is None
-        else scenario_values(base)
-    )
-    outline = outline_of(defaults)
-    spellings = spellings_with(outline.own, _SPELLINGS)
-    table = read_table(
-        products,
-        lambda header: recognise(header, spellings) is not None or header in (columns or {}),
-        encoding,
-        sheet,
-    )
-    read = _columns_read(table, columns, spellings)
-    for name in read.keys() & outline.choose.keys():
-        warn(f"{table.place}: {name} is chosen, so its column counts only for today's profit.")
-    missing = [n for n, f in FIELDS.items() if f.required and n not in read and n not in defaults]
-    if missing:
-        raise InputError(
-            f"{table.place} has no column for {', '.join(missing)}. Add them there or in a base "
-            "file (--base)."
-        )
-    problems = dict(table.problems)
-    choices = {name: _choices(name, read, outline, problems) for name in CHOICES}
-    used = [*read, *(SHORTAGE_FIELDS if "shortages" in read else ())]
-    shared = choices_in(outline, used)
-    left_out = {
-        name: value for name, value in numbers_of(outline, used).items() if name not in FIELDS
-    }
-    numeric = {
-        name.removeprefix("current_"): at for name, at in read.items() if name not in CHOICES
-    }
-    parsed = table.numbers(numeric, decimal)
-    today = {name: parsed.pop(name) for name in _TODAY if name in parsed}
-    for column in parsed.values():
-        problems = column.problems | problems
-    inputs = {
-        name: _filled(name, parsed.get(name), defaults | left_out, problems)
-        for name in shared.inputs
-    }
-    _check_cash_share(parsed, defaults, inputs, problems)
-    size = len(table.rows)
-    none = np.full(size, np.nan)
-    price = today["price"].values if "price" in today else none
-    listed = Products(
-        size,
-        inputs,
-        shared,
-        choices,
-        problems,
-        np.where(np.isnan(price) & (inputs["fixed_price"] > 0), inputs["fixed_price"], price),
-        today["cycle_time"].values if "cycle_time" in today else none,
-        {row: text for column in today.values() for row, text in column.problems.items()},
-        np.zeros(size),
-        none,
-        none,
-        none,
-        np.full(size, -1),
-        [],
-        np.empty(0),
-    )
-    added = plan_products(listed, Rules()).columns
-    plan = Plan(table, added, read)
+    """`settings` are names and values that go before the base's."""
+    target = _target(out, products, fit)
+    if key and fit is None:
+        raise InputError("--key names the products of a fit. Give that too, with --fit FILE.")
+    with keeping_warnings() as warnings:
+        usual = _base_values(base)
+        with naming("--set"):
+            values = _changed(usual, list(settings))
+        outline = outline_of(_of_the_scenario(values))
+        headers = Headers(outline.own, columns)
+        table = read_table(products, headers.is_wanted, encoding, sheet)
+        fits = None if fit is None else read_fits(fit, key, table)
+        listing = read_listing(table, headers, values, decimal, _supplied_by(fits))
+        listed, curves = products_of(listing, outline, fits, rules)
+        planned = plan_products(listed, rules)
+        _question_prices(listing, planned.columns, listed.current_price, curves, fits)
+    _add_notes(planned.columns, listing)
+    keys = [] if fits is None else fits.keys
+    account = account_of(listing, rules, keys, {n for n in values if values[n] != usual.get(n)})
+    plan = Plan(table, listing.read, listed, planned, account, warnings)
     if target:
-        kept = [column for name, (column, _) in read.items() if name not in CHOICES]
-        save_plan(plan.frame(), table.columns, kept, target)
+        save_plan(plan, target)
     return plan
 
 
-def _columns_read(
-    table: Table, meanings: Mapping[str, str] | None, spellings: Mapping[str, str]
-) -> Found:
-    read = named_columns(table, spellings, meanings, _ADDED)
-    for name in CHOICES:
-        options = set(map(squashed, CHOICES[name]))
-        if (
-            name in read
-            and (words := _words(read[name][0])[1]) != [""]
-            and not options & set(map(squashed, words))
-        ):
-            header = read.pop(name)[0].header
-            warn(
-                f"{table.place}: the column {header!r} is not used, as it holds none of: "
-                f"{', '.join(CHOICES[name])}."
+def _target(out: PathLike | None, *sources: Any) -> Path | None:
+    target = None if out is None else writable(out, PLAN_FORMATS)
+    for source in sources:
+        if target and isinstance(source, str | os.PathLike) and is_same_file(target, source):
+            raise InputError(f"The plan would replace {source}. Give it another name.")
+    return target
+
+
+def _base_values(base: Base) -> dict[str, Any]:
+    if base is None:
+        return {}
+    if isinstance(base, Scenario):
+        return base.to_dict()
+    if isinstance(base, Mapping) and not isinstance(base, xr.Dataset):
+        entries = []
+        for name, value in base.items():
+            is_table = isinstance(value, Mapping)
+            entries += (
+                [(f"{name}.{n}", v) for n, v in value.items()] if is_table else [(name, value)]
             )
-    if not read.keys() & set(spellings.values()) - {
-        "cash_share",
-        *(f"current_{name}" for name in _TODAY),
-    }:
-        raise InputError(
-            f"{table.place} has no column that names a parameter, such as unit_cost. Its headers "
-            "are: "
-            f'{", ".join(table.headers)[:300]}. Say what one means with --column "Cost=unit_cost".'
-        )
-    told = set(map(squashed, meanings or {}))
-    for column in table.columns:
-        if squashed(column.header) not in told and (
-            plain := recognise(column.header, _PLAIN_TODAY)
-        ):
-            read.setdefault(f"current_{plain[0]}", (column, plain[1]))
-    if ("current_cycle_time" in read) != ("current_price" in read):
-        # Half a policy shows no gain, unless the price is fixed.
-        read.pop("current_price", None)
-    return read
+        with naming("base"):
+            return _changed({}, [entry for entry in entries if entry[1] is not None])
+    values, for_lists = base_values(base)
+    return values | for_lists
 
 
-def _words(column: Column) -> tuple[Any, list[str]]:
-    codes, words = pd.factorize(column.cells.astype("str").fillna("").str.strip())
-    return codes, list(words)
+def _changed(values: dict[str, Any], entries: list[tuple[str, Any]]) -> dict[str, Any]:
+    if not entries:
+        return values
+    for_lists, entries = list_values(entries, values.get("own", ()))
+    kept = {name: values[name] for name in values if name in LIST_FIGURES}
+    return typed_values(entries, _of_the_scenario(values)) | kept | for_lists
 
 
-def _choices(
-    name: str, read: Found, outline: Scenario, problems: dict[int, str]
-) -> tuple[Any, list[Any]]:
-    """Each row's choice, as a position in a list of options."""
-    default = getattr(outline, name)
-    if name not in read:
-        return 0, [default]
-    codes, words = _words(read[name][0])
-    options = list(dict.fromkeys([default, *CHOICES[name]]))
-    positions = np.zeros(len(words), int)
-    complaints = {}
-    for index, word in enumerate(words):
-        try:
-            law = checked_choice(name, choice_named(name, word), outline.own) if word else default
-            options += [law] * (law not in options)
-            positions[index] = options.index(law)
-        except InputError as error:
-            complaints[index] = str(error)
-    for row in np.flatnonzero(np.isin(codes, list(complaints))).tolist():
-        problems.setdefault(row, complaints[codes[row]])
-    return positions[codes], options
+def _of_the_scenario(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name not in LIST_FIGURES}
 
 
-def _filled(
-    name: str, column: Parsed | None, defaults: dict[str, Any], problems: dict[int, str]
-) -> Any:
-    default = defaults[name] if name in defaults else FIELDS[name].default
-    if name == "fixed_price" and default == FREE_PRICE:
-        raise InputError(f"In the base file, {out_of_range(name, 0)}")
-    if name == "fixed_price" and default is None:
-        default = FREE_PRICE
-    if column is None:
-        return default
-    if default is None:
-        for row in np.flatnonzero(column.blank).tolist():
-            problems.setdefault(row, f"{name} is empty, and no base file gives it.")
-    if name == "fixed_price":
-        for row in np.flatnonzero(column.values == FREE_PRICE).tolist():
-            problems.setdefault(
-                row, f"{out_of_range(name, 0)} Leave it empty to have the price chosen."
-            )
-    return np.where(column.blank, np.nan if default is None else default, column.values)
+def _supplied_by(fits: Fits | None) -> set[str]:
+    if fits is None:
+        return set()
+    return {"fit"} if np.isnan(fits.shelf_life).all() else {"fit", "shelf_life"}
 
 
-def _check_cash_share(
-    parsed: dict[str, Parsed],
-    defaults: dict[str, Any],
-    inputs: dict[str, Any],
-    problems: dict[int, str],
+def _question_prices(
+    listing: Listing, plan: pd.DataFrame, today: Floats, curves: Curves, fits: Fits | None
 ) -> None:
-    if "cash_share" in defaults:
-        remainder = 1 - defaults.get("advance_share", 0) - defaults.get("credit_share", 0)
-        if not abs(defaults["cash_share"] - remainder) <= SHARE_SLACK:
-            raise InputError(
-                f"In the base file, {wrong_cash_share(defaults['cash_share'], remainder)}"
-            )
-    if "cash_share" in parsed:
-        stated = parsed["cash_share"].values
-        left = np.broadcast_to(1 - inputs["advance_share"] - inputs["credit_share"], stated.shape)
-        for row in np.flatnonzero(np.abs(stated - left) > SHARE_SLACK).tolist():
-            problems.setdefault(row, wrong_cash_share(stated[row], left[row]))
+    price = plan["price"].to_numpy()
+    advice = "Move towards it in steps."
+    listing.doubt(
+        curves.is_guessed & (np.abs(price - today) > _FAR * today * (1 + 1e-9)),
+        f"The price moves by over {_FAR:.0%}, which is far to go on an elasticity.",
+        advice,
+    )
+    if fits is not None:
+        is_outside = (price > fits.highest_price) | (price < fits.lowest_price)
+        listing.doubt(
+            is_outside & (fits.fault == "") & ~np.isclose(price, today),
+            "The price lies outside those that its fit has seen.",
+            advice if not np.isnan(today).all() else "",
+        )
+
+
+def _add_notes(plan: pd.DataFrame, listing: Listing) -> None:
+    if listing.notes:
+        notes = plan["note"]
+        for rows, note in listing.notes:
+            notes = notes.mask(rows, notes + f" {note}")
+        plan["note"] = notes.str.lstrip()
+    if listing.skipped:
+        plan.iloc[list(listing.skipped), plan.columns.get_indexer(["status"])] = SKIPPED

@@ -1,0 +1,98 @@
+"""What buyers, tills and wholesalers call the figures of a list."""
+
+import re
+from functools import lru_cache
+
+from accjax.files import is_unit_for, readings, squashed, unit_for
+from accjax.scenario import measure_in, unit_parts
+
+# Patterns of whole headers, without units, spaces and case. Of two columns, the earlier one wins.
+USUAL_NAMES = {
+    "unit_cost": [
+        "unitcost(price)?|(item|product|landed|net|purchase|buying)?cost(price)?"
+        "|(purchase|purchasing|buy|buying)(price|rate)|einkaufspreis|ek(preis)?|prixdachat"
+        "|preciodecompra|coste?o?|inkoopprijs|进价|成本",
+        "(wholesale|trade|supplier|vendor|invoice)(unit)?(price|cost)|wholesale|批发价格?",
+    ],
+    "shelf_life": [
+        "(product|min|minimum|guaranteed|total)?shelflife|haltbarkeit|duréedevie|vidaútil"
+        "|houdbaarheid|保质期",
+        "(product|storage|min|minimum)?life(span|time)?|keeps(for)?|goodfor|lasts|durability"
+        "|(to|until)?(expiry|expiration|expire)|expires(in|after)?|bestbefore|useby|sellby|mhd|dlc",
+    ],
+    "sales": [
+        "(units?|qty|quantity|items|volume|number|no)?(sold|sales)(units|qty|quantity|volume)?"
+        "|rateofsales?|ros|sales(rate|velocity)|absatz|ventes|ventas|销量",
+        "demand|usage|movement|velocity|offtake|consumption|(sales|demand)?forecast",
+    ],
+    "current_price": [
+        "currentprice|todays?price|pricetoday|(current|todays?)sellingprice|sellingpricetoday",
+        "(unit)?(selling|sell|shelf|retail|sales?|store|shop)(unit)?price|retail|sell"
+        "|verkaufspreis|vk(preis)?|prixdevente|preciodeventa|pvp|verkoopprijs|售价",
+        "(unit|item|regular)?price|preis|prix|precio|prijs",
+        "rrp|srp|msrp|rsp|mrp|(recommended|suggested)retail(price)?",
+    ],
+    "current_cycle_time": [
+        "(current|todays?)(order)?cycle(time)?|(order)?cycle(time)?today",
+        "(order|reorder|delivery|replenishment)?(cycle(time|length)?|interval)"
+        "|between(deliveries|orders)|(order|reorder|delivered|deliver)every",
+    ],
+    "elasticity": ["(own)?(price|demand)?elasticity(ofdemand)?|ped"],
+    "holding_rate": ["(holding|carrying)(cost)?rate"],
+    "vat": ["(vat|gst|mwst|btw|tva|iva)(rate)?"],
+    "price_step": ["price(step|increment)"],
+    "price_ending": ["priceend(ing)?"],
+    "case_size": [
+        "(case|carton|outer)(size|qty|quantity|pack|count)|ordermultiple"
+        "|(units|items|pieces|pcs|qty|quantity|packs?)(per|in|ina)?(case|carton|box|outer|crate)"
+    ],
+    "min_order_quantity": ["moq|min(imum)?order(qty|quantity|size)?"],
+    "max_order_quantity": ["max(imum)?order(qty|quantity|size)?|shelf(capacity|space)"],
+    "order_cost": ["(ordering|setup|reorder)cost|costperorder"],
+    "delivery_cost": ["delivery(cost|charge|fee)|(cost|charge|fee)perdelivery"],
+    "holding_cost": ["(carrying|storage)cost"],
+    "supplier_credit_period": ["(payment|credit|supplier)terms?|terms|suppliercredit"],
+    "supplier": [
+        "(supplier|vendor|wholesaler|distributor)(name)?|lieferant|fournisseur|proveedor|供应商",
+        "(supplier|vendor)id",
+    ],
+}
+_FILLERS = re.compile(
+    "^(avg|average|mean|est|estimated|expected|typical|usual|our|std|standard|current|latest|of)+"
+    "|(avg|average)$"
+)
+
+# Words anywhere in a header that make an unused column worth a warning.
+LOOKS = {
+    "unit_cost": r"cost|cogs|wholesale|purchase pr|\bbuy|\btrade\b|landed|\bnett?\b(?! ?w)",
+    "shelf_life": r"life|expir|best.?before|use.?by|sell.?by|\bbb[de]\b|durab|\bkeeps|storage time",
+    "sales": r"sales|sold|demand|movement|velocity|usage|throughput|forecast|run.?rate|takings",
+    "counted": r"qty|quantity|units|volume|orders",
+    "current_price": r"price|retail|\brrp\b",
+    "on_the_shelf": r"retail|sell|shelf|sale|current|today|\b(rrp|m?srp|rsp|mrp)\b",
+}
+# Columns that tell a supplier which product is meant.
+IDENTIFYING = re.compile(
+    r"code|sku|ean|upc|gtin|plu|\bid\b|\bref|article|artikel|product|item|name|descr|size|\bunit$"
+)
+
+
+@lru_cache(maxsize=4096)
+def usual_name(header: str) -> tuple[str, str, int] | None:
+    """The figure that a header usually stands for, its unit, and how loosely it says so."""
+    for stem, unit in readings(header):
+        key = squashed(stem)
+        for word in dict.fromkeys([key, _FILLERS.sub("", key)]):
+            for name, patterns in USUAL_NAMES.items():
+                for tier, pattern in enumerate(patterns):
+                    if re.fullmatch(pattern, word):
+                        return name, unit_for(name, unit), tier
+    stem, unit = readings(header)[-1]
+    is_count = squashed(stem) in ("units", "qty", "quantity", "volume") or (
+        not stem and measure_in(unit)
+    )
+    return ("sales", unit, 2) if is_count and has_period(unit) else None
+
+
+def has_period(unit: str) -> bool:
+    return is_unit_for("sales", unit) and "per" in unit_parts("sales", unit)
