@@ -25,7 +25,8 @@ def results() -> Iterator[list[str]]:
             f"`{name}`",
             result.symbol or "",
             result.units,
-            kept[result.usual_in] + (f", with {result.needs}" if result.needs else ""),
+            ("by `evaluate`" if result.source == "evaluate" else kept[result.usual_in])
+            + (f", with {result.needs}" if result.needs else ""),
             result.meaning,
         ]
 

@@ -8,6 +8,7 @@ import typer
 from accjax._errors import InputError
 from accjax.cli._chosen import chosen_notes, chosen_rows, gain_of_choosing
 from accjax.cli._console import amount, note, print_json, print_rows
+from accjax.cli._limits import carbon_rows, limit_report, print_limits, shortage_rows, shown_results
 from accjax.cli._options import (
     Device,
     Example,
@@ -28,7 +29,6 @@ from accjax.files import (
 from accjax.scenario import (
     EXTRAPOLATED,
     RESULTS,
-    STATUS_ADVICE,
     STATUS_WORDS,
     Scenario,
     Status,
@@ -68,15 +68,20 @@ def solve(
     """Find the best price and order, and show where the money goes."""
     scenario = scenario_from(file, example, settings)
     # Bare arrays, since making a dataset has xarray import Dask, which takes longer than solving.
-    from accjax.engine import optima, plain_scenario
+    from accjax.engine import optima, plain_scenario, why_no_optimum
 
     choices = choices_in(scenario)
-    found = optima(choices, numbers_of(scenario), 1, device, also=cash_flows(choices))
+    found = optima(choices, numbers_of(scenario), 1, device, also=shown_results(scenario))
     best = {name: found[name].item() for name in chosen_results(None, choices)}
+    if choices.reports_shortages:
+        best["lost_sales"] = found["lost_sales"].item()
     status, flows = Status(best["status"]), {}
+    best |= limit_report(scenario, best, device)
     if status == Status.OPTIMAL:
         flows = {name: found[name].item() for name in (*cash_flows(choices), "profit")}
-    notes = _notes(scenario, best) if status == Status.OPTIMAL else [_why_not(scenario, status)]
+        notes = _notes(scenario, best)
+    else:
+        notes = [why_no_optimum(scenario, status, device)]
     if status == Status.OPTIMAL and scenario.choose:
         best["gain_of_choosing"] = gain_of_choosing(scenario, best["profit"], device)
         notes = chosen_notes(scenario, best, best["gain_of_choosing"]) + notes
@@ -96,16 +101,6 @@ def solve(
         print("", *notes, sep="\n")
 
 
-def _why_not(scenario: Scenario, status: Status) -> str:
-    import numpy as np
-
-    from accjax.engine import reasons_for
-
-    invalid = np.array([status == Status.INVALID])
-    reasons = reasons_for(numbers_of(scenario), choices_in(scenario), invalid)
-    return next((reason.explain(0) for reason in reasons), STATUS_ADVICE[status])
-
-
 def _print_advice(scenario: Scenario, best: dict[str, Any], flows: dict[str, float]) -> None:
     from accjax.engine import values_seen
 
@@ -114,22 +109,14 @@ def _print_advice(scenario: Scenario, best: dict[str, Any], flows: dict[str, flo
         ("Price", amount(best["price"]), "a unit" + " (fixed)" * bool(seen["fixed_price"])),
         ("Order", amount(best["order_quantity"]), "units"),
         ("Every", amount(best["cycle_time"] * 365), f"days ({best['cycle_time']:.5g} years)"),
+        *shortage_rows(best),
         *chosen_rows(scenario, best),
         ("Profit", amount(best["profit"]), "a year"),
         ("Emissions", amount(best["emissions"]), "a year"),
+        *carbon_rows(seen, best),
     ]
-    if seen["carbon_cap"]:
-        excess = best["emissions"] - seen["carbon_cap"]
-        rows.append(
-            (
-                "Allowances",
-                amount(abs(excess)),
-                f"to {'buy' if excess > 0 else 'sell'} a year (cap {seen['carbon_cap']:,.10g})",
-            )
-        )
-    elif seen["carbon_price"]:
-        rows.append(("Carbon tax", amount(best["carbon_cost"]), "a year"))
     print_rows(rows, "lrl")
+    print_limits(best)
     print(
         f"\nWhere the money goes, a year at present value (regime {best['regime']}, "
         f"{scenario.formulation}):"

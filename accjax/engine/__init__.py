@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from accjax.engine._axes import Axes, axis_name, read_axis, require_axis_fits
     from accjax.engine._bare import (
         DECISIONS,
+        POLICY,
         books_of_policies,
         optima,
         optimum_inputs,
@@ -34,7 +35,9 @@ if TYPE_CHECKING:
         recorded_scenario,
         recorded_table,
     )
+    from accjax.engine._lifting import Bounds
     from accjax.engine._memory import require_memory
+    from accjax.engine._no_optimum import why_no_optimum
     from accjax.engine._plain import with_plain_labels
     from accjax.engine._reasons import reasons_for, values_seen
     from accjax.engine._record import scenario_of, without_false_record, witnessed

@@ -12,6 +12,7 @@ from accjax.model import ANY_REGIME
 from accjax.scenario import Choices, Names, usual_results_and
 
 DECISIONS = ("price", "cycle_time")
+POLICY = (*DECISIONS, "shortage_time")
 
 
 def optimum_inputs(numbers: Mapping[str, Any], regime: Any = ANY_REGIME) -> Arrays:

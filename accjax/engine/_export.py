@@ -13,7 +13,7 @@ from accjax._output import SAVED_AS, PathLike, whole_file, without_formulas, wri
 from accjax.engine._grid import boxes
 from accjax.engine._memory import require_memory
 from accjax.engine._plain import plain_dataset
-from accjax.scenario import RESULTS
+from accjax.scenario import LIMITS, RESULTS, STATUS_WORDS, Status, limits_in_words
 
 _CSV_ROWS_AT_ONCE = 2**17
 
@@ -55,7 +55,7 @@ def _dims_of(results: xr.Dataset) -> list[Hashable]:
 
 
 def results_frame(results: xr.Dataset) -> pd.DataFrame:
-    """A row for each cell, with its status in words."""
+    """A row for each cell, with its status and its binding limits in words."""
     sizes = {dim: results.sizes[dim] for dim in _dims_of(results)}
     names = dict.fromkeys([*sizes, *results.coords, *results.data_vars])
     table = pd.DataFrame(
@@ -73,7 +73,18 @@ def results_frame(results: xr.Dataset) -> pd.DataFrame:
             # A mean or a sum of them may be no code or flag, and then stays as it is.
             with suppress(TypeError):
                 table[name] = table[name].astype("Int64" if result.kind == "code" else "boolean")
+    if "binding_limits" in table and table["binding_limits"].dtype.kind == "i":
+        table["binding_limits"] = _limits_in_words(table)
     return table
+
+
+def _limits_in_words(table: pd.DataFrame) -> pd.Series:
+    """Blank where there is no optimum."""
+    masks = table["binding_limits"]
+    words = masks.map({mask: limits_in_words(mask) for mask in range(2 ** len(LIMITS))})
+    if "status" not in table:
+        return words
+    return words.where(table["status"].isin([STATUS_WORDS[Status.OPTIMAL], Status.OPTIMAL]))
 
 
 def write_csv(results: xr.Dataset, file: TextIO) -> None:

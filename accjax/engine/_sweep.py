@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from accjax._errors import InputError
+from accjax._errors import InputError, warn
 from accjax._output import SAVED_AS, PathLike, writable
 from accjax.backends import DeviceChoice, computing, find_devices
 from accjax.engine._axes import Axes, Coords
@@ -16,10 +16,19 @@ from accjax.engine._datasets import kernel_for, labelled, require_free_names, ta
 from accjax.engine._export import require_room_for_netcdf, save_results
 from accjax.engine._grid import Cells, Grid, make_grid
 from accjax.engine._labels import ResultKind
+from accjax.engine._no_optimum import why_no_optimum
 from accjax.engine._runner import Arrays, require_room, run, whole_number
 from accjax.engine._tally import Tally
 from accjax.model import ANY_REGIME
-from accjax.scenario import Names, Scenario, chosen_results, result_named, usual_results_and
+from accjax.scenario import (
+    STATUS_WORDS,
+    Names,
+    Scenario,
+    Status,
+    chosen_results,
+    result_named,
+    usual_results_and,
+)
 
 
 def optimum_grid(
@@ -51,6 +60,9 @@ def solve(
 
     With `by_regime`, each PTP_i's own optimum along the dimension "candidate" (1 to 4).
     A regime that has no interval in this scenario is `invalid`. The rest is as in `sweep`.
+
+    Without an optimum, the attribute "notes" says why, and names any limits that conflict.
+    A scenario with limits or shortages gives that as a warning too.
     """
     grid = optimum_grid(scenario, None)
     if by_regime:
@@ -64,7 +76,12 @@ def solve(
     with computing(backend, threads=1):
         kernel = kernel_for("optima", grid, dtype, usual_results_and(names, grid.first_choices))
         results, tally = run(kernel, grid.cells, find_devices(device), names=names, progress=False)
-    return labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
+        best = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
+        if not by_regime and (status := Status(results["status"].item())) != Status.OPTIMAL:
+            best.attrs["notes"] = why_no_optimum(scenario, status, device)
+            if kernel.choices.limits or kernel.choices.reports_shortages:
+                warn(f"The scenario is {STATUS_WORDS[status]}. {best.notes}")
+    return best
 
 
 def sweep(

@@ -11,7 +11,7 @@ from accjax._errors import warn
 from accjax.backends import Kernel
 from accjax.engine._grid import Cells
 from accjax.engine._reasons import reasons_for
-from accjax.scenario import STATUS_ADVICE, STATUS_WORDS, Status
+from accjax.scenario import STATUS_WORDS, Status, advice_for, possible_causes
 
 
 @dataclass
@@ -21,12 +21,14 @@ class Tally:
     broken: Counter[tuple[str, ...]] = field(default_factory=Counter)
     examples: dict[tuple[str, ...], str] = field(default_factory=dict)
     backends: set[str] = field(default_factory=set)  # those that ran
+    causes: set[str] = field(default_factory=set)  # that the unbounded cells may have
 
     def add(self, other: "Tally") -> None:
         self.statuses += other.statuses
         self.broken += other.broken
         self.examples = other.examples | self.examples
         self.backends |= other.backends
+        self.causes |= other.causes
 
     def record(self) -> dict[str, str]:
         """The attribute of a result that says which back end ran."""
@@ -36,6 +38,8 @@ class Tally:
         """`invalid` holds the inputs of those cells whose status says so."""
         failed = status[status != Status.OPTIMAL.value]
         self.statuses.update(dict(enumerate(np.bincount(failed).tolist())))
+        if (failed == Status.UNBOUNDED.value).any():
+            self.causes |= possible_causes(kernel.choices)
         if not invalid.size:
             return
         with np.errstate(over="ignore"):
@@ -51,7 +55,8 @@ class Tally:
         for status, count in sorted((+self.statuses).items()):
             heading = f"{count:,} of {total:,} {noun} are {STATUS_WORDS[status]}."
             explained = status == Status.INVALID and self.broken.total() == count
-            lines.append(heading if explained else f"{heading} {STATUS_ADVICE[Status(status)]}")
+            advice = advice_for(Status(status), self.causes)
+            lines.append(heading if explained else f"{heading} {advice}")
             if status == Status.INVALID:
                 lines += [
                     f"  {n:,} such as: {self.examples[k]}" for k, n in self.broken.most_common()

@@ -36,7 +36,17 @@ if TYPE_CHECKING:
         require_scenario,
         wrong_cash_share,
     )
-    from accjax.scenario._status import EXTRAPOLATED, STATUS_ADVICE, STATUS_WORDS, Status
+    from accjax.scenario._status import (
+        EXTRAPOLATED,
+        STATUS_ADVICE,
+        STATUS_WORDS,
+        Status,
+        advice_for,
+        limits_in,
+        limits_in_words,
+        possible_causes,
+        why_unbounded,
+    )
     from accjax.scenario._table import (
         ALL_FIELDS,
         CHOICE_MEANINGS,

@@ -20,7 +20,7 @@ class Result:
     symbol: str | None
     kind: Kind | Literal["code", "flag"]
     units: str
-    source: Literal["search", "accounts"]
+    source: Literal["search", "accounts", "evaluate"]
     # Where it appears without being asked for: in sweeps, or in studies too.
     usual_in: Literal["studies", "sweeps"] | None
     title: str
@@ -78,16 +78,19 @@ RESULTS = {result.name: result for result in (
     Result("regime", None, "code", "", "search", "sweeps", "Regime",
            "1 to 4, or 0 without an optimum"),
     Result("binding_limits", None, "code", "", "search", "sweeps", "Binding limits",
-           "The sum of " + ", ".join(f"{2**bit} for {name}" for bit, name in enumerate(LIMITS)),
+           "The sum of " + ", ".join(f"{2**bit} for {name}" for bit, name in enumerate(LIMITS))
+           + ". Tables and pictures show it in words",
            needs="limits"),
     Result("status", None, "code", "", "search", "sweeps", "Status",
            "Whether there is an optimum, and if not, why"),
     Result("profitable", None, "flag", "", "search", "sweeps", "Beats closing down",
-           "Profit beats c_e·B, the income from closing down and selling the allowances"),
+           "Profit beats closing down, which saves the overhead and brings carbon_sale_price·B"),
     Result("extrapolated", None, "flag", "", "search", "sweeps",
            "Formula used where it does not hold",
            "A formula of the paper was used where it does not hold: T + k_l > x, or T < k_u in "
            "regime 4"),
+    Result("feasible", None, "flag", "", "evaluate", None, "Keeps the limits",
+           "The decision that was given keeps every limit", needs="limits"),
 )}
 # fmt: on
 
@@ -107,7 +110,7 @@ def results_of(choices: Choices = _PLAIN) -> dict[str, Result]:
         "overhead": "overhead" in choices.names,
         "limits": bool(choices.limits),
     }
-    found = [result for result in RESULTS.values() if used[result.needs]]
+    found = [each for each in RESULTS.values() if used[each.needs] and each.source != "evaluate"]
     at = found.index(RESULTS["order_quantity"])
     found[at:at] = map(result_named, choices.chosen)
     return {result.name: result for result in found}
@@ -170,6 +173,8 @@ def _known(what: str, names: tuple[str, ...], known: Collection[str]) -> tuple[s
         if name in known:
             continue
         result = result_named(name)
+        if result.source == "evaluate":
+            raise InputError(f"{name} is a result only of evaluate. Here, see the status.")
         if result.needs and (what == "result" or result.is_quantity):
             raise InputError(f"{name} is a result only of a scenario with {_WAY_TO[result.needs]}.")
         raise unknown(what, name, known)

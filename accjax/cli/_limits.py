@@ -1,0 +1,122 @@
+"""What `accjax solve` says of limits, of the carbon cap and of shortages."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from accjax.cli._console import amount, print_rows
+from accjax.scenario import (
+    STATUS_WORDS,
+    Scenario,
+    Status,
+    cash_flows,
+    choices_in,
+    field_of,
+    limits_in,
+)
+
+Row = tuple[str, str, str]
+Figures = Mapping[str, Any]
+
+
+def limit_report(scenario: Scenario, best: Figures, device: str | None) -> dict[str, Any]:
+    """The limits that bind and their costs, and under offsets the worth of an allowance.
+
+    A shadow price is the derivative of profit in a limit. A cost is what lifting it would gain.
+    """
+    from accjax.engine import Bounds, values_seen
+
+    choices, values = choices_in(scenario), values_seen(scenario, best)
+    binding = limits_in(best.get("binding_limits", 0))
+    has_offsets = values["carbon_cap"] > 0 and values["carbon_sale_price"] < values["carbon_price"]
+    report: dict[str, Any] = {"binding_limits": binding, "limits": {}} if choices.limits else {}
+    if best["status"] != Status.OPTIMAL or not (binding or has_offsets):
+        return report
+    bounds = Bounds(scenario, (*choices.limits, *["carbon_cap"] * has_offsets), device)
+    slopes = bounds.shadow_prices(values)
+    if has_offsets:
+        report["allowance_value"] = slopes["carbon_cap"]
+    if binding:
+        # The same results as before, so that the same program serves.
+        freed = bounds.without([[name] for name in binding], also=shown_results(scenario))
+        for name, profit, status in zip(binding, freed["profit"], freed["status"], strict=True):
+            report["limits"][name] = {
+                "value": values[name],
+                "shadow_price": slopes[name] + 0.0,
+                "cost": max(float(profit) - best["profit"], 0.0),
+                "status_without": STATUS_WORDS[status],
+            }
+    return report
+
+
+def shown_results(scenario: Scenario) -> list[str]:
+    """Those beyond a sweep's usual ones."""
+    choices = choices_in(scenario)
+    return [*cash_flows(choices), *["lost_sales"] * choices.reports_shortages]
+
+
+def shortage_rows(best: Figures) -> list[Row]:
+    if "shortage_time" not in best:
+        return []
+    empty, lost = best["shortage_time"], best["lost_sales"]
+    share = f"{empty / best['cycle_time']:.0%} of the time"
+    yearly = amount(lost / best["cycle_time"])
+    return [
+        ("Shelf empty", amount(empty * 365), f"days before each delivery ({share})"),
+        ("Lost sales", amount(lost), f"units a cycle ({yearly} a year)"),
+    ]
+
+
+def carbon_rows(values: Figures, best: Figures) -> list[Row]:
+    cap = f"(cap {values['carbon_cap']:,.10g})"
+    excess = best["emissions"] - values["carbon_cap"]
+    if not values["carbon_cap"]:
+        return [("Carbon tax", amount(best["carbon_cost"]), "a year")] * (
+            values["carbon_price"] > 0
+        )
+    if "allowance_value" not in best:
+        action = "buy" if excess > 0 else "sell"
+        return [("Allowances", amount(abs(excess)), f"to {action} a year {cap}")]
+    # The cap applies to discounted emissions, so near it the plain excess has either sign.
+    worth, bought, sold = (
+        best["allowance_value"],
+        values["carbon_price"],
+        values["carbon_sale_price"],
+    )
+    if best["carbon_cost"] > 1e-9 * bought * values["carbon_cap"]:
+        return [("Offsets", amount(best["carbon_cost"] / bought), f"to buy a year {cap}")]
+    if worth > sold + 1e-9 * bought:
+        held = f"to buy: stay at the cap {cap}, where one more allowance is worth {amount(worth)}"
+        return [("Offsets", amount(0), held)]
+    if sold:
+        return [("Allowances", amount(-best["carbon_cost"] / sold), f"to sell a year {cap}")]
+    return [("Allowances", amount(max(-excess, 0)), f"unused a year, which bring nothing {cap}")]
+
+
+def print_limits(best: Figures) -> None:
+    if "limits" not in best:
+        return
+    if not best["limits"]:
+        print("\nNo limit binds.")
+        return
+    print("\nLimits that bind, and what each costs a year:")
+    print_rows([_limit_row(name, each) for name, each in best["limits"].items()], "lll")
+    if "emission_limit" in best["limits"]:
+        price = best["limits"]["emission_limit"]["shadow_price"]
+        if math.isfinite(price):
+            print(f"The emission limit amounts to a further carbon price of {amount(price)}.")
+
+
+def _limit_row(name: str, limit: Figures) -> Row:
+    kind = field_of(name).kind
+    scale, unit = (365, " days") if kind == "time" else (1, "")
+    step = {"time": "a day", "money": "1.00"}.get(kind, "a unit")
+    way = "lower" if name.startswith("min_") else "higher"
+    cost = {
+        STATUS_WORDS[Status.OPTIMAL]: f"{limit['cost']:,.2f} in all",
+        STATUS_WORDS[Status.UNBOUNDED]: "without it profit has no maximum",
+    }.get(limit["status_without"], "without it no optimum is found")
+    slope = abs(limit["shadow_price"]) / scale
+    if slope > 0:
+        cost += f"; at the margin, {step} {way} brings {amount(slope)}"
+    return f"  {name}", f"{scale * limit['value']:,.6g}{unit}", cost

@@ -1,0 +1,54 @@
+"""Why one scenario has no optimum, in a buyer's words."""
+
+import numpy as np
+
+from accjax.backends import DeviceChoice
+from accjax.engine._lifting import conflict_in
+from accjax.engine._reasons import reasons_for, values_seen
+from accjax.scenario import (
+    LIMITS,
+    STATUS_ADVICE,
+    Scenario,
+    Status,
+    choices_in,
+    numbers_of,
+    show,
+    why_unbounded,
+)
+
+_ROLES = {
+    "shelf_life": "no stock is kept beyond",
+    "unit_cost": "the price is at least",
+    "fixed_price": "the price is",
+}
+
+
+def why_no_optimum(scenario: Scenario, status: Status, device: DeviceChoice = None) -> str:
+    choices = choices_in(scenario)
+    if status == Status.INFEASIBLE:
+        return _why_infeasible(scenario, device)
+    if status == Status.UNBOUNDED:
+        return why_unbounded(values_seen(scenario), choices)
+    reasons = reasons_for(numbers_of(scenario), choices, np.array([status == Status.INVALID]))
+    return next((reason.explain(0) for reason in reasons), STATUS_ADVICE[status])
+
+
+def _why_infeasible(scenario: Scenario, device: DeviceChoice) -> str:
+    (names, is_only), values = conflict_in(scenario, device), values_seen(scenario)
+
+    def stated(name: str) -> str:
+        # What is chosen has no one value, and nor has a formula that may read it.
+        is_open = scenario.choose and name in {*scenario.choose, *scenario.formulas}
+        return name if is_open else f"{name} = {show(name, values[name])}"
+
+    limits = [stated(name) for name in names if name in LIMITS]
+    facts = [f"{_ROLES[name]} {stated(name)}" for name in names if name in _ROLES]
+    if scenario.demand == "linear" and "min_price" in names and not values["fixed_price"]:
+        choke = values["demand_scale"] / values["price_sensitivity"]
+        if values["min_price"] > choke:
+            facts = [f"nothing sells above demand_scale / price_sensitivity = {choke:.10g}"]
+    together = " together" * (len(limits) > 1)
+    given = f", given that {' and '.join(facts)}" * bool(facts)
+    relax = "Relax one of these" if len(limits) + len(facts) > 1 else "Relax it"
+    more = "" if is_only else ", and then solve again: other limits conflict too"
+    return f"No price and cycle meet {' and '.join(limits)}{together}{given}. {relax}{more}."
