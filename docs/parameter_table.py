@@ -21,12 +21,12 @@ def results() -> Iterator[list[str]]:
     yield ["variable", "symbol", "unit", "kept", "meaning"]
     kept = {"studies": "sweeps and studies", "sweeps": "sweeps", None: "if asked for"}
     for name, result in RESULTS.items():
+        when = "by `evaluate`" if result.source == "evaluate" else kept[result.usual_in]
         yield [
             f"`{name}`",
             result.symbol or "",
             result.units,
-            ("by `evaluate`" if result.source == "evaluate" else kept[result.usual_in])
-            + (f", with {result.needs}" if result.needs else ""),
+            when + (f", with {result.needs}" if result.needs else ""),
             result.meaning,
         ]
 

@@ -69,11 +69,11 @@ def shortage_rows(best: Figures) -> list[Row]:
 
 def carbon_rows(values: Figures, best: Figures) -> list[Row]:
     cap = f"(cap {values['carbon_cap']:,.10g})"
-    excess = best["emissions"] - values["carbon_cap"]
+    is_at_cap = math.isclose(best["emissions"], values["carbon_cap"])
+    excess = 0 if is_at_cap else best["emissions"] - values["carbon_cap"]
     if not values["carbon_cap"]:
-        return [("Carbon tax", amount(best["carbon_cost"]), "a year")] * (
-            values["carbon_price"] > 0
-        )
+        tax = ("Carbon tax", amount(best["carbon_cost"]), "a year")
+        return [tax] if values["carbon_price"] else []
     if "allowance_value" not in best:
         action = "buy" if excess > 0 else "sell"
         return [("Allowances", amount(abs(excess)), f"to {action} a year {cap}")]
@@ -86,7 +86,7 @@ def carbon_rows(values: Figures, best: Figures) -> list[Row]:
     if best["carbon_cost"] > 1e-9 * bought * values["carbon_cap"]:
         return [("Offsets", amount(best["carbon_cost"] / bought), f"to buy a year {cap}")]
     if worth > sold + 1e-9 * bought:
-        held = f"to buy: stay at the cap {cap}, where one more allowance is worth {amount(worth)}"
+        held = f"to buy: keep to the allowances {cap}. One more would be worth {amount(worth)}"
         return [("Offsets", amount(0), held)]
     if sold:
         return [("Allowances", amount(-best["carbon_cost"] / sold), f"to sell a year {cap}")]

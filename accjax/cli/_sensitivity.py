@@ -55,6 +55,14 @@ def sensitivity(
     change: Annotated[
         float, typer.Option(help="For table without --vary: the share to move by.")
     ] = 0.2,
+    carbon: Annotated[
+        list[str] | None,
+        option(
+            "--carbon",
+            "NAMES",
+            "For policies: all, or some of none, tax, cap-and-trade, cap-and-offset, strict-cap.",
+        ),
+    ] = None,
     outputs: Annotated[
         list[str] | None,
         option("--outputs", "NAMES", "The results to study, such as waste,profit."),
@@ -92,6 +100,8 @@ def sensitivity(
         or (method == Method.CARBON and [*axes] != ["carbon_price"])
     ):
         raise InputError(f"--method {method} cannot vary {', '.join(axes)}.")
+    if carbon and method != Method.POLICIES:
+        raise InputError("--carbon chooses among policies, so give --method policies too.")
     if plot and axes and method == Method.DERIVATIVES:
         raise InputError("--plot draws the derivatives at one scenario, so leave out --vary.")
     import accjax
@@ -112,7 +122,9 @@ def sensitivity(
         Method.SOBOL: lambda: accjax.sobol(
             base, spreads, outputs=wanted, samples=samples, seed=seed
         ),
-        Method.POLICIES: lambda: accjax.compare_policies(base, variables=kept),
+        Method.POLICIES: lambda: accjax.compare_policies(
+            base, carbon=names_from(carbon), variables=kept
+        ),
         Method.CARBON: lambda: accjax.carbon_curve(base, axes.get("carbon_price"), variables=kept),
     }[method]()
     if out:
@@ -126,7 +138,8 @@ def sensitivity(
             print(title)
             print_frame(study[name].to_dataset("output").to_dataframe().reset_index())
     elif method in (Method.POLICIES, Method.CARBON):
-        print_frame(study_frame(study)[[*study.profit.dims, *wanted, "extrapolated", "status"]])
+        marks = [name for name in ("binding_limits", "extrapolated", "status") if name in study]
+        print_frame(study_frame(study)[[*study.profit.dims, *wanted, *marks]])
     else:
         print_frame(study_frame(study))
     if plot:

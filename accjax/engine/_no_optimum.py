@@ -47,8 +47,9 @@ def _why_infeasible(scenario: Scenario, device: DeviceChoice) -> str:
         choke = values["demand_scale"] / values["price_sensitivity"]
         if values["min_price"] > choke:
             facts = [f"nothing sells above demand_scale / price_sensitivity = {choke:.10g}"]
+    listed = " and ".join(filter(None, [", ".join(limits[:-1]), limits[-1]]))
     together = " together" * (len(limits) > 1)
     given = f", given that {' and '.join(facts)}" * bool(facts)
     relax = "Relax one of these" if len(limits) + len(facts) > 1 else "Relax it"
     more = "" if is_only else ", and then solve again: other limits conflict too"
-    return f"No price and cycle meet {' and '.join(limits)}{together}{given}. {relax}{more}."
+    return f"No price and cycle meet {listed}{together}{given}. {relax}{more}."

@@ -15,7 +15,7 @@ from accjax._errors import InputError, warn
 from accjax._version import __version__
 from accjax.backends import find_devices
 from accjax.engine._axes import is_input
-from accjax.engine._bare import DECISIONS
+from accjax.engine._bare import POLICY
 from accjax.engine._datasets import kernel_for
 from accjax.engine._evaluate import policy_grid
 from accjax.engine._labels import (
@@ -108,7 +108,7 @@ def _record_holds(results: xr.Dataset) -> bool:
         return {*_digits(results[_WITNESSES[kind]].values)} <= {*results.accjax_check.split()}
     if kind in (ResultKind.DEMAND_FIT, ResultKind.RECOMMENDATION):
         return True
-    inputs = _inputs(results, DECISIONS if kind == ResultKind.EVALUATION else ())
+    inputs = _inputs(results, POLICY if kind == ResultKind.EVALUATION else ())
     choices = [str(v) for name in CHOICES if name in inputs for v in np.unique(inputs[name])]
     has_own_laws = OWN_LAW in "".join([results.attrs["scenario"], *choices])
     # Another release may have had figures that this one corrects.

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from accjax._errors import InputError, unknown, warn
-from accjax.engine import DECISIONS
+from accjax.engine import DECISIONS, POLICY
 from accjax.files import (
     KEEP,
     PARAMETER_SPELLINGS,
@@ -81,7 +81,8 @@ class Observations:
     ) -> None:
         # A chosen parameter was set along with the price, or is a result as the price is.
         inputs = {*ALL_FIELDS, *base.own}
-        inputs = inputs | set(DECISIONS) if are_set else inputs - base.choose.keys()
+        decisions = DECISIONS if base.shortages == "none" else POLICY
+        inputs = inputs | set(decisions) if are_set else inputs - base.choose.keys()
         given = [name for name in columns if name in inputs]
         results = results_of(choices_in(base, given))
         known = [name for name, each in results.items() if each.is_quantity and name not in given]
@@ -89,7 +90,7 @@ class Observations:
         if not self.outputs:
             raise InputError(
                 "The observations hold no result to fit. Add a column such as: "
-                f"{', '.join(name for name in known if name not in DECISIONS)}."
+                f"{', '.join(name for name in known if name not in decisions)}."
             )
         for name in weights.keys() - self.outputs:
             raise unknown("result to weight", name, self.outputs)

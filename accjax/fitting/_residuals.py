@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.backends import Kernel, find_devices
-from accjax.engine import DECISIONS, Cells, Tally, make_grid, optimum_inputs, policy_inputs, run
+from accjax.engine import POLICY, Cells, Tally, make_grid, optimum_inputs, policy_inputs, run
 from accjax.fitting._observations import SIGNED, Observations
 from accjax.fitting._results import Floats
 from accjax.scenario import FIELDS, OUTPUTS, Scenario
@@ -37,13 +37,17 @@ class Model:
         priced = "price" in given or "fixed_price" in {*given, *base.formulas} or base.fixed_price
         if are_set and not (priced and "cycle_time" in given):
             raise InputError("Decisions that were set need the columns price and cycle_time.")
+        if are_set and base.shortages != "none" and "shortage_time" not in given:
+            raise InputError(
+                "With shortages, decisions that were set need the column shortage_time too."
+            )
         if seen.counted.sum() < len(free):
             raise InputError(
                 f"There are {seen.counted.sum()} usable observed values, too few for {len(free)} "
                 "free parameters."
             )
         axes = {name: xr.DataArray(values, dims="row") for name, values in seen.conditions.items()}
-        decisions = dict.fromkeys(DECISIONS, np.nan) if are_set else None
+        decisions = dict.fromkeys(POLICY, np.nan) if are_set else None
         grid = make_grid(base, axes, decisions, also=free)
         inputs = grid.cells.inputs
         self.inputs = policy_inputs(inputs, "price" in given) if are_set else optimum_inputs(inputs)

@@ -3,7 +3,8 @@
 from accjax.plots._bars import sobol_bars, tornado
 from accjax.plots._fits import fit_plot
 from accjax.plots._grids import facets, heat_map, lines, plot_results, regime_map
-from accjax.plots._scenarios import carbon_tradeoff, payment_triangle, profit_curve, profit_surface
+from accjax.plots._profit import profit_curve, profit_surface
+from accjax.plots._scenarios import carbon_tradeoff, payment_triangle
 from accjax.plots._style import save
 
 __all__ = [

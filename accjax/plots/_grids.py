@@ -7,10 +7,17 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
-from matplotlib.patches import Patch
+from matplotlib.colors import Normalize
 
 from accjax._errors import InputError
+from accjax.plots._categories import (
+    Categories,
+    categories_of,
+    coloured,
+    kind_of,
+    numbered,
+    values_of,
+)
 from accjax.plots._overlays import (
     draw_bands,
     draw_contours,
@@ -23,9 +30,7 @@ from accjax.plots._style import (
     BLUE,
     COLOUR_MAP,
     LINE_COLOURS,
-    ORANGE,
     REGIME_COLOURS,
-    SKY,
     axes_or_new,
     colour_bar,
     distinct,
@@ -35,7 +40,7 @@ from accjax.plots._style import (
     literal,
 )
 from accjax.plots._views import Scale, fixed_at, loaded, ordered_dims, sliced, where
-from accjax.scenario import CHOICES, RESULTS, STATUS_WORDS
+from accjax.scenario import CHOICES
 
 At = Mapping[str, Any] | None
 MOST_FACETS = 9
@@ -43,40 +48,23 @@ MOST_FACETS = 9
 FEWEST_ON_A_SCALE = 6
 
 
-def _categories(values: xr.DataArray) -> dict[int, tuple[str, str]]:
-    """The name and colour of each value of a result that is no quantity."""
-    if values.name == "regime":
-        return {regime: (f"regime {regime}", colour) for regime, colour in REGIME_COLOURS.items()}
-    if values.name == "status":
-        return {1: (STATUS_WORDS[1], SKY)}
-    is_flag = values.dtype == bool or values.name == "valid" or _kind(values.name) == "flag"
-    return {0: ("no", ORANGE), 1: ("yes", SKY)} if is_flag else {}
-
-
-def _kind(name: object) -> str | None:
-    return RESULTS[name].kind if name in RESULTS else None
-
-
 def _draw_map(
-    ax: Axes, view: xr.Dataset, variable: str, norm: Normalize | None, contours: bool
+    ax: Axes,
+    view: xr.Dataset,
+    variable: str,
+    categories: Categories,
+    norm: Normalize | None,
+    contours: bool,
 ) -> tuple[Any, list[Any]]:
     """The mesh if it needs a colour bar, and the legend's entries."""
     x, y = (Scale(view[dim], FEWEST_ON_A_SCALE) for dim in view[variable].dims)
-    values, categories = view[variable].values.astype(float), _categories(view[variable])
+    values = values_of(view, variable)
     x.dress(ax.xaxis)
     y.dress(ax.yaxis)
     style: dict[str, Any] = {"cmap": COLOUR_MAP, "norm": norm}
     handles: list[Any] = []
     if categories:
-        values[~np.isin(values, list(categories))] = np.nan
-        bounds = np.arange(min(categories), max(categories) + 2) - 0.5
-        colours = ListedColormap([colour for _, colour in categories.values()])
-        style = {"cmap": colours, "norm": BoundaryNorm(bounds, colours.N)}
-        handles = [
-            Patch(color=colour, label=name)
-            for code, (name, colour) in categories.items()
-            if code in values
-        ]
+        values, style, handles = coloured(values, categories)
     mesh = ax.pcolormesh(x.edges, y.edges, values.T, rasterized=True, **style)
     handles += draw_marks(ax, view, x, y)
     borders = draw_regimes(ax, view, x, y)
@@ -91,7 +79,7 @@ def _draw_map(
 
 def _title(view: xr.Dataset, variable: str) -> str:
     title = label(view[variable].assign_attrs(units="1"))
-    if "status" in view and variable != "status" and _kind(variable) not in (None, "flag"):
+    if "status" in view and variable != "status" and kind_of(variable) not in (None, "flag"):
         title += " at the optimum"
     if len(present := set(np.unique(regimes_of(view))) - {0}) == 1:
         title += f" (all in regime {present.pop()})"
@@ -115,10 +103,10 @@ def heat_map(
     part, variable = sliced(results, variable, at)
     view = loaded(part, ordered_dims(part, variable, [x, y]))
     ax = axes_or_new(ax)
-    mesh, handles = _draw_map(ax, view, variable, None, contours)
+    mesh, handles = _draw_map(ax, view, variable, categories_of([view], variable), None, contours)
     colour_bar(mesh, ax, view[variable])
     ax.set_title(_title(view, variable), fontsize="medium", wrap=True)
-    legend_below(ax, handles, 4 if variable == "regime" else 3)
+    legend_below(ax, handles, {"regime": 4, "binding_limits": 2}.get(variable, 3))
     return ax
 
 
@@ -152,8 +140,10 @@ def lines(
     by = by or next((str(dim) for dim in part.dims if dim in CHOICES and dim != across), None)
     dims = ordered_dims(part, variable, [across, by] if by else [across])
     view = loaded(part, dims, most=20_000)
-    scale, values = Scale(view[across]), view[variable].values.astype(float)
+    scale, values = Scale(view[across]), values_of(view, variable)
     ax = axes_or_new(ax, (7, 4.6))
+    in_words = categories_of([view], variable) if variable == "binding_limits" else {}
+    values = numbered(values, in_words) if in_words else values
     scale.dress(ax.xaxis)
     is_short = len(values) <= 40
     style: dict[str, Any] = {
@@ -169,6 +159,9 @@ def lines(
     handles = handles * (len(handles) > 1) + draw_bands(ax, view, scale)
     ax.set_ylabel(label(view[variable]))
     ax.ticklabel_format(axis="y", useOffset=False)
+    if in_words:
+        names = [name.replace(" and ", "\nand ") for name, _ in in_words.values()]
+        ax.set_yticks(range(len(names)), names)
     ax.set_title(_title(view, variable), fontsize="medium", wrap=True)
     ax.grid(alpha=0.25)
     legend_below(ax, handles, 3 if by else 4)
@@ -226,10 +219,10 @@ def facets(
         if np.isfinite(known).any()
         else None
     )
-    shared, entries = None, dict[str, Any]()
+    shared, entries, categories = None, dict[str, Any](), categories_of(views, variable)
     names = distinct(view[third].values[()] for view in views)
     for ax, view, name in zip(axes, views, names, strict=True):
-        mesh, handles = _draw_map(ax, view, variable, norm, contours=True)
+        mesh, handles = _draw_map(ax, view, variable, categories, norm, contours=True)
         shared = mesh or shared
         entries |= {handle.get_label(): handle for handle in handles}
         title = f"{third} = {name}\n{view.attrs.get('thinned', '')}"
@@ -241,7 +234,7 @@ def facets(
         figure_of(axes).legend(
             handles=list(entries.values()),
             loc="outside lower center",
-            ncols=4,
+            ncols=2 if variable == "binding_limits" else 4,
             frameon=False,
             fontsize="small",
         )

@@ -15,19 +15,22 @@ from scipy import ndimage
 from accjax.plots._views import Scale
 from accjax.scenario import Status
 
+FORBIDDEN = "breaks a limit"
 # Each mark's fill and hatch. Shape tells them apart, not colour.
 MARK_STYLES = {
     "not computed yet": ("white", ".."),
     "invalid": ("0.85", None),
     "unbounded": ("0.97", "xx"),
     "not converged": ("0.7", "++"),
+    "infeasible": ("0.92", "||"),
+    FORBIDDEN: ("none", "\\\\"),
     "extrapolated": ("none", "//"),
 }
 _HALO: list[Any] = [withStroke(linewidth=2.6, foreground="white")]
 
 
 def marked_cells(view: xr.Dataset) -> dict[str, NDArray[np.bool_]]:
-    statuses = [Status.PENDING, Status.INVALID, Status.UNBOUNDED, Status.NOT_CONVERGED]
+    statuses = [status for status in Status if status != Status.OPTIMAL]
     found = {}
     if "status" in view:
         found = {
@@ -36,6 +39,8 @@ def marked_cells(view: xr.Dataset) -> dict[str, NDArray[np.bool_]]:
         }
     if "valid" in view:
         found["invalid"] = view.valid.values == 0
+    if "feasible" in view:
+        found[FORBIDDEN] = (view.feasible.values == 0) & ~found.get("invalid", np.False_)
     if "extrapolated" in view:
         found["extrapolated"] = view.extrapolated.values == 1
     return {name: cells for name, cells in found.items() if cells.any()}

@@ -17,16 +17,27 @@ from accjax.scenario import years_of
 
 # Viridis, and the colours of Okabe and Ito, stay distinct for colour-blind readers.
 COLOUR_MAP = "viridis"
-BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = (
+BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, YELLOW = (
     "#0072B2",
     "#E69F00",
     "#009E73",
     "#D55E00",
     "#56B4E9",
     "#CC79A7",
+    "#F0E442",
 )
 LINE_COLOURS = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, "black")
 REGIME_COLOURS = {1: BLUE, 2: ORANGE, 3: GREEN, 4: PURPLE}
+STAR: dict[str, Any] = {
+    "marker": "*",
+    "markersize": 14,
+    "color": VERMILION,
+    "markeredgecolor": "white",
+    "linestyle": "",
+    "zorder": 10,
+    "clip_on": False,
+    "in_layout": False,
+}
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7, 5.2), **options: Any) -> Axes:

@@ -20,7 +20,7 @@ from accjax.scenario import CHOICES, RESULTS, SYMBOLS, YEARS_IN, in_own_units
 
 # More than a figure has pixels for.
 MOST_POINTS = 1000
-_MARKS = ("status", "regime", "extrapolated", "valid")
+_MARKS = ("status", "regime", "extrapolated", "valid", "feasible")
 
 
 def dimension(names: Collection[Hashable], name: Hashable) -> Hashable:

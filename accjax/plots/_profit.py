@@ -1,0 +1,169 @@
+"""Profit around the optimum, with what the limits forbid."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from accjax._errors import InputError, InputWarning
+from accjax.engine import evaluate, optima, solve, values_seen, why_no_optimum
+from accjax.plots._overlays import FORBIDDEN, draw_bands
+from accjax.plots._style import (
+    COLOUR_MAP,
+    REGIME_COLOURS,
+    STAR,
+    axes_or_new,
+    figure_of,
+    label,
+    legend_below,
+)
+from accjax.plots._views import Scale
+from accjax.scenario import Scenario, Status, choices_in, numbers_of, require_scenario
+
+_VEIL: dict[str, Any] = {"color": "white", "alpha": 0.55, "linewidth": 0, "rasterized": True}
+_SHADE: dict[str, Any] = {"color": "0.55", "alpha": 0.75, "linewidth": 0}
+# The edge of what limits forbid takes more points than the smooth surface does.
+_POINTS, _POINTS_WITH_LIMITS = 61, 121
+
+
+def _solved(scenario: Scenario) -> dict[str, Any]:
+    found = optima(choices_in(require_scenario(scenario)), numbers_of(scenario), 1)
+    return {name: values.item() for name, values in found.items()}
+
+
+def _optimum(scenario: Scenario, regime: int | None = None) -> tuple[float, float, float]:
+    best: Any = (
+        solve(scenario, by_regime=True).sel(candidate=regime) if regime else _solved(scenario)
+    )
+    status = Status(int(best["status"]))
+    if status == Status.INVALID and regime:
+        raise InputError(f"Regime {regime} does not hold for any cycle time in this scenario.")
+    if status == Status.INFEASIBLE and regime:
+        raise InputError(f"No price and cycle in regime {regime} meet all the limits.")
+    if status != Status.OPTIMAL:
+        reason = why_no_optimum(scenario, status)
+        raise InputError(f"There is no optimum to draw around. {reason}")
+    return float(best["price"]), float(best["cycle_time"]), float(best["profit"])
+
+
+def _as_chosen(scenario: Scenario) -> Scenario:
+    """With each chosen parameter held at its best, so that the optimum lies on what is drawn."""
+    if not require_scenario(scenario).choose:
+        return scenario
+    best = _solved(scenario)
+    if best["status"] != Status.OPTIMAL:
+        return scenario
+    return scenario.replace(choose={}, **{name: best[name] for name in scenario.choose})
+
+
+def _longest_cycle(scenario: Scenario) -> float:
+    return values_seen(scenario)["shelf_life"] if scenario.shortages == "none" else np.inf
+
+
+def _named(price: float, time: float, profit: float) -> str:
+    return f"optimum: price {price:.4g}, cycle {time:.4g} years, profit {profit:,.6g}"
+
+
+def _with_split(scenario: Scenario) -> str:
+    return "" if scenario.shortages == "none" else ", with the best shortage"
+
+
+def profit_surface(
+    scenario: Scenario, *, regime: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """Profit over price and cycle time, with its optimum. With `regime`, that PTP_i alone.
+
+    What the limits forbid is shaded grey. New axes are 3-d. On flat axes of your own it draws
+    filled contours.
+    """
+    scenario = _as_chosen(scenario)
+    price, time, profit = _optimum(scenario, regime)
+    count = _POINTS_WITH_LIMITS if choices_in(scenario).limits else _POINTS
+    prices = np.linspace(0.75 * price, 1.35 * price, count)
+    times = np.linspace(0.4 * time, min(2.2 * time, _longest_cycle(scenario)), count)
+    books = evaluate(scenario, price=prices, cycle_time=times, regime=regime, derivatives=False)
+    held = evaluate(scenario, price=price, cycle_time=times, derivatives=False).regime.values
+    outside = (held != regime) & (regime is not None)
+    heights = books.profit.values.T
+    forbidden = ~books.feasible.values.T if "feasible" in books else np.zeros(heights.shape, bool)
+    handles: list[Any] = [Patch(label=FORBIDDEN, **_SHADE)] if forbidden.any() else []
+    drawn: Any = axes_or_new(ax, (7, 5.6), projection="3d", computed_zorder=False)
+    star = {"label": _named(price, time, profit), **STAR}
+    if drawn.name == "3d":
+        _draw_relief(drawn, np.meshgrid(prices, times), heights, outside, forbidden)
+        drawn.legend(
+            handles=[*drawn.plot([price], [time], [profit], **star), *handles],
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0.03),
+            frameon=False,
+            fontsize="small",
+        )
+    else:
+        filled = drawn.contourf(prices, times, heights, 16, cmap=COLOUR_MAP)
+        figure_of(drawn).colorbar(filled, ax=drawn, label=label("profit"))
+        drawn.fill_betweenx(times, prices[0], prices[-1], outside, **_VEIL)
+        if handles:
+            shade = {"colors": [_SHADE["color"]], "alpha": _SHADE["alpha"]}
+            drawn.contourf(prices, times, forbidden.astype(float), [0.5, 1.5], **shade)
+        legend_below(drawn, [*drawn.plot(price, time, **star), *handles], 1)
+    drawn.set(xlabel=label("price"), ylabel=label("cycle_time"))
+    faded = ", faded outside its own interval" if outside.any() else ""
+    title = f"$PTP_{regime}${faded}" if regime else f"Profit{_with_split(scenario)}"
+    drawn.set_title(title, fontsize="medium")
+    return drawn  # type: ignore[no-any-return]
+
+
+def _draw_relief(ax: Any, mesh: Any, heights: Any, outside: Any, forbidden: Any) -> None:
+    every = {"rcount": len(heights), "ccount": len(heights)}
+    ax.plot_surface(*mesh, heights, cmap=COLOUR_MAP, antialiased=False, rasterized=True, **every)
+    for covered, style in ((outside[:, None], _VEIL), (forbidden, _SHADE | {"rasterized": True})):
+        if covered.any():
+            ax.plot_surface(
+                *mesh, np.where(covered, heights, np.nan), shade=False, **every, **style
+            )
+    ax.tick_params(axis="z", pad=7)
+    ax.set_zlabel(label("profit"), labelpad=16)
+    ax.xaxis.labelpad = ax.yaxis.labelpad = 10
+    ax.set_box_aspect(None, zoom=0.88)
+    ax.locator_params(nbins=5)
+
+
+def _along_cycles(scenario: Scenario, times: Any) -> xr.Dataset:
+    if not choices_in(scenario).limits:
+        return evaluate(scenario, cycle_time=times, derivatives=False)
+    # A cycle at which the limits leave no price is shaded, and needs no warning too.
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", r".*invalid\. No price keeps[^.]*\.[^.]*\.$", InputWarning
+        )
+        return evaluate(scenario, cycle_time=times, derivatives=False).drop_vars("valid")
+
+
+def profit_curve(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
+    """Profit against cycle time at the best price for each, across the regimes.
+
+    Cycles that the limits forbid are hatched.
+    """
+    scenario = _as_chosen(scenario)
+    price, time, profit = _optimum(scenario)
+    times = np.linspace(time / 4, min(_longest_cycle(scenario), 6 * time), 1200)
+    curve = _along_cycles(scenario, times)
+    ax = axes_or_new(ax, (7, 4.8))
+    handles: list[Any] = []
+    for regime, colour in REGIME_COLOURS.items():
+        if (inside := curve.regime == regime).any():
+            part = curve.profit.where(inside)
+            handles += ax.plot(times, part, color=colour, linewidth=2, label=f"regime {regime}")
+    handles += draw_bands(ax, curve, Scale(curve.cycle_time))
+    handles += ax.plot(time, profit, label="optimum", **STAR)
+    ax.set(xlabel=label("cycle_time"), ylabel=label("profit"))
+    is_fixed = values_seen(scenario)["fixed_price"]
+    priced = "the fixed price" if is_fixed else "the best price for each cycle"
+    title = f"Profit at {priced}{_with_split(scenario)}\n{_named(price, time, profit)}"
+    ax.set_title(title, fontsize="medium")
+    ax.grid(alpha=0.25)
+    legend_below(ax, handles, 5)
+    return ax
