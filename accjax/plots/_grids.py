@@ -150,6 +150,7 @@ def lines(
         "marker": "o" if is_short else "" if scale.is_numeric else ".",
         "markersize": 4,
         "linestyle": "-" if scale.is_numeric else "",
+        "drawstyle": "steps-mid" if in_words else "default",
     }
     curves = _by_label(view[dims[1]], values) if by else _by_regime(regimes_of(view), values)
     handles: list[Any] = [

@@ -24,7 +24,7 @@ from accjax.plots._views import Scale
 from accjax.scenario import Scenario, Status, choices_in, numbers_of, require_scenario
 
 _VEIL: dict[str, Any] = {"color": "white", "alpha": 0.55, "linewidth": 0, "rasterized": True}
-_SHADE: dict[str, Any] = {"color": "0.55", "alpha": 0.75, "linewidth": 0}
+_SHADE: dict[str, Any] = {"color": "0.7", "alpha": 0.8, "linewidth": 0}
 # The edge of what limits forbid takes more points than the smooth surface does.
 _POINTS, _POINTS_WITH_LIMITS = 61, 121
 
@@ -119,7 +119,9 @@ def profit_surface(
 def _draw_relief(ax: Any, mesh: Any, heights: Any, outside: Any, forbidden: Any) -> None:
     every = {"rcount": len(heights), "ccount": len(heights)}
     ax.plot_surface(*mesh, heights, cmap=COLOUR_MAP, antialiased=False, rasterized=True, **every)
-    for covered, style in ((outside[:, None], _VEIL), (forbidden, _SHADE | {"rasterized": True})):
+    # Smoothed edges would let the colours through between the facets.
+    shade = _SHADE | {"rasterized": True, "antialiased": False}
+    for covered, style in ((outside[:, None], _VEIL), (forbidden, shade)):
         if covered.any():
             ax.plot_surface(
                 *mesh, np.where(covered, heights, np.nan), shade=False, **every, **style

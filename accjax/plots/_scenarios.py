@@ -100,7 +100,9 @@ def payment_triangle(
         )
     ax.set(aspect="equal", xlim=(-0.08, 1.08), ylim=(-0.08, 0.94))
     ax.set_axis_off()
-    ax.legend(handles=handles, loc="upper right", frameon=False, fontsize="small")
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2}
+    placed: dict[str, Any] = below if variable == "binding_limits" else {"loc": "upper right"}
+    ax.legend(handles=handles, frameon=False, fontsize="small", **placed)
     return ax
 
 
