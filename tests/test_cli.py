@@ -12,7 +12,7 @@ import pytest
 import accjax
 from accjax.backends import cached
 from accjax.backends._cache_folder import keep_programs_in, private_folder
-from accjax.scenario._table import CHOICES, FIELDS
+from accjax.scenario._table import CHOICES, FIELDS, OPTIONAL_CHOICES
 
 
 def test_help_does_not_import_jax():
@@ -34,7 +34,8 @@ def test_every_public_name_loads():
 
 def test_the_template_explains_every_field_and_solves(cli):
     assert cli("init", "milk.toml").code == 0
-    assert all(f"{name} = " in Path("milk.toml").read_text() for name in [*FIELDS, *CHOICES][:-2])
+    usual = {*FIELDS, *CHOICES} - {*OPTIONAL_CHOICES}
+    assert all(f"{name} = " in Path("milk.toml").read_text() for name in usual)
     run = cli("solve", "milk.toml", "--json")
     found = json.loads(run.out)
     assert (found["status"], found["profitable"], run.err) == ("optimal", True, "")
