@@ -152,6 +152,7 @@ def test_a_wholesalers_list_is_read_by_the_unit():
         "合计,2.55,,,",
         "* subject to availability,,,,",
         ",See the terms overleaf,,,",
+        "----,---,-,-,",
     ],
 )
 def test_a_row_that_is_no_product_gets_no_plan(line):
@@ -183,6 +184,12 @@ def test_the_template_lends_no_figure_in_silence(cli):
         "Without today's cycle",
     ):
         assert re.search(words, run.err)
+
+
+def test_the_templates_milk_is_named_where_it_is_used(cli):
+    cli("init", "init.toml")
+    said = planned(saved("Product,Cost", "Bread,1.2"), "init.toml")[1]
+    assert "shelf_life, demand_scale: taken from the base file, which still has" in said
 
 
 def test_totals_add_nothing_to_the_gain(cli):
@@ -241,6 +248,7 @@ def test_usual_other_columns_raise_no_false_alarm():
         (USUAL | {"Elasticity": 0.5}, "moves by over 25%"),
         (changed(USUAL, "unit_cost", "Cost (inc. VAT)", 1), "no rate is given"),
         (changed(USUAL, "unit_cost", "Cost per case", 11.4), "Give the case_size"),
+        (changed(USUAL, "unit_cost", "Case cost", 11.4) | {"Pack": 12}, '"Pack=case_size"'),
     ],
 )
 def test_a_doubt_is_said(source, words):

@@ -154,7 +154,10 @@ def test_the_workbook_holds_the_orders_the_summary_and_what_to_check():
         books = accjax.evaluate(milk, price=1.59, cycle_time=cycle, derivatives=False)
         shown = [summary[name][at] / 5 for name in ("Profit", "Waste, in units", "Emissions")]
         assert_allclose(shown, [books.profit, books.waste / cycle, books.emissions], rtol=1e-9)
-    assert [row[:4] for row in rows_of(book["Attention"])[4:]] == [[7, "005", "Milk", "invalid"]]
+    assert [row[:4] for row in rows_of(book["Attention"])[4:]] == [
+        [7, "005", "Milk", "invalid"],
+        [6, "004", "Milk", "optimal"],
+    ]
     assumed = rows_of(book["Assumptions"])
     assert ["sales", "Column", "'Sales per day', per day"] in assumed
     assert ["order_cost", "Base file", "18"] in assumed

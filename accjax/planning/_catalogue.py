@@ -14,7 +14,8 @@ from accjax._output import PathLike, is_same_file, writable
 from accjax.backends import computing
 from accjax.files import base_values, list_values, naming, parse_values, read_table, typed_values
 from accjax.planning._account import account_of
-from accjax.planning._curves import Curves
+from accjax.planning._curves import PRICE_KEPT, Curves
+from accjax.planning._doubts import question_template
 from accjax.planning._fits import Fits, read_fits
 from accjax.planning._headers import Headers
 from accjax.planning._inputs import products_of
@@ -141,6 +142,8 @@ def make_plan(
         fits = None if fit is None else read_fits(fit, key, table)
         listing = read_listing(table, headers, values, decimal, _supplied_by(fits))
         listed, curves = products_of(listing, outline, fits, rules)
+        if isinstance(base, str | os.PathLike):
+            question_template(listing)
         planned = plan_products(listed, rules)
         _question_prices(listing, planned.columns, listed.current_price, curves, fits)
     _add_notes(planned.columns, listing)
@@ -219,6 +222,7 @@ def _add_notes(plan: pd.DataFrame, listing: Listing) -> None:
     if listing.notes:
         notes = plan["note"]
         for rows, note in listing.notes:
+            rows = rows & (plan["status"] == "optimal") if note == PRICE_KEPT else rows
             notes = notes.mask(rows, notes + f" {note}")
         plan["note"] = notes.str.lstrip()
     if listing.skipped:

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from accjax.files import EARLY_PAYMENT, RANGE_OF_TIMES, column_option
+from accjax._errors import warn
+from accjax.files import EARLY_PAYMENT, RANGE_OF_TIMES, TEMPLATE, column_option, typed_values
 from accjax.planning._listing import Listing
 from accjax.planning._products import Floats
 from accjax.scenario import doubtful_from, kind_of
@@ -76,6 +77,21 @@ def _note_phrases(listing: Listing) -> None:
             codes, words = listing.read[name][0].words()
             fits = [bool(re.fullmatch(pattern, word, re.IGNORECASE)) for word in words]
             listing.doubt(np.array(fits)[codes], note)
+
+
+def question_template(listing: Listing) -> None:
+    """The file that `accjax init` writes describes milk, which the products may not be."""
+    milk = typed_values(
+        (name, TEMPLATE[name]) for name in ("unit_cost", "shelf_life", "demand_scale")
+    )
+    borrowed = [
+        name for name in milk if listing.from_base.get(name) and listing.base[name] == milk[name]
+    ]
+    if borrowed:
+        warn(
+            f"{listing.table.place}: {', '.join(borrowed)}: taken from the base file, which still "
+            "has the template's figures for milk. Give your own, in a column or in that file."
+        )
 
 
 def question_together(listing: Listing, inputs: dict[str, Floats], price: Floats) -> None:

@@ -148,6 +148,9 @@ def _looks_like(column: Column, found: Found) -> str | None:
     if usual in USUAL_NAMES and usual not in found:
         return usual
     has_figures = column.holds_numbers
+    is_by_case = "unit_cost" in found and measure_in(found["unit_cost"][1]) == "case"
+    if is_by_case and "case_size" not in found and re.search(LOOKS["case_size"], words):
+        return "case_size" if has_figures("case_size") else None
     if re.search(LOOKS["shelf_life"], words) and (
         "shelf_life" not in found or has_figures("shelf_life")
     ):

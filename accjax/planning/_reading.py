@@ -43,10 +43,10 @@ def read_listing(
                 f"{column_option(table, column, KEEP)} to leave it alone."
             )
         spare.append(read.pop("sales")[0])
-    if "elasticity" in read and "sales" not in {*read, *base}:
+    if "elasticity" in read and (fitted or "sales" not in {*read, *base}):
         warn(
             f"{table.place}: the column {read.pop('elasticity')[0].header!r} is not used. An "
-            "elasticity counts only beside today's price and sales."
+            "elasticity counts only beside today's price and sales, and without a fit."
         )
     headers.question(table, spare, read)
     _require_enough(table, read, {*base, *fitted})
@@ -55,6 +55,10 @@ def read_listing(
     parsed = table.numbers(_figures(read), decimal, doubts=False)
     skipped, empty = other_rows(table, read, parsed, skipped)
     listing = Listing(table, read, parsed, base, skipped, {})
+    for name in parsed.keys() & {"sales", "demand_scale", "price_sensitivity"} if fitted else ():
+        listing.changes[name] = ["only for products without a sound fit"]
+    if not fitted and {"sales", "demand_scale"} <= parsed.keys():
+        listing.changes["sales"] = ["only where demand_scale is empty"]
     if "vat" in parsed and not holds_vat_rates(listing):
         del parsed["vat"]
         warn(
@@ -135,7 +139,7 @@ def _require_enough(table: Table, read: Found, others: set[str]) -> None:
             f"{table.place} has no column for {', '.join(missing)}. Add them there or in a base "
             f"file (--base).{such_as * bool(settings)}{as_cost * ('unit_cost' in missing)}"
         )
-    if "unit_cost" not in read and read.keys() & {"sales", "current_price"}:
+    if "unit_cost" not in read and (as_cost or "sales" in read):
         warn(
             f"{table.place} has no costs, so every product has the base file's unit_cost.{as_cost}"
         )

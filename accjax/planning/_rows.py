@@ -60,13 +60,22 @@ def other_rows(
         reasons = dict.fromkeys(np.flatnonzero(is_alone & (filled > 0)).tolist(), _HEADING)
         empty = (stated == 0) & (filled > 1)
     for row in np.flatnonzero((numbers == 0) & (stated > 0)).tolist():
-        if any(str(column.cells.iloc[row]).strip() == column.header.strip() for column in read):
+        cells = [str(column.cells.iloc[row]).strip() for column in read]
+        if any(cell == column.header.strip() for cell, column in zip(cells, read, strict=True)):
             reasons[row] = "No product: the header again."
+        elif _is_a_rule(table, row):
+            reasons[row] = _HEADING
     reasons |= known
     if parsed:
         figures = [each.values for each in parsed.values()]
         reasons |= dict.fromkeys(_totals(labels, figures, reasons, size), _TOTAL)
     return dict(sorted(reasons.items())), empty
+
+
+def _is_a_rule(table: Table, row: int) -> bool:
+    """A line of dashes."""
+    cells = (column.cells.iloc[row] for column in table.columns)
+    return not any(isinstance(cell, str) and re.search(r"[^\W_]", cell) for cell in cells)
 
 
 def _count(masks: Iterable[NDArray[np.bool_]], size: int) -> NDArray[np.int16]:

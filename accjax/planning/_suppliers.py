@@ -23,6 +23,8 @@ def suppliers_of(listing: Listing) -> tuple[NDArray[np.intp], list[str], Floats]
     is_product = np.ones(listing.size, bool)
     is_product[list(listing.skipped)] = False
     has_one = is_product & (same[codes] >= 0)
+    if has_one.any():
+        listing.remark(~has_one, "It has no supplier.")
     supplier = np.full(listing.size, -1, np.intp)
     supplier[has_one] = pd.factorize(same[codes][has_one])[0]
     rows = np.flatnonzero(has_one)

@@ -67,6 +67,7 @@ LOOKS = {
     "unit_cost": r"cost|cogs|wholesale|purchase pr|\bbuy|\btrade\b|landed|\bnett?\b(?! ?w)",
     "shelf_life": r"life|expir|best.?before|use.?by|sell.?by|\bbb[de]\b|durab|\bkeeps|storage time",
     "sales": r"sales|sold|demand|movement|velocity|usage|throughput|forecast|run.?rate|takings",
+    "case_size": r"pack|size|count|^qty|^quantity|^units",
     "counted": r"qty|quantity|units|volume|orders",
     "current_price": r"price|retail|\brrp\b",
     "on_the_shelf": r"retail|sell|shelf|sale|current|today|\b(rrp|m?srp|rsp|mrp)\b",
