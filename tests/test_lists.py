@@ -371,3 +371,15 @@ def test_demand_comes_from_a_fit_where_that_is_sound(fit, form):
 def test_a_fit_that_cannot_be_matched_says_why(fit, options, message):
     with pytest.raises(accjax.InputError, match=message):
         accjax.catalogue(saved({"Code": 7} | USUAL), SHOP, **{"fit": fit} | options)
+
+
+def test_own_names_and_laws_are_not_mistaken_for_a_lists():
+    with pytest.raises(accjax.InputError, match="elasticity has a meaning already"):
+        accjax.catalogue(saved(USUAL), shop(own={"elasticity": 1}))
+    own = shop(formulas={"demand": "demand_scale / price^2"})
+    assert "own demand function is not used" in planned(saved(USUAL), own)[1]
+
+
+def test_a_minimum_order_is_kept():
+    plan = accjax.catalogue(FAULTS / "case_size_ignored.csv", SHOP)
+    assert plan.order_quantity[0] >= 240 - 1e-9

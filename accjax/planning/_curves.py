@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from accjax._errors import warn
 from accjax.planning._fits import Fits
 from accjax.planning._listing import Listing, Mask
 from accjax.planning._products import Floats
@@ -127,6 +128,8 @@ def _from_sales(
     with np.errstate(all="ignore"):
         by_law = np.select([curves.law == ISOELASTIC, curves.law == LINEAR], [price, sales], 1)
         slope = np.where(has_slope, stated, np.nan_to_num(elasticity) * by_law / price)
+    if (rows & (curves.law > LINEAR)).any():
+        warn("Your own demand function is not used where the list gives sales. Exponential is.")
     curves.through(rows, price, sales, slope)
     curves.keeps_price = rows & (slope == 0) & ~is_fixed
     curves.is_stale, curves.is_guessed = rows, rows & (slope > 0) & ~is_fixed

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 
-from accjax._errors import warn
+from accjax._errors import InputError, warn
 from accjax.files import (
     KEEP,
     PARAMETER_SPELLINGS,
@@ -48,6 +48,8 @@ class Headers:
     """Exact names come first, then the names that lists usually have."""
 
     def __init__(self, own: Collection[str], meanings: Mapping[str, str] | None) -> None:
+        for name in {*LIST_FIGURES, "supplier"}.intersection(own):
+            raise InputError(f"In a list, {name} has a meaning already. Rename your own parameter.")
         self.meanings = meanings or {}
         self.exact = spellings_with(own, PARAMETER_SPELLINGS)
         # A list may have these for its own ends, so only what they hold makes them ours.
