@@ -9,6 +9,7 @@ EXPECTED = {
     "advertising": ("advertising.png", "Advertising pays above a reach of 8.17e-05"),
     "avocados": ("avocados.png", "0.607103"),
     "carbon_and_payment": ("carbon-and-payment.png", "cap-and-trade"),
+    "carbon_policies": ("carbon-policies.png", "can cut at most 62.3%"),
     "concavity": ("concavity.png", "Example 2: concave on 3"),
     "fit_intervals": ("fit-intervals.csv", "optimal, 400 rows"),
     "formulations": ("formulations.png", "paper-tables against consistent"),

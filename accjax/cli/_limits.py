@@ -119,4 +119,6 @@ def _limit_row(name: str, limit: Figures) -> Row:
     slope = abs(limit["shadow_price"]) / scale
     if slope > 0:
         cost += f"; at the margin, {step} {way} brings {amount(slope)}"
+    elif math.isnan(slope):
+        cost += "; its worth at the margin could not be found"
     return f"  {name}", f"{scale * limit['value']:,.6g}{unit}", cost
