@@ -35,6 +35,17 @@ def catalogue(
         list[str] | None,
         option("--key", "COLUMN", "The column that names products as the fit does. Repeatable."),
     ] = None,
+    whole_days: Annotated[
+        bool, typer.Option("--whole-days", help="Order every whole number of days.")
+    ] = False,
+    max_price_change: Annotated[
+        str | None,
+        option("--max-price-change", "SHARE", "How far prices may move from today's, such as 10%."),
+    ] = None,
+    total_emission_limit: Annotated[
+        str | None,
+        option("--total-emission-limit", "CARBON", "A yearly cap for all products together."),
+    ] = None,
     columns: Columns = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -53,7 +64,7 @@ def catalogue(
         sheet=sheet,
         fit=fit,
         key=key,
-        rules=rules_from(False, None, None),
+        rules=rules_from(whole_days, max_price_change, total_emission_limit),
         settings=pairs("--set", settings),
     )
     if out is None:

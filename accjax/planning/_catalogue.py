@@ -43,6 +43,9 @@ def catalogue(
     sheet: str | None = None,
     fit: Any = None,
     key: str | Sequence[str] | None = None,
+    whole_days: bool = False,
+    max_price_change: float | str | None = None,
+    total_emission_limit: float | str | None = None,
     backend: str | None = None,
     threads: int | None = None,
 ) -> pd.DataFrame:
@@ -63,6 +66,9 @@ def catalogue(
         fit: A result of `fit_demand(by=...)`, or its `.nc` or `.csv` file, for each product's
             demand. Products without a sound fit keep their price.
         key: The column that names the products as the fit does, or one for each of its labels.
+        whole_days: Order every whole number of days.
+        max_price_change: How far a price may move from today's, such as 0.1 or "10%".
+        total_emission_limit: A cap on the yearly emissions of all products together.
         backend: As in `sweep`.
         threads: As in `sweep`.
     """
@@ -77,7 +83,7 @@ def catalogue(
             sheet=sheet,
             fit=fit,
             key=key,
-            rules=rules_from(False, None, None),
+            rules=rules_from(whole_days, max_price_change, total_emission_limit),
         )
     if (failed := plan.failed).size:
         first = f"{plan.table.at(failed[0])}: {plan.added['note'].iloc[failed[0]]}"
@@ -203,7 +209,7 @@ def _question_prices(
     listing: Listing, plan: pd.DataFrame, today: Floats, curves: Curves, fits: Fits | None
 ) -> None:
     price = plan["price"].to_numpy()
-    advice = "Move towards it in steps."
+    advice = "To move in smaller steps, add --max-price-change 10%."
     listing.doubt(
         curves.is_guessed & (np.abs(price - today) > _FAR * today * (1 + 1e-9)),
         f"The price moves by over {_FAR:.0%}, which is far to go on an elasticity.",
