@@ -74,9 +74,9 @@ class _Sharing:
         while (trial := self.at(shadow)).excess > 0:
             if shadow > _HIGHEST_PRICE * usual:
                 raise InputError(
-                    f"total_emission_limit is {self.limit:,.10g}, but within their rules and limits "
-                    f"the products emit at least {trial.excess + self.limit:,.7g} a year. Raise it, "
-                    "let more prices move, or take products off the list."
+                    f"total_emission_limit is {self.limit:,.10g}, but within their rules and "
+                    f"limits the products emit at least {trial.excess + self.limit:,.7g} a year. "
+                    "Raise it, let more prices move, or take products off the list."
                 )
             saved = max(self.free.excess - trial.excess, 1e-300)
             over, shadow = trial, shadow * min(1.5 * self.free.excess / saved, 32)
