@@ -57,7 +57,7 @@ class Deliveries:
                 bases = (np.where(is_span, 1.0, bases[0]),) * 2
             values = most_value(self.goods, rows, bases, self.shadow, changes)
             total[part] = np.bincount(node, values)
-        return total - self.cost[owner] / high
+        return np.asarray(total - self.cost[owner] / high)
 
     def _keep(self, owner: Rows, days: Floats, worth: Floats) -> None:
         wins = leading(owner, worth) & (worth > self.best[owner])

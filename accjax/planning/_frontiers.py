@@ -51,7 +51,7 @@ class _Knapsack:
         self.is_whole &= bool(delivery.longest[0] <= _MOST_BASES)
         days = np.union1d(seen, np.arange(1.0, min(delivery.longest[0] + 1, _MOST_BASES + 1)))
         worth = delivery.worth(np.zeros(days.size, np.intp), days, days)
-        return days[worth >= worth.max() - self.gap]
+        return np.asarray(days[worth >= worth.max() - self.gap])
 
     def plans(self, place: Rows, days: Floats) -> tuple[Arrays, Rows]:
         """For each of these products and bases, plans that trade profit for emissions.
@@ -99,7 +99,7 @@ class _Knapsack:
         if at.size <= most:
             return at
         self.is_whole = False
-        band = np.digitize(emissions[at], np.linspace(*emissions[at[[0, -1]]], most))
+        band = np.digitize(emissions[at], np.linspace(emissions[at[0]], emissions[at[-1]], most))
         return at[leading(band, value[at])]
 
     def thinned(self, front: _Front, most: int) -> _Front:
@@ -134,7 +134,7 @@ def best_combination(
     plans, owner = knapsack.plans(*map(np.array, zip(*pairs, strict=True)))
     profit, position = profits(plans), {pair: index for index, pair in enumerate(pairs)}
 
-    def front_of(place: int, day: float) -> _Front:
+    def front_of(place: np.intp, day: float) -> _Front:
         own = np.flatnonzero(owner == position[place, day])
         takes = np.where(np.arange(rows.size) == place, own[:, None], -1)
         return knapsack.thinned(_Front(profit[own], plans["emissions"][own], takes), _MOST_PLANS)

@@ -77,7 +77,8 @@ def plan_products(products: Products, rules: Rules) -> Planned:
     share = _delivery_shares(products, kinds)
     alone = _with_order_costs(products, share)
     plans = free = kinds.optima(alone)
-    note, totals = _reasons(products, kinds, alone, free["status"]), {}
+    note = _reasons(products, kinds, alone, free["status"])
+    totals: dict[str, float] = {}
     if is_ruled.any():
         with np.errstate(all="ignore"):
             goods, horizon = assortment(

@@ -162,7 +162,7 @@ def _runs_away_in_company(goods: Assortment, rows: Rows) -> Rows:
     """The paper's PTP_4 can gain without end as the cycle shrinks, and a base would follow it."""
     rows = rows[goods.delivery[rows] >= 0]
     changes = {"order_cost": goods.order_cost_with(1, rows)}
-    return rows[priced_optima(goods, rows, 0, changes)["status"] == Status.UNBOUNDED]
+    return np.extract(priced_optima(goods, rows, 0, changes)["status"] == Status.UNBOUNDED, rows)
 
 
 def plan_by_rules(
