@@ -35,7 +35,7 @@ def meaning(result):
 @pytest.mark.skipif(
     not REAL.is_dir(), reason="other people's data, which the project does not hold"
 )
-@pytest.mark.filterwarnings("ignore:The isoelastic")
+@pytest.mark.filterwarnings("ignore::accjax.InputWarning")
 def test_real_data_match_the_reference_regressions():
     readme = (REAL / "README.md").read_text()
     files = re.findall(r"\| `(\S+)` \| `(\S+)`, `(\S+)`, (\w+)", readme)
@@ -167,8 +167,8 @@ def test_gaps_are_counted_and_bad_rows_named():
     assert (found.rows_used, found.rows_left_out) == (98, 2)
     assert_allclose(found.estimate, fit(sales.dropna()).estimate)
     assert "freshness is taken as 1" in found.notes
-    sales.loc[7, "quantity"] = -1
-    with pytest.raises(accjax.InputError, match="row 7: quantity is -1"):
+    sales.loc[7, "price"] = -1
+    with pytest.raises(accjax.InputError, match="row 7: price is -1"):
         fit(sales)
     with pytest.raises(accjax.InputError, match="one price only"):
         fit(weekly_sales().assign(price=2))

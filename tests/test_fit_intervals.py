@@ -113,4 +113,5 @@ def test_a_scale_or_an_error_that_overflows_is_not_fitted(lowest):
         assert meaning(found) == "out_of_range"
         with pytest.raises(accjax.InputError, match="demand_scale is too large"):
             accjax.recommend(found, SHOP)
-    assert meaning(fit(sales, demand="linear")) == "fitted"
+    with pytest.warns(accjax.InputWarning, match="barely moves"):
+        assert meaning(fit(sales, demand="linear")) == "fitted"

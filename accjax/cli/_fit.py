@@ -53,10 +53,48 @@ def fit(
     ] = None,
     shelf_life: Annotated[
         str | None,
-        option("--shelf-life", "TIME", 'With --age, hold it at this, such as "14 days".'),
+        option("--shelf-life", "TIME", "With --age or --usual-cycle, hold it at this."),
     ] = None,
     by: Annotated[
-        str | None, option("--by", "COL", "Fit each product or store in this column alone.")
+        list[str] | None,
+        option("--by", "COL", "Fit each product or store in this column alone. Repeatable."),
+    ] = None,
+    date: Annotated[
+        str | None,
+        option("--date", "COL", "The column of dates or times. Lines are summed to the period."),
+    ] = None,
+    date_order: Annotated[
+        str | None,
+        option("--date-order", "ORDER", "dmy, mdy or ymd, if the dates leave it in doubt."),
+    ] = None,
+    controls: Annotated[
+        list[str] | None,
+        option(
+            "--control",
+            "COL",
+            "What else moves sales: a column, COL:levels for a level for each number, or with "
+            "--date, weekday, month, hour or trend. Repeatable.",
+        ),
+    ] = None,
+    stock_out: Annotated[
+        str | None, option("--stock-out", "COL", "The column that flags periods that sold out.")
+    ] = None,
+    usual_cycle: Annotated[
+        str | None,
+        option(
+            "--usual-cycle",
+            "TIME",
+            'Without --age, the present time between deliveries, such as "2 days", or a column.',
+        ),
+    ] = None,
+    pool: Annotated[
+        str | None,
+        option(
+            "--pool",
+            "COL",
+            "With --by, products borrow what price does from others with the same value in this "
+            "column. Give all for one pool.",
+        ),
     ] = None,
     demand: Annotated[
         str | None,
@@ -85,10 +123,12 @@ def fit(
         )
     # The fit replaces these, so the base file need not give them. They break no rule.
     stand_ins = {"demand_scale": 1e30, "price_sensitivity": 1.0} | (
-        {"shelf_life": 1e6} if age else {}
+        {"shelf_life": 1e6} if age or shelf_life else {}
     )
     scenario = scenario_from(base, None, settings, stand_ins) if base or settings else None
     demand = demand or str(scenario.demand if scenario else "exponential")
+    if usual_cycle and out and out.suffix.lower() == ".toml" and not (scenario or shelf_life):
+        raise InputError("--usual-cycle needs a shelf life. Add --base or --shelf-life.")
     import accjax
     from accjax.files import parse_values
     from accjax.studies import study_frame
@@ -102,6 +142,8 @@ def fit(
         "shelf_life": held,
         "by": by,
     }
+    options |= {"date": date, "date_order": date_order, "controls": controls, "pool": pool}
+    options |= {"stock_out": stock_out, "usual_cycle": usual_cycle}
     options |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     first = {}
     if demand == "best":
@@ -110,13 +152,17 @@ def fit(
             warnings.simplefilter("ignore", InputWarning)
             deviance = accjax.compare_demand(file, **options).deviance
         # Totals compare only over the groups that every curve fits.
-        totals = deviance.dropna(by).sum(by) if by else deviance
+        totals = (
+            deviance.where(deviance.notnull().all("demand")).sum(set(deviance.dims) - {"demand"})
+            if by
+            else deviance
+        )
         demand = totals.demand.values[totals.fillna(float("inf")).values.argmin()].item()
         first["curves"] = study_frame(totals.to_dataset())
         note(f"Using {demand} demand, which has the least deviance.")
     fitted = accjax.fit_demand(file, demand=demand, **options)
-    if age is None:
-        note(fitted.notes.splitlines()[0])
+    if fitted.assumptions:
+        note(fitted.assumptions)
     _report(fitted, scenario, out, plot, as_json, first)
 
 
@@ -195,23 +241,31 @@ def _report(
     from accjax.fitting import fitted_values, is_usable
     from accjax.studies import study_frame
 
-    quality = [
-        name
-        for name in ("status", "rows_used", "deviance", "deviance_explained", "rms_residual")
-        if name in fitted
-    ]
+    def rows(figures: Any) -> Any:
+        """Of several --by columns, only the combinations that occur."""
+        frame = study_frame(figures.assign(occurs=fitted.rows_used > 0))
+        frame = frame[frame.occurs.astype(bool) | (fitted.status.ndim < 2)]
+        return frame.drop(columns="occurs")
+
+    def without_curve(figures: Any) -> Any:
+        return rows(figures).drop(columns="demand", errors="ignore")
+
+    quality = ["status", "rows_used", "deviance", "deviance_explained", "rms_residual", "borrowed"]
     tables = first | {
-        "estimates": study_frame(fitted[["estimate", "std_error", "low", "high"]]).drop(
-            columns="demand", errors="ignore"
-        ),
-        "quality": study_frame(fitted[quality]),
+        "estimates": without_curve(fitted[["estimate", "std_error", "low", "high"]]),
+        "quality": rows(fitted[[name for name in quality if name in fitted]]),
     }
+    if "sales_change" in fitted and (as_json or fitted.status.ndim):
+        changes = ["sales_change", "sales_change_low", "sales_change_high"]
+        tables["price_rise"] = without_curve(fitted[["usual_price", *changes]])
     usable = bool(is_usable(fitted.status).any())
     advice = accjax.recommend(fitted, base) if base and usable else None
     if advice is not None and advice.estimate.notnull().any():
         figures = advice[["estimate", "low", "high"]]
         in_days = figures.where(figures.output != "cycle_time", 365 * figures)
-        frame = study_frame(in_days).drop(columns="demand", errors="ignore")
+        frame = without_curve(in_days)
+        if advice.assumptions:
+            note(advice.assumptions)
         tables["recommendation"] = frame.replace({"output": {"cycle_time": "cycle_days"}})
     if as_json:
         print_json({name: table.to_dict("records") for name, table in tables.items()})
@@ -220,11 +274,14 @@ def _report(
             "curves": "Curves compared",
             "estimates": "Estimates, with 95% intervals (times in years, demand per year)",
             "quality": "Fit",
+            "price_rise": "What a 10% price rise would do to sales (-0.2 is 20% less)",
             "recommendation": "Recommendation, with 95% intervals",
         }
         for index, (name, table) in enumerate(tables.items()):
             print("\n" * bool(index) + titles[name])
             print_frame(table)
+        if summary := fitted.attrs.get("summary"):
+            print(f"\n{summary}")
     if plot:
         accjax.plots.save(accjax.plots.fit_plot(fitted, advice), plot)
         note(f"Wrote {plot}.")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         told_columns,
         twice,
     )
+    from accjax.files._dates import Moments, read_dates
     from accjax.files._header_units import readings, split_unit, unit_for, unit_of
     from accjax.files._names import (
         PARAMETER_SPELLINGS,

@@ -1,57 +1,75 @@
 """One demand curve for each group of sales: scale, maximise, unscale and judge."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from accjax.fitting._batches import GroupFits, fit_in_batches
-from accjax.fitting._results import FEWEST_FREEDOM, FitStatus, Floats, is_usable
-from accjax.fitting._sales import Groups
+from accjax.fitting._batches import ALONG_ROWS, GroupFits, fit_in_batches
+from accjax.fitting._controls import Kind
+from accjax.fitting._groups import Groups
+from accjax.fitting._poisson import Batch, Form
+from accjax.fitting._pooling import moderated, pooled
+from accjax.fitting._results import FEWEST_FREEDOM, FitStatus, Floats, is_usable, reach
+from accjax.fitting._runs import Codes, Flags
+from accjax.fitting._sandwich import freedom_for
+
+PRICE_RISE = 0.1
+Statuses = NDArray[Any]
 
 
 class Curves(NamedTuple):
-    """Along the groups, except for `expected`, which is along their rows."""
+    """Along the groups, except for `expected` and `adjustment`, which are along their rows."""
 
     names: list[str]
     estimate: Floats
     covariance: Floats
     freedom: Floats
-    status: NDArray[Any]
-    converged: NDArray[np.bool_]
+    status: Statuses
+    converged: Flags
+    independent: Floats
     expected: Floats
+    adjustment: Floats
     deviance: Floats
     explained: Floats
+    mean_sales: Floats
+    # After a rise in price: the estimate and the ends of its interval.
+    sales_change: Floats
+    effects: Floats
+    borrowed: Floats | None
+
+
+class _Scales(NamedTuple):
+    centre: Floats
+    width: Floats
+    span: Floats
+    numeric: Floats
 
 
 @np.errstate(all="ignore")
-def fit_curves(groups: Groups, curve: str) -> Curves:
-    count = 3 if groups.has_age and groups.shelf_life is None else 2
-    regressor = np.log(groups.price) if curve == "isoelastic" else groups.price
-    centre = groups.mean(regressor)
-    regressor = regressor - groups.spread(centre)
-    width, size = np.sqrt(groups.mean(regressor**2)), groups.mean(groups.quantity)
-    span = groups.reduce(np.maximum, groups.age + groups.length)
-    columns = (regressor, groups.quantity, groups.age, groups.length)
-    scales = (width, size, span, span)
-    rows = np.stack([v / groups.spread(scale) for v, scale in zip(columns, scales, strict=True)])
-
+def fit_curves(groups: Groups, curve: str, pool: Codes | None = None) -> Curves:
+    batch, scales = _scaled(groups, curve)
+    count, sales = 2 + batch.form.fits_staling, groups.sales
     status = np.full(len(groups.sizes), FitStatus.FITTED)
     status[groups.sizes <= count] = FitStatus.TOO_FEW_ROWS
-    status[size == 0] = FitStatus.NO_SALES
-    status[groups.highest - groups.lowest <= 1e-9 * groups.highest] = FitStatus.ONE_PRICE
-    chosen, held = status == FitStatus.FITTED, span / (groups.shelf_life or np.inf)
-    found, outcome = _maximise(rows, groups, chosen, held, curve, count)
+    status[groups.sold == 0] = FitStatus.NO_SALES
+    status[groups.has_one_price] = FitStatus.ONE_PRICE
+    if sales.sold_out is not None:
+        status[(status == FitStatus.FITTED) & (groups.mean(sales.sold_out) == 1)] = (
+            FitStatus.ALWAYS_SOLD_OUT
+        )
+    chosen = status == FitStatus.FITTED
+    found, outcome = _maximise(batch, chosen, np.zeros(len(status)))
     status[chosen] = outcome[chosen]
+    # An elasticity at the mean price, unlike a slope, compares between products.
+    to_elasticity = (1 if curve == "isoelastic" else scales.centre) / scales.width
+    borrowed = None if pool is None else _borrow(batch, found, status, to_elasticity, pool)
 
-    estimate, covariance = _unscaled(found, curve, centre, width, size / span, span)
-    freedom = _freedom(groups, rows[0], found.expected)
-    if count == 3:
-        by_age = _freedom(groups, rows[2] + rows[3] / 2, found.expected)
-        freedom = np.where(status == FitStatus.NO_AGEING, freedom, np.minimum(freedom, by_age))
-    freedom = np.minimum(freedom, groups.sizes - count)
+    estimate, covariance, independent = _unscaled(found, curve, scales)
     # Only a shelf life may be inf, and only when the status says so.
     finite = np.isfinite(covariance[:, :2, :2]).all((1, 2)) & (estimate[:, 0] > 0)
+    freedom = found.freedom
     vague = freedom < FEWEST_FREEDOM
     status[(status == FitStatus.FITTED) & vague] = FitStatus.NO_ERRORS
     if curve == "isoelastic":
@@ -59,52 +77,127 @@ def fit_curves(groups: Groups, curve: str) -> Curves:
     status[is_usable(status) & (found.estimate[:, 1] <= 1e-12)] = FitStatus.RISES_WITH_PRICE
     status[is_usable(status) & ~finite] = FitStatus.OUT_OF_RANGE
     failed = ~is_usable(status) & (status != FitStatus.RISES_WITH_PRICE)
-    estimate[failed], covariance[failed | vague], freedom[failed] = np.nan, np.nan, np.nan
+    estimate[failed], freedom[failed], found.effects[failed] = np.nan, np.nan, np.nan
+    covariance[failed | vague] = independent[failed | vague] = np.nan
 
-    expected = found.expected * groups.spread(np.where(failed, np.nan, size))
-    deviance = _deviance(groups, expected)
-    flat = groups.length * groups.spread(size / groups.mean(groups.length))
-    explained = 1 - deviance / _deviance(groups, flat)
-    names = ["demand_scale", "price_sensitivity", "shelf_life"][:count]
+    if failed.any():
+        rows = groups.spread(failed)
+        found.expected[rows], found.adjustment[rows] = np.nan, 1
+        found.demanded[rows] = sales.quantity[rows]
+    half = np.sqrt(found.covariance[:, 1, 1]) * reach(0.95, freedom, curve)
+    slopes = found.estimate[:, 1] + np.outer([0, 1, -1], np.where(vague, np.nan, half))
+    slopes[0] = found.estimate[:, 1]
+    flat = sales.length * groups.spread(groups.sum(found.demanded) / groups.sum(sales.length))
+    deviance = _deviance(groups, found.demanded, found.expected)
     return Curves(
-        names, estimate, covariance, freedom, status, found.converged, expected, deviance, explained
+        ["demand_scale", "price_sensitivity", "shelf_life"][:count],
+        *(estimate, covariance, freedom, status, found.converged, independent),
+        *(found.expected, found.adjustment, deviance),
+        1 - deviance / _deviance(groups, found.demanded, flat),
+        groups.sum(found.demanded) / groups.sum(found.adjustment * sales.length),
+        _sales_change(np.where(failed, np.nan, slopes * to_elasticity), curve),
+        found.effects / scales.numeric.T,
+        borrowed,
     )
 
 
-def _maximise(
-    rows: Floats, groups: Groups, chosen: NDArray[np.bool_], held: Floats, curve: str, count: int
-) -> tuple[GroupFits, NDArray[Any]]:
+def _scaled(groups: Groups, curve: str) -> tuple[Batch, _Scales]:
+    sales = groups.sales
+    price = np.log(sales.price) if curve == "isoelastic" else sales.price
+    centre = groups.mean(price)
+    price = price - groups.spread(centre)
+    width = np.where(groups.has_one_price, 1, np.sqrt(groups.mean(price**2)))
+    span = groups.reduce(np.maximum, sales.length + (0 if sales.age is None else sales.age))
+    spans = groups.spread(span)
+
+    numbers = [each for each in sales.controls if each.kind != Kind.LEVELS]
+    averaged = np.array([each.kind == Kind.SLOPE for each in numbers], bool)
+    numeric = np.array([each.values for each in numbers]).reshape(-1, len(price))
+    sizes = groups.reduce(np.maximum, np.abs(numeric))
+    numeric -= groups.spread(groups.mean(numeric) * averaged[:, None])
+    widths = np.sqrt(groups.mean(numeric**2))
+    widths[~(widths > 1e-12 * sizes)] = np.inf
+    factors = [each.values for each in sales.controls if each.kind == Kind.LEVELS]
+    censored, counted = sales.sold_out is not None and sales.sold_out.any(), None
+    if censored:
+        whole = np.abs(sales.quantity - sales.quantity.round()) < 1e-6
+        counted = groups.spread(groups.mean(whole) == 1)
+    has_age = sales.age is not None
+    batch = Batch(
+        groups,
+        Form(curve == "linear", has_age and groups.shelf_life is None, False, averaged),
+        price / groups.spread(width),
+        sales.quantity,
+        sales.length / spans,
+        None if sales.age is None else sales.age / spans,
+        spans / groups.shelf_life if has_age and groups.shelf_life else None,
+        sales.sold_out if censored else None,
+        counted,
+        numeric / groups.spread(widths),
+        np.array(factors, np.intp).reshape(-1, len(price)),
+        sales.period,
+        None if groups.store is None else groups.store.values,
+    )
+    return batch, _Scales(centre, width, span, widths)
+
+
+def _maximise(batch: Batch, chosen: Flags, slope: Floats) -> tuple[GroupFits, Statuses]:
     """The scaled fits and their statuses, which mean something only for the `chosen` groups."""
-    found = fit_in_batches(rows, groups.sizes, chosen, held, curve, count)
+    found, runs = fit_in_batches(batch, chosen, slope), batch.runs
     status = np.where(found.converged, FitStatus.FITTED, FitStatus.NOT_CONVERGED)
-    status[np.isnan(found.covariance).any((1, 2))] = FitStatus.NOT_IDENTIFIED
-    if count == 3:
+    status[~found.identified] = FitStatus.NOT_IDENTIFIED
+    status[found.identified & (found.spare_rows < 1)] = FitStatus.TOO_FEW_ROWS
+    if batch.form.fits_staling and batch.age is not None:
         # The best fit within the rules has 1/x = 0 if the best of all has it negative.
-        ages = groups.age + groups.length / 2
-        varied = groups.reduce(np.maximum, ages) > groups.reduce(np.minimum, ages)
+        ages, staling = batch.age + batch.length / 2, found.estimate[:, 2]
+        varied = runs.reduce(np.maximum, ages) > runs.reduce(np.minimum, ages)
         status[~varied] = FitStatus.NOT_IDENTIFIED
-        ageless = (
-            chosen
-            & varied
-            & (found.estimate[:, 2] <= 1e-12)
-            & (found.converged | (found.estimate[:, 2] < -10))
-        )
-        if ageless.any():
-            fresh, again = _maximise(rows, groups, ageless, np.zeros_like(held), curve, 2)
+        settled = (status == FitStatus.FITTED) | (staling < -10)
+        if (ageless := chosen & varied & (staling <= 1e-12) & settled).any():
+            fresh = replace(batch, age=None, form=batch.form._replace(fits_staling=False))
+            refit, again = _maximise(fresh, ageless, slope)
             again[again == FitStatus.FITTED] = FitStatus.NO_AGEING
             status[ageless] = again[ageless]
-            found.estimate[ageless] = np.pad(fresh.estimate[ageless], [(0, 0), (0, 1)])
-            found.covariance[ageless] = np.pad(fresh.covariance[ageless], [(0, 0), (0, 1), (0, 1)])
-            found.converged[ageless] = fresh.converged[ageless]
-            np.copyto(found.expected, fresh.expected, where=groups.spread(ageless))
+            _overwrite(found, refit, ageless, runs.spread(ageless))
     return found, status
 
 
-def _unscaled(
-    found: GroupFits, curve: str, centre: Floats, width: Floats, rate: Floats, span: Floats
-) -> tuple[Floats, Floats]:
-    """Estimates in the model's terms, and their covariance by the delta method."""
-    level, slope = rate * np.exp(found.estimate[:, 0]), found.estimate[:, 1] / width
+def _overwrite(found: GroupFits, new: GroupFits, groups: Flags, rows: Flags) -> None:
+    """A coefficient that the new fits lack is 0."""
+    for name, old, values in zip(found._fields, found, new, strict=True):
+        where, lacking = (
+            rows if name in ALONG_ROWS else groups,
+            np.subtract(old.shape, values.shape),
+        )
+        old[where] = np.pad(values[where], [(0, count) for count in lacking])
+
+
+def _borrow(
+    batch: Batch, found: GroupFits, status: Statuses, to_elasticity: Floats, pool: Codes
+) -> Floats:
+    """Fit again with each slope held at its pooled value. Returns the pool's share in each."""
+    own = np.where(is_usable(status), found.estimate[:, 1] * to_elasticity, np.nan)
+    freedom = np.where(is_usable(status) & (found.freedom >= FEWEST_FREEDOM), found.freedom, 0)
+    variance = moderated(found.covariance[:, 1, 1], found.nominal, freedom, pool)
+    shared = pooled(own, variance * to_elasticity**2, pool)
+    chosen = np.isfinite(shared.borrowed) & (batch.runs.sum(batch.quantity) > 0)
+    chosen &= status != FitStatus.ALWAYS_SOLD_OUT
+    held = replace(batch, form=batch.form._replace(holds_slope=True))
+    refit, outcome = _maximise(held, chosen, shared.elasticity / to_elasticity)
+    chosen &= is_usable(outcome)
+    moves = refit.with_slope * (np.sqrt(shared.variance) / to_elasticity)[:, None]
+    for covariance in (refit.covariance, refit.independent):
+        covariance += moves[:, None] * moves[..., None]
+    refit.freedom[:] = freedom_for(shared.half_width)
+    _overwrite(found, refit, chosen, batch.runs.spread(chosen))
+    status[chosen] = outcome[chosen]
+    return np.where(chosen, shared.borrowed, 0)
+
+
+def _unscaled(found: GroupFits, curve: str, scales: _Scales) -> tuple[Floats, Floats, Floats]:
+    """Estimates in the model's terms, and both covariances by the delta method."""
+    centre, width, span, _ = scales
+    level, slope = np.exp(found.estimate[:, 0]) / span, found.estimate[:, 1] / width
     jacobian = np.zeros_like(found.covariance)
     if curve == "linear":
         scale, sensitivity = level * (1 + slope * centre), level * slope
@@ -118,27 +211,20 @@ def _unscaled(
     if found.estimate.shape[1] == 3:
         columns.append(span / found.estimate[:, 2])
         jacobian[:, 2, 2] = np.where(np.isinf(columns[2]), 0, -(columns[2] ** 2) / span)
-    estimate, covariance = (
-        np.stack(columns, 1),
-        jacobian @ found.covariance @ jacobian.transpose(0, 2, 1),
+    estimate = np.stack(columns, 1)
+    unknown = np.isinf(estimate[:, None]) | np.isinf(estimate[..., None])
+    covariance, independent = (
+        np.where(unknown, np.nan, jacobian @ each @ jacobian.transpose(0, 2, 1))
+        for each in (found.covariance, found.independent)
     )
-    return estimate, np.where(
-        np.isinf(estimate[:, None]) | np.isinf(estimate[..., None]), np.nan, covariance
-    )
+    return estimate, covariance, independent
 
 
-def _freedom(groups: Groups, regressor: Floats, expected: Floats) -> Floats:
-    """Satterthwaite's degrees of freedom for a slope: one less than the rows that it rests on.
-
-    Three weeks on offer in a year at one price give 2, however many weeks the year has.
-    """
-    centre = groups.mean(expected * regressor) / groups.mean(expected)
-    influence = expected * (regressor - groups.spread(centre)) ** 2
-    return groups.reduce(np.add, influence) ** 2 / groups.reduce(np.add, influence**2) - 1
+def _sales_change(elasticity: Floats, curve: str) -> Floats:
+    if curve == "linear":
+        return np.maximum(-PRICE_RISE * elasticity, -1)
+    return np.expm1(-elasticity * (np.log1p(PRICE_RISE) if curve == "isoelastic" else PRICE_RISE))
 
 
-def _deviance(groups: Groups, expected: Floats) -> Floats:
-    sold = groups.quantity
-    return 2 * groups.reduce(
-        np.add, sold * np.log(np.where(sold > 0, sold / expected, 1)) - sold + expected
-    )
+def _deviance(groups: Groups, sold: Floats, expected: Floats) -> Floats:
+    return 2 * groups.sum(sold * np.log(np.where(sold > 0, sold / expected, 1)) - sold + expected)

@@ -13,6 +13,13 @@ from accjax._errors import InputError, warn
 from accjax.engine import Arrays, ResultKind, describe, optima, provenance
 from accjax.fitting._estimates import Estimates, fitted_scenario, read_fit
 from accjax.fitting._results import Floats, moved, reach, titled
+from accjax.fitting._staleness import (
+    WORTH_A_NOTE,
+    WORTH_A_WARNING,
+    counted_twice,
+    for_fresh_stock,
+    staleness_note,
+)
 from accjax.scenario import STATUS_ADVICE, Scenario, Status, choices_in, chosen_outputs, numbers_of
 
 DRAWS, GROUPS_AT_ONCE = 2048, 256
@@ -32,6 +39,7 @@ def recommend(
     if not groups.dims:
         # For a lone fit, what stands in the way is an error that says so.
         fitted_scenario(fit, base)
+    found = for_fresh_stock(found, base)
     outputs = chosen_outputs(None, choices_in(base))
     centre, low, high = np.full((3, groups.size, len(outputs)), np.nan)
     status, failed = np.full(groups.size, Status.INVALID, np.int8), np.full(groups.size, np.nan)
@@ -50,8 +58,11 @@ def recommend(
     outside = (centre[:, 0] < lowest) | (centre[:, 0] > highest)
     vague = failed > (1 - confidence) / 2
     notes = "\n".join(_notes(usable, status, vague, outside, centre[:, 0], lowest, highest))
-    if notes:
-        warn(notes)
+    shortfall = counted_twice(found, base, centre[:, outputs.index("cycle_time")])
+    stale = shortfall.max() >= WORTH_A_NOTE and staleness_note(shortfall)
+    warned = [notes, shortfall.max() >= WORTH_A_WARNING and stale]
+    if any(warned):
+        warn("\n".join(filter(None, warned)))
     dims, shape = tuple(map(str, groups.dims)), groups.shape
     variables = titled(
         (*dims, "output"),
@@ -70,7 +81,8 @@ def recommend(
         raise InputError(f"The fit's {name!r} has the name of one of the results. Rename it.")
     attributes = provenance(base, kind=ResultKind.RECOMMENDATION) | {
         "confidence": confidence,
-        "notes": notes,
+        "notes": "\n".join(filter(None, [notes, stale])),
+        "assumptions": "" if warned[1] else stale or "",
     }
     return xr.Dataset(variables, {**groups.coords, "output": list(outputs)}, attributes)
 
@@ -149,9 +161,8 @@ def _notes(
         (
             outside,
             f"The recommended price, {price[first]:.4g}, is outside the observed prices "
-            f""
             f"({lowest[first]:.4g} to {highest[first]:.4g}). It rests on the curve's form, not on "
-            "the data, so move towards it in steps.",
+            "the data, so move towards it in steps, or hold today's with --set fixed_price=.",
         ),
     ]
     return [

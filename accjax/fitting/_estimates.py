@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from accjax._errors import InputError, warn
 from accjax.engine import ResultKind, kind_of_result, recorded_table, scenario_of, values_seen
 from accjax.fitting._results import FIT_ADVICE, FitStatus, Floats, is_usable
+from accjax.fitting._staleness import for_fresh_stock
 from accjax.scenario import ALL_FIELDS, CHOICES, Scenario, require_scenario
 
 _PAIR = ("parameter", "other_parameter")
@@ -140,9 +141,9 @@ def along(values: xr.DataArray, groups: xr.DataArray, *inner: Hashable) -> Float
     return np.asarray(variable.set_dims(sizes).values)
 
 
-def fitted_values(fit: xr.Dataset) -> dict[str, Any]:
+def fitted_values(fit: xr.Dataset, base: Scenario | None = None) -> dict[str, Any]:
     """The keywords of a scenario that one fit gives."""
-    found = read_fit(fit).single()
+    found = for_fresh_stock(read_fit(fit).single(), base)
     (curve,), (status,), (held,) = found.curves, found.status, found.held_shelf_life
     if not found.usable[0]:
         failed = status in FIT_ADVICE and not is_usable(status)
@@ -158,7 +159,7 @@ def fitted_values(fit: xr.Dataset) -> dict[str, Any]:
 
 def fitted_scenario(fit: xr.Dataset, base: Scenario | None = None) -> Scenario:
     """`base` with the estimates put in. A result of `calibrate` knows its own base."""
-    values = fitted_values(fit)
+    values = fitted_values(fit, None if base is None else require_scenario(base))
     found = read_fit(fit)
     scenario = found.base(base).replace(**values)
     if any(found.curves):

@@ -1,140 +1,262 @@
-"""The Poisson quasi-likelihood of sales, and its maximum for a batch of groups."""
+"""The Poisson quasi-likelihood of sales, and its maximum for a batch of groups.
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+The log of a row's mean is the sum of its levels, its numeric controls, the curve's shape and the
+log of its time on sale, which staleness shortens.
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
-from accjax.model import once, period_sales
-from accjax.solver import OptStep, Solver
+from accjax.fitting._censoring import LEAST_DISPERSION, MOST_DISPERSION, tail, variance
+from accjax.fitting._design import Design, Levels, combined
+from accjax.fitting._results import Floats
+from accjax.fitting._runs import Codes, Flags, Runs, crossed
 
-
-class Rows(NamedTuple):
-    """One group's rows, scaled so that the parameters are of order 1. Padding has no length."""
-
-    price: Array  # centred and scaled; its logarithm is, for isoelastic demand
-    quantity: Array
-    age: Array
-    length: Array
+# The last step is taken too, which leaves an error of about its square.
+_LAST_STEP, _MOST_STEPS, _MOST_DISPERSION_STEPS = 1e-6, 200, 50
+_NO_SALES = -600.0
 
 
-class SalesFit(NamedTuple):
-    """In scaled terms: log of demand at the mean price, its slope, and perhaps 1/x."""
-
-    estimate: Array
-    hessian: Array
-    outer_scores: Array
-    expected: Array
-    converged: Array
+class Form(NamedTuple):
+    linear: bool
+    fits_staling: bool
+    holds_slope: bool
+    # For each numeric control, whether an ordinary period has its usual values, or 0.
+    averaged: Flags
 
 
-def _expected(coefficients: Array, row: Rows, curve: str, held_staling: Array) -> Array:
-    level, slope = jnp.exp(coefficients[0]), coefficients[1]
-    staling = coefficients[2] if len(coefficients) == 3 else held_staling
-    # An isoelastic curve is an exponential one in the logarithm of the price.
-    curve, slope = ("linear", slope * level) if curve == "linear" else ("exponential", slope)
-    return period_sales(curve, row.price, level, slope, row.age, row.length, staling)
+@dataclass
+class Batch:
+    """Groups' rows, scaled so that the coefficients are of order 1."""
+
+    runs: Runs
+    form: Form
+    price: Floats  # centred; its logarithm, for isoelastic demand
+    quantity: Floats
+    length: Floats
+    age: Floats | None
+    staling: Floats | None  # 1/x, where it is held
+    sold_out: Flags | None
+    counted: Flags | None
+    numeric: Floats
+    factors: Codes
+    period: Codes | None
+    store: Codes | None
+
+    def part(self, sizes: Codes, rows: Any) -> "Batch":
+        every = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {name: v[..., rows] for name, v in every.items() if isinstance(v, np.ndarray)}
+        return replace(self, runs=Runs(sizes), **arrays)
+
+    @cached_property
+    def levels(self) -> Levels:
+        own = [crossed(self.runs.codes, codes) for codes in self.factors]
+        return Levels(self.runs, np.array(own) if own else self.factors)
+
+    @cached_property
+    def log_length(self) -> Floats:
+        return np.log(self.length)
 
 
-def _row_loss(coefficients: Array, row: Rows, curve: str, held_staling: Array) -> Array:
-    expected = _expected(coefficients, row, curve, held_staling)
-    return expected - row.quantity * jnp.log(jnp.where(row.quantity > 0, expected, 1))
+class Guess(NamedTuple):
+    """`slopes` are those of the numeric controls, then the price's, then perhaps 1/x."""
+
+    slopes: Floats
+    level: Floats  # in the slots of the batch's levels
+    dispersion: Floats
 
 
-def _fit_group(rows: Rows, held_staling: Array, curve: str, count: int) -> SalesFit:
-    loss = partial(_row_loss, curve=curve, held_staling=held_staling)
-    axes = range(count)
+class Point:
+    """The quasi-likelihood and its derivatives at one guess."""
 
-    def slope(function: partial[Array], axis: int) -> partial[Array]:
-        return partial(_along, function, axis)
+    def __init__(self, batch: Batch, guess: Guess) -> None:
+        self.batch, self.guess, runs = batch, guess, batch.runs
+        count, slopes = len(batch.numeric), runs.spread(guess.slopes)
+        self.level = batch.levels.on_rows(guess.level)
+        self.shift = self.level + combined(batch.numeric, slopes[:count]) if count else self.level
+        log_mean, columns, bends, on_sale = _shape(batch, *slopes[count:])
+        log_mean = log_mean + self.shift
+        self.mean = np.exp(log_mean)
+        if len(batch.factors):
+            self.mean *= guess.level > _NO_SALES / 2
+        self.loss = np.zeros(len(runs.sizes))
+        if on_sale is not None:
+            self.mean *= on_sale
+            self.loss[runs.sum(batch.quantity * ~on_sale) > 0] = np.inf
+        self.loss += runs.sum(self.mean - batch.quantity * log_mean)
+        self.score, weight = batch.quantity - self.mean, self.mean
+        if (out := batch.sold_out) is not None:
+            weight = weight.copy()
+            self.score[out], _, weight[out] = self._tail(self.mean, guess.dispersion)
+        self.columns = np.concatenate([batch.numeric, columns]) if count else columns
+        if not (sound := np.isfinite(self.loss)).all():
+            # Groups share the solver of levels, so one's overflow must not reach the others.
+            rows = runs.spread(sound)
+            self.score, weight, self.columns = (
+                np.where(rows, each, 0) for each in (self.score, weight, self.columns)
+            )
+        curvature, free = np.zeros_like(guess.slopes), [True] * len(guess.slopes)
+        for index, bend in bends.items():
+            curvature[count + index] = runs.sum(self.score * bend)
+        free[count] = not batch.form.holds_slope
+        self.design = Design(batch.levels, weight, self.columns, curvature, free)
 
-    def over_rows(function: partial[Array], coefficients: Array) -> Array:
-        return once(jax.vmap(partial(function, coefficients))(rows))
+    def _tail(self, mean: Floats, dispersion: Floats) -> Any:
+        batch, out = self.batch, self.batch.sold_out
+        assert batch.counted is not None
+        each = batch.runs.spread(dispersion)[out]
+        return tail(batch.quantity[out], mean[out], each, batch.counted[out])
 
-    def derivatives(at: Array) -> tuple[Array, Array, Array]:
-        gradient = [over_rows(slope(loss, i), at).sum() for i in axes]
-        lower = {
-            (i, j): over_rows(slope(slope(loss, i), j), at).sum()
-            for i in axes
-            for j in range(i + 1)
-        }
-        hessian = [[lower[max(i, j), min(i, j)] for j in axes] for i in axes]
-        return over_rows(loss, at).sum(), jnp.array(gradient), jnp.array(hessian)
+    @cached_property
+    def dispersion_effects(self) -> tuple[Floats, Floats]:
+        """Each row's pull on the dispersion, whose sum is Newton's step; and how its score reacts.
 
-    solver, start = DampedNewton(derivatives), jnp.zeros(count)
-    flat = jax.vmap(lambda row: _expected(start, row, curve, held_staling))(rows)
-    best, state = solver.run(start.at[0].set(jnp.log(rows.quantity.sum() / flat.sum())))
-    scores = [over_rows(slope(loss, i), best) for i in axes]
-    outer = jnp.array([[jnp.sum(one * other) for other in scores] for one in scores])
-    expected = jax.vmap(lambda row: _expected(best, row, curve, held_staling))(rows)
-    return SalesFit(best + state.step, state.hessian, outer, expected, state.error <= solver.tol)
+        The dispersion makes squared residuals equal their variances, on a weighted average.
+        """
+        batch, runs, alpha = self.batch, self.batch.runs, self.guess.dispersion
+        out, counted, nudge = batch.sold_out, batch.counted, 1e-5
+        assert counted is not None
+        weight = np.where(self.mean > 0, (counted + runs.spread(alpha) * self.mean) ** -2.0, 0)
+        used_up = runs.spread((batch.levels.count + self.design.identified.sum(0)) / runs.sizes)
 
+        def equations(mean: Floats, dispersion: Floats) -> Floats:
+            spread, score = variance(mean, runs.spread(dispersion), counted), batch.quantity - mean
+            excess = score**2 - spread
+            score[out], excess[out], _ = self._tail(mean, dispersion)
+            return np.nan_to_num(np.stack([score, weight * (excess + used_up * spread)]), posinf=0)
 
-def _along(function: partial[Array], axis: int, coefficients: Array, row: Rows) -> Array:
-    """One partial derivative. Forward mode, with one result, makes the plainest loops."""
-    unit = jnp.zeros_like(coefficients).at[axis].set(1)
-    return jax.jvp(lambda moved: function(moved, row), (coefficients,), (unit,))[1]  # type: ignore[no-any-return]
-
-
-def fit_groups(rows: Rows, held_staling: Array, curve: str, count: int) -> SalesFit:
-    """`count` is 3 to fit the shelf life too, and 2 to hold it."""
-    return jax.vmap(partial(_fit_group, curve=curve, count=count))(rows, held_staling)
-
-
-def _downhill(hessian: Array, gradient: Array) -> Array:
-    """Newton's step, with pivots made positive. Unrolled, as batched LAPACK calls can hang."""
-    if len(gradient) == 0:
-        return gradient
-    pivot = jnp.maximum(jnp.abs(hessian[0, 0]), 1e-12)
-    column = hessian[1:, 0] / pivot
-    rest = _downhill(
-        hessian[1:, 1:] - jnp.outer(column, hessian[0, 1:]), gradient[1:] - column * gradient[0]
-    )
-    return jnp.concatenate([(-gradient[0] / pivot - jnp.sum(column * rest))[None], rest])
+        here, change = equations(self.mean, alpha), nudge * (alpha + 0.01)
+        by_mean = (equations(self.mean * (1 + nudge), alpha) - here)[1] / nudge
+        reaction, direct = (equations(self.mean, alpha + change) - here) / runs.spread(change)
+        fall = -runs.sum(direct + by_mean * self.design.response(reaction))
+        fall = np.fmax(fall, 0.02 * runs.sum(weight * self.mean**2))
+        pull = (here[1] + here[0] * self.design.response(by_mean)) / runs.spread(fall)
+        return pull, reaction
 
 
-class NewtonState(NamedTuple):
-    loss: Array
-    hessian: Array
-    step: Array
-    error: Array
-    iterations: Array
+def _shape(
+    batch: Batch, slope: Floats, staling: Floats | None = None
+) -> tuple[Floats, Floats, dict[int, Floats], Flags | None]:
+    """The log of sales at level 1, its derivatives, minus its second ones, and what can sell."""
+    log_mean, on_sale, bends = batch.log_length, None, {}
+    if batch.form.linear:
+        left = 1 - slope * batch.price
+        on_sale = left > 0
+        left = np.where(on_sale, left, 1)
+        log_mean, columns = log_mean + np.log(left), [-batch.price / left]
+        bends[0] = columns[0] ** 2
+    else:
+        log_mean, columns = log_mean - slope * batch.price, [-batch.price]
+    if batch.age is not None:
+        age, length = batch.age, batch.length
+        rate = batch.staling if staling is None else staling
+        assert rate is not None
+        start, middle = 1 - rate * age, age + length / 2
+        expires, alive = rate * length > start, start > 0
+        fresh = np.where(expires, start**2 / (2 * rate * length), 1 - rate * middle)
+        log_mean = log_mean + np.log(np.where(alive, fresh, 1))
+        on_sale = alive if on_sale is None else on_sale & alive
+        if staling is not None:
+            first = np.where(expires, -2 * age / start - 1 / rate, -middle / fresh)
+            second = np.where(expires, 2 * (age / start) ** 2 - 1 / rate**2, first**2)
+            columns.append(np.where(alive, first, 0))
+            bends[1] = np.where(alive, second, 0)
+    stacked = columns[0][None] if len(columns) == 1 else np.array(columns)
+    return log_mean, stacked, bends, on_sale
 
 
-@dataclass(eq=False)
-class DampedNewton(Solver):
-    """Minimises a loss of a few parameters of order 1. A step that does not help is halved.
+def maximum(batch: Batch, slope: Floats) -> tuple[Point, Flags]:
+    """The best point from this slope of price, and which groups converged."""
+    as_sold = batch if batch.sold_out is None else replace(batch, sold_out=None)
+    guess, converged = _climb(as_sold, _start(batch, slope), _MOST_STEPS)
+    if batch.sold_out is not None:
+        guess, converged = _with_stock_outs(batch, guess, _MOST_DISPERSION_STEPS)
+    return Point(batch, guess), converged
 
-    `derivatives` gives the loss with its gradient and Hessian.
-    """
 
-    derivatives: Callable[[Array], tuple[Array, Array, Array]]
-    maxiter: int = 200
-    tol: float = 1e-10
-
-    def init_state(self, start: Array) -> NewtonState:
-        unknown = jnp.asarray(jnp.inf)
-        return NewtonState(
-            unknown, jnp.eye(len(start)), jnp.zeros_like(start), unknown, jnp.int32(0)
+def _start(batch: Batch, slope: Floats) -> Guess:
+    runs, count = batch.runs, len(batch.numeric)
+    slopes = np.zeros((count + 1 + batch.form.fits_staling, len(slope)))
+    slopes[count] = slope
+    rate = batch.levels.slots.spread(runs.sum(batch.quantity) / runs.sum(batch.length))
+    if not (batch.form.linear or batch.form.holds_slope):
+        # The slope that is exact if prices are normal saves a step or two.
+        moved = runs.sum(batch.quantity * batch.price) / runs.sum(batch.quantity)
+        slopes[count] = np.clip(
+            runs.sum(batch.length * batch.price) / runs.sum(batch.length) - moved, -1, 1
         )
+        rate = rate * batch.levels.slots.spread(np.exp(-(slopes[count] ** 2) / 2))
+    for codes in batch.levels.factors:
+        exposure = batch.length * np.exp(-runs.spread(slopes[count]) * batch.price)
+        ratio = np.bincount(codes, batch.quantity) / np.bincount(codes, rate * exposure)
+        rate = rate * np.nan_to_num(ratio)[codes]
+    return Guess(slopes, np.maximum(np.log(rate), _NO_SALES), np.full(len(slope), 0.1))
 
-    def update(self, best: Array, state: NewtonState) -> Any:
-        trial = best + state.step
-        loss, gradient, hessian = self.derivatives(trial)
-        step = _downhill(hessian, gradient)
-        size = jnp.max(jnp.abs(step))
-        # Near the minimum the loss changes by less than its rounding.
-        helps = (loss <= state.loss + 1e-13 * (1 + jnp.abs(loss))) & jnp.isfinite(loss + size)
-        taken = NewtonState(loss, hessian, step / jnp.maximum(size / 2, 1), size, state.iterations)
-        halved = state._replace(step=state.step / 2)
-        state = jax.tree.map(lambda new, old: jnp.where(helps, new, old), taken, halved)
-        # Stuck against a kink or a wall: NaN ends the loop as a failure.
-        error = jnp.where(~helps & (jnp.max(jnp.abs(state.step)) < 1e-14), jnp.nan, state.error)
-        return OptStep(
-            jnp.where(helps, trial, best),
-            state._replace(error=error, iterations=state.iterations + 1),
+
+def _climb(batch: Batch, guess: Guess, steps: int) -> tuple[Guess, Flags]:
+    """Newton's method. A step that does not help is halved."""
+    runs, slots, count = batch.runs, batch.levels.slots, len(batch.numeric)
+    slopes, level, dispersion = guess
+    best, sold = np.full(len(runs.sizes), np.inf), runs.sum(batch.quantity)
+    step, lift = np.zeros_like(slopes), np.zeros_like(level)
+    converged, active = np.zeros(len(best), bool), np.ones(len(best), bool)
+    # With stock-outs the scores are the gradient of no loss, so short steps must keep it safe.
+    longest, rounding = (2, 1e-13) if batch.sold_out is None else (0.5, np.inf)
+    for taken in range(steps):
+        point = Point(batch, Guess(slopes + step, level + lift, dispersion))
+        next_step, next_lift = point.design.step(point.score)
+        size = np.maximum(np.abs(next_step).max(0), slots.reduce(np.maximum, np.abs(next_lift)))
+        helps = np.isfinite(point.loss + size) & (
+            point.loss <= best + rounding * (sold + abs(best))
         )
+        # A level that sells next to nothing may go on falling, and no longer matters.
+        lifted = np.sqrt(
+            slots.sum(batch.levels.in_slots(point.design.weight) * next_lift**2) / sold
+        )
+        moved = np.abs(next_step) * np.sqrt(np.abs(point.design.pivots) / sold)
+        error = np.max([lifted, *moved, *np.abs(next_step[count:])], 0)
+        shorter = 1 / np.maximum(size / longest, 1)
+        next_step, next_lift = next_step * shorter, next_lift * slots.spread(shorter)
+        if helps.all():
+            slopes, level, step, lift = *point.guess[:2], next_step, next_lift
+        else:
+            rows = slots.spread(helps)
+            slopes, step = np.where(helps, [point.guess.slopes, next_step], [slopes, step / 2])
+            level, lift = np.where(rows, [point.guess.level, next_lift], [level, lift / 2])
+        best = np.where(helps, point.loss, best)
+        converged |= helps & (error < _LAST_STEP)
+        # Stuck against a kink or a wall.
+        active &= ~converged & (helps | (np.abs(step).max(0) > 1e-14))
+        if 4 * runs.sizes[active].sum() < runs.sizes.sum():
+            steps -= taken + 1
+            break
+    else:
+        steps = 0
+    guess = Guess(slopes + step * converged, level + lift * slots.spread(converged), dispersion)
+    return _go_on(_climb, batch, guess, active, converged, steps)
+
+
+def _with_stock_outs(batch: Batch, guess: Guess, steps: int) -> tuple[Guess, Flags]:
+    """Fit the means, move the dispersion by Newton's step, and go on until it rests."""
+    guess, converged = _climb(batch, guess, _MOST_STEPS // 4)
+    alpha = guess.dispersion
+    step = batch.runs.sum(Point(batch, guess).dispersion_effects[0])
+    moved = np.clip(alpha + step, alpha / 10, 3 * alpha).clip(LEAST_DISPERSION, MOST_DISPERSION)
+    active = np.isfinite(moved) & converged & (np.abs(moved - alpha) > 1e-7 * (alpha + 0.01))
+    guess = guess._replace(dispersion=np.where(active, moved, alpha))
+    return _go_on(_with_stock_outs, batch, guess, active, converged & ~active, steps - 1)
+
+
+def _go_on(
+    method: Any, batch: Batch, guess: Guess, active: Flags, converged: Flags, steps: int
+) -> tuple[Guess, Flags]:
+    """Only the `active` groups take further steps, so that the others need not wait for them."""
+    if steps and active.any():
+        rows, slots = batch.runs.spread(active), batch.levels.slots.spread(active)
+        start = Guess(guess.slopes[:, active], guess.level[slots], guess.dispersion[active])
+        found, converged[active] = method(batch.part(batch.runs.sizes[active], rows), start, steps)
+        guess.slopes[:, active], guess.level[slots], guess.dispersion[active] = found
+    return guess, converged

@@ -29,6 +29,7 @@ class FitStatus(IntEnum):
     NOT_CONVERGED = 10
     OUT_OF_RANGE = 11
     NO_ERRORS = 12
+    ALWAYS_SOLD_OUT = 13
 
 
 FIT_ADVICE = {
@@ -40,9 +41,13 @@ FIT_ADVICE = {
     FitStatus.AT_BOUND: "An estimate lies on its bound, where its standard error is only a guide.",
     FitStatus.RISES_WITH_PRICE: (
         "Demand rises with price in these data, or does not fall, so they give no demand curve. "
-        "Prices may follow demand, or a season may drive both."
+        "Prices may follow demand, or a season or a store may drive both: try --control "
+        "(controls=) with month, trend or the store's column."
     ),
-    FitStatus.ONE_PRICE: "There is one price only, so the data cannot show what price does.",
+    FitStatus.ONE_PRICE: (
+        "There is one price only, so the data cannot show what price does. Among several "
+        "products, --pool (pool=) borrows that from the others."
+    ),
     FitStatus.NO_SALES: "Nothing was sold, so there is no demand to fit.",
     FitStatus.TOO_FEW_ROWS: "There are too few rows: a fit needs more than it has parameters.",
     FitStatus.NOT_IDENTIFIED: (
@@ -57,6 +62,9 @@ FIT_ADVICE = {
     FitStatus.NO_ERRORS: (
         "An estimate rests on a single observation, so nothing shows how far off it may be, and "
         "the standard errors are unknown. Add observations at other prices or conditions."
+    ),
+    FitStatus.ALWAYS_SOLD_OUT: (
+        "Every period sold out, so the sales show the stock, and not how high demand was."
     ),
 }
 

@@ -1,81 +1,268 @@
-"""Sales records: read from a table, then checked and sorted into groups."""
+"""Sales records, read from a table."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown
-from accjax.files import Column, Found, find_column, is_named, read_table, split_unit
-from accjax.fitting._columns import numbers_in
+from accjax.files import (
+    Column,
+    Found,
+    Table,
+    find_column,
+    is_named,
+    parse_values,
+    read_dates,
+    read_table,
+    split_unit,
+    unit_of,
+)
+from accjax.fitting._calendar import CALENDAR_CONTROLS, PERIODS, YEAR, Step, step_of
+from accjax.fitting._columns import labels_in, numbers_and_problems
+from accjax.fitting._controls import AS_LEVELS, read_control, read_flags
+from accjax.fitting._headers import names_store
+from accjax.fitting._records import Remarks, Sales
 from accjax.fitting._results import Floats
-from accjax.scenario import YEARS_IN, in_own_units, is_duration, unit_parts, years_of
+from accjax.fitting._runs import Codes, Flags, crossed, one_of_each
+from accjax.fitting._totals import total_rows
+from accjax.scenario import YEARS_IN, in_own_units, unit_parts
 
-PERIODS = ("hour", "day", "week", "month", "year")
 _MULTIPLE = re.compile(r"\b(cents?|pence|thousands?|millions?|1e\d+|1,?000s?)\b|¢", re.IGNORECASE)
 
 
+class Request(NamedTuple):
+    """The arguments of `fit_demand`."""
+
+    price: str
+    quantity: str
+    period: Any
+    age: str | None
+    shelf_life: Any
+    by: list[str]
+    date: str | None
+    date_order: str | None
+    controls: list[str]
+    stock_out: str | None
+    usual_cycle: Any
+    pool: str | bool | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+
+
+class Key(NamedTuple):
+    """A `by` column: its labels, and which of them each group has."""
+
+    name: str
+    labels: pd.Index
+    of_group: Codes
+
+
 @dataclass
-class Sales:
-    """Times are in years, and NaN marks a gap. `at` names a row as the user knows it."""
+class Records:
+    request: Request
+    table: Table
+    sales: Sales
+    remarks: Remarks
+    keys: list[Key]
+    step: Step | None
+    # The controls that the dates give.
+    calendar: list[str]
+    shelf_life: float | None
+    unused: list[Column]
+    # The period that the header of the quantities names, and that of their units attribute.
+    stated_step: Step | None
+    rate_step: Step | None
+    # For each group.
+    pool: Codes | None = None
+    usual_cycle: Floats | None = None
 
-    price: Floats
-    quantity: Floats
-    length: Floats
-    age: Floats | None
-    labels: pd.Series | None
-    by: str | None
-    at: Callable[[int], str]
+    @property
+    def group_count(self) -> int:
+        return len(self.keys[0].of_group) if self.keys else 1
+
+    def group_name(self, group: int) -> str:
+        return " / ".join(str(key.labels[key.of_group[group]]) for key in self.keys)
 
 
-def read_sales(
-    source: Any,
-    price: str,
-    quantity: str,
-    period: Any,
-    age: str | None,
-    by: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    sheet: str | None,
-) -> Sales:
-    length = _one_length(period)
-    named = {"price": price, "quantity": quantity, "age": age, "period": None if length else period}
-    headers = [header for header in [*named.values(), by] if header is not None]
+def names_in(option: str, given: Any) -> list[str]:
+    is_many = isinstance(given, Iterable) and not isinstance(given, str)
+    names = [] if given is None else [*given] if is_many else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(
+            f"{option} is {given!r:.60}, but must be a column's name, or a list of them."
+        )
+    return [*dict.fromkeys(names)]
+
+
+def read_sales(source: Any, request: Request) -> Records:
+    step, shelf_life = step_of(request.period), _held_shelf_life(request)
+    cycle = _one_cycle(request.usual_cycle)
+    named = {"price": request.price, "quantity": request.quantity, "age": request.age}
+    named["period"] = None if step else request.period
+    named["cycle_time"] = request.usual_cycle if cycle is None else None
+    controls = [name.removesuffix(AS_LEVELS) for name in request.controls]
+    others = [*request.by, *controls, request.date, request.stock_out, request.pool]
+    headers = [header for header in [*named.values(), *others] if isinstance(header, str)]
     table = read_table(
-        source, lambda text: any(is_named(text, h) for h in headers), encoding, sheet, headers
+        source,
+        lambda text: any(is_named(text, header) for header in headers),
+        request.encoding,
+        request.sheet,
+        headers,
     )
-    if not length and not any(is_named(header, period) for header in table.headers):
-        raise unknown("period", period, [*PERIODS, *table.headers])
+    if not step and not _has(table, request.period):
+        raise unknown("period", request.period, [*PERIODS, *table.headers])
     columns = {name: find_column(table, h) for name, h in named.items() if h is not None}
+    numbers, totals = _numbers(table, columns, request.decimal)
+    count = len(totals)
+    sales = Sales(
+        np.arange(count),
+        np.zeros(count, np.intp),
+        numbers["price"],
+        numbers["quantity"],
+        np.full(count, step.years) if step else numbers["period"],
+        numbers.get("age"),
+        None,
+        [],
+    )
+    reasons = {"a total of other rows, not a sale": totals}
+    # Notes and headings hold neither.
+    reasons["no price"] = np.isnan(sales.price) & np.isnan(sales.quantity)
+    skipped = totals | reasons["no price"]
+    if request.stock_out is not None:
+        sales.sold_out = read_flags(table, find_column(table, request.stock_out), skipped)
+    calendar = _read_controls(table, request, columns, sales, skipped)
+    if request.date is not None:
+        sales.moment = _dates(table, request, skipped)
+        reasons[f"no {request.date}"] = np.isnat(sales.moment)
+    labelled = [labels_in(find_column(table, name)) for name in request.by]
+    reasons |= {f"no {name}": each[0] < 0 for name, each in zip(request.by, labelled, strict=True)}
+    remarks = Remarks(table.at)
+    sales = remarks.without(sales, reasons)
+    keys = _group(sales, request.by, labelled)
+
+    unused = [c for c in table.columns if not any(is_named(c.header, name) for name in headers)]
+    steps = (_step_in(unit_of(columns["quantity"].header)), _step_in(columns["quantity"].unit))
+    records = Records(
+        request, table, sales, remarks, keys, step, calendar, shelf_life, unused, *steps
+    )
+    records.pool = _pools(records)
+    if cycle is not None:
+        records.usual_cycle = np.full(records.group_count, cycle)
+    elif "cycle_time" in numbers:
+        records.usual_cycle = _cycles(records, numbers["cycle_time"][sales.row])
+    return records
+
+
+def _has(table: Table, name: str) -> bool:
+    return any(is_named(header, name) for header in table.headers)
+
+
+def _numbers(
+    table: Table, columns: dict[str, Column], decimal: str | None
+) -> tuple[dict[str, Floats], Flags]:
+    """The columns' numbers, and which rows are totals."""
     wanted: Found = {
-        name: (column, _time_unit(column.header))
-        if name in ("age", "period")
-        else (_in_any_unit(column), "")
+        name: (_in_any_unit(column), "")
+        if name in ("price", "quantity")
+        else (column, _time_unit(column.header))
         for name, column in columns.items()
     }
-    numbers = numbers_in(table, wanted, decimal)
-    lengths = np.full(len(table.rows), length) if length else numbers["period"]
-    per = _rate_unit(columns["quantity"].unit)
-    sold = numbers["quantity"] * lengths / per if per else numbers["quantity"]
-    labels = None if by is None else _labels(find_column(table, by))
-    return Sales(numbers["price"], sold, lengths, numbers.get("age"), labels, by, table.at)
+    numbers, problems = numbers_and_problems(table, wanted, decimal)
+    totals = total_rows(table, numbers["price"], numbers["quantity"])
+    for row, problem in problems.items():
+        if not totals[row]:
+            raise InputError(f"{table.at(row)}: {problem}")
+    if (is_return := numbers["quantity"] < 0).any():
+        # Some tills give a refund's price a minus sign too.
+        numbers["price"] = np.where(is_return, np.abs(numbers["price"]), numbers["price"])
+    for name, values in numbers.items():
+        wrong = np.isinf(values) | ((values < 0) & (name != "quantity"))
+        for row in np.flatnonzero(wrong & ~totals)[:1].tolist():
+            hint = " Write a return as a negative quantity." * (name == "price" and values[row] < 0)
+            raise InputError(
+                f"{table.at(row)}: {name} is {values[row]:g}, but must be finite and not "
+                f"negative.{hint}"
+            )
+    return numbers, totals
 
 
-def _one_length(period: Any) -> float | None:
-    """The years in every period, or None if `period` names a column."""
-    if isinstance(period, str):
-        return float(YEARS_IN[period.casefold()]) if period.casefold() in PERIODS else None
-    if np.ndim(period) == 0 and is_duration(period) and years_of(period) > 0:
-        return float(years_of(period))
-    raise InputError(
-        f"period is {period!r:.60}, but must be a column's name, a time delta above 0, or one "
-        f"of: {', '.join(PERIODS)}."
+def _read_controls(
+    table: Table, request: Request, taken: dict[str, Column], sales: Sales, skipped: Flags
+) -> list[str]:
+    """Put the columns' controls into `sales`, and return those that are left to the dates."""
+    calendar = []
+    for given in request.controls:
+        name = given.removesuffix(AS_LEVELS)
+        if name.casefold() in CALENDAR_CONTROLS and not _has(table, name):
+            if request.date is None:
+                raise InputError(f"The control {name} needs the column of dates: --date (date=).")
+            calendar.append(name.casefold())
+            continue
+        column = find_column(table, name)
+        if column is taken["quantity"] or column is taken["price"]:
+            raise InputError(f"{name!r} is what is fitted, so it cannot be a control too.")
+        sales.controls += read_control(table, column, request.decimal, name != given, skipped)
+    return calendar
+
+
+def _dates(table: Table, request: Request, skipped: Flags) -> Any:
+    column = find_column(table, str(request.date))
+    moments = read_dates(
+        column.cells, request.date_order, f"{table.place}, column {column.header!r}"
     )
+    unread = column.cells[np.isnat(moments) & ~skipped].astype("str").fillna("").str.strip()
+    for row, text in unread[unread != ""].head(1).items():
+        order = f" in the order {request.date_order}" if request.date_order else " like the others"
+        raise InputError(
+            f"{table.at(row)}: {column.header} is {text[:60]!r}, which is no date{order}. Write "
+            "it with its year, as in 2025-03-31 or 31 Mar 2025 14:30."
+        )
+    return moments
+
+
+def _group(sales: Sales, by: list[str], labelled: list[tuple[Codes, pd.Index]]) -> list[Key]:
+    """Put each row's group into `sales`."""
+    if not by:
+        return []
+    codes = [each if len(each) == len(sales.row) else each[sales.row] for each, _ in labelled]
+    sales.group = crossed(*codes)
+    if stores := [each for name, each in zip(by, codes, strict=True) if names_store(name)]:
+        sales.shop = crossed(*stores)
+    keys, first = [], one_of_each(sales.group)
+    for name, each, (_, labels) in zip(by, codes, labelled, strict=True):
+        used, of_group = np.unique(each[first], return_inverse=True)
+        keys.append(Key(name, labels[used], of_group))
+    return keys
+
+
+def _pools(records: Records) -> Codes | None:
+    pool, sales = records.request.pool, records.sales
+    if pool is None or pool is False:
+        return None
+    if not records.keys:
+        raise InputError("pool needs products to pool. Name their column with --by (by=).")
+    if pool is True or (pool == "all" and not _has(records.table, "all")):
+        return np.zeros(records.group_count, np.intp)
+    codes = labels_in(find_column(records.table, names_in("pool", pool)[0]))[0][sales.row] + 1
+    pools = np.zeros(records.group_count, np.intp)
+    np.maximum.at(pools, sales.group, codes)
+    for at in np.flatnonzero((codes > 0) & (codes != pools[sales.group]))[:1]:
+        raise InputError(
+            f"{records.table.at(sales.row[at])}: {records.group_name(sales.group[at])} has more "
+            f"than one {pool}, but can be in one pool only. Mend that, or add it to --by (by=)."
+        )
+    return pools
+
+
+def _cycles(records: Records, cycles: Floats) -> Floats:
+    usual = pd.Series(np.where(cycles > 0, cycles, np.nan)).groupby(records.sales.group).median()
+    return np.asarray(usual, float)
 
 
 def _time_unit(header: str) -> str:
@@ -100,92 +287,41 @@ def _in_any_unit(column: Column) -> Column:
     return replace(column, unit="")
 
 
-def _rate_unit(unit: str) -> float | None:
-    """The years in the `day` of `kg/day`, `units per day` or `daily`."""
-    words = re.findall(r"[a-z]+", unit.casefold())
-    return next((float(YEARS_IN[word]) for word in words if word in YEARS_IN), None)
+def _step_in(unit: str) -> Step | None:
+    """The `day` of `kg/day`, `units per day` or `daily`, or the `4 weeks` of `per 4 weeks`."""
+    for count, word in re.findall(r"(\d*) ?([a-z]+)", unit.casefold()):
+        if word in YEARS_IN:
+            years = YEARS_IN[word] * int(count or 1)
+            same = [name for name in PERIODS if YEARS_IN[name] == years]
+            return Step(same[0] if same else f"{count} {word}".strip(), float(years * YEAR))
+    return None
 
 
-def _labels(column: Column) -> pd.Series:
-    labels = column.shown()
-    if labels.dtype.kind != "O" or isinstance(labels.dtype, pd.CategoricalDtype):
-        return labels
-    # A pasted no-break space looks like any other, and must not split a group.
-    return labels.astype("str").str.replace("\u00a0", " ").str.strip().replace("", None)
-
-
-def held_shelf_life(shelf_life: Any, age: str | None) -> float | None:
-    if shelf_life is None:
-        return None
-    if age is None:
-        raise InputError("shelf_life needs a column of stock age (age=, --age) to act on.")
-    years = in_own_units("shelf_life", shelf_life)
+def _years(name: str, value: Any) -> float:
+    years = in_own_units("shelf_life", value)
     if years is None or years.ndim or not years > 0:
         raise InputError(
-            f"shelf_life is {shelf_life!r:.60}, but must be a number of years or a time delta, "
-            "above 0."
+            f"{name} is {value!r:.60}, but must be a number of years or a time delta, above 0."
         )
     return float(years)
 
 
-class Groups:
-    """The usable rows, sorted by group."""
+def _one_cycle(cycle: Any) -> float | None:
+    """None if there is none, or if it names a column."""
+    if isinstance(cycle, str):
+        if not re.match(r"\s*[-+.\d]", cycle):
+            return None
+        cycle = parse_values("cycle_time", [cycle])[0]
+    return None if cycle is None else _years("usual_cycle", cycle)
 
-    def __init__(self, sales: Sales, shelf_life: float | None, needs_positive_price: bool) -> None:
-        age = np.zeros_like(sales.price) if sales.age is None else sales.age
-        columns = {
-            "price": sales.price,
-            "quantity": sales.quantity,
-            "age": age,
-            "period": sales.length,
-        }
-        for name, values in columns.items():
-            for row in np.flatnonzero((values < 0) | np.isinf(values))[:1]:
-                raise InputError(
-                    f"{sales.at(row)}: {name} is {values[row]:g}, but must be finite and not "
-                    "negative."
-                )
-        self.labels: Sequence[Any]
-        codes, self.labels = (
-            (np.zeros(len(age), int), [None])
-            if sales.labels is None
-            else pd.factorize(sales.labels, sort=True)
+
+def _held_shelf_life(request: Request) -> float | None:
+    if request.age is not None and request.usual_cycle is not None:
+        raise InputError("usual_cycle stands in for a column of stock age. Give only one of them.")
+    if request.shelf_life is None:
+        return None
+    if request.age is None and request.usual_cycle is None:
+        raise InputError(
+            "shelf_life needs a column of stock age (age=, --age) or a usual cycle to act on."
         )
-        reasons = {f"no {name}": np.isnan(values) for name, values in columns.items()}
-        reasons[f"no {sales.by}"] = codes < 0
-        reasons["a period of no length"] = sales.length == 0
-        reasons["a price of 0, which isoelastic demand cannot have"] = (
-            sales.price == 0
-        ) & needs_positive_price
-        reasons["stock past its shelf_life"] = age >= (shelf_life or np.inf)
-        dropped, self.notes = np.zeros(len(age), bool), []
-        for reason, rows in reasons.items():
-            if rows.any() and (new := np.flatnonzero(rows & ~dropped)).size:
-                self.notes.append(
-                    f"Left out {new.size:,} of {len(age):,} rows with {reason} (first: "
-                    f"{sales.at(new[0])})."
-                )
-                dropped |= rows
-        if dropped.all():
-            raise InputError(" ".join(["No row is usable.", *self.notes]))
-        kept = np.flatnonzero(~dropped)
-        order = kept[np.argsort(codes[kept], kind="stable")]
-        self.left_out, self.codes = int(dropped.sum()), codes[order]
-        self.by, self.has_age, self.shelf_life = sales.by, sales.age is not None, shelf_life
-        self.price, self.quantity, self.age, self.length = (
-            values[order] for values in columns.values()
-        )
-        self.sizes = np.bincount(self.codes, minlength=len(self.labels))
-        self.lowest = self.reduce(np.minimum, self.price)
-        self.highest = self.reduce(np.maximum, self.price)
-
-    def reduce(self, operation: np.ufunc, values: Floats) -> Floats:
-        found, present = np.full(len(self.sizes), np.nan), self.sizes > 0
-        found[present] = operation.reduceat(values, (np.cumsum(self.sizes) - self.sizes)[present])
-        return found
-
-    def mean(self, values: Floats) -> Floats:
-        return self.reduce(np.add, values) / self.sizes
-
-    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
-        return np.repeat(values, self.sizes)
+    return _years("shelf_life", request.shelf_life)

@@ -16,7 +16,7 @@ from accjax.fitting import (
     group_labels,
     read_fit,
 )
-from accjax.plots._style import BLUE, VERMILION, axes_or_new, label, legend_below, literal
+from accjax.plots._style import BLUE, ORANGE, VERMILION, axes_or_new, label, legend_below, literal
 
 _DATA: dict[str, Any] = {
     "marker": "o",
@@ -38,7 +38,8 @@ def fit_plot(
 ) -> Axes:
     """For `fit_demand`, sales against price. For `calibrate`, one `output` as seen and as fitted.
 
-    The band is that of the fitted mean, so single observations lie outside it.
+    Sales are adjusted to an ordinary period if the fit has controls. The band is that of the
+    fitted mean, so single observations lie outside it.
     """
     found = read_fit(fit).single()
     normal_quantile(confidence)
@@ -81,17 +82,23 @@ def _demand(
 ) -> tuple[Axes, list[Any]]:
     if np.isnan(found.estimate).any():
         raise InputError("This group could not be fitted, so there is nothing to draw.")
-    seen, rate, lengths = fresh_sales(found)
-    ends = [*seen, best[0]]
+    seen = fresh_sales(found)
+    ends = [seen.price.min(), seen.price.max(), best[0]]
     prices = np.linspace(np.nanmin(ends), np.nanmax(ends), 200)
     # Each row as if its period were of the usual length.
-    period = float(np.median(lengths))
+    period = float(np.median(seen.length))
     mean, low, high = (period * each for each in demand_band(found, prices, confidence))
-    many = seen.size > 1000
+    many = seen.price.size > 1000
     ax = axes_or_new(ax, (7, 5))
-    handles: list[Any] = ax.plot(
-        seen, rate * period, label="sales", alpha=0.15 if many else 0.55, rasterized=many, **_DATA
-    )
+    style = _DATA | {"alpha": 0.15 if many else 0.55, "rasterized": many}
+    sold, out = seen.rate * period, seen.sold_out
+    name = "sales, adjusted for the controls" if seen.is_adjusted else "sales"
+    handles: list[Any] = ax.plot(seen.price[~out], sold[~out], label=name, **style)
+    if out.any():
+        style |= {"marker": "^", "markersize": 5, "color": ORANGE}
+        handles += ax.plot(
+            seen.price[out], sold[out], label="sold out: demand was at least this", **style
+        )
     handles += ax.plot(prices, mean, color=BLUE, label=f"{found.curves[0]} demand")
     handles.append(_band(ax, prices, low, high, confidence))
     if not np.isnan(best[0]):
@@ -100,8 +107,8 @@ def _demand(
     if not np.isnan(best).any():
         ax.axvspan(best[1], best[2], color=VERMILION, alpha=0.12, linewidth=0)
     days = "a day" if round(period * 365, 3) == 1 else f"{period * 365:.3g} days"
-    has_age = "shelf_life" in found.names or not np.isnan(found.held_shelf_life[0])
-    ax.set(xlabel=label("price"), ylabel=f"Units sold in {days}{', as if fresh' * has_age}")
+    state = ", if ordinary" * seen.is_adjusted + ", as if fresh" * seen.is_fresh
+    ax.set(xlabel=label("price"), ylabel=f"Units sold in {days}{state}")
     ax.set_ylim(bottom=0)
     title = ", ".join(f"{name} = {value}" for name, value in group_labels(found).items())
     ax.set_title(literal(title), fontsize="medium")

@@ -1,0 +1,232 @@
+"""When not to trust a fit: signs in the table that it is no clean experiment."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from accjax._errors import InputError
+from accjax.files import Column, Moments, read_dates
+from accjax.fitting import _headers
+from accjax.fitting._calendar import DAY, ONE_DAY, contradiction, spacing
+from accjax.fitting._columns import column_part, table_part
+from accjax.fitting._controls import Control, Kind, read_control, read_flags
+from accjax.fitting._curves import Curves, fit_curves
+from accjax.fitting._groups import Groups
+from accjax.fitting._records import Remarks
+from accjax.fitting._results import FIT_ADVICE, FitStatus, is_usable
+from accjax.fitting._runs import Flags, crossed
+from accjax.fitting._sales import Records
+
+# Other columns are tried as controls on this many rows, and only so many of them.
+_ROWS_TRIED, _COLUMNS_TRIED = 50_000, 8
+
+
+class _Dates(NamedTuple):
+    header: str
+    moments: Moments
+    # Whether the order of day and month is known.
+    is_certain: bool
+
+
+def troubles(curves: Curves, groups: Groups) -> list[str]:
+    """What the statuses mean."""
+    lines = []
+    for status, advice in FIT_ADVICE.items():
+        if (hit := curves.status == status).any():
+            if status == FitStatus.NOT_IDENTIFIED and groups.sales.controls:
+                advice = _blame(groups, int(hit.argmax())) or advice
+            lines.append(_among(groups, hit) + advice)
+    return lines
+
+
+def _among(groups: Groups, hit: Flags) -> str:
+    if not groups.records.keys:
+        return ""
+    found = np.flatnonzero(hit)
+    names = ", ".join(map(groups.records.group_name, found[:3])) + ", ..." * (found.size > 3)
+    return f"{found.size:,} of {hit.size:,} groups ({names}): "
+
+
+def _blame(groups: Groups, group: int) -> str | None:
+    """Name a smallest set of controls that leaves the price of this group no variation."""
+    sales = groups.sales.take(groups.slices()[group])
+
+    def fixes_price(controls: list[Control]) -> bool:
+        alone = groups.one(replace(sales, controls=controls, age=None, sold_out=None, period=None))
+        return bool(fit_curves(alone, "exponential").status[0] == FitStatus.NOT_IDENTIFIED)
+
+    needed = sales.controls
+    if not fixes_price(needed) or fixes_price([]):
+        return None
+    for control in sales.controls:
+        if fixes_price(others := [each for each in needed if each is not control]):
+            needed = others
+    names = " and ".join(repr(each.name) for each in needed)
+    return (
+        f"The price moves only with {names}, so once that is controlled for, nothing shows what "
+        "price does. Leave out a control, or add sales in which the price changed on its own."
+    )
+
+
+def doubts(groups: Groups, curves: Curves) -> Iterator[str]:
+    sales, records = groups.sales, groups.records
+    fitted = is_usable(curves.status) | (curves.status == FitStatus.RISES_WITH_PRICE)
+    if curves.borrowed is not None:
+        fitted &= curves.borrowed < 0.5
+    moments = sales.moment
+    if moments is None:
+        dates = _unnamed_dates(groups)
+        yield from _about_rows(groups, curves, dates)
+        moments = dates.moments if dates and dates.is_certain else None
+    mean = groups.mean(sales.price)
+    price = sales.price - groups.spread(mean)
+    spread = np.sqrt(groups.mean(price**2))
+    if (hit := fitted & ((spread < 0.005 * mean) | (groups.highest < 1.04 * groups.lowest))).any():
+        yield (
+            f"{_among(groups, hit)}The price barely moves, so its effect is a guess. Try other "
+            "prices, or borrow from like products with --by and --pool (pool=)."
+        )
+    if moments is not None and "trend" not in records.calendar:
+        time = np.where(np.isnat(moments), np.nan, moments.view(np.int64))
+        time = np.nan_to_num(time - np.nanmean(time))
+        time -= groups.spread(groups.mean(time))
+        explained = groups.mean(time * price) ** 2 / (groups.mean(time**2) * spread**2)
+        if (hit := fitted & (explained > 0.7) & (groups.sizes >= 8)).any():
+            yield (
+                f"{_among(groups, hit)}The price mostly follows a trend, so any drift in sales "
+                'passes for its effect. Check with --date and --control trend (controls=["trend"]).'
+            )
+    yield from _about_other_columns(records)
+
+
+def _unnamed_dates(groups: Groups) -> _Dates | None:
+    columns = sorted(groups.records.unused, key=lambda c: not _headers.names_date(c.header))
+    for column in columns[:_COLUMNS_TRIED]:
+        head = column.cells.iloc[groups.sales.row[:20]]
+        is_number = head.dtype.kind != "M" and head.astype("str").str.fullmatch(r"[\d.]*").all()
+        if is_number and not _headers.names_date(column.header):
+            continue
+        if all(np.isnat(read_dates(head, order, "")).mean() > 0.5 for order in ("dmy", "mdy")):
+            continue
+        cells = column.cells.iloc[groups.sales.row]
+        try:
+            return _Dates(column.header, read_dates(cells, None, ""), True)
+        except InputError:
+            return _Dates(column.header, read_dates(cells, "dmy", ""), False)
+    return None
+
+
+def _about_rows(groups: Groups, curves: Curves, dates: _Dates | None) -> Iterator[str]:
+    """Whether each row is a period, as it is taken to be without a date."""
+    sales, step = groups.sales, groups.records.step
+    option = f'--date "{dates.header}" (date=)' if dates else "a column of dates and --date (date=)"
+    if dates and step and (known := ~np.isnat(dates.moments)).any():
+        moments, unit = dates.moments[known], DAY if step.seconds >= DAY else 1
+        times = moments.view(np.int64) // unit
+        texts = [each.values[known] for each in sales.controls if each.kind == Kind.LEVELS]
+        series = crossed(sales.group[known], *texts)
+        repeats = len(times) - 1 - crossed(series, times - times.min()).max()
+        grain, gap = spacing(moments, series)
+        if repeats and (unit == DAY or (times % DAY).any()):
+            yield (
+                f"{repeats:,} of {len(times):,} rows repeat a date, yet each is taken for a whole "
+                f"{step.name}. Sum till lines with {option}, and name stores or products with "
+                "--control or --by."
+            )
+        elif dates.is_certain and grain != ONE_DAY and grain.seconds > 1.1 * step.seconds:
+            yield contradiction(grain, step, dates.header)
+        elif dates.is_certain and gap < 0.8 * step.seconds and len(times) > 3 * (series.max() + 1):
+            yield (
+                f"The dates are closer than a {step.name}, yet each row is taken for a whole one. "
+                f"Change --period, or sum the rows with {option}."
+            )
+    if (
+        hit := (groups.mean(sales.quantity == 1) > 0.5) & (groups.sum(sales.quantity == 0) == 0)
+    ).any():
+        yield (
+            f"{_among(groups, hit)}Most rows are single units and none is zero, as in a list of "
+            f"sales, not of periods. Sum them with {option}."
+        )
+    if (zeros := (sales.quantity == 0) & (curves.expected > 10)).any():
+        low = (sales.quantity > 0) & (sales.quantity < curves.expected / 3)
+        if (hit := groups.sum(zeros) > 2 * groups.sum(low) + 1).any():
+            yield (
+                f"{_among(groups, hit)}Some rows have no sales where many are expected. Closed "
+                f"days are left out with {option}, and empty shelves with --stock-out (stock_out=)."
+            )
+
+
+def _about_other_columns(records: Records) -> Iterator[str]:
+    if not records.unused:
+        return
+    sales = records.sales
+    ends = np.cumsum(np.bincount(sales.group))
+    rows = np.flatnonzero(sales.group <= max(np.searchsorted(ends, _ROWS_TRIED) - 1, 0))
+    sales = sales.take(rows[: 4 * _ROWS_TRIED])
+    table, skipped = table_part(records.table, sales.row), np.zeros(len(sales.row), bool)
+    candidates = []
+    for column in sorted(records.unused, key=lambda c: not _is_suspect(c))[: 4 * _COLUMNS_TRIED]:
+        column = column_part(column, sales.row)
+        with suppress(InputError):
+            if _headers.names_stock_out(column.header):
+                if sales.sold_out is None and read_flags(table, column, skipped).any():
+                    yield (
+                        f"The column {column.header!r} marks stock-outs, when sales fall short of "
+                        f'demand. Name it with --stock-out "{column.header}" (stock_out=).'
+                    )
+            elif column.header.strip() and not _headers.names_date(column.header):
+                controls = read_control(table, column, records.request.decimal, False, skipped)
+                if controls and all(map(_is_worth_trying, controls)):
+                    candidates.append((column, controls))
+    if not candidates:
+        return
+
+    def slopes(controls: list[Control]) -> Curves:
+        tried = replace(sales, controls=sales.controls + controls)
+        again = replace(records, sales=tried, remarks=Remarks(records.table.at))
+        return fit_curves(Groups(again, False), "exponential")
+
+    plain = slopes([])
+    for column, controls in candidates[:_COLUMNS_TRIED]:
+        with suppress(InputError):
+            if finding := _change(column, plain, slopes(controls)):
+                yield f'{finding} Add --control "{column.header}" (controls=), or use --by.'
+
+
+def _is_suspect(column: Column) -> bool:
+    return _headers.names_labels(column.header) or _headers.names_promotion(column.header)
+
+
+def _is_worth_trying(control: Control) -> bool:
+    """Other numbers, such as takings, may be results of the sales, and no causes."""
+    if control.kind == Kind.LEVELS:
+        return bool(1 < len(np.unique(control.values)) <= len(control.values) / 4)
+    return control.kind == Kind.FLAG and bool(np.ptp(control.values) > 0)
+
+
+def _change(column: Column, plain: Curves, controlled: Curves) -> str | None:
+    before, after = plain.estimate[:, 1], controlled.estimate[:, 1]
+    hidden = np.isfinite(before) & (controlled.status == FitStatus.NOT_IDENTIFIED)
+    if _is_suspect(column) and 2 * hidden.sum() > np.isfinite(before).sum():
+        return (
+            f"The price moves only with the column {column.header!r}, so the fit may show the "
+            "effect of that, and not of price."
+        )
+    error = np.sqrt(np.fmax(plain.independent[:, 1, 1], controlled.independent[:, 1, 1]))
+    known = np.isfinite(after - before) & (error > 0)
+    if not known.any():
+        return None
+    share, sure = ((after - before) / np.abs(before))[known], ((after - before) / error)[known]
+    each = (np.abs(share) > 0.1) & (np.abs(sure) > 2)
+    together = abs(np.median(share)) > 0.1 and abs(sure.sum()) > 2 * np.sqrt(len(sure))
+    if not together and each.mean() < 0.2:
+        return None
+    if len(before) > 1:
+        return f"Allowing for the column {column.header!r} would change the effect of price."
+    return (
+        f"Allowing for the column {column.header!r} would change the exponential price_sensitivity "
+        f"from {before[0]:.3g} to {after[0]:.3g}."
+    )

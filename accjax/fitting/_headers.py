@@ -1,0 +1,51 @@
+"""What a header suggests that its column holds."""
+
+import re
+
+_NAMING = r"(s|es)?( (id|code|no|nr|nbr|num|number|name|key))?$"
+_STORE = re.compile(
+    r"\b(store|shop|branch|outlet|retailer|location|site|region|market|channel|filiale?|magasin"
+    rf"|tienda|loja|negozio|winkel){_NAMING}"
+)
+_PRODUCT = re.compile(rf"\b(product|item|sku|brand|article|upc|ean|plu|barcode){_NAMING}")
+_CODE = re.compile(r"\b(id|code|nr|nbr|weekday|dow|day of week)$|^month$")
+_PROMOTION = re.compile(
+    r"\b(on)?(promo|offer|deal|disp\b|display|feat|discount|advert|ad\b|flyer|leaflet|coupon"
+    r"|campaign|markdown|special|holiday|event|aktion|angebot|oferta)"
+)
+_STOCK_OUT = re.compile(r"stock ?outs?|out of stock|sold ?out|\boos\b")
+_DATE = re.compile(r"date|time|\b(day|week|month|datum|fecha|data|when)\b|日期|时间|日付")
+
+
+def _words(header: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def names_store(header: str) -> bool:
+    return bool(_STORE.search(_words(header)))
+
+
+def names_product(header: str) -> bool:
+    return bool(_PRODUCT.search(_words(header)))
+
+
+def names_labels(header: str) -> bool:
+    """Whether numbers in this column would only be names."""
+    return names_store(header) or names_product(header) or bool(_CODE.search(_words(header)))
+
+
+def names_promotion(header: str) -> bool:
+    return bool(_PROMOTION.search(_words(header)))
+
+
+def names_weekend(header: str) -> bool:
+    return "weekend" in _words(header)
+
+
+def names_stock_out(header: str) -> bool:
+    return bool(_STOCK_OUT.search(_words(header)))
+
+
+def names_date(header: str) -> bool:
+    return bool(_DATE.search(_words(header)))
