@@ -14,6 +14,7 @@ EXPECTED = {
     "fit_intervals": ("fit-intervals.csv", "optimal, 400 rows"),
     "formulations": ("formulations.png", "paper-tables against consistent"),
     "paper": ("paper-surfaces.png", "11000.8958"),
+    "shop_intervals": ("shop-intervals.csv", "20 stores that move together"),
     "sobol_intervals": ("sobol-intervals.csv", "for each of 30 indices"),
     "trends": ("trends.csv", "of 75 arrows have a counter-example"),
 }

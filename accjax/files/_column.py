@@ -74,6 +74,9 @@ class Column:
         )
 
     def is_blank(self) -> NDArray[np.bool_]:
+        if isinstance(self.cells.dtype, pd.StringDtype):
+            text = pa.array(self.cells, from_pandas=True)
+            return np.asarray(pc.or_(pc.utf8_is_space(text), pc.equal(text, "")).fill_null(True))
         numbers = self._split[0]
         blank = self.numerals.blank & np.isnan(self.durations)
         return np.asarray(blank & (True if numbers is None else np.isnan(numbers)))

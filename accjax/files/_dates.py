@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Any
 
@@ -130,15 +130,15 @@ def _month(word: str) -> int | None:
 
 
 def _counted(text: str, order: str) -> Any:
-    """20250301, 202503, 2025, a spreadsheet's count of days, or Unix time."""
+    """20250301, 202503, 20250301093000, a spreadsheet's count of days, or Unix time."""
     number, digits = float(text), text.partition(".")[0]
     if _SPREADSHEET_DAYS[0] <= number <= _SPREADSHEET_DAYS[1]:
         return np.datetime64(_SPREADSHEET_ZERO) + timedelta(seconds=round(number * 86_400))
     if len(digits) in (10, 13):
         return np.datetime64(int(digits[:10]), "s")
-    if len(digits) in (4, 6, 8) and 1900 <= int(digits[:4]) < 2200:
+    if len(digits) in (4, 6, 8, 12, 14) and 1900 <= int(digits[:4]) < 2200:
         with suppress(ValueError):
-            return date(int(digits[:4]), int(digits[4:6] or 1), int(digits[6:] or 1))
+            return datetime.strptime(digits, "%Y%m%d%H%M%S"[: len(digits) - 2])
     if len(digits) == 8:
         return _from_parts([digits[:2], digits[2:4], digits[4:]], None, order, [])
     return None

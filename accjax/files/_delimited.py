@@ -86,7 +86,7 @@ def _require_room(place: str, text: str, rows: int, bytes_per_row: int) -> None:
     require_memory(needed, f"Reading the {rows:,} rows of {place}", "Split the file.")
 
 
-def _regular_body(text: str, delimiter: str, top: int, width: int) -> list[pa.Array] | None:
+def _regular_body(text: str, delimiter: str, top: int, width: int) -> list[pa.ChunkedArray] | None:
     """The fast way, for files whose rows are all as wide as the header."""
     if text.count('"') % 2 or f'{delimiter} "' in text:
         return None
@@ -95,7 +95,7 @@ def _regular_body(text: str, delimiter: str, top: int, width: int) -> list[pa.Ar
     names = [str(position) for position in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            pa.py_buffer(text[head.tell() :].encode()),
+            pa.py_buffer(text.encode()).slice(len(text[: head.tell()].encode())),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
@@ -104,7 +104,7 @@ def _regular_body(text: str, delimiter: str, top: int, width: int) -> list[pa.Ar
         )
     except pa.ArrowInvalid:
         return None
-    return [column.combine_chunks() for column in table.columns]
+    return list(table.columns)
 
 
 def _ragged_body(

@@ -111,6 +111,9 @@ def _of_file(
 
 def _without_gaps(table: Table) -> Table:
     """Empty rows, and empty columns without a header, are only layout."""
+    named = bool(table.columns) and all(header.strip() for header in table.headers)
+    if named and not table.columns[0].is_blank().any():
+        return table
     filled = [~column.is_blank() for column in table.columns]
     columns = [
         c for c, used in zip(table.columns, filled, strict=True) if c.header.strip() or used.any()

@@ -37,7 +37,7 @@ class Curves(NamedTuple):
     # After a rise in price: the estimate and the ends of its interval.
     sales_change: Floats
     effects: Floats
-    borrowed: Floats | None
+    borrowed: Floats | None  # NaN for a group that its pool could not serve
 
 
 class _Scales(NamedTuple):
@@ -191,7 +191,7 @@ def _borrow(
     refit.freedom[:] = freedom_for(shared.half_width)
     _overwrite(found, refit, chosen, batch.runs.spread(chosen))
     status[chosen] = outcome[chosen]
-    return np.where(chosen, shared.borrowed, 0)
+    return np.where(chosen, shared.borrowed, np.nan)
 
 
 def _unscaled(found: GroupFits, curve: str, scales: _Scales) -> tuple[Floats, Floats, Floats]:

@@ -15,6 +15,7 @@ from accjax.fitting._columns import column_part, table_part
 from accjax.fitting._controls import Control, Kind, read_control, read_flags
 from accjax.fitting._curves import Curves, fit_curves
 from accjax.fitting._groups import Groups
+from accjax.fitting._pooling import FEWEST_TO_POOL
 from accjax.fitting._records import Remarks
 from accjax.fitting._results import FIT_ADVICE, FitStatus, is_usable
 from accjax.fitting._runs import Flags, crossed
@@ -75,7 +76,12 @@ def doubts(groups: Groups, curves: Curves) -> Iterator[str]:
     sales, records = groups.sales, groups.records
     fitted = is_usable(curves.status) | (curves.status == FitStatus.RISES_WITH_PRICE)
     if curves.borrowed is not None:
-        fitted &= curves.borrowed < 0.5
+        if (hit := np.isnan(curves.borrowed) & (groups.sold > 0)).any():
+            yield (
+                f"{_among(groups, hit)}Nothing is borrowed, as a pool needs {FEWEST_TO_POOL} "
+                "groups with a fit of their own, and a curve that suits them. Try --pool all."
+            )
+        fitted &= ~(curves.borrowed > 0.5)
     moments = sales.moment
     if moments is None:
         dates = _unnamed_dates(groups)

@@ -44,11 +44,12 @@ def labelled(curves: Curves, groups: Groups, curve: str) -> xr.Dataset:
         sales_change_low=(change[1], "Low end of its 95% interval"),
         sales_change_high=(change[2], "High end of its 95% interval"),
     )
+    borrowed = None if curves.borrowed is None else np.nan_to_num(curves.borrowed)
     held = records.shelf_life and np.full(len(groups.sizes), records.shelf_life)
     optional: dict[str, tuple[Any, str]] = {
         "held_shelf_life": (held, "Shelf life as held, in years"),
         "usual_cycle": (records.usual_cycle, "The cycle during the sales, in years"),
-        "borrowed": (curves.borrowed, "The pool's share in price_sensitivity"),
+        "borrowed": (borrowed, "The pool's share in price_sensitivity"),
     }
     variables |= titled("group", **{name: v for name, v in optional.items() if v[0] is not None})
     if sales.period is not None or groups.store:
@@ -82,7 +83,7 @@ def findings(curves: Curves, groups: Groups) -> list[str]:
                     f"At one price, {control.name} sells {_more_or_less(np.expm1(effect))}."
                 )
     if curves.borrowed is not None and usable.any():
-        borrowed = curves.borrowed[usable]
+        borrowed = np.nan_to_num(curves.borrowed[usable])
         lines.append(
             f"Groups take {borrowed.mean():.0%} of the effect of price from their pool on average, "
             f"and {np.sum(borrowed > 0.5):,} of {len(borrowed):,} take most of it (see borrowed)."

@@ -12,6 +12,8 @@ from accjax.fitting._records import Remarks, Sales
 from accjax.fitting._results import Floats
 from accjax.fitting._runs import Codes, crossed, one_of_each
 
+_LINES_TRIED = 50_000
+
 
 def side_by_side(sales: Sales) -> list[Control]:
     """The controls whose levels sell at the same time, as stores do and kinds of weather do not."""
@@ -49,6 +51,7 @@ def by_period(sales: Sales, grain: Step, period: Step | None, remarks: Remarks) 
     lines = replace(
         sales, period=grain.index(sales.moment), shop=crossed(*shops) if shops else None
     )
+    series_of_lines = series
     days, series, sold_lines = _summed(lines, series)
     is_till = sold_lines.sum() > 1.05 * np.count_nonzero(sold_lines)
     if len(days.row) < len(lines.row):
@@ -56,6 +59,11 @@ def by_period(sales: Sales, grain: Step, period: Step | None, remarks: Remarks) 
         remarks.assumptions.append(
             f"Summed {len(lines.row):,} lines to {len(days.row):,} rows, one for each {grain.name}"
             f"{each}, at the average price paid."
+        )
+    if is_till and _prices_are_takings(lines, series_of_lines):
+        remarks.doubts.append(
+            "Within a period, prices go up with the quantity, as if each were its line's total. "
+            "The fit needs the price of one unit, so divide them by the quantity."
         )
     if returns := np.count_nonzero(lines.quantity < 0):
         remarks.assumptions.append(f"Returns are netted within their period: {returns:,} in all.")
@@ -70,6 +78,18 @@ def by_period(sales: Sales, grain: Step, period: Step | None, remarks: Remarks) 
     known = np.isfinite(days.quantity + days.price)
     days = remarks.without(days, {"no price or no quantity": ~known}, grain.plural)
     return _longer(days, series[known], open_share[known], period, remarks)
+
+
+def _prices_are_takings(lines: Sales, series: Codes) -> bool:
+    assert lines.period is not None
+    rows = np.flatnonzero((lines.quantity[:_LINES_TRIED] > 0) & (lines.price[:_LINES_TRIED] > 0))
+    if not rows.size:
+        return False
+    cells = crossed(series[rows], lines.period[rows] - lines.period.min())
+    first = rows[one_of_each(cells)[cells]]
+    units, paid = (each[rows] / each[first] for each in (lines.quantity, lines.price))
+    differ = np.abs(units - 1) > 0.2
+    return bool(2 * np.isclose(paid, units, rtol=0.05)[differ].sum() > differ.sum())
 
 
 def _longer(

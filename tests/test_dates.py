@@ -1,0 +1,53 @@
+import pandas as pd
+import pytest
+
+import accjax
+from accjax.files import read_dates
+
+TIMES = pd.date_range("2025-02-27 00:00", periods=40, freq="19h").as_unit("s")
+
+
+def read(cells, order=None):
+    return pd.DatetimeIndex(read_dates(pd.Series(cells), order, "here"))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y-%m-%dT%H:%M:%S.000+02:00",
+        "%Y-%m-%dT%H:%M:%SZ",
+        "%d/%m/%Y %H:%M",
+        "%m/%d/%y %I:%M %p",
+        "%d.%m.%y, %Hh%M",
+        "%y/%m/%d %H:%M:%S",
+        "%a %d %b %Y %I%p",
+        "%A, %B %dth, %Y at %H:%M CET",
+        "%d-%b-%y %H:%M",
+        " %Y年%m月%d日 %H:%M ",
+        "%Y%m%d %H:%M",
+        "%Y%m%d%H%M%S",
+    ],
+)
+def test_times_are_read_as_the_clock_showed_them(form):
+    assert read([time.strftime(form) for time in TIMES]).equals(TIMES)
+
+
+def test_numbers_zones_weeks_months_and_other_languages():
+    assert read((TIMES - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)).equals(TIMES)
+    assert read(TIMES.astype("int64")).equals(TIMES)
+    assert read(TIMES.tz_localize("Asia/Tokyo")).equals(TIMES)
+    assert read(TIMES.astype(object)).equals(TIMES)
+    assert read(TIMES.to_period("D")).equals(TIMES.floor("D"))
+    written = [20250301, "1. März 2025", "samedi 1 mars 2025", "1 de marzo de 2025", "2025-03"]
+    assert (read([*written, "March 2025", "03/2025"]) == "2025-03-01").all()
+    assert read(["2025-W10"])[0] == pd.Timestamp("2025-03-03")
+    assert read(["2025-03-01", "Total", "", None, "31/02/2025", "7"])[1:].isna().all()
+
+
+def test_an_order_that_cannot_be_told_is_asked_for():
+    cells = ["01/02/2025", "02/02/2025", "03/02/2025"]
+    with pytest.raises(accjax.InputError, match=r"'01/02/2025' could have .* --date-order"):
+        read(cells)
+    assert read(cells, "dmy").month.tolist() == [2, 2, 2]
+    assert read(cells, "mdy").month.tolist() == [1, 2, 3]
+    assert read([*cells, "13/02/2025"]).month.tolist() == [2] * 4
