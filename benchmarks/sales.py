@@ -59,7 +59,7 @@ def till(path: str) -> dict[str, float]:
 
 def store_levels(stores: int) -> dict[str, float | str]:
     rng = np.random.default_rng(0)
-    store = np.arange(stores).repeat(104)
+    store = np.arange(stores).repeat(52)
     size, promotion = rng.normal(0, 0.5, stores)[store], 1.0 * (rng.random(len(store)) < 0.2)
     price = rng.uniform(2, 3, len(store)) - 0.3 * size - 0.3 * promotion
     sold = rng.poisson(np.exp(5 + size + 0.4 * promotion - SENSITIVITY * price))
@@ -87,7 +87,8 @@ def other_fitter(sales: pd.DataFrame) -> tuple[str, Callable[[], float]]:
     def expanded() -> float:
         columns = pd.get_dummies(sales.drop(columns="quantity"), dtype=float)
         model = sm.GLM(sales.quantity, columns, sm.families.Poisson())
-        return -model.fit(wls_method="qr").params["price"]
+        start = np.r_[-1, 0, np.full(columns.shape[1] - 2, 5.0)]
+        return -model.fit(start, method="newton").params["price"]
 
     return "statsmodels", expanded
 

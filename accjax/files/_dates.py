@@ -40,7 +40,7 @@ _CLOCK = (
 )
 _NONE = np.datetime64("NaT", "s")
 # Spreadsheets count days from here. Only the years 1954 to 2119 pass for such a count.
-_SPREADSHEET_ZERO, _SPREADSHEET_DAYS = date(1899, 12, 30), (20_000, 80_000)
+_SPREADSHEET_ZERO, _SPREADSHEET_DAYS = datetime(1899, 12, 30), (20_000, 80_000)
 
 
 def read_dates(cells: pd.Series, order: str | None, place: str) -> Moments:
@@ -133,7 +133,7 @@ def _counted(text: str, order: str) -> Any:
     """20250301, 202503, 20250301093000, a spreadsheet's count of days, or Unix time."""
     number, digits = float(text), text.partition(".")[0]
     if _SPREADSHEET_DAYS[0] <= number <= _SPREADSHEET_DAYS[1]:
-        return np.datetime64(_SPREADSHEET_ZERO) + timedelta(seconds=round(number * 86_400))
+        return _SPREADSHEET_ZERO + timedelta(seconds=round(number * 86_400))
     if len(digits) in (10, 13):
         return np.datetime64(int(digits[:10]), "s")
     if len(digits) in (4, 6, 8, 12, 14) and 1900 <= int(digits[:4]) < 2200:

@@ -184,7 +184,9 @@ def _numbers(
     for name, values in numbers.items():
         wrong = np.isinf(values) | ((values < 0) & (name != "quantity"))
         for row in np.flatnonzero(wrong & ~totals)[:1].tolist():
-            hint = " Write a return as a negative quantity." * (name == "price" and values[row] < 0)
+            hint = " Write a return as a negative quantity." * bool(
+                name == "price" and values[row] < 0
+            )
             raise InputError(
                 f"{table.at(row)}: {name} is {values[row]:g}, but must be finite and not "
                 f"negative.{hint}"

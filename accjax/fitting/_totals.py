@@ -1,21 +1,19 @@
 """Rows that add up other rows."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from accjax.files import Table
 from accjax.fitting._headers import names_date
 from accjax.fitting._results import Floats
-from accjax.fitting._runs import Flags
+from accjax.fitting._runs import Codes, Flags
 
 _WORDS = (
     "(?:grand |sub ?-?)?totals?|sum|summe|gesamt(?:summe)?|zwischensumme|totale|totaal|totaux"
     "|suma|razem|итого|всего|合计|总计|合計|小计|小計|average|mean|overall"
 )
 _ANYWHERE = rf"(?:^|[\s\-:(*])(?:{_WORDS})(?:$|[\s\-:)*])"
-_ALONE = re.compile(rf"\W*(?:{_WORDS}|all)\W*")
+_ALONE = rf"[ \-:(*]*(?:{_WORDS}|all)[ \-:)*]*"
 # In a longer table only large quantities and gaps are looked into.
 _MANY_ROWS, _FEWEST_IN_A_SUM = 100_000, 5
 
@@ -34,10 +32,15 @@ def total_rows(table: Table, price: Floats, quantity: Floats) -> Flags:
         texts = pd.Series(texts).str.strip().str.lower()
         if (hit := (texts.str.contains(_ANYWHERE) | (texts == "all")).to_numpy(bool)).any():
             named = np.append(hit, False)[codes]
-            alone = np.array([bool(_ALONE.fullmatch(texts[code])) for code in codes[named]])
-            found = rows[named]
+            found, codes = rows[named], codes[named]
             if not names_date(column.header):
-                found = found[_add_up(found, alone, sold) | np.isnan(price[found])]
+                alone = texts.str.fullmatch(_ALONE).to_numpy(bool)[codes]
+                is_total = _add_up(found, alone, sold) | np.isnan(price[found])
+                # A name that comes often may be a product's, which the true totals include.
+                rare = alone | (np.bincount(codes)[codes] == 1)
+                if rare.any():
+                    is_total[rare] |= _add_up(found[rare], alone[rare], sold)
+                found = found[is_total]
             totals[found] = True
     rest = np.where(totals, 0, sold) if totals.any() else sold
     if np.count_nonzero(rest) > _FEWEST_IN_A_SUM:
@@ -46,7 +49,7 @@ def total_rows(table: Table, price: Floats, quantity: Floats) -> Flags:
     return totals
 
 
-def _add_up(found: np.ndarray, alone: Flags, sold: Floats) -> Flags:
+def _add_up(found: Codes, alone: Flags, sold: Floats) -> Flags:
     """Which of the rows with a total's name hold the sum of those before, after or all around."""
     others = sold.copy()
     others[found] = 0

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from accjax.model._demand import (
         demand,
         demand_curve,
+        freshness,
         markup_price,
         period_sales,
         price_at_demand,
