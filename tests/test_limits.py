@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from distributed import Client
 from numpy.testing import assert_allclose, assert_array_equal
 from slopes import by_differences
 
@@ -149,7 +150,7 @@ def test_the_manual_quotes_the_real_reports(cli):
 def test_the_report_of_a_strict_cap(cli):
     strict = LOOSE.replace(carbon_price=0, carbon_sale_price=0, emission_limit=4000)
     price = by_differences(strict, ["emission_limit"]).loc["profit", "emission_limit"].item()
-    assert f"amounts to a further carbon price of {price:.3f}" in solved_by(cli, strict)
+    assert f"amounts to a carbon price of {price:.3f}" in solved_by(cli, strict)
     # Only discounting, which a tax has and a limit lacks, keeps the two apart.
     taxed = accjax.solve(LOOSE.replace(carbon_price=price, carbon_cap=0))
     assert taxed.emissions == pytest.approx(4000, rel=3e-3)
@@ -284,3 +285,25 @@ def test_studies_move_the_limits():
     study = accjax.sobol(limited, ranges, samples=256)
     assert_allclose(study.total_order.sel(output="emissions"), [1, 0], atol=0.02)
     assert (accjax.carbon_curve(limited).status == 1).all()
+
+
+def test_inelastic_demand_has_an_answer_under_a_ceiling_and_so_has_its_fit(cli):
+    capped = STEADY.replace(demand="isoelastic", a=5000, λ=0.6, max_price=70)
+    assert "max_price 70 without it profit has no maximum" in solved_by(cli, capped)
+    prices = np.linspace(40, 80, 50)
+    sales = pd.DataFrame({"price": prices, "quantity": 5000 * prices**-0.6})
+    with pytest.warns(InputWarning, match="at most 1"):
+        fit = accjax.fit_demand(sales, period="year", demand="isoelastic")
+    best = accjax.recommend(fit, capped).estimate
+    assert_allclose(best.sel(output=["price", "profit"]), [70, 11_540.3388], rtol=1e-6)
+
+
+def test_a_cluster_reports_infeasible_cells_too():
+    local = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "dashboard_address": None}
+    axes = {"emission_limit": [600, 4000, 9000]}
+    with (
+        Client(protocol="tcp", **local) as client,
+        pytest.warns(InputWarning, match="1 of 3 cells are infeasible"),
+    ):
+        stored = accjax.sweep(LOOSE, axes, out="study.zarr", client=client).compute()
+    xr.testing.assert_equal(stored, accjax.sweep(LOOSE, axes))

@@ -93,7 +93,7 @@ def carbon_rows(values: Figures, best: Figures) -> list[Row]:
     return [("Allowances", amount(max(-excess, 0)), f"unused a year, which bring nothing {cap}")]
 
 
-def print_limits(best: Figures) -> None:
+def print_limits(values: Figures, best: Figures) -> None:
     if "limits" not in best:
         return
     if not best["limits"]:
@@ -104,7 +104,8 @@ def print_limits(best: Figures) -> None:
     if "emission_limit" in best["limits"]:
         price = best["limits"]["emission_limit"]["shadow_price"]
         if math.isfinite(price):
-            print(f"The emission limit amounts to a further carbon price of {amount(price)}.")
+            further = "further " * (values["carbon_price"] > 0)
+            print(f"The emission limit amounts to a {further}carbon price of {amount(price)}.")
 
 
 def _limit_row(name: str, limit: Figures) -> Row:

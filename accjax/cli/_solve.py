@@ -116,7 +116,7 @@ def _print_advice(scenario: Scenario, best: dict[str, Any], flows: dict[str, flo
         *carbon_rows(seen, best),
     ]
     print_rows(rows, "lrl")
-    print_limits(best)
+    print_limits(seen, best)
     print(
         f"\nWhere the money goes, a year at present value (regime {best['regime']}, "
         f"{scenario.formulation}):"

@@ -57,8 +57,10 @@ class Bounds:
         choices, self.names, self.device = choices_in(scenario), tuple(names), device
         formulas = dict(choices.formulas)
         entangled = {*formulas, *choices.chosen}.union(
-            *(f.reads if isinstance(f, Formula) else names for f in choices.functions.values())
+            *(f.reads if isinstance(f, Formula) else names for f in formulas.values())
         )
+        # No formula may set a price free.
+        entangled -= {"fixed_price"} - {*formulas, *choices.chosen}
         self.handles = {name: _handle(name) for name in names if name in entangled}
         formulas |= {n: partial(_eased_formula, n, formulas.get(n)) for n in self.handles}
         self.choices = choices._replace(formulas=tuple(sorted(formulas.items()))).using(
@@ -110,7 +112,8 @@ def conflict_in(scenario: Scenario, device: DeviceChoice = None) -> tuple[list[s
         for kept in subsets
         for more in built_in
     ]
-    found = Bounds(scenario, (*limits, "shelf_life", *of_price), device).without(lifted)
+    bounds = Bounds(scenario, (*limits, "shelf_life", *of_price), device)
+    found = bounds.without(lifted)
     statuses = dict(zip(subsets, found["status"].reshape(len(subsets), -1).tolist(), strict=True))
     failing = [kept for kept in subsets if statuses[kept][0] == Status.INFEASIBLE]
     smallest = failing[0] if failing else limits
@@ -120,6 +123,9 @@ def conflict_in(scenario: Scenario, device: DeviceChoice = None) -> tuple[list[s
         for more, status in zip(built_in[1:], statuses[smallest][1:], strict=True)
         if status not in (Status.INFEASIBLE, Status.INVALID)
     ]
+    # A fixed price cannot always be set free: a formula may give it, or demand may ignore it.
     if is_fixed and {"min_price", "max_price"} & {*smallest}:
         helping = ["fixed_price"]
+    elif "fixed_price" in bounds.handles and any("cycle" not in name for name in smallest):
+        helping.append("fixed_price")
     return [*smallest, *helping], is_only

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 
 from accjax._errors import InputError, InputWarning
@@ -117,15 +119,15 @@ def profit_surface(
 
 
 def _draw_relief(ax: Any, mesh: Any, heights: Any, outside: Any, forbidden: Any) -> None:
-    every = {"rcount": len(heights), "ccount": len(heights)}
-    ax.plot_surface(*mesh, heights, cmap=COLOUR_MAP, antialiased=False, rasterized=True, **every)
-    # Smoothed edges would let the colours through between the facets.
-    shade = _SHADE | {"rasterized": True, "antialiased": False}
-    for covered, style in ((outside[:, None], _VEIL), (forbidden, shade)):
-        if covered.any():
-            ax.plot_surface(
-                *mesh, np.where(covered, heights, np.nan), shade=False, **every, **style
-            )
+    """Veils are mixed into the colours. A second surface would hide the first from behind too."""
+    colours = ScalarMappable(cmap=COLOUR_MAP).to_rgba(heights)
+    for covered, veil in ((outside, _VEIL), (forbidden, _SHADE)):
+        colours[covered] += veil["alpha"] * (to_rgba(veil["color"]) - colours[covered])
+    plain = {"shade": False, "antialiased": False, "linewidth": 0, "rasterized": True}
+    ax.plot_surface(*mesh, heights, facecolors=colours, rstride=1, cstride=1, **plain)
+    if forbidden.any():
+        # What is allowed may lie behind the top.
+        ax.view_init(elev=50)
     ax.tick_params(axis="z", pad=7)
     ax.set_zlabel(label("profit"), labelpad=16)
     ax.xaxis.labelpad = ax.yaxis.labelpad = 10

@@ -51,7 +51,7 @@ def payment_triangle(
     if variable == "binding_limits":
         # Points, as the mean of a triangle's corners would be another set of limits.
         values, style, handles = coloured(values, categories_of([results], variable))
-        ax.scatter(x, y, (330 / steps) ** 2, values, marker="h", linewidths=0, **style)
+        ax.scatter(x, y, (440 / steps) ** 2, values, marker="h", linewidths=0, **style)
     else:
         mesh = ax.tripcolor(x, y, np.ma.masked_invalid(values), cmap=COLOUR_MAP, rasterized=True)
         colour_bar(mesh, ax, variable, shrink=0.8)
