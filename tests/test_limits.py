@@ -292,10 +292,20 @@ def test_inelastic_demand_has_an_answer_under_a_ceiling_and_so_has_its_fit(cli):
     assert "max_price 70 without it profit has no maximum" in solved_by(cli, capped)
     prices = np.linspace(40, 80, 50)
     sales = pd.DataFrame({"price": prices, "quantity": 5000 * prices**-0.6})
-    with pytest.warns(InputWarning, match="at most 1"):
+    with pytest.warns(InputWarning, match="at most 1.*Set a max_price"):
         fit = accjax.fit_demand(sales, period="year", demand="isoelastic")
     best = accjax.recommend(fit, capped).estimate
     assert_allclose(best.sel(output=["price", "profit"]), [70, 11_540.3388], rtol=1e-6)
+
+
+def test_a_catalogue_names_conflicts_and_a_forbidden_present():
+    products = {"emission_limit": [600, 4000], "current_price": 65, "current_cycle_time": 0.1}
+    with pytest.warns(InputWarning, match="1 of 2 products have no plan"):
+        plan = accjax.catalogue(pd.DataFrame(products), LOOSE)
+    assert plan.status.tolist() == ["infeasible", "optimal"]
+    assert "emission_limit = 600, given that no stock is kept beyond" in plan.note[0]
+    assert "Today's price or cycle breaks a limit" in plan.note[1]
+    assert plan.emissions[1] == pytest.approx(4000)
 
 
 def test_a_cluster_reports_infeasible_cells_too():

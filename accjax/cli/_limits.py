@@ -13,6 +13,7 @@ from accjax.scenario import (
     choices_in,
     field_of,
     limits_in,
+    numbers_of,
 )
 
 Row = tuple[str, str, str]
@@ -32,7 +33,8 @@ def limit_report(scenario: Scenario, best: Figures, device: str | None) -> dict[
     report: dict[str, Any] = {"binding_limits": binding, "limits": {}} if choices.limits else {}
     if best["status"] != Status.OPTIMAL or not (binding or has_offsets):
         return report
-    bounds = Bounds(scenario, (*choices.limits, *["carbon_cap"] * has_offsets), device)
+    moved = (*choices.limits, *["carbon_cap"] * has_offsets)
+    bounds = Bounds(numbers_of(scenario), choices, moved, device)
     slopes = bounds.shadow_prices(values)
     if has_offsets:
         report["allowance_value"] = slopes["carbon_cap"]

@@ -81,7 +81,7 @@ def solve(
         flows = {name: found[name].item() for name in (*cash_flows(choices), "profit")}
         notes = _notes(scenario, best)
     else:
-        notes = [why_no_optimum(scenario, status, device)]
+        notes = [why_no_optimum(numbers_of(scenario), choices, status, device)]
     if status == Status.OPTIMAL and scenario.choose:
         best["gain_of_choosing"] = gain_of_choosing(scenario, best["profit"], device)
         notes = chosen_notes(scenario, best, best["gain_of_choosing"]) + notes

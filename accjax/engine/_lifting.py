@@ -11,17 +11,15 @@ import numpy as np
 from accjax.backends import DeviceChoice, Kernel, find_devices
 from accjax.engine._bare import optima, optimum_inputs
 from accjax.engine._grid import Cells
-from accjax.engine._reasons import values_seen
+from accjax.engine._reasons import values_after_formulas
 from accjax.engine._runner import Arrays, run
 from accjax.scenario import (
     LIMITS,
+    Choices,
     Formula,
     Names,
-    Scenario,
     Status,
-    choices_in,
     default_number,
-    numbers_of,
 )
 
 # Beside the limits, these bound a decision too. A lifted one keeps this much of its tightness,
@@ -53,8 +51,14 @@ class Bounds:
     formula sets or may read, is moved after the formulas by a further parameter.
     """
 
-    def __init__(self, scenario: Scenario, names: Sequence[str], device: DeviceChoice) -> None:
-        choices, self.names, self.device = choices_in(scenario), tuple(names), device
+    def __init__(
+        self,
+        numbers: Mapping[str, Any],
+        choices: Choices,
+        names: Sequence[str],
+        device: DeviceChoice,
+    ) -> None:
+        self.names, self.device = tuple(names), device
         formulas = dict(choices.formulas)
         entangled = {*formulas, *choices.chosen}.union(
             *(f.reads if isinstance(f, Formula) else names for f in formulas.values())
@@ -66,7 +70,7 @@ class Bounds:
         self.choices = choices._replace(formulas=tuple(sorted(formulas.items()))).using(
             self.handles.values()
         )
-        numbers = numbers_of(scenario) | dict.fromkeys(self.handles.values(), 1.0)
+        numbers = {**numbers, **dict.fromkeys(self.handles.values(), 1.0)}
         self.numbers = {name: numbers[name] for name in self.choices.inputs}
 
     def without(self, lifted: Sequence[Sequence[str]], also: Names = ()) -> Arrays:
@@ -95,13 +99,15 @@ class Bounds:
         return slopes
 
 
-def conflict_in(scenario: Scenario, device: DeviceChoice = None) -> tuple[list[str], bool]:
+def conflict_in(
+    numbers: Mapping[str, Any], choices: Choices, device: DeviceChoice = None
+) -> tuple[list[str], bool]:
     """A smallest set of limits that no decision meets, and whether lifting one of them is enough.
 
     The limits are followed by the built-in bounds without any of which they could be met.
     """
-    limits, values = choices_in(scenario).limits, values_seen(scenario)
-    is_fixed = bool(values["fixed_price"]) or "fixed_price" in scenario.choose
+    limits, values = choices.limits, values_after_formulas(numbers, choices)
+    is_fixed = bool(values["fixed_price"]) or "fixed_price" in choices.chosen
     # A price that is set free must not be held by the unit cost instead.
     of_price = ("fixed_price", "unit_cost") if is_fixed else ("unit_cost",)
     built_in = [(), ("shelf_life",), of_price]
@@ -112,7 +118,7 @@ def conflict_in(scenario: Scenario, device: DeviceChoice = None) -> tuple[list[s
         for kept in subsets
         for more in built_in
     ]
-    bounds = Bounds(scenario, (*limits, "shelf_life", *of_price), device)
+    bounds = Bounds(numbers, choices, (*limits, "shelf_life", *of_price), device)
     found = bounds.without(lifted)
     statuses = dict(zip(subsets, found["status"].reshape(len(subsets), -1).tolist(), strict=True))
     failing = [kept for kept in subsets if statuses[kept][0] == Status.INFEASIBLE]

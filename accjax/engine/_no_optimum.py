@@ -1,17 +1,18 @@
 """Why one scenario has no optimum, in a buyer's words."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from accjax.backends import DeviceChoice
 from accjax.engine._lifting import conflict_in
-from accjax.engine._reasons import reasons_for, values_seen
+from accjax.engine._reasons import reasons_for, values_after_formulas
 from accjax.scenario import (
     LIMITS,
     STATUS_ADVICE,
-    Scenario,
+    Choices,
     Status,
-    choices_in,
-    numbers_of,
     show,
     why_unbounded,
 )
@@ -23,27 +24,29 @@ _ROLES = {
 }
 
 
-def why_no_optimum(scenario: Scenario, status: Status, device: DeviceChoice = None) -> str:
-    choices = choices_in(scenario)
+def why_no_optimum(
+    numbers: Mapping[str, Any], choices: Choices, status: Status, device: DeviceChoice = None
+) -> str:
     if status == Status.INFEASIBLE:
-        return _why_infeasible(scenario, device)
+        return _why_infeasible(numbers, choices, device)
     if status == Status.UNBOUNDED:
-        return why_unbounded(values_seen(scenario), choices)
-    reasons = reasons_for(numbers_of(scenario), choices, np.array([status == Status.INVALID]))
+        return why_unbounded(values_after_formulas(numbers, choices), choices)
+    reasons = reasons_for(numbers, choices, np.array([status == Status.INVALID]))
     return next((reason.explain(0) for reason in reasons), STATUS_ADVICE[status])
 
 
-def _why_infeasible(scenario: Scenario, device: DeviceChoice) -> str:
-    (names, is_only), values = conflict_in(scenario, device), values_seen(scenario)
+def _why_infeasible(numbers: Mapping[str, Any], choices: Choices, device: DeviceChoice) -> str:
+    names, is_only = conflict_in(numbers, choices, device)
+    values = values_after_formulas(numbers, choices)
 
     def stated(name: str) -> str:
         # What is chosen has no one value, and nor has a formula that may read it.
-        is_open = scenario.choose and name in {*scenario.choose, *scenario.formulas}
+        is_open = choices.choose and name in {*choices.chosen, *dict(choices.formulas)}
         return name if is_open else f"{name} = {show(name, values[name])}"
 
     limits = [stated(name) for name in names if name in LIMITS]
     facts = [f"{_ROLES[name]} {stated(name)}" for name in names if name in _ROLES]
-    if scenario.demand == "linear" and "min_price" in names and not values["fixed_price"]:
+    if choices.demand == "linear" and "min_price" in names and not values["fixed_price"]:
         choke = values["demand_scale"] / values["price_sensitivity"]
         if values["min_price"] > choke:
             facts = [f"nothing sells above demand_scale / price_sensitivity = {choke:.10g}"]

@@ -56,8 +56,13 @@ def reasons_for(numbers: Mapping[str, Any], choices: Choices, invalid: Mask) -> 
 
 def values_seen(scenario: Scenario, best: Mapping[str, Any] | None = None) -> dict[str, float]:
     """Every parameter as the model sees it: after formulas, and with the `best` chosen values."""
-    choices = choices_in(scenario)
-    given = {name: np.asarray(value) for name, value in numbers_of(scenario).items()}
+    return values_after_formulas(numbers_of(scenario), choices_in(scenario), best)
+
+
+def values_after_formulas(
+    numbers: Mapping[str, Any], choices: Choices, best: Mapping[str, Any] | None = None
+) -> dict[str, float]:
+    given = {name: np.asarray(value, float) for name, value in numbers.items()}
     if best is not None:
         given |= {name: np.asarray(best[name], float) for name in choices.chosen}
     values = after_formulas(given, choices, partial(_value, given, choices), np.where)

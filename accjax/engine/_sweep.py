@@ -26,6 +26,7 @@ from accjax.scenario import (
     Scenario,
     Status,
     chosen_results,
+    numbers_of,
     result_named,
     usual_results_and,
 )
@@ -78,7 +79,9 @@ def solve(
         results, tally = run(kernel, grid.cells, find_devices(device), names=names, progress=False)
         best = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
         if not by_regime and (status := Status(results["status"].item())) != Status.OPTIMAL:
-            best.attrs["notes"] = why_no_optimum(scenario, status, device)
+            best.attrs["notes"] = why_no_optimum(
+                numbers_of(scenario), grid.first_choices, status, device
+            )
             if kernel.choices.limits or kernel.choices.reports_shortages:
                 warn(f"The scenario is {STATUS_WORDS[status]}. {best.notes}")
     return best

@@ -20,7 +20,16 @@ from accjax.fitting._staleness import (
     for_fresh_stock,
     staleness_note,
 )
-from accjax.scenario import STATUS_ADVICE, Scenario, Status, choices_in, chosen_outputs, numbers_of
+from accjax.scenario import (
+    STATUS_ADVICE,
+    Scenario,
+    Status,
+    advice_for,
+    choices_in,
+    chosen_outputs,
+    numbers_of,
+    possible_causes,
+)
 
 DRAWS, GROUPS_AT_ONCE = 2048, 256
 
@@ -57,7 +66,11 @@ def recommend(
     lowest, highest = found.of_groups("lowest_price"), found.of_groups("highest_price")
     outside = (centre[:, 0] < lowest) | (centre[:, 0] > highest)
     vague = failed > (1 - confidence) / 2
-    notes = "\n".join(_notes(usable, status, vague, outside, centre[:, 0], lowest, highest))
+    curves = (choices_in(base)._replace(demand=each or base.demand) for each in {*found.curves})
+    endless = set[str]().union(*map(possible_causes, curves))
+    notes = "\n".join(
+        _notes(usable, status, endless, vague, outside, centre[:, 0], lowest, highest)
+    )
     shortfall = counted_twice(found, base, centre[:, outputs.index("cycle_time")])
     stale = shortfall.max() >= WORTH_A_NOTE and staleness_note(shortfall)
     warned = [notes, shortfall.max() >= WORTH_A_WARNING and stale]
@@ -140,6 +153,7 @@ def _ends(figures: Floats, failed: Floats, confidence: float) -> Floats:
 def _notes(
     usable: NDArray[Any],
     status: NDArray[Any],
+    endless: set[str],
     vague: NDArray[Any],
     outside: NDArray[Any],
     price: Floats,
@@ -150,8 +164,8 @@ def _notes(
     causes = [
         (~usable, "The fit gives no demand curve."),
         *(
-            (usable & (status == code), f"No recommendation. {advice}")
-            for code, advice in STATUS_ADVICE.items()
+            (usable & (status == code), f"No recommendation. {advice_for(code, endless)}")
+            for code in STATUS_ADVICE
         ),
         (
             vague,

@@ -35,7 +35,7 @@ class FitStatus(IntEnum):
 FIT_ADVICE = {
     FitStatus.INELASTIC: (
         "The isoelastic price_sensitivity is at most 1, so a higher price always earns more and "
-        "no best price exists. Set a fixed_price, or fit another curve."
+        "no best price exists. Set a max_price or a fixed_price, or fit another curve."
     ),
     FitStatus.NO_AGEING: "Sales do not fall with the stock's age, so shelf_life is taken as inf.",
     FitStatus.AT_BOUND: "An estimate lies on its bound, where its standard error is only a guide.",

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from accjax.backends import tracing
-from accjax.engine import Arrays, books_of_policies, optima, reasons_for
+from accjax.engine import Arrays, books_of_policies, optima, reasons_for, why_no_optimum
 from accjax.model import Parameters, broadcasting
 from accjax.planning._assortment import FIGURES, Mask, Rows, no_plans, picked, put
 from accjax.planning._products import Floats, Planned, Products, Rules
@@ -28,6 +28,9 @@ from accjax.scenario import (
 Notes = NDArray[np.object_]
 _IN_DAYS = {"cycle_time": "cycle_days", "shortage_time": "shortage_days"}
 LOSS = "Makes a loss: not stocking it would do better."
+_BREAKS_A_LIMIT = "Today's price or cycle breaks a limit, so the gain may be negative."
+# Each takes a sweep of its own. Beyond so many of a kind, products get the general advice.
+_MOST_EXPLAINED = 200
 _NO_GAIN = (
     "No gain is shown: today's price must be above 0, and today's cycle within the shelf life."
 )
@@ -88,6 +91,7 @@ def plan_products(products: Products, rules: Rules) -> Planned:
             share *= np.nan_to_num(left.delivery_share / goods.delivery_share)
         note = np.where(free["status"] == Status.INVALID, note, reasons)
     is_planned = plans["status"] == Status.OPTIMAL
+    _add_causes(note, kinds, alone, np.where(plans["status"] == free["status"], free["status"], 0))
     _add_advice(note, plans)
     today = _today(products, kinds, share, is_planned, note)
     plans["profit"] = plans["profit"] - plans["delivery_expense"]
@@ -157,6 +161,15 @@ def _reasons(products: Products, kinds: _Kinds, inputs: Mapping[str, Any], statu
     return note
 
 
+def _add_causes(note: Notes, kinds: _Kinds, inputs: Mapping[str, Any], status: Rows) -> None:
+    """Which limits conflict, or why profit has no maximum."""
+    if not (is_open := np.isin(status, [Status.INFEASIBLE, Status.UNBOUNDED])).any():
+        return
+    for rows, choices, _ in kinds.each({}):
+        for row in rows[is_open[rows] & (note[rows] == "")][:_MOST_EXPLAINED]:
+            note[row] = why_no_optimum(picked(inputs, row), choices, Status(status[row]))
+
+
 def _add_advice(note: Notes, plans: Arrays) -> None:
     is_planned = plans["status"] == Status.OPTIMAL
     flags = is_planned * (~plans["profitable"] + 2 * plans["extrapolated"])
@@ -190,6 +203,10 @@ def _today(
             why = products.remarks.get(row)
             remark = f"No gain is shown: today's {why}" if why else _NO_GAIN
             note[row] = f"{note[row]} {remark}".strip()
+        if "feasible" in books:
+            is_forbidden = (books["status"] == Status.OPTIMAL) & ~books["feasible"]
+            for row in rows[is_forbidden & is_planned[rows]].tolist():
+                note[row] = f"{note[row]} {_BREAKS_A_LIMIT}".strip()
     return today
 
 

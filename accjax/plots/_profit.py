@@ -46,7 +46,7 @@ def _optimum(scenario: Scenario, regime: int | None = None) -> tuple[float, floa
     if status == Status.INFEASIBLE and regime:
         raise InputError(f"No price and cycle in regime {regime} meet all the limits.")
     if status != Status.OPTIMAL:
-        reason = why_no_optimum(scenario, status)
+        reason = why_no_optimum(numbers_of(scenario), choices_in(scenario), status)
         raise InputError(f"There is no optimum to draw around. {reason}")
     return float(best["price"]), float(best["cycle_time"]), float(best["profit"])
 
