@@ -81,8 +81,8 @@ def simulated(shop: Shop, sets: int, rng: np.random.Generator) -> tuple[pd.DataF
     }
     sales = pd.DataFrame({name: np.broadcast_to(v, shape).ravel() for name, v in columns.items()})
     if shop.sales < 2:
-        # A till lists no zeros. The first day of each week keeps its row, which tells its price.
-        sales = sales[(sales.quantity > 0) | (sales.weekday == 0)]
+        # A till lists no zeros, so a new price shows only with its first sale.
+        sales = sales[sales.quantity > 0].drop(columns="weekday")
     return sales, truth
 
 

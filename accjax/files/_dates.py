@@ -59,7 +59,7 @@ def read_dates(cells: pd.Series, order: str | None, place: str) -> Moments:
         moments = text.cast(pa.timestamp("s")).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         moments = _written(text, order, place)
-    return np.append(moments, _NONE)[codes]
+    return np.asarray(np.append(moments, _NONE)[codes])
 
 
 def _written(text: Any, order: str | None, place: str) -> Moments:

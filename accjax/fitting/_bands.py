@@ -104,7 +104,7 @@ def _in_group(found: Estimates) -> Any:
             "The fit has lost the label of its group, which picks out its sales. Select without "
             "drop=True."
         )
-    owned = [
+    owned: list[Any] = [
         found.fit[name] == label
         for name, label in zip(owner_names(len(wanted)), wanted, strict=True)
     ]

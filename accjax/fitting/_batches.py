@@ -52,12 +52,9 @@ def fit_in_batches(every: Batch, chosen: Flags, slope: Floats) -> GroupFits:
     runs, count = every.runs, 2 + every.form.fits_staling
     total, square = len(chosen), (len(chosen), count, count)
     shapes = [(total, count), square, square, (total, count), total, total, total]
-    fits = GroupFits(
-        *(np.full(shape, np.nan) for shape in shapes),
-        *np.zeros((2, total), bool),
-        np.full((total, len(every.numeric)), np.nan),
-        *np.full((3, len(every.price)), np.nan),
-    )
+    blanks: list[Any] = [np.full(shape, np.nan) for shape in shapes]
+    blanks += [*np.zeros((2, total), bool), np.full((total, len(every.numeric)), np.nan)]
+    fits = GroupFits(*blanks, *np.full((3, len(every.price)), np.nan))
 
     def fit(groups: Any) -> None:
         sizes = runs.sizes[groups]
@@ -116,7 +113,7 @@ def _summary(point: Point, converged: Flags) -> GroupFits:
         spare,
         noise * runs.sum(design.weight * leverage[1] ** 2),
         converged,
-        design.identified[count + batch.form.holds_slope :].all(0),
+        np.asarray(design.identified[count + batch.form.holds_slope :].all(0)),
         np.where(design.identified[:count], slopes[:count], np.nan).T,
         point.mean,
         np.exp(point.shift - runs.spread(level)),
@@ -141,7 +138,7 @@ def _freedom(point: Point, leverage: Floats, spare: Floats) -> Floats:
         return np.asarray(freedom)
     # Each control's fit shrinks the residuals a little, and the interval makes up for it.
     shrunk = np.sqrt((runs.sizes - len(leverage)) / spare)
-    return np.minimum(freedom, freedom_for(reach(0.95, freedom, "curve") * shrunk))
+    return np.asarray(np.minimum(freedom, freedom_for(reach(0.95, freedom, "curve") * shrunk)))
 
 
 def _allowing_for_dependence(

@@ -37,7 +37,7 @@ class Step(NamedTuple):
     def is_like(self, other: "Step") -> bool:
         return 0.9 < self.seconds / other.seconds < 1.1
 
-    def index(self, moments: Moments) -> Codes:
+    def number(self, moments: Moments) -> Codes:
         if self.name in _MONTHS_IN:
             return moments.astype("datetime64[M]").view(np.int64) // _MONTHS_IN[self.name]
         return (moments.view(np.int64) - (self.origin - self.slack)) // max(round(self.seconds), 1)
@@ -70,13 +70,13 @@ def step_of(period: Any) -> Step | None:
 
 
 def weekday(moments: Moments) -> Codes:
-    return (ONE_DAY.index(moments) + 3) % 7
+    return (ONE_DAY.number(moments) + 3) % 7
 
 
 def spacing(moments: Moments, series: Codes) -> tuple[Step, float]:
     """The regular step of the dates, a day if they have none, and their usual gap in seconds."""
     few = series < series.min() + 50
-    days = ONE_DAY.index(moments[few])
+    days = ONE_DAY.number(moments[few])
     first, span = days.min(), np.ptp(days) + 1
     owner, day = np.divmod(np.unique(series[few] * span + days - first), span)
     gaps = np.diff(day)[np.diff(owner) == 0]
@@ -102,7 +102,7 @@ def grain_of(moments: Moments, series: Codes, period: Step, column: str) -> Step
     if grain.seconds > period.seconds and not grain.is_like(period):
         raise InputError(contradiction(grain, period, column))
     if grain == ONE_DAY and period.seconds > DAY and usual_gap >= 0.8 * period.seconds:
-        return period._replace(origin=int(ONE_DAY.index(moments.min())) * DAY)
+        return period._replace(origin=int(ONE_DAY.number(moments.min())) * DAY)
     return grain
 
 
@@ -127,7 +127,7 @@ def calendar_control(name: str, moments: Moments, years: float) -> Control:
     if name == "trend":
         return Control(name, Kind.SLOPE, (seconds - seconds.min()) / YEAR)
     if name == "month":
-        return Control(name, Kind.LEVELS, step_named("month").index(moments) % 12)
+        return Control(name, Kind.LEVELS, step_named("month").number(moments) % 12)
     return Control(
         name, Kind.LEVELS, weekday(moments) if name == "weekday" else seconds // 3600 % 24
     )

@@ -12,8 +12,9 @@ from accjax.fitting._curves import Curves, fit_curves
 from accjax.fitting._doubts import doubts, troubles
 from accjax.fitting._groups import Groups
 from accjax.fitting._reports import findings, finished, labelled
+from accjax.fitting._request import Request, names_in
 from accjax.fitting._results import FitStatus, titled
-from accjax.fitting._sales import Request, names_in, read_sales
+from accjax.fitting._sales import read_sales
 from accjax.scenario import CHOICES
 
 Duration = timedelta | np.timedelta64
@@ -121,8 +122,8 @@ def compare_demand(
 
 
 def _request(arguments: dict[str, Any]) -> Request:
-    given = {name: arguments[name] for name in Request._fields}
-    return Request(**given | {name: names_in(name, given[name]) for name in ("by", "controls")})
+    given = arguments | {name: names_in(name, arguments[name]) for name in ("by", "controls")}
+    return Request(*(given[name] for name in Request._fields))
 
 
 def _with_warnings(

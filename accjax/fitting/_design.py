@@ -81,7 +81,7 @@ class Design:
     @cached_property
     def _scale(self) -> Floats:
         totals = self.weight @ self.levels.dummies
-        return np.where(totals > 0, totals, np.inf) ** -0.5  # type: ignore[no-any-return]
+        return np.where(totals > 0, totals, np.inf) ** -0.5
 
     @cached_property
     def _crossings(self) -> sparse.csr_array:
@@ -117,7 +117,7 @@ class Design:
 
 
 def combined(columns: Floats, slopes: Floats) -> Floats:
-    return columns[0] * slopes[0] if len(columns) == 1 else np.einsum("ir,ir->r", columns, slopes)  # type: ignore[no-any-return]
+    return np.asarray(np.einsum("ir,ir->r", columns, slopes))
 
 
 def _inverted(matrices: Floats, least: Floats, free: list[bool]) -> tuple[Floats, Floats]:

@@ -135,7 +135,7 @@ def _about_rows(groups: Groups, curves: Curves, dates: _Dates | None) -> Iterato
         texts = [each.values[known] for each in sales.controls if each.kind == Kind.LEVELS]
         series = crossed(sales.group[known], *texts)
         repeats = len(times) - 1 - crossed(series, times - times.min()).max()
-        grain, gap = spacing(moments, series)
+        grain, gap = spacing(moments, sales.group[known])
         if repeats and (unit == DAY or (times % DAY).any()):
             yield (
                 f"{repeats:,} of {len(times):,} rows repeat a date, yet each is taken for a whole "
@@ -170,7 +170,7 @@ def _about_other_columns(records: Records) -> Iterator[str]:
         return
     sales = records.sales
     ends = np.cumsum(np.bincount(sales.group))
-    rows = np.flatnonzero(sales.group <= max(np.searchsorted(ends, _ROWS_TRIED) - 1, 0))
+    rows = np.flatnonzero(sales.group <= max(int(np.searchsorted(ends, _ROWS_TRIED)) - 1, 0))
     sales = sales.take(rows[: 4 * _ROWS_TRIED])
     table, skipped = table_part(records.table, sales.row), np.zeros(len(sales.row), bool)
     candidates = []

@@ -6,7 +6,7 @@ from accjax.engine import require_memory
 from accjax.fitting._calendar import DAY, Step
 from accjax.fitting._records import Remarks, Sales
 from accjax.fitting._results import Floats
-from accjax.fitting._runs import Codes, Flags, Runs
+from accjax.fitting._runs import Codes, Flags, Runs, sum_by
 
 _BYTES_PER_PERIOD = 200
 # A run without sales is no chance if it is this unlikely at the pace of the sales around it.
@@ -27,12 +27,12 @@ def with_zeros(
         days.period - origin,
     )
     shape = (int(shop.max()) + 1, int(slot.max()) + 1)
-    ends = " to ".join(map(str, grain.start(origin + np.array([0, shape[1] - 1]))))
+    ends = " to ".join(str(day)[:10] for day in grain.start(origin + np.array([0, shape[1] - 1])))
     _require_room(shape[0] * shape[1], ends)
     cell = shop * shape[1] + slot
 
     def on_calendar(values: Floats) -> Floats:
-        return np.bincount(cell, values, shape[0] * shape[1]).reshape(shape)
+        return sum_by(cell, values, shape[0] * shape[1]).reshape(shape)
 
     listed = on_calendar(np.ones(len(cell))) > 0
     in_span = np.maximum.accumulate(listed, 1) & np.maximum.accumulate(listed[:, ::-1], 1)[:, ::-1]
@@ -47,7 +47,7 @@ def with_zeros(
         # A report that writes out its zeros leaves out only the days when the shop was closed.
         is_zero &= listed | ((blank & listed).sum(1) < (blank & ~listed).sum(1) / 2)[:, None]
     is_open = traded | is_zero
-    _say_closed(in_span & ~is_open, in_span, units, grain, remarks)
+    _say_closed(in_span & ~is_open, in_span, ends, grain, remarks)
 
     kept = is_open.ravel()[cell]
     reason = "no sales, on which the shop seems to have been closed"
@@ -92,18 +92,19 @@ def _is_chance(blank: Flags, sizes: Floats) -> Flags:
     return np.asarray(blank.sum(1) <= 3 * np.maximum(ones + twos, ones**2 / (2 * twos + 2)))
 
 
-def _say_closed(closed: Flags, in_span: Flags, units: str, grain: Step, remarks: Remarks) -> None:
+def _say_closed(closed: Flags, in_span: Flags, ends: str, grain: Step, remarks: Remarks) -> None:
     count, total = closed.sum(), in_span.sum()
     if not count:
         return
     stores = ", over all stores," * (len(closed) > 1)
     text = (
-        f"Nothing was sold in {count:,} of {total:,} {units}{stores} and they look like closing "
+        f"Nothing was sold in {count:,} of {total:,} {grain.plural}{stores} and they look like closing "
         "times. They are left out, and yearly demand is that of a shop that never closes."
     )
     if 2 * count > total and grain.seconds >= DAY:
         remarks.doubts.append(
-            f"{text} If a row covers more than a {grain.name}, change the period."
+            f"{text} Check the dates, which run from {ends}, and whether a row "
+            f"covers only one {grain.name}."
         )
     else:
         remarks.assumptions.append(text)

@@ -48,7 +48,9 @@ class Batch:
 
     def part(self, sizes: Codes, rows: Any) -> "Batch":
         every = {field.name: getattr(self, field.name) for field in fields(self)}
-        arrays = {name: v[..., rows] for name, v in every.items() if isinstance(v, np.ndarray)}
+        arrays: dict[str, Any] = {
+            name: v[..., rows] for name, v in every.items() if isinstance(v, np.ndarray)
+        }
         return replace(self, runs=Runs(sizes), **arrays)
 
     @cached_property

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from accjax.fitting._results import Floats
-from accjax.fitting._runs import Codes
+from accjax.fitting._runs import Codes, sum_by
 
 FEWEST_TO_POOL = 3
 # The degrees of freedom at which a product's own error counts as much as its pool's.
@@ -43,7 +43,7 @@ def pooled(elasticity: Floats, variance: Floats, pool: Codes) -> Pooled:
     )
 
     def total(values: Floats) -> Floats:
-        return np.bincount(pool, values)[pool]
+        return sum_by(pool, values)[pool]
 
     def centre(between: Floats) -> tuple[Floats, Floats]:
         weight = 1 / (noise + between)

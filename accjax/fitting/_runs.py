@@ -58,6 +58,10 @@ def crossed(first: Codes, *others: Codes) -> Codes:
     return codes
 
 
+def sum_by(codes: Codes, values: NDArray[Any], length: int = 0) -> Floats:
+    return np.asarray(np.bincount(codes, values, length), float)
+
+
 def one_of_each(codes: Codes) -> Codes:
     """The first row with each code."""
     rows = np.zeros(codes.max() + 1, np.intp)

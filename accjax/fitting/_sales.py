@@ -1,8 +1,6 @@
 """Sales records, read from a table."""
 
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,43 +13,20 @@ from accjax.files import (
     Table,
     find_column,
     is_named,
-    parse_values,
     read_dates,
     read_table,
-    split_unit,
     unit_of,
 )
-from accjax.fitting._calendar import CALENDAR_CONTROLS, PERIODS, YEAR, Step, step_of
+from accjax.fitting._calendar import CALENDAR_CONTROLS, PERIODS, Step, step_of
 from accjax.fitting._columns import labels_in, numbers_and_problems
 from accjax.fitting._controls import AS_LEVELS, read_control, read_flags
 from accjax.fitting._headers import names_store
 from accjax.fitting._records import Remarks, Sales
+from accjax.fitting._request import Request, held_shelf_life, names_in, one_cycle
 from accjax.fitting._results import Floats
 from accjax.fitting._runs import Codes, Flags, crossed, one_of_each
 from accjax.fitting._totals import total_rows
-from accjax.scenario import YEARS_IN, in_own_units, unit_parts
-
-_MULTIPLE = re.compile(r"\b(cents?|pence|thousands?|millions?|1e\d+|1,?000s?)\b|¢", re.IGNORECASE)
-
-
-class Request(NamedTuple):
-    """The arguments of `fit_demand`."""
-
-    price: str
-    quantity: str
-    period: Any
-    age: str | None
-    shelf_life: Any
-    by: list[str]
-    date: str | None
-    date_order: str | None
-    controls: list[str]
-    stock_out: str | None
-    usual_cycle: Any
-    pool: str | bool | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | None
+from accjax.fitting._units import in_any_unit, step_in, time_unit
 
 
 class Key(NamedTuple):
@@ -89,19 +64,9 @@ class Records:
         return " / ".join(str(key.labels[key.of_group[group]]) for key in self.keys)
 
 
-def names_in(option: str, given: Any) -> list[str]:
-    is_many = isinstance(given, Iterable) and not isinstance(given, str)
-    names = [] if given is None else [*given] if is_many else [given]
-    if not all(isinstance(name, str) for name in names):
-        raise InputError(
-            f"{option} is {given!r:.60}, but must be a column's name, or a list of them."
-        )
-    return [*dict.fromkeys(names)]
-
-
 def read_sales(source: Any, request: Request) -> Records:
-    step, shelf_life = step_of(request.period), _held_shelf_life(request)
-    cycle = _one_cycle(request.usual_cycle)
+    step, shelf_life = step_of(request.period), held_shelf_life(request)
+    cycle = one_cycle(request.usual_cycle)
     named = {"price": request.price, "quantity": request.quantity, "age": request.age}
     named["period"] = None if step else request.period
     named["cycle_time"] = request.usual_cycle if cycle is None else None
@@ -147,7 +112,7 @@ def read_sales(source: Any, request: Request) -> Records:
     keys = _group(sales, request.by, labelled)
 
     unused = [c for c in table.columns if not any(is_named(c.header, name) for name in headers)]
-    steps = (_step_in(unit_of(columns["quantity"].header)), _step_in(columns["quantity"].unit))
+    steps = (step_in(unit_of(columns["quantity"].header)), step_in(columns["quantity"].unit))
     records = Records(
         request, table, sales, remarks, keys, step, calendar, shelf_life, unused, *steps
     )
@@ -168,9 +133,9 @@ def _numbers(
 ) -> tuple[dict[str, Floats], Flags]:
     """The columns' numbers, and which rows are totals."""
     wanted: Found = {
-        name: (_in_any_unit(column), "")
+        name: (in_any_unit(column), "")
         if name in ("price", "quantity")
-        else (column, _time_unit(column.header))
+        else (column, time_unit(column.header))
         for name, column in columns.items()
     }
     numbers, problems = numbers_and_problems(table, wanted, decimal)
@@ -265,65 +230,3 @@ def _pools(records: Records) -> Codes | None:
 def _cycles(records: Records, cycles: Floats) -> Floats:
     usual = pd.Series(np.where(cycles > 0, cycles, np.nan)).groupby(records.sales.group).median()
     return np.asarray(usual, float)
-
-
-def _time_unit(header: str) -> str:
-    """The unit in `Age (days)`, `days_on_shelf` or `weeks`."""
-    unit = split_unit(header)[1]
-    try:
-        if unit_parts("age", unit):
-            return unit
-    except InputError:
-        pass
-    words = header.casefold().replace("_", " ").split()
-    return next((word for word in words if word in YEARS_IN and word.endswith("s")), unit)
-
-
-def _in_any_unit(column: Column) -> Column:
-    """Prices and quantities are fitted in the table's own money and measure."""
-    if _MULTIPLE.search(column.unit):
-        raise InputError(
-            f"{column.header!r} is in {column.unit!r}, which a scenario's costs may not be. "
-            "Convert it to the money and measure of those costs, and drop its units attribute."
-        )
-    return replace(column, unit="")
-
-
-def _step_in(unit: str) -> Step | None:
-    """The `day` of `kg/day`, `units per day` or `daily`, or the `4 weeks` of `per 4 weeks`."""
-    for count, word in re.findall(r"(\d*) ?([a-z]+)", unit.casefold()):
-        if word in YEARS_IN:
-            years = YEARS_IN[word] * int(count or 1)
-            same = [name for name in PERIODS if YEARS_IN[name] == years]
-            return Step(same[0] if same else f"{count} {word}".strip(), float(years * YEAR))
-    return None
-
-
-def _years(name: str, value: Any) -> float:
-    years = in_own_units("shelf_life", value)
-    if years is None or years.ndim or not years > 0:
-        raise InputError(
-            f"{name} is {value!r:.60}, but must be a number of years or a time delta, above 0."
-        )
-    return float(years)
-
-
-def _one_cycle(cycle: Any) -> float | None:
-    """None if there is none, or if it names a column."""
-    if isinstance(cycle, str):
-        if not re.match(r"\s*[-+.\d]", cycle):
-            return None
-        cycle = parse_values("cycle_time", [cycle])[0]
-    return None if cycle is None else _years("usual_cycle", cycle)
-
-
-def _held_shelf_life(request: Request) -> float | None:
-    if request.age is not None and request.usual_cycle is not None:
-        raise InputError("usual_cycle stands in for a column of stock age. Give only one of them.")
-    if request.shelf_life is None:
-        return None
-    if request.age is None and request.usual_cycle is None:
-        raise InputError(
-            "shelf_life needs a column of stock age (age=, --age) or a usual cycle to act on."
-        )
-    return _years("shelf_life", request.shelf_life)

@@ -7,7 +7,7 @@ from scipy import sparse, special
 
 from accjax.fitting._design import Design
 from accjax.fitting._results import Floats, reach
-from accjax.fitting._runs import Codes, Runs, crossed, one_of_each
+from accjax.fitting._runs import Codes, Runs, crossed, one_of_each, sum_by
 
 # Fewer stores than this show too little of how much stores differ.
 FEWEST_STORES = 15
@@ -44,8 +44,8 @@ def by_store(design: Design, leverage: Floats, influence: Floats, store: Codes) 
     """A store's rows may go together in any way. NaN for a group with too few stores."""
     codes = crossed(design.runs.codes, store)
     stores = Runs(np.bincount(design.runs.codes[one_of_each(codes)]))
-    sums = np.array([np.bincount(codes, each) for each in influence])
-    freedom = satterthwaite(stores, np.bincount(codes, design.weight * leverage[1] ** 2))
+    sums = np.array([sum_by(codes, each) for each in influence])
+    freedom = satterthwaite(stores, sum_by(codes, design.weight * leverage[1] ** 2))
     return Errors(outer_sum(stores, sums), np.where(stores.sizes < FEWEST_STORES, np.nan, freedom))
 
 

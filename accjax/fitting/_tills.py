@@ -1,6 +1,7 @@
 """From dated lines to one row for each product, store and period."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from accjax.fitting._controls import Control, Kind
 from accjax.fitting._gaps import with_zeros
 from accjax.fitting._records import Remarks, Sales
 from accjax.fitting._results import Floats
-from accjax.fitting._runs import Codes, crossed, one_of_each
+from accjax.fitting._runs import Codes, crossed, one_of_each, sum_by
 
 _LINES_TRIED = 50_000
 
@@ -26,7 +27,7 @@ def side_by_side(sales: Sales) -> list[Control]:
     named = [_headers.names_store(c.name) or _headers.names_product(c.name) for c in texts]
     places = [each for each, is_named in zip(texts, named, strict=True) if is_named]
     for each in (each for each, is_named in zip(texts, named, strict=True) if not is_named):
-        days = ONE_DAY.index(sales.moment)
+        days = ONE_DAY.number(sales.moment)
         cells = crossed(sales.group, days - days.min(), *(place.values for place in places))
         if crossed(cells, each.values).max() > 1.25 * cells.max():
             places.append(each)
@@ -49,7 +50,7 @@ def by_period(sales: Sales, grain: Step, period: Step | None, remarks: Remarks) 
     shops += [] if sales.shop is None else [sales.shop]
     series = crossed(sales.group, *(each.values for each in places)) if places else sales.group
     lines = replace(
-        sales, period=grain.index(sales.moment), shop=crossed(*shops) if shops else None
+        sales, period=grain.number(sales.moment), shop=crossed(*shops) if shops else None
     )
     series_of_lines = series
     days, series, sold_lines = _summed(lines, series)
@@ -97,13 +98,13 @@ def _longer(
 ) -> Sales:
     """Days summed to weeks, say. A week that lacks some of its trading days counts as shorter."""
     assert days.moment is not None
-    period, begins = period._replace(origin=int(ONE_DAY.index(days.moment.min())) * DAY), ""
+    period, begins = period._replace(origin=int(ONE_DAY.number(days.moment.min())) * DAY), ""
     if period.name == "week":
         changed = (np.diff(series) == 0) & (np.abs(np.diff(days.price)) > 0.01 * days.price[1:])
         changes = np.bincount(weekday(days.moment[1:][changed]), minlength=7)
         first = int(changes.argmax()) if 2 * changes.max() > changes.sum() > 1 else 0
         period, begins = period._replace(origin=(first - 3) * DAY), f", from {WEEKDAYS[first]}"
-    days = replace(days, period=period.index(days.moment), length=days.length / open_share)
+    days = replace(days, period=period.number(days.moment), length=days.length / open_share)
     summed = _summed(days, series, adds_lengths=True)[0]
     assert summed.period is not None
     remarks.assumptions.append(
@@ -120,8 +121,7 @@ def _summed(sales: Sales, series: Codes, adds_lengths: bool = False) -> tuple[Sa
     first = one_of_each(cells)
     found, sells = sales.take(first), sales.quantity > 0
 
-    def total(values: Floats) -> Floats:
-        return np.bincount(cells, values)
+    total = partial(sum_by, cells)
 
     def mean(values: Floats, weights: Floats) -> Floats:
         if (gaps := np.isnan(values)).any():
@@ -130,7 +130,7 @@ def _summed(sales: Sales, series: Codes, adds_lengths: bool = False) -> tuple[Sa
             return total(values * weights) / total(weights)
 
     if len(first) == len(cells) and not (sales.quantity < 0).any():
-        return found, series[first], 1.0 * sells[first]
+        return found, series[first], sells[first].astype(float)
     found.quantity = total(sales.quantity)
     # A return's price is that of an earlier day.
     found.price, ones = mean(sales.price, np.where(sells, sales.quantity, 0)), np.ones(len(cells))
@@ -142,7 +142,7 @@ def _summed(sales: Sales, series: Codes, adds_lengths: bool = False) -> tuple[Sa
     if adds_lengths:
         found.length = total(sales.length)
     if sales.sold_out is not None:
-        found.sold_out = total(1.0 * sales.sold_out) > 0
+        found.sold_out = total(sales.sold_out) > 0
     if sales.age is not None and found.age is not None and not adds_lengths:
         np.fmin.at(found.age, cells, sales.age)
     for control, each in zip(found.controls, sales.controls, strict=True):
@@ -153,4 +153,4 @@ def _summed(sales: Sales, series: Codes, adds_lengths: bool = False) -> tuple[Sa
             rows = one_of_each(pairs)[np.argsort(np.bincount(pairs), kind="stable")]
             # The commonest level is written last.
             control.values[cells[rows]] = each.values[rows]
-    return found, series[first], total(1.0 * sells)
+    return found, series[first], total(sells)

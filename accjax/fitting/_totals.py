@@ -60,4 +60,4 @@ def _add_up(found: Codes, alone: Flags, sold: Floats) -> Flags:
     if is_sum.mean() >= 0.8:
         return np.ones(len(found), bool)
     covers_all = sold[found][alone].sum() >= 0.99 * running[-1] > 0
-    return alone & (alone.sum() == 1 or covers_all)
+    return alone & bool(alone.sum() == 1 or covers_all)

@@ -90,7 +90,7 @@ def _demand(
     mean, low, high = (period * each for each in demand_band(found, prices, confidence))
     many = seen.price.size > 1000
     ax = axes_or_new(ax, (7, 5))
-    style = _DATA | {"alpha": 0.15 if many else 0.55, "rasterized": many}
+    style: dict[str, Any] = _DATA | {"alpha": 0.15 if many else 0.55, "rasterized": many}
     sold, out = seen.rate * period, seen.sold_out
     name = "sales, adjusted for the controls" if seen.is_adjusted else "sales"
     handles: list[Any] = ax.plot(seen.price[~out], sold[~out], label=name, **style)
