@@ -122,7 +122,9 @@ def compare_demand(
 
 
 def _request(arguments: dict[str, Any]) -> Request:
-    given = arguments | {name: names_in(name, arguments[name]) for name in ("by", "controls")}
+    given: dict[str, Any] = arguments | {
+        name: names_in(name, arguments[name]) for name in ("by", "controls")
+    }
     return Request(*(given[name] for name in Request._fields))
 
 

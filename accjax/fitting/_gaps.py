@@ -98,8 +98,9 @@ def _say_closed(closed: Flags, in_span: Flags, ends: str, grain: Step, remarks: 
         return
     stores = ", over all stores," * (len(closed) > 1)
     text = (
-        f"Nothing was sold in {count:,} of {total:,} {grain.plural}{stores} and they look like closing "
-        "times. They are left out, and yearly demand is that of a shop that never closes."
+        f"Nothing was sold in {count:,} of {total:,} {grain.plural}{stores} and they look "
+        "like closing times. They are left out, and yearly demand is that of a shop that "
+        "never closes."
     )
     if 2 * count > total and grain.seconds >= DAY:
         remarks.doubts.append(

@@ -107,7 +107,7 @@ def _demand(
     if not np.isnan(best).any():
         ax.axvspan(best[1], best[2], color=VERMILION, alpha=0.12, linewidth=0)
     days = "a day" if round(period * 365, 3) == 1 else f"{period * 365:.3g} days"
-    state = ", if ordinary" * seen.is_adjusted + ", as if fresh" * seen.is_fresh
+    state = ", adjusted" * seen.is_adjusted + ", as if fresh" * seen.is_fresh
     ax.set(xlabel=label("price"), ylabel=f"Units sold in {days}{state}")
     ax.set_ylim(bottom=0)
     title = ", ".join(f"{name} = {value}" for name, value in group_labels(found).items())
