@@ -358,6 +358,15 @@ def test_demand_comes_from_a_fit_where_that_is_sound(fit, form):
         assert re.search(f"{reason}.*That is: {rows[row]['Code']}", said)
 
 
+def test_a_fit_gives_the_sales_that_a_list_lacks_and_questions_those_that_it_has(fit):
+    rows = [{"sku": "009"} | USUAL | {"Sales per day": None}, {"sku": "007"} | USUAL]
+    rows[1]["Sales per day"] = 700
+    plan, said = planned(saved(*rows), fit=fit)
+    sold = fit.observed_quantity[fit.observed_group == "009"].mean().item()
+    assert_same_plan(plan[:1], accjax.catalogue(saved(USUAL | {"Sales per day": sold}), SHOP))
+    assert "row 3: Its sales in the list and in the fit differ" in said
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -380,6 +389,6 @@ def test_own_names_and_laws_are_not_mistaken_for_a_lists():
     assert "own demand function is not used" in planned(saved(USUAL), own)[1]
 
 
-def test_a_minimum_order_is_kept():
+def test_a_minimum_order_is_kept_in_whole_cases():
     plan = accjax.catalogue(FAULTS / "case_size_ignored.csv", SHOP)
-    assert plan.order_quantity[0] >= 240 - 1e-9
+    assert (plan.order_quantity[0] >= 240, plan.order_quantity[0] % 12) == (True, 0)

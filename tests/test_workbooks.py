@@ -2,6 +2,8 @@
 
 import datetime
 import re
+import shlex
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -168,3 +170,27 @@ def test_the_plan_never_replaces_its_fit():
     Path("fits.csv").write_text("kept")
     with pytest.raises(accjax.InputError, match="would replace"):
         accjax.catalogue(saved(MILK), SHOP, fit="fits.csv", out="fits.csv")
+
+
+def test_two_commands_lead_from_a_till_export_to_order_sheets(cli):
+    docs = Path(__file__).parents[1] / "docs"
+    shutil.copytree(docs / "samples", "docs/samples")
+    how_to = re.search(r"(?s)```sh\n(accjax fit.*?)```", (docs / "catalogue.md").read_text("utf-8"))
+    runs = [cli(*shlex.split(line)[1:]) for line in how_to[1].replace("\\\n", "").splitlines()]
+    assert [run.code for run in runs] == [0, 0]
+    assert "today's price is kept. That is: 03310" in runs[1].err
+    plan = (
+        pd.read_excel("orders.xlsx", dtype={"Code": str}).dropna(subset="price").set_index("Code")
+    )
+    today = plan["Shelf price"].str[1:].astype(float)
+    assert (abs(plan.price / today - 1) <= 0.1).all()
+    assert ((100 * plan.price.drop("03310")).round(9) % 10 == 9).all()
+    book, ordered = openpyxl.load_workbook("orders.xlsx"), []
+    for supplier, products in plan.groupby("Supplier"):
+        _, (when,), _, _, *lines, _, _ = rows_of(book[supplier])
+        base_cycle = int(re.search(r"every (\d*) ?day", when)[1] or 1)
+        for code, _, days, quantity, size, cases, *_ in lines:
+            assert (days % base_cycle, cases % 1, size * cases) == (0, 0, quantity)
+            assert [days, quantity] == products.loc[code, ["cycle_days", "order_quantity"]].tolist()
+            ordered.append(code)
+    assert sorted(ordered) == ["00417", "00522", "01180", "01204", "02031", "03310"]

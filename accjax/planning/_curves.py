@@ -182,6 +182,12 @@ def _from_fits(
     curves.scale = np.where(is_stated, curves.scale, fits.scale)
     curves.slope = np.where(is_stated, curves.slope, fits.slope)
     rest = ~is_fitted & ~is_stated
+    with np.errstate(all="ignore"):
+        listing.doubt(
+            is_fitted & (np.abs(np.log(sales / fits.mean_sales)) > np.log(3)),
+            "Its sales in the list and in the fit differ more than threefold. The fit is used.",
+            "Check that both are of the same shops, in the same unit.",
+        )
     on_curve = np.isnan(sales) & np.isnan(fits.mean_sales)
     sales = np.where(np.isnan(sales), np.where(on_curve, curves.at(price), fits.mean_sales), sales)
     _require_a_point(listing, rest, price, sales, lambda row: f"{fits.fault[row]}. ")

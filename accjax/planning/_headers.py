@@ -40,7 +40,7 @@ WORDS = (*CHOICES, "supplier")
 _VITAL = ("unit_cost", "shelf_life", "sales")
 _OF_A_PLAN = {
     *map(squashed, RESULTS.keys() - {"price"}),
-    *("cycledays", "note", "currentprofit", "gain", "rulescost", "deliveryshare"),
+    *("cycledays", "note", "currentprofit", "gain", "rulescost", "netprice"),
 }
 
 

@@ -128,7 +128,11 @@ def _summary(book: Book, sheet: Any, plan: Plan) -> None:
     lines: list[tuple[str, float, str]] = [
         (title, count, _WHOLE) for title, count in counts.items()
     ]
-    lines += [(text, totals[name], "#,##0.00##") for name, text in TOTALS.items() if name in totals]
+    lines += [
+        (text, totals[name], "0.0000" if name == "shadow_price" else _MONEY)
+        for name, text in TOTALS.items()
+        if name in totals
+    ]
     for row, (title, value, shown) in enumerate(lines, start=8):
         book.write(sheet, row, 0, title)
         book.write(sheet, row, 1, value, shown)
@@ -158,7 +162,7 @@ def _assumptions(book: Book, sheet: Any, plan: Plan) -> None:
         ("Not given", "Taken as 0", ", ".join(account.left_at_zero)),
         ("Not used", "Base file", ", ".join(account.unused_in_base)),
         ("Not used", "Columns", ", ".join(repr(column.header) for column in account.unused)),
-        *(("Assumption", "", text) for text in account.assumptions),
+        *(("Assumption", "", text) for text in [*account.assumptions, *_conventions(plan)]),
         *(("Warning", "", text) for text in plan.warnings),
     ]
     place = plan.table.place.replace("\\", "/").rpartition("/")[2]
@@ -168,6 +172,20 @@ def _assumptions(book: Book, sheet: Any, plan: Plan) -> None:
     )
     headers = ("Figure", "From", "Detail")
     book.table(sheet, 3, [Cells(*each) for each in zip(headers, columns, strict=True)], wraps=True)
+
+
+def _conventions(plan: Plan) -> list[str]:
+    cases = (
+        "With a free cycle, the cycle is as long as the cases last. Otherwise, what the cycle does "
+        "not need (surplus) is paid for, emits, and counts as waste. Today's orders are not held "
+        "to whole cases."
+    )
+    deliveries = (
+        "delivery_cost is paid once in each base cycle, and shared in proportion to purchases. "
+        "Today a supplier is taken to come as often as its most frequent product."
+    )
+    in_use = {cases: plan.products.case_size, deliveries: plan.products.delivery_cost}
+    return [text for text, figures in in_use.items() if (figures > 0).any()]
 
 
 def _orders(book: Book, plan: Plan, names: list[Cells]) -> None:
@@ -188,10 +206,11 @@ def _orders(book: Book, plan: Plan, names: list[Cells]) -> None:
         sheet = book.sheet(name or "Order")
         days = plan.planned.base_cycle_days
         is_joint = 0 <= code < len(days) and not np.isnan(days[code])
+        every = ("day" if days[code] == 1 else f"{days[code]:.3g} days") if is_joint else ""
         book.heading(
             sheet,
             f"Order: {name}" if name else "Order",
-            f"A delivery every {days[code]:.3g} days, with each product that is then due."
+            f"A delivery every {every}, with each product that is then due."
             if is_joint
             else "Each product is ordered on its own cycle.",
         )

@@ -74,11 +74,9 @@ class Book:
             is_text = not any(isinstance(value, int | float) for value in sample)
             fill = "#DDEBDD" if is_added else "#EDEDED"
             # Words would touch the figures to their left.
-            more: dict[str, Any] = {"indent": 1} if is_text and at else {}
-            side = "left" if is_text else "right"
-            self.write(
-                sheet, top, at, header, bold=True, bottom=1, bg_color=fill, align=side, **more
-            )
+            more: dict[str, Any] = {"indent": 1, "align": "left"} if is_text and at else {}
+            side = {"align": "left" if is_text else "right"} | more
+            self.write(sheet, top, at, header, bold=True, bottom=1, bg_color=fill, **side)
             # A header needs room for its filter's arrow.
             widest = max([len(header) + 2, 8, *map(_length, sample)])
             sheet.set_column(at, at, min(widest, _WIDEST) + 3)
