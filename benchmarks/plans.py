@@ -90,6 +90,13 @@ def times(work: dict[str, Callable[[], pd.DataFrame]], rounds: int) -> dict[str,
     return in_turns({name: partial(seconds, run, 1) for name, run in work.items()}, rounds, min)
 
 
+def any_time_seconds(size: int, folder: Path) -> float:
+    """Without whole days, a supplier's base cycle takes a longer search."""
+    grocery(size).drop(columns=RULES).to_csv(path := folder / "any-time.csv", index=False)
+    limit = CAP * plan(path, whole_days=True)["emissions"].sum()
+    return seconds(partial(plan, path, total_emission_limit=limit), 1)
+
+
 def added_megabytes(size: int) -> float:
     """The peak with every rule, beyond that of a short list."""
     runs(PRODUCTS_PER_SUPPLIER, None)["everything"]()
@@ -103,6 +110,7 @@ def measure(size: int, rounds: int) -> dict[str, Any]:
         work = runs(size, Path(folder))
         capped = [run() for run in work.values()][-1]
         taken, quarter = times(work, rounds), times(runs(size // 4, Path(folder)), rounds)
+        any_time = any_time_seconds(size, Path(folder))
     in_memory, totals = times(runs(size, None), rounds), capped.attrs["totals"]
     require(
         (capped["order_quantity"] % capped["case_size"].astype(int) == 0).all(), "a case is split"
@@ -119,6 +127,7 @@ def measure(size: int, rounds: int) -> dict[str, Any]:
         "with suppliers and a cap too, over plain": target(
             taken["everything"] / taken["plain"], at_most=20
         ),
+        "suppliers on any time and a cap alone, over plain": any_time / taken["plain"],
         "planning seconds": in_memory,
         "planning, over plain": {name: in_memory[name] / in_memory["plain"] for name in in_memory},
         "optimality gap, over profit": totals["optimality_gap"] / totals["profit"],

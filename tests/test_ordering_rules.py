@@ -76,6 +76,7 @@ def test_a_cap_on_a_short_list_is_shared_out_exactly(rules):
         products = random_list(seed, 4, rules.split())
         found, everything, limit = check_capped(products, rules_named(rules), share)
         assert found.columns["profit"].sum() >= everything.best(limit) - 1e-6
+        assert found.totals["optimality_gap"] < 1e-3
 
 
 @pytest.mark.parametrize("rules", ["", "days", "suppliers"])
@@ -88,10 +89,31 @@ def test_a_cap_with_free_prices(rules):
     assert found.totals["optimality_gap"] < 5e-3 * profit
 
 
-def test_the_gap_of_a_cap_covers_what_the_shadow_price_misses(monkeypatch):
+def test_a_cap_may_need_a_base_that_no_shadow_price_gives():
+    products = random_list(0, 5, ["suppliers", "endings", "cases"])
+    found, everything, limit = check_capped(products, Rules(), 0.3)
+    assert found.columns["profit"].sum() >= everything.best(limit)
+
+
+def test_a_long_list_keeps_its_bases_while_the_shadow_price_is_found(monkeypatch):
+    products = random_list(1, 8, ["suppliers"])
+    limit = 0.9 * plan_products(products, Rules()).columns["emissions"].sum()
+    thorough = plan_products(products, Rules(total_emission_limit=limit)).columns["profit"].sum()
     monkeypatch.setattr("accjax.planning._emission_cap.MOST_PRODUCTS", 0)
+    found = plan_products(products, Rules(total_emission_limit=limit))
+    check_as_printed(products, Rules(), found)
+    assert found.columns["emissions"].sum() <= limit * (1 + 1e-12)
+    assert found.columns["profit"].sum() == pytest.approx(thorough, rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("setting", "value"),
+    [("_emission_cap.MOST_PRODUCTS", 0), ("_frontiers._ROUNDS", 2), ("_frontiers._MOST_PLANS", 2)],
+)
+def test_the_gap_of_a_cap_covers_what_a_short_search_misses(monkeypatch, setting, value):
+    monkeypatch.setattr(f"accjax.planning.{setting}", value)
     rules, missed = ["days", "endings", "cases", "suppliers"], []
-    for seed in range(6):
+    for seed in range(4):
         found, everything, limit = check_capped(
             random_list(seed, 5, rules), rules_named(rules), 0.5
         )

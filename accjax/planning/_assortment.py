@@ -68,6 +68,11 @@ def picked(arrays: Mapping[str, Any], at: Any) -> Arrays:
     return {name: each[at] if np.ndim(each) else np.asarray(each) for name, each in arrays.items()}
 
 
+def joined(parts: list[Arrays]) -> Arrays:
+    """The columns of the first part, continued by the others."""
+    return {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
+
+
 def no_plans(size: int) -> Arrays:
     """Plans are columns of figures. Their profit is before the cost of any shared delivery.
 

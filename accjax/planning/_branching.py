@@ -14,6 +14,7 @@ from accjax.planning._assortment import (
     FIGURES,
     Assortment,
     Rows,
+    joined,
     leading,
     no_plans,
     picked,
@@ -111,6 +112,6 @@ def plan_by_branching(
         put(best, owner[wins], picked(found, wins))
         if not children:
             break
-        nodes = {name: np.concatenate([each[name] for each in children]) for name in nodes}
+        nodes = joined(children)
     best["status"] = np.where(in_doubt > best["value"], failure, best["status"])
     return best | {"bound": best["value"].copy()}

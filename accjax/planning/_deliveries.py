@@ -3,7 +3,7 @@
 import numpy as np
 
 from accjax.engine import Arrays
-from accjax.planning._assortment import ROUNDING, Assortment, Rows, leading, picked
+from accjax.planning._assortment import ROUNDING, Assortment, Rows, joined, leading, picked
 from accjax.planning._branching import priced_optima
 from accjax.planning._multiples import most_value, plan_on_base
 from accjax.planning._products import Floats
@@ -14,7 +14,8 @@ _CELLS_AT_ONCE = 2**18
 _KEPT_SHARE = 0.1
 _SHORTEST_SHARE = 2.0**-10
 # Of a base that may be any time, so many spans are followed: fewer in a long list.
-_MOST_SPANS, _FEWEST_SPANS, _SPANS_TIMES_PRODUCTS = 32, 2, 20_000
+_MOST_SPANS, _FEWEST_SPANS, _SPANS_TIMES_PRODUCTS = 256, 2, 100_000
+_SPANS_ALONE = 8
 _FINEST, _FINE, _COARSE = 1e-10, 1e-4, 4e-3
 
 
@@ -91,7 +92,7 @@ class Deliveries:
         """Spans that are not followed to the end leave their bound, so the result says how sure."""
         everyone, guess = np.arange(self.sizes.size), self._first_guess()
         self._keep(everyone, guess, self.worth(everyone, guess, guess))
-        ideal, lost = self._ideal(), (1 - _KEPT_SHARE) * self.cost
+        ideal, lost = self._ideal(_KEPT_SHARE), (1 - _KEPT_SHARE) * self.cost
         with np.errstate(all="ignore"):
             shortest = np.fmax(lost / (ideal - self.best), _SHORTEST_SHARE * guess)
         least = 365 * self.goods.value("min_cycle_time", self.members[self.starts])
@@ -105,7 +106,7 @@ class Deliveries:
         }
         sharing = int(self.sizes[self.cost > 0].sum())
         spans = np.clip(_SPANS_TIMES_PRODUCTS // max(sharing, 1), _FEWEST_SPANS, _MOST_SPANS)
-        spans = np.where(self.cost > 0, spans, _MOST_SPANS // 4)
+        spans = np.where(self.cost > 0, spans, _SPANS_ALONE)
         finest = np.where(spans > _FEWEST_SPANS, _FINEST, _COARSE)
         while nodes["owner"].size:
             owner, low, high = nodes["owner"], nodes["low"], nodes["high"]
@@ -117,20 +118,20 @@ class Deliveries:
             worth = self.worth(owner, days, days)
             self._keep(owner, days, worth)
             width = high / low - 1
-            count = np.where(width > _FINE, spans[owner], _FEWEST_SPANS * 2)
+            count = np.where(width > _FINE, spans[owner], 2 * _FEWEST_SPANS + spans[owner] // 16)
             goes_on = leading(owner, bound, count) | leading(owner, worth, count // 2)
             goes_on &= (width > finest[owner]) & (bound > self.best[owner])
             np.maximum.at(self.bound, owner[~goes_on], bound[~goes_on])
             nodes = picked(nodes, goes_on)
             middle = np.sqrt(nodes["low"] * nodes["high"])
             nodes = _halves(nodes, middle, middle)
-        self.bound = np.maximum(self.bound, self.best)
+        self.bound = np.maximum(np.minimum(self.bound, self._ideal(1)), self.best)
 
-    def _ideal(self) -> Floats:
-        """A bound without price points, cases or multiples, and with little of the delivery."""
+    def _ideal(self, part: float) -> Floats:
+        """A bound without the rules, where each order bears `part` of its product's share."""
         goods, rows = self.goods, self.members
         changes = {
-            "order_cost": goods.order_cost_with(_KEPT_SHARE, rows),
+            "order_cost": goods.order_cost_with(part, rows),
             "min_order_quantity": goods.value("min_order_quantity", rows)
             * (goods.case_size[rows] == 0),
         }
@@ -156,8 +157,7 @@ class Deliveries:
 
 
 def _halves(nodes: Arrays, end: Floats, start: Floats) -> Arrays:
-    halves = nodes | {"high": end}, nodes | {"low": start}
-    return {name: np.concatenate([half[name] for half in halves]) for name in nodes}
+    return joined([nodes | {"high": end}, nodes | {"low": start}])
 
 
 def plan_deliveries(goods: Assortment, rows: Rows, shadow: float) -> Arrays:

@@ -19,6 +19,8 @@ from accjax.scenario import Status
 _MOST_TRIES, _TOP_UPS = 60, 4
 # Times the profit for each unit emitted. At such a price only emissions count.
 _HIGHEST_PRICE = 1e9
+# As a share of the profit.
+_NEAR_ENOUGH = 1e-5
 
 
 class Capped(NamedTuple):
@@ -42,13 +44,13 @@ class _Trial(NamedTuple):
 class _Sharing:
     def __init__(self, ordering: Ordering, rows: Rows, free: Arrays, limit: float) -> None:
         self.ordering, self.rows, self.limit = ordering, rows, limit
-        self.free = self.nearest = self._trial(0, free)
+        self.free = self.nearest = self.trial(0, free)
         self.bound = float(free["bound"].sum())
         self.scale = float(np.abs(free["profit"]).sum())
         # One product's last step is a smaller part of a longer list, and costs more to find.
         self.tolerance = self.scale * float(np.clip(1e-11 * rows.size, 1e-9, 1e-6))
 
-    def _trial(self, shadow: float, plans: Arrays) -> _Trial:
+    def trial(self, shadow: float, plans: Arrays) -> _Trial:
         excess = float(plans["emissions"].sum()) - self.limit
         # Limits include equality, whatever the order of the sum.
         excess *= not 0 < excess <= 1e-13 * self.limit
@@ -61,7 +63,7 @@ class _Sharing:
             delivery = self.ordering.goods.delivery[self.rows]
             fails |= np.isin(delivery, delivery[fails & (delivery >= 0)])
             plans = chosen(fails, self.free.plans, plans)
-        trial = self._trial(shadow, plans)
+        trial = self.trial(shadow, plans)
         self.bound = min(self.bound, float(plans["bound"].sum()) + shadow * self.limit)
         self.nearest = min(self.nearest, trial, key=lambda each: each.value)
         return trial
@@ -94,7 +96,7 @@ class _Sharing:
         while (waiting := waiting[need[waiting] <= (room := -under.excess - need @ takes)]).size:
             fits = np.cumsum(need[waiting]) <= room
             takes[waiting[fits]], waiting = True, waiting[~fits]
-        return self._trial(under.shadow, chosen(takes[unit], over.plans, under.plans))
+        return self.trial(under.shadow, chosen(takes[unit], over.plans, under.plans))
 
     def search(self) -> tuple[_Trial, _Trial, _Trial]:
         """The best plan found within the cap, and the last on either side of it."""
@@ -140,8 +142,25 @@ class _Sharing:
             if not gain.max() > 1e-12 * self.scale:
                 break
             put(plans, [gain.argmax()], picked(offers, [gain.argmax()]))
-            best = self._trial(best.shadow, plans)
+            best = self.trial(best.shadow, plans)
         return best
+
+
+def _with_few_searches(sharing: _Sharing) -> Capped | None:
+    """Bases of any time are costly to find, so they are kept while the price is searched for.
+
+    They are then found anew at that price. None if the result shows that this was not enough.
+    """
+    ordering, rows, limit = sharing.ordering, sharing.rows, sharing.limit
+    try:
+        kept = ordering.on_bases_of(rows, sharing.free.plans)
+        renewed = sharing.at(within_cap(kept, rows, sharing.free.plans, limit).shadow_price)
+        kept = ordering.on_bases_of(rows, renewed.plans)
+        found = within_cap(kept, rows, kept.plans(rows), limit)
+    except InputError:  # Other bases may yet meet the cap.
+        return None
+    is_near = renewed.value - profits(found.plans).sum() <= _NEAR_ENOUGH * sharing.scale
+    return found._replace(bound=sharing.bound) if is_near else None
 
 
 def within_cap(ordering: Ordering, rows: Rows, free: Arrays, limit: float) -> Capped:
@@ -149,13 +168,18 @@ def within_cap(ordering: Ordering, rows: Rows, free: Arrays, limit: float) -> Ca
     sharing = _Sharing(ordering, rows, free, limit)
     if sharing.free.excess <= 0:
         return Capped(free, 0.0, sharing.bound)
+    goods, is_long = ordering.goods, rows.size > MOST_PRODUCTS
+    has_costly_bases = not goods.whole_days and (goods.delivery[rows] >= 0).any()
+    saves_time = is_long and has_costly_bases and ordering.kept_bases is None
+    if saves_time and (found := _with_few_searches(sharing)):
+        return found
     best, over, under = sharing.search()
     best, nearest, bound = sharing.topped_up(best), sharing.nearest, sharing.bound
-    if rows.size <= MOST_PRODUCTS and nearest.value - best.profit > sharing.tolerance:
+    if not is_long and nearest.value - best.profit > sharing.tolerance:
         known = [each.plans for each in (best, over, under, nearest, sharing.free)]
-        plans, is_proven = best_combination(
+        plans, ceiling = best_combination(
             ordering, rows, known, nearest.shadow, bound - best.profit, limit
         )
-        best = max(best, sharing._trial(best.shadow, plans), key=lambda each: each.profit)
-        best, bound = (best, best.profit) if is_proven else (sharing.topped_up(best), bound)
+        best = max(best, sharing.trial(best.shadow, plans), key=lambda each: each.profit)
+        best, bound = sharing.topped_up(best), min(bound, ceiling)
     return Capped(best.plans, nearest.shadow, bound)

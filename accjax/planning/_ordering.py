@@ -16,22 +16,32 @@ from accjax.scenario import Status
 class Ordering:
     """Plans the products again and again, at shadow prices or under limits of their own."""
 
-    def __init__(self, goods: Assortment, has_base: Mask) -> None:
+    def __init__(self, goods: Assortment, has_base: Mask, kept_bases: Floats | None = None) -> None:
         self.goods = goods
         # Whether the cycle is a multiple of a base, so that cases may leave a surplus.
         self.has_base = has_base
+        # In days, for each row of the list, where the bases are not to be searched for.
+        self.kept_bases = kept_bases
 
     def plans(self, rows: Rows, shadow: float = 0.0) -> Arrays:
         goods, plans = self.goods, no_plans(rows.size)
         has_base = self.has_base[rows]
-        is_daily = has_base & goods.whole_days & (goods.delivery[rows] < 0)
+        is_known = has_base & goods.whole_days & (goods.delivery[rows] < 0)
+        days = np.ones(rows.size)
+        if self.kept_bases is not None:
+            is_known, days = has_base, self.kept_bases[rows]
         if (at := np.flatnonzero(~has_base)).size:
             put(plans, at, plan_by_branching(goods, rows[at], shadow, {}))
-        if (at := np.flatnonzero(is_daily)).size:
-            put(plans, at, plan_on_base(goods, rows[at], 1.0, shadow, {}))
-        if (at := np.flatnonzero(has_base & ~is_daily)).size:
+        if (at := np.flatnonzero(is_known)).size:
+            put(plans, at, plan_on_base(goods, rows[at], days[at], shadow, {}))
+        if (at := np.flatnonzero(has_base & ~is_known)).size:
             put(plans, at, plan_deliveries(goods, rows[at], shadow))
         return plans
+
+    def on_bases_of(self, rows: Rows, plans: Arrays) -> "Ordering":
+        days = np.full(self.has_base.size, np.nan)
+        days[rows] = plans["base_days"]
+        return Ordering(self.goods, self.has_base, days)
 
     def plans_within(self, rows: Rows, base_days: Floats, emissions: Floats) -> Arrays:
         """The most profit that each product can make on this base, emitting no more than this."""
