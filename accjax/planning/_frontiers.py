@@ -18,7 +18,7 @@ from accjax.planning._products import Floats
 from accjax.scenario import Status
 
 MOST_PRODUCTS = 60
-_ROUNDS, _MOST_BANDS, _MOST_BASES, _BASES_TIMES_PRODUCTS = 24, 16, 1000, 600
+_ROUNDS, _MOST_BANDS, _MOST_BASES, _BASES_TIMES_PRODUCTS = 32, 48, 1000, 600
 _MOST_PLANS, _MOST_COMBINATIONS = 200, 1000
 _JUST_BELOW = 1 - 1e-9
 
@@ -176,7 +176,7 @@ def best_combination(
     front, bound = solved(real, _Knapsack(shadow, gap, limit, False)), np.inf
     if explorer.covers_all:
         hopes = solved(joined([real, bands]), _Knapsack(shadow, gap, limit, True))
-        bound = hopes.profit.max(initial=-np.inf)
+        bound = float(hopes.profit.max(initial=-np.inf))
     return picked(plans, front.takes[front.profit.argmax()]) if front.profit.size else known[
         0
     ], bound

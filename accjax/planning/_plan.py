@@ -1,86 +1,40 @@
 """The order plan of many products, each with its own parameters and choices."""
 
-import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from accjax.backends import tracing
-from accjax.engine import Arrays, books_of_policies, optima, reasons_for, why_no_optimum
+from accjax.engine import Arrays, books_of_policies
 from accjax.model import Parameters, broadcasting
-from accjax.planning._assortment import FIGURES, Mask, Rows, no_plans, picked, put
+from accjax.planning._assortment import Mask
+from accjax.planning._kinds import Kinds
+from accjax.planning._plan_notes import (
+    Notes,
+    add_advice,
+    add_remarks_on_today,
+    binding_limits,
+    why_no_plan,
+)
 from accjax.planning._products import Floats, Planned, Products, Rules
 from accjax.planning._rules import assortment, deliveries_of, plan_by_rules, ruled_products
-from accjax.scenario import (
-    EXTRAPOLATED,
-    STATUS_ADVICE,
-    STATUS_WORDS,
-    Choices,
-    Status,
-    after_formulas,
-    chosen_outputs,
-)
+from accjax.scenario import STATUS_WORDS, Status, after_formulas
 
-Notes = NDArray[np.object_]
 _IN_DAYS = {"cycle_time": "cycle_days", "shortage_time": "shortage_days"}
-LOSS = "Makes a loss: not stocking it would do better."
-_BREAKS_A_LIMIT = "Today's price or cycle breaks a limit, so the gain may be negative."
-# Each takes a sweep of its own. Beyond so many of a kind, products get the general advice.
-_MOST_EXPLAINED = 200
-_NO_GAIN = (
-    "No gain is shown: today's price must be above 0, and today's cycle within the shelf life."
-)
-
-
-class _Kinds:
-    """The products that can be planned, by the choices that they share."""
-
-    def __init__(self, products: Products) -> None:
-        self.of_row, choices = np.full(products.size, -1, np.intp), products.choices
-        self.choices: list[Choices] = []
-        self.figures = list(dict.fromkeys([*FIGURES, *chosen_outputs(None, products.shared)]))
-        readable = np.ones(products.size, bool)
-        readable[list(products.problems)] = False
-        for combination in itertools.product(*(enumerate(each) for _, each in choices.values())):
-            members = readable.copy()
-            for (positions, _), (position, _) in zip(choices.values(), combination, strict=True):
-                members &= positions == position
-            if members.any():
-                laws = dict(zip(choices, (law for _, law in combination), strict=True))
-                self.of_row[members] = len(self.choices)
-                self.choices.append(products.shared._replace(**laws))
-
-    def each(self, inputs: Mapping[str, Any]) -> Iterator[tuple[Rows, Choices, Arrays]]:
-        for kind, choices in enumerate(self.choices):
-            rows = np.flatnonzero(self.of_row == kind)
-            yield rows, choices, picked(inputs, rows)
-
-    def optima(self, inputs: Mapping[str, Any]) -> Arrays:
-        size = self.of_row.size
-        plans = no_plans(size) | {name: np.full(size, np.nan) for name in self.figures}
-        plans |= {
-            "status": np.full(size, Status.INVALID, np.int8),
-            "profitable": np.ones(size, bool),
-        }
-        for rows, choices, values in self.each(inputs):
-            found = optima(choices, values, rows.size, also="waste")
-            put(plans, rows, {name: found[name] for name in found.keys() & plans.keys()})
-        return plans
 
 
 def plan_products(products: Products, rules: Rules) -> Planned:
     is_ruled, shared = ruled_products(products, rules), products.shared
     if is_ruled.any() and shared.formulas and not shared.choose:
         products = _without_formulas(products)
-    kinds = _Kinds(products)
+    kinds = Kinds(products)
     share = _delivery_shares(products, kinds)
     alone = _with_order_costs(products, share)
     plans = free = kinds.optima(alone)
-    note = _reasons(products, kinds, alone, free["status"])
+    reasons = np.full(products.size, "", object)
     totals: dict[str, float] = {}
     if is_ruled.any():
         with np.errstate(all="ignore"):
@@ -89,18 +43,21 @@ def plan_products(products: Products, rules: Rules) -> Planned:
             )
             plans, reasons, left, totals = plan_by_rules(goods, horizon, rules, is_ruled, free)
             share *= np.nan_to_num(left.delivery_share / goods.delivery_share)
-        note = np.where(free["status"] == Status.INVALID, note, reasons)
+    note = why_no_plan(products, kinds, alone, free["status"], plans["status"] == free["status"])
+    note = np.where(note == "", reasons, note)
     is_planned = plans["status"] == Status.OPTIMAL
-    _add_causes(note, kinds, alone, np.where(plans["status"] == free["status"], free["status"], 0))
-    _add_advice(note, plans)
+    add_advice(note, products, kinds, plans)
     today = _today(products, kinds, share, is_planned, note)
     plans["profit"] = plans["profit"] - plans["delivery_expense"]
     plan = _table(products, rules, kinds.figures, plans)
     if is_ruled.any():
-        plan["rules_cost"] = free["profit"] - plan["profit"]
+        is_same = np.isclose(free["profit"], plan["profit"], rtol=1e-12, atol=0)
+        plan["rules_cost"] = np.where(is_same, 0, free["profit"] - plan["profit"])
         totals = {"rules_cost": float(plan["rules_cost"].sum())} | totals
     if products.remarks or not np.isnan(products.current_price + products.current_cycle).all():
         plan["current_profit"], plan["gain"] = today["profit"], plan["profit"] - today["profit"]
+    if shared.limits:
+        plan["binding_limits"] = pd.array(binding_limits(products, plans, is_ruled), "str")
     plan["status"] = pd.Series(STATUS_WORDS).take(plans["status"]).array
     plan["note"] = pd.array(note, "str")
     yearly = {
@@ -130,7 +87,7 @@ def _with_order_costs(products: Products, further: Floats) -> Mapping[str, Any]:
     return {**products.inputs, "order_cost": np.where(own < 0, own, own + further)}
 
 
-def _delivery_shares(products: Products, kinds: _Kinds) -> Floats:
+def _delivery_shares(products: Products, kinds: Kinds) -> Floats:
     """Each product's part of the cost of a delivery, in proportion to its yearly purchases."""
     delivery, share = deliveries_of(products), np.zeros(products.size)
     if not (rows := np.flatnonzero((delivery >= 0) & (kinds.of_row >= 0))).size:
@@ -150,38 +107,8 @@ def _delivery_shares(products: Products, kinds: _Kinds) -> Floats:
     return in_proportion(np.where(is_known, bought, np.where(mean > 0, mean, 1)[own]))
 
 
-def _reasons(products: Products, kinds: _Kinds, inputs: Mapping[str, Any], status: Rows) -> Notes:
-    """Why products are invalid."""
-    note = np.full(products.size, "", object)
-    note[list(products.problems)] = list(products.problems.values())
-    if (status[kinds.of_row >= 0] == Status.INVALID).any():
-        for rows, choices, values in kinds.each(inputs):
-            for _, cells, explain in reasons_for(values, choices, status[rows] == Status.INVALID):
-                note[rows[cells]] = [*map(explain, np.flatnonzero(cells).tolist())]
-    return note
-
-
-def _add_causes(note: Notes, kinds: _Kinds, inputs: Mapping[str, Any], status: Rows) -> None:
-    """Which limits conflict, or why profit has no maximum."""
-    if not (is_open := np.isin(status, [Status.INFEASIBLE, Status.UNBOUNDED])).any():
-        return
-    for rows, choices, _ in kinds.each({}):
-        for row in rows[is_open[rows] & (note[rows] == "")][:_MOST_EXPLAINED]:
-            note[row] = why_no_optimum(picked(inputs, row), choices, Status(status[row]))
-
-
-def _add_advice(note: Notes, plans: Arrays) -> None:
-    is_planned = plans["status"] == Status.OPTIMAL
-    flags = is_planned * (~plans["profitable"] + 2 * plans["extrapolated"])
-    remarks = np.array(["", LOSS, EXTRAPOLATED, f"{LOSS} {EXTRAPOLATED}"], object)
-    note[flags > 0] = remarks[flags[flags > 0]]
-    for status, advice in STATUS_ADVICE.items():
-        rows = np.flatnonzero(plans["status"] == status)
-        note[rows[note[rows] == ""]] = advice
-
-
 def _today(
-    products: Products, kinds: _Kinds, share: Floats, is_planned: Mask, note: Notes
+    products: Products, kinds: Kinds, share: Floats, is_planned: Mask, note: Notes
 ) -> Arrays:
     """The books of today's policy. A supplier comes as often as its most frequent product."""
     today = {name: np.full(products.size, np.nan) for name in ("profit", "waste", "emissions")}
@@ -192,21 +119,19 @@ def _today(
     base = np.full(len(products.suppliers), np.inf)
     np.minimum.at(base, products.supplier[rows], cycle[rows])
     further[rows] = share[rows] * cycle[rows] / base[products.supplier[rows]]
+    is_valid, is_allowed = np.ones((2, products.size), bool)
     for rows, choices, values in kinds.each(_with_order_costs(products, further)):
         if not stated[rows].any():
             continue
         books = books_of_policies(choices, values, price[rows], cycle[rows])
         for name in today:
             today[name][rows] = books[name]
-        failed = stated[rows] & (books["status"] != Status.OPTIMAL) & is_planned[rows]
-        for row in rows[failed].tolist():
-            why = products.remarks.get(row)
-            remark = f"No gain is shown: today's {why}" if why else _NO_GAIN
-            note[row] = f"{note[row]} {remark}".strip()
-        if "feasible" in books:
-            is_forbidden = (books["status"] == Status.OPTIMAL) & ~books["feasible"]
-            for row in rows[is_forbidden & is_planned[rows]].tolist():
-                note[row] = f"{note[row]} {_BREAKS_A_LIMIT}".strip()
+        is_valid[rows], is_allowed[rows] = (
+            books["status"] == Status.OPTIMAL,
+            books.get("feasible", True),
+        )
+    asked = stated & is_planned
+    add_remarks_on_today(note, products, asked & ~is_valid, asked & is_valid & ~is_allowed)
     return today
 
 

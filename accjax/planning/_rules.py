@@ -21,7 +21,7 @@ from accjax.planning._branching import priced_optima
 from accjax.planning._emission_cap import within_cap
 from accjax.planning._ordering import Ordering, profits
 from accjax.planning._products import Floats, Products, Rules
-from accjax.scenario import LIMITS, STATUS_ADVICE, Choices, Status, default_number, number_in
+from accjax.scenario import LIMITS, Choices, Status, default_number, number_in
 
 _NO_PRICE = (
     "No price is left by the price endings, the largest change from today's price and the limits. "
@@ -151,7 +151,7 @@ def _obstacles(goods: Assortment) -> list[tuple[Any, Status, str]]:
         return [(values["min_price"] > values["max_price"], Status.INFEASIBLE, _NO_PRICE)]
     slack = 1 + 1e-10
     return [
-        (runs_away, Status.UNBOUNDED, STATUS_ADVICE[Status.UNBOUNDED]),
+        (runs_away, Status.UNBOUNDED, ""),
         (is_free & (lowest > values["max_price"] * slack), Status.INFEASIBLE, _NO_PRICE),
         (goods.whole_days & (shortest > longest * slack), Status.INFEASIBLE, _NO_DAY),
         (least > values["max_order_quantity"] * slack, Status.INFEASIBLE, _NO_CASE),
@@ -195,7 +195,7 @@ def plan_by_rules(
     if (limit := rules.total_emission_limit) is not None:
         found, totals["shadow_price"], bound = within_cap(ordering, rows, found, limit)
     if totals or ((ordering.goods.delivery >= 0).any() and not goods.whole_days):
-        totals["optimality_gap"] = max(bound - float(profits(found).sum()), 0.0)
+        totals["optimality_gap"] = max(float(bound - profits(found).sum()), 0.0)
     put(plans, rows, found)
     if not any(each.choose for each in goods.choices):
         closed = number_in(goods.values, "carbon_sale_price") * goods.values["carbon_cap"]
