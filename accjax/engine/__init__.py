@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from accjax.engine._memory import require_memory
     from accjax.engine._no_optimum import why_no_optimum
     from accjax.engine._plain import with_plain_labels
-    from accjax.engine._reasons import reasons_for, values_seen
+    from accjax.engine._reasons import arrays_after_formulas, reasons_for, values_seen
     from accjax.engine._record import scenario_of, without_false_record, witnessed
     from accjax.engine._runner import Arrays, progress_bar, require_room, run, whole_number
     from accjax.engine._saved import open_results

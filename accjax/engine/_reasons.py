@@ -43,7 +43,7 @@ def reasons_for(numbers: Mapping[str, Any], choices: Choices, invalid: Mask) -> 
     given = {name: np.broadcast_to(numbers[name], invalid.shape) for name in choices.inputs}
     for name, low, high in choices.choose:
         given[name] = np.full(invalid.shape, (low + high) / 2, given[name].dtype)
-    values = after_formulas(given, choices, partial(_value, given, choices), np.where)
+    values = arrays_after_formulas(given, choices)
     for names, holds, explain in _tests(values, choices):
         with np.errstate(all="ignore"):
             breaks = invalid & np.logical_not(holds(Numbers(values)))
@@ -65,8 +65,13 @@ def values_after_formulas(
     given = {name: np.asarray(value, float) for name, value in numbers.items()}
     if best is not None:
         given |= {name: np.asarray(best[name], float) for name in choices.chosen}
-    values = after_formulas(given, choices, partial(_value, given, choices), np.where)
+    values = arrays_after_formulas(given, choices)
     return {name: float(number_in(values, name)) for name in (*ALL_FIELDS, *choices.own)}
+
+
+def arrays_after_formulas(given: Arrays, choices: Choices) -> Arrays:
+    """`given` all have one shape."""
+    return after_formulas(given, choices, partial(_value, given, choices), np.where)
 
 
 def _value(given: Arrays, choices: Choices, formula: Any) -> NDArray[Any]:

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from accjax.backends import tracing
-from accjax.engine import Arrays, books_of_policies
-from accjax.model import Parameters, broadcasting
+from accjax.engine import Arrays, arrays_after_formulas, books_of_policies
 from accjax.planning._assortment import Mask
 from accjax.planning._kinds import Kinds
 from accjax.planning._plan_notes import (
@@ -21,7 +19,7 @@ from accjax.planning._plan_notes import (
 )
 from accjax.planning._products import Floats, Planned, Products, Rules
 from accjax.planning._rules import assortment, deliveries_of, plan_by_rules, ruled_products
-from accjax.scenario import STATUS_WORDS, Status, after_formulas
+from accjax.scenario import STATUS_WORDS, Status
 
 _IN_DAYS = {"cycle_time": "cycle_days", "shortage_time": "shortage_days"}
 
@@ -72,10 +70,8 @@ def plan_products(products: Products, rules: Rules) -> Planned:
 
 def _without_formulas(products: Products) -> Products:
     """With their results in their place, since the rules act on what the model sees."""
-    given = {name: np.asarray(each, float) for name, each in products.inputs.items()}
-    with tracing("float64"):
-        p = Parameters(given, *products.shared)
-        seen = after_formulas(given, p.choices, lambda f: np.asarray(broadcasting(f, p)), np.where)
+    given = {name: np.full(products.size, each, float) for name, each in products.inputs.items()}
+    seen = arrays_after_formulas(given, products.shared)
     return replace(products, inputs=seen, shared=products.shared._replace(formulas=()))
 
 
