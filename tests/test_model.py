@@ -157,3 +157,10 @@ class TestConsistent:
     def test_zero_credit_equals_cash(self):
         due_at_once = {"supplier_credit_period": np.zeros(200)}
         self.assert_same(due_at_once, due_at_once | {"credit_share": np.zeros(200)})
+
+
+def test_the_pure_functions_read_time_deltas():
+    in_days = BASE.parameters.replace(shelf_life=np.timedelta64(219, "D"))
+    assert ptp2(65, np.timedelta64(73, "D"), in_days) == pytest.approx(
+        ptp2(65, 0.2, BASE), rel=1e-14
+    )

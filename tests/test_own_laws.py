@@ -151,3 +151,12 @@ def test_a_delayed_weibull_law_that_starts_at_an_infinite_rate():
     study = accjax.sensitivity(scenario, outputs=["profit"], parameters=["delay"])
     moved = accjax.sweep(scenario, {"delay": [0.0499, 0.0501]}).profit
     assert study.derivative.item() == pytest.approx(np.diff(moved)[0] / 2e-4, rel=1e-5)
+
+
+def test_steps_without_end_for_a_good_that_keeps():
+    def law(price, p):
+        return curve(0.729 * jnp.floor(price / 4.4) * 4.4 + 0.271 * price, p)
+
+    keeps = {"a": 730.8, "λ": 0.03263, "c": 6.401, "o": 655.9, "h": 0.6912, "x": np.inf}
+    found = accjax.solve(accjax.Scenario(**keeps, f3=1, t0=0.085, I_p=0.16, demand=law))
+    assert_allclose([found.price, found.cycle_time, found.profit], [39.6, 1.85, 6691.5], rtol=5e-4)

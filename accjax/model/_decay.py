@@ -137,7 +137,7 @@ def _with_panel(before: Stock, start: Array, end: Array, p: Parameters) -> tuple
         growth, at_end = _expiration_growth(ages, p), _expiration_growth(end, p)
         too_wide = jnp.bool_(False)
     fresh, error = (
-        _sampled(freshness, start, width, p) if before.sales else (freshness(ages, p), None)
+        _sampled(freshness, start, width, p) if before.sales else (freshness(ages, p), 0 * width)
     )
     discount = once(jnp.exp(-p.discount_rate * ages))
     survival, needed = once((discount / growth, fresh * growth))

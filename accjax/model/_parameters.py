@@ -15,6 +15,7 @@ from accjax.scenario import (
     Scenario,
     choices_in,
     default_number,
+    in_own_units,
     number_in,
     numeric_name,
 )
@@ -54,6 +55,7 @@ class Parameters:
     def replace(self, /, **changes: Any) -> "Parameters":
         """A copy with some numbers changed."""
         numbers = {numeric_name(name, self.choices.own): value for name, value in changes.items()}
+        numbers = {name: without_unit(name, value) for name, value in numbers.items()}
         for name in [name for name, value in numbers.items() if value is None]:
             if name == "fixed_price" or name in OPTIONAL_FIELDS:
                 numbers[name] = FREE_PRICE if name == "fixed_price" else default_number(name)
@@ -69,6 +71,14 @@ class Parameters:
 
     def __repr__(self) -> str:
         return f"Parameters({dict(self.numbers)}, {self.choices})"
+
+
+def without_unit(name: str, value: Any) -> Any:
+    """A value that states its unit as plain numbers, and any other as it is."""
+    if isinstance(value, Array | float | int | None):
+        return value
+    numbers = in_own_units(name, value)
+    return value if numbers is None else numbers
 
 
 def choices_of(source: Parameters | Scenario) -> Choices:

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from accjax.model._cash_flows import accounts, cycle_of, unit_flows
 from accjax.model._formulas import applied
 from accjax.model._own_laws import as_arrays
-from accjax.model._parameters import Parameters, broadcasting
+from accjax.model._parameters import Parameters, broadcasting, without_unit
 from accjax.model._shortages import shortage_of
 from accjax.model._timeline import terms_of
 from accjax.scenario import Scenario
@@ -40,7 +40,8 @@ def _profit_function(regime: int, equation: int, case: str) -> Callable[..., Arr
         *,
         shortage_time: ArrayLike = 0.0,
     ) -> Array:
-        decision = (jnp.asarray(each, float) for each in (price, cycle_time, shortage_time))
+        given = {"price": price, "cycle_time": cycle_time, "shortage_time": shortage_time}
+        decision = (jnp.asarray(without_unit(*each), float) for each in given.items())
         return _profit(regime, *decision, as_arrays(parameters))  # type: ignore[no-any-return]
 
     ptp.__name__ = ptp.__qualname__ = f"ptp{regime}"

@@ -65,6 +65,7 @@ def terms_of(p: Parameters) -> Terms:
         if not callable(p.freshness):
             return mark(time, m, staling)
         sales = ageing_stock(jnp.where(time < p.shelf_life, time, p.shelf_life), p).sales
+        assert sales is not None
         return Mark(sales.sold, m.discount, sales.sold_years)
 
     return Terms(

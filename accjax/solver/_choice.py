@@ -91,13 +91,15 @@ class Choice:
         name, low, width = self.names[index], self.low[index], self.width[index]
 
         def through_formulas(value: Array, given: Parameters) -> Array:
-            return sum(jax.tree.leaves(applied(given.replace(**{name: value}))))  # type: ignore[no-any-return]
+            return jnp.stack(jax.tree.leaves(applied(given.replace(**{name: value}))))
 
         def probe(offset: Array) -> Point:
             value = jnp.where(offset >= width, self.high[index], low + offset)
             trial = inner(jnp.where(np.arange(len(start)) == index, value, start))
-            piece, grain = pieces_at(through_formulas, value, self._with(start), only_breaks=True)
-            grain = grain, trial.peak.regime, trial.peak.status
+            piece, repeating = pieces_at(
+                through_formulas, value, self._with(start), only_breaks=True
+            )
+            grain = repeating, trial.peak.regime, trial.peak.status
             return Point(
                 offset, trial.profit, trial.slopes[index], trial.allowed, piece, grain, trial
             )

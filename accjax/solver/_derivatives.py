@@ -32,7 +32,8 @@ def _pulled_back(
     values, pull_back = jax.vjp(of_moved, decision, {name: p[name] for name in parameters})
     pull_back = once(pull_back)
     seeds = jnp.eye(len(values), dtype=p.unit_cost.dtype)
-    return jnp.stack(values), *once(jax.vmap(lambda seed: pull_back(list(seed)))(seeds))
+    by_decision, slopes = once(jax.vmap(lambda seed: pull_back(list(seed)))(seeds))
+    return jnp.stack(values), by_decision, slopes
 
 
 def _figures(regime: Array, names: Sequence[str]) -> Callable[[Decision, Parameters], list[Array]]:

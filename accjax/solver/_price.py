@@ -150,7 +150,8 @@ def best_offer(load: Load, terms: Terms, p: Parameters) -> Offer:
     slack, falls_short = room(load, _sales(high, p), demand(low, p), p)
     if callable(p.demand):
         # A curve that jumps or rises may leave less room than its ends show, or more.
-        at_best = room(load, *[lax.stop_gradient(sale.sold)] * 2, p)[0]
+        sold = lax.stop_gradient(sale.sold)
+        at_best = room(load, sold, sold, p)[0]
         slack, allowed = jnp.where(slack < 0, slack, at_best), sale.allowed & (at_best >= -1e-10)
         falls_short = jnp.bool_(False)
     else:

@@ -11,7 +11,7 @@ from jax import Array, lax
 from accjax.model import Parameters, demand, next_break, pieces_at, price_is_free, traits_of
 from accjax.solver._limits import leeway, lesser, price_range
 from accjax.solver._newton import with_derivative
-from accjax.solver._scan import Point, Scan, height, under_tangents
+from accjax.solver._scan import Point, Scan, breaks_between, height, under_tangents
 
 # Enough to trace a break at every cent.
 MOST_STEPS = 2_000_000
@@ -47,7 +47,7 @@ def _probe(price: Array, aim: Aim, p: Parameters) -> Point:
     # Formulas often overflow to NaN far beyond any price at which something sells.
     allowed, law = slack >= 0, p.demand
     value = jnp.where(allowed, gain, jnp.where(jnp.isnan(slack), -jnp.inf, slack))
-    slope = jnp.nan_to_num(jnp.where(allowed, *slopes))
+    slope = jnp.nan_to_num(jnp.where(allowed, slopes[0], slopes[1]))
     return Point(price, value, slope, allowed, *pieces_at(law, price, p))  # type: ignore[arg-type]
 
 
@@ -101,9 +101,10 @@ def scanned_price(aim: Aim, p: Parameters) -> Point:
     scan = Scan(lambda price: _probe(price, aim, p), below, low, high, promise, MOST_STEPS)
     best, state = scan.highest(bar)
     price, law = best.at, p.demand
-    if callable(law) and traits_of(law, p).rounds_at_breaks:
+    if callable(law) and (traits_of(law, p).rounds_at_breaks or price.dtype != jnp.float64):
         # Step off the very edge, where another rounding would land on the other side.
         inward = price * (1 + 16 * jnp.finfo(price.dtype).eps * jnp.sign(price - state.beside.at))
-        same = jnp.abs(demand(inward, p) / demand(price, p) - 1) <= 1e-5
+        same = jnp.abs(demand(inward, p) / demand(price, p) - 1) <= 1e-4
+        same &= breaks_between(best, state.beside)
         price = jnp.where(same & (low <= inward) & (inward <= high), inward, price)
     return best._replace(at=jnp.where(state.error == 0, price, jnp.nan))

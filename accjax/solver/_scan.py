@@ -72,7 +72,7 @@ def _turns(lower: Point, upper: Point) -> Array:
     return (lower.slope > 0) & ~(upper.slope > 0)
 
 
-def _breaks_between(lower: Point, upper: Point) -> Array:
+def breaks_between(lower: Point, upper: Point) -> Array:
     return differ((lower.piece, lower.grain), (upper.piece, upper.grain))
 
 
@@ -180,7 +180,7 @@ class Scan(Solver):
     def _closest(self, lower: Point, upper: Point) -> Array:
         """How near two points come. Across a break, they become neighbouring numbers."""
         eps = jnp.finfo(lower.at.dtype).eps
-        share = jnp.where(_breaks_between(lower, upper), eps, max(self.precision, 4 * eps))
+        share = jnp.where(breaks_between(lower, upper), eps, max(self.precision, 4 * eps))
         return jnp.maximum(share * upper.at, eps * eps * jnp.minimum(self.high, 1))
 
     def _inside(self, state: ScanState) -> Array:
@@ -194,7 +194,7 @@ class Scan(Solver):
         guess = jnp.where(at_edge, beyond.at - beyond.value / beyond.slope, secant)
 
         least = self._closest(lower, upper) / 2
-        trusted = (at_edge | (_turns(lower, upper) & shrinks)) & ~_breaks_between(lower, upper)
+        trusted = (at_edge | (_turns(lower, upper) & shrinks)) & ~breaks_between(lower, upper)
         trusted &= (guess > lower.at - least / 2) & (guess < upper.at + least / 2)
         far_apart = (lower.at > 0) & (upper.at > 4 * lower.at)
         middle = jnp.where(far_apart, jnp.sqrt(lower.at * upper.at), (lower.at + upper.at) / 2)
@@ -212,7 +212,11 @@ class Scan(Solver):
         narrow = upper.at - lower.at < 0.01 * upper.at
         hopeful = ~(promise < state.bar)
         # Near its end, rounding can make a peak look hopeless beside its own neighbours.
-        matters = breaks | (turns & (hopeful | narrow)) | (doubtful & state.strict & hopeful)
+        matters = (
+            breaks
+            | (turns & (hopeful | narrow))
+            | (doubtful & state.strict & (promise > state.bar))
+        )
         is_closed = upper.at - lower.at <= self._closest(lower, upper)
         stays_open = matters & ~is_closed
 

@@ -124,12 +124,13 @@ def search(only: Array, terms: Terms, p: Parameters) -> Peak:
             endless=jnp.maximum(new.endless, old.endless),
         )
 
-    zero = jnp.zeros_like(p.unit_cost)
+    zero, none = jnp.zeros_like(p.unit_cost), jnp.full_like(p.unit_cost, -jnp.inf)
     if p.formulation == "consistent":
-        best = within(only, zero - jnp.inf)
+        best = within(only, none)
     else:
-        nothing = decision_of(zero, zero, zero, p), zero, only, *[zero - jnp.inf] * 3
-        best = lax.fori_loop(1, 4, keep_better, _Found(*nothing, jnp.bool_(False)))
+        decision = decision_of(zero, zero, zero, p)
+        nothing = _Found(decision, zero, only, none, none, none, jnp.bool_(False))
+        best = lax.fori_loop(1, 4, keep_better, nothing)
 
     out_of_reach = (horizon < shortest_cycle(p)) & (shortest_cycle(p) <= longest) & (not waits)
     infinite = phantom | best.runs_away
