@@ -15,17 +15,26 @@ from accjax.model import (
     Terms,
     demand,
     fixed_cost,
+    has_own_laws,
     interval,
     once,
     price_is_free,
 )
 from accjax.scenario import Status
 from accjax.solver._bounds import FOR_EVER
+from accjax.solver._following import emission_rent
 from accjax.solver._newton import ClippedNewton, PlaneNewton, with_derivative
-from accjax.solver._objective import Outcome, load_of, outcome, stocked
-from accjax.solver._price import best_price
+from accjax.solver._objective import (
+    Outcome,
+    limited_outcome,
+    load_of,
+    outcome,
+    stocked,
+    surplus_of_empty_cycle,
+)
+from accjax.solver._price import best_price, price_runs_away
 from accjax.solver._scan import choose
-from accjax.solver._search import Peak, beats, decision_of, status_if
+from accjax.solver._search import Peak, beats, decision_of, has_plain_price, status_if
 
 MOST_STEPS = 12
 
@@ -36,11 +45,16 @@ class Candidate(NamedTuple):
     value: Array  # profit without c_e·B
     price: Array
     fresh_demand: Array
+    window: tuple[Array, Array] | None = None
 
 
 def _candidate(time: Array, regime: Array | int, found: Outcome) -> Candidate:
     value = found.surplus / time
-    return Candidate(time, jnp.int32(regime), value, found.price, found.fresh_demand)
+    return Candidate(time, jnp.int32(regime), value, found.price, found.fresh_demand, found.window)
+
+
+def _outcome(time: Array, regime: Array | int, terms: Terms, p: Parameters) -> Outcome:
+    return (outcome if has_plain_price(p) else limited_outcome)(time, regime, terms, p)  # type: ignore[no-any-return]
 
 
 def _better(old: Candidate, new: Candidate, counts: Array) -> Candidate:
@@ -81,14 +95,19 @@ def _climb(
     # that the slope has under `consistent`.
     tolerance = 1e-7 if p.formulation == "consistent" else 4e-6
     tolerance = tolerance if start.dtype == jnp.float64 else 1e-3
+    if not has_plain_price(p):
+        # The price is that of the last point tried, so that point must be the answer.
+        tolerance = 1e-10 if start.dtype == jnp.float64 else 1e-5
+        start = jnp.maximum(start, 1.5 * p.order_emissions / p.emission_limit)
 
     def slope(time: Array) -> tuple[Array, Candidate]:
-        found = outcome(time, regime, terms, p)
+        found = _outcome(time, regime, terms, p)
         return found.slope, _candidate(time, regime, found)
 
     newton = ClippedNewton(slope, low, high, MOST_STEPS, tolerance)
     time, state = newton.run(jnp.clip(start, low, high), wanted)
-    return state.details._replace(cycle_time=time), (state.error <= tolerance) & (time < FOR_EVER)
+    peak = state.details._replace(cycle_time=time) if has_plain_price(p) else state.details
+    return peak, (state.error <= tolerance) & (time < FOR_EVER)
 
 
 def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate, Array]:
@@ -99,18 +118,21 @@ def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate
     wanted[1] |= only == 4
     has_border = {1: usual & (k_u > 0), 2: usual & (gap > 0)}
     zero = jnp.zeros_like(k_u)
-    best, sure = Candidate(zero, jnp.int32(0), zero - jnp.inf, zero, zero), jnp.bool_(True)
+    window = None if has_plain_price(p) else (zero, zero)
+    best, sure = Candidate(zero, jnp.int32(0), zero - jnp.inf, zero, zero, window), jnp.bool_(True)
     rises_from_low, falls_to_high = {3: jnp.bool_(True)}, {1: jnp.bool_(True)}
     for above, border in [(1, k_u), (2, gap)]:
         exists, time = has_border[above], jnp.where(has_border[above], border, guess)
-        upper, lower = (once(outcome(time, side, terms, p)) for side in (above, above + 1))
+        upper, lower = (once(_outcome(time, side, terms, p)) for side in (above, above + 1))
         stays = (upper.slope <= 0) | (time >= p.shelf_life)
         best = _better(best, _candidate(time, above, upper), exists & stays & wanted[above])
         stays = (lower.slope >= 0) & wanted[above + 1]
         best = _better(best, _candidate(time, above + 1, lower), exists & stays)
         rises_from_low[above] = ~exists | (upper.slope > 0)
         # A loss that shrinks may lie beyond a peak.
-        falls_to_high[above + 1] = exists & ((lower.slope < 0) | (lower.surplus <= 0))
+        falls_to_high[above + 1] = exists & (
+            (lower.slope < 0) | ((lower.surplus <= 0) & (lower.surplus > -jnp.inf))
+        )
         sure &= ~jnp.isnan(upper.slope + lower.slope)
     waiting = [wanted[each] & rises_from_low[each] & falls_to_high[each] for each in wanted]
 
@@ -181,7 +203,16 @@ def climb(only: Array, terms: Terms, p: Parameters) -> Peak:
     else:
         best, sure = _across_regimes(only, terms, p)
         stock_time = best.cycle_time
-    settled = sure & (best.value > _interest_at_stake(best, p))
-    decision = decision_of(best.price, stock_time, best.cycle_time, p)
-    status = status_if(settled, Status.OPTIMAL, Status.PENDING)
+    value, cycle_time = best.value, jnp.clip(best.cycle_time, p.min_cycle_time, p.max_cycle_time)
+    decision = decision_of(best.price, stock_time, cycle_time, p)
+    if not has_plain_price(p):
+        # With the limits priced in, this must be the peak of a model like the plain one.
+        is_level, rent = emission_rent(decision, best.regime, p)
+        sure &= is_level & ~price_runs_away(best.price, p) & (surplus_of_empty_cycle(terms, p) < 0)
+        value -= rent
+    status = status_if(sure & (value > _interest_at_stake(best, p)), Status.OPTIMAL, Status.PENDING)
     return Peak(decision, best.regime, status, best.value)
+
+
+def can_climb(p: Parameters) -> bool:
+    return not has_own_laws(p.choices) and (has_plain_price(p) or p.shortages == "none")

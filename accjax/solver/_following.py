@@ -23,7 +23,7 @@ from accjax.solver._newton import with_derivative
 from accjax.solver._objective import outcome
 from accjax.solver._screen import keeps_rules
 from accjax.solver._search import Decision
-from accjax.solver._stationary import Conditions, Problem, lagrangian, staying_optimal
+from accjax.solver._stationary import Conditions, Problem, held_at, lagrangian, staying_optimal
 
 
 def following(decision: Decision, regime: Array, given: Parameters) -> Decision:
@@ -47,6 +47,15 @@ def best_profit(decision: Decision, regime: Array, p: Parameters) -> Callable[[P
         return figures_at({"cycle_time": kept}, regime, moved)["profit"]
 
     return profit
+
+
+def emission_rent(decision: Decision, regime: Array, p: Parameters) -> tuple[Array, Array]:
+    """Whether a decision meets the conditions of an optimum, and what its emissions are worth.
+
+    That is the emission limit times its shadow price.
+    """
+    held = held_at(*_problem(decision, p), (regime, p))
+    return held.is_level, held.multipliers[-1] * ("emission_limit" in p)
 
 
 def _is_plain(decision: Decision, p: Parameters) -> bool:
@@ -84,7 +93,7 @@ def _conditions(
         decision["cycle_time"],
         interval(regime, p),
     )
-    ties, slacks = [], [(time - low) / length, 1 - time / high, *slacks_of(figures, p).values()]
+    ties, slacks = [], [(time - low) / length, 1 - time / high]
     if "price" in decision:
         price = decision["price"]
         ties.append(jnp.where(price_is_free(p), 1, 1 - p.fixed_price / price))
@@ -110,6 +119,7 @@ def _conditions(
         # The bounds come first: a rule that ends where one of them does adds nothing.
         ties[:0] = [(value - lowest) / size, (highest - value) / size]
         ties.append(offset_from_break(rules_along(name), value, given.replace(**chosen)) / size)
+    slacks += slacks_of(figures, p).values()
     return Conditions(figures["profit"], jnp.array(ties, point.dtype), jnp.stack(slacks))
 
 

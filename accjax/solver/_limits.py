@@ -29,7 +29,7 @@ def slacks_of(figures: dict[str, Array], p: Parameters) -> dict[str, Array]:
     return {
         name: _slack(figures[figure], p[name], side)
         for name, (figure, side) in BOUNDED.items()
-        if name in p
+        if name in p and figure in figures
     }
 
 

@@ -24,13 +24,15 @@ def blank_result(function: Callable[..., Any], *arguments: Any) -> Any:
 class ClimbState(NamedTuple):
     error: Array
     details: Any  # from the last point but one
+    bracket: tuple[Array, Array] | None = None
 
 
 @dataclass(eq=False)
 class ClippedNewton(Solver):
     """Climbs to a peak or an end of [low, high].
 
-    `slope` gives T²·dPTP/dT and any details. Steps are in T², in which that is nearly linear.
+    `slope` gives T²·dPTP/dT and details, whose `window`, if there is one, confines the step.
+    Steps are in T², in which that slope is nearly linear.
     """
 
     slope: Callable[[Array], tuple[Array, Any]]
@@ -40,15 +42,25 @@ class ClippedNewton(Solver):
     tol: float
 
     def init_state(self, start: Array, wanted: Array) -> ClimbState:
-        return ClimbState(wanted.astype(start.dtype), blank_result(self.slope, start)[1])
+        details = blank_result(self.slope, start)[1]
+        bracket = details.window and (jnp.zeros_like(start), jnp.full_like(start, jnp.inf))
+        return ClimbState(wanted.astype(start.dtype), details, bracket)
 
     def update(self, at: Array, state: ClimbState, _: Array) -> Any:
         slope, curvature, details = jax.jvp(self.slope, (at,), (jnp.ones_like(at),), has_aux=True)
         # Where the function is convex, Newton's step points downhill. Double or halve there.
         uphill = jnp.where(slope > 0, 4, jnp.where(slope <= 0, 0.25, slope))
         ratio = jnp.where(curvature < 0, 1 - 2 * slope / (at * curvature), uphill)
-        moved = jnp.clip(at * jnp.sqrt(jnp.clip(ratio, 1 / 64, 9)), self.low, self.high)
-        return OptStep(moved, ClimbState(jnp.abs(moved - at) / at, details))
+        moved = at * jnp.sqrt(jnp.clip(ratio, 1 / 64, 9))
+        if bracket := state.bracket:
+            # Where a limit starts to bind, the curvature jumps, and steps would go to and fro.
+            low, high = jnp.where(slope > 0, at, bracket[0]), jnp.where(slope > 0, bracket[1], at)
+            moved, bracket = jnp.clip(moved, *details.window), (low, high)
+            far = jnp.where(slope > 0, high, low)
+            overshoots = (jnp.abs(moved - at) > 0.8 * jnp.abs(far - at)) & (far > 0)
+            moved = jnp.where(overshoots & (slope * (moved - at) > 0), (low + high) / 2, moved)
+        moved = jnp.clip(moved, self.low, self.high)
+        return OptStep(moved, ClimbState(jnp.abs(moved - at) / at, details, bracket))
 
 
 Pair = tuple[Array, Array]

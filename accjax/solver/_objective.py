@@ -1,5 +1,6 @@
 """Profit as a function of time alone: PTP = (G - K)/T + c_e·B, where G takes the best price."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -19,9 +20,10 @@ from accjax.model import (
     undiscounted,
     unit_flows,
 )
-from accjax.solver._limits import Load
+from accjax.solver._limits import Load, leeway, lesser, slacks_of
 from accjax.solver._newton import with_derivative
 from accjax.solver._price import Offer, best_offer, best_price, gain
+from accjax.solver._scan import choose
 
 # The stock of a cycle as it is discounted, and as it is not.
 Stocked = tuple[Cycle, Cycle]
@@ -47,12 +49,14 @@ def offer_for(
 
 
 class Outcome(NamedTuple):
-    """A cycle at its best price, where that has a closed form and no limit is in the way."""
+    """A cycle at its best price, where that has a closed form."""
 
     surplus: Array  # G(T) - K, what one cycle earns
     slope: Array  # T²·dPTP/dT
     price: Array
     fresh_demand: Array
+    # Under limits, the cycles that they seem to allow from here.
+    window: tuple[Array, Array] | None = None
 
 
 @jax.jit
@@ -73,6 +77,33 @@ def outcome(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Ou
     sold, fixed = demand(price, p), fixed_cost(terms, p)
     margin = price * (cycle_time * more_income - income) - (cycle_time * more_outlay - outlay)
     return Outcome(sold * (price * income - outlay) - fixed, sold * margin + fixed, price, sold)
+
+
+@jax.jit
+def limited_outcome(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Outcome:
+    """Where the limits allow no price, the slope points to where they do."""
+
+    def profit_and_slack(time: Array) -> tuple[tuple[Array, Array], Offer]:
+        offer = offer_for(stocked(time, terms, p), time, regime, terms, p)
+        in_time = slacks_of({"cycle_time": time}, p).values()
+        return (offer.profit, reduce(lesser, in_time, offer.slack - leeway(time))), offer
+
+    one = jnp.ones_like(cycle_time)
+    (profit, slack), (rise, widening), offer = jax.jvp(
+        profit_and_slack, (cycle_time,), (one,), True
+    )
+    allowed, edge = offer.allowed & (slack >= -leeway(slack)), cycle_time - slack / widening
+    # Sales shrink to nothing as the orders alone use up the limit, so go there in halves.
+    low = (cycle_time + p.order_emissions / p.emission_limit) / 2
+    low = jnp.where(widening > 0, jnp.maximum(low, edge), low)
+    window = choose(allowed, (low, jnp.where(widening < 0, edge, jnp.inf)), (edge, edge))
+    return Outcome(
+        jnp.where(allowed, profit * cycle_time, -jnp.inf),
+        jnp.where(allowed, rise * cycle_time * cycle_time, widening),
+        offer.price,
+        demand(offer.price, p),
+        window,
+    )
 
 
 def surplus_of_empty_cycle(terms: Terms, p: Parameters) -> Array:

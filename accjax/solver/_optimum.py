@@ -22,12 +22,12 @@ from accjax.model import (
 )
 from accjax.scenario import LIMITS, Scenario, Status
 from accjax.solver._choice import Choice
-from accjax.solver._climb import climb
+from accjax.solver._climb import can_climb, climb
 from accjax.solver._figures import figures_at, stock_time_of, values_at
 from accjax.solver._following import following
 from accjax.solver._limits import slacks_of
 from accjax.solver._screen import screen
-from accjax.solver._search import Peak, has_plain_price, search
+from accjax.solver._search import Peak, search
 from accjax.solver._stationary import is_tight
 
 
@@ -61,7 +61,7 @@ def _peak(only: Array, p: Parameters, careful: bool) -> Peak:
 def best_decision(only: Array, given: Parameters, careful: bool) -> Peak:
     """Unless `careful`, a cell that the quick search leaves in doubt stays PENDING."""
     p = applied(given)
-    careful |= not has_plain_price(p) or callable(p.deterioration) or callable(p.freshness)
+    careful |= not can_climb(p)
     solve = partial(_peak, only, careful=careful)
     return Choice(solve, given).best(careful) if given.choose else solve(p)
 

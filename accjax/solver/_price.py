@@ -61,7 +61,7 @@ def _sales(price: Array, p: Parameters) -> Array:
 
 
 class Sale(NamedTuple):
-    """A best price. Only where a limit or the cap holds it does it move with the aim."""
+    """A best price. A scanned one moves with the aim only where a limit or the cap holds it."""
 
     price: Array
     sold: Array
@@ -70,13 +70,13 @@ class Sale(NamedTuple):
 
 
 def _closed_form(aim: Aim, p: Parameters) -> Sale:
-    price = lax.stop_gradient(best_price(aim.cost, p))
+    price = best_price(aim.cost, p)
     sold = _sales(price, p) if aim.bounds or aim.offset else demand(price, p)
     if not (aim.offset or aim.bounds):
         return Sale(price, sold, jnp.bool_(True))
     wanted, (low, high) = sold, price_range(p)
     if aim.offset:
-        cheaper = lax.stop_gradient(best_price(aim.cost - aim.offset[1], p))
+        cheaper = best_price(aim.cost - aim.offset[1], p)
         wanted = lesser(greater(sold, aim.offset[0]), _sales(cheaper, p))
     if aim.bounds:
         wanted = greater(lesser(wanted, aim.bounds[1]), aim.bounds[0])
@@ -110,13 +110,17 @@ def gain(income: Array, outlay: Array, p: Parameters, most: Array | None = None)
 class Offer(NamedTuple):
     """A cycle at its best price."""
 
-    # The profit, without c_e·B and the overhead. If no price is allowed, the slack instead.
-    value: Array
+    profit: Array  # without c_e·B and the overhead
+    slack: Array  # below 0 if no price is allowed
     allowed: Array
     price: Array
     cost: Array  # W/U
     falls_short: Array  # the order is too small at any price
     piece: Any
+
+    @property
+    def value(self) -> Array:
+        return jnp.where(self.allowed, self.profit, self.slack)
 
 
 def _value(price: Array, sold: Array, load: Load, terms: Terms, p: Parameters) -> Array:
@@ -144,7 +148,8 @@ def best_offer(load: Load, terms: Terms, p: Parameters) -> Offer:
     sale = best_sale(aim, p)
     value = _value(jnp.where(jnp.isinf(sale.price), 0, sale.price), sale.sold, load, terms, p)
     if not aim.bounds:
-        return Offer(value, jnp.bool_(True), sale.price, aim.cost, jnp.bool_(False), sale.piece)
+        free = jnp.ones_like(value), jnp.bool_(True)
+        return Offer(value, *free, sale.price, aim.cost, jnp.bool_(False), sale.piece)
 
     low, high = price_range(p)
     slack, falls_short = room(load, _sales(high, p), demand(low, p), p)
@@ -158,6 +163,4 @@ def best_offer(load: Load, terms: Terms, p: Parameters) -> Offer:
         # Sales of nothing at all would take an infinite price.
         slack -= jnp.where(sale.allowed, 0, 2 * leeway(slack))
         allowed = slack >= 0
-    return Offer(
-        jnp.where(allowed, value, slack), allowed, sale.price, aim.cost, falls_short, sale.piece
-    )
+    return Offer(value, slack, allowed, sale.price, aim.cost, falls_short, sale.piece)

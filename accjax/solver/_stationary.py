@@ -50,14 +50,14 @@ def _right_inverse(rows: Array, usable: Array) -> tuple[Array, Array]:
     return lax.scan(take, start, given)[0]
 
 
-class _Held(NamedTuple):
+class Held(NamedTuple):
     tight: Array
     multipliers: Array
     free: Array  # the projector onto the directions that keep them
     is_level: Array
 
 
-def _held(values: Callable[[Array], Array], ties: int, origin: Array) -> _Held:
+def _held(values: Callable[[Array], Array], ties: int, origin: Array) -> Held:
     """Which equations hold the point. `values` lists the objective, the ties and the slacks."""
     jacobian, found = jax.jacfwd(lambda step: (values(step),) * 2, has_aux=True)(origin)
     objective, gradient, tight = found[0], jacobian[0], is_tight(found[1:])
@@ -72,7 +72,7 @@ def _held(values: Callable[[Array], Array], ties: int, origin: Array) -> _Held:
     tight, multipliers, free = (each[-1] for each in lax.scan(solve, tight, length=3)[1])
     size = jnp.abs(objective) + jnp.abs(gradient).sum()
     is_level = jnp.abs(_dot(free, gradient)).sum() <= jnp.finfo(size.dtype).eps ** (1 / 3) * size
-    return _Held(tight, multipliers, free, is_level)
+    return Held(tight, multipliers, free, is_level)
 
 
 def _listed(problem: Problem, point: Array, scale: Array, step: Array, inputs: Any) -> Array:
@@ -80,14 +80,17 @@ def _listed(problem: Problem, point: Array, scale: Array, step: Array, inputs: A
     return jnp.concatenate([found.objective[None], found.ties, found.slacks])
 
 
+def held_at(problem: Problem, point: Array, scale: Array, inputs: Any) -> Held:
+    ties = len(jax.eval_shape(problem, point, inputs).ties)
+    return _held(lambda step: _listed(problem, point, scale, step, inputs), ties, 0 * point)
+
+
 def lagrangian(problem: Problem, point: Array, scale: Array, inputs: Any) -> Callable[[Any], Array]:
     """A function of the inputs with the maximum's value there, and with its first derivatives."""
-    values, origin = partial(_listed, problem, point, scale), jnp.zeros_like(point)
-    ties = len(jax.eval_shape(problem, point, inputs).ties)
-    held = _held(lambda step: values(step, inputs), ties, origin)
+    held = held_at(problem, point, scale, inputs)
 
     def of_inputs(inputs: Any) -> Array:
-        found = values(origin, inputs)
+        found = _listed(problem, point, scale, 0 * point, inputs)
         return found[0] + jnp.sum(held.multipliers * jnp.where(held.tight, found[1:], 0))
 
     return of_inputs
@@ -106,9 +109,7 @@ def staying_optimal(problem: Problem, point: Array, scale: Array, inputs: Any) -
 def _staying_optimal_jvp(problem: Problem, primals: Any, tangents: Any) -> tuple[Array, Array]:
     point, (_, scale, inputs) = staying_optimal(problem, *primals), primals
     scale, origin = lax.stop_gradient(scale), jnp.zeros_like(point)
-    ties = len(jax.eval_shape(problem, point, inputs).ties)
-    values = partial(_listed, problem, point, scale)
-    held = _held(lambda step: values(step, inputs), ties, origin)
+    values, held = partial(_listed, problem, point, scale), held_at(problem, point, scale, inputs)
 
     def equations(step: Array, inputs: Any) -> Array:
         found, pull_back = jax.vjp(lambda step: values(step, inputs), step)
