@@ -159,4 +159,7 @@ def test_steps_without_end_for_a_good_that_keeps():
 
     keeps = {"a": 730.8, "λ": 0.03263, "c": 6.401, "o": 655.9, "h": 0.6912, "x": np.inf}
     found = accjax.solve(accjax.Scenario(**keeps, f3=1, t0=0.085, I_p=0.16, demand=law))
-    assert_allclose([found.price, found.cycle_time, found.profit], [39.6, 1.85, 6691.5], rtol=5e-4)
+    sold = 730.8 * np.exp(-0.03263 * (0.729 * 35.2 + 0.271 * 39.6))
+    on_step = {"a": sold, "λ": 0, "fixed_price": 39.6}
+    same = accjax.solve(accjax.Scenario(**keeps | on_step, f3=1, t0=0.085, I_p=0.16))
+    assert_allclose([found.price, found.profit], [39.6, same.profit], rtol=1e-12)

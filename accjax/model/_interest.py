@@ -1,10 +1,12 @@
 """Interest charged and earned in a cycle: the only terms in which the formulations differ."""
 
+import math
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from accjax.model._parameters import Parameters
 from accjax.model._quadrature import exprel, gauss, running_integral
@@ -104,12 +106,19 @@ def _by_regime(regime: Array | int, *cases: Array) -> Array:
 
 def _integrate_annuity_per_age(end: Array, rate: Array) -> Array:
     """∫₀ᵀ (1/v) ∫₀ᵛ e^(-γt) dt dv, which `paper-tables` brings into Eq. 19."""
-    nodes, weights = (column.astype(end.dtype) for column in gauss(16))
-    reach = rate * end
-    mean = jnp.sum(weights * exprel(-reach * nodes))
-    # Where 16 nodes no longer do, the integral equals its asymptote to rounding error.
-    far = jnp.maximum(reach, 26)
-    return end * jnp.where(reach > 26, (jnp.log(far) + np.euler_gamma) / far, mean)
+
+    def by_series(reach: Array) -> Array:
+        terms = [1 / (count * math.factorial(count)) for count in range(17, 0, -1)]
+        return reduce(lambda total, term: term - total * reach, terms, jnp.zeros_like(reach))
+
+    def by_nodes(reach: Array) -> Array:
+        nodes, weights = (column.astype(end.dtype) for column in gauss(16))
+        mean = jnp.sum(weights * exprel(-reach * nodes))
+        # Where 16 nodes no longer do, the integral equals its asymptote to rounding error.
+        far = jnp.maximum(reach, 26)
+        return jnp.where(reach > 26, (jnp.log(far) + np.euler_gamma) / far, mean)
+
+    return end * lax.cond(jnp.abs(rate * end) < 1, by_series, by_nodes, rate * end)  # type: ignore[no-any-return]
 
 
 _annuity_per_age = running_integral(

@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import Literal
 
+from accjax._jaxprs import expanded
 from accjax.model._parameters import Parameters
 
 Law = Callable[[Array, Parameters], Array]
@@ -57,7 +58,7 @@ class _Reading:
         self._argument = at
         # Without jit, loops of fixed length unroll. A new lambda defeats JAX's cache of traces.
         with jax.disable_jit():
-            traced = jax.make_jaxpr(lambda x: law(x, p))(at)
+            traced = expanded(jax.make_jaxpr(lambda x: law(x, p))(at))
         self._walk(traced, [(at, Dependence.PLAIN)])
 
     def _walk(self, traced: Any, arguments: Sequence[tuple[Any, Dependence]]) -> list[Any]:
@@ -122,9 +123,6 @@ class _Reading:
             kinks(first)
         elif name in _RANKINGS:
             kinks(*(one - other for one, other in combinations(first.ravel(), 2)))
-        elif "SearchSorted" in str(equation.params.get("_prim", "")):
-            gap = jnp.subtract.outer(values[1], first)
-            add(jnp.sign(gap), gap)
         elif name in ("sin", "cos", "tan"):
             dependence = Dependence.REPEATING
             add(jnp.floor(first / (np.pi / 2)))

@@ -96,7 +96,11 @@ def limited_outcome(cycle_time: Array, regime: Array, terms: Terms, p: Parameter
     # Sales shrink to nothing as the orders alone use up the limit, so go there in halves.
     low = (cycle_time + p.order_emissions / p.emission_limit) / 2
     low = jnp.where(widening > 0, jnp.maximum(low, edge), low)
-    window = choose(allowed, (low, jnp.where(widening < 0, edge, jnp.inf)), (edge, edge))
+    # A step from outside is never so short that it would end the climb.
+    inside = cycle_time + jnp.sign(widening) * jnp.maximum(
+        jnp.abs(edge - cycle_time), 20 * leeway(slack) * cycle_time
+    )
+    window = choose(allowed, (low, jnp.where(widening < 0, edge, jnp.inf)), (inside, inside))
     return Outcome(
         jnp.where(allowed, profit * cycle_time, -jnp.inf),
         jnp.where(allowed, rise * cycle_time * cycle_time, widening),

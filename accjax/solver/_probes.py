@@ -45,7 +45,7 @@ def is_spent(point: Point, bar: Array, ceiling: Ceiling, sold: Array, p: Paramet
 
 def probe(time: Array, regime: Array, ceiling: Ceiling, terms: Terms, p: Parameters) -> Point:
     if p.shortages == "none":
-        point = _without_shortage(time, regime, terms, p)
+        point = _without_shortage(time, regime, ceiling, terms, p)
     else:
         point = _with_best_shortage(time, regime, ceiling, terms, p)
     if not callable(p.freshness):
@@ -54,18 +54,22 @@ def probe(time: Array, regime: Array, ceiling: Ceiling, terms: Terms, p: Paramet
     return point._replace(piece=sides, grain=(point.grain, repeating))
 
 
-def _without_shortage(time: Array, regime: Array, terms: Terms, p: Parameters) -> Point:
+def _without_shortage(
+    time: Array, regime: Array, ceiling: Ceiling, terms: Terms, p: Parameters
+) -> Point:
     offer, slope, cost_slope = _offer_and_slopes(
         lambda time: offer_for(stocked(time, terms, p), time, regime, terms, p), time
     )
     sold = stocked(time, terms, p)[0].sold if callable(p.freshness) else time
     details = Details(offer.price, time, sold, offer.falls_short, jnp.full_like(time, -jnp.inf))
-    piece: tuple[Array, ...] = ()
+    clue = None
     if p.formulation != "consistent":
         # The printed terms can make the cost of a sale dip. Where next to nothing sells, profit
         # shows no sign of that, so the scan must go to the bottom of the dip.
-        piece = ((offer.value * time < -fixed_cost(terms, p) / 2) & (cost_slope < 0),)
-    return Point(time, offer.value, slope, offer.allowed, piece, offer.piece, details)
+        fixed = fixed_cost(terms, p)
+        trifle = jnp.minimum(fixed / 2, 0.02 * ceiling.rate * time)
+        clue = jnp.where(jnp.abs(offer.profit * time + fixed) < trifle, -cost_slope, 0)
+    return Point(time, offer.value, slope, offer.allowed, (), offer.piece, details, clue)
 
 
 def _with_best_shortage(

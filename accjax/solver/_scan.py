@@ -33,6 +33,8 @@ class Point(NamedTuple):
     grain: Any = ()
     # Whatever the caller wants to have back.
     details: Any = ()
+    # Where the value shows nothing, the slope of something whose peak may be one of the value's.
+    clue: Array | None = None
 
 
 def choose(condition: Array, then: Tree, otherwise: Tree) -> Tree:
@@ -207,6 +209,8 @@ class Scan(Solver):
         upper = state.upper
         promise = self.promise(lower, upper)
         breaks, turns = differ(lower.piece, upper.piece), _turns(lower, upper)
+        if lower.clue is not None and upper.clue is not None:
+            breaks |= (lower.clue > 0) & (upper.clue < 0)
         doubtful = (lower.allowed != upper.allowed) | differ(lower.grain, upper.grain)
         doubtful |= _wavers(lower, upper) & lower.allowed
         narrow = upper.at - lower.at < 0.01 * upper.at
