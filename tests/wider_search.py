@@ -39,9 +39,11 @@ def limited_scenarios(base, seed, count):
     time = v["shelf_life"] * spread(0.01, 1)
     shortage = time * spread(0.01, 2) * (base.shortages != "none")
     near = _books(base, v, time[:, None], shortage[:, None]).price.values[:, 0]
-    top = v["demand_scale"] / v["price_sensitivity"] if base.demand == "linear" else np.inf
+    top = _highest_price(base, v)
     price = np.clip(v["unit_cost"] + (near - v["unit_cost"]) * spread(0.6, 1.4), 0, top * 0.9999)
-    price = np.where(np.isnan(v["fixed_price"]), np.maximum(price, v["unit_cost"]), v["fixed_price"])
+    price = np.where(
+        np.isnan(v["fixed_price"]), np.maximum(price, v["unit_cost"]), v["fixed_price"]
+    )
     kept = _books(base, v, time[:, None], shortage[:, None], price[:, None]).isel({"try": 0})
 
     moved = np.where(rng.random(count) < 0.1, -1, 1)
@@ -70,11 +72,21 @@ def _books(base, values, stock_time, shortage, price=None):
 def _profits(base, values, *decision):
     """The profit of decisions that keep the limits, which are checked here, and else -inf."""
     books = _books(base, values, *decision)
-    allowed = books.valid.values
+    return np.where(_keeps_limits(books, values, 1e-12), books.profit.values, -np.inf)
+
+
+def _keeps_limits(books, values, leeway):
+    keeps = books.valid.values
     for name, figure in LIMITED.items():
-        share = books[figure].values / np.maximum(values[name][:, None], 1e-300)
-        allowed = allowed & (share >= 1 - 1e-12 if name.startswith("min") else share <= 1 + 1e-12)
-    return np.where(allowed, books.profit.values, -np.inf)
+        excess = books[figure].values - values[name][:, None]
+        excess = -excess if name.startswith("min") else excess
+        keeps = keeps & (excess <= leeway * books[figure].values)
+    return keeps
+
+
+def _highest_price(base, values):
+    choke = values["demand_scale"] / values["price_sensitivity"]
+    return choke if base.demand == "linear" else np.inf * choke
 
 
 def sampled_best(base, values, starts, seed):
@@ -97,7 +109,7 @@ def sampled_best(base, values, starts, seed):
             steps = rng.normal(0, reach, (3, count, 12)) * (rng.random((3, count, 12)) < 0.7)
             steps[..., 0] = 0
             time, shortage, price = point[..., None] * np.exp(steps)
-            price = np.maximum(price, values["unit_cost"][:, None])
+            price = np.clip(price.T, values["unit_cost"], _highest_price(base, values)).T
             fixed = values["fixed_price"][:, None]
             tried = np.stack([np.minimum(time, life), shortage, np.where(fixed > 0, fixed, price)])
             found = _profits(base, values, *tried)
@@ -117,11 +129,9 @@ def differences(base, values, known, seed=0, backend=None):
 
     scale = np.abs(sampled) + values["carbon_price"] * values["carbon_cap"]
     noise = 1e-8 * (np.nan_to_num(scale, posinf=0) + values["order_cost"] / length)
-    books = _books(base, values, *own[..., None]).isel({"try": 0})
-    sound = (best.profit.values >= sampled - noise) & (abs(books.profit - best.profit) <= noise).values
-    for name, figure in LIMITED.items():
-        share = books[figure].values / np.maximum(values[name], 1e-300)
-        sound &= share >= 1 - 1e-9 if name.startswith("min") else share <= 1 + 1e-9
+    books = _books(base, values, *own[..., None])
+    sound = _keeps_limits(books, values, 1e-9)[:, 0] & (best.profit.values >= sampled - noise)
+    sound &= np.abs(books.profit.values[:, 0] - best.profit.values) <= noise
 
     # What has no optimum must be beaten by a cycle that is very long, or very short.
     ends = np.array([[1e-9, 1e-6, 1e-3, 1]]) * values["shelf_life"][:, None]
@@ -133,4 +143,6 @@ def differences(base, values, known, seed=0, backend=None):
     closing = values["carbon_sale_price"] * values["carbon_cap"]
     endless = (extreme >= sampled) | ((sampled <= closing) & (base.shortages != "none"))
     true = [sound, sampled == -np.inf, endless]
-    return np.flatnonzero(~np.select([status == s for s in (OPTIMAL, INFEASIBLE, UNBOUNDED)], true, False))
+    return np.flatnonzero(
+        ~np.select([status == s for s in (OPTIMAL, INFEASIBLE, UNBOUNDED)], true, False)
+    )

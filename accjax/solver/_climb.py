@@ -136,14 +136,16 @@ def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate
         sure &= ~jnp.isnan(upper.slope + lower.slope)
     waiting = [wanted[each] & rises_from_low[each] & falls_to_high[each] for each in wanted]
 
-    def climb_next(state: tuple[list[Array], Candidate, Array]) -> tuple[list[Array], Candidate, Array]:
+    def climb_next(
+        state: tuple[list[Array], Candidate, Array],
+    ) -> tuple[list[Array], Candidate, Array]:
         (first, second, third), best, sure = state
         regime = jnp.where(first, jnp.where(usual, 1, 4), jnp.where(second, 2, 3)).astype("int32")
         peak, reached = _climb(regime, guess, first | second | third, terms, p)
         # On a border, the regimes have been compared already.
         inside = ~usual | ((peak.cycle_time != k_u) & (peak.cycle_time != gap))
         left = [jnp.bool_(False), first & second, third & (first | second)]
-        reached &= ~inside | (peak.value > -jnp.inf)
+        reached &= ~inside | (peak.value > 0) | has_plain_price(p)
         return left, _better(best, peak, inside), sure & reached
 
     state = lax.while_loop(lambda s: s[0][0] | s[0][1] | s[0][2], climb_next, (waiting, best, sure))

@@ -79,9 +79,15 @@ def _closed_form(aim: Aim, p: Parameters) -> Sale:
         cheaper = best_price(aim.cost - aim.offset[1], p)
         wanted = lesser(greater(sold, aim.offset[0]), _sales(cheaper, p))
     if aim.bounds:
-        wanted = greater(lesser(wanted, aim.bounds[1]), aim.bounds[0])
-        wanted = greater(lesser(wanted, demand(low, p)), _sales(high, p))
-    price = jnp.where(wanted == sold, price, greater(lesser(price_at_demand(wanted, p), high), low))
+        # Within the leeway, bounds cross. The one that holds just inside them must give the slope.
+        (least, most), rounding = aim.bounds, 1 + 64 * jnp.finfo(sold.dtype).eps
+        too_many = (wanted > most) & (wanted > _sales(high, p) * rounding)
+        too_few = (wanted < least) & (wanted * rounding < demand(low, p))
+        wanted = jnp.where(too_many, most, jnp.where(too_few, least, wanted))
+    forced = price_at_demand(wanted, p)
+    # The limits on price take off only rounding here, and must not take the slope with it.
+    forced = lax.stop_gradient(jnp.clip(forced, low, high)) + (forced - lax.stop_gradient(forced))
+    price = jnp.where(wanted == sold, price, forced)
     return Sale(price, wanted, jnp.isfinite(price))
 
 
@@ -89,10 +95,16 @@ def _scanned(aim: Aim, p: Parameters) -> Sale:
     best = scanned_price(*lax.stop_gradient((aim, p)))
     price, (low, high) = best.at, price_range(p)
     sold, change = with_derivative(lambda s: demand(s, p), price)
-    movable = best.allowed & (low < price) & (price < high) & (change != 0)
-    for target in (*(aim.bounds or ()), *(aim.offset or ())[:1]):
+    movable = best.allowed & (low < high) & (change != 0)
+    targets = [(aim.offset[0], (low < price) & (price < high))] if aim.offset else []
+    if aim.bounds:
+        targets += [
+            (aim.bounds[0], best.slope * change < 0),
+            (aim.bounds[1], best.slope * change > 0),
+        ]
+    for target, presses in targets:
         moved = best.at + (target - lax.stop_gradient(target)) / change
-        price = jnp.where(movable & is_tight(target / sold - 1), moved, price)
+        price = jnp.where(movable & presses & is_tight(target / sold - 1), moved, price)
     return Sale(price, demand(price, p), best.allowed, (best.piece, best.grain))
 
 

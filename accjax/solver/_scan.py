@@ -192,7 +192,7 @@ class Scan(Solver):
         secant = last - slope * (last - before) / (slope - slope_before)
         shrinks = (jnp.abs(slope) < 0.5 * jnp.abs(slope_before)) | (slope * slope_before < 0)
         beyond = choose(lower.allowed, upper, lower)
-        at_edge = (lower.allowed != upper.allowed) & _turns(lower, upper)
+        at_edge = lower.allowed != upper.allowed
         guess = jnp.where(at_edge, beyond.at - beyond.value / beyond.slope, secant)
 
         least = self._closest(lower, upper) / 2
@@ -208,11 +208,11 @@ class Scan(Solver):
         """Pass the gap from `lower` up to `state.upper`, or make a bracket of it."""
         upper = state.upper
         promise = self.promise(lower, upper)
-        breaks, turns = differ(lower.piece, upper.piece), _turns(lower, upper)
+        breaks = differ(lower.piece, upper.piece) | (lower.allowed != upper.allowed)
+        turns = _turns(lower, upper)
         if lower.clue is not None and upper.clue is not None:
             breaks |= (lower.clue > 0) & (upper.clue < 0)
-        doubtful = (lower.allowed != upper.allowed) | differ(lower.grain, upper.grain)
-        doubtful |= _wavers(lower, upper) & lower.allowed
+        doubtful = differ(lower.grain, upper.grain) | (_wavers(lower, upper) & lower.allowed)
         narrow = upper.at - lower.at < 0.01 * upper.at
         hopeful = ~(promise < state.bar)
         # Near its end, rounding can make a peak look hopeless beside its own neighbours.
