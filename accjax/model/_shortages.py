@@ -38,11 +38,12 @@ def shortage_of(time: Array, p: Parameters) -> Shortage | None:
 
 
 def _exponential(time: Array, rates: tuple[Array, Array]) -> Waiting:
-    """β(w) = e^(-δw). These are the integrals of stock that is discounted at δ and grows at γ."""
+    """β(w) = e^(-δw). These are integrals of stock, with other rates of discount and decay."""
     impatience, discount = rates
-    m = moments(time, impatience, discount - impatience)
-    everyone = time * exprel(discount * time)
-    return Waiting(m.discount, m.stored, everyone - m.discount - discount * m.stored)
+    patient = moments(time, impatience, discount - impatience)
+    # With δ as a factor, nothing is lost where everybody waits, however long.
+    lost = impatience * moments(time, -discount, discount - impatience).stored
+    return Waiting(patient.discount, patient.stored, lost)
 
 
 def _hyperbolic_rates(wait: Array, rates: tuple[Array, Array], _: object = None) -> Waiting:

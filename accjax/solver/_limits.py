@@ -1,5 +1,6 @@
 """The limits on a decision: how far it is within each, and what they leave of the price."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -80,21 +81,27 @@ def demand_bounds(load: Load, p: Parameters) -> tuple[Array, Array]:
     return least, most
 
 
-def room(load: Load, fewest: Array, most: Array, p: Parameters) -> tuple[Array, Array]:
-    """Whether some f(S) from `fewest` to `most` keeps the limits: it does if the first is ≥ 0.
+class Room(NamedTuple):
+    slack: Array  # at least 0 if some f(S) keeps the limits
+    tightest: Array  # which limit decides that
+    # Even the most that sells makes too small an order, as it would in any shorter cycle.
+    falls_short: Array
 
-    The second says that even `most` makes too small an order, as it would in any shorter cycle.
-    """
-    slack = filled = jnp.ones_like(load.length)
-    if "min_order_quantity" in p:
-        slack = filled = _slack(most * load.ordered, p.min_order_quantity, 1)
-    if "max_order_quantity" in p:
-        slack = lesser(slack, _slack(fewest * load.ordered, p.max_order_quantity, -1))
-    if "emission_limit" in p:
-        sold = lesser(greater(fewest, demand_bounds(load, p)[0]), most)
-        emissions = (sold * load.emitted + p.order_emissions) / load.length
-        slack = lesser(slack, _slack(emissions, p.emission_limit, -1))
-    return slack + leeway(slack), filled < -leeway(slack)
+
+def room(load: Load, fewest: Array, most: Array, p: Parameters) -> Room:
+    """What the limits leave of the f(S) from `fewest` to `most`."""
+    sold = lesser(greater(fewest, demand_bounds(load, p)[0]), most)
+    figures = {
+        "min_order_quantity": most * load.ordered,
+        "max_order_quantity": fewest * load.ordered,
+        "emission_limit": (sold * load.emitted + p.order_emissions) / load.length,
+    }
+    slacks = {
+        name: _slack(figures[name], p[name], BOUNDED[name][1]) for name in figures if name in p
+    }
+    slack, spare = reduce(lesser, slacks.values()), leeway(load.length)
+    falls_short = jnp.asarray(slacks.get("min_order_quantity", 0) < -spare)
+    return Room(slack + spare, jnp.argmin(jnp.stack([*slacks.values()])), falls_short)
 
 
 def shortest_cycle(p: Parameters) -> Array:

@@ -66,7 +66,7 @@ class Sale(NamedTuple):
     price: Array
     sold: Array
     allowed: Array
-    piece: Any = ()  # of the user's demand curve
+    piece: Any = ()  # of the user's demand curve, or which limit holds the price
 
 
 def _closed_form(aim: Aim, p: Parameters) -> Sale:
@@ -75,6 +75,7 @@ def _closed_form(aim: Aim, p: Parameters) -> Sale:
     if not (aim.offset or aim.bounds):
         return Sale(price, sold, jnp.bool_(True))
     wanted, (low, high) = sold, price_range(p)
+    held = jnp.select([price >= high, price <= low], [3, 4], 0)
     if aim.offset:
         cheaper = best_price(aim.cost - aim.offset[1], p)
         wanted = lesser(greater(sold, aim.offset[0]), _sales(cheaper, p))
@@ -83,12 +84,13 @@ def _closed_form(aim: Aim, p: Parameters) -> Sale:
         (least, most), rounding = aim.bounds, 1 + 64 * jnp.finfo(sold.dtype).eps
         too_many = (wanted > most) & (wanted > _sales(high, p) * rounding)
         too_few = (wanted < least) & (wanted * rounding < demand(low, p))
+        held = jnp.select([too_many, too_few], [1, 2], held)
         wanted = jnp.where(too_many, most, jnp.where(too_few, least, wanted))
     forced = price_at_demand(wanted, p)
     # The limits on price take off only rounding here, and must not take the slope with it.
     forced = lax.stop_gradient(jnp.clip(forced, low, high)) + (forced - lax.stop_gradient(forced))
     price = jnp.where(wanted == sold, price, forced)
-    return Sale(price, wanted, jnp.isfinite(price))
+    return Sale(price, wanted, jnp.isfinite(price), held)
 
 
 def _scanned(aim: Aim, p: Parameters) -> Sale:
@@ -164,15 +166,16 @@ def best_offer(load: Load, terms: Terms, p: Parameters) -> Offer:
         return Offer(value, *free, sale.price, aim.cost, jnp.bool_(False), sale.piece)
 
     low, high = price_range(p)
-    slack, falls_short = room(load, _sales(high, p), demand(low, p), p)
+    slack, tightest, falls_short = room(load, _sales(high, p), demand(low, p), p)
     if callable(p.demand):
         # A curve that jumps or rises may leave less room than its ends show, or more.
         sold = lax.stop_gradient(sale.sold)
-        at_best = room(load, sold, sold, p)[0]
+        at_best = room(load, sold, sold, p).slack
         slack, allowed = jnp.where(slack < 0, slack, at_best), sale.allowed & (at_best >= -1e-10)
         falls_short = jnp.bool_(False)
     else:
         # Sales of nothing at all would take an infinite price.
         slack -= jnp.where(sale.allowed, 0, 2 * leeway(slack))
         allowed = slack >= 0
-    return Offer(value, slack, allowed, sale.price, aim.cost, falls_short, sale.piece)
+    piece = sale.piece, jnp.where(allowed, -1, tightest)
+    return Offer(value, slack, allowed, sale.price, aim.cost, falls_short, piece)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from accjax.model import Parameters, Terms, fixed_cost, pieces_at
 from accjax.solver._bounds import INSTANT, Ceiling, longest_shortage
 from accjax.solver._limits import shortest_cycle
-from accjax.solver._objective import Stocked, offer_for, stocked
+from accjax.solver._objective import offer_for, stocked
 from accjax.solver._price import Offer
 from accjax.solver._scan import Point, Scan, along_ridge, has_missed
 
@@ -23,6 +23,7 @@ class Details(NamedTuple):
     sold: Array  # from stock, for each unit of f(S)
     falls_short: Array
     endless: Array  # what ever longer shortages would earn
+    stock_slope: Array  # at the same cycle time
 
 
 def _offer_and_slopes(function: Callable[[Array], Offer], at: Array) -> tuple[Offer, Array, Array]:
@@ -61,7 +62,8 @@ def _without_shortage(
         lambda time: offer_for(stocked(time, terms, p), time, regime, terms, p), time
     )
     sold = stocked(time, terms, p)[0].sold if callable(p.freshness) else time
-    details = Details(offer.price, time, sold, offer.falls_short, jnp.full_like(time, -jnp.inf))
+    never = jnp.full_like(time, -jnp.inf)
+    details = Details(offer.price, time, sold, offer.falls_short, never, slope)
     clue = None
     if p.formulation != "consistent":
         # The printed terms can make the cost of a sale dip. Where next to nothing sells, profit
@@ -83,7 +85,10 @@ def _with_best_shortage(
 
     def with_length(length: Array) -> Point:
         offer, slope, _ = _offer_and_slopes(lambda t: offer_for(stock, t, regime, terms, p), length)
-        details = Details(offer.price, length, sold, offer.falls_short, offer.value)
+        in_stock = jax.jvp(
+            lambda s: offer_for(s, length, regime, terms, p).value, (stock,), (more,)
+        )
+        details = Details(offer.price, length, sold, offer.falls_short, offer.value, in_stock[1])
         return Point(length, offer.value, slope, offer.allowed, (), offer.piece, details)
 
     def below(point: Point, bar: Array) -> Array:
@@ -91,15 +96,9 @@ def _with_best_shortage(
         rung = time + jnp.where(shortage > 0.02 * time, shortage / SHORTAGE_RUNG, 0)
         return jnp.where(is_spent(point, bar, ceiling, sold + shortage, p), jnp.nan, rung)
 
-    def slope_in_stock(length: Array) -> Array:
-        def value(stock: Stocked) -> Array:
-            return offer_for(stock, length, regime, terms, p).value
-
-        return jax.jvp(value, (stock,), (more,))[1]  # type: ignore[no-any-return]
-
     best, state = Scan(with_length, below, low, high).highest()
     slope = along_ridge(
-        best, state.beside, *lax.map(slope_in_stock, jnp.stack([best.at, state.beside.at]))
+        best, state.beside, best.details.stock_slope, state.beside.details.stock_slope
     )
     is_cut = high < p.max_cycle_time
     # An end of the scan that moves with the stock time takes the best length along.

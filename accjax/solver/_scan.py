@@ -57,6 +57,10 @@ def under_tangents(lower: Point, upper: Point) -> Array:
     return jnp.where(lower.allowed | upper.allowed, jnp.fmax(from_lower, from_upper), jnp.inf)
 
 
+def _noise(point: Point) -> Array:
+    return min(1e4 * float(jnp.finfo(point.at.dtype).eps), 1e-5) * jnp.abs(point.value)
+
+
 def _wavers(lower: Point, upper: Point) -> Array:
     """Whether the cubic through two points hints at a peak that their slopes do not show."""
     width = upper.at - lower.at
@@ -66,16 +70,26 @@ def _wavers(lower: Point, upper: Point) -> Array:
     extreme = left + (right - left + bulge * (1 - where)) * where
     dips = extreme * jnp.sign(left) < 0.3 * jnp.minimum(jnp.abs(left), jnp.abs(right))
     swings = jnp.abs(bulge) > 12 * jnp.maximum(jnp.abs(left), jnp.abs(right))
-    noise = 1e4 * jnp.finfo(width.dtype).eps * jnp.abs(upper.value)
-    return jnp.where((left > 0) == (right > 0), dips, swings) & (jnp.abs(bulge) > noise)
+    return jnp.where((left > 0) == (right > 0), dips, swings) & (jnp.abs(bulge) > _noise(upper))
 
 
 def _turns(lower: Point, upper: Point) -> Array:
     return (lower.slope > 0) & ~(upper.slope > 0)
 
 
+def _may_open(lower: Point, upper: Point) -> Array:
+    """Whether a tangent of the slack leaves room between two points that have none."""
+    reach = 1.5 * (upper.at - lower.at)
+    opens = (lower.value + reach * lower.slope > 0) | (upper.value - reach * upper.slope > 0)
+    return opens & ~lower.allowed & ~upper.allowed
+
+
+def _grain_differs(lower: Point, upper: Point) -> Array:
+    return differ(lower.grain, upper.grain) & lower.allowed & upper.allowed
+
+
 def breaks_between(lower: Point, upper: Point) -> Array:
-    return differ((lower.piece, lower.grain), (upper.piece, upper.grain))
+    return differ(lower.piece, upper.piece) | _grain_differs(lower, upper)
 
 
 def along_ridge(best: Point, beside: Point, slope: Array, slope_beside: Array) -> Array:
@@ -104,6 +118,7 @@ class ScanState(NamedTuple):
     top: Point
     recent: tuple[Array, ...]  # the last two trials and their slopes, for the secant
     bar: Array  # the highest value seen anywhere
+    bar_at: Array
     doubt: Array  # the most that a gap which was passed over could hold
     strict: Array
     started: Array
@@ -136,21 +151,24 @@ class Scan(Solver):
     def init_state(self, best: Point, nothing: Point, bar: Array) -> ScanState:
         no, zero = jnp.bool_(False), jnp.zeros_like(bar)
         return ScanState(
-            nothing,
-            nothing,
-            no,
-            nothing,
-            nothing,
-            (zero,) * 4,
-            bar,
-            zero - jnp.inf,
-            no,
-            no,
-            zero + 1,
+            upper=nothing,
+            lower=nothing,
+            bracketed=no,
+            beside=nothing,
+            top=nothing,
+            recent=(zero,) * 4,
+            bar=bar,
+            bar_at=zero,
+            doubt=zero - jnp.inf,
+            strict=no,
+            started=no,
+            error=zero + 1,
         )
 
     def update(self, best: Point, state: ScanState, *_: Any) -> Any:
         rung = jnp.maximum(self.below(state.upper, state.bar), self.low)
+        # A bracket that was narrowed has lost its lower end. The highest point must not be lost so.
+        rung = jnp.where(state.bar_at < state.upper.at, jnp.maximum(rung, state.bar_at), rung)
         at = jnp.where(state.bracketed, self._inside(state), rung)
         trial = self.probe(jnp.where(state.started, at, self.high))
         lower, was_bracketed, first = state.lower, state.bracketed, ~state.started
@@ -159,6 +177,7 @@ class Scan(Solver):
             top=choose(first, trial, state.top),
             recent=(trial.at, trial.slope, *state.recent[:2]),
             bar=jnp.fmax(state.bar, height(trial)),
+            bar_at=jnp.where(height(trial) > state.bar, trial.at, state.bar_at),
         )
         best, state = self._settle(best, state, trial, first & (trial.slope >= 0))
         again = was_bracketed & ~state.bracketed
@@ -209,10 +228,12 @@ class Scan(Solver):
         upper = state.upper
         promise = self.promise(lower, upper)
         breaks = differ(lower.piece, upper.piece) | (lower.allowed != upper.allowed)
-        turns = _turns(lower, upper)
+        wavers = _wavers(lower, upper)
+        is_bent = wavers | differ(lower.grain, upper.grain)
+        turns = _turns(lower, upper) | (is_bent & _may_open(lower, upper))
         if lower.clue is not None and upper.clue is not None:
             breaks |= (lower.clue > 0) & (upper.clue < 0)
-        doubtful = differ(lower.grain, upper.grain) | (_wavers(lower, upper) & lower.allowed)
+        doubtful = _grain_differs(lower, upper) | (wavers & lower.allowed)
         narrow = upper.at - lower.at < 0.01 * upper.at
         hopeful = ~(promise < state.bar)
         # Near its end, rounding can make a peak look hopeless beside its own neighbours.
@@ -225,10 +246,13 @@ class Scan(Solver):
         stays_open = matters & ~is_closed
 
         is_bottom = (lower.at <= self.low) & ~(lower.slope > 0) & ~stays_open
-        found = is_closed & (breaks | turns | doubtful)
+        jumps = jnp.abs(upper.value - lower.value) > _noise(upper) + (
+            jnp.abs(lower.slope) + jnp.abs(upper.slope)
+        ) * (upper.at - lower.at)
+        jumps |= lower.allowed != upper.allowed
+        found = is_closed & (turns | jumps)
         # Either side of a smooth peak is as good, so a bound that is one of them stands for both.
-        lower_wins = (is_no_worse(lower, upper) & (upper.at < self.high)) | ~found
-        lower_wins |= is_no_worse(lower, upper) & (breaks | doubtful)
+        lower_wins = ~found | (is_no_worse(lower, upper) & (jumps | (upper.at < self.high)))
         winner = choose(lower_wins, lower, upper)
         beside = choose(found & lower_wins, upper, lower)
         better = (found | is_top | is_bottom) & is_no_worse(winner, best)

@@ -94,8 +94,8 @@ def search(only: Array, terms: Terms, p: Parameters) -> Peak:
             high,
         )
         best, state = scan.highest(bar)
-        price, length, *_, endless = best.details
-        endless = jnp.where(exists & best.allowed, endless, -jnp.inf)
+        price, length = best.details.price, best.details.cycle_time
+        endless = jnp.where(exists & best.allowed, best.details.endless, -jnp.inf)
         failed = has_missed(best, state, bar, fixed_cost(terms, p) / length) & ~phantom
         value = jnp.where(failed, jnp.nan, jnp.where(phantom, state.bar, height(best)))
         # Past the horizon, a cycle's surplus goes on growing as it does there.
