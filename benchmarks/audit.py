@@ -1,47 +1,89 @@
-"""The solver against a dense search, on scenarios from wide ranges and from the edges."""
+"""The solver against dense searches, on scenarios from wide ranges and from the edges."""
 
 import argparse
 import itertools
 import sys
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from common import report
 
 import accjax
 
-TESTS = Path(__file__).parents[1] / "tests"
-CHOICES = {
-    "formulation": ("paper", "paper-tables", "consistent"),
-    "demand": ("exponential", "isoelastic", "linear"),
-    "deterioration": ("constant", "expiration"),
-}
+FORMULATIONS = ("paper", "paper-tables", "consistent")
+DEMANDS = ("exponential", "isoelastic", "linear")
+DECAYS = ("constant", "expiration")
 BATCH = 10_000
+
+# A kind of scenario, the seed of a batch, its size, and the rows that differ.
+Batch = tuple[str, int, int, Any]
+
+
+def batches(kinds: list[Any], total: float) -> Iterator[tuple[Any, int, int]]:
+    each, seeds = -(-int(total) // len(kinds)), itertools.count(1000)
+    for kind in kinds:
+        for start in range(0, each, BATCH):
+            yield kind, next(seeds), min(BATCH, each - start)
+
+
+def plain(total: float, backend: str | None) -> Iterator[Batch]:
+    from dense_search import EDGES, differences, edge_scenarios
+
+    kinds = list(itertools.product(FORMULATIONS, DEMANDS, DECAYS, EDGES))
+    for (formulation, demand, decay, edge), seed, count in batches(kinds, total):
+        base = accjax.example(1).replace(
+            formulation=formulation, demand=demand, deterioration=decay
+        )
+        values = edge_scenarios(edge, seed, count, formulation, demand)
+        yield (
+            f"{formulation} {demand} {decay} {edge}",
+            seed,
+            count,
+            differences(base, values, backend),
+        )
+
+
+def limited(total: float, backend: str | None) -> Iterator[Batch]:
+    """With limits and offsets. One in ten has shortages too, which take far longer."""
+    from wider_search import differences, limited_scenarios
+
+    without = [
+        {"formulation": formulation, "demand": demand}
+        for formulation, demand in itertools.product(("paper", "consistent"), DEMANDS)
+    ]
+    steady = {"formulation": "consistent"}
+    without += [steady | {"freshness": "constant"}, steady | {"deterioration": "expiration"}]
+    waiting = [
+        steady | {"shortages": "exponential"},
+        steady | {"shortages": "exponential", "demand": "isoelastic", "freshness": "constant"},
+        steady | {"shortages": "hyperbolic", "demand": "linear"},
+    ]
+    for choices, seed, count in [*batches(without, 0.9 * total), *batches(waiting, 0.1 * total)]:
+        base = accjax.example(1).replace(**choices)
+        rows = differences(base, *limited_scenarios(base, seed, count), seed, backend)
+        yield " ".join(choices.values()), seed, count, rows
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenarios", type=float, default=1e7)
+    parser.add_argument("--plain", type=float, default=1e7, help="how many scenarios")
+    parser.add_argument("--limited", type=float, default=1e5, help="how many with limits")
     parser.add_argument("--backend", help="of the solver; the dense search takes the default")
     parser.add_argument("--json", type=Path, help="keep the figures in this file too")
     options = parser.parse_args()
-    sys.path.append(str(TESTS))
-    from dense_search import EDGES, differences, edge_scenarios
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
-    kinds = list(itertools.product(*CHOICES.values(), EDGES))
-    each = -(-int(options.scenarios) // len(kinds))
-    differing: Counter[str] = Counter()
-    seeds = itertools.count(1000)
-    for *choices, edge in kinds:
-        base = accjax.example(1).replace(**dict(zip(CHOICES, choices, strict=True)))
-        for start, seed in zip(range(0, each, BATCH), seeds, strict=False):
-            values = edge_scenarios(edge, seed, min(BATCH, each - start), *choices[:2])
-            rows = differences(base, values, options.backend)
-            differing[edge] += len(rows)
+    figures: dict[str, Counter[str]] = {}
+    for audit in (plain, limited):
+        counts = figures[audit.__name__] = Counter()
+        for kind, seed, count, rows in audit(getattr(options, audit.__name__), options.backend):
+            counts.update(scenarios=count, differing=len(rows))
             if len(rows):
-                print(f"{choices}, {edge}, seed {seed}: rows {rows} differ", file=sys.stderr)
-    report({"scenarios": each * len(kinds), "differing": differing}, options.json)
-    sys.exit(1 if differing.total() else 0)
+                print(f"{kind}, seed {seed} of {count}: rows {rows} differ", file=sys.stderr)
+    report(figures, options.json)
+    sys.exit(any(counts["differing"] for counts in figures.values()))
 
 
 if __name__ == "__main__":

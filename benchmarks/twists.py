@@ -1,6 +1,7 @@
-"""What formulas and chosen parameters cost, beside the same sweep without them. Prints JSON."""
+"""What formulas, choices, limits and shortages cost, beside a sweep without them. Prints JSON."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,20 @@ TWO_CHOSEN = PLAIN.replace(
     },
     choose={**ONE_CHOSEN.choose, "cooling": (0, 20000)},
 )
+WAITING = {"impatience": 2, "backorder_cost": 20, "lost_sale_cost": 10}
+# The changes, and the least share of the plain rate that they should keep.
+FEATURES = {
+    "unused": ({"max_price": np.inf, "min_order_quantity": 0, "shortages": "none"}, 0.97),
+    "an emission limit": ({"emission_limit": 4000}, 0.25),
+    "a price ceiling and a minimum order": ({"max_price": 65, "min_order_quantity": 60}, 0.25),
+    "four limits in conflict": (
+        {"emission_limit": 4000, "max_price": 70, "min_order_quantity": 50, "max_cycle_time": 0.3},
+        0.25,
+    ),
+    "offsets": ({"carbon_sale_price": 0}, 0.25),
+    "exponential shortages": (WAITING | {"shortages": "exponential"}, 0.1),
+    "hyperbolic shortages": (WAITING | {"shortages": "hyperbolic"}, 0.1),
+}
 
 
 def main() -> None:
@@ -42,6 +57,8 @@ def main() -> None:
         "one chosen": (ONE_CHOSEN, cells // 32),
         "two chosen": (TWO_CHOSEN, cells // 128),
     }
+    sweeps |= {name: (PLAIN.replace(**changes), cells) for name, (changes, _) in FEATURES.items()}
+    warnings.filterwarnings("ignore", ".*cells are infeasible")
     measures = {name: sweeping(base, table_a(n), "cpu") for name, (base, n) in sweeps.items()}
     rates = in_turns(measures, options.rounds, max)
     accjax.solve(FORMULAS)
@@ -54,6 +71,8 @@ def main() -> None:
             lambda: accjax.solve(FORMULAS.replace(reach=0.07)), 1
         ),
     }
+    for name, (_, least) in FEATURES.items():
+        figures[f"rate with {name} / plain"] = target(rates[name] / rates["plain"], at_least=least)
     report(figures, options.out)
 
 

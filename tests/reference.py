@@ -1,5 +1,6 @@
 """The model again, slowly and literally, sharing no code with the package."""
 
+from itertools import pairwise
 from math import exp
 from types import SimpleNamespace
 
@@ -76,25 +77,48 @@ def printed_profit(scenario, regime, price, cycle, decayed=None, kinks=None):
     return (demand * per_demand - fixed) / end + p.carbon_price * p.carbon_cap
 
 
-def ledger_profit(p, price, cycle, steps=40_000):
-    """`consistent`, by keeping the books in small steps of time."""
+def _waiting(p, shortage, steps):
+    """The backlog and the cost of a shortage, for each unit of demand, by the queue's length."""
+    if not shortage:
+        return 0.0, 0.0
+    t = np.linspace(-shortage, 0, steps)
+    patient = (
+        np.exp(p.impatience * t) if p.shortages == "exponential" else 1 / (1 - p.impatience * t)
+    )
+    queue = cumulative_trapezoid(patient, t, initial=0)
+    rate = p.backorder_cost * queue + p.lost_sale_cost * (1 - patient)
+    return queue[-1], np.trapezoid(np.exp(-p.discount_rate * t) * rate, t)
+
+
+def ledger_profit(p, price, cycle, steps=40_000, shortage=0.0):
+    """`consistent`, by keeping the books in small steps of time. Stock lasts for `cycle`."""
     kl, ku, g = p.customer_credit_period, p.supplier_credit_period, p.discount_rate
     ages = np.linspace(0, cycle, steps)
-    selling = p.demand_scale * np.exp(-p.price_sensitivity * price) * (1 - ages / p.shelf_life)
-    sold = cumulative_trapezoid(selling, ages, initial=0)
+    fresh = p.demand_scale * np.exp(-p.price_sensitivity * price)
+    selling = fresh * (1 - ages / p.shelf_life)
+    backlog, waiting_cost = (fresh * each for each in _waiting(p, shortage, steps))
+    sold = backlog + cumulative_trapezoid(selling, ages, initial=0)
     needed = cumulative_trapezoid(selling * np.exp(p.deterioration_rate * ages), ages, initial=0)
-    ordered, stock = needed[-1], (needed[-1] - needed) * np.exp(-p.deterioration_rate * ages)
+    ordered, stock = (
+        backlog + needed[-1],
+        (needed[-1] - needed) * np.exp(-p.deterioration_rate * ages),
+    )
 
     def paid_for(t):
-        late, now = np.interp(t - kl, ages, sold), np.interp(t, ages, sold)
+        late, now = np.interp(t - kl, ages, sold, left=0), np.interp(t, ages, sold, left=0)
         return p.credit_sales_share * late + (1 - p.credit_sales_share) * now
 
     def present(balance, low, high):
-        t = np.linspace(low, max(low, high), steps)
-        return np.trapezoid(np.exp(-g * t) * balance(t), t)
+        # The backlog is paid for in two lumps, so the steps end at both.
+        ends = np.unique(np.clip([low, 0, kl, high], low, max(low, high)))
+        total = 0.0
+        for edges in (np.linspace(*pair, steps) for pair in pairwise(ends)):
+            t = (edges[1:] + edges[:-1]) / 2
+            total += np.exp(-g * t) * balance(t) @ np.diff(edges)
+        return total
 
-    times = np.linspace(0, cycle + kl, steps)
-    cash = price * np.diff(paid_for(times)) @ np.exp(-g * (times[1:] + times[:-1]) / 2)
+    takings = backlog + np.diff(sold) @ np.exp(-g * (ages[1:] + ages[:-1]) / 2)
+    cash = price * takings * (1 - p.credit_sales_share * (1 - np.exp(-g * kl))) - waiting_cost
     for share, due in [
         (p.advance_share, -p.advance_period),
         (p.cash_share, 0),
@@ -107,4 +131,4 @@ def ledger_profit(p, price, cycle, steps=40_000):
     cash -= (p.holding_cost + p.carbon_price * p.holding_emissions) * held
     cash -= p.carbon_price * p.unit_emissions * ordered
     cash -= np.exp(g * p.advance_period) * (p.order_cost + p.carbon_price * p.order_emissions)
-    return cash / cycle + p.carbon_price * p.carbon_cap
+    return cash / (cycle + shortage) + p.carbon_price * p.carbon_cap
