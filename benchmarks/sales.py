@@ -59,7 +59,8 @@ def till(path: str) -> dict[str, float]:
 
 def store_levels(stores: int) -> dict[str, float | str]:
     rng = np.random.default_rng(0)
-    store = np.arange(stores).repeat(52)
+    # Expanded to a column each, a year of the stores would take statsmodels minutes.
+    store = np.arange(stores).repeat(52 if find_spec("pyfixest") else 8)
     size, promotion = rng.normal(0, 0.5, stores)[store], 1.0 * (rng.random(len(store)) < 0.2)
     price = rng.uniform(2, 3, len(store)) - 0.3 * size - 0.3 * promotion
     sold = rng.poisson(np.exp(5 + size + 0.4 * promotion - SENSITIVITY * price))

@@ -88,7 +88,8 @@ def _require_room(place: str, text: str, rows: int, bytes_per_row: int) -> None:
 
 def _regular_body(text: str, delimiter: str, top: int, width: int) -> list[pa.ChunkedArray] | None:
     """The fast way, for files whose rows are all as wide as the header."""
-    if text.count('"') % 2 or f'{delimiter} "' in text:
+    end = text.rfind('"') + 1
+    if text.count('"', 0, end) % 2 or text.find(f'{delimiter} "', 0, end) >= 0:
         return None
     head = io.StringIO(text[:_HEAD_CHARACTERS], newline="")
     list(itertools.islice(csv.reader(iter(head.readline, ""), delimiter=delimiter), top + 1))
@@ -98,7 +99,7 @@ def _regular_body(text: str, delimiter: str, top: int, width: int) -> list[pa.Ch
             pa.py_buffer(text.encode()).slice(len(text[: head.tell()].encode())),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+                delimiter=delimiter, newlines_in_values=end > head.tell(), ignore_empty_lines=False
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )

@@ -29,7 +29,9 @@ def numbers_and_problems(
     table: Table, wanted: Found, decimal: str | None
 ) -> tuple[dict[str, Floats], dict[int, str]]:
     if table.delimiter and len(table.rows) > _MANY_ROWS and not table.problems:
-        codes = {name: pd.factorize(column.cells)[0] + 1 for name, (column, _) in wanted.items()}
+        codes = {
+            name: pd.factorize(c.cells, use_na_sentinel=False)[0] for name, (c, _) in wanted.items()
+        }
         firsts = {name: one_of_each(each) for name, each in codes.items()}
         rows = np.unique(np.concatenate([np.arange(_MANY_ROWS // 10), *firsts.values()]))
         if 2 * len(rows) < len(table.rows):

@@ -48,11 +48,12 @@ def crossed(first: Codes, *others: Codes) -> Codes:
     """A code from 0 up for each combination that occurs, in sorted order."""
     codes = first
     for other in others or [np.zeros(1, np.intp)]:
-        keys = codes.astype(np.int64) * (int(other.max()) + 1) + other
+        keys = np.multiply(codes, int(other.max()) + 1, dtype=np.int64)
+        keys += other
         if keys.max() < 4 * len(keys):
             occurs = np.zeros(keys.max() + 1, bool)
             occurs[keys] = True
-            codes = (np.cumsum(occurs) - 1)[keys]
+            codes = keys if occurs.all() else (np.cumsum(occurs) - 1)[keys]
         else:
             codes = pd.factorize(keys, sort=True)[0]
     return codes
