@@ -107,7 +107,8 @@ class Deliveries:
         sharing = int(self.sizes[self.cost > 0].sum())
         spans = np.clip(_SPANS_TIMES_PRODUCTS // max(sharing, 1), _FEWEST_SPANS, _MOST_SPANS)
         spans = np.where(self.cost > 0, spans, _SPANS_ALONE)
-        finest = np.where(spans > _FEWEST_SPANS, _FINEST, _COARSE)
+        is_thorough = (spans >= _MOST_SPANS // 4) | (self.cost == 0)
+        finest = np.select([is_thorough, spans > _FEWEST_SPANS], [_FINEST, _FINE], _COARSE)
         while nodes["owner"].size:
             owner, low, high = nodes["owner"], nodes["low"], nodes["high"]
             bound = np.fmin(self.worth(owner, low, high), ideal[owner] - lost[owner] / high)

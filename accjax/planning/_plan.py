@@ -60,7 +60,7 @@ def plan_products(products: Products, rules: Rules) -> Planned:
     plan["note"] = pd.array(note, "str")
     yearly = {
         "waste": np.where(is_planned, plans["waste"] / plans["cycle_time"], np.nan),
-        "current_waste": today["waste"] / products.current_cycle,
+        "current_waste": np.maximum(today["waste"], 0) / products.current_cycle,
         "current_emissions": today["emissions"],
     }
     base_days, is_shared = np.full(len(products.suppliers), np.nan), is_planned & (share > 0)
