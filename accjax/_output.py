@@ -17,10 +17,26 @@ PathLike = str | os.PathLike[str]
 SAVED_AS = (".nc", ".csv")
 TABLE_FORMATS = (*SAVED_AS, ".md", ".tex")
 PICTURE_FORMATS = (".png", ".svg", ".pdf")
+_COLUMNS = {"one-column": "85 mm", "two-column": "175 mm"}
+_PER_INCH = {"mm": 25.4, "cm": 2.54, "in": 1, "pt": 72.27}
 
 # A spreadsheet runs a CSV field that starts like this, unless it is a plain number.
 _FORMULA = r"\s*[=+\-@]|[\t\r]"
 _SIGNED_NUMBER = r"\s*[+\-][0-9.,]*(?:[eE][+\-]?[0-9]+)?%?\s*"
+
+
+def inches(width: object) -> float | None:
+    """The width of a figure. Points are TeX's, as `\\the\\columnwidth` prints them."""
+    if width is None:
+        return None
+    text = str(width).strip().lower()
+    found = re.fullmatch(r"(\d+(?:\.\d*)?) ?(mm|cm|in|pt)", _COLUMNS.get(text, text))
+    if found and 50 <= round(25.4 * (length := float(found[1]) / _PER_INCH[found[2]]), 6) <= 500:
+        return length
+    raise InputError(
+        f"The width is {width!r}, but must be one-column, two-column, or from 50 to 500 mm with "
+        "its unit, as in 90mm, 9cm, 3.5in or 252pt."
+    )
 
 
 def scratch_beside(path: Path) -> Path:

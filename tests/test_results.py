@@ -201,7 +201,7 @@ def drawn(cli, monkeypatch):
 
     def run(words):
         saved = []
-        monkeypatch.setattr(plots, "save", lambda ax, path: saved.append(ax))
+        monkeypatch.setattr(plots, "save", lambda ax, *_: saved.append(ax))
         assert cli(*words).code == 0
         return saved[0]
 

@@ -15,11 +15,15 @@ from accjax.cli._options import (
     Decimal,
     Encoding,
     Example,
+    Greyscale,
     Json,
     Picture,
     Settings,
     Sheet,
+    Symbols,
+    Width,
     check_outputs,
+    look_from,
     option,
     pairs,
     scenario_from,
@@ -109,6 +113,9 @@ def fit(
     settings: Settings = None,
     out: Out = None,
     plot: Picture = None,
+    width: Width = None,
+    symbols: Symbols = False,
+    greyscale: Greyscale = False,
     as_json: Json = False,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -116,6 +123,7 @@ def fit(
 ) -> None:
     """Fit a demand curve to sales. With --base, recommend a price and an order too."""
     _check_outputs(file, out, plot)
+    look = look_from(plot, width, symbols, greyscale)
     if by and (plot or (out and out.suffix.lower() == ".toml")):
         raise InputError(
             "A scenario file or a picture holds one product. With --by, write a table such as "
@@ -163,7 +171,7 @@ def fit(
     fitted = accjax.fit_demand(file, demand=demand, **options)
     if fitted.assumptions:
         note(fitted.assumptions)
-    _report(fitted, scenario, out, plot, as_json, first)
+    _report(fitted, scenario, out, plot, look, as_json, first)
 
 
 def calibrate(
@@ -196,6 +204,9 @@ def calibrate(
     ] = None,
     out: Out = None,
     plot: Picture = None,
+    width: Width = None,
+    symbols: Symbols = False,
+    greyscale: Greyscale = False,
     as_json: Json = False,
     columns: Columns = None,
     decimal: Decimal = None,
@@ -204,6 +215,7 @@ def calibrate(
 ) -> None:
     """Fit any parameters to observed prices, orders, profits, emissions or waste."""
     _check_outputs(file, out, plot)
+    look = look_from(plot, width, symbols, greyscale)
     scenario = scenario_from(base, example, settings)
     import accjax
 
@@ -220,7 +232,7 @@ def calibrate(
         encoding=encoding,
         sheet=sheet,
     )
-    _report(fitted, scenario, out, plot, as_json, {})
+    _report(fitted, scenario, out, plot, look, as_json, {})
 
 
 def _check_outputs(file: Path, out: Path | None, plot: Path | None) -> None:
@@ -234,6 +246,7 @@ def _report(
     base: Scenario | None,
     out: Path | None,
     plot: Path | None,
+    look: Any,
     as_json: bool,
     first: dict[str, Any],
 ) -> None:
@@ -283,7 +296,7 @@ def _report(
         if summary := fitted.attrs.get("summary"):
             print(f"\n{summary}")
     if plot:
-        accjax.plots.save(accjax.plots.fit_plot(fitted, advice), plot)
+        accjax.plots.save(accjax.plots.fit_plot(fitted, advice, **look), plot)
         note(f"Wrote {plot}.")
     if out:
         if out.suffix.lower() != ".toml":

@@ -3,15 +3,18 @@
 from collections.abc import Collection, Iterator
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from accjax._errors import InputError
-from accjax._output import writable
+from accjax._output import inches, writable
 from accjax.cli._console import note
 from accjax.files import naming, scenario_values, typed_values
 from accjax.scenario import ALL_FIELDS, CHOICES, Scenario, example
+
+if TYPE_CHECKING:
+    from accjax.plots import Look
 
 PARAMETER_HELP = "\b\nParameters (symbol, unit of a bare number):\n" + "\n".join(
     [
@@ -52,6 +55,12 @@ Vary = Annotated[
     ),
 ]
 Picture = Annotated[Path | None, option("--plot", "FILE", "Draw it to a .png, .svg or .pdf file.")]
+Width = Annotated[
+    str | None,
+    option("--width", "WIDTH", "Size the picture for print: one-column, two-column or 90mm."),
+]
+Symbols = Annotated[bool, typer.Option("--symbols", help="Label it with the paper's symbols.")]
+Greyscale = Annotated[bool, typer.Option("--greyscale", "--grayscale", help="Draw without colour.")]
 Device = Annotated[
     str | None, option("--device", "NAME", "cpu, gpu or gpu:1. By default all that JAX sees.")
 ]
@@ -87,6 +96,14 @@ def check_outputs(*paths: tuple[Path | None, Collection[str]]) -> None:
     for path, suffixes in paths:
         if path is not None:
             writable(path, suffixes)
+
+
+def look_from(picture: Path | None, width: str | None, symbols: bool, greyscale: bool) -> "Look":
+    """Checked before the work."""
+    inches(width)
+    if picture is None and (width or symbols or greyscale):
+        raise InputError("--width, --symbols and --greyscale shape a picture, so give --plot too.")
+    return {"width": width, "symbols": symbols, "greyscale": greyscale}
 
 
 def scenario_from(

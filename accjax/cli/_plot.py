@@ -9,7 +9,18 @@ import typer
 from accjax._errors import InputError
 from accjax._output import PICTURE_FORMATS
 from accjax.cli._console import note
-from accjax.cli._options import Example, Settings, check_outputs, option, pairs, scenario_from
+from accjax.cli._options import (
+    Example,
+    Greyscale,
+    Settings,
+    Symbols,
+    Width,
+    check_outputs,
+    look_from,
+    option,
+    pairs,
+    scenario_from,
+)
 from accjax.files import recognise
 
 
@@ -48,6 +59,12 @@ def plot(
         Path | None,
         option("--out", "FILE", "A .png, .svg or .pdf file. By default FILE's name with .png."),
     ] = None,
+    width: Width = None,
+    symbols: Symbols = False,
+    greyscale: Greyscale = False,
+    dpi: Annotated[
+        int | None, option("--dpi", "N", "The resolution of a PNG, or of a map in a PDF or SVG.")
+    ] = None,
 ) -> None:
     """Draw results or a scenario.
 
@@ -60,6 +77,7 @@ def plot(
         source.with_suffix(".png") if source and source.name else Path(f"example{example}.png")
     )
     check_outputs((target, PICTURE_FORMATS))
+    look = look_from(target, width, symbols, greyscale)
     import accjax
     from accjax import plots
 
@@ -71,17 +89,22 @@ def plot(
             slices = dict(_slice(results, *pair) for pair in pairs("--at", at))
             if kind in (Kind.MAP, Kind.REGIMES) or (kind is None and (slices or x or y)):
                 drawn = plots.plot_results(
-                    results, "regime" if kind == Kind.REGIMES else variable, x=x, y=y, at=slices
+                    results,
+                    "regime" if kind == Kind.REGIMES else variable,
+                    x=x,
+                    y=y,
+                    at=slices,
+                    **look,
                 )
             elif kind == Kind.CARBON:
-                drawn = plots.carbon_tradeoff(results)
+                drawn = plots.carbon_tradeoff(results, **look)
             else:
                 draw: Any = {
                     Kind.SOBOL: plots.sobol_bars,
                     Kind.TORNADO: plots.tornado,
                     None: draw_saved,
                 }[kind]
-                drawn = draw(results, variable)
+                drawn = draw(results, variable, **look)
     else:
         if kind in (Kind.MAP, Kind.REGIMES, Kind.SOBOL) or x or y or at:
             raise InputError(
@@ -89,32 +112,32 @@ def plot(
             )
         base = scenario_from(source, example, settings)
         drawn = {
-            Kind.CURVE: lambda: plots.profit_curve(base),
-            Kind.SURFACE: lambda: plots.profit_surface(base),
-            Kind.TRIANGLE: lambda: plots.payment_triangle(base, variable or "profit"),
+            Kind.CURVE: lambda: plots.profit_curve(base, **look),
+            Kind.SURFACE: lambda: plots.profit_surface(base, **look),
+            Kind.TRIANGLE: lambda: plots.payment_triangle(base, variable or "profit", **look),
             Kind.TORNADO: lambda: plots.tornado(
-                accjax.one_at_a_time(base, outputs=variable), variable
+                accjax.one_at_a_time(base, outputs=variable), variable, **look
             ),
-            Kind.CARBON: lambda: plots.carbon_tradeoff(accjax.carbon_curve(base)),
+            Kind.CARBON: lambda: plots.carbon_tradeoff(accjax.carbon_curve(base), **look),
         }[kind or Kind.CURVE]()
-    plots.save(drawn, target)
+    plots.save(drawn, target, dpi)
     note(f"Wrote {target}.")
 
 
-def draw_saved(results: Any, variable: str | None) -> Any:
+def draw_saved(results: Any, variable: str | None, **look: Any) -> Any:
     """The picture that suits a study."""
     from accjax import plots
     from accjax.engine import ResultKind, kind_of_result
 
     kind = kind_of_result(results)
     if kind in (ResultKind.DEMAND_FIT, ResultKind.CALIBRATION):
-        return plots.fit_plot(results, output=variable)
+        return plots.fit_plot(results, output=variable, **look)
     draw: dict[ResultKind, Any] = {
         ResultKind.SOBOL: plots.sobol_bars,
         ResultKind.ONE_AT_A_TIME: plots.tornado,
         ResultKind.DERIVATIVES: plots.tornado,
     }
-    return draw.get(kind, plots.plot_results)(results, variable)
+    return draw.get(kind, plots.plot_results)(results, variable, **look)
 
 
 def _slice(results: Any, key: str, text: str) -> tuple[str, str]:

@@ -12,10 +12,14 @@ from accjax.cli._console import note, print_frame
 from accjax.cli._options import (
     Example,
     File,
+    Greyscale,
     Picture,
     Settings,
+    Symbols,
     Vary,
+    Width,
     check_outputs,
+    look_from,
     names_from,
     option,
     scenario_from,
@@ -74,6 +78,9 @@ def sensitivity(
         Path | None, option("--out", "FILE", "Write it to a .csv, .md, .tex or .nc file.")
     ] = None,
     plot: Picture = None,
+    width: Width = None,
+    symbols: Symbols = False,
+    greyscale: Greyscale = False,
 ) -> None:
     """Study what the optimum depends on.
 
@@ -91,6 +98,8 @@ def sensitivity(
     """
     base = scenario_from(file, example, settings)
     check_outputs((out, TABLE_FORMATS), (plot, PICTURE_FORMATS))
+    is_latex = out is not None and out.suffix.lower() == ".tex"
+    look = look_from(plot, width, symbols and (bool(plot) or not is_latex), greyscale)
     method = method or (Method.SOBOL if ranges else Method.DERIVATIVES)
     axes = axes_from(vary, base.own)
     if bool(ranges) != (method == Method.SOBOL):
@@ -128,7 +137,7 @@ def sensitivity(
         Method.CARBON: lambda: accjax.carbon_curve(base, axes.get("carbon_price"), variables=kept),
     }[method]()
     if out:
-        accjax.save_table(study, out)
+        accjax.save_table(study, out, symbols=symbols and is_latex)
         note(f"Wrote {out}.")
     elif method == Method.DERIVATIVES and not axes:
         for name, title in (
@@ -146,9 +155,9 @@ def sensitivity(
         from accjax.cli._plot import draw_saved
 
         drawn = (
-            accjax.plots.carbon_tradeoff(study)
+            accjax.plots.carbon_tradeoff(study, **look)
             if method == Method.CARBON
-            else draw_saved(study, output or (None if "profit" in wanted else wanted[0]))
+            else draw_saved(study, output or (None if "profit" in wanted else wanted[0]), **look)
         )
         accjax.plots.save(drawn, plot)
         note(f"Wrote {plot}.")

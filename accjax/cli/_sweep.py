@@ -15,10 +15,14 @@ from accjax.cli._options import (
     Device,
     Example,
     File,
+    Greyscale,
     Picture,
     Settings,
+    Symbols,
     Vary,
+    Width,
     check_outputs,
+    look_from,
     names_from,
     option,
     scenario_from,
@@ -36,6 +40,9 @@ def sweep(
         option("--out", "FILE", "A .zarr store (streamed, resumable), or a .nc or .csv file."),
     ] = None,
     plot: Picture = None,
+    width: Width = None,
+    symbols: Symbols = False,
+    greyscale: Greyscale = False,
     variables: Annotated[
         list[str] | None,
         option(
@@ -67,6 +74,7 @@ def sweep(
     if not vary:
         raise InputError("Give at least one axis, such as --vary carbon_price=0:1:100.")
     check_outputs((out, (".zarr", *SAVED_AS)), (plot, PICTURE_FORMATS))
+    look = look_from(plot, width, symbols, greyscale)
     axes = axes_from(vary, base.own)
     cells = math.prod(map(len, axes.values()))
     if plot and cells == 1:
@@ -108,7 +116,7 @@ def sweep(
     if plot:
         from accjax import plots
 
-        plots.save(plots.plot_results(results, kept[0] if kept else None), plot)
+        plots.save(plots.plot_results(results, kept[0] if kept else None, **look), plot)
     if out or plot:
         note(
             f"Solved {cells:,} cells. Wrote "

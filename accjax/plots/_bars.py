@@ -1,12 +1,15 @@
 """Which parameters matter: tornado charts and Sobol bars."""
 
+from typing import Unpack
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from accjax._errors import InputError
 from accjax.engine import ResultKind, as_results, kind_of_result
-from accjax.plots._style import BLUE, ORANGE, axes_or_new, distinct, label, legend_below
+from accjax.plots._look import Look, ink, with_look
+from accjax.plots._style import BLUE, ORANGE, axes_or_new, distinct, label, legend_below, named
 from accjax.plots._views import fixed_at, named_or_usual, where
 from accjax.studies import table_rows
 
@@ -40,6 +43,10 @@ def _by_parameter(part: xr.Dataset, name: str) -> xr.Dataset:
     return part.isel(parameter=np.argsort(np.abs(part[name].values), kind="stable"))
 
 
+def _in_a_sentence(output: str) -> str:
+    return named(output, output.replace("_", " "))
+
+
 def _bar_axes(ax: Axes | None, names: list[str], part: xr.Dataset) -> Axes:
     ax = axes_or_new(ax, (7, 1.9 + 0.27 * len(names)))
     ax.set_title(
@@ -53,7 +60,10 @@ def _bar_axes(ax: Axes | None, names: list[str], part: xr.Dataset) -> Axes:
     return ax
 
 
-def tornado(study: xr.Dataset, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+@with_look
+def tornado(
+    study: xr.Dataset, output: str | None = None, *, ax: Axes | None = None, **look: Unpack[Look]
+) -> Axes:
     """The elasticities of `sensitivity`, or the swings of `one_at_a_time`, largest on top."""
     study = as_results(study)
     if kind_of_result(study) == ResultKind.ONE_AT_A_TIME:
@@ -62,8 +72,8 @@ def tornado(study: xr.Dataset, output: str | None = None, *, ax: Axes | None = N
         raise InputError("A tornado chart needs one_at_a_time, or sensitivity at one scenario.")
     part, output = _of_output(study, output, ["elasticity"])
     values = _by_parameter(part, "elasticity").elasticity
-    ax = _bar_axes(ax, values.parameter.values.tolist(), part)
-    bars = ax.barh(range(values.size), values, color=np.where(values < 0, ORANGE, BLUE))
+    ax = _bar_axes(ax, [*map(named, values.parameter.values)], part)
+    bars = ax.barh(range(values.size), values, color=np.where(values < 0, ink(ORANGE), ink(BLUE)))
     ax.bar_label(
         bars,
         [f"{value + 0.0:.2g}" for value in values.values.round(12)],
@@ -73,7 +83,7 @@ def tornado(study: xr.Dataset, output: str | None = None, *, ax: Axes | None = N
     ax.margins(x=0.13)
     ax.use_sticky_edges = False
     ax.set_xlabel(
-        f"Elasticity: % change in {output.replace('_', ' ')} for a 1% rise in the parameter"
+        f"Elasticity: % change in {_in_a_sentence(output)} for a 1% rise in the parameter"
     )
     return ax
 
@@ -89,10 +99,10 @@ def _swings(study: xr.Dataset, output: str, ax: Axes | None) -> Axes:
     changes = [end[output].to_numpy(float) - at_base for end in ends]
     order = np.argsort(np.nan_to_num(np.fmax(*np.abs(changes))))
     spans = [" to ".join(distinct(pair)) for pair in zip(ends[0].value, ends[1].value, strict=True)]
-    ax = _bar_axes(ax, [f"{ends[0].index[i]} ({spans[i]})" for i in order], study)
+    ax = _bar_axes(ax, [f"{named(ends[0].index[i])} ({spans[i]})" for i in order], study)
     # Half-height bars, so that neither hides the other when both point the same way.
     handles = [
-        ax.barh(np.arange(len(order)) + shift, change[order], 0.4, color=colour, label=text)
+        ax.barh(np.arange(len(order)) + shift, change[order], 0.4, color=ink(colour), label=text)
         for change, shift, colour, text in zip(
             changes, (-0.2, 0.2), (ORANGE, BLUE), ("lowest value", "highest value"), strict=True
         )
@@ -102,7 +112,10 @@ def _swings(study: xr.Dataset, output: str, ax: Axes | None) -> Axes:
     return ax
 
 
-def sobol_bars(study: xr.Dataset, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+@with_look
+def sobol_bars(
+    study: xr.Dataset, output: str | None = None, *, ax: Axes | None = None, **look: Unpack[Look]
+) -> Axes:
     """First-order and total indices of one output, with their confidence intervals."""
     study = as_results(study)
     if kind_of_result(study) != ResultKind.SOBOL:
@@ -110,7 +123,7 @@ def sobol_bars(study: xr.Dataset, output: str | None = None, *, ax: Axes | None 
     needed = ["total_order", "first_order", "total_order_high", "first_order_high"]
     whole, output = _of_output(study, output, needed)
     part = _by_parameter(whole, "total_order")
-    ax = _bar_axes(ax, part.parameter.values.tolist(), whole)
+    ax = _bar_axes(ax, [*map(named, part.parameter.values)], whole)
     handles = []
     for order, shift, colour, text in [
         ("total_order", 0.2, BLUE, "total, with interactions"),
@@ -124,12 +137,12 @@ def sobol_bars(study: xr.Dataset, output: str | None = None, *, ax: Axes | None 
                 part[order],
                 0.4,
                 xerr=error,
-                color=colour,
+                color=ink(colour),
                 label=text,
                 error_kw={"linewidth": 0.9},
             )
         )
     level = f"{study.confidence:.0%} " if "confidence" in study.attrs else ""
-    ax.set_xlabel(f"Share of the variance of {output.replace('_', ' ')}, with {level}intervals")
+    ax.set_xlabel(f"Share of the variance of {_in_a_sentence(output)}, with {level}intervals")
     legend_below(ax, handles)
     return ax

@@ -11,6 +11,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, to_hex
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
+from accjax.plots._look import is_grey
 from accjax.plots._style import BLUE, GREEN, ORANGE, PURPLE, REGIME_COLOURS, SKY, VERMILION, YELLOW
 from accjax.scenario import RESULTS, STATUS_WORDS, Status, limits_in_words
 
@@ -37,6 +38,21 @@ def values_of(view: xr.Dataset, variable: str) -> Floats:
 
 def categories_of(views: Sequence[xr.Dataset], variable: str) -> Categories:
     """Empty for a quantity. Views that are drawn together share their colours."""
+    found = _in_colour(views, variable)
+    if not is_grey():
+        return found
+    greys = np.linspace(0.78, 0.3, len(found))
+    return {code: (found[code][0], f"{grey:.3f}") for code, grey in zip(found, greys, strict=True)}
+
+
+def letters_of(categories: Categories, variable: str) -> dict[int, str]:
+    """Many greys are hard to tell apart, so sets of limits get a letter. Regimes have a number."""
+    if not is_grey() or variable != "binding_limits":
+        return {}
+    return {code: chr(ord("A") + i % 26) + "′" * (i // 26) for i, code in enumerate(categories)}
+
+
+def _in_colour(views: Sequence[xr.Dataset], variable: str) -> Categories:
     if variable == "regime":
         return {regime: (f"regime {regime}", colour) for regime, colour in REGIME_COLOURS.items()}
     if variable == "status":
@@ -44,7 +60,7 @@ def categories_of(views: Sequence[xr.Dataset], variable: str) -> Categories:
     if variable == "binding_limits":
         return _sets_of_limits(np.concatenate([values_of(v, variable).ravel() for v in views]))
     is_flag = views[0][variable].dtype == bool or variable == "valid" or kind_of(variable) == "flag"
-    return {0: ("no", ORANGE), 1: ("yes", SKY)} if is_flag else {}
+    return {0: ("no", ORANGE), 1: ("yes", BLUE)} if is_flag else {}
 
 
 def _sets_of_limits(values: Floats) -> Categories:
@@ -60,10 +76,15 @@ def numbered(values: Floats, categories: Categories) -> Floats:
     return np.select([values == code for code in categories], range(len(categories)), np.nan)
 
 
-def coloured(values: Floats, categories: Categories) -> tuple[Floats, dict[str, Any], list[Any]]:
+def coloured(
+    values: Floats, categories: Categories, letters: dict[int, str]
+) -> tuple[Floats, dict[str, Any], list[Any]]:
     """What to draw, the style that gives each category its colour, and the legend's entries."""
     colours = ListedColormap([colour for _, colour in categories.values()])
     style = {"cmap": colours, "norm": BoundaryNorm(np.arange(colours.N + 1) - 0.5, colours.N)}
-    present = [each for code, each in categories.items() if code in values]
-    handles = [Patch(color=colour, label=name) for name, colour in present]
+    handles = [
+        Patch(color=colour, label=f"{letters[code]}: {name}" if letters else name)
+        for code, (name, colour) in categories.items()
+        if code in values
+    ]
     return numbered(values, categories), style, handles

@@ -1,6 +1,6 @@
 """The data, the fit and its band."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,7 @@ from accjax.fitting import (
     group_labels,
     read_fit,
 )
+from accjax.plots._look import Look, ink, with_look
 from accjax.plots._style import BLUE, ORANGE, VERMILION, axes_or_new, label, legend_below, literal
 
 _DATA: dict[str, Any] = {
@@ -25,9 +26,9 @@ _DATA: dict[str, Any] = {
     "color": "0.35",
     "markeredgewidth": 0,
 }
-_BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.25, "linewidth": 0}
 
 
+@with_look
 def fit_plot(
     fit: xr.Dataset,
     recommendation: xr.Dataset | None = None,
@@ -35,6 +36,7 @@ def fit_plot(
     output: str | None = None,
     confidence: float = 0.95,
     ax: Axes | None = None,
+    **look: Unpack[Look],
 ) -> Axes:
     """For `fit_demand`, sales against price. For `calibrate`, one `output` as seen and as fitted.
 
@@ -54,7 +56,9 @@ def fit_plot(
 
 def _band(ax: Axes, along: Any, low: Any, high: Any, confidence: float) -> Any:
     name = f"{confidence:.0%} band of the fit"
-    return ax.fill_between(along, low, high, label=name, zorder=3, **_BAND)
+    return ax.fill_between(
+        along, low, high, label=name, zorder=3, color=ink(BLUE), alpha=0.25, linewidth=0
+    )
 
 
 def _best_price(advice: xr.Dataset | None, found: Estimates) -> list[float]:
@@ -95,17 +99,17 @@ def _demand(
     name = "sales, adjusted for the controls" if seen.is_adjusted else "sales"
     handles: list[Any] = ax.plot(seen.price[~out], sold[~out], label=name, **style)
     if out.any():
-        style |= {"marker": "^", "markersize": 5, "color": ORANGE}
+        style |= {"marker": "^", "markersize": 5, "color": ink(ORANGE)}
         handles += ax.plot(
             seen.price[out], sold[out], label="sold out: demand was at least this", **style
         )
-    handles += ax.plot(prices, mean, color=BLUE, label=f"{found.curves[0]} demand")
+    handles += ax.plot(prices, mean, color=ink(BLUE), label=f"{found.curves[0]} demand")
     handles.append(_band(ax, prices, low, high, confidence))
     if not np.isnan(best[0]):
         name = "recommended price, with its interval"
-        handles.append(ax.axvline(best[0], color=VERMILION, label=name))
+        handles.append(ax.axvline(best[0], color=ink(VERMILION), linestyle="--", label=name))
     if not np.isnan(best).any():
-        ax.axvspan(best[1], best[2], color=VERMILION, alpha=0.12, linewidth=0)
+        ax.axvspan(best[1], best[2], color=ink(VERMILION), alpha=0.12, linewidth=0)
     days = "a day" if round(period * 365, 3) == 1 else f"{period * 365:.3g} days"
     state = ", adjusted" * seen.is_adjusted + ", as if fresh" * seen.is_fresh
     ax.set(xlabel=label("price"), ylabel=f"Units sold in {days}{state}")
@@ -122,7 +126,7 @@ def _calibrated(
     order = np.arange(1, seen.size + 1)
     ax = axes_or_new(ax, (7, 5))
     handles: list[Any] = ax.plot(order, seen, label="observed", zorder=4, **_DATA)
-    handles += ax.plot(order, band.mean, color=BLUE, label="fitted")
+    handles += ax.plot(order, band.mean, color=ink(BLUE), label="fitted")
     handles.append(_band(ax, order, band.low, band.high, confidence))
     ax.set(xlabel="Observations, in order of the fitted value", ylabel=label(output))
     ax.locator_params(axis="x", integer=True)

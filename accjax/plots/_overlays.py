@@ -6,9 +6,9 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.contour import ContourSet
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 from scipy import ndimage
 
@@ -26,7 +26,10 @@ MARK_STYLES = {
     FORBIDDEN: ("none", "\\\\"),
     "extrapolated": ("none", "//"),
 }
-_HALO: list[Any] = [withStroke(linewidth=2.6, foreground="white")]
+# A halo would turn the text into outlines in a vector file.
+_PLATE = {"boxstyle": "round,pad=0.12", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
+# Beyond these, a vector file grows large and slow to open.
+MOST_VECTOR_CELLS, _MOST_VERTICES = 2500, 50_000
 
 
 def marked_cells(view: xr.Dataset) -> dict[str, NDArray[np.bool_]]:
@@ -123,7 +126,7 @@ def draw_contours(
     if places:
         plain: dict[str, Any] = {"colors": "black", "fontsize": "x-small", "inline": False}
         for text in ax.clabel(drawn, manual=places, fmt=lambda level: f"{level:,.6g}", **plain):
-            text.set_path_effects(_HALO)
+            text.set_bbox(_PLATE)
 
 
 def draw_values(ax: Axes, values: NDArray[np.float64], x: Scale, y: Scale) -> None:
@@ -137,7 +140,7 @@ def draw_values(ax: Axes, values: NDArray[np.float64], x: Scale, y: Scale) -> No
             ha="center",
             va="center",
             fontsize="small",
-            path_effects=_HALO,
+            bbox=_PLATE,
         )
 
 
@@ -156,19 +159,36 @@ def draw_regimes(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
                 (x.centres, y.centres, indicator.T) if is_smooth else _cell_by_cell(indicator, x, y)
             )
             ax.contour(*grid, [0.5], colors="black", linewidths=1.1)
-        sampling = [1 / size for size in inside.shape]
-        depth = ndimage.distance_transform_edt(np.pad(inside, 1), sampling=sampling)[1:-1, 1:-1]
-        i, j = map(int, np.unravel_index(depth.argmax(), depth.shape))
-        if depth[i, j] > 0.012:
-            disc = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.8}
-            ax.text(
-                x.centres[i],
-                y.centres[j],
-                str(regime),
-                ha="center",
-                va="center",
-                fontsize="small",
-                bbox=disc,
-                zorder=6,
-            )
+        name_region(ax, inside, x, y, str(regime), "circle")
     return [Line2D([], [], color="black", linewidth=1.1, label="regime border (number in circle)")]
+
+
+def name_region(
+    ax: Axes, inside: NDArray[np.bool_], x: Scale, y: Scale, name: str, shape: str
+) -> None:
+    """Where it is widest, and clear of the names that stand already."""
+    free = inside.copy()
+    for across, up in (text.get_position() for text in ax.texts):
+        i, j = np.abs(x.centres - across).argmin(), np.abs(y.centres - up).argmin()
+        free[i, j] = False
+    free = free if free.any() else inside
+    sampling = [1 / size for size in inside.shape]
+    depth = ndimage.distance_transform_edt(np.pad(free, 1), sampling=sampling)[1:-1, 1:-1]
+    row, column = map(int, np.unravel_index(depth.argmax(), depth.shape))
+    if depth[row, column] > 0.012:
+        draw_badge(ax, x.centres[row], y.centres[column], name, shape)
+
+
+def draw_badge(ax: Axes, x: float, y: float, name: str, shape: str) -> None:
+    frame = {"boxstyle": f"{shape},pad=0.2", "facecolor": "white", "linewidth": 0.8}
+    ax.text(x, y, name, ha="center", va="center", fontsize="small", bbox=frame, zorder=6)
+
+
+def rasterise_if_intricate(ax: Axes) -> None:
+    """Contours and marks, where ragged results give them too many corners."""
+    drawn = [each for each in ax.collections if isinstance(each, ContourSet)]
+    if sum(len(path) for each in drawn for path in each.get_paths()) > _MOST_VERTICES:
+        # Not every Matplotlib lets a contour be rasterised by itself.
+        for each in ax.collections:
+            each.set_zorder(each.get_zorder() - 10)
+        ax.set_rasterization_zorder(0)

@@ -1,7 +1,7 @@
 """Profit around the optimum, with what the limits forbid."""
 
 import warnings
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -12,21 +12,24 @@ from matplotlib.patches import Patch
 
 from accjax._errors import InputError, InputWarning
 from accjax.engine import evaluate, optima, solve, values_seen, why_no_optimum
-from accjax.plots._overlays import FORBIDDEN, draw_bands
+from accjax.plots._look import Look, colour_map, is_grey, uses_symbols, with_look
+from accjax.plots._overlays import FORBIDDEN, MARK_STYLES, draw_bands
+from accjax.plots._print import figure_of
 from accjax.plots._style import (
-    COLOUR_MAP,
     REGIME_COLOURS,
-    STAR,
     axes_or_new,
-    figure_of,
     label,
     legend_below,
+    line_style,
+    named,
+    star_style,
 )
 from accjax.plots._views import Scale
 from accjax.scenario import Scenario, Status, choices_in, numbers_of, require_scenario
 
 _VEIL: dict[str, Any] = {"color": "white", "alpha": 0.55, "linewidth": 0, "rasterized": True}
 _SHADE: dict[str, Any] = {"color": "0.7", "alpha": 0.8, "linewidth": 0}
+_HATCH = MARK_STYLES[FORBIDDEN][1]
 # The edge of what limits forbid takes more points than the smooth surface does.
 _POINTS, _POINTS_WITH_LIMITS = 61, 121
 
@@ -66,6 +69,8 @@ def _longest_cycle(scenario: Scenario) -> float:
 
 
 def _named(price: float, time: float, profit: float) -> str:
+    if uses_symbols():
+        return f"$S^*$ = {price:.4g}, $T^*$ = {time:.4g} years, $PTP^*$ = {profit:,.6g}"
     return f"optimum: price {price:.4g}, cycle {time:.4g} years, profit {profit:,.6g}"
 
 
@@ -73,8 +78,9 @@ def _with_split(scenario: Scenario) -> str:
     return "" if scenario.shortages == "none" else ", with the best shortage"
 
 
+@with_look
 def profit_surface(
-    scenario: Scenario, *, regime: int | None = None, ax: Axes | None = None
+    scenario: Scenario, *, regime: int | None = None, ax: Axes | None = None, **look: Unpack[Look]
 ) -> Axes:
     """Profit over price and cycle time, with its optimum. With `regime`, that PTP_i alone.
 
@@ -93,35 +99,39 @@ def profit_surface(
     forbidden = ~books.feasible.values.T if "feasible" in books else np.zeros(heights.shape, bool)
     handles: list[Any] = [Patch(label=FORBIDDEN, **_SHADE)] if forbidden.any() else []
     drawn: Any = axes_or_new(ax, (7, 5.6), projection="3d", computed_zorder=False)
-    star = {"label": _named(price, time, profit), **STAR}
+    star = {"label": _named(price, time, profit), **star_style()}
+    if handles and (drawn.name != "3d" or is_grey()):
+        handles[0].set(hatch=_HATCH, edgecolor="white" if drawn.name == "3d" else "black")
     if drawn.name == "3d":
         _draw_relief(drawn, np.meshgrid(prices, times), heights, outside, forbidden)
-        drawn.legend(
-            handles=[*drawn.plot([price], [time], [profit], **star), *handles],
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0.03),
-            frameon=False,
-            fontsize="small",
-        )
+        legend_below(drawn, [*drawn.plot([price], [time], [profit], **star), *handles], 1, 0.3)
     else:
-        filled = drawn.contourf(prices, times, heights, 16, cmap=COLOUR_MAP)
+        filled = drawn.contourf(prices, times, heights, 16, cmap=colour_map())
         figure_of(drawn).colorbar(filled, ax=drawn, label=label("profit"))
         drawn.fill_betweenx(times, prices[0], prices[-1], outside, **_VEIL)
         if handles:
             shade = {"colors": [_SHADE["color"]], "alpha": _SHADE["alpha"]}
             drawn.contourf(prices, times, forbidden.astype(float), [0.5, 1.5], **shade)
+            # In grey, the shade alone could pass for a level of profit.
+            drawn.contourf(prices, times, forbidden, [0.5, 1.5], colors="none", hatches=[_HATCH])
         legend_below(drawn, [*drawn.plot(price, time, **star), *handles], 1)
     drawn.set(xlabel=label("price"), ylabel=label("cycle_time"))
     faded = ", faded outside its own interval" if outside.any() else ""
-    title = f"$PTP_{regime}${faded}" if regime else f"Profit{_with_split(scenario)}"
+    title = (
+        f"$PTP_{regime}${faded}" if regime else named("profit", "Profit") + _with_split(scenario)
+    )
     drawn.set_title(title, fontsize="medium")
     return drawn  # type: ignore[no-any-return]
 
 
 def _draw_relief(ax: Any, mesh: Any, heights: Any, outside: Any, forbidden: Any) -> None:
     """Veils are mixed into the colours. A second surface would hide the first from behind too."""
-    colours = ScalarMappable(cmap=COLOUR_MAP).to_rgba(heights)
+    colours = ScalarMappable(cmap=colour_map()).to_rgba(heights)
     for covered, veil in ((outside, _VEIL), (forbidden, _SHADE)):
+        if is_grey() and veil is _SHADE:
+            # A grey shade could pass for a level of profit, so it is striped.
+            covered = covered & (np.indices(covered.shape).sum(0) % 8 < 4)
+            veil = {"color": "white", "alpha": 1}
         colours[covered] += veil["alpha"] * (to_rgba(veil["color"]) - colours[covered])
     plain = {"shade": False, "antialiased": False, "linewidth": 0, "rasterized": True}
     ax.plot_surface(*mesh, heights, facecolors=colours, rstride=1, cstride=1, **plain)
@@ -146,7 +156,8 @@ def _along_cycles(scenario: Scenario, times: Any) -> xr.Dataset:
         return evaluate(scenario, cycle_time=times, derivatives=False).drop_vars("valid")
 
 
-def profit_curve(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
+@with_look
+def profit_curve(scenario: Scenario, *, ax: Axes | None = None, **look: Unpack[Look]) -> Axes:
     """Profit against cycle time at the best price for each, across the regimes.
 
     Cycles that the limits forbid are hatched.
@@ -160,14 +171,15 @@ def profit_curve(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
     for regime, colour in REGIME_COLOURS.items():
         if (inside := curve.regime == regime).any():
             part = curve.profit.where(inside)
-            handles += ax.plot(times, part, color=colour, linewidth=2, label=f"regime {regime}")
+            style = line_style(regime - 1, colour) | {"marker": "", "linewidth": 1.8}
+            handles += ax.plot(times, part, label=f"regime {regime}", **style)
     handles += draw_bands(ax, curve, Scale(curve.cycle_time))
-    handles += ax.plot(time, profit, label="optimum", **STAR)
+    handles += ax.plot(time, profit, label="optimum", **star_style())
     ax.set(xlabel=label("cycle_time"), ylabel=label("profit"))
     is_fixed = values_seen(scenario)["fixed_price"]
     priced = "the fixed price" if is_fixed else "the best price for each cycle"
-    title = f"Profit at {priced}{_with_split(scenario)}\n{_named(price, time, profit)}"
-    ax.set_title(title, fontsize="medium")
+    title = f"{named('profit', 'Profit')} at {priced}{_with_split(scenario)}"
+    ax.set_title(f"{title}\n{_named(price, time, profit)}", fontsize="medium")
     ax.grid(alpha=0.25)
     legend_below(ax, handles, 5)
     return ax

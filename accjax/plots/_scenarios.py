@@ -1,6 +1,6 @@
 """Pictures of a scenario's payment terms and carbon price."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -9,16 +9,19 @@ from matplotlib.patches import Polygon
 
 from accjax._errors import InputError
 from accjax.engine import as_results, sweep
-from accjax.plots._categories import categories_of, coloured, values_of
-from accjax.plots._overlays import marked_cells
+from accjax.plots._categories import categories_of, coloured, letters_of, values_of
+from accjax.plots._look import Look, colour_map, ink, print_width, uses_symbols, with_look
+from accjax.plots._overlays import draw_badge, marked_cells
+from accjax.plots._print import figure_of, panel_width
 from accjax.plots._style import (
     BLUE,
-    COLOUR_MAP,
-    STAR,
     axes_or_new,
     colour_bar,
-    figure_of,
+    fitted_legend,
     label,
+    legend_below,
+    named,
+    star_style,
 )
 from accjax.plots._views import fixed_at, where
 from accjax.scenario import (
@@ -28,8 +31,20 @@ from accjax.scenario import (
 )
 
 
+def _share_label(share: float, way: str, is_narrow: bool) -> str:
+    if uses_symbols():
+        return f"{named(f'{way}_share')} = {share:g}"
+    return f"{share:.0%}" + ("\n" if is_narrow else " ") + way
+
+
+@with_look
 def payment_triangle(
-    scenario: Scenario, variable: str = "profit", *, steps: int = 60, ax: Axes | None = None
+    scenario: Scenario,
+    variable: str = "profit",
+    *,
+    steps: int = 60,
+    ax: Axes | None = None,
+    **look: Unpack[Look],
 ) -> Axes:
     """A result at the optimum for every split of the bill into advance, cash and credit."""
     advance, credit = (
@@ -45,15 +60,22 @@ def payment_triangle(
     def place(advance: Any, credit: Any) -> tuple[Any, Any]:
         return credit + advance / 2, advance * np.sqrt(3) / 2
 
-    ax = axes_or_new(ax, (7, 5.6))
+    ax = axes_or_new(ax, (7, 4.8 if print_width() else 5.6))
     x, y = place(advance, credit)
     handles: list[Any] = []
     if variable == "binding_limits":
         # Points, as the mean of a triangle's corners would be another set of limits.
-        values, style, handles = coloured(values, categories_of([results], variable))
-        ax.scatter(x, y, (440 / steps) ** 2, values, marker="h", linewidths=0, **style)
+        categories = categories_of([results], variable)
+        letters = letters_of(categories, variable)
+        shown, style, handles = coloured(values, categories, letters)
+        size = (63 * panel_width(ax) / steps) ** 2
+        ax.scatter(x, y, size, shown, marker="h", linewidths=0, rasterized=True, **style)
+        for code, letter in letters.items():
+            if (inside := np.flatnonzero(values == code)).size:
+                middle = np.hypot(x - x[inside].mean(), y - y[inside].mean())[inside].argmin()
+                draw_badge(ax, x[inside[middle]], y[inside[middle]], letter, "square")
     else:
-        mesh = ax.tripcolor(x, y, np.ma.masked_invalid(values), cmap=COLOUR_MAP, rasterized=True)
+        mesh = ax.tripcolor(x, y, np.ma.masked_invalid(values), cmap=colour_map(), rasterized=True)
         colour_bar(mesh, ax, variable, shrink=0.8)
     ax.add_patch(Polygon([place(0, 0), place(0, 1), place(1, 0)], fill=False, linewidth=0.8))
     for share in (0.25, 0.5, 0.75):
@@ -69,7 +91,7 @@ def payment_triangle(
             ((0, share), "credit", (0, -10), "center"),
         ]:
             ax.annotate(
-                f"{share:.0%} {text}",
+                _share_label(share, text, panel_width(ax) < 5),
                 place(*corner),
                 offset,
                 textcoords="offset points",
@@ -78,15 +100,15 @@ def payment_triangle(
                 fontsize="x-small",
             )
     for corner, text, lift in [
-        ((0, 0), "All cash", -14),
-        ((0, 1), "All credit", -14),
+        ((0, 0), "All cash", -20),
+        ((0, 1), "All credit", -20),
         ((1, 0), "All in advance", 10),
     ]:
         ax.annotate(
             text, place(*corner), (0, lift), textcoords="offset points", ha="center", va="center"
         )
     handles += ax.plot(
-        *place(scenario.advance_share, scenario.credit_share), label="this scenario", **STAR
+        *place(scenario.advance_share, scenario.credit_share), label="this scenario", **star_style()
     )
     for (name, cells), marker in zip(marked_cells(results).items(), "x+1.|_", strict=False):
         handles += ax.plot(
@@ -98,15 +120,17 @@ def payment_triangle(
             markeredgewidth=0.5,
             label=name,
         )
-    ax.set(aspect="equal", xlim=(-0.08, 1.08), ylim=(-0.08, 0.94))
+    ax.set(aspect="equal", xlim=(-0.08, 1.08), ylim=(-0.12, 0.94))
     ax.set_axis_off()
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2}
-    placed: dict[str, Any] = below if variable == "binding_limits" else {"loc": "upper right"}
-    ax.legend(handles=handles, frameon=False, fontsize="small", **placed)
+    if variable == "binding_limits" or print_width():
+        legend_below(ax, handles, 2, 0.5)
+    else:
+        fitted_legend(ax, handles, 1, loc="upper right")
     return ax
 
 
-def carbon_tradeoff(curve: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+@with_look
+def carbon_tradeoff(curve: xr.Dataset, *, ax: Axes | None = None, **look: Unpack[Look]) -> Axes:
     """Profit against emissions as the carbon price rises, from `carbon_curve`."""
     results = as_results(curve)
     results = fixed_at(results, {d: 0 for d, size in results.sizes.items() if size == 1})
@@ -118,8 +142,10 @@ def carbon_tradeoff(curve: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         )
     curve = results[[*needed]].compute().sortby("carbon_price")
     ax = axes_or_new(ax, (7, 4.6))
-    ax.plot(curve.emissions, curve.profit, color=BLUE, linewidth=1, zorder=1)
-    points = ax.scatter(curve.emissions, curve.profit, c=curve.carbon_price, cmap=COLOUR_MAP, s=16)
+    ax.plot(curve.emissions, curve.profit, color=ink(BLUE), linewidth=1, zorder=1)
+    points = ax.scatter(
+        curve.emissions, curve.profit, c=curve.carbon_price, cmap=colour_map(), s=16
+    )
     figure_of(ax).colorbar(points, ax=ax, label=label("carbon_price"))
     ax.set(xlabel=label("emissions"), ylabel=label("profit"))
     ax.set_title(

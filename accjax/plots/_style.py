@@ -1,4 +1,4 @@
-"""Colours, labels and files that all pictures share."""
+"""Colours, labels and legends that all pictures share."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,15 +8,21 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from accjax._output import PICTURE_FORMATS, PathLike, whole_file, writable
 from accjax.engine import describe
-from accjax.scenario import years_of
+from accjax.plots._look import is_grey, print_width, uses_symbols
+from accjax.plots._print import (
+    LEGEND_GAP,
+    SMALL_TYPE_SIZE,
+    figure_of,
+    panel_width,
+    resize,
+    tick_margin,
+)
+from accjax.scenario import tex_symbol, years_of
 
-# Viridis, and the colours of Okabe and Ito, stay distinct for colour-blind readers.
-COLOUR_MAP = "viridis"
+# The colours of Okabe and Ito stay distinct for colour-blind readers.
 BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, YELLOW = (
     "#0072B2",
     "#E69F00",
@@ -28,27 +34,43 @@ BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, YELLOW = (
 )
 LINE_COLOURS = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, "black")
 REGIME_COLOURS = {1: BLUE, 2: ORANGE, 3: GREEN, 4: PURPLE}
-STAR: dict[str, Any] = {
-    "marker": "*",
-    "markersize": 14,
-    "color": VERMILION,
-    "markeredgecolor": "white",
-    "linestyle": "",
-    "zorder": 10,
-    "clip_on": False,
-    "in_layout": False,
-}
+# Several of those colours print as the same grey.
+_DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)))
+_MARKERS = "os^DvPX"
+
+
+def line_style(index: int, colour: str) -> dict[str, Any]:
+    return {
+        "color": "0.15" if is_grey() else colour,
+        "linestyle": _DASHES[index],
+        "marker": _MARKERS[index],
+    }
+
+
+def star_style() -> dict[str, Any]:
+    return {
+        "marker": "*",
+        "markersize": 11 if print_width() else 14,
+        "color": "black" if is_grey() else VERMILION,
+        "markeredgecolor": "white",
+        "linestyle": "",
+        "zorder": 10,
+        "clip_on": False,
+        "in_layout": False,
+    }
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7, 5.2), **options: Any) -> Axes:
-    if ax is None:
-        return cast(Axes, plt.figure(figsize=size, layout="constrained").add_subplot(**options))
-    return ax
-
-
-def figure_of(ax: Any) -> Figure:
-    first = np.ravel(ax)[0]
-    return first if isinstance(first, Figure) else first.get_figure(root=True)
+    """`size` is in inches, for a screen."""
+    width = print_width()
+    if ax is not None:
+        if width:
+            resize(figure_of(ax), width)
+        return ax
+    if width:
+        # Type takes the same room at any width, so the height shrinks less.
+        size = width, size[1] * (0.5 + 0.045 * width)
+    return cast(Axes, plt.figure(figsize=size, layout="constrained").add_subplot(**options))
 
 
 def literal(text: object) -> str:
@@ -79,13 +101,20 @@ def _shown(value: Any, digits: int) -> str:
     return f"{value:.{max(digits, whole, 8 * is_round)}g}"
 
 
+def named(name: object, words: str | None = None) -> str:
+    """The paper's symbol if that is asked for, or else the words, or else the name."""
+    return (uses_symbols() and tex_symbol(name)) or literal(words or name)
+
+
 def label(what: xr.DataArray | str) -> str:
     """A name with its unit."""
-    attributes = describe(what) if isinstance(what, str) else {"long_name": what.name} | what.attrs
-    unit = attributes.get("units", "1")
-    return literal(
-        attributes["long_name"] if unit == "1" else f"{attributes['long_name']} ({unit})"
-    )
+    name = what if isinstance(what, str) else str(what.name)
+    attributes = describe(what) if isinstance(what, str) else {"long_name": name} | what.attrs
+    title, unit = attributes["long_name"], attributes.get("units", "1")
+    # A result that has been given another title is no longer what the symbol stands for.
+    is_as_made = tex_symbol(name) and title in (name, describe(name)["long_name"])
+    words = named(name, title) if is_as_made else literal(title)
+    return words if unit == "1" else f"{words} ({literal(unit)})"
 
 
 def colour_bar(mesh: Any, axes: Any, what: xr.DataArray | str, **options: Any) -> None:
@@ -94,25 +123,25 @@ def colour_bar(mesh: Any, axes: Any, what: xr.DataArray | str, **options: Any) -
         figure_of(axes).colorbar(mesh, ax=axes, label=label(what), format=plain, **options)
 
 
-def legend_below(ax: Axes, handles: Sequence[Any], columns: int = 3) -> None:
-    """Below the axis label, where it hides no data."""
+def fitted_legend(owner: Any, handles: Sequence[Any], columns: int, **place: Any) -> None:
+    """On axes or a figure. In print, with no more columns than there is room for."""
+    figure, names = figure_of(owner), [handle.get_label() for handle in handles]
+    room = math.inf
+    if print_width():
+        is_panel = isinstance(owner, Axes)
+        room = panel_width(owner) - tick_margin(owner) if is_panel else figure.get_figwidth()
+    size = SMALL_TYPE_SIZE if print_width() else "small"
+    for count in range(columns, 0, -1):
+        legend = owner.legend(handles, names, ncols=count, frameon=False, fontsize=size, **place)
+        if count == 1 or room == math.inf or legend.get_window_extent().width <= room * figure.dpi:
+            return
+        legend.remove()
+
+
+def legend_below(
+    ax: Axes, handles: Sequence[Any], columns: int = 3, gap: float = LEGEND_GAP
+) -> None:
+    """Below the axis label, where it hides no data. The gap is in heights of its type."""
     if handles:
-        names = [handle.get_label() for handle in handles]
-        ax.legend(
-            handles,
-            names,
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            borderaxespad=4.4,
-            ncols=columns,
-            frameon=False,
-            fontsize="small",
-        )
-
-
-def save(ax: Any, path: PathLike, dpi: int = 150) -> None:
-    """Write the figure of some axes to PNG, SVG or PDF, whole or not at all, and close it."""
-    target, figure = writable(path, PICTURE_FORMATS), figure_of(ax)
-    with whole_file(target) as scratch:
-        figure.savefig(scratch, format=target.suffix[1:].lower(), dpi=dpi)
-    plt.close(figure)
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": gap}
+        fitted_legend(ax, handles, columns, **place)

@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from accjax._errors import InputError, unknown
 from accjax.engine import as_results, recorded_axes, with_plain_labels
 from accjax.files import parse_values
-from accjax.plots._style import distinct, label, literal
+from accjax.plots._style import distinct, label, literal, named
 from accjax.scenario import CHOICES, RESULTS, SYMBOLS, YEARS_IN, in_own_units
 
+At = Mapping[str, Any] | None
 # More than a figure has pixels for.
 MOST_POINTS = 1000
 _MARKS = ("status", "regime", "extrapolated", "valid", "feasible")
@@ -105,15 +106,15 @@ def ordered_dims(
     results: xr.Dataset, variable: str, wanted: Sequence[Hashable | None]
 ) -> list[Hashable]:
     """The dimensions asked for, with the gaps filled by the others in their order, choices last."""
-    named = [None if name is None else dimension([*results.dims], name) for name in wanted]
-    others = [dim for dim in results[variable].dims if dim not in named]
+    given = [None if name is None else dimension([*results.dims], name) for name in wanted]
+    others = [dim for dim in results[variable].dims if dim not in given]
     others.sort(key=lambda dim: dim in CHOICES)
-    if named.count(None) > len(others) or len(set(named) - {None}) < len(named) - named.count(None):
+    if given.count(None) > len(others) or len(set(given) - {None}) < len(given) - given.count(None):
         raise InputError(
             f"This picture needs {len(wanted)} different axes with several values. There are: "
             f"{list(results[variable].dims)}."
         )
-    return [others.pop(0) if name is None else name for name in named]
+    return [others.pop(0) if name is None else name for name in given]
 
 
 def loaded(results: xr.Dataset, dims: Sequence[Hashable], most: int = MOST_POINTS) -> xr.Dataset:
@@ -139,11 +140,11 @@ def where(view: xr.Dataset) -> str:
     held = sorted(str(name) for name, labels in view.coords.items() if not labels.ndim)
     along = recorded_axes(view)
     said = [
-        f"{name} = {distinct([view[name].values[()]])[0]}"
+        f"{named(name)} = {literal(distinct([view[name].values[()]])[0])}"
         for name in held
         if not (along.get(name) and {*along[name]} <= {*held} - {name})
     ]
-    return literal(", ".join(filter(None, [*said, view.attrs.get("thinned")])))
+    return ", ".join(filter(None, [*said, view.attrs.get("thinned")]))
 
 
 @dataclass

@@ -65,6 +65,7 @@ if TYPE_CHECKING:
         numeric_name,
         show,
     )
+    from accjax.scenario._tex import tex_symbol
     from accjax.scenario._twists import TABLES, own_name, require_choosable
     from accjax.scenario._unit_words import (
         TAX_PHRASE,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from accjax._errors import InputError
 from accjax._output import TABLE_FORMATS, PathLike, whole_file, without_formulas, writable
 from accjax.engine import (
     ResultKind,
@@ -16,20 +17,19 @@ from accjax.engine import (
     save_results,
     without_false_record,
 )
+from accjax.studies._latex import latex_table
 from accjax.studies._one_at_a_time import ARROWS, table_rows
 
-_LATEX = str.maketrans(
-    {c: f"\\{c}" for c in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\n": " "}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
-    | {"↗": r"$\nearrow$", "↘": r"$\searrow$", "→": r"$\rightarrow$", "↕": r"$\updownarrow$"}
-)
 
+def save_table(study: xr.Dataset, path: PathLike, *, symbols: bool = False) -> None:
+    """Write any study or sweep to `.csv`, `.md`, `.tex` or `.nc`, whole or not at all.
 
-def save_table(study: xr.Dataset, path: PathLike) -> None:
-    """Write any study or sweep to `.csv`, `.md`, `.tex` or `.nc`, whole or not at all."""
+    With `symbols`, a LaTeX table names parameters and results by the paper's symbols.
+    """
     target = writable(path, TABLE_FORMATS)
     suffix = target.suffix.lower()
+    if symbols and suffix != ".tex":
+        raise InputError(f"Only a .tex table can use symbols, and {path} is none.")
     study = as_results(study)
     if suffix == ".nc":
         save_results(without_false_record(study), target)
@@ -37,14 +37,16 @@ def save_table(study: xr.Dataset, path: PathLike) -> None:
         save_results(_tabular(study), target)
     else:
         with whole_file(target) as scratch:
-            scratch.write_text(_text(study, suffix), encoding="utf-8")
+            scratch.write_text(_text(study, suffix, symbols), encoding="utf-8")
 
 
-def _text(study: xr.Dataset, suffix: str) -> str:
+def _text(study: xr.Dataset, suffix: str, symbols: bool) -> str:
     if suffix == ".csv":
         table = without_formulas(_with_trends(study, arrows=False))
         return str(table.to_csv(index=False, lineterminator="\n"))
-    return (_markdown if suffix == ".md" else _latex)(study_frame(study).map(cell_text))
+    table = study_frame(study)
+    texts = table.map(cell_text)
+    return _markdown(texts) if suffix == ".md" else latex_table(table, texts, symbols)
 
 
 def _has_trends(study: xr.Dataset) -> bool:
@@ -96,16 +98,3 @@ def _markdown(table: pd.DataFrame) -> str:
         return f"| {' | '.join(safe)} |\n"
 
     return line(table.columns) + line(["---"] * table.shape[1]) + "".join(map(line, table.values))
-
-
-def _latex(table: pd.DataFrame) -> str:
-    def line(cells: Any) -> str:
-        return " & ".join(str(cell).translate(_LATEX) for cell in cells) + " \\\\\n"
-
-    body = "".join(
-        line(row) + ("\\hline\n" if "trend" in [*row[1:]] else "") for row in table.values
-    )
-    body = body.removesuffix("\\hline\n")
-    layout = "l" + "r" * (table.shape[1] - 1)
-    top = f"\\begin{{tabular}}{{{layout}}}\n"
-    return "\\hline\n".join([top, line(table.columns), body, "\\end{tabular}\n"])

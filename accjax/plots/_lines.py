@@ -1,0 +1,104 @@
+"""A result along one axis."""
+
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from accjax._errors import InputError
+from accjax.plots._categories import (
+    categories_of,
+    numbered,
+    values_of,
+)
+from accjax.plots._look import Look, with_look
+from accjax.plots._overlays import (
+    draw_bands,
+    regimes_of,
+)
+from accjax.plots._style import (
+    BLUE,
+    LINE_COLOURS,
+    REGIME_COLOURS,
+    axes_or_new,
+    distinct,
+    label,
+    legend_below,
+    line_style,
+    literal,
+    named,
+)
+from accjax.plots._titles import title_of
+from accjax.plots._views import At, Scale, loaded, ordered_dims, sliced
+from accjax.scenario import CHOICES
+
+
+@with_look
+def lines(
+    results: xr.Dataset | xr.DataArray,
+    variable: str | None = None,
+    *,
+    x: str | None = None,
+    by: str | None = None,
+    at: At = None,
+    ax: Axes | None = None,
+    **look: Unpack[Look],
+) -> Axes:
+    """A result along one axis, coloured by regime, or with a line for each value of the axis `by`.
+
+    An axis of choices is `by` unless told otherwise.
+    """
+    part, variable = sliced(results, variable, at)
+    across = ordered_dims(part, variable, [x, by] if by else [x])[0]
+    by = by or next((str(dim) for dim in part.dims if dim in CHOICES and dim != across), None)
+    dims = ordered_dims(part, variable, [across, by] if by else [across])
+    view = loaded(part, dims, most=20_000)
+    scale, values = Scale(view[across]), values_of(view, variable)
+    ax = axes_or_new(ax, (7, 4.6))
+    in_words = categories_of([view], variable) if variable == "binding_limits" else {}
+    values = numbered(values, in_words) if in_words else values
+    scale.dress(ax.xaxis)
+    style: dict[str, Any] = {"markersize": 4, "drawstyle": "steps-mid" if in_words else "default"}
+    if not scale.is_numeric:
+        style["linestyle"] = ""
+    elif len(values) > 40:
+        style["marker"] = ""
+    curves = _by_label(view[dims[1]], values) if by else _by_regime(regimes_of(view), values)
+    handles: list[Any] = [
+        ax.plot(scale.centres, curve, label=name, **own | style)[0] for name, own, curve in curves
+    ]
+    handles = handles * (len(handles) > 1) + draw_bands(ax, view, scale)
+    ax.set_ylabel(label(view[variable]))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    if in_words:
+        names = [name.replace(" and ", "\nand ") for name, _ in in_words.values()]
+        ax.set_yticks(range(len(names)), names)
+    ax.set_title(title_of(view, variable), fontsize="medium", wrap=True)
+    ax.grid(alpha=0.25)
+    legend_below(ax, handles, 3 if by else 4)
+    return ax
+
+
+def _by_regime(regimes: Any, values: Any) -> list[tuple[str, dict[str, Any], Any]]:
+    present = [regime for regime in REGIME_COLOURS if regime in regimes]
+    if len(present) < 2:
+        return [("", line_style(0, BLUE), values)]
+    return [
+        (
+            f"regime {r}",
+            line_style(r - 1, REGIME_COLOURS[r]),
+            np.where(regimes == r, values, np.nan),
+        )
+        for r in present
+    ]
+
+
+def _by_label(labels: xr.DataArray, values: Any) -> list[tuple[str, dict[str, Any], Any]]:
+    if labels.size > len(LINE_COLOURS):
+        raise InputError(
+            f"{labels.name} has {labels.size:,} values, too many for a line each. Select up to "
+            f"{len(LINE_COLOURS)}, or draw a heat map."
+        )
+    names = [f"{named(labels.name)} = {literal(text)}" for text in distinct(labels.values)]
+    return [(name, line_style(i, LINE_COLOURS[i]), values[:, i]) for i, name in enumerate(names)]

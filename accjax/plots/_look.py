@@ -1,0 +1,81 @@
+"""The options that every picture takes, and the look of the one being drawn."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, ParamSpec, TypedDict, TypeVar
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, to_hex, to_rgb
+
+from accjax._errors import unknown
+from accjax._output import inches
+from accjax.plots._print import figure_of, set_in_print
+
+P = ParamSpec("P")
+Drawn = TypeVar("Drawn")
+
+_GREYS = LinearSegmentedColormap.from_list("accjax-greys", ["0.2", "0.88"])
+_LUMA = (0.299, 0.587, 0.114)
+
+
+class Look(TypedDict, total=False):
+    """The keywords that every picture takes."""
+
+    width: str | None
+    """"one-column" (85 mm), "two-column" (175 mm), or a length such as "90 mm" or "3.5 in".
+
+    It is the width of the whole figure, also of one whose axes you give.
+    """
+    symbols: bool
+    """Write the paper's symbols for the names that have one."""
+    greyscale: bool
+    """Use no colour."""
+
+
+_LOOK: ContextVar[Look] = ContextVar("look")
+
+
+def with_look(draw: Callable[P, Drawn]) -> Callable[P, Drawn]:
+    """Put a picture's `**look` in force while it is drawn, and then set it at its width."""
+
+    named = [*inspect.signature(draw).parameters][:-1]
+
+    @functools.wraps(draw)
+    def drawing(*args: P.args, **options: P.kwargs) -> Drawn:
+        look: Any = {name: value for name, value in options.items() if name not in named}
+        for name in look.keys() - Look.__optional_keys__:
+            raise TypeError(str(unknown("option", name, [*named, *Look.__annotations__])))
+        width = inches(look.get("width"))
+        token = _LOOK.set(look)
+        try:
+            drawn = draw(*args, **options)
+        finally:
+            _LOOK.reset(token)
+        if width:
+            set_in_print(figure_of(drawn), width)
+        return drawn
+
+    return drawing
+
+
+def print_width() -> float | None:
+    return inches(_LOOK.get({}).get("width"))
+
+
+def uses_symbols() -> bool:
+    return _LOOK.get({}).get("symbols", False)
+
+
+def is_grey() -> bool:
+    return _LOOK.get({}).get("greyscale", False)
+
+
+def ink(colour: str) -> str:
+    """The colour, or in greyscale the grey that a printer would make of it."""
+    return to_hex((float(np.dot(to_rgb(colour), _LUMA)),) * 3) if is_grey() else colour
+
+
+def colour_map() -> Any:
+    return _GREYS if is_grey() else "viridis"
