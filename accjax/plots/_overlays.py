@@ -29,7 +29,7 @@ MARK_STYLES = {
 # A halo would turn the text into outlines in a vector file.
 _PLATE = {"boxstyle": "round,pad=0.12", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
 # Beyond these, a vector file grows large and slow to open.
-MOST_VECTOR_CELLS, _MOST_VERTICES = 2500, 50_000
+MOST_VECTOR_CELLS, _MOST_VERTICES = 2500, 20_000
 
 
 def marked_cells(view: xr.Dataset) -> dict[str, NDArray[np.bool_]]:
