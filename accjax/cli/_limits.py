@@ -80,11 +80,8 @@ def carbon_rows(values: Figures, best: Figures) -> list[Row]:
         action = "buy" if excess > 0 else "sell"
         return [("Allowances", amount(abs(excess)), f"to {action} a year {cap}")]
     # The cap applies to discounted emissions, so near it the plain excess has either sign.
-    worth, bought, sold = (
-        best["allowance_value"],
-        values["carbon_price"],
-        values["carbon_sale_price"],
-    )
+    worth = best["allowance_value"]
+    bought, sold = values["carbon_price"], values["carbon_sale_price"]
     if best["carbon_cost"] > 1e-9 * bought * values["carbon_cap"]:
         return [("Offsets", amount(best["carbon_cost"] / bought), f"to buy a year {cap}")]
     if worth > sold + 1e-9 * bought:

@@ -35,11 +35,8 @@ def paper(as_json: Json = False) -> None:
 
 def _texts(row: Any) -> list[str]:
     """The three versions of a figure, to one more decimal than was printed."""
-    decimals = (
-        0
-        if row["figure"] == "regime"
-        else len((row["published"] or "0.0000").partition(".")[2]) + 1
-    )
+    printed = len((row["published"] or "0.0000").partition(".")[2])
+    decimals = 0 if row["figure"] == "regime" else printed + 1
     computed = (row[name] for name in ("paper-tables", "paper"))
     return [row["published"], *(v if isinstance(v, str) else f"{v:.{decimals}f}" for v in computed)]
 
@@ -48,14 +45,8 @@ def _print_examples(figures: Any) -> None:
     rows = [["", "", "published", "paper-tables", "paper", ""]]
     for place, group in figures.groupby("place", sort=False):
         for index, row in enumerate(group.to_dict("records")):
-            rows.append(
-                [
-                    "" if index else place,
-                    row["figure"],
-                    *_texts(row),
-                    _MARKS.get(row["verdict"], ""),
-                ]
-            )
+            mark = _MARKS.get(row["verdict"], "")
+            rows.append(["" if index else place, row["figure"], *_texts(row), mark])
     print_rows(rows, "llrrrl")
 
 

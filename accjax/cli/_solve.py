@@ -148,7 +148,7 @@ def _notes(scenario: Scenario, best: dict[str, Any]) -> list[str]:
         ):
             notes.append(
                 f"The published profit, {float(EXAMPLES[number, None]['profit']):,.2f}, does not "
-                "follow from the "
-                "paper's Eq. 19 as printed; --set formulation=paper-tables reproduces it."
+                "follow from the paper's Eq. 19 as printed; --set formulation=paper-tables "
+                "reproduces it."
             )
     return notes

@@ -119,12 +119,10 @@ def distributions_from(texts: list[str] | None, own: Collection[str]) -> dict[st
             continue
         family, given = (call[1].casefold(), call[2].split(",")) if call else ("loguniform", parts)
         with naming(f"--range {name}={text}"):
-            is_scipy = family.startswith("scipy.")
-            found[name] = (
-                _of_scipy(family, given, unit)
-                if is_scipy
-                else _distribution(name, unit, family, given)
-            )
+            if family.startswith("scipy."):
+                found[name] = _of_scipy(family, given, unit)
+            else:
+                found[name] = _distribution(name, unit, family, given)
     return found
 
 
@@ -132,11 +130,8 @@ def _distribution(name: str, unit: str, family: str, given: list[str]) -> Any:
     from scipy import stats
 
     if family not in _DISTRIBUTIONS:
-        raise unknown(
-            "distribution",
-            family,
-            [*_DISTRIBUTIONS, f"scipy.{family}" if hasattr(stats, family) else "scipy.NAME"],
-        )
+        of_scipy = f"scipy.{family}" if hasattr(stats, family) else "scipy.NAME"
+        raise unknown("distribution", family, [*_DISTRIBUTIONS, of_scipy])
     forms = _DISTRIBUTIONS[family]
     if len(given) not in [form.count(",") + 1 for form in forms]:
         raise InputError(f"Write it as {' or '.join(f'{family}({form})' for form in forms)}.")

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from accjax.backends import DeviceChoice, Kernel, find_devices
-from accjax.engine._grid import Cells
-from accjax.engine._runner import Arrays, run
+from accjax.backends import DeviceChoice, Kernel
+from accjax.engine._grid import Arrays, Cells
+from accjax.engine._runner import run
 from accjax.model import ANY_REGIME
 from accjax.scenario import Choices, Names, usual_results_and
 
@@ -46,11 +46,8 @@ def optima(
     also: Names = (),
 ) -> Arrays:
     inputs = optimum_inputs(_in_order(numbers, choices))
-    return run(
-        Kernel("optima", choices, len(inputs), options=(usual_results_and(also, choices),)),
-        Cells((size,), inputs),
-        find_devices(device),
-    )[0]
+    kernel = Kernel("optima", choices, len(inputs), options=(usual_results_and(also, choices),))
+    return run(kernel, Cells((size,), inputs), device)[0]
 
 
 def books_of_policies(
@@ -62,4 +59,4 @@ def books_of_policies(
 ) -> Arrays:
     inputs = policy_inputs(_in_order(numbers, choices) | {"price": price, "cycle_time": cycle_time})
     kernel = Kernel("books", choices._replace(choose=()), len(inputs), options=(False,))
-    return run(kernel, Cells(np.shape(price), inputs), find_devices(device))[0]
+    return run(kernel, Cells(np.shape(price), inputs), device)[0]

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax._output import flush_to_disk, scratch_beside
-from accjax.engine._grid import Cells, Region
-from accjax.engine._runner import Arrays, Feeder
+from accjax.engine._grid import Arrays, Cells, Region
+from accjax.engine._runner import Feeder
 
 Block = tuple[int, ...]
 # Each chunk file, and the scratch file that is to take its place.

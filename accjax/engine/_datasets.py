@@ -12,9 +12,9 @@ from accjax._errors import InputError
 from accjax.backends import Kernel, usable_cores
 from accjax.engine._axes import Coords
 from accjax.engine._buffers import empty
-from accjax.engine._grid import Grid
+from accjax.engine._grid import Arrays, Grid
 from accjax.engine._labels import ResultKind, describe, format_for, provenance
-from accjax.engine._runner import Arrays, float_type
+from accjax.engine._runner import float_type
 from accjax.engine._tally import Tally
 from accjax.scenario import RESULTS
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError, warn
-from accjax.backends import DeviceChoice, computing, find_devices
+from accjax.backends import DeviceChoice, computing
 from accjax.engine._axes import Axes, axis_name, is_input, require_mapping
 from accjax.engine._bare import DECISIONS, POLICY, policy_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names
@@ -81,7 +81,7 @@ def evaluate(
     with computing(backend, threads):
         kernel = kernel_for("books", grid, dtype, bool(derivatives))
         require_room(cells.size, 150)
-        results, tally = run(kernel, cells, find_devices(device))
+        results, tally = run(kernel, cells, device)
     results["valid"] = results.pop("status") == Status.OPTIMAL
     results = {
         name: values for name, values in results.items() if name not in {*POLICY} & {*grid.axes}

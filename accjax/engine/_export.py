@@ -68,8 +68,7 @@ def results_frame(results: xr.Dataset) -> pd.DataFrame:
         )
     # `where` turns codes and flags into floats. The cells that it masked stay blank.
     for name, result in RESULTS.items():
-        is_masked = name in table and not result.is_quantity and table[name].dtype.kind == "f"
-        if is_masked:
+        if name in table and not result.is_quantity and table[name].dtype.kind == "f":
             # A mean or a sum of them may be no code or flag, and then stays as it is.
             with suppress(TypeError):
                 table[name] = table[name].astype("Int64" if result.kind == "code" else "boolean")

@@ -22,6 +22,7 @@ from accjax.scenario import (
     require_scenario,
 )
 
+Arrays = dict[str, NDArray[Any]]
 Region = tuple[slice, ...]
 _SORTED_AT_ONCE = 2**16
 
@@ -31,7 +32,7 @@ class Cells:
     """Inputs over a box of cells. An array has length 1 along each dimension that it ignores."""
 
     shape: tuple[int, ...]
-    inputs: dict[str, NDArray[Any]]
+    inputs: Arrays
     # Where a choice is an axis, `variant` holds each cell's position in `variants`.
     variants: tuple[Choices, ...] = ()
     variant: NDArray[Any] = field(default_factory=lambda: np.zeros((), int))
@@ -108,7 +109,7 @@ class Grid:
     def all_choices(self) -> tuple[Choices, ...]:
         return self.cells.variants or (self.first_choices,)
 
-    def with_inputs(self, inputs: dict[str, NDArray[Any]]) -> "Grid":
+    def with_inputs(self, inputs: Arrays) -> "Grid":
         return replace(self, cells=replace(self.cells, inputs=inputs))
 
 
@@ -157,9 +158,7 @@ def make_grid(
     return Grid(base, tuple(sizes), coords, cells, tuple(arrays), variants[0])
 
 
-def _variants(
-    choices: dict[str, NDArray[Any]], shared: Choices
-) -> tuple[tuple[Choices, ...], NDArray[Any]]:
+def _variants(choices: Arrays, shared: Choices) -> tuple[tuple[Choices, ...], NDArray[Any]]:
     """The sets of choices that occur, and which of them holds where."""
     columns = np.broadcast_arrays(*choices.values())
     seen: dict[Any, int] = {}

@@ -8,19 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from accjax.backends import DeviceChoice, Kernel, find_devices
+from accjax.backends import DeviceChoice, Kernel
 from accjax.engine._bare import optima, optimum_inputs
-from accjax.engine._grid import Cells
+from accjax.engine._grid import Arrays, Cells
 from accjax.engine._reasons import values_after_formulas
-from accjax.engine._runner import Arrays, run
-from accjax.scenario import (
-    LIMITS,
-    Choices,
-    Formula,
-    Names,
-    Status,
-    default_number,
-)
+from accjax.engine._runner import run
+from accjax.scenario import LIMITS, Choices, Formula, Names, Status, default_number
 
 # Beside the limits, these bound a decision too. A lifted one keeps this much of its tightness,
 # since the rules allow no less. A fixed_price of 0 is a free one.
@@ -92,7 +85,7 @@ class Bounds:
         kernel = Kernel(
             "optimum_derivatives", self.choices, len(inputs), options=(("profit",), moved)
         )
-        found = run(kernel, Cells((1,), inputs), find_devices(self.device))[0]
+        found = run(kernel, Cells((1,), inputs), self.device)[0]
         slopes = dict(zip(self.names, found["derivative"].ravel().tolist(), strict=True))
         for name in self.handles:
             slopes[name] /= (-values[name] if _is_ceiling(name) else values[name]) or math.inf

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax.backends import tracing
+from accjax.engine._grid import Arrays
 from accjax.model import Parameters, broadcasting
 from accjax.scenario import (
     ALL_FIELDS,
@@ -26,7 +27,6 @@ from accjax.scenario import (
     rules,
 )
 
-Arrays = dict[str, NDArray[Any]]
 Mask = NDArray[np.bool_]
 # A law that failed is tried at so many points, up to this age in years, to say where.
 _SAMPLES, _OLDEST = 48, 100
@@ -48,9 +48,8 @@ def reasons_for(numbers: Mapping[str, Any], choices: Choices, invalid: Mask) -> 
         with np.errstate(all="ignore"):
             breaks = invalid & np.logical_not(holds(Numbers(values)))
         if breaks.any():
-            yield Reason(
-                names, breaks, partial(_of_cell, explain, values, _at_stake(names, choices))
-            )
+            chosen = _at_stake(names, choices)
+            yield Reason(names, breaks, partial(_of_cell, explain, values, chosen))
             invalid = invalid & ~breaks
 
 

@@ -13,11 +13,11 @@ import xarray as xr
 
 from accjax._errors import InputError, warn
 from accjax._version import __version__
-from accjax.backends import find_devices
 from accjax.engine._axes import is_input
 from accjax.engine._bare import POLICY
 from accjax.engine._datasets import kernel_for
 from accjax.engine._evaluate import policy_grid
+from accjax.engine._grid import Arrays
 from accjax.engine._labels import (
     ResultKind,
     kind_of_result,
@@ -25,7 +25,7 @@ from accjax.engine._labels import (
     recorded_scenario,
     recorded_table,
 )
-from accjax.engine._runner import Arrays, run
+from accjax.engine._runner import run
 from accjax.engine._sweep import optimum_grid
 from accjax.model import ANY_REGIME
 from accjax.scenario import (
@@ -45,6 +45,7 @@ _TOLERANCE = {"float64": 1e-6, "float32": 2e-3}
 # Studies that cost too much to repeat record the values of one variable.
 _WITNESSES = {ResultKind.SOBOL: "total_order", ResultKind.CALIBRATION: "estimate"}
 _BY_OUTPUT = {ResultKind.DERIVATIVES: "value", ResultKind.ONE_AT_A_TIME: "at_base"}
+_OF_DEMAND = (ResultKind.DEMAND_FIT, ResultKind.RECOMMENDATION)
 _OWN_DIMS = {"candidate", "output", "parameter", "step", "decision", "other_decision"}
 
 
@@ -90,7 +91,7 @@ def without_false_record(results: xr.Dataset) -> xr.Dataset:
 
 def _inputs(results: xr.Dataset, extra: tuple[str, ...] = ()) -> dict[str, xr.DataArray]:
     """Of a fit, "demand" names the curve that was fitted."""
-    if kind_of_result(results) in (ResultKind.DEMAND_FIT, ResultKind.RECOMMENDATION):
+    if kind_of_result(results) in _OF_DEMAND:
         return {}
     further = (*extra, *recorded_table(results, "own"))
     return {str(name): label for name, label in results.coords.items() if is_input(label, further)}
@@ -106,7 +107,7 @@ def _record_holds(results: xr.Dataset) -> bool:
         if "accjax_check" not in results.attrs or _WITNESSES[kind] not in results:
             return True
         return {*_digits(results[_WITNESSES[kind]].values)} <= {*results.accjax_check.split()}
-    if kind in (ResultKind.DEMAND_FIT, ResultKind.RECOMMENDATION):
+    if kind in _OF_DEMAND:
         return True
     inputs = _inputs(results, POLICY if kind == ResultKind.EVALUATION else ())
     choices = [str(v) for name in CHOICES if name in inputs for v in np.unique(inputs[name])]
@@ -203,4 +204,4 @@ def _computed_again(
         known = results_of(grid.first_choices)
         names = usual_results_and(known.keys() & cells.keys(), grid.first_choices)
         kernel = kernel_for("optima", grid, attributes["precision"], names)
-    return run(kernel, grid.cells, find_devices(None), progress=False)[0]
+    return run(kernel, grid.cells, progress=False)[0]

@@ -13,14 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.backends import Kernel, feeders, program
+from accjax.backends import DeviceChoice, Kernel, feeders, find_devices, program
 from accjax.engine._buffers import empty
-from accjax.engine._grid import Cells
+from accjax.engine._grid import Arrays, Cells
 from accjax.engine._memory import require_memory
 from accjax.engine._tally import Tally
 from accjax.scenario import Choices, Status
 
-Arrays = dict[str, NDArray[Any]]
 Task = TypeVar("Task")
 LONG_RUN_SECONDS = 2.0
 PIECES_PER_THREAD = 4
@@ -179,7 +178,7 @@ def share_out(
 def run(
     kernel: Kernel,
     cells: Cells,
-    devices: list[Any],
+    device: DeviceChoice = None,
     *,
     names: Iterable[str] | None = None,
     chunk_size: int | None = None,
@@ -190,14 +189,14 @@ def run(
 
     They include copies of the inputs named in `copied`, which cost least while a cell is at hand.
     """
-    size, places = cells.size, feeders(devices)
+    size, places = cells.size, feeders(find_devices(device))
     team = [Feeder(kernel, places[0], size)]
     tile, capacity = team[0].program.tile, team[0].program.capacity
     # Several pieces to a thread, in whole tiles, since some cells take longer than others.
     pieces = 1 if len(places) == 1 else PIECES_PER_THREAD * len(places)
     step = min(chunk_size or tile * -(-size // (tile * pieces)), capacity)
     starts = range(0, size, step)
-    team += [Feeder(kernel, device, size) for device in places[1 : len(starts)]]
+    team += [Feeder(kernel, place, size) for place in places[1 : len(starts)]]
     results = team[0].allocate(size, names)
     copied = [name for name in copied if name not in team[0].program.results]
     require_room(size, 8 * len(copied) + sum(v.nbytes for v in results.values()) // max(size, 1))

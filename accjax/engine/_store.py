@@ -1,6 +1,5 @@
 """Start the Zarr store of a study, or check that an existing one can be resumed."""
 
-import hashlib
 import json
 import re
 import shutil
@@ -16,17 +15,14 @@ from zarr.codecs import BloscCodec
 
 from accjax._errors import InputError
 from accjax._output import scratch_beside, whole_file
-from accjax.backends import tracing
 from accjax.engine._blocks import CODEC, Store, fill_value, layout_digest
 from accjax.engine._datasets import grid_provenance
 from accjax.engine._grid import Grid
 from accjax.engine._labels import ResultKind, describe, require_known_format
 from accjax.engine._plain import plain_dataset
-from accjax.model import keyed, trace_own_laws
+from accjax.engine._study import differences, study_of
 
 _STUDY = "accjax_study"
-# Stores of earlier releases lack the entries that begin so.
-_WHOLE_LAW = "the checksum of "
 _WAY_OUT = "Choose another name, or replace it with overwrite=True (--overwrite)."
 
 
@@ -41,12 +37,12 @@ def open_store(
 ) -> Store:
     """Resume the study in `path`, or start it. Hold `exclusive(path)` meanwhile."""
     attributes = grid_provenance(grid, dtype, ResultKind.OPTIMUM) | {"backend": backend}
-    attributes[_STUDY] = json.dumps(_study(grid, types, attributes))
+    attributes[_STUDY] = json.dumps(study_of(grid, types, attributes))
     for leftover in path.parent.iterdir():
         if re.fullmatch(rf"\.{re.escape(path.name)}\.[0-9a-f]{{12}}\.partial", leftover.name):
             shutil.rmtree(leftover, ignore_errors=True)
     if path.exists() and not (path.is_dir() and not any(path.iterdir())):
-        found = _attributes(path) or {}
+        found = _attributes(path)
         if "accjax_format" in found:
             require_known_format(found, path)
         if _STUDY not in found:
@@ -55,7 +51,8 @@ def open_store(
                 "another name."
             )
         if not overwrite:
-            _require_same(json.loads(found[_STUDY]), json.loads(attributes[_STUDY]), path)
+            if lines := differences(json.loads(found[_STUDY]), json.loads(attributes[_STUDY])):
+                raise InputError("\n".join([f"{path} holds a different study:", *lines, _WAY_OUT]))
             chunks = _stored_chunks(path, grid.cells.shape, types)
             for name in types:
                 for leftover in (path / name).rglob("*.partial"):
@@ -87,11 +84,11 @@ def record_backends(path: Path, ran: set[str], alone: bool) -> None:
                 scratch.write_text(json.dumps(root, indent=2))
 
 
-def _attributes(path: Path) -> dict[str, Any] | None:
+def _attributes(path: Path) -> dict[str, Any]:
     try:
         return dict(json.loads((path / "zarr.json").read_bytes())["attributes"])
     except (OSError, ValueError, KeyError, TypeError):
-        return None
+        return {}
 
 
 def _stored_chunks(path: Path, shape: tuple[int, ...], types: dict[str, str]) -> tuple[int, ...]:
@@ -156,54 +153,3 @@ def _create(
         # Plain `xarray.open_zarr` warns without it, and Zarr warns with it.
         warnings.filterwarnings("ignore", "Consolidated metadata")
         zarr.consolidate_metadata(str(path))
-
-
-def _study(grid: Grid, types: dict[str, str], attributes: dict[str, Any]) -> dict[str, Any]:
-    """What must agree before a store is resumed, under the names that a refusal gives."""
-    study = json.loads(attributes["scenario"])
-    with tracing("float64"):
-        study |= _own_laws(grid)
-    study["dtype"] = attributes["precision"]
-    study["variables"] = ", ".join(types)
-    sizes = zip(grid.dims, grid.cells.shape, strict=True)
-    study["the shape of the axes"] = " × ".join(f"{dim} ({size})" for dim, size in sizes)
-    for key, label in grid.coords.items():
-        values = label.values if isinstance(label.dtype, np.dtype) else np.array(label.data, object)
-        ends = f"{values.flat[0]} to {values.flat[-1]} along {', '.join(map(str, label.dims))}"
-        study[f"the axis {key}"] = f"{ends} (checksum {_digest(values)})"
-    return dict(study)
-
-
-def _own_laws(grid: Grid) -> dict[str, str]:
-    laws = {}
-    for number, choices in enumerate(grid.all_choices, 1):
-        known: dict[str, Any] = keyed(choices).functions
-        for name, traced in trace_own_laws(choices).items():
-            key = f"the {name} of choice {number}" if name in grid.axes else name
-            text, addresses = re.subn(r"0x[0-9a-f]+", "", str(traced))
-            laws[key] = f"function {_digest(np.array([text], object), *traced.consts)}"
-            # This also covers arrays in nested functions, but an address would change it each run.
-            if not addresses:
-                laws[f"{_WHOLE_LAW}{key}"] = known[name].digest[:16]
-    return laws
-
-
-def _digest(*arrays: Any) -> str:
-    digest = hashlib.sha256()
-    for array in map(np.asarray, arrays):
-        is_text = array.dtype.kind in "OUT"
-        digest.update(
-            json.dumps([str(v) for v in array.flat]).encode() if is_text else array.tobytes()
-        )
-    return digest.hexdigest()[:16]
-
-
-def _require_same(stored: dict[str, Any], wanted: dict[str, Any], path: Path) -> None:
-    differences = [
-        f"  {name} is {stored.get(name, 'absent')} there, and {wanted.get(name, 'absent')} here"
-        for name in stored | wanted
-        if stored.get(name) != wanted.get(name)
-        and (name in stored or not name.startswith(_WHOLE_LAW))
-    ]
-    if differences:
-        raise InputError("\n".join([f"{path} holds a different study:", *differences, _WAY_OUT]))

@@ -39,6 +39,7 @@ def stream(
         from accjax.engine import _cluster
 
         _cluster.require_ready(client, device)
+        threads = []
         backend = kernel.backend or ("lanes" if device in (None, "cpu") else "xla")
     own_laws = any(map(has_own_laws, grid.all_choices)) or kernel.choices.choose
     usual = BLOCK_SIZE_FOR_OWN_LAWS if own_laws else BLOCK_SIZE
@@ -47,19 +48,15 @@ def stream(
         store = open_store(path, grid, types, kernel.dtype, backend, block_size or usual, overwrite)
         missing = store.forget_unfinished()
         left, total = store.cells_in(missing), grid.cells.size
-        team = (
-            []
-            if client is not None
-            else [Feeder(kernel, each, left) for each in threads[: missing.sum()]]
-        )
-        tally = Tally()
+        blocks, tally = store.blocks(missing), Tally()
+        team = [Feeder(kernel, each, left) for each in threads[: missing.sum()]]
         with progress_bar(total, total - left, progress) as advance:
             if client is not None:
                 tally = _cluster.share_out(
-                    client, kernel, grid.cells, store, store.blocks(missing), device, advance
+                    client, kernel, grid.cells, store, blocks, device, advance
                 )
             elif team:
-                tally = _compute_here(team, grid, store, store.blocks(missing), advance)
+                tally = _compute_here(team, grid, store, blocks, advance)
         if left:
             record_backends(path, tally.backends, alone=left == total)
     tally.warn(left)

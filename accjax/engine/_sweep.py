@@ -9,15 +9,15 @@ import xarray as xr
 
 from accjax._errors import InputError, warn
 from accjax._output import SAVED_AS, PathLike, writable
-from accjax.backends import DeviceChoice, computing, find_devices
+from accjax.backends import DeviceChoice, computing
 from accjax.engine._axes import Axes, Coords
 from accjax.engine._bare import optimum_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names, table_columns
 from accjax.engine._export import require_room_for_netcdf, save_results
-from accjax.engine._grid import Cells, Grid, make_grid
+from accjax.engine._grid import Arrays, Cells, Grid, make_grid
 from accjax.engine._labels import ResultKind
 from accjax.engine._no_optimum import why_no_optimum
-from accjax.engine._runner import Arrays, require_room, run, whole_number
+from accjax.engine._runner import require_room, run, whole_number
 from accjax.engine._tally import Tally
 from accjax.model import ANY_REGIME
 from accjax.scenario import (
@@ -45,7 +45,7 @@ def solve_cells(base: Scenario, axes: Axes, variables: Names | None = None) -> t
     grid = optimum_grid(base, axes)
     names = chosen_results(variables, grid.first_choices)
     kernel = kernel_for("optima", grid, "float64", usual_results_and(names, grid.first_choices))
-    return run(kernel, grid.cells, find_devices(None), names=names)
+    return run(kernel, grid.cells, names=names)
 
 
 def solve(
@@ -76,7 +76,7 @@ def solve(
     names = chosen_results(variables, grid.first_choices)
     with computing(backend, threads=1):
         kernel = kernel_for("optima", grid, dtype, usual_results_and(names, grid.first_choices))
-        results, tally = run(kernel, grid.cells, find_devices(device), names=names, progress=False)
+        results, tally = run(kernel, grid.cells, device, names=names, progress=False)
         best = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
         if not by_regime and (status := Status(results["status"].item())) != Status.OPTIMAL:
             best.attrs["notes"] = why_no_optimum(
@@ -147,7 +147,7 @@ def sweep(
         results, tally = run(
             kernel,
             grid.cells,
-            find_devices(device),
+            device,
             names=types,
             chunk_size=chunk_size,
             progress=progress,

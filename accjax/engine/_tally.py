@@ -44,9 +44,8 @@ class Tally:
             return
         with np.errstate(over="ignore"):
             numbers = {name: each.astype(kernel.dtype) for name, each in invalid.inputs.items()}
-        for names, cells, explain in reasons_for(
-            numbers, kernel.choices, np.ones(invalid.size, bool)
-        ):
+        every = np.ones(invalid.size, bool)
+        for names, cells, explain in reasons_for(numbers, kernel.choices, every):
             self.broken[names] += int(cells.sum())
             self.examples.setdefault(names, explain(int(cells.argmax())))
 

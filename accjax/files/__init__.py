@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from accjax.files._reader import read_table
     from accjax.files._scenario_file import base_values, load_scenario, scenario_values
     from accjax.files._settings import list_values, naming, typed_values
+    from accjax.files._sheets import EXCEL_ROWS
     from accjax.files._table import Table
     from accjax.files._template import (
         TEMPLATE,
@@ -43,6 +44,5 @@ if TYPE_CHECKING:
         write_scenario_text,
     )
     from accjax.files._twist_templates import twist_tables
-    from accjax.scenario import YEARS_IN, unit_parts
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -167,6 +167,10 @@ class Column:
         cells = self.cells if self._split[0] is None else self.cells.astype(object)
         return replace(self, cells=cells.mask(differs, meant[codes]))
 
+    def part(self, rows: NDArray[Any]) -> "Column":
+        formats = self.formats and np.array(self.formats, object)[rows].tolist()
+        return replace(self, cells=self.cells.iloc[rows].reset_index(drop=True), formats=formats)
+
     def shown(self) -> pd.Series:
         """The cells, with the leading zeros that a workbook's format gives to a code."""
         if not self.formats or not any(len(f) > 1 and not f.strip("0") for f in set(self.formats)):

@@ -67,13 +67,8 @@ def read_delimited(text: str, place: str, is_wanted: IsWanted) -> Table:
         Column(header, pd.Series(cells, dtype="str"))
         for header, cells in zip(headers, body, strict=True)
     ]
-    return Table(
-        place,
-        columns,
-        pd.RangeIndex(top + 2, top + 2 + len(body[0]) if body else 0),
-        delimiter,
-        problems,
-    )
+    numbers = pd.RangeIndex(top + 2, top + 2 + len(body[0]) if body else 0)
+    return Table(place, columns, numbers, delimiter, problems)
 
 
 def _line_count(text: str) -> int:

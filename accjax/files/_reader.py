@@ -1,7 +1,6 @@
 """The one reader of catalogues, sales and observations."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -39,9 +38,8 @@ def read_table(
         units = source.attrs.get("units")
         table = _of_frame(source, units if isinstance(units, Mapping) else {})
     elif isinstance(source, str) or hasattr(source, "__fspath__"):
-        table = _without_gaps(
-            _of_file(Path(source).expanduser(), is_wanted, encoding, sheet, expected)
-        )
+        path = Path(source).expanduser()
+        table = _without_gaps(_of_file(path, is_wanted, encoding, sheet, expected))
     else:
         raise InputError(f"Expected a file, a DataFrame or a Dataset, not {type(source).__name__}.")
     if not len(table.rows):
@@ -120,14 +118,7 @@ def _without_gaps(table: Table) -> Table:
     ]
     keep = np.logical_or.reduce(filled) if filled else np.zeros(len(table.rows), bool)
     if not keep.all():
-        columns = [
-            replace(
-                c,
-                cells=c.cells[keep].reset_index(drop=True),
-                formats=c.formats and np.array(c.formats, object)[keep].tolist(),
-            )
-            for c in columns
-        ]
+        columns = [column.part(keep) for column in columns]
     position = np.cumsum(keep) - 1
     problems = {int(position[row]): problem for row, problem in table.problems.items()}
     return Table(table.place, columns, table.rows[keep], table.delimiter, problems)

@@ -61,11 +61,8 @@ class Table:
                 warn(f"{self.place}: the column {column.header!r} is hidden, but gives {name}.")
             if doubts and doubtful.size:
                 more = f" and {doubtful.size - 1:,} more" if doubtful.size > 1 else ""
-                warn(
-                    f"{self.at(doubtful[0])}{more}: "
-                    f"{doubt_about(name, parsed.values[doubtful[0]])} A header can state the unit "
-                    "too."
-                )
+                doubt = doubt_about(name, parsed.values[doubtful[0]])
+                warn(f"{self.at(doubtful[0])}{more}: {doubt} A header can state the unit too.")
         return found
 
     def _decimal_mark(self, columns: list[Column]) -> str:
@@ -81,10 +78,9 @@ class Table:
                 for row in np.flatnonzero(column.numerals.ambiguous(doubtful))[:1]:
                     raise InputError(
                         f"{self.at(row)}, column {column.header!r}: "
-                        f"{either_way(str(column.cells.iloc[row]))}, "
-                        "and the rest of the file does not settle which. Name the decimal mark "
-                        "with "
-                        "--decimal . or --decimal , (decimal= in Python)."
+                        f"{either_way(str(column.cells.iloc[row]))}, and the rest of the file does "
+                        "not settle which. Name the decimal mark with --decimal . or --decimal , "
+                        "(decimal= in Python)."
                     )
         return mark
 

@@ -19,17 +19,8 @@ _MARKS = [
 ]
 _HANJA = re.compile("[\u4e00-\u9fff]")
 _WESTERN = "cp1252"
-_OTHER_SCRIPTS = [
-    "cp1251",
-    "gb18030",
-    "cp932",
-    "cp949",
-    "cp950",
-    "cp1253",
-    "cp1255",
-    "cp1256",
-    "cp874",
-]
+_CYRILLIC, _EAST_ASIAN = "cp1251", ["gb18030", "cp932", "cp949", "cp950"]
+_OTHER_SCRIPTS = [_CYRILLIC, *_EAST_ASIAN, "cp1253", "cp1255", "cp1256", "cp874"]
 
 
 def read_bytes(path: Path, most: int) -> bytes:

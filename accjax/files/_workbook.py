@@ -85,9 +85,8 @@ def _read_excel(data: bytes, place: str, is_wanted: IsWanted, name: str | None) 
         hidden = [each.title for each in book.worksheets if each.sheet_state != "visible"]
         name = best_sheet(heads, hidden, name, place, is_wanted)
         for number, row in enumerate(book[name].iter_rows()):
-            used = row[
-                : max((i + 1 for i, cell in enumerate(row) if cell.value is not None), default=0)
-            ]
+            end = max((i + 1 for i, cell in enumerate(row) if cell.value is not None), default=0)
+            used = row[:end]
             sheet.append(
                 [_unescaped(cell.value) for cell in used],
                 [cell.number_format or "General" for cell in used],

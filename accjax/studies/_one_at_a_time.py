@@ -53,10 +53,7 @@ def one_at_a_time(
     used = np.arange(shape[1]) < np.array([[len(each)] for each in steps.values()])
     owner = np.nonzero(used)[0]
     axes = {
-        name: xr.DataArray(
-            np.where(owner == row, tried[used], held[name]),
-            dims="case",
-        )
+        name: xr.DataArray(np.where(owner == row, tried[used], held[name]), dims="case")
         for row, name in enumerate(steps)
     }
     results, tally = solve_cells(base, axes, kept)
@@ -112,10 +109,8 @@ def table_rows(study: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
         )
     outputs = [name for name in study.output.values.ravel().tolist() if name in study]
     # `concat` may have added dimensions, and `where` spreads a variable over those of its mask.
-    keys = [
-        *(dim for dim in study.status.dims if dim not in ("parameter", "step", "output")),
-        "parameter",
-    ]
+    added = [dim for dim in study.status.dims if dim not in ("parameter", "step", "output")]
+    keys = [*added, "parameter"]
     steps = results_frame(study[[*outputs, "status"]])
     steps = steps.loc[steps.status.isin(STATUS_WORDS[1:]), [*keys, "value", *outputs, "status"]]
     by_output = results_frame(study[["trend", "at_base"]]).query("trend != ''")
@@ -131,6 +126,6 @@ def trend_of(results: NDArray[np.float64]) -> str:
         return "unknown"
     changes, noise = np.diff(known), FLAT * np.abs(known).max()
     rises, falls = (changes > noise).any(), (changes < -noise).any()
-    return (
-        "mixed" if rises and falls else "increasing" if rises else "decreasing" if falls else "flat"
-    )
+    if rises:
+        return "mixed" if falls else "increasing"
+    return "decreasing" if falls else "flat"

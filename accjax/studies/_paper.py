@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -15,7 +15,13 @@ _ENTRIES = {"hessian SS": (0, 0), "hessian ST": (0, 1), "hessian TT": (1, 1)}
 # The paper's emissions in Table 2 were taken at a rounded optimum.
 _TABLE_EMISSIONS = 0.02
 
-Figure = tuple[str, str, str | None, Any, float]  # place, name, printed, computed, tolerance
+
+class Figure(NamedTuple):
+    place: str
+    name: str
+    printed: str | None
+    computed: Any
+    tolerance: float
 
 
 def compare_with_paper() -> pd.DataFrame:
@@ -24,40 +30,25 @@ def compare_with_paper() -> pd.DataFrame:
     "verdict" judges `paper-tables`: "agrees", "misprint" (a known one), "MISMATCH", or
     "not printed" for a regime's figure that the paper leaves out.
     """
-    rows = []
-    for (place, name, printed, computed, tolerance), other in zip(
-        _figures("paper-tables"), _figures("paper"), strict=True
-    ):
-        rows.append(
-            (
-                place,
-                name,
-                printed or "",
-                computed,
-                other[3],
-                _verdict(place, name, printed, computed, tolerance),
-            )
-        )
-    return pd.DataFrame(
-        rows, columns=["place", "figure", "published", "paper-tables", "paper", "verdict"]
-    )
+    rows = [
+        (each.place, each.name, each.printed or "", each.computed, other.computed, _verdict(each))
+        for each, other in zip(_figures("paper-tables"), _figures("paper"), strict=True)
+    ]
+    columns = ["place", "figure", "published", "paper-tables", "paper", "verdict"]
+    return pd.DataFrame(rows, columns=columns)
 
 
-def _verdict(place: str, name: str, printed: str | None, computed: Any, tolerance: float) -> str:
+def _verdict(figure: Figure) -> str:
+    place, name, printed, computed, tolerance = figure
     if printed is None:
         return "not printed"
-    if (
-        computed == printed
-        if isinstance(computed, str)
-        else abs(computed - float(printed)) <= tolerance
-    ):
+    is_arrow = isinstance(computed, str)
+    if computed == printed if is_arrow else abs(computed - float(printed)) <= tolerance:
         return "agrees"
     meant = _published.MISPRINTS.get((place, name))
-    return (
-        "misprint"
-        if meant and abs(computed - float(meant)) <= _rounding(name, meant)
-        else "MISMATCH"
-    )
+    if meant and abs(computed - float(meant)) <= _rounding(name, meant):
+        return "misprint"
+    return "MISMATCH"
 
 
 def _rounding(name: str, printed: str) -> float:
@@ -78,7 +69,7 @@ def _figures(formulation: str) -> Iterator[Figure]:
                 if text and name == "determinant"
                 else _rounding(name, text or "0")
             )
-            yield place, name, text, computed[name], tolerance
+            yield Figure(place, name, text, computed[name], tolerance)
     values = {symbol: list(rows) for symbol, (_, rows) in _published.TABLE_2.items()}
     table = one_at_a_time(example(1).replace(formulation=formulation), values)
     for symbol, (arrows, rows) in _published.TABLE_2.items():
@@ -86,11 +77,12 @@ def _figures(formulation: str) -> Iterator[Figure]:
         for step, (value, line) in enumerate(rows.items()):
             for name, text in zip(OUTPUTS, line.split(), strict=True):
                 tolerance = _TABLE_EMISSIONS if name == "emissions" else _rounding(name, text)
-                yield f"Table 2, {symbol} = {value}", name, text, float(part[name][step]), tolerance
+                place = f"Table 2, {symbol} = {value}"
+                yield Figure(place, name, text, float(part[name][step]), tolerance)
         for name, arrow, text in zip(OUTPUTS, arrows, line.split(), strict=True):
             # The arrows describe the printed digits. Unrounded, Q* rises and then falls in k_l.
             trend = trend_of(part[name].values.round(len(text.partition(".")[2])))
-            yield f"Table 2, {symbol} trend", name, arrow, ARROWS[trend], 0
+            yield Figure(f"Table 2, {symbol} trend", name, arrow, ARROWS[trend], 0)
 
 
 def _example_figures(number: int, regime: int | None, formulation: str) -> dict[str, float]:
@@ -107,9 +99,8 @@ def _example_figures(number: int, regime: int | None, formulation: str) -> dict[
         scenario, price=best["price"], cycle_time=best["cycle_time"], regime=regime
     ).hessian.values
     entries = {name: float(hessian[index]) for name, index in _ENTRIES.items()}
-    return (
-        best | entries | {"determinant": float(hessian[0, 0] * hessian[1, 1] - hessian[0, 1] ** 2)}
-    )
+    determinant = float(hessian[0, 0] * hessian[1, 1] - hessian[0, 1] ** 2)
+    return best | entries | {"determinant": determinant}
 
 
 def _determinant_rounding(printed: dict[str, str]) -> float:

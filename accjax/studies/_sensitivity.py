@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError
-from accjax.backends import DeviceChoice, computing, find_devices
+from accjax.backends import DeviceChoice, computing
 from accjax.engine import (
     Axes,
     ResultKind,
@@ -64,18 +64,12 @@ def sensitivity(
         each = 2 * np.dtype(kernel.dtype).itemsize * len(wanted) * len(moved)
         require_room(grid.cells.size, each)
         results, tally = run(
-            kernel, grid.cells, find_devices(device), progress=progress, copied=table_columns(grid)
+            kernel, grid.cells, device, progress=progress, copied=table_columns(grid)
         )
     if follows and "carbon_price" in moved:
         # The kernel holds each while the other moves, but here a rise in one is a rise in both.
         for slopes in (results["derivative"], results["elasticity"]):
             slopes[:, moved.index("carbon_price")] += slopes[:, moved.index("carbon_sale_price")]
     tally.warn(grid.cells.size)
-    return labelled(
-        grid,
-        results,
-        tally,
-        kernel.dtype,
-        ResultKind.DERIVATIVES,
-        {"output": wanted, "parameter": moved},
-    )
+    inner = {"output": wanted, "parameter": moved}
+    return labelled(grid, results, tally, kernel.dtype, ResultKind.DERIVATIVES, inner)

@@ -80,13 +80,10 @@ def sobol(
     ]
     # The middle of each cell: an exact 0 would send an unbounded distribution to -inf.
     unit = (np.concatenate(points).T + 0.5**31).reshape(2, len(names), samples)
-    draws = [
-        _quantiles(name, spec, unit[:, i])
-        for i, (name, spec) in enumerate(zip(names, ranges.values(), strict=True))
-    ]
-    first, second = (
-        {name: draw[half] for name, draw in zip(names, draws, strict=True)} for half in (0, 1)
-    )
+    specs = dict(zip(names, ranges.values(), strict=True))
+    draws = {name: _quantiles(name, specs[name], unit[:, i]) for i, name in enumerate(names)}
+    first, second = ({name: draw[half] for name, draw in draws.items()} for half in (0, 1))
+
     tally, total = Tally(), samples * (len(names) + 2)
 
     with computing(backend, threads), progress_bar(total, 0, progress) as advance:
@@ -119,15 +116,9 @@ def sobol(
         title = f"{order.replace('_', '-').capitalize()} Sobol index"
         study[order] = (dims, index, {"long_name": title, "units": "1"})
         for end, sign in (("low", -1), ("high", 1)):
-            study[f"{order}_{end}"] = (
-                dims,
-                index + sign * half_width * error,
-                {"long_name": f"{title}, {end} end", "units": "1"},
-            )
-    described = "; ".join(
-        f"{name}: {_described(name, spec)}"
-        for name, spec in zip(names, ranges.values(), strict=True)
-    )
+            attributes = {"long_name": f"{title}, {end} end", "units": "1"}
+            study[f"{order}_{end}"] = (dims, index + sign * half_width * error, attributes)
+    described = "; ".join(f"{name}: {_described(name, spec)}" for name, spec in specs.items())
     return witnessed(study).assign_attrs(
         samples=samples, seed=seed, confidence=confidence, ranges=described
     )
