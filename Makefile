@@ -14,8 +14,9 @@ demo: $(VENV)/.installed
 	$(BIN)/accjax sweep --example 1 --vary carbon_price=0:1:1000 --vary shelf_life=0.3:1:1000 \
 		--out output/demo.nc --plot output/demo.png
 
+# The page's tests drive the Chromium on PATH, and say so if there is none.
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -rfEs -n 2 --dist worksteal
 
 test-quick: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal $(QUICK)

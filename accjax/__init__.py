@@ -21,6 +21,7 @@ __all__ = [
     "compare_with_paper",
     "evaluate",
     "example",
+    "explore",
     "fit_demand",
     "fitted_scenario",
     "load_scenario",
@@ -41,6 +42,7 @@ __all__ = [
 if TYPE_CHECKING:
     from accjax import plots
     from accjax.engine import evaluate, open_results, solve, sweep
+    from accjax.explorer import explore
     from accjax.files import load_scenario, save_scenario
     from accjax.fitting import calibrate, compare_demand, fit_demand, fitted_scenario, recommend
     from accjax.planning import catalogue

@@ -18,6 +18,7 @@ class InputWarning(UserWarning):
 
 
 _SAID: ContextVar[list[str] | None] = ContextVar("said", default=None)
+_QUIET: ContextVar[bool] = ContextVar("quiet", default=False)
 
 
 @contextmanager
@@ -31,8 +32,20 @@ def keeping_warnings() -> Iterator[list[str]]:
         _SAID.reset(token)
 
 
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """In this thread alone, which Python's own filters cannot promise."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn at the first caller outside the package."""
+    if _QUIET.get():
+        return
     if (said := _SAID.get()) is not None:
         said.append(message)
     package = str(Path(__file__).parent)

@@ -12,7 +12,7 @@ import typer
 from accjax._errors import InputError, InputWarning
 from accjax._version import __version__
 from accjax.backends import computing, keep_programs_in, usual_cache_folder
-from accjax.cli import _catalogue, _fit, _paper, _plot, _sensitivity, _solve, _sweep
+from accjax.cli import _catalogue, _explore, _fit, _paper, _plot, _sensitivity, _solve, _sweep
 from accjax.cli._console import note
 from accjax.cli._options import PARAMETER_HELP, option
 
@@ -30,6 +30,7 @@ for _command in (
     _solve.init,
     _solve.solve,
     _sweep.sweep,
+    _explore.explore,
     _catalogue.catalogue,
     _sensitivity.sensitivity,
     _fit.fit,

@@ -6,6 +6,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from accjax._amounts import amount as amount
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -57,13 +59,3 @@ def print_frame(table: "pd.DataFrame") -> None:
     print_rows([list(map(str, table.columns)), *shown.map(cell_text).values.tolist()], align)
     if len(table) > len(shown):
         note(f"Showing {len(shown)} of {len(table):,} rows. Write them all with --out.")
-
-
-def amount(value: float) -> str:
-    """Two decimals, and more for a small number."""
-    decimals = (
-        2
-        if abs(value) >= 1 or not 0 < abs(value) < math.inf
-        else min(2 - math.floor(math.log10(abs(value))), 8)
-    )
-    return f"{value + 0.0:,.{decimals}f}"

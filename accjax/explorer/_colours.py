@@ -1,0 +1,44 @@
+"""Values as pixels, in colours that colour-blind readers can tell apart, and the key to them."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from bokeh.palettes import Colorblind8, viridis
+from numpy.typing import NDArray
+
+from accjax._amounts import amount
+from accjax.explorer._view import Json
+
+# Bands show contours at no cost.
+_BANDS = viridis(24)
+Floats = NDArray[np.float64]
+
+
+def _pixels(colours: list[str], index: NDArray[Any], known: NDArray[np.bool_]) -> NDArray[Any]:
+    """Rows run upwards. What is not known stays clear, and the plot's hatching shows through."""
+    table = np.frombuffer(bytes.fromhex("".join(f"{c[1:]}ff" for c in colours)), np.uint32)
+    return np.ascontiguousarray(np.where(known, table[index], np.uint32(0)).T)
+
+
+def on_a_scale(values: Floats) -> tuple[NDArray[Any], Json]:
+    known = np.isfinite(values)
+    if not known.any():
+        return np.zeros(values.T.shape, np.uint32), {}
+    low, high = values[known].min(), values[known].max()
+    if high - low <= 1e-10 * abs(high):
+        middle = _BANDS[len(_BANDS) // 2]
+        return _pixels([middle], known * 0, known), {"swatches": [(middle, amount(high))]}
+    share = (np.where(known, values, low) - low) / (high - low)
+    index = np.minimum(share * len(_BANDS), len(_BANDS) - 1).astype(int)
+    decimals = int(np.clip(2 - np.floor(np.log10(high - low)), 0, 12))
+    ticks = [f"{tick:z,.{decimals}f}" for tick in np.linspace(low, high, 5)]
+    return _pixels([*_BANDS], index, known), {"bands": _BANDS, "ticks": ticks}
+
+
+def by_category(values: Floats, words: Mapping[int, str]) -> tuple[NDArray[Any], Json]:
+    colours = [colour for _, colour in zip(words, cycle(Colorblind8[:7]))]
+    index = np.searchsorted([*words], np.nan_to_num(values)).clip(0, max(len(words) - 1, 0))
+    swatches = list(zip(colours, words.values(), strict=True))
+    return _pixels(colours or ["#000000"], index, np.isfinite(values)), {"swatches": swatches}

@@ -1,0 +1,31 @@
+"""Files for the visitor. They are made in memory, and the browser saves them."""
+
+import io
+
+from matplotlib.figure import Figure
+
+from accjax import plots
+from accjax._errors import unknown
+from accjax._output import PICTURE_FORMATS
+from accjax.engine import write_csv
+from accjax.explorer._view import View
+from accjax.files import scenario_text
+
+_NAMES = ("scenario.toml", "map.csv", *(f"map{suffix}" for suffix in PICTURE_FORMATS))
+_HEADING = "A scenario from accjax explore. A bare time is in years, and a bare rate is per year."
+
+
+def contents(view: View, name: str) -> bytes:
+    if name not in _NAMES:
+        raise unknown("download", name, _NAMES)
+    if name == "scenario.toml":
+        return scenario_text(view.scenario().to_dict(), _HEADING).encode()
+    cells = view.sheet().cells
+    if name == "map.csv":
+        write_csv(cells, text := io.StringIO())
+        return text.getvalue().encode()
+    # Not through pyplot, which belongs to the notebook's thread.
+    figure = Figure(figsize=(7, 5.2), layout="constrained")
+    plots.heat_map(cells, view.variable, x=view.x, y=view.y, ax=figure.add_subplot())
+    figure.savefig(picture := io.BytesIO(), format=name.rpartition(".")[2], dpi=200)
+    return picture.getvalue()

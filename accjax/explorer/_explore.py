@@ -1,0 +1,82 @@
+"""`explore`."""
+
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from accjax._errors import InputError, warn
+from accjax._output import PathLike
+from accjax.engine import ResultKind, kind_of_result, open_results
+from accjax.explorer._live import LiveView
+from accjax.explorer._stored import StoredView
+from accjax.explorer._view import View
+from accjax.files import load_scenario
+from accjax.scenario import SYMBOLS, Scenario, require_scenario
+
+if TYPE_CHECKING:
+    from accjax.explorer._server import Page
+
+
+def explore(
+    source: Scenario | xr.Dataset | PathLike,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    variable: str | None = None,
+    port: int = 0,
+) -> "Page":
+    """Serve a page of sliders and live maps on this computer, and return at once.
+
+    A notebook shows the page that is returned. Elsewhere, open its `url` in a browser. It is
+    served until its `close()`, the end of its `with` block, or the end of Python.
+
+    Args:
+        source: A scenario, the results of a sweep, or the file or store of either.
+        x: The parameter across the map, at first.
+        y: The parameter up the map, at first.
+        variable: The result on the map, at first. By default profit.
+        port: By default any that is free.
+    """
+    return open_page(source, x, y, variable, port)
+
+
+def open_page(
+    source: Scenario | xr.Dataset | PathLike,
+    x: str | None,
+    y: str | None,
+    variable: str | None,
+    port: int,
+    origin: Sequence[str] = (),
+) -> "Page":
+    """`origin` holds the words that name the source on the command line."""
+    if find_spec("bokeh") is None:
+        raise InputError(
+            "The page needs Bokeh, from the extra `explore`. In a copy of accjax, run "
+            'pip install ".[explore]", or else pip install bokeh.'
+        )
+    from accjax.explorer._server import Page
+
+    view = _view_of(source, origin)
+    across, up = (name if name in view.axes() else SYMBOLS.get(str(name), name) for name in (x, y))
+    if across is not None and across == up:
+        raise InputError(f"x and y are both {across}. A map needs two different parameters.")
+    view.show(across, up, variable)
+    return Page(view, port)
+
+
+def _view_of(source: Scenario | xr.Dataset | PathLike, origin: Sequence[str]) -> View:
+    if isinstance(source, str | Path):
+        path, origin = Path(source), origin or [str(source)]
+        is_saved = path.is_dir() or path.suffix.lower() in (".nc", ".zarr")
+        source = open_results(path) if is_saved else load_scenario(path)
+    if not isinstance(source, xr.Dataset):
+        return LiveView(require_scenario(source), origin)
+    is_sweep = kind_of_result(source) == ResultKind.OPTIMUM and "status" in source
+    if is_sweep and sum(size > 1 for size in source.status.shape) > 1:
+        return StoredView(source, origin)
+    scenario = load_scenario(source)
+    warn("These results are no sweep over two axes or more, so the page shows their scenario.")
+    return LiveView(scenario, origin)

@@ -1,0 +1,133 @@
+"""What one visitor is looking at: a point, and a map around it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from accjax._errors import InputError, unknown
+from accjax.scenario import STATUS_ADVICE, Scenario, Status
+
+# The most cells along each side of a map. No request can raise it.
+SIDE = 200
+
+Json = dict[str, Any]
+Figures = dict[str, Any]
+Span = tuple[float, float]
+Mask = NDArray[np.bool_]
+
+
+@dataclass
+class Axis:
+    """One side of a map, in the units that are drawn. Its cells are equally wide."""
+
+    name: str
+    label: str
+    edges: Span
+    # Each cell's value in words, and where the visitor's point lies.
+    texts: list[str]
+    point: float | None
+    # Labels by position, for an axis whose values are not evenly spaced numbers.
+    ticks: list[tuple[float, str]] = field(default_factory=list)
+
+    @property
+    def centres(self) -> NDArray[np.float64]:
+        return np.linspace(*self.edges, 2 * len(self.texts) + 1)[1::2]
+
+
+@dataclass
+class Sheet:
+    """The cells of a map, over (x, y)."""
+
+    cells: xr.Dataset
+    x: Axis
+    y: Axis
+
+
+def edges_around(first: float, last: float, count: int) -> Span:
+    half = (last - first) / (count - 1) / 2
+    return first - half, last + half
+
+
+class View(ABC):
+    """Its methods replace attributes and change none in place, so a shallow copy stands alone."""
+
+    x: str
+    y: str
+    variable = "profit"
+    # Of each axis that is zoomed, in the units that are drawn.
+    window: Mapping[str, Span] = {}
+
+    def __init__(self, origin: Sequence[str], untitled: str) -> None:
+        self.origin = list(origin)
+        first = origin[0] if origin else untitled
+        self.title = f"Example {origin[1]}" if first == "--example" else Path(first).name
+
+    def show(self, x: str | None, y: str | None, variable: str | None) -> None:
+        """An axis that takes the other's parameter changes places with it."""
+        for name in (x, y):
+            if name is not None and name not in self.axes():
+                raise unknown("axis", name, self.axes())
+        if variable is not None and variable not in self.variables():
+            raise unknown("result", variable, self.variables())
+        self.variable, before = variable or self.variable, (self.x, self.y)
+        if x is not None:
+            self.x, self.y = x, self.x if x == self.y else self.y
+        if y is not None:
+            self.x, self.y = self.y if y == self.x else self.x, y
+        if (self.x, self.y) != before:
+            self.window = {}
+
+    def zoom(self, across: Span, up: Span) -> None:
+        for low, high in (across, up):
+            if not (math.isfinite(high - low) and high - low > 1e-9 * abs(high)):
+                raise InputError("The map cannot zoom any further.")
+        self.window = {self.x: across, self.y: up}
+
+    def reasons(self, sheet: Sheet) -> Iterator[tuple[Status, Mask, str]]:
+        """Groups of cells without an optimum, and why."""
+        for status in Status:
+            if status != Status.OPTIMAL and (cells := sheet.cells.status.values == status).any():
+                yield status, cells, STATUS_ADVICE.get(status, "The study has not got this far.")
+
+    @abstractmethod
+    def axes(self) -> dict[str, str]:
+        """The names that a map can lie over, and their titles."""
+
+    @abstractmethod
+    def variables(self) -> list[str]:
+        """The results that a map can show."""
+
+    @abstractmethod
+    def controls(self) -> list[Json]:
+        """The page's sliders, fields and lists."""
+
+    @abstractmethod
+    def change(self, typed: Mapping[str, str]) -> None:
+        """Take the text of some controls. What is refused shows beside its control."""
+
+    @abstractmethod
+    def move_to(self, across: float, up: float) -> None:
+        """Go to a place on the map."""
+
+    @abstractmethod
+    def sheet(self) -> Sheet:
+        """The map's cells."""
+
+    @abstractmethod
+    def figures(self) -> Figures:
+        """The results at the point."""
+
+    @abstractmethod
+    def scenario(self) -> Scenario:
+        """The scenario at the point."""
+
+    @abstractmethod
+    def repeat(self) -> dict[str, str]:
+        """The command and the Python that give the map again."""

@@ -1,0 +1,128 @@
+"""The page in Chromium, used as a visitor would."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import xarray as xr
+from playwright.sync_api import expect, sync_playwright
+
+import accjax
+
+BASE = accjax.example(1)
+PATIENCE = 120_000  # milliseconds, for a compile on a busy machine
+expect.set_options(timeout=PATIENCE)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    found = next(filter(None, map(shutil.which, names)), None)
+    if found is None:
+        refuse = pytest.fail if os.environ.get("ACCJAX_REQUIRE_BROWSER") else pytest.skip
+        refuse("There is no chromium on PATH. Install it to test the page in a browser.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found, args=["--disable-gpu"])
+
+
+@contextmanager
+def opened(browser, source, **options):
+    with accjax.explore(source, **options) as page, browser.new_context() as context:
+        tab, errors, addresses = context.new_page(), [], []
+        tab.set_default_timeout(PATIENCE)
+        tab.on("pageerror", errors.append)
+        tab.on("console", lambda said: said.type == "error" and errors.append(said.text))
+        tab.on("request", lambda request: addresses.append(request.url))
+        tab.goto(page.url)
+        expect(tab.locator("#ranking tr").first).to_be_visible()
+        yield tab
+        assert errors == []
+        assert [
+            url for url in addresses if not url.removeprefix("blob:").startswith(page.url)
+        ] == []
+
+
+def expect_optimum_of(tab, scenario):
+    best = accjax.solve(scenario)
+    best["cycle_time"] = best.cycle_time * 365
+    for name in ("profit", "price", "cycle_time", "order_quantity", "emissions"):
+        expect(tab.locator(f"#figure-{name}")).to_have_text(f"{best[name].item():,.2f}")
+
+
+def type_in(tab, name, text):
+    tab.fill(f"#field-{name}", text)
+    tab.press(f"#field-{name}", "Enter")
+
+
+def test_a_scenario(browser, tmp_path):
+    with opened(browser, BASE) as tab:
+        expect_optimum_of(tab, BASE)
+        tab.get_by_role("slider", name="Unit cost").press("ArrowRight")
+        expect_optimum_of(tab, now := BASE.replace(unit_cost=30.5))
+        loss = (accjax.solve(BASE).profit - accjax.solve(now).profit).item()
+        expect(tab.locator("#change-profit")).to_have_text(f"▼ {loss:,.2f}")
+
+        type_in(tab, "shelf_life", "<b>soon</b>")
+        expect(tab.locator("#error-shelf_life")).to_contain_text("<b>soon</b>")
+        type_in(tab, "shelf_life", "6 months")
+        expect_optimum_of(tab, now := now.replace(shelf_life=0.5))
+        expect(tab.locator("#error-shelf_life")).to_be_hidden()
+
+        # Fifty moves at once: the first is solved, and then only the last.
+        asked = tab.evaluate("""async () => {
+            const slider = byId("slider-holding_cost");
+            const requests = [];
+            bokeh.channel.properties.request.change.connect(() => requests.push(out.values));
+            for (let step = 1; step <= 50; step++) {
+                slider.value = 5 + step / 10;
+                slider.dispatchEvent(new Event("input"));
+            }
+            while (next) await new Promise(requestAnimationFrame);
+            return requests.filter(Boolean).map((values) => values.holding_cost);
+        }""")
+        assert (len(asked) <= 2, asked[-1]) == (True, "10")
+        expect_optimum_of(tab, now := now.replace(holding_cost=10))
+
+        chart = tab.locator("#map-plot")
+        chart.hover(position={"x": 300, "y": 100})
+        expect(tab.locator("#tip")).to_be_visible()
+        value, _, days, cost = (p.split(": ")[-1] for p in tab.locator("#tip p").all_inner_texts())
+        now = now.replace(supplier_credit_period=float(days) / 365, order_cost=float(cost))
+        there = accjax.solve(now).profit.item()
+        assert float(value.replace(",", "")) == pytest.approx(there, rel=1e-4)
+        chart.click(position={"x": 300, "y": 100})
+        expect_optimum_of(tab, now)
+
+        box, whole = chart.bounding_box(), tab.inner_text("#command")
+        tab.mouse.move(box["x"] + 150, box["y"] + 50)
+        tab.mouse.down()
+        tab.mouse.move(box["x"] + 250, box["y"] + 150, steps=3)
+        tab.mouse.up()
+        expect(tab.locator("#command")).not_to_have_text(whole)
+        tab.click("#zoom-whole")
+        expect(tab.locator("#command")).to_have_text(whole)
+
+        with tab.expect_download() as download:
+            tab.get_by_role("button", name="Scenario").press("Enter")
+        download.value.save_as(tmp_path / "scenario.toml")
+        assert accjax.load_scenario("scenario.toml").to_dict() == pytest.approx(now.to_dict())
+        tab.click("#restart")
+        expect_optimum_of(tab, BASE)
+
+
+def test_a_study_whose_labels_look_like_markup(browser):
+    shops = ["<img src=none>", r"$$\alpha$$", "</script>"]
+    axes = {
+        "unit_cost": xr.DataArray([20.0, 25, 35], coords={"shop": shops}),
+        "order_cost": np.geomspace(50, 800, 5),
+        "shelf_life": [0.4, 0.6],
+    }
+    with opened(browser, accjax.sweep(BASE, axes), x="shop", y="order_cost") as tab:
+        tab.press("#slider-shelf_life", "Home")
+        tab.press("#slider-shop", "Home")
+        expect_optimum_of(tab, BASE.replace(unit_cost=20, order_cost=200, shelf_life=0.4))
+        tab.locator("#map-plot").hover(position={"x": 140, "y": 100})
+        expect(tab.locator("#tip")).to_contain_text(shops[0])
+        assert tab.locator("img").count() == 0
