@@ -61,7 +61,8 @@ def fill(document: Document, answer: Callable[[str], Awaitable[Json]]) -> None:
     start = f"start({{{', '.join(shared)}}})"
     document.js_on_event(DocumentReady, models.CustomJS(args=shared, code=start))
     document.js_on_event(ConnectionLost, models.CustomJS(code="disconnected()"))
-    document.title, document.template = "accjax", _text("page.html")
+    document.title = "accjax"
+    document.template = _text("page.html")  # type: ignore[assignment]
     script = "\n".join(map(_text, ("panels.js", "map.js", "page.js")))
     document.template_variables.update(style=_text("page.css"), script=script)
 
@@ -93,7 +94,9 @@ def _picture(name: str, x: str, y: str, source: Any, **options: Any) -> Any:
 
 
 def _map(sources: dict[str, Any]) -> Any:
-    ranges = {side: models.Range1d(0, 1, syncable=False) for side in ("x_range", "y_range")}
+    ranges = {
+        side: models.Range1d(start=0, end=1, syncable=False) for side in ("x_range", "y_range")
+    }
     plot = _picture("map", "", "", sources["map"], min_border_left=64, **ranges)
     for name, dash in _DASHES.items():
         # A dark line with a light edge shows on any colour.

@@ -1,5 +1,6 @@
 """`explore`."""
 
+import os
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -68,8 +69,8 @@ def open_page(
 
 
 def _view_of(source: Scenario | xr.Dataset | PathLike, origin: Sequence[str]) -> View:
-    if isinstance(source, str | Path):
-        path, origin = Path(source), origin or [str(source)]
+    if isinstance(source, str | os.PathLike):
+        path, origin = Path(source), origin or [os.fspath(source)]
         is_saved = path.is_dir() or path.suffix.lower() in (".nc", ".zarr")
         source = open_results(path) if is_saved else load_scenario(path)
     if not isinstance(source, xr.Dataset):

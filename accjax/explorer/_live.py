@@ -141,7 +141,9 @@ class LiveView(View):
                     self._refused = self._refused | {name: (text, str(error))}
         self._sliders = {n: widened(each, n, self._value(n)) for n, each in self._sliders.items()}
         others = (name for name in self.axes() if name not in (self.x, self.y))
-        self.show(*(n if n in self.axes() else next(others) for n in (self.x, self.y)), None)
+        # Without shortages, their parameters can be no axes.
+        x, y = (name if name in self.axes() else next(others) for name in (self.x, self.y))
+        self.show(x, y, None)
 
     def _with(self, typed: Mapping[str, str]) -> Scenario:
         return self.now.replace(**{name: self._read(name, text) for name, text in typed.items()})
