@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import threading
 from contextlib import contextmanager
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 from playwright.sync_api import expect, sync_playwright
 
 import accjax
+from accjax.explorer._live import LiveView
 
 BASE = accjax.example(1)
 PATIENCE = 120_000  # milliseconds, for a compile on a busy machine
@@ -110,6 +112,18 @@ def test_a_scenario(browser, tmp_path):
         assert accjax.load_scenario("scenario.toml").to_dict() == pytest.approx(now.to_dict())
         tab.click("#restart")
         expect_optimum_of(tab, BASE)
+
+
+def test_a_long_wait_shows_as_busy(browser, monkeypatch):
+    may_finish, usual = threading.Event(), LiveView.sheet
+    with opened(browser, BASE) as tab:
+        monkeypatch.setattr(LiveView, "sheet", lambda view: may_finish.wait(120) and usual(view))
+        tab.get_by_text("Choices", exact=True).press("Enter")
+        tab.get_by_label("Formulation").select_option("consistent")
+        expect(tab.get_by_role("status")).to_contain_text("compile")
+        may_finish.set()
+        expect_optimum_of(tab, BASE.replace(formulation="consistent"))
+        expect(tab.locator("#busy")).to_be_empty()
 
 
 def test_a_study_whose_labels_look_like_markup(browser):

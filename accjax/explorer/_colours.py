@@ -1,7 +1,6 @@
 """Values as pixels, in colours that colour-blind readers can tell apart, and the key to them."""
 
 from collections.abc import Mapping
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,13 @@ from accjax.explorer._view import Json
 
 # Bands show contours at no cost.
 _BANDS = viridis(24)
+# The colours of Okabe and Ito, less the black of borders and the vermilion of the point.
+_DISTINCT = [colour for colour in Colorblind8 if colour.upper() not in ("#000000", "#D55E00")]
 Floats = NDArray[np.float64]
 
 
 def _pixels(colours: list[str], index: NDArray[Any], known: NDArray[np.bool_]) -> NDArray[Any]:
-    """Rows run upwards. What is not known stays clear, and the plot's hatching shows through."""
+    """Rows run upwards. What is not known stays clear, and the page's hatching shows through."""
     table = np.frombuffer(bytes.fromhex("".join(f"{c[1:]}ff" for c in colours)), np.uint32)
     return np.ascontiguousarray(np.where(known, table[index], np.uint32(0)).T)
 
@@ -38,7 +39,9 @@ def on_a_scale(values: Floats) -> tuple[NDArray[Any], Json]:
 
 
 def by_category(values: Floats, words: Mapping[int, str]) -> tuple[NDArray[Any], Json]:
-    colours = [colour for _, colour in zip(words, cycle(Colorblind8[:7]))]
+    # Where the codes are few, each keeps its colour while others come and go.
+    slots = [*words] if max(words, default=0) < len(_DISTINCT) else range(len(words))
+    colours = [_DISTINCT[slot % len(_DISTINCT)] for slot in slots]
     index = np.searchsorted([*words], np.nan_to_num(values)).clip(0, max(len(words) - 1, 0))
     swatches = list(zip(colours, words.values(), strict=True))
     return _pixels(colours or ["#000000"], index, np.isfinite(values)), {"swatches": swatches}

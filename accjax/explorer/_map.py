@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from accjax.explorer._colours import by_category, on_a_scale
 from accjax.explorer._units import label_of, title_of, unit_of
-from accjax.explorer._view import Axis, Json, Mask, Sheet, View
+from accjax.explorer._view import SIDE, Axis, Json, Mask, Sheet, View
 from accjax.scenario import STATUS_WORDS, Status, limits_in, result_named
 
 _LINE_NAMES = {"regimes": "regime border", "limits": "a limit starts to bind"}
@@ -50,10 +50,14 @@ def image_of(pixels: NDArray[Any], x: Axis, y: Axis) -> Json:
 
 def outlines(regions: Iterable[Mask], known: Mask, x: Axis, y: Axis) -> Json:
     """The borders of some regions, where they meet other cells that are known."""
+    # Large cells are split, so that a border keeps to their edges.
+    parts = np.ones([SIDE // size for size in known.shape], bool)
+    unknown = np.kron(~known, parts)
+    across, up = (a.centres(size) for a, size in zip((x, y), unknown.shape, strict=True))
     lines: list[Any] = []
     for inside in regions:
-        heights = np.ma.masked_array(inside.astype(float), ~known).T
-        lines += contour_generator(x.centres, y.centres, heights).lines(0.5)
+        heights = np.ma.masked_array(np.kron(inside, parts), unknown, float)
+        lines += contour_generator(across, up, heights.T).lines(0.5)
     lines = [_smoothed(line) if len(line) > _FEWEST_TO_SMOOTH else line for line in lines]
     return {
         "xs": [line[:, 0].copy() for line in lines],
@@ -70,11 +74,12 @@ def _smoothed(line: NDArray[np.float64]) -> NDArray[np.float64]:
 def _names(regions: dict[str, Mask], x: Axis, y: Axis) -> Json:
     """Each region's name where it is widest, and clear of the names before it."""
     i, j = (((np.arange(_COARSE) + 0.5) * len(a.texts) / _COARSE).astype(int) for a in (x, y))
-    across, up = (np.linspace(*a.edges, 2 * _COARSE + 1)[1::2] for a in (x, y))
-    free, names = np.ones((_COARSE, _COARSE), bool), {"x": [], "y": [], "text": []}  # type: ignore[var-annotated]
+    across, up = x.centres(_COARSE), y.centres(_COARSE)
+    free = np.ones((_COARSE, _COARSE), bool)
+    names: Json = {"x": [], "y": [], "text": []}
     for text, inside in regions.items():
         depth = ndimage.distance_transform_edt(np.pad(inside[np.ix_(i, j)] & free, 1))[1:-1, 1:-1]
-        margin = min(len(text) // 3, _COARSE // 3)
+        margin = min(len(text) // 2, _COARSE // 3)
         depth[:margin] = depth[_COARSE - margin :] = 0
         a, b = map(int, np.unravel_index(depth.argmax(), depth.shape))
         if depth[a, b] >= _LEAST_DEPTH:
@@ -108,7 +113,7 @@ def drawn(view: View) -> tuple[Json, Json]:
     failures, failed = [], dict[str, Mask]()
     for status, inside, reason in view.reasons(sheet):
         remark[inside] = len(remarks)
-        remarks.append(f"No optimum: {status_words(status)}. {reason}")
+        remarks.append(f"No optimum: {status_words(status)}\n{reason}")
         failures.append(f"{inside.sum():,} cells are {status_words(status)}. {reason}")
         failed[status_words(status)] = cells.status.values == status
 

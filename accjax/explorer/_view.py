@@ -36,9 +36,9 @@ class Axis:
     # Labels by position, for an axis whose values are not evenly spaced numbers.
     ticks: list[tuple[float, str]] = field(default_factory=list)
 
-    @property
-    def centres(self) -> NDArray[np.float64]:
-        return np.linspace(*self.edges, 2 * len(self.texts) + 1)[1::2]
+    def centres(self, count: int) -> NDArray[np.float64]:
+        """Of so many equal parts."""
+        return np.linspace(*self.edges, 2 * count + 1)[1::2]
 
 
 @dataclass

@@ -56,13 +56,13 @@ const onMap = {
     const figure = shown.words[value] ?? value.toLocaleString("en", { maximumSignificantDigits: 7 });
     const lines = [
       Number.isNaN(value) ? "" : `${shown.label}: ${figure}`,
-      shown.remarks[shown.cells.remark[cell]],
+      ...shown.remarks[shown.cells.remark[cell]].split("\n"),
       `${shown.x.label}: ${shown.x.texts[i]}`,
       `${shown.y.label}: ${shown.y.texts[j]}`,
     ];
     tip.replaceChildren(...lines.filter(Boolean).map((line) => make("p", {}, line)));
     const frame = byId("map-plot").getBoundingClientRect();
-    tip.style.left = `${Math.min(frame.left + sx + 14, innerWidth - 300)}px`;
+    tip.style.left = `${Math.min(frame.left + sx + 14, document.documentElement.clientWidth - 296)}px`;
     tip.style.top = `${Math.min(frame.top + sy + 14, innerHeight - tip.offsetHeight - 8)}px`;
   },
   mouseleave() {

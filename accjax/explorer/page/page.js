@@ -104,6 +104,6 @@ function start(models) {
 function disconnected() {
   clearTimeout(timer);
   setText(byId("busy"), "");
-  setText(byId("problem"), "The connection is lost. Start accjax explore again, and open its address.");
+  setText(byId("problem"), "The connection is lost. Reload the page, or run accjax explore again.");
   document.body.classList.add("waiting");
 }

@@ -21,7 +21,7 @@ function fillList(select, options, value) {
   select.value = value;
 }
 
-const OPEN_AT_FIRST = ["Your own", "Product", "Payment and interest", "Axes of the study"];
+const OPEN_AT_FIRST = ["Your own", "Product", "Payment and interest", "Shortages", "Axes of the study"];
 const groups = new Map();
 const rows = new Map();
 
@@ -33,7 +33,7 @@ function groupOf(title) {
   return groups.get(title);
 }
 
-function newRow({ name, title, unit, help, options, slider: range, counts, group, empty }) {
+function newRow({ name, title, unit, help, options, slider: range, counts, group, text, empty }) {
   const id = `field-${name}`;
   const send = (value) => ask({ values: { [name]: value } });
   const field = options
@@ -51,8 +51,9 @@ function newRow({ name, title, unit, help, options, slider: range, counts, group
   const error = make("p", { className: "error", id: `error-${name}`, role: "alert" });
   field.setAttribute("aria-describedby", error.id);
   const label = make("label", { htmlFor: id, title: `${help}.` }, title, " ", make("small", {}, unit ?? ""));
-  const box = make("div", { className: "control" }, label, ...(slider ? [slider] : []), field, note, error);
+  const box = make("div", { className: counts ? "control stored" : "control" }, label, ...(slider ? [slider] : []), field, note, error);
   groupOf(group).append(box);
+  if (group === "Limits" && text) groupOf(group).open = true;
   return { box, field, slider, note, error };
 }
 
@@ -93,10 +94,10 @@ function showDecision({ headline, figures, money, notes }) {
   setText(byId("headline"), headline);
   byId("notes").replaceChildren(...notes.map((note) => make("li", {}, note)));
   byId("figures").replaceChildren(...figures.map(({ name, title, help, value, unit, change }) =>
-    make("div", { title: help },
+    make("div", { title: `${title}. ${help}.` },
       make("dt", {}, title),
-      make("dd", {}, make("b", { id: `figure-${name}` }, value), " ", make("small", {}, unit)),
-      make("dd", { className: "change", id: `change-${name}` }, change))));
+      make("dd", {}, make("b", { id: `figure-${name}` }, value), make("small", {}, unit), " ",
+        make("span", { className: "change", id: `change-${name}` }, change)))));
   byId("money-card").hidden = !money.length;
   byId("money").replaceChildren(...money.map(({ name, title, help, value, share, change }) =>
     tableRow(title, help, [bar(share > 0 ? "higher" : "lower", 0, 100 * Math.abs(share))],
