@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
-from numbers import Integral
 
+from accjax._arguments import whole_number
 from accjax._cgroups import own_cgroups
-from accjax._errors import InputError, unknown
+from accjax._errors import unknown
 
 BACKENDS = ("lanes", "xla")
 _asked: ContextVar[tuple[str | None, int | None]] = ContextVar("asked", default=(None, None))
@@ -39,11 +39,7 @@ def chosen_threads(threads: object = None) -> int | None:
     if threads is None and (threads := _asked.get()[1]) is None:
         what, text = "ACCJAX_THREADS", os.environ.get("ACCJAX_THREADS", "")
         threads = int(text) if text.isdecimal() else text or None
-    if threads is None:
-        return None
-    if isinstance(threads, bool) or not isinstance(threads, Integral) or int(threads) < 1:
-        raise InputError(f"{what} is {threads!r}, but must be a whole number of at least 1.")
-    return int(threads)
+    return None if threads is None else whole_number(what, threads)
 
 
 def usable_cores() -> int:

@@ -106,13 +106,14 @@ class XlaProgram:
 
     def _buffer(self) -> NDArray[Any]:
         """This thread's. XLA reads a buffer in place only if it is aligned to 64 bytes."""
-        if not hasattr(self._of_thread, "rows"):
+        buffer: NDArray[Any] | None = getattr(self._of_thread, "rows", None)
+        if buffer is None:
             rows, dtype = self.kernel.rows, np.dtype(self.kernel.dtype)
             size = rows * self.capacity * dtype.itemsize
             raw = np.empty(size + 64, np.uint8)
             skip = -raw.ctypes.data % 64
-            self._of_thread.rows = raw[skip : skip + size].view(dtype).reshape(rows, -1)
-        return self._of_thread.rows  # type: ignore[no-any-return]
+            buffer = self._of_thread.rows = raw[skip : skip + size].view(dtype).reshape(rows, -1)
+        return buffer
 
     def compute(self, cells: Inputs, start: int, stop: int, results: Arrays) -> None:
         rows, count = self._buffer(), stop - start

@@ -118,10 +118,8 @@ def sweep(
 
         plots.save(plots.plot_results(results, kept[0] if kept else None, **look), plot)
     if out or plot:
-        note(
-            f"Solved {cells:,} cells. Wrote "
-            f"{' and '.join(str(path) for path in (out, plot) if path)}."
-        )
+        written = " and ".join(str(path) for path in (out, plot) if path)
+        note(f"Solved {cells:,} cells. Wrote {written}.")
     elif sys.stdout.isatty():
         print_frame(results_frame(results))
     else:

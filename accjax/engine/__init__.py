@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from accjax.engine._plain import with_plain_labels
     from accjax.engine._reasons import arrays_after_formulas, reasons_for, values_seen
     from accjax.engine._record import scenario_of, without_false_record, witnessed
-    from accjax.engine._runner import progress_bar, require_room, run, whole_number
+    from accjax.engine._runner import progress_bar, require_room, run
     from accjax.engine._saved import open_results
     from accjax.engine._sweep import optimum_grid, solve, solve_cells, sweep
     from accjax.engine._tally import Tally

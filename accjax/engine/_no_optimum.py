@@ -8,14 +8,7 @@ import numpy as np
 from accjax.backends import DeviceChoice
 from accjax.engine._lifting import conflict_in
 from accjax.engine._reasons import reasons_for, values_after_formulas
-from accjax.scenario import (
-    LIMITS,
-    STATUS_ADVICE,
-    Choices,
-    Status,
-    show,
-    why_unbounded,
-)
+from accjax.scenario import LIMITS, STATUS_ADVICE, Choices, Status, show, why_unbounded
 
 _ROLES = {
     "shelf_life": "no stock is kept beyond",

@@ -35,12 +35,6 @@ def float_type(dtype: Any) -> str:
     return name
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} is {value!r}, but must be a whole number of at least {least}.")
-    return int(value)
-
-
 class Feeder:
     """One thread's way to a device. `cells` is how many there will be, if that is known."""
 

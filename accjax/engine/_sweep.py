@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from accjax._arguments import whole_number
 from accjax._errors import InputError, warn
 from accjax._output import SAVED_AS, PathLike, writable
 from accjax.backends import DeviceChoice, computing
@@ -17,7 +18,7 @@ from accjax.engine._export import require_room_for_netcdf, save_results
 from accjax.engine._grid import Arrays, Cells, Grid, make_grid
 from accjax.engine._labels import ResultKind
 from accjax.engine._no_optimum import why_no_optimum
-from accjax.engine._runner import require_room, run, whole_number
+from accjax.engine._runner import require_room, run
 from accjax.engine._tally import Tally
 from accjax.model import ANY_REGIME
 from accjax.scenario import (

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 from scipy.stats import qmc
 
-from accjax._confidence import normal_quantile
+from accjax._arguments import normal_quantile
 from accjax._errors import InputError, warn
 from accjax.engine import Arrays, ResultKind, describe, optima, provenance
 from accjax.fitting._estimates import Estimates, fitted_scenario, read_fit

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from accjax._confidence import normal_quantile
+from accjax._arguments import normal_quantile
 from accjax._errors import InputError
 from accjax.fitting import (
     Estimates,

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from accjax.scenario._formula import OWN_LAW, Formula, is_formula
     from accjax.scenario._quantities import in_own_units, is_duration, stated_unit, years_of
     from accjax.scenario._results import (
-        DIFFERENTIABLE,
         OUTPUTS,
         RESULTS,
         Names,
@@ -52,11 +51,9 @@ if TYPE_CHECKING:
         CHOICE_MEANINGS,
         CHOICES,
         FIELDS,
-        FOLLOWS,
         LAWS,
         LIMITS,
         NAMES,
-        OPTIONAL_CHOICES,
         OPTIONAL_FIELDS,
         SHORTAGE_FIELDS,
         SYMBOLS,

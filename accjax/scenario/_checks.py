@@ -1,5 +1,6 @@
 """The rules, held against the values that formulas give. In NumPy, to explain what is invalid."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -28,9 +29,8 @@ def after_formulas(
     found = {name: value_of(formula) for name, formula in choices.formulas}
     if "fixed_price" in found:
         # A price of 0 must break its rule, and not set the price free.
-        found["fixed_price"] = where(
-            found["fixed_price"] == FREE_PRICE, float("nan"), found["fixed_price"]
-        )
+        price = found["fixed_price"]
+        found["fixed_price"] = where(price == FREE_PRICE, math.nan, price)
     return {**numbers, **found}
 
 
@@ -59,7 +59,7 @@ def check_numbers(given: Mapping[str, float], choices: Choices) -> None:
         lambda condition, this, that: this if condition else that,
     )
     for name, _ in choices.formulas:
-        if given[name] != given[name]:
+        if math.isnan(given[name]):
             raise InputError(f"{name} is nan, but must be a number.")
     numbers = Numbers(values)
     for rule in rules(choices):

@@ -159,7 +159,6 @@ def cash_flows(choices: Choices = _PLAIN) -> dict[str, Result]:
 
 # Those that every scenario has.
 OUTPUTS = chosen_outputs()
-DIFFERENTIABLE = tuple(name for name, result in results_of().items() if result.is_quantity)
 
 
 def _listed(names: Names) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 from accjax._errors import InputError, unknown
 from accjax.scenario._checks import check_numbers
@@ -41,6 +41,8 @@ class Scenario:
     Takes the names in docs/parameters.md as keywords. Time is in years, unless a value is a time
     delta or has a `units` attribute. `own`, `formulas` and `choose` are as in docs/twists.md.
     """
+
+    __signature__: ClassVar[inspect.Signature]
 
     demand: Law
     deterioration: Law
@@ -164,7 +166,7 @@ def _signature() -> inspect.Signature:
     )
 
 
-Scenario.__signature__ = _signature()  # type: ignore[attr-defined]
+Scenario.__signature__ = _signature()
 
 
 def _built_in_numbers(given: Mapping[str, Any]) -> dict[str, float | None]:

@@ -220,7 +220,6 @@ def numeric_name(name: object, own: Collection[str] = ()) -> str:
 
 def show(name: str, value: float) -> str:
     """A value as a message quotes it: short times in days too."""
-    text = f"{value:.10g}"
     if field_of(name).kind == "time" and 0 < value < 1:
         return f"{value:.6g} years ({value * 365:.4g} days)"
-    return text
+    return f"{value:.10g}"

@@ -91,11 +91,11 @@ def checked_formulas(table: Any, own: Collection[str]) -> dict[str, Callable[...
     return {name: checked_formula(name, value, own) for name, value in entries}
 
 
-def checked_formula(target: str, value: Any, own: Collection[str]) -> Callable[..., Any]:
+def checked_formula(target: str, value: object, own: Collection[str]) -> Callable[..., Any]:
     if isinstance(value, Formula):
         value = value.text
     if callable(value):
-        return value  # type: ignore[no-any-return]
+        return value
     if type(value) in (int, float):
         value = repr(single_number(target, value))
     if not isinstance(value, str):

@@ -5,15 +5,14 @@ import unicodedata
 from fractions import Fraction
 from itertools import pairwise
 
+_DAY = Fraction(1, 365)
 _TIMES = {
-    "second seconds": Fraction(1, 365 * 24 * 3600),
-    "minute minutes": Fraction(1, 365 * 24 * 60),
-    "hour hours hr hrs h hourly stunden heures horas 小时": Fraction(1, 365 * 24),
-    "day days d daily dys tage tagen jour jours días dias giorni dagen дней 天 日": Fraction(
-        1, 365
-    ),
-    "week weeks wk wks w weekly woche wochen semaine semaines semana semanas 周": Fraction(7, 365),
-    "fortnight fortnights fortnightly": Fraction(14, 365),
+    "second seconds": _DAY / 24 / 3600,
+    "minute minutes": _DAY / 24 / 60,
+    "hour hours hr hrs h hourly stunden heures horas 小时": _DAY / 24,
+    "day days d daily dys tage tagen jour jours días dias giorni dagen дней 天 日": _DAY,
+    "week weeks wk wks w weekly woche wochen semaine semaines semana semanas 周": 7 * _DAY,
+    "fortnight fortnights fortnightly": 14 * _DAY,
     "month months mo mos mth mths monthly monat monate mois meses mesi 个月": Fraction(1, 12),
     "quarterly": Fraction(1, 4),
     "year years yr yrs y annum yearly annual annually jahr jahre ans años": Fraction(1),

@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
-from accjax._confidence import normal_quantile
+from accjax._arguments import normal_quantile, whole_number
 from accjax._errors import InputError
 from accjax.backends import computing
 from accjax.engine import (
@@ -24,7 +24,6 @@ from accjax.engine import (
     provenance,
     require_memory,
     solve_cells,
-    whole_number,
     witnessed,
 )
 from accjax.scenario import (

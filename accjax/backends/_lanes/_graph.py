@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _TYPES = {"float64": "double", "float32": "float", "bool": "i1"} | {
 ELEMENT_TYPES = {np.dtype(name): text for name, text in _TYPES.items()}
 _ANY = "{0.name} = call i1 @llvm.vector.reduce.or({1})\n"
 Values = Sequence[Value]
+Built = TypeVar("Built")
 
 
 def require_supported(dtype: Any, count: int) -> None:
@@ -71,8 +72,9 @@ class Graph:
             value.scope.lines.append(value)
         return value
 
-    def remembered(self, key: Any, build: Callable[[], Any]) -> Any:
+    def remembered(self, key: Any, build: Callable[[], Built]) -> Built:
         """What `build` gave before, if that is still in reach."""
+        found: Built
         scope, found = self._known.get(key, (None, None))
         if scope is None or not scope.is_open:
             found = build()
@@ -82,10 +84,11 @@ class Graph:
     def constant(self, number: Any, dtype: Any) -> Value:
         number = dtype.type(number)
         key = dtype, number.tobytes()
-        if key not in self._known:
+        value: Value | None = self._known.get(key)
+        if value is None:
             value = self._known[key] = self.new("", (), dtype, self.scopes[0])
             value.constant, value.name = number, f"splat ({literal(number)})"
-        return self._known[key]  # type: ignore[no-any-return]
+        return value
 
     def buffer(self, count: int, dtype: Any) -> Value:
         """The address of `count` vectors on the stack."""

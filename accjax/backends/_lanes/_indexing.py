@@ -32,7 +32,7 @@ def _stored(values: Sequence[Value]) -> tuple[Value, Value]:
         )
         return buffer, graph.pure(text, (buffer, *values), BOOL)
 
-    return graph.remembered(("stored", *values), store)  # type: ignore[no-any-return]
+    return graph.remembered(("stored", *values), store)
 
 
 def _table(values: Sequence[Value]) -> str:

@@ -112,7 +112,7 @@ class Translator:
         if name in _CALLS:
             (inner,) = inner_jaxprs(equation)
             call = partial(self._call, inner, args, outputs)
-            return self.graph.remembered((id(inner), *flat(args)), call)  # type: ignore[no-any-return]
+            return self.graph.remembered((id(inner), *flat(args)), call)
         if name == "while":
             return self._while(args, params)
         if name == "scan":
