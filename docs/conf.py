@@ -1,0 +1,60 @@
+"""The settings of the manual, which `make docs` builds with Sphinx."""
+
+import contextlib
+import io
+from typing import Any
+
+import typer
+from docutils import nodes
+from latex2mathml.converter import convert
+
+import accjax
+from accjax.cli import main
+from accjax.cli._app import app as commands
+
+project = "accjax"
+release = accjax.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+
+# Both as on GitHub, where the same pages are read too.
+myst_heading_anchors = 3
+myst_fence_as_directive = ["math"]
+smartquotes = False
+
+default_role = "code"
+autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+maximum_signature_line_length = 90
+
+html_theme = "furo"
+html_title = f"accjax {release}"
+html_show_copyright = False
+html_copy_source = False
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_math_renderer = "mathml"
+
+
+def write_mathml(writer: Any, node: nodes.Element) -> None:
+    """Browsers set MathML by themselves, so no page loads a script from elsewhere."""
+    equations = (convert(line, display="block") for line in node.astext().splitlines() if line)
+    writer.body.append(f'<div class="mathematics">{"".join(equations)}</div>')
+    raise nodes.SkipNode
+
+
+def help_of(command: str) -> str:
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
+        main([command, "--help"])
+    return f"\n## accjax {command}\n\n```text\n{out.getvalue().strip()}\n```\n"
+
+
+def add_commands(_: Any, page: str, source: list[str]) -> None:
+    if page == "commands":
+        source[0] += "".join(map(help_of, typer.main.get_command(commands).commands))
+
+
+def setup(sphinx: Any) -> None:
+    sphinx.add_html_math_renderer("mathml", block_renderers=(write_mathml, None))
+    sphinx.connect("source-read", add_commands)
