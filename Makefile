@@ -7,7 +7,7 @@ LOWEST_PYTHON ?= python3.11
 # Tests across the layers that compile few programs and start no cluster.
 QUICK := $(patsubst %,tests/test_%.py,cases catalogue cli numbers paper saved sweep units)
 
-.PHONY: demo test test-quick test-lowest lint
+.PHONY: demo test test-quick test-lowest lint docs
 
 demo: $(VENV)/.installed
 	mkdir -p output
@@ -31,6 +31,12 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Any warning, such as a broken link, fails it.
+docs: $(VENV)/.installed-docs
+	rm -rf site
+	$(BIN)/sphinx-build -q -W --keep-going -E -d build/doctrees docs site
+	@echo "Open site/index.html"
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -40,6 +46,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $@
+
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[docs,explore]"
 	touch $@
 
 # Each "name>=version" in pyproject.toml is installed as name==version.

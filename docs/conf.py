@@ -12,6 +12,15 @@ import accjax
 from accjax.cli import main
 from accjax.cli._app import app as commands
 
+CONTENTS = {
+    "Start": "self explore",
+    "For the researcher": "sweeps sensitivity limits twists figures large-studies",
+    "For the buyer": "catalogue ordering-rules calibration",
+    "Reference": "parameters files sales commands api performance",
+    "The mathematics": "model solver findings",
+    "For developers": "contributing",
+}
+
 project = "accjax"
 release = accjax.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
@@ -50,11 +59,16 @@ def help_of(command: str) -> str:
     return f"\n## accjax {command}\n\n```text\n{out.getvalue().strip()}\n```\n"
 
 
-def add_commands(_: Any, page: str, source: list[str]) -> None:
+def complete_page(_: Any, page: str, source: list[str]) -> None:
+    """What only the site can show is kept out of the Markdown files."""
+    if page == "index":
+        for caption, pages in CONTENTS.items():
+            entries = "\n".join(pages.split())
+            source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n{entries}\n```\n"
     if page == "commands":
         source[0] += "".join(map(help_of, typer.main.get_command(commands).commands))
 
 
 def setup(sphinx: Any) -> None:
-    sphinx.add_html_math_renderer("mathml", block_renderers=(write_mathml, None))
-    sphinx.connect("source-read", add_commands)
+    sphinx.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    sphinx.connect("source-read", complete_page)

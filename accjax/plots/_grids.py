@@ -66,7 +66,7 @@ def _draw_map(
         shown, style, handles = coloured(values, categories, letters)
     is_large = values.size > MOST_VECTOR_CELLS
     # Without edges, a viewer shows seams between vector cells.
-    style |= {} if is_large else {"edgecolors": "face", "linewidth": 0.3}
+    style |= {} if is_large else {"edgecolors": "face", "linewidth": 0.7}
     mesh = ax.pcolormesh(x.edges, y.edges, shown.T, rasterized=is_large, **style)
     handles += draw_marks(ax, view, x, y)
     borders = draw_regimes(ax, view, x, y)
