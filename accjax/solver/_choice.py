@@ -18,7 +18,8 @@ from accjax.model import Parameters, applied, offset_from_break, pieces_at
 from accjax.scenario import Status
 from accjax.solver._following import best_profit, rules_along
 from accjax.solver._newton import blank_result, uphill_step, with_derivative
-from accjax.solver._scan import Point, Scan, along_ridge, choose, has_missed
+from accjax.solver._points import Point, along_ridge, choose
+from accjax.solver._scan import Scan, has_missed
 from accjax.solver._search import Peak, status_if
 
 # The scan's rungs are this share of the range apart, and then close in on its low end.

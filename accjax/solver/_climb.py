@@ -32,8 +32,8 @@ from accjax.solver._objective import (
     stocked,
     surplus_of_empty_cycle,
 )
+from accjax.solver._points import choose
 from accjax.solver._price import best_price, price_runs_away
-from accjax.solver._scan import choose
 from accjax.solver._search import Peak, beats, decision_of, has_plain_price, status_if
 
 MOST_STEPS = 12

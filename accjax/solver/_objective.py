@@ -22,8 +22,8 @@ from accjax.model import (
 )
 from accjax.solver._limits import Load, leeway, lesser, slacks_of
 from accjax.solver._newton import with_derivative
+from accjax.solver._points import choose
 from accjax.solver._price import Offer, best_offer, best_price, gain
-from accjax.solver._scan import choose
 
 # The stock of a cycle as it is discounted, and as it is not.
 Stocked = tuple[Cycle, Cycle]

@@ -69,7 +69,7 @@ def best_decision(only: Array, given: Parameters, careful: bool) -> Peak:
 def _binding_limits(figures: dict[str, Array], p: Parameters) -> Array:
     slacks = slacks_of(figures, p)
     bits = (is_tight(slacks[name]) * 2**bit for bit, name in enumerate(LIMITS) if name in slacks)
-    return sum(bits, jnp.int32(0))
+    return jnp.asarray(sum(bits))
 
 
 def report(peak: Peak, given: Parameters, outputs: Sequence[str]) -> dict[str, Array]:

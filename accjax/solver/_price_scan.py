@@ -11,7 +11,8 @@ from jax import Array, lax
 from accjax.model import Parameters, demand, next_break, pieces_at, price_is_free, traits_of
 from accjax.solver._limits import leeway, lesser, price_range
 from accjax.solver._newton import with_derivative
-from accjax.solver._scan import Point, Scan, breaks_between, height, under_tangents
+from accjax.solver._points import Point, breaks_between, height, under_tangents
+from accjax.solver._scan import Scan
 
 # Enough to trace a break at every cent.
 MOST_STEPS = 2_000_000

@@ -11,8 +11,9 @@ from accjax.model import Parameters, Terms, fixed_cost, pieces_at
 from accjax.solver._bounds import INSTANT, Ceiling, longest_shortage
 from accjax.solver._limits import shortest_cycle
 from accjax.solver._objective import offer_for, stocked
+from accjax.solver._points import Point, along_ridge
 from accjax.solver._price import Offer
-from accjax.solver._scan import Point, Scan, along_ridge, has_missed
+from accjax.solver._scan import Scan, has_missed
 
 SHORTAGE_RUNG = 2.5
 

@@ -1,5 +1,6 @@
 """The careful search: a scan of each regime, between bounds that always hold."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,9 +10,10 @@ from accjax.model import ANY_REGIME, Parameters, Terms, fixed_cost, interval
 from accjax.scenario import Status
 from accjax.solver._bounds import ceiling_of, longest_stock
 from accjax.solver._limits import shortest_cycle
+from accjax.solver._points import Point, choose, height
 from accjax.solver._price import price_runs_away
 from accjax.solver._probes import is_spent, probe
-from accjax.solver._scan import Point, Scan, choose, has_missed, height
+from accjax.solver._scan import Scan, has_missed
 
 RUNG = 1.4
 
@@ -59,92 +61,93 @@ class _Found(NamedTuple):
     runs_away: Array
 
 
-def search(only: Array, terms: Terms, p: Parameters) -> Peak:
+class _Search:
     """The best of all regimes, or of `only` that one."""
-    (horizon, gave_up), ceiling = longest_stock(p), ceiling_of(only, terms, p)
-    longest = jnp.minimum(interval(only, p)[1], p.max_cycle_time)
-    waits = p.shortages != "none"
-    # PTP_4 may have no bound, and then all that is left to learn is whether any cycle is allowed.
-    shrinks_freely = (shortest_cycle(p) == 0) & (p.min_order_quantity == 0)
-    phantom = (ceiling.unavoidable < 0) & shrinks_freely
 
-    def below(point: Point, bar: Array) -> Array:
-        time, length = point.at, point.details.cycle_time
+    def __init__(self, only: Array, terms: Terms, p: Parameters) -> None:
+        self.only, self.terms, self.p, self.waits = only, terms, p, p.shortages != "none"
+        self.ceiling = ceiling_of(only, terms, p)
+        self.horizon, self.gave_up = longest_stock(p)
+        self.longest = jnp.minimum(interval(only, p)[1], p.max_cycle_time)
+        self.shortest = jnp.zeros_like(self.longest) if self.waits else shortest_cycle(p)
+        # PTP_4 may have no bound. Then all that is left to learn is whether any cycle is allowed.
+        shrinks_freely = (self.shortest == 0) & (p.min_order_quantity == 0)
+        self.phantom = (self.ceiling.unavoidable < 0) & shrinks_freely
+
+    def _below(self, point: Point, bar: Array) -> Array:
+        time, length, ceiling = point.at, point.details.cycle_time, self.ceiling
         # Freshness runs out at the far end, so a peak can stand close to it.
-        rung = time / jnp.where(time >= p.shelf_life, 1.1, RUNG)
-        if not waits:
-            spent = is_spent(point, bar, ceiling, point.details.sold, p)
-            return jnp.where(spent | (phantom & (bar > -jnp.inf)), jnp.nan, rung)
+        rung = time / jnp.where(time >= self.p.shelf_life, 1.1, RUNG)
+        if not self.waits:
+            spent = is_spent(point, bar, ceiling, point.details.sold, self.p)
+            return jnp.where(spent | (self.phantom & (bar > -jnp.inf)), jnp.nan, rung)
+        # A shortage can fill the cycle, so the stock time goes all the way to 0.
         rung = jnp.where((height(point) > 0) & (time < length / 10), time / 4, rung)
-        trifle = 1e-3 * jnp.minimum(jnp.minimum(length, horizon), 1)
+        trifle = 1e-3 * jnp.minimum(jnp.minimum(length, self.horizon), 1)
         adds_nothing = (ceiling.rate * time < 0.03 * ceiling.unavoidable) | (time < 1e-3 * trifle)
         return jnp.where((time < trifle) & adds_nothing, 0, rung)
 
-    def within(regime: Array, bar: Array) -> _Found:
-        low, end, exists = interval(regime, p)
-        low = low if waits else jnp.maximum(low, shortest_cycle(p))
-        end = jnp.minimum(end, p.max_cycle_time)
-        exists &= ((only == ANY_REGIME) | (only == regime)) & (low <= jnp.minimum(end, horizon))
+    def _beyond(self, top: Point) -> Array:
+        """What cycles past the horizon would earn, if their surplus grew as it does there."""
+        is_cut = top.allowed & (top.at >= self.horizon) & (top.at < self.longest)
+        gain = top.details.cycle_time * top.slope * (1 - top.at / self.longest)
+        return jnp.where(is_cut, top.value + gain, -jnp.inf)
+
+    def _within(self, regime: Array, bar: Array) -> _Found:
+        p, (low, high, exists) = self.p, interval(regime, self.p)
+        low = jnp.maximum(low, self.shortest)
+        high = jnp.minimum(high, jnp.minimum(self.longest, self.horizon))
+        exists &= ((self.only == ANY_REGIME) | (self.only == regime)) & (low <= high)
         # A single harmless point ends the scan at once.
-        high = jnp.where(exists, jnp.minimum(end, horizon), 1e-3)
-        scan = Scan(
-            lambda time: probe(time, regime, ceiling, terms, p),
-            below,
-            jnp.where(exists, low, high),
-            high,
-        )
-        best, state = scan.highest(bar)
+        low, high = jnp.where(exists, low, 1e-3), jnp.where(exists, high, 1e-3)
+        at = partial(probe, regime=regime, ceiling=self.ceiling, terms=self.terms, p=p)
+        best, state = Scan(at, self._below, low, high).highest(bar)
+
         price, length = best.details.price, best.details.cycle_time
-        endless = jnp.where(exists & best.allowed, best.details.endless, -jnp.inf)
-        failed = has_missed(best, state, bar, fixed_cost(terms, p) / length) & ~phantom
-        value = jnp.where(failed, jnp.nan, jnp.where(phantom, state.bar, height(best)))
-        # Past the horizon, a cycle's surplus goes on growing as it does there.
-        top = state.top
-        further = top.value + top.details.cycle_time * top.slope * (1 - high / longest)
-        further = jnp.where(
-            exists & top.allowed & (high >= horizon) & (longest > high), further, -jnp.inf
+        failed = has_missed(best, state, bar, fixed_cost(self.terms, p) / length)
+        value = jnp.where(self.phantom, state.bar, jnp.where(failed, jnp.nan, height(best)))
+        beyond = self._beyond(state.top)
+        endless = jnp.maximum(
+            jnp.where(jnp.isinf(self.longest) & ~self.gave_up, beyond, -jnp.inf),
+            jnp.where(best.allowed, best.details.endless, -jnp.inf),
         )
-        return _Found(
-            decision_of(price, best.at, length, p),
-            best.at,
-            regime,
-            jnp.where(exists, value, -jnp.inf),
-            further,
-            jnp.maximum(jnp.where(jnp.isinf(longest) & ~gave_up, further, -jnp.inf), endless),
-            price_runs_away(price, p),
-        )
+        value, beyond, endless = (jnp.where(exists, v, -jnp.inf) for v in (value, beyond, endless))
+        decision = decision_of(price, best.at, length, p)
+        return _Found(decision, best.at, regime, value, beyond, endless, price_runs_away(price, p))
 
-    def keep_better(turn: Array, old: _Found) -> _Found:
-        longer_customer_credit = p.customer_credit_period > p.supplier_credit_period
-        regime = jnp.where((turn == 1) & longer_customer_credit, 4, turn).astype(only.dtype)
-        new = within(regime, old.value)
-        better = beats(new.value, new.time, old.value, old.time) | jnp.isnan(new.value)
-        return choose(better, new, old)._replace(
-            beyond=jnp.maximum(new.beyond, old.beyond),
-            endless=jnp.maximum(new.endless, old.endless),
-        )
+    def _over_regimes(self) -> _Found:
+        p = self.p
+        zero, none = jnp.zeros_like(p.unit_cost), jnp.full_like(p.unit_cost, -jnp.inf)
+        if p.formulation == "consistent":
+            return self._within(self.only, none)
 
-    zero, none = jnp.zeros_like(p.unit_cost), jnp.full_like(p.unit_cost, -jnp.inf)
-    if p.formulation == "consistent":
-        best = within(only, none)
-    else:
+        def keep_better(turn: Array, old: _Found) -> _Found:
+            is_fourth = (turn == 1) & (p.customer_credit_period > p.supplier_credit_period)
+            new = self._within(jnp.where(is_fourth, 4, turn).astype(jnp.int32), old.value)
+            better = beats(new.value, new.time, old.value, old.time) | jnp.isnan(new.value)
+            return choose(better, new, old)._replace(
+                beyond=jnp.maximum(new.beyond, old.beyond),
+                endless=jnp.maximum(new.endless, old.endless),
+            )
+
         decision = decision_of(zero, zero, zero, p)
-        nothing = _Found(decision, zero, only, none, none, none, jnp.bool_(False))
-        best = lax.fori_loop(1, 4, keep_better, nothing)
+        nothing = _Found(decision, zero, self.only, none, none, none, jnp.bool_(False))
+        return lax.fori_loop(1, 4, keep_better, nothing)  # type: ignore[no-any-return]
 
-    out_of_reach = (horizon < shortest_cycle(p)) & (shortest_cycle(p) <= longest) & (not waits)
-    infinite = phantom | best.runs_away
-    status = jnp.select(
-        [
-            jnp.isnan(horizon),
-            bool(p.choices.limits) & (best.value == -jnp.inf) & ~out_of_reach,
-            infinite | (best.endless > best.value),
-            ~(best.value >= best.beyond) | (best.value == -jnp.inf),
-        ],
-        [Status.INVALID, Status.INFEASIBLE, Status.UNBOUNDED, Status.NOT_CONVERGED],
-        Status.OPTIMAL,
-    )
-    value = jnp.maximum(best.value, jnp.maximum(best.beyond, best.endless))
-    return Peak(
-        best.decision, best.regime, status.astype(jnp.int32), jnp.where(infinite, jnp.inf, value)
-    )
+    def peak(self) -> Peak:
+        best = self._over_regimes()
+        none_allowed, infinite = best.value == -jnp.inf, self.phantom | best.runs_away
+        out_of_reach = (self.horizon < self.shortest) & (self.shortest <= self.longest)
+        statuses = {
+            Status.INVALID: jnp.isnan(self.horizon),
+            Status.INFEASIBLE: none_allowed & ~out_of_reach & bool(self.p.choices.limits),
+            Status.UNBOUNDED: infinite | (best.endless > best.value),
+            Status.NOT_CONVERGED: none_allowed | ~(best.value >= best.beyond),
+        }
+        status = jnp.select([*statuses.values()], [*statuses], Status.OPTIMAL).astype(jnp.int32)
+        value = jnp.maximum(best.value, jnp.maximum(best.beyond, best.endless))
+        return Peak(best.decision, best.regime, status, jnp.where(infinite, jnp.inf, value))
+
+
+def search(only: Array, terms: Terms, p: Parameters) -> Peak:
+    return _Search(only, terms, p).peak()
