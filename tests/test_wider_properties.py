@@ -81,3 +81,17 @@ def test_a_fine_cash_ledger_gives_the_same_profit(shortages):
 
 def test_free_waiting_has_no_best_cycle_whatever_a_lost_sale_would_cost():
     assert_array_equal(accjax.sweep(WAITING, {"lost_sale_cost": [0, 10]}).status, UNBOUNDED)
+
+
+def test_a_limit_that_a_drop_in_demand_meets_halfway():
+    drops = "a * exp(-λ * price) * where(price > 2.4 * c, 0.5, where(price > 1.6 * c, 0.8, 1))"
+    found = accjax.solve(STEADY.replace(formulas={"demand": drops}, emission_limit=2360))
+    below_it = accjax.solve(STEADY.replace(a=0.8 * 3000, max_price=72, emission_limit=2360))
+    for name in ("price", "cycle_time", "profit"):
+        assert found[name] == pytest.approx(below_it[name].item(), rel=1e-9)
+
+
+def test_a_minimum_order_does_not_end_ever_longer_cycles_that_lose_ever_less():
+    values = {name: 0 if "min" in name else np.inf for name in wider_search.LIMITED}
+    values |= {"x": np.inf, "θ": 1, "min_order_quantity": [50, 5000], "carbon_sale_price": 0.2}
+    assert_array_equal(accjax.sweep(STEADY, values).status, [OPTIMAL, UNBOUNDED])

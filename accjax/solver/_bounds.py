@@ -22,6 +22,8 @@ def longest_stock(p: Parameters) -> tuple[Array, Array]:
         return furthest_age(latest, p)
     if p.deterioration == "constant":
         exponent = 600 if latest.dtype == jnp.float64 else 60
+        # A limit divides by the order, and its derivative by the square of that.
+        exponent //= 4 if p.choices.limits else 1
         latest = jnp.minimum(latest, exponent / jnp.abs(p.deterioration_rate))
     return latest, jnp.bool_(False)
 

@@ -154,9 +154,10 @@ class Scan(Solver):
         upper, width = state.upper, state.upper.at - lower.at
         gap, promise = gap_between(lower, upper), self.promise(lower, upper)
         # Near its end, rounding can make a peak look hopeless beside its own neighbours.
-        hopeful = ~(promise < state.bar) | (width < 0.01 * upper.at)
-        matters = gap.breaks | (gap.turns & hopeful)
-        matters |= gap.doubtful & state.strict & (promise > state.bar)
+        narrow = width < 0.01 * upper.at
+        rounding = jnp.where(narrow, jnp.finfo(width.dtype).eps ** 0.5 * jnp.abs(state.bar), 0)
+        matters = gap.breaks | (gap.turns & (narrow | ~(promise < state.bar)))
+        matters |= gap.doubtful & state.strict & (promise > state.bar - rounding)
         is_closed = width <= self._closest(lower, upper)
         stays_open = matters & ~is_closed
 

@@ -104,7 +104,9 @@ class _Search:
         best, state = Scan(at, self._below, low, high).highest(bar)
 
         price, length = best.details.price, best.details.cycle_time
-        failed = has_missed(best, state, bar, fixed_cost(self.terms, p) / length)
+        failed = has_missed(
+            best, state, bar, fixed_cost(self.terms, p) / jnp.maximum(length, best.at)
+        )
         value = jnp.where(self.phantom, state.bar, jnp.where(failed, jnp.nan, height(best)))
         beyond = self._beyond(state.top)
         endless = jnp.maximum(
