@@ -162,7 +162,9 @@ def test_a_base_file_may_be_partial():
     Path("shop.toml").write_text('o = 250\nh = 5\nlambda = 0.03\nformulation = "consistent"')
     Path("products.csv").write_text(CLEAN.replace("12500", ""))
     with pytest.warns(accjax.InputWarning, match="row 3: demand_scale is empty"):
-        assert accjax.catalogue("products.csv", "shop.toml").status[0] == "optimal"
+        plan = accjax.catalogue("products.csv", "shop.toml")
+    whole = accjax.Scenario(o=250, h=5, λ=0.03, c=30.5, a=3000, x=0.2, formulation="consistent")
+    assert_array_equal(plan.profit, [accjax.solve(whole).profit, np.nan])
     with pytest.raises(accjax.InputError, match="no column for price_sensitivity, order_cost"):
         accjax.catalogue("products.csv")
 
@@ -239,6 +241,7 @@ def test_a_file_that_cannot_be_read_says_why(content, message):
 def test_the_plan_never_replaces_its_input():
     with pytest.raises(accjax.InputError, match="would replace"):
         plan_of(CLEAN, out="products.csv")
+    assert Path("products.csv").read_text("utf-8") == CLEAN
 
 
 def test_limits(monkeypatch):

@@ -28,8 +28,9 @@ def test_help_does_not_import_jax():
     assert "supplier_credit_period (k_u, years)" in run.stdout
 
 
-def test_every_public_name_loads():
-    assert all(getattr(accjax, name) is not None for name in accjax.__all__)
+def test_every_public_name_loads_what_it_names():
+    for name in {*accjax.__all__} - {"__version__"}:
+        assert getattr(accjax, name).__name__.removeprefix("accjax.") == name
 
 
 def test_the_template_explains_every_field_and_solves(cli):
@@ -57,6 +58,16 @@ def test_solve_tells_a_buyer_what_to_do(cli, words, said):
     run = cli("solve", "--example", *words.split())
     assert [text for text in said if text not in run.out] == []
     assert ("published" in run.out) == (words in "13")
+
+
+def test_the_money_shown_adds_up_to_the_profit(cli):
+    lines = cli("solve", "--example", "1").out.split("Where the money goes")[1].splitlines()
+    rows = (line.rsplit(maxsplit=1) for line in lines if line.startswith("  "))
+    flows = {title.strip(): float(money.replace(",", "")) for title, money in rows}
+    assert flows["Purchases"] < 0 < flows["Sales revenue"]
+    profit = flows.pop("Profit")
+    assert sum(flows.values()) == pytest.approx(profit, abs=0.005 * (len(flows) + 1))
+    assert profit == round(accjax.solve(accjax.example(1)).profit.item(), 2)
 
 
 def test_sweep_prints_csv_and_takes_units_and_symbols(cli):
@@ -137,6 +148,13 @@ class TestCache:
         (tmp_path / "file").touch()
         keep_programs_in(tmp_path / "file" / "cache")
         assert [self.builds(), self.builds()] == [True, True]
+
+    def test_an_entry_that_others_can_write_is_passed_over(self, tmp_path):
+        keep_programs_in(tmp_path / "cache")
+        self.builds()
+        (entry,) = (tmp_path / "cache").iterdir()
+        entry.chmod(0o666)
+        assert [self.builds(), self.builds()] == [True, False]
 
     def test_it_can_be_turned_off(self, cli, monkeypatch):
         cli("init", "a.toml")

@@ -239,3 +239,18 @@ def test_spaces_that_cannot_be_seen_do_not_split_a_group():
     sales = weekly_sales()
     sales["shop"] = np.resize(["High St", "High\u00a0St", " High St "], len(sales))
     assert fit(sales, by="shop").shop.values.tolist() == ["High St"]
+
+
+@pytest.mark.parametrize(
+    ("demand", "curve"),
+    [
+        ("exponential", lambda price: 90 * np.exp(-0.8 * price)),
+        ("isoelastic", lambda price: 90 * price**-1.7),
+        ("linear", lambda price: 90 - 20 * price),
+    ],
+)
+def test_the_change_in_sales_is_that_of_a_tenth_more_on_the_curve(demand, curve):
+    price = np.linspace(1, 3, 9)
+    found = fit({"price": price, "quantity": curve(price)}, demand=demand)
+    assert found.usual_price == pytest.approx(2)
+    assert found.sales_change == pytest.approx(curve(2.2) / curve(2) - 1, rel=1e-7)

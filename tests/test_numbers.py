@@ -19,6 +19,9 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=1
     [
         ("shelf_life", "30 days", 30 / 365),
         ("shelf_life", "2 Weeks", 14 / 365),
+        ("shelf_life", "1 fortnight", 14 / 365),
+        ("shelf_life", "90 minutes", 1.5 / 24 / 365),
+        ("demand_scale", "50 quarterly", 200),
         ("shelf_life", "36h", 1.5 / 365),
         ("shelf_life", "∞", float("inf")),
         ("discount_rate", "7%", 0.07),

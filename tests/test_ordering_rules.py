@@ -267,6 +267,12 @@ def test_the_command_prints_what_can_be_ordered(cli):
     assert plan["cycle_days"][0] % 1 == plan["order_quantity"][0] % 12 == 0
 
 
+def test_a_price_moves_as_far_down_as_up():
+    rows = (USUAL | {"elasticity": elasticity, "unit_cost": 0.5} for elasticity in (0.5, 6))
+    plan, _ = planned(saved(*rows), max_price_change="10%")
+    assert plan["price"].tolist() == pytest.approx([1.1 * 1.59, 0.9 * 1.59])
+
+
 def test_a_minimum_order_is_met_in_cases():
     plan, _ = planned(FAULTS / "case_size_ignored.csv")
     assert plan["order_quantity"][0] >= 240

@@ -58,6 +58,9 @@ def test_the_number_of_axes_chooses_the_picture():
 def test_awkward_labels_and_empty_maps_are_drawn(suffix, start):
     costs = xr.DataArray([-1, -2], {"$item_$": [r"$5 or $_{6", "_hidden"]})
     ax = plots.heat_map(accjax.sweep(BASE, {"c": costs, "o": [1, 2]}))
+    ticks = [tick.get_text().replace("\\$", "$") for tick in ax.get_xticklabels()]
+    assert ticks == costs["$item_$"].values.tolist()
+    assert legend(ax) == ["invalid"]
     plots.save(ax, f"map.{suffix}")
     assert Path(f"map.{suffix}").read_bytes().startswith(start)
 
@@ -78,7 +81,9 @@ def test_labels_of_pandas_types_are_drawn_as_they_are_saved(labels, ticks):
     grid = accjax.sweep(BASE, {"c": pd.Series([25, 30, 35], labels.rename("lot")), "o": [1, 2]})
     assert [tick.get_text() for tick in plots.heat_map(grid).get_xticklabels()] == ticks
     assert f"lot = {ticks[0]}" in plots.lines(grid, at={"lot": ticks[0]}).get_title()
-    assert plots.heat_map(grid.expand_dims(k=[0, 1]).stack(row=["lot", "k"])).collections
+    stacked = plots.heat_map(grid.expand_dims(k=[0, 1]).stack(row=["lot", "k"]))
+    drawn = stacked.collections[0].get_array()
+    np.testing.assert_array_equal(np.sort(drawn, None), np.sort(grid.profit, None).repeat(2))
 
 
 def test_a_store_keeps_the_order_of_its_results_and_so_its_picture():
@@ -116,6 +121,26 @@ def test_bars_put_the_largest_on_top():
         ]
 
 
+def test_bars_are_as_long_as_their_figures_and_the_legend_tells_them_apart():
+    def lengths(ax):
+        return {
+            bars.get_label(): bars[-1].get_width()
+            for bars in ax.containers
+            if hasattr(bars, "patches")
+        }
+
+    low, base, high = (accjax.solve(BASE.replace(c=c)).profit.item() for c in (20, 30, 40))
+    assert lengths(plots.tornado(accjax.one_at_a_time(BASE, {"c": (40, 20)}))) == pytest.approx(
+        {"lowest value": low - base, "highest value": high - base}
+    )
+    study = accjax.sobol(BASE, {"o": (200, 300), "c": (20, 40)}, samples=128)
+    largest = study.sel(output="profit", parameter="unit_cost")
+    assert lengths(plots.sobol_bars(study)) == {
+        "total, with interactions": largest.total_order,
+        "first order, alone": largest.first_order,
+    }
+
+
 def test_the_optimum_is_marked_on_the_curve_and_the_surface():
     best = accjax.solve(BASE)
     curve, surface = plots.profit_curve(BASE), plots.profit_surface(BASE)
@@ -126,6 +151,10 @@ def test_the_optimum_is_marked_on_the_curve_and_the_surface():
         best.cycle_time,
         best.profit,
     ]
+    assert surface.get_zlim()[0] < best.profit <= surface.get_zlim()[1]
+    assert np.nanmax(np.hstack([line.get_ydata() for line in curve.lines[:3]])) == pytest.approx(
+        best.profit.item(), rel=1e-4
+    )
     plots.save(surface, "surface.png")
 
 

@@ -113,6 +113,18 @@ def test_a_loss_has_an_optimum_and_linear_demand_may_sell_nothing():
     assert not found.profitable
 
 
+def test_trading_must_beat_selling_the_allowances():
+    found = accjax.sweep(BASE, {"a": [200, 3000]})
+    assert 0 < found.profit[0] < 0.2 * 4000
+    assert found.profitable.values.tolist() == [False, True]
+
+
+def test_a_cycle_is_extrapolated_once_customers_pay_after_the_shelf_life():
+    found = accjax.sweep(BASE, {"x": np.linspace(0.25, 0.4, 16)})
+    assert_array_equal(found.extrapolated, found.cycle_time + 0.15 > found.shelf_life)
+    assert 0 < found.extrapolated.sum() < 16
+
+
 def test_by_regime_gives_each_function_its_own_optimum():
     each = accjax.solve(BASE, by_regime=True)
     assert_array_equal(each.status, [OPTIMAL, OPTIMAL, OPTIMAL, INVALID])

@@ -228,6 +228,14 @@ def test_a_block_is_marked_only_once_its_files_are_on_disk(monkeypatch):
     assert not list(Path().rglob("*.partial"))
 
 
+def test_the_status_of_a_block_is_put_in_place_last(monkeypatch):
+    moved, move = [], Path.replace
+    monkeypatch.setattr(Path, "replace", lambda old, new: moved.append(new) or move(old, new))
+    stream(chunk_size=600)
+    variables = [path.parts[-4] for path in moved if path.match("c/0/0")]
+    assert (variables[-1], len(variables)) == ("status", 10)
+
+
 def test_a_full_disk_loses_nothing():
     axes = {"unit_cost": np.r_[np.full(4000, 30), np.linspace(20, 40, 4000)]}
     accjax.solve(BASE)

@@ -26,6 +26,10 @@ def test_default_steps_keep_the_shares_valid():
     table = accjax.one_at_a_time(BASE.replace(f1=0.55, ρ=1, θ=0))
     assert "deterioration_rate" not in table.parameter
     assert set(np.unique(table.status)) == {0, 1}
+    assert_allclose(table.value.sel(parameter="unit_cost"), [24, 30, 36])
+    assert_allclose(table.value.sel(parameter="advance_share"), [0.44, 0.55, 0.6])
+    assert_allclose(table.value.sel(parameter="credit_share"), [0.32, 0.4, 0.45])
+    assert_allclose(table.value.sel(parameter="credit_sales_share"), [0.8, 1, np.nan])
 
 
 def test_tables_export_and_keep_text_as_text(tmp_path):
@@ -120,9 +124,8 @@ def test_sobol_refuses_what_would_mislead(ranges, message):
 def test_policies_and_the_carbon_curve():
     table = accjax.compare_policies(BASE)
     assert table.profit.sel(payment="mixed", carbon="cap-and-trade") == accjax.solve(BASE).profit
-    assert (
-        table.profit.sel(payment="credit", carbon="none")
-        == accjax.solve(BASE.replace(f1=0, f3=1, c_e=0)).profit
-    )
+    for payment, (f1, f3) in {"advance": (1, 0), "cash": (0, 0), "credit": (0, 1)}.items():
+        alone = accjax.solve(BASE.replace(f1=f1, f3=f3, c_e=0))
+        assert table.profit.sel(payment=payment, carbon="none") == alone.profit
     assert_allclose(table.profit.diff("carbon").sel(carbon="cap-and-trade"), 0.2 * 4000)
     assert (accjax.carbon_curve(BASE.replace(c_e=0)).emissions.diff("carbon_price") < 0).all()

@@ -84,6 +84,12 @@ def test_bad_axes_are_refused(axes, message):
         accjax.sweep(BASE, axes)
 
 
+def test_a_fixed_price_of_0_is_invalid_and_only_a_gap_sets_it_free():
+    with pytest.warns(accjax.InputWarning, match="1 of 3 cells are invalid"):
+        grid = accjax.sweep(BASE, {"fixed_price": [0, None, 60]})
+    assert_allclose(grid.price, [np.nan, accjax.solve(BASE).price, 60])
+
+
 def test_sequences_and_tables_broadcast_by_name():
     names = ["milk", "ham", "tea"]
     axes = {
