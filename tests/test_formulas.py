@@ -117,6 +117,8 @@ def test_any_text_is_a_formula_or_an_input_error(text):
         ("max(a, 1,000)", 9, "or 1000 for thousands"),
         ("1 + unit_cots", 5, "Did you mean 'unit_cost'"),
         ("expp(a)", 1, "Did you mean 'exp'"),
+        ("log10(a)", 1, "log(...) / log(10)"),
+        ("1 + LOG2(a)", 5, "log(...) / log(2)"),
         ("c(1 + a)", 1, "write c*(...)"),
         ("(1 + a", 1, "never closed"),
         ("a *", 3, "must follow"),

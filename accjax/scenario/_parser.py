@@ -142,6 +142,9 @@ class _Parser:
     def no_function(self, name: str) -> str:
         if name == "ln":
             return "Write log for the natural logarithm."
+        if base := re.fullmatch(r"log_?([0-9]+)", name, re.IGNORECASE):
+            # The nearest name, log, would silently give another number.
+            return f"log is the natural logarithm. Write log(...) / log({base[1]})."
         try:
             self.meaning_of(name)
         except InputError:
