@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 from typing import Any
 
 import typer
@@ -20,6 +21,9 @@ CONTENTS = {
     "The mathematics": "model solver findings",
     "For developers": "contributing",
 }
+SCRIPT = re.compile(
+    r"(?:(?<=\b\w)|(?<=PTP))_(?P<below>\w)\b|\^\((?P<above>[^()]*)\)|\^(?P<power>-?\w+)"
+)
 
 project = "accjax"
 release = accjax.__version__
@@ -53,6 +57,22 @@ def write_mathml(writer: Any, node: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def set_scripts(_: Any, page: nodes.document) -> None:
+    """Running text has k_u and e^(−γt), which read as they are in a plain file too."""
+    for text in [*page.findall(nodes.Text)]:
+        if isinstance(text.parent, nodes.paragraph):
+            text.parent.replace(text, with_scripts(str(text)))
+
+
+def with_scripts(text: str) -> list[nodes.Node]:
+    found = SCRIPT.search(text)
+    if found is None:
+        return [nodes.Text(text)]
+    kind = nodes.subscript if found["below"] else nodes.superscript
+    script = kind("", "", *with_scripts(found[str(found.lastgroup)]))
+    return [nodes.Text(text[: found.start()]), script, *with_scripts(text[found.end() :])]
+
+
 def help_of(command: str) -> str:
     with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
         main([command, "--help"])
@@ -72,3 +92,4 @@ def complete_page(_: Any, page: str, source: list[str]) -> None:
 def setup(sphinx: Any) -> None:
     sphinx.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     sphinx.connect("source-read", complete_page)
+    sphinx.connect("doctree-read", set_scripts)

@@ -171,7 +171,8 @@ def profit_curve(scenario: Scenario, *, ax: Axes | None = None, **look: Unpack[L
     for regime, colour in REGIME_COLOURS.items():
         if (inside := curve.regime == regime).any():
             part = curve.profit.where(inside)
-            style = line_style(regime - 1, colour) | {"marker": "", "linewidth": 1.8}
+            style = line_style(regime - 1, colour)
+            style.update(marker="", linewidth=1.8)
             handles += ax.plot(times, part, label=f"regime {regime}", **style)
     handles += draw_bands(ax, curve, Scale(curve.cycle_time))
     handles += ax.plot(time, profit, label="optimum", **star_style())
