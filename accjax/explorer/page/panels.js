@@ -35,7 +35,10 @@ function groupOf(title) {
 
 function newRow({ name, title, unit, help, options, slider: range, counts, group, text, empty }) {
   const id = `field-${name}`;
-  const send = (value) => ask({ values: { [name]: value } });
+  const send = (value) => {
+    rows.get(name).state = null;
+    ask({ values: { [name]: value } });
+  };
   const field = options
     ? make("select", { id })
     : make("input", { id, type: "text", placeholder: empty ?? "", disabled: !range, autocomplete: "off" });
@@ -62,7 +65,11 @@ function showControls(controls, newer) {
     if (!rows.has(control.name)) rows.set(control.name, newRow(control));
     // The visitor has moved it again since this reply was asked for.
     if (Object.hasOwn(newer, control.name)) continue;
-    const { box, field, slider, note, error } = rows.get(control.name);
+    const row = rows.get(control.name);
+    const state = JSON.stringify(control);
+    if (row.state === state) continue;
+    row.state = state;
+    const { box, field, slider, note, error } = row;
     if (control.options) fillList(field, control.options.map((each) => [each, each]), control.text);
     else if (!field.isBeingTyped) field.value = control.text;
     if (slider && !control.error) {
