@@ -19,7 +19,7 @@ from accjax.explorer._view import Json
 _INK, _GREY, _BLUE, _VERMILION = "#1c2530", "#56616e", "#0072B2", "#D55E00"
 _FONT = "system-ui, sans-serif"
 _IMAGE, _POINTS = ("image", "x", "y", "dw", "dh"), ("x", "y")
-_DASHES = {"regimes": "solid", "limits": [7, 4], "extrapolated": [2, 4]}
+_DASHES = {"regimes": "solid", "limits": "dashed", "extrapolated": "dotted"}
 _COLUMNS = dict.fromkeys(_DASHES, ("xs", "ys")) | {
     "map": _IMAGE,
     "surface": _IMAGE,
