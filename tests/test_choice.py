@@ -89,3 +89,14 @@ def test_two_choices_that_share_a_budget_move_along_its_edge():
     assert found.profit[1] == pytest.approx(
         best_on_grid(scenario, {"budget": 1e5}, **near), rel=1e-13
     )
+
+
+def test_the_best_credit_period_may_lie_just_past_a_jump_of_the_printed_profit():
+    formulas = {"demand_scale": "a * exp(0.8 * k_l - 1.5 * k_l^2)"}
+    scenario = accjax.example(1).replace(o_e=0, formulas=formulas, choose={"k_l": (0, 0.6)})
+    costs, tried = {"order_cost": [10, 100, 250]}, np.r_[np.linspace(0, 0.6, 6001), 0.25 + 1e-15]
+    found = accjax.sweep(scenario, costs)
+    assert_allclose(
+        found.profit, best_on_grid(scenario, costs, customer_credit_period=tried), rtol=1e-8
+    )
+    assert_allclose(found.customer_credit_period[:2], 0.25, rtol=1e-14)

@@ -80,8 +80,8 @@ class Feeder:
                 values[..., at] = found[name]
 
     def _carefully(self, cells: Cells, names: Iterable[str]) -> Arrays:
-        """The second stage, which is compiled only when a cell first needs it."""
-        kernel = replace(self.kernel, careful=True, backend=self.program.backend)
+        """The second stage, compiled on first need. Its narrow windows need float64."""
+        kernel = replace(self.kernel, careful=True, dtype="float64", backend=self.program.backend)
         second = Feeder(kernel, self.device, cells.size)
         self.tally.add(second.tally)
         names = [name for name in names if name in second.program.results]

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 from accjax._lazy import front_door
 
 if TYPE_CHECKING:
-    from accjax.solver._jaxopt import OptStep, Solver
     from accjax.solver._optimum import optimum
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -21,7 +21,11 @@ Results = dict[str, Array]
 
 def optima(p: Parameters, regime: Array, outputs: Sequence[str], *, careful: bool) -> Results:
     """The `outputs` and the status of the optimum in `regime`, which may be ANY_REGIME."""
-    return report(best_decision(regime.astype(jnp.int32), p, careful), p, outputs)
+    found = report(best_decision(regime.astype(jnp.int32), p, careful), p, outputs)
+    # One NaN for all, whatever sign the arithmetic left on it.
+    return {
+        k: jnp.where(v != v, jnp.nan, v) if v.dtype.kind == "f" else v for k, v in found.items()
+    }
 
 
 def books(

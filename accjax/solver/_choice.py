@@ -1,7 +1,7 @@
 """The best values of the chosen parameters, each trial of which is a whole optimum.
 
 One parameter is scanned. Several start from a grid, and take turns of Newton's method and of a
-scan along each. Where a kink or an edge could stall that, the scans are nested.
+scan along each. Where a kink or an edge slants across them, the scans are nested.
 """
 
 import itertools
@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from accjax.model import Parameters, applied, offset_from_break, pieces_at
 from accjax.scenario import Status
-from accjax.solver._following import best_profit, rules_along
+from accjax.solver._following import best_profit, rules_along, takes_fourth_formula
 from accjax.solver._newton import blank_result, uphill_step, with_derivative
 from accjax.solver._points import Point, along_ridge, choose
 from accjax.solver._scan import Scan, has_missed
@@ -34,6 +34,14 @@ class Trial(NamedTuple):
     slopes: Array
     allowed: Array
     peak: Peak
+
+
+class Turn(NamedTuple):
+    best: Trial
+    pinned: Array  # for each value, whether a kink or an edge holds it
+    gains: Array
+    on_ridge: Array
+    rounds: Array
 
 
 def _better(new: Trial, old: Trial) -> Trial:
@@ -87,12 +95,13 @@ class Choice:
 
     def _scan(
         self, index: int, start: Array, inner: Callable[[Array], Trial]
-    ) -> tuple[Trial, Array]:
-        """The best along one parameter, and whether a kink or an edge holds it there."""
+    ) -> tuple[Trial, Array, Array]:
+        """The best along one parameter, whether a kink or an edge holds it, and one that slants."""
         name, low, width = self.names[index], self.low[index], self.width[index]
 
         def through_formulas(value: Array, given: Parameters) -> Array:
-            return jnp.stack(jax.tree.leaves(applied(given.replace(**{name: value}))))
+            p = applied(given.replace(**{name: value}))
+            return jnp.stack([*jax.tree.leaves(p), takes_fourth_formula(p)])
 
         def probe(offset: Array) -> Point:
             value = jnp.where(offset >= width, self.high[index], low + offset)
@@ -100,6 +109,7 @@ class Choice:
             piece, repeating = pieces_at(
                 through_formulas, value, self._with(start), only_breaks=True
             )
+            piece = piece, trial.peak.status == Status.INFEASIBLE
             grain = repeating, trial.peak.regime, trial.peak.status
             return Point(
                 offset, trial.profit, trial.slopes[index], trial.allowed, piece, grain, trial
@@ -112,7 +122,7 @@ class Choice:
         zero = jnp.zeros((), self.dtype)
         best, state = Scan(probe, below, zero, zero + width, precision=1e-10).highest()
         trial, beside = best.details, state.beside
-        size = jnp.abs(best.value) + jnp.abs(trial.peak.value)
+        size = jnp.abs(best.value) + jnp.nan_to_num(jnp.abs(trial.peak.value), posinf=0)
         stuck = jnp.abs(best.slope) * (best.at + LOWEST_RUNG * width) > self.eps ** (1 / 3) * size
         stuck &= (best.at > 0) & (best.at < width)
 
@@ -120,24 +130,26 @@ class Choice:
             return offset_from_break(rules_along(name), values[index], self._with(values))
 
         slopes = along_ridge(best, beside, trial.slopes, beside.details.slopes)
+        slants = stuck
         if len(self.names) > 1:
             on_break = stuck & (jnp.abs(past_break(trial.values)) < 1e-8 * width)
             normal = jax.jacfwd(past_break)(trial.values)
             slopes = jnp.where(on_break, trial.slopes - best.slope * normal / normal[index], slopes)
+            slants &= ~on_break | (jnp.count_nonzero(normal) > 1)
         profit = jnp.where(has_missed(best, state, -jnp.inf, size), jnp.nan, trial.profit)
-        return trial._replace(profit=profit, slopes=jnp.nan_to_num(slopes)), stuck
+        return trial._replace(profit=profit, slopes=jnp.nan_to_num(slopes)), stuck, slants
 
     def _nested(self, start: Array, index: int = 0) -> Trial:
         if index == len(self.names):
             return self.trial(start)
         return self._scan(index, start, lambda values: self._nested(values, index + 1))[0]
 
-    def _newton(self, trial: Trial) -> Trial:
-        """Move the values that are inside their bounds together, with differences for curvature."""
+    def _newton(self, trial: Trial, pinned: Array) -> Trial:
+        """Move all values that nothing holds together, with differences for the curvature."""
 
         def step(state: tuple[Trial, Array, Array]) -> tuple[Trial, Array, Array]:
             old, _, count = state
-            room = jnp.minimum(old.values - self.low, self.high - old.values)
+            room = jnp.minimum(old.values - self.low, self.high - old.values) * ~pinned
             free, nudge = room > 0, self.eps ** (1 / 3) * room
             moved = lax.map(lambda row: self.trial(old.values + row).slopes, jnp.diag(nudge))
             hessian = (moved - old.slopes) / jnp.where(free, nudge, 1)[:, None]
@@ -169,20 +181,23 @@ class Choice:
         nothing = blank._replace(profit=blank.profit - jnp.inf)
         best = lax.scan(lambda old, at: (_better(self.trial(at), old), None), nothing, grid)[0]
 
-        def turn(state: tuple[Trial, Array, Array, Array]) -> tuple[Trial, Array, Array, Array]:
-            best = start = self._newton(state[0])
-            held = jnp.bool_(False)
+        def turn(state: Turn) -> Turn:
+            best = start = self._newton(state.best, state.pinned)
             noise = 1e3 * self.eps * (jnp.abs(start.profit) + jnp.abs(start.peak.value))
+            pinned, on_ridge = [], jnp.bool_(False)
             for index in range(len(self.names)):
-                found, stuck = self._scan(index, best.values, self.trial)
+                found, stuck, slants = self._scan(index, best.values, self.trial)
                 best = _better(found, best._replace(profit=best.profit - noise))
-                held |= stuck
-            gained = (best.profit > start.profit + noise) | (best.allowed & ~start.allowed)
-            return best, gained & ~held, held, state[3] + 1
+                pinned, on_ridge = [*pinned, stuck], on_ridge | slants
+            gains = (best.profit > start.profit + noise) | (best.allowed & ~start.allowed)
+            return Turn(best, jnp.stack(pinned), gains, on_ridge, state.rounds + 1)
 
-        first = best, ~jnp.isnan(best.profit), jnp.bool_(False), jnp.int32(0)
-        best, gains, held, _ = lax.while_loop(lambda s: s[1] & (s[3] < MOST_ROUNDS), turn, first)
-        return best, ~gains & ~held
+        nowhere = jnp.zeros(len(self.names), bool)
+        first = Turn(best, nowhere, ~jnp.isnan(best.profit), jnp.bool_(False), jnp.int32(0))
+        last = lax.while_loop(
+            lambda s: s.gains & ~s.on_ridge & (s.rounds < MOST_ROUNDS), turn, first
+        )
+        return last.best, ~last.gains & ~last.on_ridge
 
     def best(self, careful: bool) -> Peak:
         if len(self.names) == 1:
@@ -200,5 +215,6 @@ class Choice:
                 sure = ~rival.allowed | (best.profit >= rival.profit)
         failure = Status.NOT_CONVERGED if careful else Status.PENDING
         decision = best.peak.decision | dict(zip(self.names, best.values, strict=True))
-        status = status_if(sure & ~jnp.isnan(best.profit), best.peak.status, failure)
+        sure &= ~jnp.isnan(best.profit) & (best.peak.status != Status.PENDING)
+        status = status_if(sure, best.peak.status, failure)
         return best.peak._replace(decision=decision, status=status)

@@ -71,13 +71,19 @@ def _problem(decision: Decision, given: Parameters) -> tuple[Problem, Array, Arr
     return partial(_conditions, tuple(decision)), point, scale
 
 
+def takes_fourth_formula(p: Parameters) -> Array:
+    """The printed profit jumps where this changes."""
+    if p.formulation == "consistent":
+        return jnp.bool_(False)
+    return p.customer_credit_period > p.supplier_credit_period
+
+
 def rules_along(name: str) -> Callable[[Array, Parameters], Array]:
     """A law of one chosen value whose breaks are those of the formulas and of the rules."""
 
     def law(value: Array, given: Parameters) -> Array:
         p = applied(given.replace(**{name: value}))
-        is_fourth = p.customer_credit_period > p.supplier_credit_period
-        return keeps_rules(p) & (is_fourth if p.formulation != "consistent" else True)
+        return keeps_rules(p) & takes_fourth_formula(p)
 
     return law
 

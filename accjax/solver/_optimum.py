@@ -26,6 +26,7 @@ from accjax.solver._climb import can_climb, climb
 from accjax.solver._figures import figures_at, stock_time_of, values_at
 from accjax.solver._following import following
 from accjax.solver._limits import slacks_of
+from accjax.solver._newton import blank_result
 from accjax.solver._screen import screen
 from accjax.solver._search import Peak, search
 from accjax.solver._stationary import is_tight
@@ -61,7 +62,11 @@ def _peak(only: Array, p: Parameters, careful: bool) -> Peak:
 def best_decision(only: Array, given: Parameters, careful: bool) -> Peak:
     """Unless `careful`, a cell that the quick search leaves in doubt stays PENDING."""
     p = applied(given)
-    careful |= not can_climb(p)
+    if not careful and not can_climb(p):
+        if p.unit_cost.dtype != jnp.float64:
+            # Zeros are PENDING, and the engine scans those in float64.
+            return blank_result(partial(best_decision, careful=True), only, given)  # type: ignore[no-any-return]
+        careful = True
     solve = partial(_peak, only, careful=careful)
     return Choice(solve, given).best(careful) if given.choose else solve(p)
 

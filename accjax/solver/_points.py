@@ -50,7 +50,8 @@ def under_tangents(lower: Point, upper: Point) -> Array:
 
 
 def _noise(point: Point) -> Array:
-    return jnp.abs(point.value) * min(1e4 * float(jnp.finfo(point.at.dtype).eps), 1e-5)
+    size = jnp.abs(point.value) + jnp.abs(point.slope) * point.at
+    return jnp.multiply(size, min(1e4 * float(jnp.finfo(size.dtype).eps), 1e-5))
 
 
 def _wavers(lower: Point, upper: Point) -> Array:

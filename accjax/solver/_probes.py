@@ -11,7 +11,7 @@ from accjax.model import Parameters, Terms, fixed_cost, pieces_at
 from accjax.solver._bounds import INSTANT, Ceiling, longest_shortage
 from accjax.solver._limits import shortest_cycle
 from accjax.solver._objective import offer_for, stocked
-from accjax.solver._points import Point, along_ridge
+from accjax.solver._points import Point, along_ridge, choose
 from accjax.solver._price import Offer
 from accjax.solver._scan import Scan, has_missed
 
@@ -108,9 +108,18 @@ def _with_best_shortage(
     )
     top = state.top
     endless = jnp.where(is_cut & top.allowed, top.value + top.at * top.slope, -jnp.inf)
+    # Rounding can hide that profit still rises so far out.
+    endless = jnp.where(
+        is_cut & (best.at - time > longest_shortage(p) / 2),
+        jnp.maximum(endless, jnp.nextafter(best.value, jnp.inf)),
+        endless,
+    )
     failed = has_missed(best, state, -jnp.inf, fixed_cost(terms, p) / best.at)
+    # On a kink, rounding decides which side the best point is on. The outer scan must not see that.
+    beside = choose(best.allowed == state.beside.allowed, state.beside, best)
     return best._replace(
         at=time,
+        grain=jax.tree.map(jnp.maximum, best.grain, beside.grain),
         value=jnp.where(failed, jnp.nan, best.value),
         slope=slope + jnp.where(dragged, best.slope, 0),
         details=best.details._replace(endless=endless),

@@ -12,7 +12,9 @@ from accjax.solver._price_scan import Aim, scanned_price
 
 
 def keeps_rules(p: Parameters) -> Array:
-    slack = max(SHARE_SLACK, float(jnp.finfo(p.unit_cost.dtype).eps))
+    # The slack is for shares that people round. A search would use it up.
+    chooses_share = {"advance_share", "credit_share"} & {*p.choices.chosen}
+    slack = max(0 if chooses_share else SHARE_SLACK, float(jnp.finfo(p.unit_cost.dtype).eps))
     valid = jnp.asarray(True)
     for rule in rules(p.choices, slack):
         valid &= rule.holds(p)
