@@ -55,7 +55,7 @@ def test_a_killed_worker_loses_nothing_and_tasks_stay_few(client, cli):
             if not killed and len(status_chunks("study.zarr")) >= 10:
                 os.kill(victim, signal.SIGKILL)
                 killed = True
-            time.sleep(0.01)
+            time.sleep(0.03)
     assert killed
     # Finished tasks linger for a moment, hence the factor.
     assert 0 < most_tasks <= 3 * 2 * TASKS_PER_THREAD

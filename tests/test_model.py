@@ -161,6 +161,4 @@ class TestConsistent:
 
 def test_the_pure_functions_read_time_deltas():
     in_days = BASE.parameters.replace(shelf_life=np.timedelta64(219, "D"))
-    assert ptp2(65, np.timedelta64(73, "D"), in_days) == pytest.approx(
-        ptp2(65, 0.2, BASE), rel=1e-14
-    )
+    assert_allclose(ptp2(65, np.timedelta64(73, "D"), in_days), ptp2(65, 0.2, BASE), rtol=1e-14)

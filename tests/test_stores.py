@@ -305,6 +305,16 @@ def test_a_store_of_format_1_resumes():
         assert stream(axes={"c_e": [0, 0.5], "x": [0.1, 0.6, np.inf]}).status.all()
 
 
+@pytest.mark.parametrize("name", ["format-2.zarr", "format-2.nc"])
+def test_stored_results_of_format_2_open_whole(name):
+    scenario = accjax.load_scenario(DATA / name)
+    assert (scenario.emission_limit, dict(scenario.own)) == (4000, {"reach": 1})
+    with accjax.open_results(DATA / name) as stored:
+        assert stored.attrs["accjax_format"] == 2
+        assert stored.binding_limits.values.tolist() == [0, 64]
+        xr.testing.assert_allclose(stored, accjax.sweep(scenario, {"reach": [0.5, 1]}), rtol=1e-9)
+
+
 def test_a_newer_format_is_refused():
     stream()
     metadata = json.loads(Path("study.zarr/zarr.json").read_text())

@@ -106,10 +106,10 @@ class Choice:
         def probe(offset: Array) -> Point:
             value = jnp.where(offset >= width, self.high[index], low + offset)
             trial = inner(jnp.where(np.arange(len(start)) == index, value, start))
-            piece, repeating = pieces_at(
+            sides, repeating = pieces_at(
                 through_formulas, value, self._with(start), only_breaks=True
             )
-            piece = piece, trial.peak.status == Status.INFEASIBLE
+            piece = sides, trial.peak.status == Status.INFEASIBLE
             grain = repeating, trial.peak.regime, trial.peak.status
             return Point(
                 offset, trial.profit, trial.slopes[index], trial.allowed, piece, grain, trial
@@ -184,7 +184,8 @@ class Choice:
         def turn(state: Turn) -> Turn:
             best = start = self._newton(state.best, state.pinned)
             noise = 1e3 * self.eps * (jnp.abs(start.profit) + jnp.abs(start.peak.value))
-            pinned, on_ridge = [], jnp.bool_(False)
+            pinned: list[Array] = []
+            on_ridge = jnp.bool_(False)
             for index in range(len(self.names)):
                 found, stuck, slants = self._scan(index, best.values, self.trial)
                 best = _better(found, best._replace(profit=best.profit - noise))

@@ -74,7 +74,7 @@ def _problem(decision: Decision, given: Parameters) -> tuple[Problem, Array, Arr
 def takes_fourth_formula(p: Parameters) -> Array:
     """The printed profit jumps where this changes."""
     if p.formulation == "consistent":
-        return jnp.bool_(False)
+        return jnp.asarray(False)
     return p.customer_credit_period > p.supplier_credit_period
 
 

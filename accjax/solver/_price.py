@@ -49,7 +49,7 @@ def _is_inelastic(p: Parameters) -> Array:
 def price_runs_away(price: Array, p: Parameters) -> Array:
     """Whether a higher price always earns more, and is allowed. `price` is the best found."""
     if not callable(p.demand):
-        overflows = price > jnp.finfo(price.dtype).max ** 0.8
+        overflows: Array = price > jnp.finfo(price.dtype).max ** 0.8
         return _is_inelastic(p) & jnp.isinf(p.max_price) & ((p.min_order_quantity == 0) | overflows)
     top = highest_price(p)
     revenue_grows = 2 * demand(top, p) > 1.001 * demand(top / 2, p)

@@ -43,7 +43,7 @@ class ScanState(NamedTuple):
 
 def has_missed(best: Point, state: ScanState, bar: Array | float, size: Array) -> Array:
     """Whether the scan failed, or passed a point higher than its answer. `size` sets the noise."""
-    noise = 8 * jnp.finfo(size.dtype).eps ** 0.5 * (size + jnp.abs(state.bar))
+    noise: Array = 8 * jnp.finfo(size.dtype).eps ** 0.5 * (size + jnp.abs(state.bar))
     return (state.error != 0) | (state.bar - jnp.maximum(height(best), bar) > noise)
 
 

@@ -126,8 +126,8 @@ class Translator:
         if name == "platform_index":
             here = [names is None or "cpu" in names for names in params["platforms"]]
             return [self.constants(here.index(True), outputs[0].dtype)]
-        if name == "empty":
-            return [self.constants(np.zeros(params["shape"]), params["dtype"])]
+        if name in ("empty", "empty2"):
+            return [self.constants(np.zeros(outputs[0].shape), outputs[0].dtype)]
         raise UnsupportedError(f"the JAX primitive {name}")
 
     def _call(self, jaxpr: Any, args: Arrays, outputs: Sequence[Any]) -> list[Array]:
