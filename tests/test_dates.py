@@ -26,6 +26,10 @@ def read(cells, order=None):
         " %Y年%m月%d日 %H:%M ",
         "%Y%m%d %H:%M",
         "%Y%m%d%H%M%S",
+        "%d.%m.%Y %H.%M",
+        "%d%b%Y:%H:%M:%S",
+        "%a %b %d %H:%M:%S GMT %Y",
+        "%H:%M %d/%m/%Y",
     ],
 )
 def test_times_are_read_as_the_clock_showed_them(form):

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
         squashed,
     )
     from accjax.files._numbers import Parsed, parse_values
-    from accjax.files._phrases import EARLY_PAYMENT, RANGE_OF_TIMES
+    from accjax.files._phrases import EARLY_PAYMENT, PACKS_OF_PACKS, RANGE_OF_TIMES
     from accjax.files._reader import read_table
     from accjax.files._scenario_file import base_values, load_scenario, scenario_values
     from accjax.files._settings import list_values, naming, typed_values

@@ -38,6 +38,13 @@ _CLOCK = (
     r"(?:(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?)\s*(?P<half>[ap]\.?m\.?)?"
     r"|\s*(?P<bare_half>[ap]\.?m\.?))\s*(?:Z|[A-Z]{3,4})?\s*(?:[+-]\d\d(?::?\d\d)?)?$"
 )
+# Other places and marks for the time of day, and how to put them for `_CLOCK`.
+_REWRITTEN = (
+    (r"^(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?),? (.*\d{2})$", r"\2 \1"),
+    (r"^(.*\d) (\d\d:\d\d:\d\d)(?: [A-Z]{3,4}| [+-]\d{4})? (\d{4})$", r"\1 \3 \2"),
+    (r"([./A-Za-z]\d{4}):(\d\d:\d\d)", r"\1 \2"),
+    (r"(\d[./-]\d+[./-]\d+),? (?:kl[.o] )?(\d\d?)\.(\d\d)(?:\.\d\d)?$", r"\1 \2:\3"),
+)
 _NONE = np.datetime64("NaT", "s")
 # Spreadsheets count days from here. Only the years 1954 to 2119 pass for such a count.
 _SPREADSHEET_ZERO, _SPREADSHEET_DAYS = datetime(1899, 12, 30), (20_000, 80_000)
@@ -65,6 +72,10 @@ def read_dates(cells: pd.Series, order: str | None, place: str) -> Moments:
 def _written(text: Any, order: str | None, place: str) -> Moments:
     text = pc.replace_substring_regex(text, r"\p{Zs}", " ")
     clock = pc.extract_regex(text, _CLOCK)
+    if clock.null_count * 2 > len(clock):
+        for pattern, usual in _REWRITTEN:
+            text = pc.replace_substring_regex(text, pattern, usual)
+        clock = pc.extract_regex(text, _CLOCK)
 
     def part(name: str) -> Any:
         return pc.struct_field(clock, name).fill_null("")

@@ -80,6 +80,8 @@ class Numerals:
         text = pc.replace_substring_regex(text, r"^\((.*)\)$", r"-\1")
         # A footnote's star, and the dash for no cents.
         text = pc.replace_substring_regex(text, r"\*+$|[.,/]-+( |$)", " ")
+        # Tills and ledgers put the minus sign last.
+        text = pc.replace_substring_regex(text, r"^([^-]*\d) ?-( ?\p{Sc}| [A-Za-z]+|)$", r"-\1\2")
         found = pc.extract_regex(pc.utf8_ltrim(text, "'"), _PARTS)
         return {f.name: pc.struct_field(found, f.name).fill_null("") for f in found.type}
 

@@ -8,6 +8,7 @@ EARLY_PAYMENT = (
     r"\d+(?:[.,]\d+)?\s*(?:%\s*/?|/)\s*\d+(?:\s*days)?,?\s*n(?:et|/)?\s*(\d+)(?:\s*days)?"
 )
 RANGE_OF_TIMES = r"(\d+)\s*(?:-|–|to)\s*\d+(\s*[^\W\d]*)"
+PACKS_OF_PACKS = r"(?!1\b|1x)\d+\s*[x×*]\s*\d+\s*[x×*].*"
 _TERMS = [
     (r"(?:nett?|n/?)\s*-?(\d+)(?:\s*days?)?", r"\1 days"),
     (r"(\d+)\s*(?:days?)?,?\s*(?:nett?|from invoice|credit)", r"\1 days"),
@@ -15,6 +16,7 @@ _TERMS = [
     (r"c\.?o\.?d\.?|cash(?: on delivery)?|(?:due )?(?:up)?on (?:receipt|delivery)", "0 days"),
     (r"immediate(?:ly)?", "0 days"),
 ]
+_DOZENS = r"(\d*)\s*(?:dozen|doz|dz)\.?"
 _INTERVALS = [
     (r"daily|every day", "1 day"),
     (r"weekly|every week", "7 days"),
@@ -35,6 +37,8 @@ PHRASES = {
     ],
     "current_cycle_time": [*_INTERVALS, _NOTHING],
     "case_size": [
+        (r"1\s*[x×*]\s*(\d+)(?:\s*[x×*].*)?", r"\1"),
+        (r"[\d.,]+\s*(?:k?g|[mc]?l|ltr|oz|lb)\s*[x×*]\s*(\d+)", r"\1"),
         (r"(\d+)\s*(?:[x×*]|/(?=\s*[\d.]+\s*[^\W\d]))\s*(?:[\d.].*)?", r"\1"),
         (r"(?:x|×|(?:case|box|pack|tray|crate|outer) of)\s*(\d+)", r"\1"),
         (r"(\d+)\s*-?(?:pk|pack|ct|count|'?s|(?:/|per )\s*(?:case|cs|box))", r"\1"),
@@ -51,6 +55,8 @@ PHRASES = {
 
 def as_number(name: str, text: str) -> str:
     """`text` itself, unless it is a phrase."""
+    if name == "case_size" and (dozens := re.fullmatch(_DOZENS, text.strip(), re.IGNORECASE)):
+        return str(12 * int(dozens[1] or 1))
     for pattern, number in PHRASES.get(name, ()):
         if found := re.fullmatch(pattern, text.strip(), re.IGNORECASE):
             return found.expand(number)

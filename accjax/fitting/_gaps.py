@@ -55,7 +55,8 @@ def with_zeros(
     days, series, shop = _filled(days, series[kept], cell[kept], is_open, units, remarks)
     assert days.period is not None
     days.period += origin
-    return days, series, 1 - regular[:, :7].mean(1)[shop]
+    week = max(round(7 * DAY / grain.seconds), 1)
+    return days, series, 1 - regular[:, :week].mean(1)[shop]
 
 
 def _require_room(periods: int, ends: str) -> None:
@@ -99,8 +100,7 @@ def _say_closed(closed: Flags, in_span: Flags, ends: str, grain: Step, remarks: 
     stores = ", over all stores," * (len(closed) > 1)
     text = (
         f"Nothing was sold in {count:,} of {total:,} {grain.plural}{stores} and they look "
-        "like closing times. They are left out, and yearly demand is that of a shop that "
-        "never closes."
+        "like closing times. They are left out."
     )
     if 2 * count > total and grain.seconds >= DAY:
         remarks.doubts.append(

@@ -15,6 +15,14 @@ _PROMOTION = re.compile(
 )
 _STOCK_OUT = re.compile(r"stock ?outs?|out of stock|sold ?out|\boos\b")
 _DATE = re.compile(r"date|time|\b(day|week|month|datum|fecha|data|when)\b|日期|时间|日付")
+_TAKINGS = re.compile(
+    r"\b(revenue|takings|turnover|sales|(sub)?total|umsatz|omzet|ventas|montant|importe)\b"
+)
+_AMOUNT = re.compile(r"\b(amount|amt|value|extended|ext|line|sum|gross|net|paid|betrag)\b")
+_FOR_ONE = re.compile(r"\b(unit|per|each|avg|average|mean|pro|par|por|unitaire|unitario)\b")
+_PRICE = re.compile(r"price|preis|prix|precio|prijs|rate")
+REFUND = r"refund(ed)?|return(ed)?|retoure?|rückgabe|devolución"
+VOID = r"void(ed)?|cancell?ed|storno|storniert|annulé|anulado"
 
 
 def _words(header: str) -> str:
@@ -49,3 +57,29 @@ def names_stock_out(header: str) -> bool:
 
 def names_date(header: str) -> bool:
     return bool(_DATE.search(_words(header)))
+
+
+def names_takings(header: str) -> bool:
+    words = _words(header)
+    return bool(_TAKINGS.search(words) and not (_FOR_ONE.search(words) or _PRICE.search(words)))
+
+
+def may_name_takings(header: str) -> bool:
+    words = _words(header)
+    return bool((_TAKINGS.search(words) or _AMOUNT.search(words)) and not _FOR_ONE.search(words))
+
+
+def names_kind_of_line(header: str) -> bool:
+    return bool(re.search(r"\b(type|typ|kind|status|state|event|action)$", _words(header)))
+
+
+def names_unit(header: str) -> bool:
+    return bool(re.fullmatch(r"currency( code)?|währung|uom|unit( of measure)?", _words(header)))
+
+
+def names_discount(header: str) -> bool:
+    return bool(re.search(r"\b(discounts?|rabatt|remise|descuento)\b", _words(header)))
+
+
+def is_only(pattern: str, text: str) -> bool:
+    return bool(re.fullmatch(f"(is )?({pattern})", _words(text)))

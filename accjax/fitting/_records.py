@@ -44,6 +44,8 @@ class Remarks:
     doubts: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     left_out: int = 0
+    # The share of periods in which the shop usually trades, where demand is that of those.
+    open_share: float = 1.0
 
     def without(self, sales: Sales, reasons: Mapping[str, Flags], what: str = "rows") -> Sales:
         """Leave out rows, and count each under its first reason."""

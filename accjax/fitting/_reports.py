@@ -46,7 +46,12 @@ def labelled(curves: Curves, groups: Groups, curve: str) -> xr.Dataset:
     )
     borrowed = None if curves.borrowed is None else np.nan_to_num(curves.borrowed)
     held = records.shelf_life and np.full(len(groups.sizes), records.shelf_life)
+    is_open = groups.remarks.open_share
     optional: dict[str, tuple[Any, str]] = {
+        "open_share": (
+            np.full(len(groups.sizes), is_open) if is_open < 1 else None,
+            "Share of periods in which the shop trades",
+        ),
         "held_shelf_life": (held, "Shelf life as held, in years"),
         "usual_cycle": (records.usual_cycle, "The cycle during the sales, in years"),
         "borrowed": (borrowed, "The pool's share in price_sensitivity"),

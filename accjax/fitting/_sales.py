@@ -20,13 +20,15 @@ from accjax.files import (
 from accjax.fitting._calendar import CALENDAR_CONTROLS, PERIODS, Step, step_of
 from accjax.fitting._columns import labels_in, numbers_and_problems
 from accjax.fitting._controls import AS_LEVELS, read_control, read_flags
-from accjax.fitting._headers import names_store
+from accjax.fitting._headers import names_discount, names_store
+from accjax.fitting._lines import with_refunds, with_unit_prices
 from accjax.fitting._records import Remarks, Sales
 from accjax.fitting._request import Request, held_shelf_life, names_in, one_cycle
 from accjax.fitting._results import Floats
 from accjax.fitting._runs import Codes, Flags, crossed, one_of_each
+from accjax.fitting._slips import doubled_lines, require_one_unit, split_names, wild_figures
 from accjax.fitting._totals import total_rows
-from accjax.fitting._units import in_any_unit, step_in, time_unit
+from accjax.fitting._units import in_any_unit, small_change, step_in, time_unit
 
 
 class Key(NamedTuple):
@@ -82,6 +84,12 @@ def read_sales(source: Any, request: Request) -> Records:
     )
     if not step and not _has(table, request.period):
         raise unknown("period", request.period, [*PERIODS, *table.headers])
+    for name in ("price", "quantity"):
+        if named[name] == name and not _has(table, name):
+            raise InputError(
+                f"{table.place}: {unknown('column', name, table.headers)} Name it with --{name} "
+                f"({name}=)."
+            )
     columns = {name: find_column(table, h) for name, h in named.items() if h is not None}
     numbers, totals = _numbers(table, columns, request.decimal)
     count = len(totals)
@@ -105,13 +113,22 @@ def read_sales(source: Any, request: Request) -> Records:
     if request.date is not None:
         sales.moment = _dates(table, request, skipped)
         reasons[f"no {request.date}"] = np.isnat(sales.moment)
+        _require_filled(table, request.date, np.isnat(sales.moment), skipped)
     labelled = [labels_in(find_column(table, name)) for name in request.by]
     reasons |= {f"no {name}": each[0] < 0 for name, each in zip(request.by, labelled, strict=True)}
+    for name in request.by:
+        _require_filled(table, name, reasons[f"no {name}"], skipped)
     remarks = Remarks(table.at)
     sales = remarks.without(sales, reasons)
-    keys = _group(sales, request.by, labelled)
-
     unused = [c for c in table.columns if not any(is_named(c.header, name) for name in headers)]
+    sales = with_refunds(sales, unused, remarks)
+    keys = _group(sales, request.by, labelled)
+    require_one_unit(table, sales, columns, unused)
+    sales = with_unit_prices(sales, columns["price"].header, remarks)
+    remarks.doubts += [*wild_figures(table, sales), *doubled_lines(sales)]
+    remarks.doubts += [line for key in keys for line in split_names(key.name, key.labels)]
+    remarks.assumptions += _about_prices(columns["price"].header, unused)
+
     steps = (step_in(unit_of(columns["quantity"].header)), step_in(columns["quantity"].unit))
     records = Records(
         request, table, sales, remarks, keys, step, calendar, shelf_life, unused, *steps
@@ -128,20 +145,43 @@ def _has(table: Table, name: str) -> bool:
     return any(is_named(header, name) for header in table.headers)
 
 
+def _require_filled(table: Table, name: str, empty: Flags, skipped: Flags) -> None:
+    """A report may state a date or a product only above its first line."""
+    rows = np.flatnonzero(empty & ~skipped)
+    if np.count_nonzero(~skipped) / 2 < len(rows) < np.count_nonzero(~skipped):
+        raise InputError(
+            f"{table.at(rows[0])}: {name} is empty, here and in most other rows. If each "
+            "holds for the rows below it, fill it down. Otherwise delete those rows."
+        )
+
+
+def _about_prices(header: str, unused: list[Column]) -> list[str]:
+    notes = [
+        f"{header!r} is taken as what was paid, so {column.header!r} is not taken off it."
+        for column in unused
+        if names_discount(column.header)
+    ]
+    if unit := small_change(header):
+        notes.append(f"{header!r} is in {unit}, so it is divided by 100.")
+    return notes
+
+
 def _numbers(
     table: Table, columns: dict[str, Column], decimal: str | None
 ) -> tuple[dict[str, Floats], Flags]:
     """The columns' numbers, and which rows are totals."""
     wanted: Found = {
-        name: (in_any_unit(column), "")
+        name: (in_any_unit(column), small_change(column.header) if name == "price" else "")
         if name in ("price", "quantity")
         else (column, time_unit(column.header))
         for name, column in columns.items()
     }
     numbers, problems = numbers_and_problems(table, wanted, decimal)
     totals = total_rows(table, numbers["price"], numbers["quantity"])
+    quantity = columns["quantity"]
     for row, problem in problems.items():
-        if not totals[row]:
+        # Where exports were joined, the header comes again.
+        if not totals[row] and str(quantity.cells.iloc[row]).strip() != quantity.header.strip():
             raise InputError(f"{table.at(row)}: {problem}")
     if (is_return := numbers["quantity"] < 0).any():
         # Some tills give a refund's price a minus sign too.

@@ -13,8 +13,6 @@ from accjax.fitting._records import Remarks, Sales
 from accjax.fitting._results import Floats
 from accjax.fitting._runs import Codes, crossed, one_of_each, sum_by
 
-_LINES_TRIED = 50_000
-
 
 def side_by_side(sales: Sales) -> list[Control]:
     """The controls whose levels sell at the same time, as stores do and kinds of weather do not."""
@@ -52,7 +50,6 @@ def by_period(sales: Sales, grain: Step, period: Step | None, remarks: Remarks) 
     lines = replace(
         sales, period=grain.number(sales.moment), shop=crossed(*shops) if shops else None
     )
-    series_of_lines = series
     days, series, sold_lines = _summed(lines, series)
     is_till = sold_lines.sum() > 1.05 * np.count_nonzero(sold_lines)
     if len(days.row) < len(lines.row):
@@ -61,17 +58,19 @@ def by_period(sales: Sales, grain: Step, period: Step | None, remarks: Remarks) 
             f"Summed {len(lines.row):,} lines to {len(days.row):,} rows, one for each {grain.name}"
             f"{each}, at the average price paid."
         )
-    if is_till and _prices_are_takings(lines, series_of_lines):
-        remarks.doubts.append(
-            "Within a period, prices go up with the quantity, as if each were its line's total. "
-            "The fit needs the price of one unit, so divide them by the quantity."
-        )
     if returns := np.count_nonzero(lines.quantity < 0):
         remarks.assumptions.append(f"Returns are netted within their period: {returns:,} in all.")
     if period is not None:
         days.length = np.full(len(series), grain.years)
         sizes = sold_lines if is_till else np.ceil(np.nan_to_num(days.quantity).clip(0))
         days, series, open_share = with_zeros(days, series, sizes, is_till, grain, remarks)
+        if grain.is_like(period):
+            remarks.open_share = float(open_share.mean())
+        if remarks.open_share < 1:
+            remarks.assumptions.append(
+                "Yearly demand is that of a shop that never closes. For that of this shop's own "
+                "week, use --period week."
+            )
     assert days.period is not None
     days.moment = grain.start(days.period)
     if period is None or grain.is_like(period):
@@ -79,18 +78,6 @@ def by_period(sales: Sales, grain: Step, period: Step | None, remarks: Remarks) 
     known = np.isfinite(days.quantity + days.price)
     days = remarks.without(days, {"no price or no quantity": ~known}, grain.plural)
     return _longer(days, series[known], open_share[known], period, remarks)
-
-
-def _prices_are_takings(lines: Sales, series: Codes) -> bool:
-    assert lines.period is not None
-    rows = np.flatnonzero((lines.quantity[:_LINES_TRIED] > 0) & (lines.price[:_LINES_TRIED] > 0))
-    if not rows.size:
-        return False
-    cells = crossed(series[rows], lines.period[rows] - lines.period.min())
-    first = rows[one_of_each(cells)[cells]]
-    units, paid = (each[rows] / each[first] for each in (lines.quantity, lines.price))
-    differ = np.abs(units - 1) > 0.2
-    return bool(2 * np.isclose(paid, units, rtol=0.05)[differ].sum() > differ.sum())
 
 
 def _longer(

@@ -6,7 +6,7 @@ from dataclasses import replace
 from accjax._errors import InputError
 from accjax.files import Column, split_unit
 from accjax.fitting._calendar import PERIODS, YEAR, Step
-from accjax.scenario import YEARS_IN, unit_parts
+from accjax.scenario import CENTS, YEARS_IN, unit_parts, words_in
 
 _MULTIPLE = re.compile(r"\b(cents?|pence|thousands?|millions?|1e\d+|1,?000s?)\b|¢", re.IGNORECASE)
 
@@ -31,6 +31,11 @@ def in_any_unit(column: Column) -> Column:
             "Convert it to the money and measure of those costs, and drop its units attribute."
         )
     return replace(column, unit="")
+
+
+def small_change(header: str) -> str:
+    """The `pence` of `Price (pence)`, which is read as in a list of products."""
+    return next((word for word in words_in(split_unit(header)[1]) if word in CENTS), "")
 
 
 def step_in(unit: str) -> Step | None:

@@ -1,5 +1,6 @@
 """Each product's demand curve: as stated, from a fit, or through today's price and sales."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +12,8 @@ from accjax._errors import warn
 from accjax.planning._fits import Fits
 from accjax.planning._listing import Listing, Mask
 from accjax.planning._products import Floats
-from accjax.planning._vocabulary import has_period
-from accjax.scenario import CHOICES, currencies_in
+from accjax.planning._vocabulary import LOOKS, has_period
+from accjax.scenario import CHOICES, currencies_in, measure_in
 
 EXPONENTIAL, ISOELASTIC, LINEAR = range(len(CHOICES["demand"]))
 _STEEPEST = 10
@@ -95,6 +96,8 @@ def _sales(listing: Listing, price: Floats) -> Floats:
     """In units a year."""
     if "sales" in listing.parsed:
         is_money = listing.says("sales", lambda unit: bool(currencies_in(unit)), True)
+        if re.search(LOOKS["takings"], listing.header("sales").casefold()):
+            is_money |= listing.says("sales", measure_in, "")
         with np.errstate(divide="ignore"):
             listing.convert("sales", is_money, 1 / price, "takings, divided by today's price")
         listing.refuse(

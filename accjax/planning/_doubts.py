@@ -5,7 +5,14 @@ import re
 import numpy as np
 
 from accjax._errors import warn
-from accjax.files import EARLY_PAYMENT, RANGE_OF_TIMES, TEMPLATE, column_option, typed_values
+from accjax.files import (
+    EARLY_PAYMENT,
+    PACKS_OF_PACKS,
+    RANGE_OF_TIMES,
+    TEMPLATE,
+    column_option,
+    typed_values,
+)
 from accjax.planning._listing import Listing
 from accjax.planning._products import Floats
 from accjax.scenario import doubtful_from, kind_of
@@ -71,6 +78,11 @@ def _note_phrases(listing: Listing) -> None:
             EARLY_PAYMENT,
             "The terms are read as their net days, without the discount for paying early.",
         ),
+        (
+            "case_size",
+            PACKS_OF_PACKS,
+            "case_size counts packs of several, and a pack is taken as the unit that is sold.",
+        ),
         ("shelf_life", RANGE_OF_TIMES, "shelf_life is a range, and its low end is used."),
     ):
         if name in listing.parsed and not listing.read[name][0].numerals.is_plain:
@@ -107,7 +119,9 @@ def question_together(listing: Listing, inputs: dict[str, Floats], price: Floats
             f"If it is for a case, add {by_case}." if may_be_cases else "Check their units.",
         )
         listing.doubt(
-            price > 40 * cost, "Today's price is over 40 times unit_cost.", "Check their units."
+            (price > 40 * cost) & (cost > 0),
+            "Today's price is over 40 times unit_cost.",
+            "Check their units.",
         )
     if "holding_cost" in given:
         listing.doubt(

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from accjax._errors import InputError
+from accjax._errors import InputError, warn
 from accjax.engine import open_results, results_frame
 from accjax.files import Column, Table, find_column, is_named, read_table
 from accjax.planning._products import Floats
@@ -20,6 +20,8 @@ from accjax.scenario import CHOICES
 
 _NEEDED = ("parameter", "estimate", "status", "demand")
 _OF_A_PRODUCT = ("lowest_price", "highest_price", "mean_sales", "usual_cycle", "held_shelf_life")
+# Below this share of opening times, closing shows in the orders.
+_MOSTLY_OPEN = 0.95
 _SOUND = ("fitted", "no_ageing", "at_bound")
 # Their curves still tell the sales at a price that was seen.
 _DRAWN = (*_SOUND, "inelastic", "no_errors")
@@ -55,14 +57,14 @@ def read_fits(source: Any, key: str | Sequence[str] | None, products: Table) -> 
             "accjax fit --by COLUMN --out fits.nc."
         )
     keys, labels = _keys(table, key, products)
-    numeric = [name for name in ("estimate", "low", *_OF_A_PRODUCT) if name in cells]
+    numeric = [name for name in ("estimate", "low", "open_share", *_OF_A_PRODUCT) if name in cells]
     # Under a name of no parameter, so that nothing is converted or doubted.
     parsed = table.numbers({f"fit{i}": (cells[n], "") for i, n in enumerate(numeric)}, None)
     long = pd.DataFrame(
         {name: each.values for name, each in zip(numeric, parsed.values(), strict=True)}
         | {name: _texts(cells[name]) for name in ("parameter", "status", "demand")}
         | {"label": _joined(labels)}
-    ).reindex(columns=["label", *_NEEDED, "low", *_OF_A_PRODUCT])
+    ).reindex(columns=["label", *_NEEDED, "low", "open_share", *_OF_A_PRODUCT])
     if "best" in cells:
         long = long[long["demand"] == _texts(cells["best"])]
     if (again := long.duplicated(["label", "parameter"])).any():
@@ -80,6 +82,12 @@ def read_fits(source: Any, key: str | Sequence[str] | None, products: Table) -> 
             f"No product of {products.place} is in {table.place}. The column {keys[0].header!r} "
             f"holds {_joined(keys).iloc[0]!r}, and the fit {each.index[0]!r}. Name the column "
             "that holds the same with --key."
+        )
+    if (share := each["open_share"].min()) < _MOSTLY_OPEN:
+        warn(
+            f"{table.place}: the shop trades {share:.0%} of the time, but the plan sells as if it "
+            f"never closed. Yearly sales, and orders that span a closing, are about "
+            f"{1 / share - 1:.0%} too high. To allow for that, fit with --period week."
         )
     return _fits(table.place, keys, each.reset_index(drop=True).reindex(at))
 

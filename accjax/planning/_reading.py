@@ -9,6 +9,7 @@ from accjax.files import KEEP, Column, Found, Table, column_option, is_unit_for,
 from accjax.planning._headers import WORDS, Headers, reading_options
 from accjax.planning._listing import Listing
 from accjax.planning._measures import holds_vat_rates
+from accjax.planning._passed_over import question_meanings, question_repeats
 from accjax.planning._rows import other_rows, take_row_of_units
 from accjax.planning._vocabulary import LOOKS, has_period
 from accjax.scenario import FIELDS, kind_of
@@ -49,6 +50,7 @@ def read_listing(
             "elasticity counts only beside today's price and sales, and without a fit."
         )
     headers.question(table, spare, read)
+    question_meanings(table, spare, read)
     _require_enough(table, read, {*base, *fitted})
     for name, (column, unit) in _figures(read).items():
         _require_unit(table, name, column, unit)
@@ -73,6 +75,7 @@ def read_listing(
     listing.problems |= table.problems
     listing.problems = {r: text for r, text in listing.problems.items() if r not in skipped}
     listing.refuse(empty, "The row has none of the figures that the others have.")
+    question_repeats(listing, spare)
     return listing
 
 

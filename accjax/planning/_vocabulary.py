@@ -66,7 +66,9 @@ _FILLERS = re.compile(
 LOOKS = {
     "unit_cost": r"cost|cogs|wholesale|purchase pr|\bbuy|\btrade\b|landed|\bnett?\b(?! ?w)",
     "shelf_life": r"life|expir|best.?before|use.?by|sell.?by|\bbb[de]\b|durab|\bkeeps|storage time",
-    "sales": r"sales|sold|demand|movement|velocity|usage|throughput|forecast|run.?rate|takings",
+    "sales": r"sales|sold|demand|movement|velocity|usage|throughput|forecast|run.?rate|takings"
+    r"|revenue|turnover",
+    "takings": r"value|revenue|takings|turnover|umsatz",
     "case_size": r"pack|size|count|^qty|^quantity|^units",
     "counted": r"qty|quantity|units|volume|orders",
     "current_price": r"price|retail|\brrp\b",

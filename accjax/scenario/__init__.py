@@ -65,6 +65,7 @@ if TYPE_CHECKING:
     from accjax.scenario._tex import tex_symbol
     from accjax.scenario._twists import TABLES, own_name, require_choosable
     from accjax.scenario._unit_words import (
+        CENTS,
         TAX_PHRASE,
         YEARS_IN,
         currencies_in,

@@ -1,0 +1,63 @@
+"""Columns that give no figure of ours, but change what the list's figures mean."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from accjax._errors import warn
+from accjax.files import KEEP, Column, Found, Table, column_option
+from accjax.planning._listing import Listing
+from accjax.scenario import currencies_in, measure_in
+
+_DELISTED = {"discontinued", "delisted", "inactive", "obsolete"}
+_CODE = r"(product|item|article|stock)? ?(code|id|sku|ean|upc|gtin|plu|barcode)"
+
+
+def question_meanings(table: Table, spare: list[Column], read: Found) -> None:
+    for column in spare:
+        if doubt := _doubt_about(column, read):
+            warn(
+                f"{table.place}: the column {column.header.strip()!r} is not used, so {doubt} "
+                f"{column_option(table, column, KEEP)} leaves it alone."
+            )
+
+
+def _doubt_about(column: Column, read: Found) -> str | None:
+    header = _words(column)
+    if re.search(r"\b(vat|gst|tax) ?(code|class|band|rate|%|$)", header):
+        if "vat" not in read and _holds_any(column) and not re.search(r"\b(ex|inc)", header):
+            return "its tax is not taken out of prices. Give rates such as 20% in a column VAT."
+    elif re.search(r"\b(discount|rebate|rabatt|remise)", header):
+        if "unit_cost" in read and "discount_rate" not in read and _holds_any(column):
+            return "costs and prices count as they stand. State them net of any discount."
+    elif re.search(r"\b(currency|währung|ccy)\b", header):
+        moneys = [money for money in map(currencies_in, column.words()[1]) if money]
+        if moneys and not frozenset.intersection(*moneys):
+            return "its currencies are not converted. State all money in one."
+    elif re.fullmatch(r"uom|unit( of measure)?|(price|cost)d? (per|unit|uom)", header):
+        is_by_case = "unit_cost" in read and measure_in(read["unit_cost"][1]) == "case"
+        if not is_by_case and "case" in map(measure_in, column.words()[1]):
+            return "a cost by the case counts as that of one unit. Write it as in '11.40 per case'."
+    elif header.endswith("status") and _DELISTED & {word.casefold() for word in column.words()[1]}:
+        return "discontinued products get an order too. Delete their rows."
+    return None
+
+
+def _words(column: Column) -> str:
+    return " ".join(re.findall(r"[^\W_]+|%", column.header.casefold()))
+
+
+def _holds_any(column: Column) -> bool:
+    """Whether some cell is neither empty nor 0."""
+    return not all(re.fullmatch(r"[\W0]*", word) for word in column.words()[1])
+
+
+def question_repeats(listing: Listing, spare: list[Column]) -> None:
+    """A row with a product's code that comes twice is ordered twice."""
+    for column in [each for each in spare if re.fullmatch(_CODE, _words(each))][:1]:
+        rows = np.flatnonzero(column.cells.duplicated(keep=False) & ~column.is_blank())
+        cells = pd.concat([each.cells.iloc[rows] for each in listing.table.columns], axis=1)
+        again = np.zeros(listing.size, bool)
+        again[rows] = cells.astype("str").duplicated()
+        listing.doubt(again, "The row repeats an earlier one, and is ordered again.", "Delete it.")
