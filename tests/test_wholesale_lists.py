@@ -28,7 +28,7 @@ def test_case_sizes_as_they_are_printed():
     ("header", "telling", "harmless"),
     [
         ("VAT code", "S", "0"),
-        ("Discount %", "20", "0.0"),
+        ("Supplier discount %", "20", "0.0"),
         ("Currency", "EUR", "£"),
         ("UOM", "CS", "EA"),
         ("Status", "Discontinued", "Active"),

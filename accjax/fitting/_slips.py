@@ -13,6 +13,7 @@ from accjax.fitting._calendar import ONE_DAY
 from accjax.fitting._columns import labels_in
 from accjax.fitting._records import Sales
 from accjax.fitting._runs import Codes, sum_by
+from accjax.fitting._units import in_any_unit
 from accjax.scenario import currencies_in, measure_in
 
 _ROWS_TRIED = 20_000
@@ -31,7 +32,7 @@ def require_one_unit(
     rows, groups = sales.row[tried], sales.group[tried]
     stated = []
     for name in ("price", "quantity"):
-        parsed = columns[name].part(rows).parse(name, "", ".", False)
+        parsed = in_any_unit(columns[name]).part(rows).parse(name, "", ".", False)
         stated.append((columns[name], np.broadcast_to(parsed.unit_codes, len(rows)), parsed.units))
     for column in (each for each in unused if _headers.names_unit(each.header)):
         codes, labels = labels_in(column.part(rows))

@@ -11,6 +11,7 @@ from accjax.planning._listing import Listing
 from accjax.scenario import currencies_in, measure_in
 
 _DELISTED = {"discontinued", "delisted", "inactive", "obsolete"}
+_OF_A_SUPPLIER = r"trade|supplier|vendor|wholesale|rebate"
 _CODE = r"(product|item|article|stock)? ?(code|id|sku|ean|upc|gtin|plu|barcode)"
 
 
@@ -25,12 +26,14 @@ def question_meanings(table: Table, spare: list[Column], read: Found) -> None:
 
 def _doubt_about(column: Column, read: Found) -> str | None:
     header = _words(column)
-    if re.search(r"\b(vat|gst|tax) ?(code|class|band|rate|%|$)", header):
-        if "vat" not in read and _holds_any(column) and not re.search(r"\b(ex|inc)", header):
+    if re.fullmatch(r"(sales )?(vat|gst|tax) ?(code|class|band|rate)? ?%?", header):
+        if "vat" not in read and _holds_any(column):
             return "its tax is not taken out of prices. Give rates such as 20% in a column VAT."
     elif re.search(r"\b(discount|rebate|rabatt|remise)", header):
-        if "unit_cost" in read and "discount_rate" not in read and _holds_any(column):
-            return "costs and prices count as they stand. State them net of any discount."
+        # A plain discount beside a plain cost may be the shop's own.
+        cost = _words(read["unit_cost"][0]) if "unit_cost" in read else ""
+        if re.search(_OF_A_SUPPLIER, f"{header} {cost}") and _holds_any(column):
+            return "costs count as they stand. State them net of any discount."
     elif re.search(r"\b(currency|währung|ccy)\b", header):
         moneys = [money for money in map(currencies_in, column.words()[1]) if money]
         if moneys and not frozenset.intersection(*moneys):
