@@ -8,7 +8,8 @@ import numpy as np
 from accjax.backends import usable_cores
 from accjax.fitting._censoring import LEAST_DISPERSION
 from accjax.fitting._design import combined
-from accjax.fitting._poisson import Batch, Point, maximum
+from accjax.fitting._maximum import maximum
+from accjax.fitting._poisson import Batch, Point
 from accjax.fitting._results import FEWEST_FREEDOM, Floats, reach
 from accjax.fitting._runs import Flags
 from accjax.fitting._sandwich import (

@@ -119,9 +119,8 @@ def _labelled(
     tangled |= scaling.logged & (np.diagonal(covariance) > ADRIFT**2)
     estimate, stretch = scaling.values(best.at)
     tangled |= ~np.isfinite(estimate) | (scaling.logged & (estimate == 0))
-    covariance = np.where(tangled[:, None] | tangled, np.nan, covariance) * np.outer(
-        stretch, stretch
-    )
+    covariance = np.where(tangled[:, None] | tangled, np.nan, covariance)
+    covariance *= np.outer(stretch, stretch)
     covariance[tangled, tangled] = np.inf
     on_bound = (best.at <= scaling.low) | (best.at >= scaling.high)
     trouble = _trouble(np.array(names), on_bound, tangled, best.converged, freedom)

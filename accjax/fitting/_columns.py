@@ -35,7 +35,7 @@ def numbers_and_problems(
         firsts = {name: one_of_each(each) for name, each in codes.items()}
         rows = np.unique(np.concatenate([np.arange(_MANY_ROWS // 10), *firsts.values()]))
         if 2 * len(rows) < len(table.rows):
-            few = {name: (column_part(c, rows), unit) for name, (c, unit) in wanted.items()}
+            few = {name: (c.part(rows), unit) for name, (c, unit) in wanted.items()}
             numbers, problems = _parsed(table_part(table, rows), few, decimal)
             if not problems:
                 at = {name: np.searchsorted(rows, each) for name, each in firsts.items()}
@@ -55,20 +55,16 @@ def _parsed(
 
 
 def table_part(table: Table, rows: NDArray[Any]) -> Table:
-    columns = [column_part(column, rows) for column in table.columns]
+    columns = [column.part(rows) for column in table.columns]
     return replace(table, columns=columns, rows=table.rows[rows], problems={})
-
-
-def column_part(column: Column, rows: NDArray[Any]) -> Column:
-    formats = column.formats and np.array(column.formats, object)[rows].tolist()
-    return replace(column, cells=column.cells.iloc[rows].reset_index(drop=True), formats=formats)
 
 
 def labels_in(column: Column) -> tuple[Codes, pd.Index]:
     """Each row's place among the sorted labels, or -1 for an empty cell."""
     cells = column.shown()
     if cells.dtype.kind != "O" or isinstance(cells.dtype, pd.CategoricalDtype):
-        return pd.factorize(cells, sort=True)  # type: ignore[no-any-return]
+        codes, labels = pd.factorize(cells, sort=True)
+        return codes, labels
     codes, typed = pd.factorize(cells.astype("str"))
     # A pasted no-break space looks like any other, and must not split a group.
     plain = pd.Series(typed).str.replace("\u00a0", " ").str.strip().replace("", None)

@@ -56,9 +56,8 @@ def fit_curves(groups: Groups, curve: str, pool: Codes | None = None) -> Curves:
     status[groups.sold == 0] = FitStatus.NO_SALES
     status[groups.has_one_price] = FitStatus.ONE_PRICE
     if sales.sold_out is not None:
-        status[(status == FitStatus.FITTED) & (groups.mean(sales.sold_out) == 1)] = (
-            FitStatus.ALWAYS_SOLD_OUT
-        )
+        always = groups.mean(sales.sold_out) == 1
+        status[(status == FitStatus.FITTED) & always] = FitStatus.ALWAYS_SOLD_OUT
     chosen = status == FitStatus.FITTED
     found, outcome = _maximise(batch, chosen, np.zeros(len(status)))
     status[chosen] = outcome[chosen]
@@ -165,10 +164,8 @@ def _maximise(batch: Batch, chosen: Flags, slope: Floats) -> tuple[GroupFits, St
 def _overwrite(found: GroupFits, new: GroupFits, groups: Flags, rows: Flags) -> None:
     """A coefficient that the new fits lack is 0."""
     for name, old, values in zip(found._fields, found, new, strict=True):
-        where, lacking = (
-            rows if name in ALONG_ROWS else groups,
-            np.subtract(old.shape, values.shape),
-        )
+        where = rows if name in ALONG_ROWS else groups
+        lacking = np.subtract(old.shape, values.shape)
         old[where] = np.pad(values[where], [(0, count) for count in lacking])
 
 

@@ -83,11 +83,8 @@ def recommend(
         low=(low.reshape(*shape, -1), "Low end"),
         high=(high.reshape(*shape, -1), "High end"),
     )
-    variables["status"] = (
-        dims,
-        status.reshape(shape),
-        describe("status", choices_in(base, found.names)),
-    )
+    described = describe("status", choices_in(base, found.names))
+    variables["status"] = (dims, status.reshape(shape), described)
     variables["outside_observed_prices"] = (dims, outside.reshape(shape))
     variables["draws_without_optimum"] = (dims, failed.reshape(shape))
     for name in {*dims, *groups.coords} & {*variables, "output"}:

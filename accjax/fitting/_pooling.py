@@ -37,10 +37,8 @@ def moderated(variance: Floats, nominal: Floats, freedom: Floats, pool: Codes) -
 def pooled(elasticity: Floats, variance: Floats, pool: Codes) -> Pooled:
     """A product without an estimate of its own has NaN, and takes the pool's."""
     known = np.isfinite(elasticity + variance)
-    own, noise = (
-        np.where(known, elasticity, 0),
-        np.where(known, np.maximum(variance, 1e-18), np.inf),
-    )
+    own = np.where(known, elasticity, 0)
+    noise = np.where(known, np.maximum(variance, 1e-18), np.inf)
 
     def total(values: Floats) -> Floats:
         return sum_by(pool, values)[pool]

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.backends import Kernel, find_devices
+from accjax.backends import Kernel
 from accjax.engine import POLICY, Cells, Tally, make_grid, optimum_inputs, policy_inputs, run
 from accjax.fitting._observations import SIGNED, Observations
 from accjax.fitting._results import Floats
@@ -67,7 +67,7 @@ class Model:
     def predict(self, values: Floats) -> Prediction:
         inputs = self.inputs | dict(zip(self.free, map(np.asarray, values), strict=True))
         cells, names = Cells(self.shape, inputs), ("value", "derivative", "status")
-        found, tally = run(self.kernel, cells, find_devices(None), names=names, progress=False)
+        found, tally = run(self.kernel, cells, names=names, progress=False)
         self.ran.backends |= tally.backends
         slopes = found["derivative"][np.ix_(self.outputs, self.columns)].transpose(0, 2, 1)
         reasons = list(tally.examples.values())
@@ -85,10 +85,8 @@ class Residuals:
     def __init__(self, seen: Observations, relative: bool) -> None:
         self.counted, self.relative = seen.counted, relative
         output, self.rows = np.nonzero(seen.counted)
-        self.observed, self.root_weight = (
-            seen.values[seen.counted],
-            seen.weights[seen.counted] ** 0.5,
-        )
+        self.observed = seen.values[seen.counted]
+        self.root_weight = seen.weights[seen.counted] ** 0.5
         floors = [_floor(name, self.observed[output == i]) for i, name in enumerate(seen.outputs)]
         self.floor = np.array(floors)[output]
 

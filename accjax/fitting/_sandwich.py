@@ -40,10 +40,15 @@ def satterthwaite(runs: Runs, shares: Floats) -> Floats:
     return runs.sum(shares) ** 2 / runs.sum(shares**2) - 1
 
 
+def _stores(runs: Runs, store: Codes) -> tuple[Codes, Runs]:
+    """Each row's place among the stores of all groups, and each group's run of those."""
+    codes = crossed(runs.codes, store)
+    return codes, Runs(np.bincount(runs.codes[one_of_each(codes)]))
+
+
 def by_store(design: Design, leverage: Floats, influence: Floats, store: Codes) -> Errors:
     """A store's rows may go together in any way. NaN for a group with too few stores."""
-    codes = crossed(design.runs.codes, store)
-    stores = Runs(np.bincount(design.runs.codes[one_of_each(codes)]))
+    codes, stores = _stores(design.runs, store)
     sums = np.array([sum_by(codes, each) for each in influence])
     freedom = satterthwaite(stores, sum_by(codes, design.weight * leverage[1] ** 2))
     return Errors(outer_sum(stores, sums), np.where(stores.sizes < FEWEST_STORES, np.nan, freedom))
@@ -95,8 +100,7 @@ def both_ways(
     runs: Runs, timed: Errors, waves: Floats, stored: Errors, influence: Floats, store: Codes
 ) -> Errors:
     """Add what stores show beyond their own runs in time, which both errors hold."""
-    codes = crossed(runs.codes, store)
-    stores = Runs(np.bincount(runs.codes[one_of_each(codes)]))
+    codes, stores = _stores(runs, store)
     members = sparse.csr_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)))
     own = np.array([(waves * each) @ members for each in influence])
     shared = sum(outer_sum(stores, own[:, wave]) for wave in range(len(waves)))

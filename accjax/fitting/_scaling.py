@@ -28,9 +28,8 @@ class Scaling:
                 )
         self.limits = np.array(list(limits.values())).T
         start = np.clip([getattr(base, name) for name in free], *self.limits)
-        self.logged = np.array(
-            [field_of(name).positive or name == "price_sensitivity" for name in free]
-        ) & (start > 0)
+        positive = [field_of(name).positive or name == "price_sensitivity" for name in free]
+        self.logged = np.array(positive) & (start > 0)
         typical = [_typical(name, base) for name in free]
         self.unit = np.where(self.logged, start, np.maximum(np.abs(start), typical))
         self.start, self.low, self.high = map(self._scaled, (start, *self.limits))
@@ -42,9 +41,8 @@ class Scaling:
     def values(self, scaled: Floats) -> tuple[Floats, Floats]:
         """The parameters, and their derivatives in the scaled ones."""
         growth = np.exp(np.where(self.logged, scaled, 0))
-        return np.clip(
-            self.unit * np.where(self.logged, growth, scaled), *self.limits
-        ), self.unit * growth
+        values = self.unit * np.where(self.logged, growth, scaled)
+        return np.clip(values, *self.limits), self.unit * growth
 
 
 def _typical(name: str, base: Scenario) -> float:

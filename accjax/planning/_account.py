@@ -11,6 +11,7 @@ from accjax.planning._products import Rules
 from accjax.scenario import (
     CHOICES,
     FIELDS,
+    TABLES,
     YEARS_IN,
     is_yearly,
     kind_of,
@@ -72,11 +73,7 @@ def account_of(listing: Listing, rules: Rules, keys: list[Column], changed: set[
         {name: _source(listing, name) for name in read},
         # A Scenario states its defaults too, which would bury the rest.
         {n: text for n, text in from_base.items() if not _is_default(n, base.get(n)) or n in read},
-        [
-            n
-            for n in base
-            if n not in {*from_base, *read, "own", "formulas", "choose", "cash_share"}
-        ],
+        [n for n in base if n not in {*from_base, *read, *TABLES, "cash_share"}],
         [n for n, field in FIELDS.items() if n not in read and base.get(n, field.default) == 0],
         [column for column in listing.table.columns if column not in used],
         [*listing.assumptions, *_rules_in_words(rules)],
@@ -90,10 +87,7 @@ def _is_default(name: str, value: object) -> bool:
 def _source(listing: Listing, name: str) -> str:
     said = [listing.header(name)]
     if name in listing.parsed:
-        said += [
-            *filter(None, ["; ".join(_units(listing, name))]),
-            *listing.changes.get(name, []),
-        ]
+        said += [*filter(None, ["; ".join(_units(listing, name))]), *listing.changes.get(name, [])]
     if count := listing.from_base.get(name):
         said.append(f"{count:,} empty cell{'s' * (count != 1)} from the base file")
     return ", ".join(said)

@@ -45,6 +45,14 @@ class Assortment:
     def longest_cycle(self, rows: Rows) -> Floats:
         return np.minimum(self.value("shelf_life", rows), self.value("max_cycle_time", rows))
 
+    @property
+    def has_fixed_cycle(self) -> Mask:
+        return np.asarray(self.values["min_cycle_time"] >= self.values["max_cycle_time"])
+
+    def delivery_labels(self, rows: Rows) -> Rows:
+        """A product that shares no delivery has one of its own."""
+        return np.where(self.delivery[rows] >= 0, self.delivery[rows], -1 - rows)
+
     def order_cost_with(self, part: float, rows: Rows) -> Floats:
         """The cost of an order that bears this part of the product's share of a delivery."""
         early = np.exp(self.value("discount_rate", rows) * self.value("advance_period", rows))

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from accjax._errors import InputError, keeping_warnings, warn
 from accjax._output import PathLike, is_same_file, writable
 from accjax.backends import computing
-from accjax.files import base_values, list_values, naming, parse_values, read_table, typed_values
+from accjax.files import naming, parse_values, read_table
 from accjax.planning._account import account_of
+from accjax.planning._base import Base, of_the_scenario, values_of, with_entries
 from accjax.planning._curves import PRICE_KEPT, Curves
 from accjax.planning._doubts import question_template
 from accjax.planning._fits import Fits, read_fits
@@ -25,9 +25,8 @@ from accjax.planning._plan import plan_products
 from accjax.planning._plan_file import PLAN_FORMATS, save_plan
 from accjax.planning._products import Floats, Rules
 from accjax.planning._reading import read_listing
-from accjax.scenario import LIST_FIGURES, Scenario, outline_of
+from accjax.scenario import outline_of
 
-Base = Scenario | PathLike | Mapping[str, Any] | None
 # An elasticity describes demand near today's price only.
 _FAR = 0.25
 
@@ -139,10 +138,10 @@ def make_plan(
     if key and fit is None:
         raise InputError("--key names the products of a fit. Give that too, with --fit FILE.")
     with keeping_warnings() as warnings:
-        usual = _base_values(base)
+        usual = values_of(base)
         with naming("--set"):
-            values = _changed(usual, list(settings))
-        outline = outline_of(_of_the_scenario(values))
+            values = with_entries(usual, list(settings))
+        outline = outline_of(of_the_scenario(values))
         headers = Headers(outline.own, columns)
         table = read_table(products, headers.is_wanted, encoding, sheet)
         fits = None if fit is None else read_fits(fit, key, table)
@@ -167,36 +166,6 @@ def _target(out: PathLike | None, *sources: Any) -> Path | None:
         if target and isinstance(source, str | os.PathLike) and is_same_file(target, source):
             raise InputError(f"The plan would replace {source}. Give it another name.")
     return target
-
-
-def _base_values(base: Base) -> dict[str, Any]:
-    if base is None:
-        return {}
-    if isinstance(base, Scenario):
-        return base.to_dict()
-    if isinstance(base, Mapping) and not isinstance(base, xr.Dataset):
-        entries = []
-        for name, value in base.items():
-            is_table = isinstance(value, Mapping)
-            entries += (
-                [(f"{name}.{n}", v) for n, v in value.items()] if is_table else [(name, value)]
-            )
-        with naming("base"):
-            return _changed({}, [entry for entry in entries if entry[1] is not None])
-    values, for_lists = base_values(base)
-    return values | for_lists
-
-
-def _changed(values: dict[str, Any], entries: list[tuple[str, Any]]) -> dict[str, Any]:
-    if not entries:
-        return values
-    for_lists, entries = list_values(entries, values.get("own", ()))
-    kept = {name: values[name] for name in values if name in LIST_FIGURES}
-    return typed_values(entries, _of_the_scenario(values)) | kept | for_lists
-
-
-def _of_the_scenario(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if name not in LIST_FIGURES}
 
 
 def _supplied_by(fits: Fits | None) -> set[str]:

@@ -20,11 +20,11 @@ _FINEST, _FINE, _COARSE = 1e-10, 1e-4, 4e-3
 
 
 class Deliveries:
-    """These products, by the delivery that they share. One that shares none has its own."""
+    """These products, by the delivery that they share."""
 
     def __init__(self, goods: Assortment, rows: Rows, shadow: float) -> None:
         self.goods, self.rows, self.shadow = goods, rows, shadow
-        label = np.where(goods.delivery[rows] >= 0, goods.delivery[rows], -1 - rows)
+        label = goods.delivery_labels(rows)
         _, self.of_row, self.sizes = np.unique(label, return_inverse=True, return_counts=True)
         self.members = rows[np.argsort(self.of_row, kind="stable")]
         self.starts = np.cumsum(self.sizes) - self.sizes

@@ -119,10 +119,8 @@ class _Sharing:
             side = int(trial.excess <= 0)
             # A step that closes less than a tenth of the way has met a jump.
             is_flat = abs(trial.excess) > 0.9 * abs((over, under)[side].excess)
-            weights[side], weights[1 - side] = (
-                1,
-                weights[1 - side] / (2 if side == last_side else 1),
-            )
+            weights[side] = 1
+            weights[1 - side] /= 2 if side == last_side else 1
             over, under = (over, trial) if side else (trial, under)
             last_side = side
         return best, over, under

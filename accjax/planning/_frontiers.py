@@ -145,11 +145,8 @@ def best_combination(
     ordering: Ordering, rows: Rows, known: list[Arrays], shadow: float, gap: float, limit: float
 ) -> tuple[Arrays, float]:
     """The best plans found, and a bound on the profit of any that beat the first of the `known`."""
-    gap, delivery = gap * (1 + 1e-6), ordering.goods.delivery[rows]
-    explorer, label = (
-        _Explorer(ordering, rows, shadow, gap),
-        np.where(delivery >= 0, delivery, -1 - rows),
-    )
+    gap, label = gap * (1 + 1e-6), ordering.goods.delivery_labels(rows)
+    explorer = _Explorer(ordering, rows, shadow, gap)
     units = [np.flatnonzero(label == each) for each in np.unique(label)]
     bases = [explorer.bases(at, known) for at in units]
     pairs = [(i, day) for at, days in zip(units, bases, strict=True) for day in days for i in at]
@@ -177,6 +174,6 @@ def best_combination(
     if explorer.covers_all:
         hopes = solved(joined([real, bands]), _Knapsack(shadow, gap, limit, True))
         bound = float(hopes.profit.max(initial=-np.inf))
-    return picked(plans, front.takes[front.profit.argmax()]) if front.profit.size else known[
-        0
-    ], bound
+    if not front.profit.size:
+        return known[0], bound
+    return picked(plans, front.takes[front.profit.argmax()]), bound

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from accjax.planning._listing import Listing
+from accjax.planning._listing import Listing, Mask
 from accjax.planning._products import Floats
 from accjax.scenario import currencies_in, includes_tax, kind_of, measure_in, power_of_goods
 
@@ -75,22 +75,22 @@ def case_sizes(listing: Listing) -> Floats:
 def question_measures(listing: Listing) -> None:
     """Nothing here converts pounds to kilograms, or to euros."""
     names = [name for name in listing.parsed if power_of_goods(name)]
-    seen: dict[str, tuple[str, np.ndarray]] = {}
+    seen: dict[tuple[str, str], Mask] = {}
     for name in names:
         for measure in sorted(set(listing.stated(name, measure_in)[1]) - {"", "case"}):
             # "Units" may be kilograms as well as pieces.
             if measure == "each" and power_of_goods(name) > 0:
                 continue
             rows = listing.says(name, measure_in, measure)
-            for key, (other, others) in seen.items():
-                if (theirs := key.partition(":")[2]) != measure:
+            for (other, theirs), others in seen.items():
+                if theirs != measure:
                     listing.doubt(
                         rows & others,
                         f"{other} is {_per(theirs)} and {name} is {_per(measure)}, and neither "
                         "is converted.",
                         "State both in one measure.",
                     )
-            seen[f"{name}:{measure}"] = name, rows
+            seen[name, measure] = rows
     _question_currencies(listing)
 
 

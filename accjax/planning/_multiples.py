@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from accjax.backends import Kernel, find_devices
+from accjax.backends import Kernel
 from accjax.engine import Arrays, Cells, run
 from accjax.planning._assortment import Assortment, Rows, no_plans, put
 from accjax.scenario import Status
@@ -37,7 +37,7 @@ def _search(
     for at, choices, values in goods.batches(rows, {**changes, **further}):
         inputs = {name: values[name] for name in (*choices.inputs, *further)}
         kernel, cells = Kernel("orders", choices, len(inputs)), Cells(rows[at].shape, inputs)
-        results = run(kernel, cells, find_devices(None), names=names, progress=False)[0]
+        results = run(kernel, cells, names=names, progress=False)[0]
         if isinstance(at, slice):
             return results
         put(found, at, results)

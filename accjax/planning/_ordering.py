@@ -48,9 +48,8 @@ class Ordering:
         plans, has_base = no_plans(rows.size), self.has_base[rows]
         limit = np.minimum(emissions, self.goods.value("emission_limit", rows))
         if (at := np.flatnonzero(~has_base)).size:
-            put(
-                plans, at, plan_by_branching(self.goods, rows[at], 0, {"emission_limit": limit[at]})
-            )
+            changes = {"emission_limit": limit[at]}
+            put(plans, at, plan_by_branching(self.goods, rows[at], 0, changes))
         if (at := np.flatnonzero(has_base)).size:
             changes = {"emission_limit": limit[at]}
             put(plans, at, plan_on_base(self.goods, rows[at], base_days[at], 0, changes))
@@ -64,9 +63,8 @@ class Ordering:
         """
         plans, clashes = self.plans(rows), np.zeros(rows.size, bool)
         is_stuck = (plans["status"] == Status.INFEASIBLE) & ~self.has_base[rows]
-        if (
-            at := np.flatnonzero(is_stuck & is_plain[rows] & (self.goods.case_size[rows] > 0))
-        ).size:
+        may_have_surplus = is_plain[rows] & (self.goods.case_size[rows] > 0)
+        if (at := np.flatnonzero(is_stuck & may_have_surplus)).size:
             self.has_base[rows[at]] = True
             put(plans, at, self.plans(rows[at]))
         while True:

@@ -97,9 +97,8 @@ def _delivery_shares(products: Products, kinds: Kinds) -> Floats:
     rough = kinds.optima(_with_order_costs(products, in_proportion(np.ones(rows.size))))
     bought = (products.inputs["unit_cost"] * rough["order_quantity"] / rough["cycle_time"])[rows]
     is_known = bought > 0
-    mean = np.bincount(own, np.where(is_known, bought, 0)) / np.maximum(
-        np.bincount(own, is_known), 1
-    )
+    counts = np.maximum(np.bincount(own, is_known), 1)
+    mean = np.bincount(own, np.where(is_known, bought, 0)) / counts
     return in_proportion(np.where(is_known, bought, np.where(mean > 0, mean, 1)[own]))
 
 
@@ -122,10 +121,8 @@ def _today(
         books = books_of_policies(choices, values, price[rows], cycle[rows])
         for name in today:
             today[name][rows] = books[name]
-        is_valid[rows], is_allowed[rows] = (
-            books["status"] == Status.OPTIMAL,
-            books.get("feasible", True),
-        )
+        is_valid[rows] = books["status"] == Status.OPTIMAL
+        is_allowed[rows] = books.get("feasible", True)
     asked = stated & is_planned
     add_remarks_on_today(note, products, asked & ~is_valid, asked & is_valid & ~is_allowed)
     return today

@@ -9,20 +9,20 @@ import pandas as pd
 
 from accjax._errors import InputError
 from accjax._version import __version__
-from accjax.files import Column
+from accjax.files import EXCEL_ROWS, Column
 from accjax.planning._headers import WORDS
 from accjax.planning._outcome import SKIPPED, TOTALS, Plan
 from accjax.planning._vocabulary import IDENTIFYING
 from accjax.planning._worksheets import Book, Cells
 
-_EXCEL_ROWS, _MOST_ORDER_SHEETS = 1_048_576, 2000
+_MOST_ORDER_SHEETS = 2000
 _MONEY, _WHOLE = "#,##0.00", "#,##0"
 # Text that Excel shows exactly as it was typed when it is stored as a number.
 _SHOWN_AS_TYPED = re.compile(r"-?(0|[1-9][0-9]{0,8})(\.[0-9]{1,6})?")
 
 
 def workbook_of(plan: Plan) -> bytes:
-    if (size := len(plan.added)) > _EXCEL_ROWS - 10:
+    if (size := len(plan.added)) > EXCEL_ROWS - 10:
         raise InputError(f"A workbook cannot hold {size:,} products. Write CSV.")
     if (count := len(plan.products.suppliers)) > _MOST_ORDER_SHEETS:
         raise InputError(
@@ -64,9 +64,8 @@ def _as_it_was(plan: Plan, column: Column) -> Cells:
 
 def _figures(header: str, values: Any) -> Cells:
     values = pd.Series(values)
-    is_whole = values.dtype.kind in "iuf" and np.allclose(
-        values.dropna(), values.dropna().round(), 0
-    )
+    known = values.dropna()
+    is_whole = values.dtype.kind in "iuf" and np.allclose(known, known.round(), 0)
     is_count = is_whole and not re.search("price|cost|value|profit|gain", header, re.IGNORECASE)
     return Cells(header, values.tolist(), _WHOLE if is_count else _MONEY, is_added=True)
 

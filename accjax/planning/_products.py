@@ -1,7 +1,7 @@
 """What passes between reading a list and planning it: plain arrays, one entry to a product."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,6 @@ class Planned:
     # For the summary, each a year and NaN where unknown: waste, current_waste, current_emissions.
     books: Mapping[str, Floats]
     # What the rules in use add: rules_cost, and for a cap shadow_price and optimality_gap.
-    totals: Mapping[str, float] = field(default_factory=dict)
+    totals: Mapping[str, float]
     # For each supplier, the days between deliveries, or NaN if its products are planned alone.
-    base_cycle_days: Floats = field(default_factory=lambda: np.empty(0))
+    base_cycle_days: Floats

@@ -101,11 +101,10 @@ def assortment(
 def _plain_products(goods: Assortment, rules: Rules, rows: Rows) -> Mask:
     """Those that the search on a base cycle can plan. Others that need it are refused."""
     is_plain, has_cases = np.zeros(goods.kind.size, bool), goods.case_size > 0
-    is_fixed = goods.values["min_cycle_time"] >= goods.values["max_cycle_time"]
+    is_rigid = goods.has_fixed_cycle | goods.whole_days
     needs = {
         "a shared delivery_cost": goods.delivery >= 0,
-        "case_size together with whole days or a fixed cycle": has_cases
-        & (is_fixed | goods.whole_days),
+        "case_size together with whole days or a fixed cycle": has_cases & is_rigid,
     }
     for kind, choices in enumerate(goods.choices):
         own = rows[goods.kind[rows] == kind]
@@ -178,15 +177,14 @@ def plan_by_rules(
     for applies, verdict, reason in _obstacles(goods) if is_open.any() else ():
         fails = is_open & applies
         status[fails], reasons[fails], is_open = verdict, reason, is_open & ~fails
-    is_fixed = goods.values["min_cycle_time"] >= goods.values["max_cycle_time"]
-    has_base = goods.whole_days | (goods.delivery >= 0) | (is_fixed & (goods.case_size > 0))
+    has_fixed_cases = goods.has_fixed_cycle & (goods.case_size > 0)
+    has_base = goods.whole_days | (goods.delivery >= 0) | has_fixed_cases
     ordering, rows = Ordering(goods, has_base & is_plain), np.flatnonzero(is_open)
     ordering.leave_out(np.flatnonzero(~is_open))
     found, clashes = ordering.first_plans(rows, is_plain, horizon)
     reasons[rows[found["status"] == Status.INFEASIBLE]] = _NO_ORDER
-    reasons[rows[(found["status"] == Status.UNBOUNDED) & (status[rows] == Status.OPTIMAL)]] = (
-        _ENDLESS
-    )
+    is_endless = (found["status"] == Status.UNBOUNDED) & (status[rows] == Status.OPTIMAL)
+    reasons[rows[is_endless]] = _ENDLESS
     reasons[rows[clashes]], status[rows] = _NO_BASE, found["status"]
     if not (is_planned := found["status"] == Status.OPTIMAL).all():
         rows, found = rows[is_planned], picked(found, is_planned)

@@ -17,9 +17,8 @@ def suppliers_of(listing: Listing) -> tuple[NDArray[np.intp], list[str], Floats]
         is_shared = "delivery_cost" in listing.base
         codes, words = np.zeros(listing.size, int), ["All products" * is_shared]
     # One supplier, however its name is cased or spaced.
-    same = pd.factorize(np.array([" ".join(w.casefold().split()) or None for w in words], object))[
-        0
-    ]
+    plain = [" ".join(word.casefold().split()) or None for word in words]
+    same = pd.factorize(np.array(plain, object))[0]
     is_product = np.ones(listing.size, bool)
     is_product[list(listing.skipped)] = False
     has_one = is_product & (same[codes] >= 0)
