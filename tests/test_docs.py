@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from outputs import assert_holds_figures, assert_shows_data, recording_figures
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,22 +21,34 @@ def name(page):
     return page.name
 
 
+def rounded_like(figure, text):
+    decimals = len(figure.partition(".")[2])
+    return [round(float(each), decimals) for each in re.findall(r"\d+\.\d+", text)]
+
+
 # The experiments on the findings page have tests of their own.
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p) and p.stem != "findings"], ids=name)
 @pytest.mark.filterwarnings("ignore:.*(outside the observed prices|1 of 7 products have no plan)")
-def test_the_examples_run(page, cli):
+def test_the_examples_run(page, cli, capsys, monkeypatch):
     shutil.copytree(ROOT / "docs" / "samples", "docs/samples")
-    names = {}
+    names, figures = {}, recording_figures(monkeypatch)
     for language, code in blocks(page):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
+            printed = capsys.readouterr().out
+            assert printed.count("\n") >= code.count("print(")
+            assert "nan" not in printed.split()
+            for figure in re.findall(r"print\(.*\)  # ([\d.]+)\n", code):
+                assert float(figure) in rounded_like(figure, printed)
             continue
         for line in code.replace("\\\n", "").splitlines():
             program, *words = shlex.split(line, comments=True)
             run = cli(*words)
             assert (program, run.code) == ("accjax", 0), run.err
-            promised = re.findall(r"--(?:out|plot) (\S+)", line)
-            assert [path for path in promised if not Path(path).exists()] == []
+            for path in re.findall(r"--(?:out|plot) (\S+)", line):
+                assert_holds_figures(path)
+    for figure in figures:
+        assert_shows_data(figure)
 
 
 def test_the_catalogue_page_quotes_the_real_summary(cli):

@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from outputs import assert_holds_figures, assert_shows_data, recording_figures
 
 FOLDER = Path(__file__).parents[1] / "experiments"
 EXPECTED = {
@@ -27,7 +28,11 @@ def test_an_experiment_runs_small_on_public_names(name, monkeypatch, capsys):
     assert "._" not in script.read_text("utf-8")
     monkeypatch.syspath_prepend(FOLDER)
     monkeypatch.setattr(sys, "argv", [name, "--small"])
+    figures = recording_figures(monkeypatch)
     runpy.run_path(str(script), run_name="__main__")
     file, finding = EXPECTED[name]
     assert finding in capsys.readouterr().out
-    assert Path("output", file).stat().st_size > 1000
+    assert_holds_figures(Path("output", file))
+    assert len(figures) == file.endswith(".png")
+    for figure in figures:
+        assert_shows_data(figure)
