@@ -9,6 +9,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import accjax
+from accjax.scenario import CHOICES
 
 REAL = Path(__file__).parents[2] / "shared" / "data"
 WEEK = 7 / 365
@@ -254,3 +255,10 @@ def test_the_change_in_sales_is_that_of_a_tenth_more_on_the_curve(demand, curve)
     found = fit({"price": price, "quantity": curve(price)}, demand=demand)
     assert found.usual_price == pytest.approx(2)
     assert found.sales_change == pytest.approx(curve(2.2) / curve(2) - 1, rel=1e-7)
+
+
+def test_a_curve_that_is_new_to_the_table_is_not_fitted_as_another(monkeypatch):
+    monkeypatch.setitem(CHOICES, "demand", (*CHOICES["demand"], "logit"))
+    with pytest.raises(accjax.InputError, match="logit demand cannot be fitted"):
+        fit(weekly_sales(), demand="logit")
+    assert "logit" not in accjax.compare_demand(weekly_sales(), period="week").demand

@@ -53,6 +53,7 @@ def value_of(text, u=U, v=V):
         ("where(v - 2, 5, 7)", 7),
         ("where(u>1,2,3)", 2),
         ("max(u, v, 4) + min(0,5)", 4),
+        ("min(1,2,3) + max(-1,20,3.5,4)", 21),
         ("min(u, inf) + 007 + 1E−1", 10.1),
     ],
 )
@@ -115,6 +116,9 @@ def test_any_text_is_a_formula_or_an_input_error(text):
         ("a * 0,5", 6, "write 0.5"),
         ("exp(0,5 * a)", 6, "write 0.5"),
         ("max(a, 1,000)", 9, "or 1000 for thousands"),
+        ("max(a,1,5)", 8, "write 1.5"),
+        ("min(0,5, 2)", 6, "write 0.5"),
+        ("min(1,000,2)", 6, "or 1000 for thousands"),
         ("1 + unit_cots", 5, "Did you mean 'unit_cost'"),
         ("expp(a)", 1, "Did you mean 'exp'"),
         ("log10(a)", 1, "log(...) / log(10)"),

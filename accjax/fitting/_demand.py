@@ -18,6 +18,8 @@ from accjax.fitting._sales import read_sales
 from accjax.scenario import CHOICES
 
 Duration = timedelta | np.timedelta64
+# Named here, since `fit_curves` would take a curve that it does not know for exponential.
+_FITTABLE = ("exponential", "isoelastic", "linear")
 
 
 def fit_demand(
@@ -73,7 +75,9 @@ def fit_demand(
         sheet: As in `catalogue`.
     """
     if demand not in CHOICES["demand"]:
-        raise unknown("demand", demand, CHOICES["demand"])
+        raise unknown("demand", demand, _FITTABLE)
+    if demand not in _FITTABLE:
+        raise InputError(f"{demand} demand cannot be fitted. Use one of {', '.join(_FITTABLE)}.")
     groups = Groups(read_sales(sales, _request(locals())), demand == "isoelastic")
     curves = fit_curves(groups, demand, groups.records.pool)
     trouble = troubles(curves, groups)
@@ -107,7 +111,7 @@ def compare_demand(
     """Fit all three curves along "demand". "best" has the least "deviance". See `fit_demand`."""
     # The same rows for all, or the deviances would not compare.
     groups = Groups(read_sales(sales, _request(locals())), needs_positive_price=True)
-    fits = {name: fit_curves(groups, name, groups.records.pool) for name in CHOICES["demand"]}
+    fits = {name: fit_curves(groups, name, groups.records.pool) for name in _FITTABLE}
     trouble = [f"{name}: {line}" for name, fit in fits.items() for line in troubles(fit, groups)]
     summary = [f"{name}: {line}" for name, fit in fits.items() for line in findings(fit, groups)]
     joined = xr.concat([labelled(fit, groups, name) for name, fit in fits.items()], "demand")

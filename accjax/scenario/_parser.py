@@ -26,6 +26,8 @@ _OPERATORS: dict[type, str] = {
 }
 _TOO_DEEP = f"This is nested more than {MOST_NESTING} deep. Write it more simply."
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])([0-9]+),([0-9]+)")
+# Three digits after a comma may be thousands, and a leading zero there may be decimals.
+_LIST_OF_NUMBERS = re.compile(r"-?[0-9.]+(,(?![0-9]{3}\b|0[0-9])-?[0-9.]+)+\s*\)")
 
 
 def parsed(text: str, meaning_of: Callable[[str], Tree]) -> Tree:
@@ -132,7 +134,8 @@ class _Parser:
         if name not in FUNCTIONS:
             raise SlipError(token.at, self.no_function(name))
         takes = {"min": 2, "max": 2, "where": 3}.get(name, 1)
-        if count > takes and (slip := self.decimal_comma(call)):
+        is_list = count > takes == 2 and self.lists_numbers(call)
+        if count > takes and not is_list and (slip := self.decimal_comma(call)):
             raise slip
         if count < takes or (count > takes != 2):
             wanted = ("one value", "two values or more", "a condition and two values")[takes - 1]
@@ -150,6 +153,11 @@ class _Parser:
         except InputError:
             return str(unknown("function", name, FUNCTIONS))
         return f"{name} is no function. To multiply, write {name}*(...)."
+
+    def lists_numbers(self, call: ast.Call) -> bool:
+        """As in min(1,2,3). In min(a,2,3) one number would be idle, so 2.3 is more likely meant."""
+        start = self.token_at(call.args[0].col_offset).at
+        return _LIST_OF_NUMBERS.match(self.text, start) is not None
 
     def decimal_comma(self, node: ast.Call | ast.Tuple) -> SlipError | None:
         """Whether one of the commas that part these values stands within a number."""
