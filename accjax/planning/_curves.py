@@ -15,7 +15,10 @@ from accjax.planning._products import Floats
 from accjax.planning._vocabulary import LOOKS, has_period
 from accjax.scenario import CHOICES, currencies_in, measure_in
 
-EXPONENTIAL, ISOELASTIC, LINEAR = range(len(CHOICES["demand"]))
+# Any curve after these is solved as given, like a user's own.
+EXPONENTIAL, ISOELASTIC, LINEAR = (
+    CHOICES["demand"].index(name) for name in ("exponential", "isoelastic", "linear")
+)
 _STEEPEST = 10
 PRICE_KEPT = "Today's price is kept."
 
