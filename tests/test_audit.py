@@ -3,11 +3,13 @@
 import dense_search
 import numpy as np
 import pytest
+import wider_search
 
 import accjax
 
 MILLION = {"a": 1e6, "λ": 2e4, "c": 40, "o": 20, "h": 10, "f3": 1, "k_u": 0.25, "γ": 0.1}
 THIN = MILLION | {"I_e": 0.08, "I_p": 0.1, "b": 100, "c_e": 0.1, "demand": "linear"}
+WAITING = {"formulation": "consistent", "shortages": "exponential"}
 
 
 @pytest.mark.parametrize(
@@ -46,3 +48,26 @@ def test_what_interest_on_phantom_sales_does_to_ptp4(drawn, row, cycle_time):
     values = {name: each[row] for name, each in dense_search.edge_scenarios(*drawn).items()}
     values |= {"fixed_price": None, "formulation": drawn[3], "demand": drawn[4]}
     assert accjax.solve(accjax.Scenario(**values)).cycle_time == pytest.approx(cycle_time, rel=1e-4)
+
+
+def test_a_regime_that_rises_at_both_ends_may_hold_the_peak():
+    drawn = dense_search.edge_scenarios("dear", 1220, 10_000, "paper", "isoelastic")
+    values = {name: each[8377] for name, each in drawn.items()}
+    found = accjax.solve(accjax.Scenario(**values, demand="isoelastic", deterioration="expiration"))
+    assert found.cycle_time == pytest.approx(0.00596083, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("choices", "seed", "count", "row"),
+    [
+        ({"demand": "isoelastic"}, 1002, 10_000, 4180),
+        ({"formulation": "consistent", "demand": "linear"}, 1010, 10_000, 6897),
+        (WAITING | {"demand": "isoelastic", "freshness": "constant"}, 1001, 3334, 247),
+    ],
+    ids=["a peak on the cap's kink", "a window between two gaps", "orders emit nearly all"],
+)
+def test_what_limits_and_the_cap_can_hide(choices, seed, count, row):
+    base = accjax.example(1).replace(**choices)
+    values, known = wider_search.limited_scenarios(base, seed, count)
+    values, known = {name: each[[row]] for name, each in values.items()}, [k[[row]] for k in known]
+    assert wider_search.differences(base, values, known, seed).tolist() == []

@@ -129,10 +129,10 @@ def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate
         stays = (lower.slope >= 0) & wanted[above + 1]
         best = _better(best, _candidate(time, above + 1, lower), exists & stays)
         rises_from_low[above] = ~exists | (upper.slope > 0)
-        # A loss that shrinks may lie beyond a peak.
-        falls_to_high[above + 1] = exists & (
-            (lower.slope < 0) | ((lower.surplus <= 0) & (lower.surplus > -jnp.inf))
-        )
+        # Profit may rise again beyond a peak, where it is small enough for interest to turn it.
+        at_high = _candidate(time, above + 1, lower)
+        is_small = (at_high.value <= _interest_at_stake(at_high, p)) & (at_high.value > -jnp.inf)
+        falls_to_high[above + 1] = exists & ((lower.slope < 0) | is_small)
         sure &= ~jnp.isnan(upper.slope + lower.slope)
     waiting = [wanted[each] & rises_from_low[each] & falls_to_high[each] for each in wanted]
 

@@ -83,7 +83,7 @@ def demand_bounds(load: Load, p: Parameters) -> tuple[Array, Array]:
 
 class Room(NamedTuple):
     slack: Array  # at least 0 if some f(S) keeps the limits
-    tightest: Array  # which limit decides that
+    tightest: Array  # which limit decides that, and which holds f(S) meanwhile
     # Even the most that sells makes too small an order, as it would in any shorter cycle.
     falls_short: Array
 
@@ -101,7 +101,9 @@ def room(load: Load, fewest: Array, most: Array, p: Parameters) -> Room:
     }
     slack, spare = reduce(lesser, slacks.values()), leeway(load.length)
     falls_short = jnp.asarray(slacks.get("min_order_quantity", 0) < -spare)
-    return Room(slack + spare, jnp.argmin(jnp.stack([*slacks.values()])), falls_short)
+    tightest = jnp.argmin(jnp.stack([*slacks.values()]))
+    holder = jnp.select([sold == fewest, sold == most], [0, 1], 2)
+    return Room(slack + spare, 3 * tightest + holder, falls_short)
 
 
 def shortest_cycle(p: Parameters) -> Array:

@@ -86,7 +86,14 @@ def _closed_form(aim: Aim, p: Parameters) -> Sale:
         too_many = (wanted > most) & (wanted > _sales(high, p) * rounding)
         too_few = (wanted < least) & (wanted * rounding < demand(low, p))
         held = jnp.select([too_many, too_few], [1, 2], held)
+        # Where orders emit nearly all, the leeway on emissions is far more on the order's size.
+        crossed = jnp.where(least > most, lesser(least - most, 1e-3 * jnp.abs(most)), 0)
+        most += lax.stop_gradient(crossed)
         wanted = jnp.where(too_many, most, jnp.where(too_few, least, wanted))
+    if aim.offset:
+        # Profit has a kink at the cap, unless the price follows the cap a long way.
+        is_bound = (held == 1) | (held == 2)
+        held += 8 * (jnp.where(is_bound, wanted, sold) > aim.offset[0])
     forced = price_at_demand(wanted, p)
     # The limits on price take off only rounding here, and must not take the slope with it.
     forced = lax.stop_gradient(jnp.clip(forced, low, high)) + (forced - lax.stop_gradient(forced))
@@ -108,7 +115,8 @@ def _scanned(aim: Aim, p: Parameters) -> Sale:
     for target, presses in targets:
         moved = best.at + (target - lax.stop_gradient(target)) / change
         price = jnp.where(movable & presses & is_tight(target / sold - 1), moved, price)
-    return Sale(price, demand(price, p), best.allowed, (best.piece, best.grain))
+    over_cap = (sold > aim.offset[0]) & ~is_tight(aim.offset[0] / sold - 1) if aim.offset else ()
+    return Sale(price, demand(price, p), best.allowed, (best.piece, best.grain, over_cap))
 
 
 def best_sale(aim: Aim, p: Parameters) -> Sale:

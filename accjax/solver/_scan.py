@@ -109,7 +109,9 @@ class Scan(Solver):
 
         ended = (state.upper.at <= self.low) | jnp.isnan(self.below(state.upper, state.bar))
         ended &= ~state.bracketed
-        repeat = ended & ~state.strict & (state.doubt > state.bar)
+        rounding = jnp.finfo(at.dtype).eps ** 0.5 * jnp.abs(state.bar)
+        is_unplaced = (height(best) < state.bar - rounding) & (state.doubt > state.bar - rounding)
+        repeat = ended & ~state.strict & ((state.doubt > state.bar) | is_unplaced)
         error = jnp.where(ended & ~repeat, 0, state.error)
         return OptStep(
             best,
