@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -61,12 +62,14 @@ class Feeder:
             status = results["status"][first:last]
             if (status == Status.OPTIMAL.value).all():
                 continue
-            pending = first + np.flatnonzero(status == Status.PENDING.value)
+            pending = np.flatnonzero(status <= Status.PENDING.value)
             if pending.size:
+                # Neighbours wait for each other, so those of a kind go together.
+                pending = first + pending[np.argsort(status[pending], kind="stable")]
                 for name, values in self._carefully(_picked(cells, pending), results).items():
                     results[name][..., pending] = values
-            invalid = _picked(cells, first + np.flatnonzero(status == Status.INVALID.value))
-            self.tally.count(status, invalid, self.kernel)
+            invalid = first + np.flatnonzero(status == Status.INVALID.value)
+            self.tally.count(status, _picked(cells, invalid) if invalid.size else None, self.kernel)
 
     def _compute_by_choice(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
         for choices, at, part in cells.by_choice(start, stop):
@@ -93,13 +96,16 @@ class Feeder:
 
 def _picked(cells: Cells, positions: NDArray[np.intp]) -> Cells:
     """The cells at these positions in C order, as a flat list."""
-    places = np.unravel_index(positions, cells.shape or (1,))
-    inputs = {
-        name: values.reshape(())
-        if values.size == 1
-        else np.broadcast_to(values, cells.shape)[places]
-        for name, values in cells.inputs.items()
-    }
+    places = cache(partial(np.unravel_index, positions, cells.shape or (1,)))
+
+    def taken(values: NDArray[Any]) -> NDArray[Any]:
+        if values.size == 1:
+            return values.reshape(())
+        if values.size == cells.size and values.flags.c_contiguous:
+            return values.take(positions)
+        return np.broadcast_to(values, cells.shape)[places()]
+
+    inputs = {name: taken(values) for name, values in cells.inputs.items()}
     return Cells(positions.shape, inputs)
 
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
         price_at_demand,
     )
     from accjax.model._formulas import applied, formula_value
-    from accjax.model._fusion import once
+    from accjax.model._fusion import once, over
     from accjax.model._own_laws import KeyedLaw, as_arrays, is_keyed, keyed, trace_own_laws
     from accjax.model._parameters import (
         Parameters,

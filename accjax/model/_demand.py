@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from accjax.model._fusion import over
 from accjax.model._parameters import Parameters
 
 
@@ -59,8 +60,8 @@ def freshness(age: Array, p: Parameters) -> Array:
 def price_at_demand(sold: Array, p: Parameters) -> Array:
     """The S at which a built-in f(S) is `sold`."""
     if p.demand == "linear":
-        return (p.demand_scale - sold) / p.price_sensitivity
-    level = (jnp.log(p.demand_scale) - jnp.log(sold)) / p.price_sensitivity
+        return over(p.demand_scale - sold, p.price_sensitivity)
+    level = over(jnp.log(p.demand_scale) - jnp.log(sold), p.price_sensitivity)
     return level if p.demand == "exponential" else jnp.exp(level)
 
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from accjax.model._fusion import over
 from accjax.model._parameters import Parameters
 from accjax.model._quadrature import exprel, gauss, running_integral
 from accjax.model._timeline import Cycle, Mark, Terms, sold_years, unsold_years
@@ -78,7 +79,7 @@ def consistent_interest(cycle: Cycle, terms: Terms, p: Parameters) -> Interest:
         return (1 - rho) * cash_sales + rho * terms.at_customer_due * credit_sales
 
     # ∫ e^(-γt)·(1 - C(t)/N(T)) dt from each payment date on, times Q.
-    bought_per_sale = cycle.ordered / jnp.where(cycle.sold > 0, cycle.sold, 1)
+    bought_per_sale = over(cycle.ordered, jnp.where(cycle.sold > 0, cycle.sold, 1))
     waiting = terms.customer_due.annuity
     still_waiting = jnp.where(k_l <= k_u, 0, waiting - terms.supplier_due.annuity)
     cash = cycle.ordered * rho * waiting + bought_per_sale * blend(*[unsold_years(end)] * 2)

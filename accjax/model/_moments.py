@@ -1,10 +1,11 @@
 """The integrals of discounting and of constant decay, by composite Gauss quadrature.
 
-[0, T] is cut into 2^k equal panels of four nodes. The integrands are exponentials, so the
-sum over two panels follows from the sum over one, and 4·2^k nodes cost only k doublings.
+[0, T] is cut into 2^k equal panels of six nodes. The integrands are exponentials, so the
+sum over two panels follows from the sum over one, and 6·2^k nodes cost only k doublings.
 Nothing is divided by a rate, so γ = 0 and θ = 0 need no special case.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -12,10 +13,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from accjax.model._fusion import once
-from accjax.model._quadrature import gauss, reversible, running_integral, small_exprel
+from accjax.model._quadrature import gauss, reversible, running_integral
 
-NODES = 4
-# Up to this (θ + γ)·width, a panel's relative error is below 1e-12 in every moment.
+NODES, TERMS = 6, 10
+# Up to this (θ + γ)·width, a panel is right to rounding error in every moment.
 PANEL_REACH = 0.125
 MOST_PANELS = 2.0**60
 
@@ -38,20 +39,24 @@ class Rates(NamedTuple):
     decay: Array
 
 
+def _rule(power: int, shrink: Array, grow: Array) -> tuple[Array, Array]:
+    """The rule for u^power·e^(zu) on [0, 1] at z = `shrink`, and its slope from there to `grow`.
+
+    In the series of e^(zu), the sum over the nodes is a constant in each term.
+    """
+    nodes, weights = gauss(NODES)
+    *terms, last = (float(weights @ nodes ** (power + n)) / math.factorial(n) for n in range(TERMS))
+    value, slope = last * shrink + terms.pop(), jnp.full_like(shrink, last)
+    for term in reversed(terms):
+        value, slope = value * shrink + term, slope * grow + value
+    return once((value, slope))
+
+
 def _panel(width: Array, rates: Rates) -> Moments:
-    shrink, spread = -rates.discount * width, (rates.discount + rates.decay) * width
-    rows = []
-    for node, weight in zip(*(column.tolist() for column in gauss(NODES)), strict=True):
-        exponent = shrink * node
-        discount = once(1 + exponent * small_exprel(exponent))
-        stored = once(discount * small_exprel(spread * node))
-        powers = [weight * node**power for power in range(3)]
-        rows.append([discount * w for w in powers] + [stored * w for w in powers[1:]])
-    square = width * width
+    shrink, grow, square = -rates.discount * width, rates.decay * width, width * width
+    (m0, s0), (m1, s1), (m2, _) = (_rule(power, shrink, grow) for power in range(3))
     cube = square * width
-    scales = (width, square, cube, square, cube)
-    columns = zip(scales, *rows, strict=True)
-    return Moments(*(scale * sum(rest, first) for scale, first, *rest in columns))
+    return Moments(width * m0, square * m1, cube * m2, square * s0, cube * s1)
 
 
 def _at_end(m: Moments, rates: Rates) -> tuple[Array, Array]:
@@ -72,14 +77,18 @@ def _doubled(m: Moments, width: Array, rates: Rates) -> Moments:
     )
 
 
+def _share_of_one(panels: Array) -> Array:
+    # With no mantissa, 1.5·n rounds to the next power of two above n. A logarithm costs more.
+    exponent_bits = jnp.finfo(panels.dtype).nexp
+    return 1 / lax.reduce_precision(jnp.minimum(1.5 * panels, MOST_PANELS), exponent_bits, 0)
+
+
 @reversible
 @jax.jit
 def _enough_panels(end: Array, discount: Array, decay: Array) -> Moments:
     rates = Rates(discount, decay)
-    panels = lax.stop_gradient(jnp.abs(end) * (jnp.abs(discount) + jnp.abs(decay))) / PANEL_REACH
-    # With no mantissa, 1.5·n rounds to the next power of two above n. A logarithm costs more.
-    exponent_bits = jnp.finfo(end.dtype).nexp
-    part = 1 / lax.reduce_precision(jnp.clip(1.5 * panels, 1, MOST_PANELS), exponent_bits, 0)
+    panels = lax.stop_gradient(jnp.abs(end) * ((jnp.abs(discount) + jnp.abs(decay)) / PANEL_REACH))
+    part = lax.cond(panels > 1, _share_of_one, jnp.ones_like, panels)
     return lax.while_loop(
         lambda state: state[1] < 1,
         lambda state: (_doubled(state[0], end * state[1], rates), 2 * state[1]),

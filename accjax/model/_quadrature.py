@@ -1,7 +1,8 @@
 """Gauss rules on [0, 1], and exact derivatives for the integrals that they compute."""
 
+import math
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache, partial, reduce
 from operator import itemgetter
 from typing import Any, TypeVar
 
@@ -44,15 +45,9 @@ def exprel(z: Array) -> Array:
     """(e^z - 1)/z, with accurate derivatives at and near 0."""
     small = jnp.abs(z) < 0.125
     away = jnp.where(small, 1, z)
-    return jnp.where(small, small_exprel(jnp.where(small, z, 0)), jnp.expm1(away) / away)
-
-
-def small_exprel(z: Array) -> Array:
-    """(e^z - 1)/z for |z| ≤ 1/8. A polynomial costs a fifth of `expm1`."""
-    total = z * (1 / 362880) + 1 / 40320
-    for factorial in (5040, 720, 120, 24, 6, 2, 1):
-        total = total * z + 1 / factorial
-    return total
+    near = jnp.where(small, z, 0)
+    series = reduce(lambda total, n: total * near + 1 / math.factorial(n), range(9, 0, -1), 0.0)
+    return jnp.where(small, series, jnp.expm1(away) / away)
 
 
 def running_integral(

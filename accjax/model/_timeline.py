@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from accjax.model._decay import ageing_stock
 from accjax.model._demand import staling_of
 from accjax.model._moments import Moments, moments
 from accjax.model._parameters import Parameters
-from accjax.model._quadrature import exprel
 from accjax.model._shortages import Shortage
 
 
@@ -68,12 +67,18 @@ def terms_of(p: Parameters) -> Terms:
         assert sales is not None
         return Mark(sales.sold, m.discount, sales.sold_years)
 
+    def discount(time: Array) -> Array:
+        # The annuity is at hand, but its last digits are all that is left of a small factor.
+        quick = 1 - rate * moments(time, rate).discount
+        return lax.cond(quick > 0.5, lambda: quick, lambda: jnp.exp(-rate * time))  # type: ignore[no-any-return]
+
+    in_advance = moments(p.advance_period, -rate).discount
     return Terms(
         staling,
-        jnp.exp(rate * p.advance_period),
-        jnp.exp(-rate * k_l),
-        jnp.exp(-rate * k_u),
-        p.advance_period * exprel(rate * p.advance_period),
+        1 + rate * in_advance,
+        discount(k_l),
+        discount(k_u),
+        in_advance,
         at(k_l),
         at(k_u),
         at(jnp.where(k_l <= k_u, k_u - k_l, 0)),

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model import ANY_REGIME, Parameters, Terms, fixed_cost, furthest_age
+from accjax.model import ANY_REGIME, Parameters, Terms, demand, fixed_cost, freshness, furthest_age
 from accjax.solver._objective import surplus_of_empty_cycle
-from accjax.solver._price import gain
+from accjax.solver._price import best_price, gain
 
 # Where nothing else ends a cycle, one this many years long stands for the limit.
 FOR_EVER = 1e6
@@ -50,8 +50,8 @@ class Ceiling(NamedTuple):
         return jnp.where(surplus < 0, surplus / cycle_time, jnp.inf)
 
 
-def ceiling_of(only: Array, terms: Terms, p: Parameters) -> Ceiling:
-    """Every sale at its best, and no cost that can be avoided."""
+def _best_sale(terms: Terms, p: Parameters) -> tuple[Array, Array]:
+    """The most that a sale can bring for each unit of its price, and the least that it can cost."""
     k_l, k_u, rho = p.customer_credit_period, p.supplier_credit_period, p.credit_sales_share
     earning, refunded = k_u, jnp.zeros_like(k_u)
     if p.formulation != "consistent":
@@ -61,7 +61,47 @@ def ceiling_of(only: Array, terms: Terms, p: Parameters) -> Ceiling:
     timing = 1 - p.credit_share * (1 - terms.at_supplier_due)
     bought = p.unit_cost * timing + p.carbon_price * p.unit_emissions
     # Stock whose own θ is negative grows, and may cost next to nothing.
-    outlay = (0 if callable(p.deterioration) else bought) - p.unit_cost * refunded
+    return income, (0 if callable(p.deterioration) else bought) - p.unit_cost * refunded
+
+
+def ceiling_of(only: Array, terms: Terms, p: Parameters) -> Ceiling:
+    """Every sale at its best, and no cost that can be avoided."""
     fourth = (only == ANY_REGIME) | (only == 4)
     unavoidable = jnp.where(fourth, -surplus_of_empty_cycle(terms, p), fixed_cost(terms, p))
-    return Ceiling(jnp.maximum(gain(income, outlay, p), 0), unavoidable)
+    return Ceiling(jnp.maximum(gain(*_best_sale(terms, p), p), 0), unavoidable)
+
+
+def least_rise(value: Array, only: Array, terms: Terms, p: Parameters) -> Array:
+    """A floor for G'(T) in each regime, wherever profit could beat `value`. Built-in laws only.
+
+    No such cycle is shorter than the ceiling allows, or priced below the best for the cheapest sale.
+    """
+    k_l, k_u = p.customer_credit_period, p.supplier_credit_period
+    ceiling, (income, outlay) = ceiling_of(only, terms, p), _best_sale(terms, p)
+    shortest = ceiling.unavoidable / jnp.maximum(ceiling.rate - value, 0)
+    earning, forgone = p.credit_share * p.interest_earned * k_u, jnp.zeros_like(k_u)
+    if p.formulation != "consistent":
+        income += jnp.where(k_l > k_u, earning * k_u / shortest, 0)
+        forgone = jnp.where((k_l <= k_u) & (shortest < k_u), 2 * earning, 0)
+    price = best_price(outlay / income, p)
+    fall = _most_lost(price, shortest, terms, p) + price * forgone
+    return jnp.where(outlay >= 0, -demand(price, p) * fall, -jnp.inf)
+
+
+def _most_lost(price: Array, youngest: Array, terms: Terms, p: Parameters) -> Array:
+    """No less than the freshness times the loss on a sale, at any age from `youngest` to x."""
+    life, carbon = p.shelf_life, p.carbon_price
+    early = 2 * p.customer_credit_period + p.advance_share * terms.advance_annuity
+    timing = 1 + p.advance_share * (terms.at_order - 1) + p.interest_charged * early
+    bought = p.unit_cost * timing + carbon * p.unit_emissions
+    carried = life * (
+        p.unit_cost * p.interest_charged + p.holding_cost + carbon * p.holding_emissions
+    )
+    growth = jnp.exp(p.deterioration_rate * life) if p.deterioration == "constant" else 1 + life
+    on_time = 1 - p.credit_sales_share * (1 - terms.at_customer_due)
+    brought = price * on_time * jnp.exp(-p.discount_rate * life)
+    # Cost and revenue are convex in the age: below a chord, and above the tangent at x.
+    new = bought - brought * (1 + p.discount_rate * life)
+    rise = jnp.maximum(growth * (bought + carried) - brought - new, 0)
+    worst = jnp.clip(0.5 - new / (2 * rise), youngest / life, 1) if p.freshness == "linear" else 1
+    return freshness(worst * life, p) * jnp.maximum(new + rise * worst, 0)

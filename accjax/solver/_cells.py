@@ -1,13 +1,14 @@
 """What the back ends compile: functions of one cell, from scalars to a dict of results.
 
 Each takes the parameters as given, then its further inputs as floats, then static options. A search
-that is not `careful` may leave the status PENDING, and the engine then runs the careful one.
+that is not `careful` may leave a status of PENDING or below. The engine then runs the careful one,
+in the order of those statuses.
 """
 
 from collections.abc import Sequence
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from accjax.model import Parameters, applied, once
 from accjax.scenario import Status
@@ -15,13 +16,26 @@ from accjax.solver._books import books_of, times_of
 from accjax.solver._derivatives import optimum_slopes, policy_slopes, tabulated
 from accjax.solver._optimum import best_decision, report
 from accjax.solver._orders import orders as orders
+from accjax.solver._search import Peak
 
 Results = dict[str, Array]
 
 
+def _kind(peak: Peak, p: Parameters) -> Array:
+    """A number that cells share if their scans are likely to take about as many steps."""
+    depth = jnp.log2(p.shelf_life / peak.decision["cycle_time"])
+    return (16 * peak.regime + jnp.ceil(jnp.fmin(jnp.abs(depth), 15))).astype(jnp.int8)
+
+
 def optima(p: Parameters, regime: Array, outputs: Sequence[str], *, careful: bool) -> Results:
     """The `outputs` and the status of the optimum in `regime`, which may be ANY_REGIME."""
-    found = report(best_decision(regime.astype(jnp.int32), p, careful), p, outputs)
+    peak = best_decision(regime.astype(jnp.int32), p, careful)
+    found = report(peak, p, outputs)
+    if not careful:
+        status = found["status"]
+        found["status"] = lax.cond(
+            status == Status.PENDING, lambda: -_kind(peak, p), lambda: status
+        )
     # One NaN for all, whatever sign the arithmetic left on it.
     return {
         k: jnp.where(v != v, jnp.nan, v) if v.dtype.kind == "f" else v for k, v in found.items()

@@ -4,6 +4,7 @@ It climbs to one peak in each regime. docs/solver.md shows why a peak that makes
 the only one, unless interest bends the profit. Any other cell is left PENDING.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -21,9 +22,9 @@ from accjax.model import (
     price_is_free,
 )
 from accjax.scenario import Status
-from accjax.solver._bounds import FOR_EVER
+from accjax.solver._bounds import FOR_EVER, least_rise
 from accjax.solver._following import emission_rent
-from accjax.solver._newton import ClippedNewton, PlaneNewton, with_derivative
+from accjax.solver._newton import ClippedNewton, PlaneNewton, Window, blank_result, with_derivative
 from accjax.solver._objective import (
     Outcome,
     limited_outcome,
@@ -45,7 +46,7 @@ class Candidate(NamedTuple):
     value: Array  # profit without c_e·B
     price: Array
     fresh_demand: Array
-    window: tuple[Array, Array] | None = None
+    window: Window | None = None
 
 
 def _candidate(time: Array, regime: Array | int, found: Outcome) -> Candidate:
@@ -118,20 +119,29 @@ def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate
     wanted[1] |= only == 4
     has_border = {1: usual & (k_u > 0), 2: usual & (gap > 0)}
     zero = jnp.zeros_like(k_u)
-    window = None if has_plain_price(p) else (zero, zero)
+    window = None if has_plain_price(p) else Window((zero, zero), (zero, zero))
     best, sure = Candidate(zero, jnp.int32(0), zero - jnp.inf, zero, zero, window), jnp.bool_(True)
     rises_from_low, falls_to_high = {3: jnp.bool_(True)}, {1: jnp.bool_(True)}
-    for above, border in [(1, k_u), (2, gap)]:
-        exists, time = has_border[above], jnp.where(has_border[above], border, guess)
-        upper, lower = (once(_outcome(time, side, terms, p)) for side in (above, above + 1))
+    highest, lowest = best.value, {}
+
+    def sides(above: int, time: Array) -> tuple[Outcome, ...]:
+        return tuple(once(_outcome(time, side, terms, p)) for side in (above, above + 1))
+
+    nothing = blank_result(partial(sides, 1), k_u)
+    for above, time in [(1, k_u), (2, gap)]:
+        exists = has_border[above]
+        upper, lower = lax.cond(exists, partial(sides, above), lambda _: nothing, time)
+        at_low, at_high = _candidate(time, above, upper), _candidate(time, above + 1, lower)
         stays = (upper.slope <= 0) | (time >= p.shelf_life)
-        best = _better(best, _candidate(time, above, upper), exists & stays & wanted[above])
-        stays = (lower.slope >= 0) & wanted[above + 1]
-        best = _better(best, _candidate(time, above + 1, lower), exists & stays)
+        best = _better(best, at_low, exists & stays & wanted[above])
+        counts = exists & wanted[above + 1]
+        best = _better(best, at_high, counts & (lower.slope >= 0))
+        highest = jnp.where(counts & (at_high.value > highest), at_high.value, highest)
+        lowest[above] = jnp.where(exists, at_low.value, -jnp.inf)
         rises_from_low[above] = ~exists | (upper.slope > 0)
         # Profit may rise again beyond a peak, where it is small enough for interest to turn it.
-        at_high = _candidate(time, above + 1, lower)
-        is_small = (at_high.value <= _interest_at_stake(at_high, p)) & (at_high.value > -jnp.inf)
+        is_small = at_high.value <= _interest_at_stake(at_high, p)
+        is_small &= at_high.value > -jnp.inf
         falls_to_high[above + 1] = exists & ((lower.slope < 0) | is_small)
         sure &= ~jnp.isnan(upper.slope + lower.slope)
     waiting = [wanted[each] & rises_from_low[each] & falls_to_high[each] for each in wanted]
@@ -146,10 +156,13 @@ def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate
         inside = ~usual | ((peak.cycle_time != k_u) & (peak.cycle_time != gap))
         left = [jnp.bool_(False), first & second, third & (first | second)]
         reached &= ~inside | (peak.value > 0) | has_plain_price(p)
+        # From a guess at which nothing sells, the climb leads away from the peak.
+        reached &= ~(peak.value < jnp.select([first, second], [lowest[1], lowest[2]], -jnp.inf))
         return left, _better(best, peak, inside), sure & reached
 
-    state = lax.while_loop(lambda s: s[0][0] | s[0][1] | s[0][2], climb_next, (waiting, best, sure))
-    return state[1:]
+    start = waiting, best, sure
+    _, best, sure = lax.while_loop(lambda s: s[0][0] | s[0][1] | s[0][2], climb_next, start)
+    return best, sure & ~beats(highest, zero, best.value, zero)
 
 
 def _with_shortage(wanted: Array, terms: Terms, p: Parameters) -> tuple[Candidate, Array, Array]:
@@ -197,6 +210,12 @@ def _interest_at_stake(best: Candidate, p: Parameters) -> Array:
     )
 
 
+def _rises_to_the_end(best: Candidate, only: Array, terms: Terms, p: Parameters) -> Array:
+    """Whether this is the longest cycle, and every extra day on the way to it beats its profit."""
+    is_last = best.cycle_time == interval(only, p)[1]
+    return is_last & (least_rise(best.value, only, terms, p) > best.value)
+
+
 def climb(only: Array, terms: Terms, p: Parameters) -> Peak:
     if p.shortages != "none":
         best, stock_time, sure = _with_shortage(only == ANY_REGIME, terms, p)
@@ -213,7 +232,10 @@ def climb(only: Array, terms: Terms, p: Parameters) -> Peak:
         is_level, rent = emission_rent(decision, best.regime, p)
         sure &= is_level & ~price_runs_away(best.price, p) & (surplus_of_empty_cycle(terms, p) < 0)
         value -= rent
-    status = status_if(sure & (value > _interest_at_stake(best, p)), Status.OPTIMAL, Status.PENDING)
+    stands = value > _interest_at_stake(best, p)
+    if has_plain_price(p) and p.shortages == "none":
+        stands = lax.cond(stands, lambda: stands, partial(_rises_to_the_end, best, only, terms, p))
+    status = status_if(sure & stands, Status.OPTIMAL, Status.PENDING)
     return Peak(decision, best.regime, status, best.value)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model import Parameters, price_is_free
+from accjax.model import Parameters, over, price_is_free
 
 # The figure that each limit bounds, and from which side: 1 is from below.
 BOUNDED = {
@@ -36,8 +36,8 @@ def slacks_of(figures: dict[str, Array], p: Parameters) -> dict[str, Array]:
 
 def _slack(figure: Array, limit: Array, side: int) -> Array:
     if side < 0:
-        return 1 - figure / limit
-    return jnp.where(limit > 0, figure / jnp.where(limit > 0, limit, 1) - 1, 1)
+        return 1 - over(figure, limit)
+    return jnp.where(limit > 0, over(figure, jnp.where(limit > 0, limit, 1)) - 1, 1)
 
 
 def lesser(one: Array, other: Array) -> Array:
@@ -68,17 +68,21 @@ class Load(NamedTuple):
     charged: Array  # the same, discounted
 
 
-def demand_bounds(load: Load, p: Parameters) -> tuple[Array, Array]:
+def limiting_demands(load: Load, p: Parameters) -> dict[str, Array]:
     """Order size and emissions both grow with f(S), so each of their limits is a bound on it."""
-    least, most = jnp.zeros_like(load.length), jnp.full_like(load.length, jnp.inf)
-    if "min_order_quantity" in p:
-        least = greater(least, p.min_order_quantity / load.ordered)
-    if "max_order_quantity" in p:
-        most = lesser(most, p.max_order_quantity / load.ordered)
+    orders = ("min_order_quantity", "max_order_quantity")
+    found = {name: over(p[name], load.ordered) for name in orders if name in p}
     if "emission_limit" in p:
         budget = p.emission_limit * load.length - p.order_emissions
-        most = lesser(most, jnp.where(load.emitted > 0, budget / load.emitted, jnp.inf))
-    return least, most
+        found["emission_limit"] = jnp.where(load.emitted > 0, over(budget, load.emitted), jnp.inf)
+    return found
+
+
+def demand_bounds(load: Load, p: Parameters) -> tuple[Array, Array]:
+    """The least and the most f(S) that those leave."""
+    found, zero = limiting_demands(load, p), jnp.zeros_like(load.length)
+    least = greater(zero, found.pop("min_order_quantity", zero))
+    return least, reduce(lesser, found.values(), zero + jnp.inf)
 
 
 class Room(NamedTuple):
@@ -94,7 +98,7 @@ def room(load: Load, fewest: Array, most: Array, p: Parameters) -> Room:
     figures = {
         "min_order_quantity": most * load.ordered,
         "max_order_quantity": fewest * load.ordered,
-        "emission_limit": (sold * load.emitted + p.order_emissions) / load.length,
+        "emission_limit": over(sold * load.emitted + p.order_emissions, load.length),
     }
     slacks = {
         name: _slack(figures[name], p[name], BOUNDED[name][1]) for name in figures if name in p

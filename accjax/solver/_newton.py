@@ -10,6 +10,8 @@ from jax import Array
 
 from accjax.solver._jaxopt import OptStep, Solver
 
+Pair = tuple[Array, Array]
+
 
 def with_derivative(function: Callable[[Array], Any], at: Array) -> tuple[Any, Any]:
     return jax.jvp(function, (at,), (jnp.ones_like(at),))
@@ -21,10 +23,17 @@ def blank_result(function: Callable[..., Any], *arguments: Any) -> Any:
     return jax.tree.map(lambda each: jnp.zeros(each.shape, each.dtype), shapes)
 
 
+class Window(NamedTuple):
+    """What seems to lie ahead of a point, below it and above it."""
+
+    edges: Pair  # of what is allowed
+    to_kinks: Pair  # distances, which end just past them
+
+
 class ClimbState(NamedTuple):
     error: Array
     details: Any  # from the last point but one
-    bracket: tuple[Array, Array] | None = None
+    bracket: Pair | None = None
 
 
 @dataclass(eq=False)
@@ -53,17 +62,22 @@ class ClippedNewton(Solver):
         ratio = jnp.where(curvature < 0, 1 - 2 * slope / (at * curvature), uphill)
         moved = at * jnp.sqrt(jnp.clip(ratio, 1 / 64, 9))
         if bracket := state.bracket:
-            # Where a limit starts to bind, the curvature jumps, and steps would go to and fro.
-            low, high = jnp.where(slope > 0, at, bracket[0]), jnp.where(slope > 0, bracket[1], at)
-            moved, bracket = jnp.clip(moved, *details.window), (low, high)
-            far = jnp.where(slope > 0, high, low)
-            overshoots = (jnp.abs(moved - at) > 0.8 * jnp.abs(far - at)) & (far > 0)
-            moved = jnp.where(overshoots & (slope * (moved - at) > 0), (low + high) / 2, moved)
+            bracket = jnp.where(slope > 0, at, bracket[0]), jnp.where(slope > 0, bracket[1], at)
+            moved = self._confined(at, moved, slope, bracket, details.window)
         moved = jnp.clip(moved, self.low, self.high)
         return OptStep(moved, ClimbState(jnp.abs(moved - at) / at, details, bracket))
 
-
-Pair = tuple[Array, Array]
+    def _confined(
+        self, at: Array, free: Array, slope: Array, bracket: Pair, window: Window
+    ) -> Array:
+        far = jnp.where(slope > 0, *bracket[::-1])
+        width, (down, up) = jnp.abs(far - at), window.to_kinks
+        # A kink ends the climb only once the slope beyond it is known.
+        least = jnp.where(width < 1e-3 * at, 0, 2 * self.tol * at)
+        moved = jnp.clip(jnp.clip(free, at - down - least, at + up + least), *window.edges)
+        # Where a limit starts to bind, the curvature jumps, and steps would go to and fro.
+        overshoots = (jnp.abs(moved - at) > jnp.where(moved == free, 0.8, 1) * width) & (far > 0)
+        return jnp.where(overshoots & (slope * (moved - at) > 0), (at + far) / 2, moved)
 
 
 @dataclass(eq=False)

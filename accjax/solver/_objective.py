@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from accjax.model import (
     Cycle,
@@ -15,13 +15,14 @@ from accjax.model import (
     cycle_of,
     demand,
     fixed_cost,
+    over,
     shortage_of,
     stock_emissions,
     undiscounted,
     unit_flows,
 )
-from accjax.solver._limits import Load, leeway, lesser, slacks_of
-from accjax.solver._newton import with_derivative
+from accjax.solver._limits import Load, greater, leeway, lesser, slacks_of
+from accjax.solver._newton import Window, with_derivative
 from accjax.solver._points import choose
 from accjax.solver._price import Offer, best_offer, best_price, gain
 
@@ -55,8 +56,7 @@ class Outcome(NamedTuple):
     slope: Array  # T²·dPTP/dT
     price: Array
     fresh_demand: Array
-    # Under limits, the cycles that they seem to allow from here.
-    window: tuple[Array, Array] | None = None
+    window: Window | None = None  # under limits
 
 
 @jax.jit
@@ -73,7 +73,7 @@ def outcome(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Ou
     (income, outlay), (more_income, more_outlay) = with_derivative(
         lambda time: _income_and_outlay(time, regime, terms, p), cycle_time
     )
-    price = best_price(outlay / income, p)
+    price = best_price(over(outlay, income), p)
     sold, fixed = demand(price, p), fixed_cost(terms, p)
     margin = price * (cycle_time * more_income - income) - (cycle_time * more_outlay - outlay)
     return Outcome(sold * (price * income - outlay) - fixed, sold * margin + fixed, price, sold)
@@ -83,31 +83,40 @@ def outcome(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Ou
 def limited_outcome(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Outcome:
     """Where the limits allow no price, the slope points to where they do."""
 
-    def profit_and_slack(time: Array) -> tuple[tuple[Array, Array], Offer]:
+    def figures(time: Array) -> tuple[tuple[Array, Array, Array], Offer]:
         offer = offer_for(stocked(time, terms, p), time, regime, terms, p)
         in_time = slacks_of({"cycle_time": time}, p).values()
-        return (offer.profit, reduce(lesser, in_time, offer.slack - leeway(time))), offer
+        slack = reduce(lesser, in_time, offer.slack - leeway(time))
+        return (offer.profit, slack, jnp.stack(offer.holds) - offer.sold), offer
 
     one = jnp.ones_like(cycle_time)
-    (profit, slack), (rise, widening), offer = jax.jvp(
-        profit_and_slack, (cycle_time,), (one,), True
-    )
+    (profit, *margins), (rise, *changes), offer = jax.jvp(figures, (cycle_time,), (one,), True)
+    (slack, gaps), (widening, closing) = lax.stop_gradient((margins, changes))
     allowed, edge = offer.allowed & (slack >= -leeway(slack)), cycle_time - slack / widening
     # Sales shrink to nothing as the orders alone use up the limit, so go there in halves.
     low = (cycle_time + p.order_emissions / p.emission_limit) / 2
-    low = jnp.where(widening > 0, jnp.maximum(low, edge), low)
+    low = jnp.where(widening > 0, greater(low, edge), low)
     # A step from outside is never so short that it would end the climb.
-    inside = cycle_time + jnp.sign(widening) * jnp.maximum(
-        jnp.abs(edge - cycle_time), 20 * leeway(slack) * cycle_time
+    way_in = jnp.maximum(
+        _past(jnp.abs(edge - cycle_time), cycle_time), 20 * leeway(slack) * cycle_time
     )
-    window = choose(allowed, (low, jnp.where(widening < 0, edge, jnp.inf)), (inside, inside))
+    inside = cycle_time + jnp.sign(widening) * way_in
+    edges = choose(allowed, (low, jnp.where(widening < 0, edge, jnp.inf)), (inside, inside))
+    # Profit has a kink where the sales pass from one hold to another, whose gap then closes.
+    reach = jnp.where((gaps == 0).any() & (slack > 100 * leeway(slack)), -gaps / closing, jnp.nan)
+    down, up = (reduce(lesser, jnp.where(way >= 0, way, jnp.inf)) for way in (-reach, reach))
     return Outcome(
         jnp.where(allowed, profit * cycle_time, -jnp.inf),
         jnp.where(allowed, rise * cycle_time * cycle_time, widening),
         offer.price,
-        demand(offer.price, p),
-        window,
+        offer.sold,
+        Window(edges, (_past(down, cycle_time), _past(up, cycle_time))),
     )
+
+
+def _past(distance: Array, time: Array) -> Array:
+    """Further, by about as much as a tangent errs over that distance."""
+    return distance * (1 + lesser(2 * distance / time, 0.1))
 
 
 def surplus_of_empty_cycle(terms: Terms, p: Parameters) -> Array:

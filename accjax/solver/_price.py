@@ -11,6 +11,7 @@ from accjax.model import (
     demand,
     fixed_cost,
     markup_price,
+    over,
     price_at_demand,
     price_is_free,
     unsold_allowances,
@@ -21,6 +22,7 @@ from accjax.solver._limits import (
     greater,
     leeway,
     lesser,
+    limiting_demands,
     price_range,
     room,
 )
@@ -76,7 +78,7 @@ def _closed_form(aim: Aim, p: Parameters) -> Sale:
     if not (aim.offset or aim.bounds):
         return Sale(price, sold, jnp.bool_(True))
     wanted, (low, high) = sold, price_range(p)
-    held = jnp.select([price >= high, price <= low], [3, 4], 0)
+    held, is_bound = jnp.select([price >= high, price <= low], [3, 4], 0), jnp.bool_(False)
     if aim.offset:
         cheaper = best_price(aim.cost - aim.offset[1], p)
         wanted = lesser(greater(sold, aim.offset[0]), _sales(cheaper, p))
@@ -85,14 +87,13 @@ def _closed_form(aim: Aim, p: Parameters) -> Sale:
         (least, most), rounding = aim.bounds, 1 + 64 * jnp.finfo(sold.dtype).eps
         too_many = (wanted > most) & (wanted > _sales(high, p) * rounding)
         too_few = (wanted < least) & (wanted * rounding < demand(low, p))
-        held = jnp.select([too_many, too_few], [1, 2], held)
+        held, is_bound = jnp.select([too_many, too_few], [1, 2], held), too_many | too_few
         # Where orders emit nearly all, the leeway on emissions is far more on the order's size.
         crossed = jnp.where(least > most, lesser(least - most, 1e-3 * jnp.abs(most)), 0)
         most += lax.stop_gradient(crossed)
         wanted = jnp.where(too_many, most, jnp.where(too_few, least, wanted))
     if aim.offset:
         # Profit has a kink at the cap, unless the price follows the cap a long way.
-        is_bound = (held == 1) | (held == 2)
         held += 8 * (jnp.where(is_bound, wanted, sold) > aim.offset[0])
     forced = price_at_demand(wanted, p)
     # The limits on price take off only rounding here, and must not take the slope with it.
@@ -137,6 +138,9 @@ class Offer(NamedTuple):
     slack: Array  # below 0 if no price is allowed
     allowed: Array
     price: Array
+    sold: Array
+    # Each f(S) that a limit or the cap could hold the sales to.
+    holds: tuple[Array, ...]
     cost: Array  # W/U
     falls_short: Array  # the order is too small at any price
     piece: Any
@@ -147,10 +151,10 @@ class Offer(NamedTuple):
 
 
 def _value(price: Array, sold: Array, load: Load, terms: Terms, p: Parameters) -> Array:
-    value = (sold * (price * load.income - load.outlay) - fixed_cost(terms, p)) / load.length
+    value = over(sold * (price * load.income - load.outlay) - fixed_cost(terms, p), load.length)
     if "carbon_sale_price" not in p:
         return value
-    charged = (sold * load.charged + terms.at_order * p.order_emissions) / load.length
+    charged = over(sold * load.charged + terms.at_order * p.order_emissions, load.length)
     return value - unsold_allowances(charged, p)
 
 
@@ -161,21 +165,24 @@ def value_at(price: Array, load: Load, terms: Terms, p: Parameters) -> Array:
 def best_offer(load: Load, terms: Terms, p: Parameters) -> Offer:
     """Its value has the right first derivatives in the load."""
     income = jnp.where(load.income > 0, load.income, jnp.finfo(load.income.dtype).eps)
-    aim = Aim(load.outlay / income)
+    aim = Aim(over(load.outlay, income))
     if any(name in p for name in _ON_DEMAND):
         aim = aim._replace(bounds=demand_bounds(load, p))
     if "carbon_sale_price" in p:
-        spare = (p.carbon_cap * load.length - terms.at_order * p.order_emissions) / load.charged
-        relief = (p.carbon_price - p.carbon_sale_price) * load.charged / income
+        spare = over(p.carbon_cap * load.length - terms.at_order * p.order_emissions, load.charged)
+        relief = (p.carbon_price - p.carbon_sale_price) * over(load.charged, income)
         aim = aim._replace(offset=(jnp.where(load.charged > 0, spare, 0), relief))
     sale = best_sale(aim, p)
     value = _value(jnp.where(jnp.isinf(sale.price), 0, sale.price), sale.sold, load, terms, p)
+    low, high = price_range(p)
+    ends = _sales(high, p), demand(low, p)
+    holds = (*ends, *limiting_demands(load, p).values(), *(aim.offset or ())[:1])
+    found = sale.price, sale.sold, holds, aim.cost
     if not aim.bounds:
         free = jnp.ones_like(value), jnp.bool_(True)
-        return Offer(value, *free, sale.price, aim.cost, jnp.bool_(False), sale.piece)
+        return Offer(value, *free, *found, jnp.bool_(False), sale.piece)
 
-    low, high = price_range(p)
-    slack, tightest, falls_short = room(load, _sales(high, p), demand(low, p), p)
+    slack, tightest, falls_short = room(load, *ends, p)
     if callable(p.demand):
         # A curve that jumps or rises may leave less room than its ends show, or more.
         sold = lax.stop_gradient(sale.sold)
@@ -187,4 +194,4 @@ def best_offer(load: Load, terms: Terms, p: Parameters) -> Offer:
         slack -= jnp.where(sale.allowed, 0, 2 * leeway(slack))
         allowed = slack >= 0
     piece = sale.piece, jnp.where(allowed, -1, tightest)
-    return Offer(value, slack, allowed, sale.price, aim.cost, falls_short, piece)
+    return Offer(value, slack, allowed, *found, falls_short, piece)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from accjax.solver._jaxopt import OptStep, Solver
 from accjax.solver._newton import blank_result
@@ -60,6 +60,7 @@ class Scan(Solver):
     low: Array
     high: Array
     promise: Callable[[Point, Point], Array] = under_tangents
+    has_edges: bool = True  # whether any point may be not allowed
     maxiter: int = 20_000
     precision: float = 1e-12
     tol: float = 0.5
@@ -68,7 +69,8 @@ class Scan(Solver):
         """The highest point, if that reaches `bar`. It holds if the state's `error` is 0."""
         blank = blank_result(self.probe, self.high)
         nothing = blank._replace(at=self.high, value=blank.value - jnp.inf)
-        return self.run(nothing, nothing, blank.value + bar)  # type: ignore[no-any-return]
+        best, state = self.run(nothing, nothing, blank.value + bar)
+        return best if self.has_edges else best._replace(allowed=best.value > -jnp.inf), state
 
     def init_state(self, best: Point, nothing: Point, bar: Array) -> ScanState:
         no, zero = jnp.bool_(False), jnp.zeros_like(bar)
@@ -88,6 +90,10 @@ class Scan(Solver):
         )
 
     def update(self, best: Point, state: ScanState, *_: Any) -> Any:
+        if not self.has_edges:
+            # Said outright, it lets a compiler drop all that deals with edges.
+            best, upper, lower = (p._replace(allowed=jnp.bool_(True)) for p in (best, *state[:2]))
+            state = state._replace(upper=upper, lower=lower)
         rung = jnp.maximum(self.below(state.upper, state.bar), self.low)
         # A bracket that was narrowed has lost its lower end. The highest point must not be lost so.
         rung = jnp.where(state.bar_at < state.upper.at, jnp.maximum(rung, state.bar_at), rung)
@@ -102,9 +108,10 @@ class Scan(Solver):
             bar_at=jnp.where(height(trial) > state.bar, trial.at, state.bar_at),
         )
         best, state = self._settle(best, state, trial, first & (trial.slope >= 0))
-        again = was_bracketed & ~state.bracketed
-        best, state = choose(
-            again, self._settle(best, state, lower, jnp.bool_(False)), (best, state)
+        best, state = lax.cond(
+            was_bracketed & ~state.bracketed,
+            lambda: self._settle(best, state, lower, jnp.bool_(False)),
+            lambda: (best, state),
         )
 
         ended = (state.upper.at <= self.low) | jnp.isnan(self.below(state.upper, state.bar))

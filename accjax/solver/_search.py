@@ -66,6 +66,7 @@ class _Search:
 
     def __init__(self, only: Array, terms: Terms, p: Parameters) -> None:
         self.only, self.terms, self.p, self.waits = only, terms, p, p.shortages != "none"
+        self.has_edges = self.waits or not has_plain_price(p)
         self.ceiling = ceiling_of(only, terms, p)
         self.horizon, self.gave_up = longest_stock(p)
         self.longest = jnp.minimum(interval(only, p)[1], p.max_cycle_time)
@@ -101,7 +102,7 @@ class _Search:
         # A single harmless point ends the scan at once.
         low, high = jnp.where(exists, low, 1e-3), jnp.where(exists, high, 1e-3)
         at = partial(probe, regime=regime, ceiling=self.ceiling, terms=self.terms, p=p)
-        best, state = Scan(at, self._below, low, high).highest(bar)
+        best, state = Scan(at, self._below, low, high, has_edges=self.has_edges).highest(bar)
 
         price, length = best.details.price, best.details.cycle_time
         failed = has_missed(
@@ -124,7 +125,8 @@ class _Search:
             return self._within(self.only, none)
 
         def keep_better(turn: Array, old: _Found) -> _Found:
-            is_fourth = (turn == 1) & (p.customer_credit_period > p.supplier_credit_period)
+            # Regimes 3 and 4 take longest, so neighbouring cells scan them side by side.
+            is_fourth = (turn == 3) & (p.customer_credit_period > p.supplier_credit_period)
             new = self._within(jnp.where(is_fourth, 4, turn).astype(jnp.int32), old.value)
             better = beats(new.value, new.time, old.value, old.time) | jnp.isnan(new.value)
             return choose(better, new, old)._replace(

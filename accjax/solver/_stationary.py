@@ -36,18 +36,19 @@ def _right_inverse(rows: Array, usable: Array) -> tuple[Array, Array]:
     """R with rows·R = 1 on the first independent rows, and the projector onto what they leave."""
     count, size = rows.shape
 
-    def take(state: tuple[Array, Array], given: tuple[Array, ...]) -> tuple[Any, None]:
-        (inverse, free), (row, unit) = state, given
+    def take(inverse: Array, free: Array, row: Array, unit: Array) -> tuple[Array, Array]:
         new = _dot(free, row)
         length = _dot(new, new)
         independent = length > jnp.finfo(rows.dtype).eps * _dot(row, row)
         column = jnp.where(independent, new / jnp.where(independent, length, 1), 0)
-        inverse += jnp.outer(column, unit - _dot(row, inverse))
-        return (inverse, free - jnp.outer(column, new)), None
+        return inverse + jnp.outer(column, unit - _dot(row, inverse)), free - jnp.outer(column, new)
+
+    def step(state: tuple[Array, Array], given: tuple[Array, ...]) -> tuple[Any, None]:
+        return lax.cond(given[0], take, lambda *kept: kept[:2], *state, *given[1:]), None
 
     start = jnp.zeros((size, count), rows.dtype), jnp.eye(size, dtype=rows.dtype)
-    given = jnp.where(usable[:, None], rows, 0), jnp.eye(count, dtype=rows.dtype)
-    return lax.scan(take, start, given)[0]
+    given = usable, jnp.where(usable[:, None], rows, 0), jnp.eye(count, dtype=rows.dtype)
+    return lax.scan(step, start, given)[0]
 
 
 class Held(NamedTuple):
@@ -62,14 +63,17 @@ def _held(values: Callable[[Array], Array], ties: int, origin: Array) -> Held:
     jacobian, found = jax.jacfwd(lambda step: (values(step),) * 2, has_aux=True)(origin)
     objective, gradient, tight = found[0], jacobian[0], is_tight(found[1:])
 
-    def solve(tight: Array, _: None) -> tuple[Array, tuple[Array, ...]]:
+    def solve(tight: Array) -> tuple[Array, ...]:
         inverse, free = _right_inverse(jacobian[1:], tight)
-        multipliers = -_dot(gradient, inverse)
-        # Of two limits that coincide, one may push the wrong way. Then the other binds.
-        pushes = (multipliers >= 0) | (jnp.arange(len(tight)) < ties)
-        return tight & pushes, (tight, multipliers, free)
+        return tight, -_dot(gradient, inverse), free
 
-    tight, multipliers, free = (each[-1] for each in lax.scan(solve, tight, length=3)[1])
+    def step(old: tuple[Array, ...], is_first: Array) -> tuple[Any, None]:
+        # Of two limits that coincide, one may push the wrong way. Then the other binds.
+        kept = old[0] & ((old[1] >= 0) | (jnp.arange(len(tight)) < ties))
+        return lax.cond(is_first | (kept != old[0]).any(), solve, lambda _: old, kept), None
+
+    start = tight, jnp.zeros_like(found[1:]), jnp.eye(len(origin), dtype=origin.dtype)
+    tight, multipliers, free = lax.scan(step, start, jnp.arange(3) == 0)[0]
     size = jnp.abs(objective) + jnp.abs(gradient).sum()
     is_level = jnp.abs(_dot(free, gradient)).sum() <= jnp.finfo(size.dtype).eps ** (1 / 3) * size
     return Held(tight, multipliers, free, is_level)

@@ -140,17 +140,23 @@ class Graph:
         copy = "{0.name} = bitcast {1} to {0.type}"
         return [self.line(copy, [value, *frame], value.dtype) for value in state], frame
 
-    def branch(self, taken: Value, build: Callable[[], Values]) -> list[Value]:
-        """Values that hold in the lanes `taken`. If no active lane is, their code is skipped."""
+    def branch(self, taken: Value, build: Callable[[], Values], otherwise: Values) -> list[Value]:
+        """`build()` in the lanes `taken`. If no active lane is, its code is skipped."""
         active = self.active & taken
         with self._nested(hoists=False) as b:
             self.active = active
             fork = f"br label %{b}.in\n{b}.in:\nbr i1 {{0.name}}, label %{b}, label %{b}.out\n{b}:"
             frame = [self.line(_ANY + fork, [active])]
             found = build()
+            if otherwise:
+                found = [select(taken, *pair) for pair in zip(found, otherwise, strict=True)]
             frame.append(self.line(f"br label %{b}.end\n{b}.end:\nbr label %{b}.out\n{b}.out:"))
-        phi = f"{{0.name}} = phi {{0.type}} [{{1.name}}, %{b}.end], [zeroinitializer, %{b}.in]"
-        return [self.line(phi, [value, *frame], value.dtype) for value in found]
+        phi = f"{{0.name}} = phi {{0.type}} [{{1.name}}, %{b}.end], [{{2.name}}, %{b}.in]"
+        pairs = zip(found, otherwise or [value.like(0) for value in found], strict=True)
+        return [
+            new if new is old else self.line(phi, [new, old, *frame], new.dtype)
+            for new, old in pairs
+        ]
 
     def printed(self, last: Value, scattered: Sequence[str] = ()) -> str:
         """The lines that `last` needs, with those `scattered` evenly among them outside loops."""

@@ -64,7 +64,7 @@ def module_text(jaxpr: Any, lanes: int, architecture: str) -> str:
             f"{{\n{body}\n}}",
             _reader(lanes),
             _loop(lanes, len(inputs), len(results), *_FLUSHING[architecture]),
-            'attributes #0 = { noinline nounwind "min-legal-vector-width"="512" }',
+            'attributes #0 = { noinline nounwind alignstack=64 "min-legal-vector-width"="512" }',
         ]
     )
 

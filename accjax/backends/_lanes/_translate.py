@@ -19,6 +19,8 @@ from accjax.backends._lanes._values import BOOL, UnsupportedError, Value, select
 
 # A scan of at most this many operations in all is written out.
 MOST_UNROLLED = 128
+# A branch of at most this many operations costs less than asking whether a lane takes it.
+MOST_UNTESTED = 4
 # A call spills every register and hides constants, so a program up to this size has none.
 MOST_INLINED = 12_000
 # In a larger one, a function is called if its copies would add more operations than this.
@@ -53,6 +55,11 @@ def _keywords(rule: Callable[..., Any]) -> frozenset[str]:
 def _own_size(equation: Any) -> int:
     elementwise = equation.primitive.name in _scalars.RULES
     return int(equation.outvars[0].aval.size) if elementwise else 1
+
+
+def _is_trifling(jaxpr: Any) -> bool:
+    is_flat = not any(True for equation in jaxpr.eqns for _ in inner_jaxprs(equation))
+    return is_flat and sum(map(_own_size, jaxpr.eqns)) <= MOST_UNTESTED
 
 
 class Survey:
@@ -230,11 +237,14 @@ class Translator:
     def _switch(self, index: Value, branches: Any, args: Arrays, outputs: Any) -> list[Array]:
         if index.constant is not None:
             return self.run(branches[index.constant], args)
-        cases = [
-            self.graph.branch(index.equals(number), partial(self._flat_run, branch, args))
-            for number, branch in enumerate(branches)
-        ]
-        return _shaped(map(partial(_scalars.select_n, index), *cases), outputs)
+        found: list[Value] = []
+        for number, branch in sorted(enumerate(branches), key=lambda b: not _is_trifling(b[1])):
+            build = partial(self._flat_run, branch, args)
+            if not found and _is_trifling(branch):
+                found = build()
+            else:
+                found = self.graph.branch(index.equals(number), build, found)
+        return _shaped(found, outputs)
 
     def _flat_run(self, jaxpr: Any, args: Arrays) -> list[Value]:
         return flat(self.run(jaxpr, args))

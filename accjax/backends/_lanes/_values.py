@@ -27,6 +27,7 @@ _INSTRUCTIONS: dict[str, tuple[Callable[[Any, Any], Any], str, str, str]] = {
     "le": (operator.le, "fcmp ole", "icmp sle", "icmp ule"),
 }
 _PRODUCT = "{0.name} = fmul {1}, {2.name}"
+_SELECT = "{0.name} = select {1}, {2}, {3}"
 _COMMUTATIVE = {"add", "mul", "and", "or", "xor", "eq", "ne"}
 
 
@@ -121,6 +122,11 @@ def binary(name: str, a: Value, b: Value) -> Value:
         for product, other in ((a, b), (b, a)):
             if product.text == _PRODUCT and product.scope.depth >= other.scope.depth:
                 return multiply_add(*product.args, other)
+    if name == "eq" and a.text == _SELECT and kind != "f":
+        # JAX makes an integer of a condition to choose a branch with.
+        condition, then, otherwise = a.args
+        if None not in (then.constant, otherwise.constant, b.constant):
+            return select(condition, then.equals(b), otherwise.equals(b))
     if name in _COMMUTATIVE and (a.constant is not None, a.name) > (b.constant is not None, b.name):
         a, b = b, a
     if b.constant is not None:
@@ -143,6 +149,8 @@ def select(condition: Value, then: Any, otherwise: Any) -> Value:
         return chosen if condition.constant else other
     if chosen is other:
         return chosen
+    if chosen.dtype == BOOL and chosen.constant is not None:
+        return condition | other if chosen.constant else ~condition & other
     return instruction("select {1}, {2}, {3}", condition, chosen, other, dtype=chosen.dtype)
 
 
