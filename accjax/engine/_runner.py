@@ -64,10 +64,9 @@ class Feeder:
                 continue
             pending = np.flatnonzero(status <= Status.PENDING.value)
             if pending.size:
-                # Neighbours wait for each other, so those of a kind go together.
-                pending = first + pending[np.argsort(status[pending], kind="stable")]
-                for name, values in self._carefully(_picked(cells, pending), results).items():
-                    results[name][..., pending] = values
+                second = self._carefully(_picked(cells, first + pending), status[pending], results)
+                for name, values in second.items():
+                    results[name][..., first + pending] = values
             invalid = first + np.flatnonzero(status == Status.INVALID.value)
             self.tally.count(status, _picked(cells, invalid) if invalid.size else None, self.kernel)
 
@@ -82,16 +81,20 @@ class Feeder:
             for name, values in results.items():
                 values[..., at] = found[name]
 
-    def _carefully(self, cells: Cells, names: Iterable[str]) -> Arrays:
+    def _carefully(self, cells: Cells, kinds: NDArray[Any], names: Iterable[str]) -> Arrays:
         """The second stage, compiled on first need. Its narrow windows need float64."""
         kernel = replace(self.kernel, careful=True, dtype="float64", backend=self.program.backend)
         second = Feeder(kernel, self.device, cells.size)
         self.tally.add(second.tally)
         names = [name for name in names if name in second.program.results]
         results, step = second.allocate(cells.size, names), second.program.capacity
+        # Neighbours wait for each other, so those of a kind go together.
+        order = np.argsort(kinds, kind="stable")
+        cells, back = _picked(cells, order), np.empty_like(order)
+        back[order] = np.arange(order.size)
         for first in range(0, cells.size, step):
             second.program.compute(cells, first, min(first + step, cells.size), results)
-        return results
+        return {name: values.take(back, -1) for name, values in results.items()}
 
 
 def _picked(cells: Cells, positions: NDArray[np.intp]) -> Cells:

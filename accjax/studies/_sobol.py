@@ -18,12 +18,15 @@ from accjax._arguments import normal_quantile, whole_number
 from accjax._errors import InputError
 from accjax.backends import computing
 from accjax.engine import (
+    Cells,
     ResultKind,
     Tally,
+    kernel_for,
+    optimum_grid,
     progress_bar,
     provenance,
     require_memory,
-    solve_cells,
+    run,
     witnessed,
 )
 from accjax.scenario import (
@@ -33,6 +36,7 @@ from accjax.scenario import (
     chosen_parameters,
     in_own_units,
     require_scenario,
+    usual_results_and,
 )
 
 Floats = NDArray[np.float64]
@@ -73,32 +77,36 @@ def sobol(
     scrambles = min(SCRAMBLES, samples)
     half_width = stats.t.isf(stats.norm.sf(normal_quantile(confidence)), scrambles - 1)
     random = np.random.default_rng(whole_number("seed", seed, 0))
-    points = [
-        stats.qmc.Sobol(2 * len(names), rng=each).random(samples // scrambles)
-        for each in random.spawn(scrambles)
-    ]
-    # The middle of each cell: an exact 0 would send an unbounded distribution to -inf.
-    unit = (np.concatenate(points).T + 0.5**31).reshape(2, len(names), samples)
+    unit = np.empty((2 * len(names), scrambles, samples // scrambles))
+    for scramble, generator in enumerate(random.spawn(scrambles)):
+        points = stats.qmc.Sobol(len(unit), rng=generator).random(samples // scrambles)
+        # The middle of each cell: an exact 0 would send an unbounded distribution to -inf.
+        unit[:, scramble] = points.T + 0.5**31
+    halves = unit.reshape(2, len(names), samples).swapaxes(0, 1)
     specs = dict(zip(names, ranges.values(), strict=True))
-    draws = {name: _quantiles(name, specs[name], unit[:, i]) for i, name in enumerate(names)}
-    first, second = ({name: draw[half] for name, draw in draws.items()} for half in (0, 1))
-
-    tally, total = Tally(), samples * (len(names) + 2)
+    draws = {
+        name: xr.DataArray(_quantiles(name, specs[name], both), dims=("half", "sample"))
+        for name, both in zip(names, halves, strict=True)
+    }
+    grid, tally, total = optimum_grid(base, draws), Tally(), samples * (len(names) + 2)
+    first, second = (grid.cells.within((slice(half, half + 1), slice(None))) for half in (0, 1))
 
     with computing(backend, threads), progress_bar(total, 0, progress) as advance:
+        kernel = kernel_for(
+            "optima", grid, "float64", usual_results_and(wanted, grid.first_choices)
+        )
 
-        def solved(inputs: dict[str, Floats]) -> Floats:
-            table = {name: xr.DataArray(values, dims="sample") for name, values in inputs.items()}
-            results, counted = solve_cells(base, table, wanted)
+        def solved(cells: Cells) -> Floats:
+            results, counted = run(kernel, cells, names=wanted, progress=False)
             tally.add(counted)
             advance(samples)
-            return np.stack([results[name] for name in wanted])
+            return np.concatenate([results[name] for name in wanted])
 
         at_first, at_second = solved(first), solved(second)
         estimator = _Estimator(at_first, at_second, scrambles)
         indices, flips = [], {}
         for name in names:
-            mixed = solved(first | {name: second[name]})
+            mixed = solved(Cells(first.shape, first.inputs | {name: second.inputs[name]}))
             indices.append(estimator.indices(mixed))
             flips[name] = int((np.isnan(mixed[0]) != np.isnan(at_first[0])).sum())
     if tally.statuses.total():
@@ -128,22 +136,27 @@ class _Estimator:
         self.scrambles = scrambles
         mean = (at_first + at_second).mean(1, keepdims=True) / 2
         self.at_first, self.centred_second = at_first, at_second - mean
-        squares = ((at_first - mean) ** 2 + self.centred_second**2) / 2
+        centred = at_first - mean, self.centred_second
+        squares = np.mean([self._mean_product(each, each) for each in centred], 0)
         variance = squares.mean(1, keepdims=True)
         constant = np.sqrt(variance) <= CONSTANT * np.abs(mean)
         self.per_variance = np.where(constant, 0, 1 / np.where(constant, 1, variance))
         self.squares = squares * self.per_variance
 
+    def _mean_product(self, *factors: Floats) -> Floats:
+        """For each output and scramble."""
+        one, other = (each.reshape(len(each), self.scrambles, -1) for each in factors)
+        return np.einsum("osn,osn->os", one, other) / one.shape[2]  # type: ignore[no-any-return]
+
     def indices(self, mixed: Floats) -> Floats:
         """Both orders and their standard errors, by the delta method for a ratio of means."""
         change = mixed - self.at_first
         found = []
-        for terms in (self.centred_second * change, change * change / 2):
-            terms = terms * self.per_variance
+        for factor, weight in ((self.centred_second, 1), (change, 0.5)):
+            terms = weight * self._mean_product(factor, change) * self.per_variance
             index = terms.mean(1)
             influence = terms - index[:, None] * self.squares
-            by_scramble = influence.reshape(len(index), self.scrambles, -1).mean(2)
-            found.append([index, by_scramble.std(1, ddof=1) / np.sqrt(self.scrambles)])
+            found.append([index, influence.std(1, ddof=1) / np.sqrt(self.scrambles)])
         return np.array(found)
 
 
