@@ -70,14 +70,16 @@ def _first_guess(terms: Terms, p: Parameters) -> tuple[Array, Array]:
     cost = p.unit_cost + p.carbon_price * p.unit_emissions
     price = best_price(cost, p)
     decay = p.deterioration_rate if p.deterioration == "constant" else 1 / (1 + p.shelf_life)
-    carrying = (
+    holding = (
         p.holding_cost
         + p.carbon_price * p.holding_emissions
-        + jnp.maximum(price - cost, 0) * terms.staling
         + price * p.discount_rate
         + cost * (p.interest_charged + decay)
     )
+    carrying = holding + jnp.maximum(price - cost, 0) * terms.staling
     guess = jnp.sqrt(2 * fixed_cost(terms, p) / (demand(price, p) * carrying))
+    # Stale stock sells less, so there is less to hold.
+    guess *= 1 + 2 / 3 * holding / carrying * guess * terms.staling
     guess = jnp.minimum(guess, jnp.minimum(p.shelf_life / 2, 1))
     if p.shortages == "none":
         return guess, 0 * guess
@@ -92,10 +94,9 @@ def _climb(
     """The peak of one regime, and whether Newton's method reached it."""
     low, high, _ = interval(regime, p)
     high = jnp.minimum(high, FOR_EVER)
-    # A step leaves about the square of its size as error, unless it crosses one of the kinks
-    # that the slope has under `consistent`.
-    tolerance = 1e-7 if p.formulation == "consistent" else 4e-6
-    tolerance = tolerance if start.dtype == jnp.float64 else 1e-3
+    tolerance = 4e-6 if start.dtype == jnp.float64 else 1e-3
+    k_l, k_u = p.customer_credit_period, p.supplier_credit_period
+    joints = (k_u, k_u - k_l) if p.formulation == "consistent" else ()
     if not has_plain_price(p):
         # The price is that of the last point tried, so that point must be the answer.
         tolerance = 1e-10 if start.dtype == jnp.float64 else 1e-5
@@ -105,7 +106,7 @@ def _climb(
         found = _outcome(time, regime, terms, p)
         return found.slope, _candidate(time, regime, found)
 
-    newton = ClippedNewton(slope, low, high, MOST_STEPS, tolerance)
+    newton = ClippedNewton(slope, fixed_cost(terms, p), low, high, MOST_STEPS, tolerance, joints)
     time, state = newton.run(jnp.clip(start, low, high), wanted)
     peak = state.details._replace(cycle_time=time) if has_plain_price(p) else state.details
     return peak, (state.error <= tolerance) & (time < FOR_EVER)

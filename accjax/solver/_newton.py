@@ -33,7 +33,7 @@ class Window(NamedTuple):
 class ClimbState(NamedTuple):
     error: Array
     details: Any  # from the last point but one
-    bracket: Pair | None = None
+    bracket: Pair | None = None  # under limits
 
 
 @dataclass(eq=False)
@@ -41,14 +41,16 @@ class ClippedNewton(Solver):
     """Climbs to a peak or an end of [low, high].
 
     `slope` gives T²·dPTP/dT and details, whose `window`, if there is one, confines the step.
-    Steps are in T², in which that slope is nearly linear.
+    Steps are in T², in which that slope is nearly linear, and starts from `at_zero`.
     """
 
     slope: Callable[[Array], tuple[Array, Any]]
+    at_zero: Array
     low: Array
     high: Array
     maxiter: int
     tol: float
+    joints: tuple[Array, ...] = ()  # where the curvature jumps
 
     def init_state(self, start: Array, wanted: Array) -> ClimbState:
         details = blank_result(self.slope, start)[1]
@@ -57,15 +59,24 @@ class ClippedNewton(Solver):
 
     def update(self, at: Array, state: ClimbState, _: Array) -> Any:
         slope, curvature, details = jax.jvp(self.slope, (at,), (jnp.ones_like(at),), has_aux=True)
+        per_fall = -2 / (at * curvature)
+        step = slope * per_fall
+        if not state.bracket:
+            # Halley's correction, for the curve at_zero - a·T² - b·T³ that touches the slope here.
+            bend = 0.75 * step * (1 + step - self.at_zero * per_fall)
+            step *= jnp.where(jnp.abs(bend) < 0.4, 1 - bend * (1 - bend), 1)
         # Where the function is convex, Newton's step points downhill. Double or halve there.
         uphill = jnp.where(slope > 0, 4, jnp.where(slope <= 0, 0.25, slope))
-        ratio = jnp.where(curvature < 0, 1 - 2 * slope / (at * curvature), uphill)
-        moved = at * jnp.sqrt(jnp.clip(ratio, 1 / 64, 9))
+        moved = at * jnp.sqrt(jnp.clip(jnp.where(curvature < 0, 1 + step, uphill), 1 / 64, 9))
         if bracket := state.bracket:
             bracket = jnp.where(slope > 0, at, bracket[0]), jnp.where(slope > 0, bracket[1], at)
             moved = self._confined(at, moved, slope, bracket, details.window)
         moved = jnp.clip(moved, self.low, self.high)
-        return OptStep(moved, ClimbState(jnp.abs(moved - at) / at, details, bracket))
+        # A step leaves about the square of its size as error, unless it crosses a joint.
+        error = jnp.abs(moved - at) / at
+        for joint in self.joints:
+            error = jnp.where((at - joint) * (moved - joint) < 0, 1, error)
+        return OptStep(moved, ClimbState(error, details, bracket))
 
     def _confined(
         self, at: Array, free: Array, slope: Array, bracket: Pair, window: Window
