@@ -122,7 +122,7 @@ def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate
     zero = jnp.zeros_like(k_u)
     window = None if has_plain_price(p) else Window((zero, zero), (zero, zero))
     best, sure = Candidate(zero, jnp.int32(0), zero - jnp.inf, zero, zero, window), jnp.bool_(True)
-    rises_from_low, falls_to_high = {3: jnp.bool_(True)}, {1: jnp.bool_(True)}
+    rises, turns, is_small = {3: jnp.bool_(True)}, {1: jnp.bool_(True)}, {1: jnp.bool_(False)}
     highest, lowest = best.value, {}
 
     def sides(above: int, time: Array) -> tuple[Outcome, ...]:
@@ -139,13 +139,12 @@ def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate
         best = _better(best, at_high, counts & (lower.slope >= 0))
         highest = jnp.where(counts & (at_high.value > highest), at_high.value, highest)
         lowest[above] = jnp.where(exists, at_low.value, -jnp.inf)
-        rises_from_low[above] = ~exists | (upper.slope > 0)
+        rises[above], turns[above + 1] = ~exists | (upper.slope > 0), exists & (lower.slope < 0)
         # Profit may rise again beyond a peak, where it is small enough for interest to turn it.
-        is_small = at_high.value <= _interest_at_stake(at_high, p)
-        is_small &= at_high.value > -jnp.inf
-        falls_to_high[above + 1] = exists & ((lower.slope < 0) | is_small)
+        is_allowed = exists & (at_high.value > -jnp.inf)
+        is_small[above + 1] = is_allowed & (at_high.value <= _interest_at_stake(at_high, p))
         sure &= ~jnp.isnan(upper.slope + lower.slope)
-    waiting = [wanted[each] & rises_from_low[each] & falls_to_high[each] for each in wanted]
+    waiting = [wanted[each] & rises[each] & (turns[each] | is_small[each]) for each in wanted]
 
     def climb_next(
         state: tuple[list[Array], Candidate, Array],
@@ -155,11 +154,13 @@ def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate
         peak, reached = _climb(regime, guess, first | second | third, terms, p)
         # On a border, the regimes have been compared already.
         inside = ~usual | ((peak.cycle_time != k_u) & (peak.cycle_time != gap))
-        left = [jnp.bool_(False), first & second, third & (first | second)]
         reached &= ~inside | (peak.value > 0) | has_plain_price(p)
         # From a guess at which nothing sells, the climb leads away from the peak.
         reached &= ~(peak.value < jnp.select([first, second], [lowest[1], lowest[2]], -jnp.inf))
-        return left, _better(best, peak, inside), sure & reached
+        best, second, third = _better(best, peak, inside), first & second, third & (first | second)
+        # A loss stands by a proof that covers all regimes, or not at all.
+        goes_on = (best.value > 0) | (second & turns[2]) | (third & turns[3])
+        return [jnp.bool_(False), second & goes_on, third & goes_on], best, sure & reached
 
     start = waiting, best, sure
     _, best, sure = lax.while_loop(lambda s: s[0][0] | s[0][1] | s[0][2], climb_next, start)
