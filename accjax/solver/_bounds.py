@@ -53,15 +53,17 @@ class Ceiling(NamedTuple):
 def _best_sale(terms: Terms, p: Parameters) -> tuple[Array, Array]:
     """The most that a sale can bring for each unit of its price, and the least that it can cost."""
     k_l, k_u, rho = p.customer_credit_period, p.supplier_credit_period, p.credit_sales_share
-    earning, refunded = k_u, jnp.zeros_like(k_u)
-    if p.formulation != "consistent":
-        earning = 2 * (k_u + (p.shelf_life if p.formulation == "paper-tables" else 0))
-        refunded = p.interest_charged * (k_l + 2 * jnp.where(k_l > k_u, k_u, 0))
+    earning = k_u + (2 * p.shelf_life if p.formulation == "paper-tables" else 0)
     income = 1 - rho + rho * terms.at_customer_due + p.credit_share * p.interest_earned * earning
-    timing = 1 - p.credit_share * (1 - terms.at_supplier_due)
-    bought = p.unit_cost * timing + p.carbon_price * p.unit_emissions
+    refunded = 0 if p.formulation == "consistent" else jnp.where(k_l > k_u, k_u, rho * k_l)
+    on_credit = 1 - terms.at_supplier_due + p.interest_charged * refunded
+    in_advance = terms.at_order - 1 + p.interest_charged * terms.advance_annuity
+    timing = 1 + p.advance_share * in_advance - p.credit_share * on_credit
+    outlay = p.unit_cost * timing + p.carbon_price * p.unit_emissions
     # Stock whose own θ is negative grows, and may cost next to nothing.
-    return income, (0 if callable(p.deterioration) else bought) - p.unit_cost * refunded
+    if callable(p.deterioration):
+        outlay = -p.unit_cost * p.interest_charged * refunded
+    return income, outlay
 
 
 def ceiling_of(only: Array, terms: Terms, p: Parameters) -> Ceiling:

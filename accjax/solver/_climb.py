@@ -24,6 +24,7 @@ from accjax.model import (
 from accjax.scenario import Status
 from accjax.solver._bounds import FOR_EVER, least_rise
 from accjax.solver._following import emission_rent
+from accjax.solver._limits import greater
 from accjax.solver._newton import ClippedNewton, PlaneNewton, Window, blank_result, with_derivative
 from accjax.solver._objective import (
     Outcome,
@@ -123,7 +124,8 @@ def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate
     window = None if has_plain_price(p) else Window((zero, zero), (zero, zero))
     best, sure = Candidate(zero, jnp.int32(0), zero - jnp.inf, zero, zero, window), jnp.bool_(True)
     rises, turns, is_small = {3: jnp.bool_(True)}, {1: jnp.bool_(True)}, {1: jnp.bool_(False)}
-    highest, lowest = best.value, {}
+    # A regime's peak is no lower than an end from which profit rises towards it.
+    highest, floor = best.value, dict.fromkeys(wanted, best.value)
 
     def sides(above: int, time: Array) -> tuple[Outcome, ...]:
         return tuple(once(_outcome(time, side, terms, p)) for side in (above, above + 1))
@@ -138,8 +140,9 @@ def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate
         counts = exists & wanted[above + 1]
         best = _better(best, at_high, counts & (lower.slope >= 0))
         highest = jnp.where(counts & (at_high.value > highest), at_high.value, highest)
-        lowest[above] = jnp.where(exists, at_low.value, -jnp.inf)
         rises[above], turns[above + 1] = ~exists | (upper.slope > 0), exists & (lower.slope < 0)
+        floor[above] = greater(floor[above], jnp.where(exists, at_low.value, -jnp.inf))
+        floor[above + 1] = jnp.where(turns[above + 1], at_high.value, -jnp.inf)
         # Profit may rise again beyond a peak, where it is small enough for interest to turn it.
         is_allowed = exists & (at_high.value > -jnp.inf)
         is_small[above + 1] = is_allowed & (at_high.value <= _interest_at_stake(at_high, p))
@@ -156,7 +159,7 @@ def _across_regimes(only: Array, terms: Terms, p: Parameters) -> tuple[Candidate
         inside = ~usual | ((peak.cycle_time != k_u) & (peak.cycle_time != gap))
         reached &= ~inside | (peak.value > 0) | has_plain_price(p)
         # From a guess at which nothing sells, the climb leads away from the peak.
-        reached &= ~(peak.value < jnp.select([first, second], [lowest[1], lowest[2]], -jnp.inf))
+        reached &= ~(peak.value < jnp.where(first, floor[1], jnp.where(second, floor[2], floor[3])))
         best, second, third = _better(best, peak, inside), first & second, third & (first | second)
         # A loss stands by a proof that covers all regimes, or not at all.
         goes_on = (best.value > 0) | (second & turns[2]) | (third & turns[3])
