@@ -7,7 +7,7 @@ from accjax._lazy import front_door
 if TYPE_CHECKING:
     from accjax.backends._cache_folder import keep_programs_in, usual_cache_folder
     from accjax.backends._devices import DeviceChoice, feeders, find_devices
-    from accjax.backends._kernel import Kernel, precision, tracing
+    from accjax.backends._kernel import Kernel, Program, Result, precision, tracing
     from accjax.backends._programs import program
     from accjax.backends._settings import computing, usable_cores
     from accjax.backends._shipping import shipped, unshipped

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.backends import DeviceChoice, Kernel, feeders, find_devices, program
+from accjax.backends import DeviceChoice, Kernel, Program, Result, feeders, find_devices, program
 from accjax.engine._buffers import empty
 from accjax.engine._grid import Arrays, Cells
 from accjax.engine._memory import require_memory
@@ -23,7 +23,6 @@ from accjax.scenario import Choices, Status
 
 Task = TypeVar("Task")
 LONG_RUN_SECONDS = 2.0
-PIECES_PER_THREAD = 4
 
 
 def float_type(dtype: Any) -> str:
@@ -45,10 +44,13 @@ class Feeder:
         self.tally = Tally(backends={self.program.backend})
         self._others: dict[Choices, Feeder] = {}
 
-    def allocate(self, size: int, names: Iterable[str] | None) -> Arrays:
+    def allocate(
+        self, size: int, names: Iterable[str] | None, copied: Iterable[str] = ()
+    ) -> Arrays:
         """Empty results, with cells along the last dimension. The status is always one."""
         known = self.program.results
         kept = {name: known[name] for name in (known if names is None else [*names, "status"])}
+        kept |= {name: Result((), np.dtype(float)) for name in copied if name not in known}
         require_room(size, sum(math.prod(r.shape) * r.dtype.itemsize for r in kept.values()))
         return {name: empty((*r.shape, size), r.dtype) for name, r in kept.items()}
 
@@ -178,6 +180,16 @@ def share_out(
     return tally
 
 
+def _pieces(size: int, threads: int, program: Program, fixed: int | None) -> Iterator[range]:
+    """In whole tiles. Each has a fixed cost, so only the last are small: threads end together."""
+    start = 0
+    while start < size:
+        share = size if threads == 1 else max(size - start, size // 8) / (2 * threads)
+        step = min(fixed or program.tile * math.ceil(share / program.tile), program.capacity)
+        yield range(start, min(start + step, size))
+        start += step
+
+
 def run(
     kernel: Kernel,
     cells: Cells,
@@ -194,22 +206,14 @@ def run(
     """
     size, places = cells.size, feeders(find_devices(device))
     team = [Feeder(kernel, places[0], size)]
-    tile, capacity = team[0].program.tile, team[0].program.capacity
-    # Several pieces to a thread, in whole tiles, since some cells take longer than others.
-    pieces = 1 if len(places) == 1 else PIECES_PER_THREAD * len(places)
-    step = min(chunk_size or tile * -(-size // (tile * pieces)), capacity)
-    starts = range(0, size, step)
-    team += [Feeder(kernel, place, size) for place in places[1 : len(starts)]]
-    results = team[0].allocate(size, names)
-    copied = [name for name in copied if name not in team[0].program.results]
-    require_room(size, 8 * len(copied) + sum(v.nbytes for v in results.values()) // max(size, 1))
-    results |= {name: empty((size,), np.dtype(float)) for name in copied}
+    pieces = [*_pieces(size, len(places), team[0].program, chunk_size)]
+    team += [Feeder(kernel, place, size) for place in places[1 : len(pieces)]]
+    results = team[0].allocate(size, names, copied)
 
-    def work(feeder: Feeder, start: int) -> int:
-        stop = min(start + step, size)
-        feeder.compute(cells, start, stop, results)
-        return stop - start
+    def work(feeder: Feeder, piece: range) -> int:
+        feeder.compute(cells, piece.start, piece.stop, results)
+        return len(piece)
 
     with progress_bar(size, 0, progress) as advance:
-        tally = share_out(team, starts, work, advance)
+        tally = share_out(team, pieces, work, advance)
     return {name: v.reshape((*v.shape[:-1], *cells.shape)) for name, v in results.items()}, tally

@@ -76,7 +76,7 @@ def ceiling_of(only: Array, terms: Terms, p: Parameters) -> Ceiling:
 def least_rise(value: Array, only: Array, terms: Terms, p: Parameters) -> Array:
     """A floor for G'(T) in each regime, wherever profit could beat `value`. Built-in laws only.
 
-    No such cycle is shorter than the ceiling allows, or priced below the best for the cheapest sale.
+    No such cycle is shorter than the ceiling allows, or priced below the cheapest sale's best.
     """
     k_l, k_u = p.customer_credit_period, p.supplier_credit_period
     ceiling, (income, outlay) = ceiling_of(only, terms, p), _best_sale(terms, p)

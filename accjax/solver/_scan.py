@@ -65,14 +65,16 @@ class Scan(Solver):
     precision: float = 1e-12
     tol: float = 0.5
 
-    def highest(self, bar: Array | float = -jnp.inf) -> tuple[Point, ScanState]:
+    def highest(
+        self, bar: Array | float = -jnp.inf, wanted: Array | bool = True
+    ) -> tuple[Point, ScanState]:
         """The highest point, if that reaches `bar`. It holds if the state's `error` is 0."""
         blank = blank_result(self.probe, self.high)
         nothing = blank._replace(at=self.high, value=blank.value - jnp.inf)
-        best, state = self.run(nothing, nothing, blank.value + bar)
+        best, state = self.run(nothing, nothing, blank.value + bar, wanted)
         return best if self.has_edges else best._replace(allowed=best.value > -jnp.inf), state
 
-    def init_state(self, best: Point, nothing: Point, bar: Array) -> ScanState:
+    def init_state(self, best: Point, nothing: Point, bar: Array, wanted: Array) -> ScanState:
         no, zero = jnp.bool_(False), jnp.zeros_like(bar)
         return ScanState(
             upper=nothing,
@@ -86,7 +88,7 @@ class Scan(Solver):
             doubt=zero - jnp.inf,
             strict=no,
             started=no,
-            error=zero + 1,
+            error=zero + wanted,
         )
 
     def update(self, best: Point, state: ScanState, *_: Any) -> Any:

@@ -99,10 +99,14 @@ class _Search:
         low = jnp.maximum(low, self.shortest)
         high = jnp.minimum(high, jnp.minimum(self.longest, self.horizon))
         exists &= ((self.only == ANY_REGIME) | (self.only == regime)) & (low <= high)
-        # A single harmless point ends the scan at once.
+        if p.formulation != "consistent":
+            exists &= ~(self.ceiling.up_to(high, high, p) < bar)
+        # Under `vmap`, a cell that has nothing to scan still probes while its neighbours do.
         low, high = jnp.where(exists, low, 1e-3), jnp.where(exists, high, 1e-3)
         at = partial(probe, regime=regime, ceiling=self.ceiling, terms=self.terms, p=p)
-        best, state = Scan(at, self._below, low, high, has_edges=self.has_edges).highest(bar)
+        best, state = Scan(at, self._below, low, high, has_edges=self.has_edges).highest(
+            bar, exists
+        )
 
         price, length = best.details.price, best.details.cycle_time
         failed = has_missed(

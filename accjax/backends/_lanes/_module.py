@@ -82,7 +82,7 @@ call void @llvm.prefetch(ptr %line{i}.{skip}, i32 0, i32 3, i32 1)"""
 
 
 def _reader(lanes: int) -> str:
-    """Put an input's values for the cells from %first into %slot. Spare lanes repeat %last.
+    """Put an input's values for the cells from %first into %slot. Spare lanes get valid cells.
 
     %ahead gets an address that is worth fetching for the next call.
     """
@@ -104,9 +104,34 @@ start:
   %count = extractvalue {{ptr, i64, ptr}} %record, 1
   %terms = extractvalue {{ptr, i64, ptr}} %record, 2
   store ptr %slot, ptr %ahead
-  switch i64 %count, label %indexed [i64 0, label %same  i64 -1, label %in_order]
+  switch i64 %count, label %indexed [i64 0, label %same i64 -1, label %in_order i64 1, label %axis]
+axis:
+  ; Most vectors lie within one step of an axis, or along it.
+  %one.term = load <3 x double>, ptr %terms, align 8
+  %whole.term = fptosi <3 x double> %one.term to <3 x i64>
+  %cells.to.step = extractelement <3 x i64> %whole.term, i32 0
+  %length = extractelement <3 x i64> %whole.term, i32 1
+  %apart = extractelement <3 x i64> %whole.term, i32 2
+  %taken = udiv i64 %first, %cells.to.step
+  %into = urem i64 %first, %cells.to.step
+  %place = urem i64 %taken, %length
+  %element = mul i64 %place, %apart
+  %left.of.step = sub i64 %cells.to.step, %into
+  %stays = icmp sge i64 %left.of.step, {lanes}
+  br i1 %stays, label %same, label %along
+along:
+  %left.of.axis = sub i64 %length, %place
+  %has.room = icmp sge i64 %left.of.axis, {lanes}
+  %pace = or i64 %cells.to.step, %apart
+  %is.dense = icmp eq i64 %pace, 1
+  %moves = icmp ne i64 %apart, 0
+  %is.run = and i1 %is.dense, %moves
+  %runs = and i1 %is.run, %has.room
+  br i1 %runs, label %straight, label %indexed
 same:
-  {spread("only", "%data")}
+  %only.place = phi i64 [0, %start], [%element, %axis]
+  %only.at = getelementptr double, ptr %data, i64 %only.place
+  {spread("only", "%only.at")}
   store {floats} %only, ptr %slot
   ret void
 in_order:
@@ -114,7 +139,8 @@ in_order:
   %whole = icmp sge i64 %spare, {lanes - 1}
   br i1 %whole, label %straight, label %indexed
 straight:
-  %from = getelementptr double, ptr %data, i64 %first
+  %run.place = phi i64 [%first, %in_order], [%place, %along]
+  %from = getelementptr double, ptr %data, i64 %run.place
   %run = load {floats}, ptr %from, align 8
   %later = getelementptr {floats}, ptr %from, i64 1
   store ptr %later, ptr %ahead
@@ -180,11 +206,22 @@ vector:
   store double %first.real, ptr %ends
   br label %read
 read:
-  %i = phi i64 [0, %vector], [%i.next, %read]
+  %i = phi i64 [0, %vector], [%i.next, %was.read]
   %input = getelementptr [3 x i64], ptr %inputs, i64 %i
+  ; What is the same for all cells stays in its slot.
+  %terms.at = getelementptr i64, ptr %input, i64 1
+  %terms = load i64, ptr %terms.at
+  %cells.done = sub i64 %first, %begin
+  %is.same = icmp eq i64 %terms, 0
+  %is.later = icmp ne i64 %cells.done, 0
+  %is.there = and i1 %is.same, %is.later
+  br i1 %is.there, label %was.read, label %must.read
+must.read:
   %slot = getelementptr {floats}, ptr %in, i64 %i
   %ahead = getelementptr ptr, ptr %aheads, i64 %i
   call void @read(ptr %input, ptr %slot, ptr %ahead, i64 %first, i64 %last, ptr %ends)
+  br label %was.read
+was.read:
   %i.next = add i64 %i, 1
   %more.inputs = icmp ult i64 %i.next, {inputs}
   br i1 %more.inputs, label %read, label %compute

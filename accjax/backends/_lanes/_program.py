@@ -23,7 +23,7 @@ class LanesProgram:
 
     def __init__(self, code: bytes, results: dict[str, Result], slow: bool = False) -> None:
         self.code, self.results = code, results
-        self.tile, self.capacity = (64, 2**11) if slow else (2**11, 2**16)
+        self.tile, self.capacity = (64, 2**11) if slow else (2**11, 2**18)
         self._run = _machine.load(code)
         self._places, place = {}, 0
         for name, result in results.items():
