@@ -43,8 +43,11 @@ class Kernel:
 
     @property
     def is_slow(self) -> bool:
-        """Whether a cell takes microseconds, so that pieces of work should be small."""
-        return self.careful or has_own_laws(self.choices) or bool(self.choices.choose)
+        """Whether a cell takes many microseconds, so that pieces of work should be small."""
+        choices = self.choices
+        is_limited = choices.limits or "carbon_sale_price" in choices.names
+        nests = choices.shortages != "none" and (self.careful or is_limited)
+        return bool(nests or has_own_laws(choices) or choices.choose)
 
     def of_cell(self) -> Callable[..., dict[str, Array]]:
         """The function from a cell's `rows` scalars to its results."""
@@ -77,6 +80,8 @@ class Inputs(Protocol):
 
     def fill(self, rows: NDArray[Any], start: int, stop: int) -> None: ...
 
+    def picked(self, positions: NDArray[np.intp]) -> "Inputs": ...
+
 
 class Program(Protocol):
     """A compiled kernel. Any number of threads may use it at once."""
@@ -86,10 +91,13 @@ class Program(Protocol):
     tile: int  # the fewest cells worth a thread of their own
     capacity: int  # the most cells to one call
 
-    def compute(self, cells: Inputs, start: int, stop: int, results: Arrays) -> None:
+    def compute(
+        self, cells: Inputs, start: int, stop: int, results: Arrays, listed: Any = None
+    ) -> None:
         """Fill those cells of `results`, whose arrays are in C order and have the cells last.
 
         A name that is no result's asks for a copy of that input, which has a value for each cell.
+        With a list of positions, the cells are those, in that order.
         """
 
 

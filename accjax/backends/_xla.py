@@ -27,12 +27,12 @@ FEW_CELLS = 4096
 def layout(kernel: Kernel, platform: str, few: bool = False) -> tuple[int, int]:
     """Cells to a tile and to a call. A CPU's tile fits its cache; a GPU's fills its cores."""
     # Derivatives have up to hundreds of results for a cell.
-    wide = kernel.name.endswith("derivatives")
+    wide, slow = kernel.name.endswith("derivatives"), kernel.is_slow or kernel.careful
     if platform != "cpu":
-        tile = 4096 if kernel.is_slow else 2**16 if wide else 2**18
+        tile = 4096 if slow else 2**16 if wide else 2**18
         return (256, 256) if few else (tile, tile)
     # At a power of two, the dozens of arrays in a loop evict each other from the L1 cache.
-    tile = 72 if kernel.is_slow else 2056
+    tile = 72 if slow else 2056
     return tile, tile * (2 if wide else 16)
 
 
@@ -115,11 +115,16 @@ class XlaProgram:
             buffer = self._of_thread.rows = raw[skip : skip + size].view(dtype).reshape(rows, -1)
         return buffer
 
-    def compute(self, cells: Inputs, start: int, stop: int, results: Arrays) -> None:
+    def compute(
+        self, cells: Inputs, start: int, stop: int, results: Arrays, listed: Any = None
+    ) -> None:
         rows, count = self._buffer(), stop - start
         tiles = -(-count // self.tile)
         with np.errstate(over="ignore"):
-            cells.fill(rows, start, stop)
+            if listed is None:
+                cells.fill(rows, start, stop)
+            else:
+                cells.picked(listed[start:stop]).fill(rows, 0, count)
         # Zeros are invalid, so padding costs no search.
         rows[:, count : tiles * self.tile] = 0
         with precision(self.kernel.dtype), jax.debug_nans(False):

@@ -46,6 +46,15 @@ class Cells:
         inputs = {name: _part(values, region) for name, values in self.inputs.items()}
         return Cells(shape, inputs, self.variants, _part(self.variant, region))
 
+    def picked(self, positions: NDArray[np.intp]) -> "Cells":
+        """The cells at these positions in C order, as a flat list."""
+        places = np.unravel_index(positions, self.shape or (1,))
+        inputs = {
+            name: each.reshape(()) if each.size == 1 else np.broadcast_to(each, self.shape)[places]
+            for name, each in self.inputs.items()
+        }
+        return Cells(positions.shape, inputs)
+
     def fill(self, rows: NDArray[Any], start: int, stop: int) -> None:
         """Write the inputs of cells `start` to `stop`, in C order, one input to a row."""
         offset = 0

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -66,11 +65,12 @@ class Feeder:
                 continue
             pending = np.flatnonzero(status <= Status.PENDING.value)
             if pending.size:
-                second = self._carefully(_picked(cells, first + pending), status[pending], results)
-                for name, values in second.items():
-                    results[name][..., first + pending] = values
+                # Neighbours wait for each other, so those of a kind go together.
+                self._carefully(
+                    cells, first + pending[status[pending].argsort(kind="stable")], results
+                )
             invalid = first + np.flatnonzero(status == Status.INVALID.value)
-            self.tally.count(status, _picked(cells, invalid) if invalid.size else None, self.kernel)
+            self.tally.count(status, cells.picked(invalid) if invalid.size else None, self.kernel)
 
     def _compute_by_choice(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
         for choices, at, part in cells.by_choice(start, stop):
@@ -83,35 +83,18 @@ class Feeder:
             for name, values in results.items():
                 values[..., at] = found[name]
 
-    def _carefully(self, cells: Cells, kinds: NDArray[Any], names: Iterable[str]) -> Arrays:
+    def _carefully(self, cells: Cells, listed: NDArray[np.intp], results: Arrays) -> None:
         """The second stage, compiled on first need. Its narrow windows need float64."""
         kernel = replace(self.kernel, careful=True, dtype="float64", backend=self.program.backend)
-        second = Feeder(kernel, self.device, cells.size)
+        second = Feeder(kernel, self.device, listed.size)
         self.tally.add(second.tally)
-        names = [name for name in names if name in second.program.results]
-        results, step = second.allocate(cells.size, names), second.program.capacity
-        # Neighbours wait for each other, so those of a kind go together.
-        order = np.argsort(kinds, kind="stable")
-        cells, back = _picked(cells, order), np.empty_like(order)
-        back[order] = np.arange(order.size)
-        for first in range(0, cells.size, step):
-            second.program.compute(cells, first, min(first + step, cells.size), results)
-        return {name: values.take(back, -1) for name, values in results.items()}
-
-
-def _picked(cells: Cells, positions: NDArray[np.intp]) -> Cells:
-    """The cells at these positions in C order, as a flat list."""
-    places = cache(partial(np.unravel_index, positions, cells.shape or (1,)))
-
-    def taken(values: NDArray[Any]) -> NDArray[Any]:
-        if values.size == 1:
-            return values.reshape(())
-        if values.size == cells.size and values.flags.c_contiguous:
-            return values.take(positions)
-        return np.broadcast_to(values, cells.shape)[places()]
-
-    inputs = {name: taken(values) for name, values in cells.inputs.items()}
-    return Cells(positions.shape, inputs)
+        names = [name for name in results if name in second.program.results]
+        step = second.program.capacity
+        found = second.allocate(min(step, listed.size), names)
+        for part in np.split(listed, range(step, listed.size, step)):
+            second.program.compute(cells, 0, part.size, found, part)
+            for name, values in found.items():
+                results[name][..., part] = values[..., : part.size]
 
 
 def require_room(cells: int, bytes_per_cell: int) -> None:

@@ -11,7 +11,7 @@ import llvmlite.binding as llvm
 from accjax.backends._lanes._values import UnsupportedError
 
 _ARCHITECTURES = {"x86_64": "x86_64", "aarch64": "aarch64", "arm64": "aarch64"}
-_Run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 3)
+_Run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 3)
 _libraries = itertools.count()
 
 

@@ -7,8 +7,11 @@ The loop reads two tables of 64-bit words, which `_program` writes:
   same for all cells. With a count of -1, it has one element for each cell, in order;
 - for each row of results that is wanted, its place among the cell's, its item size and its address.
   The places after the cell's results are its inputs.
+
+It can follow a list of cells, as floats and padded to whole vectors. Results then keep that order.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,22 +84,22 @@ call void @llvm.prefetch(ptr %line{i}.{skip}, i32 0, i32 3, i32 1)"""
     ]
 
 
+def _spread(lanes: int, name: str, address: str) -> str:
+    return f"""%{name}.one = load <1 x double>, ptr {address}, align 8
+  %{name} = shufflevector <1 x double> %{name}.one, <1 x double> poison, \
+<{lanes} x i32> zeroinitializer"""
+
+
 def _reader(lanes: int) -> str:
-    """Put an input's values for the cells from %first into %slot. Spare lanes get valid cells.
+    """Put an input's values for the cells in %which into %slot. They run from %first or are listed.
 
     %ahead gets an address that is worth fetching for the next call.
     """
     floats = f"<{lanes} x double>"
-    offsets = ", ".join(f"double {lane}.0" for lane in range(lanes))
-
-    def spread(name: str, address: str) -> str:
-        return f"""%{name}.one = load <1 x double>, ptr {address}, align 8
-  %{name} = shufflevector <1 x double> %{name}.one, <1 x double> poison, \
-<{lanes} x i32> zeroinitializer"""
-
+    spread = partial(_spread, lanes)
     return f"""
 define internal void @read(
-  ptr %input, ptr %slot, ptr %ahead, i64 %first, i64 %last, ptr %ends
+  ptr %input, ptr %slot, ptr %ahead, i64 %first, i64 %last, ptr %which, i1 %is.listed
 ) #0 {{
 start:
   %record = load {{ptr, i64, ptr}}, ptr %input
@@ -104,7 +107,10 @@ start:
   %count = extractvalue {{ptr, i64, ptr}} %record, 1
   %terms = extractvalue {{ptr, i64, ptr}} %record, 2
   store ptr %slot, ptr %ahead
-  switch i64 %count, label %indexed [i64 0, label %same i64 -1, label %in_order i64 1, label %axis]
+  %varies = icmp ne i64 %count, 0
+  %jumps = and i1 %varies, %is.listed
+  %way = select i1 %jumps, i64 2, i64 %count
+  switch i64 %way, label %indexed [i64 0, label %same i64 -1, label %in_order i64 1, label %axis]
 axis:
   ; Most vectors lie within one step of an axis, or along it.
   %one.term = load <3 x double>, ptr %terms, align 8
@@ -147,13 +153,10 @@ straight:
   store {floats} %run, ptr %slot
   ret void
 indexed:
-  %ends.last = getelementptr double, ptr %ends, i64 1
-  {spread("lowest", "%ends")}
-  {spread("highest", "%ends.last")}
-  %counted = fadd {floats} %lowest, <{offsets}>
-  %beyond = fcmp ogt {floats} %counted, %highest
-  %cells = select <{lanes} x i1> %beyond, {floats} %highest, {floats} %counted
-  br label %term
+  %cells = load {floats}, ptr %which, align 8
+  %plain = fadd {floats} %cells, splat (double 0x4338000000000000)
+  %is.plain = icmp slt i64 %count, 0
+  br i1 %is.plain, label %fetch, label %term
 term:
   %t = phi i64 [0, %indexed], [%t.next, %term]
   %before = phi {floats} [splat (double 0x4338000000000000), %indexed], [%offset, %term]
@@ -175,7 +178,8 @@ term:
   br i1 %more, label %term, label %fetch
 fetch:
   ; The sum began at 1.5·2^52, so its lowest bits are the offset as an integer.
-  %bits = bitcast {floats} %offset to <{lanes} x i64>
+  %sum = phi {floats} [%plain, %indexed], [%offset, %term]
+  %bits = bitcast {floats} %sum to <{lanes} x i64>
   %elements = sub <{lanes} x i64> %bits, splat (i64 u0x4338000000000000)
   %addresses = getelementptr double, ptr %data, <{lanes} x i64> %elements
   %gathered = {gather_call(lanes, DOUBLE, "%addresses")}
@@ -187,23 +191,33 @@ fetch:
 def _loop(lanes: int, inputs: int, results: int, flush: str, restore: str) -> str:
     """Compute the cells from %begin up to %end. There must be a cell, and a wanted row."""
     floats = f"<{lanes} x double>"
+    offsets = ", ".join(f"double {lane}.0" for lane in range(lanes))
     return f"""
-define void @run(ptr %inputs, ptr %rows, i64 %wanted, i64 %begin, i64 %end) #0 {{
+define void @run(ptr %inputs, ptr %rows, ptr %listed, i64 %wanted, i64 %begin, i64 %end) #0 {{
 start:
   %out = alloca {floats}, i32 {results + inputs}
   %in = getelementptr {floats}, ptr %out, i64 {results}
   %aheads = alloca ptr, i32 {inputs}
-  %ends = alloca [2 x double]
+  %which = alloca {floats}
   {flush}
+  %is.listed = icmp ne ptr %listed, null
   %last = sub i64 %end, 1
   %last.real = sitofp i64 %last to double
-  %ends.last = getelementptr double, ptr %ends, i64 1
-  store double %last.real, ptr %ends.last
+  store double %last.real, ptr %which
+  {_spread(lanes, "highest", "%which")}
   br label %vector
 vector:
   %first = phi i64 [%begin, %start], [%first.next, %advance]
   %first.real = sitofp i64 %first to double
-  store double %first.real, ptr %ends
+  store double %first.real, ptr %which
+  {_spread(lanes, "lowest", "%which")}
+  ; Spare lanes repeat the last cell.
+  %counted = fadd {floats} %lowest, <{offsets}>
+  %beyond = fcmp ogt {floats} %counted, %highest
+  %cells = select <{lanes} x i1> %beyond, {floats} %highest, {floats} %counted
+  store {floats} %cells, ptr %which
+  %in.list = getelementptr double, ptr %listed, i64 %first
+  %these = select i1 %is.listed, ptr %in.list, ptr %which
   br label %read
 read:
   %i = phi i64 [0, %vector], [%i.next, %was.read]
@@ -219,7 +233,8 @@ read:
 must.read:
   %slot = getelementptr {floats}, ptr %in, i64 %i
   %ahead = getelementptr ptr, ptr %aheads, i64 %i
-  call void @read(ptr %input, ptr %slot, ptr %ahead, i64 %first, i64 %last, ptr %ends)
+  call void @read(
+    ptr %input, ptr %slot, ptr %ahead, i64 %first, i64 %last, ptr %these, i1 %is.listed)
   br label %was.read
 was.read:
   %i.next = add i64 %i, 1

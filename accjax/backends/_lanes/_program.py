@@ -15,22 +15,24 @@ from accjax.backends._kernel import Arrays, Inputs, Kernel, Result, tracing
 from accjax.backends._lanes import _machine
 from accjax.backends._lanes._values import UnsupportedError
 
-_IN_ORDER = -1
+_IN_ORDER, _MOST_LANES = -1, 32
 
 
 class LanesProgram:
     backend = "lanes"
 
-    def __init__(self, code: bytes, results: dict[str, Result], slow: bool = False) -> None:
+    def __init__(self, code: bytes, results: dict[str, Result], capacity: int = 2**18) -> None:
         self.code, self.results = code, results
-        self.tile, self.capacity = (64, 2**11) if slow else (2**11, 2**18)
+        self.tile, self.capacity = max(capacity // 128, 64), capacity
         self._run = _machine.load(code)
         self._places, place = {}, 0
         for name, result in results.items():
             self._places[name] = range(place, place := place + math.prod(result.shape))
         self._first_input = place
 
-    def compute(self, cells: Inputs, start: int, stop: int, results: Arrays) -> None:
+    def compute(
+        self, cells: Inputs, start: int, stop: int, results: Arrays, listed: Any = None
+    ) -> None:
         """`_module` describes the two tables."""
         size = math.prod(cells.shape)
         # These keep alive what the tables point at.
@@ -56,7 +58,9 @@ class LanesProgram:
                 rows += place, values.itemsize, address + row * length
         tables = np.array(inputs + rows, np.int64)
         address = tables.ctypes.data
-        self._run(address, address + 8 * len(inputs), len(rows) // 3, start, stop)
+        padded = None if listed is None else np.pad(listed.astype(float), (0, _MOST_LANES), "edge")
+        order = None if padded is None else padded.ctypes.data
+        self._run(address, address + 8 * len(inputs), order, len(rows) // 3, start, stop)
 
 
 def _terms(values: Any, cells: Inputs) -> list[tuple[int, int, int]]:
@@ -91,7 +95,8 @@ def lanes_program(kernel: Kernel) -> LanesProgram:
     target = _machine.host()
 
     def loaded(parts: tuple[bytes, dict[str, Result]]) -> LanesProgram:
-        return LanesProgram(*parts, slow=kernel.is_slow)
+        # Ctrl-C waits for a call to end, so none should take long.
+        return LanesProgram(*parts, 2**11 if kernel.is_slow else 2**14 if kernel.careful else 2**18)
 
     with tracing(kernel.dtype):
         return kept(
