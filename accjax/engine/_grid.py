@@ -152,9 +152,8 @@ def make_grid(
     if "fixed_price" in arrays:
         # A gap leaves the price free. A price of 0 must break its rule, not mean the same.
         price = inputs["fixed_price"]
-        inputs["fixed_price"] = np.select(
-            [np.isnan(price), price == 0], [FREE_PRICE, np.nan], price
-        )
+        inputs["fixed_price"] = np.where(np.isnan(price), FREE_PRICE, price)
+        inputs["fixed_price"][price == 0] = np.nan
     if "cash_share" in coords and coords["cash_share"].dtype.kind in "iuf":
         shares = inputs["advance_share"] + inputs["credit_share"]
         if (abs(coords["cash_share"].set_dims([*sizes]).values + shares - 1) > SHARE_SLACK).any():

@@ -22,11 +22,11 @@ from accjax.model import (
 )
 from accjax.scenario import LIMITS, Scenario, Status
 from accjax.solver._choice import Choice
-from accjax.solver._climb import can_climb, climb
 from accjax.solver._figures import figures_at, stock_time_of, values_at
 from accjax.solver._following import following
 from accjax.solver._limits import slacks_of
 from accjax.solver._newton import blank_result
+from accjax.solver._quick_search import can_climb, quick_search
 from accjax.solver._screen import screen
 from accjax.solver._search import Peak, search
 from accjax.solver._stationary import is_tight
@@ -52,7 +52,7 @@ def _peak(only: Array, p: Parameters, careful: bool) -> Peak:
     status = once(screen(only, terms, p))
     searched = status == Status.PENDING
     # No regime has this number, so screened cells cost no steps.
-    peak = (search if careful else climb)(jnp.where(searched, only, -1), terms, p)
+    peak = (search if careful else quick_search)(jnp.where(searched, only, -1), terms, p)
     return peak._replace(
         status=jnp.where(searched, peak.status, status),
         value=jnp.where(status == Status.UNBOUNDED, jnp.inf, peak.value),

@@ -45,10 +45,10 @@ def status_if(condition: Array, then: Array | int, otherwise: Array | int) -> Ar
     return jnp.where(condition, then, otherwise).astype(jnp.int32)
 
 
-def beats(value: Array, time: Array, old_value: Array, old_time: Array) -> Array:
+def beats(value: Array, old_value: Array, is_same_time: Array | bool = True) -> Array:
     """Regimes that agree at their shared end may still round apart. The earlier one wins."""
     rounding = 64 * jnp.finfo(value.dtype).eps * jnp.abs(value)
-    return value - jnp.where(time == old_time, rounding, 0) > old_value
+    return value - jnp.where(is_same_time, rounding, 0) > old_value
 
 
 class _Found(NamedTuple):
@@ -132,7 +132,7 @@ class _Search:
             # Regimes 3 and 4 take longest, so neighbouring cells scan them side by side.
             is_fourth = (turn == 3) & (p.customer_credit_period > p.supplier_credit_period)
             new = self._within(jnp.where(is_fourth, 4, turn).astype(jnp.int32), old.value)
-            better = beats(new.value, new.time, old.value, old.time) | jnp.isnan(new.value)
+            better = beats(new.value, old.value, new.time == old.time) | jnp.isnan(new.value)
             return choose(better, new, old)._replace(
                 beyond=jnp.maximum(new.beyond, old.beyond),
                 endless=jnp.maximum(new.endless, old.endless),
