@@ -5,6 +5,7 @@ import itertools
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,28 +22,36 @@ BATCH = 10_000
 Batch = tuple[str, int, int, Any]
 
 
-def batches(kinds: list[Any], total: float) -> Iterator[tuple[Any, int, int]]:
+def batches(kinds: list[Any], total: float, size: int = BATCH) -> Iterator[tuple[Any, int, int]]:
     each, seeds = -(-int(total) // len(kinds)), itertools.count(1000)
     for kind in kinds:
-        for start in range(0, each, BATCH):
-            yield kind, next(seeds), min(BATCH, each - start)
+        for start in range(0, each, size):
+            yield kind, next(seeds), min(size, each - start)
 
 
-def plain(total: float, backend: str | None) -> Iterator[Batch]:
-    from dense_search import EDGES, differences, edge_scenarios
+def _edge_batches(total: float, size: int, differences: Any) -> Iterator[Batch]:
+    from dense_search import EDGES, edge_scenarios
 
     kinds = list(itertools.product(FORMULATIONS, DEMANDS, DECAYS, EDGES))
-    for (formulation, demand, decay, edge), seed, count in batches(kinds, total):
+    for (formulation, demand, decay, edge), seed, count in batches(kinds, total, size):
         base = accjax.example(1).replace(
             formulation=formulation, demand=demand, deterioration=decay
         )
-        values = edge_scenarios(edge, seed, count, formulation, demand)
-        yield (
-            f"{formulation} {demand} {decay} {edge}",
-            seed,
-            count,
-            differences(base, values, backend),
-        )
+        rows = differences(base, edge_scenarios(edge, seed, count, formulation, demand))
+        yield f"{formulation} {demand} {decay} {edge}", seed, count, rows
+
+
+def plain(total: float, backend: str | None) -> Iterator[Batch]:
+    from dense_search import differences
+
+    return _edge_batches(total, BATCH, partial(differences, backend=backend))
+
+
+def quick(total: float, _: str | None) -> Iterator[Batch]:
+    """Against the careful search, which is quick enough to show rarer faults."""
+    from both_searches import differences
+
+    return _edge_batches(total, 20 * BATCH, partial(differences, tolerance=1e-9))
 
 
 def limited(total: float, backend: str | None) -> Iterator[Batch]:
@@ -69,6 +78,7 @@ def limited(total: float, backend: str | None) -> Iterator[Batch]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plain", type=float, default=1e7, help="how many scenarios")
+    parser.add_argument("--quick", type=float, default=1e8, help="how many for the quick search")
     parser.add_argument("--limited", type=float, default=1e5, help="how many with limits")
     parser.add_argument("--backend", help="of the solver; the dense search takes the default")
     parser.add_argument("--json", type=Path, help="keep the figures in this file too")
@@ -76,7 +86,7 @@ def main() -> None:
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
     figures: dict[str, Counter[str]] = {}
-    for audit in (plain, limited):
+    for audit in (plain, quick, limited):
         counts = figures[audit.__name__] = Counter()
         for kind, seed, count, rows in audit(getattr(options, audit.__name__), options.backend):
             counts.update(scenarios=count, differing=len(rows))

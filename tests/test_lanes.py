@@ -24,12 +24,13 @@ SIZES = [0, 5e-324, 1e-310, TINY, 1e-200, 0.5, 1, 1.5, 2, 2.5, 3, 709, 711, 1e18
 EDGES = np.array([*SIZES, *np.negative(SIZES, dtype=float), np.nan])
 
 
-def in_lanes(function, *inputs, dtype="float64", target=HOST):
+def in_lanes(function, *inputs, dtype="float64", target=HOST, listed=None):
     """A dict of results, with the cells last. The inputs broadcast."""
     program = LanesProgram(*compile_cell(function, len(inputs), dtype, target))
     cells = Cells(np.broadcast_shapes(*map(np.shape, inputs)), dict(enumerate(inputs)))
-    found = {n: np.empty((*r.shape, cells.size), r.dtype) for n, r in program.results.items()}
-    program.compute(cells, 0, cells.size, found)
+    size = cells.size if listed is None else len(listed)
+    found = {n: np.empty((*r.shape, size), r.dtype) for n, r in program.results.items()}
+    program.compute(cells, 0, size, found, listed)
     return found
 
 
@@ -308,8 +309,10 @@ def test_a_lane_that_skips_a_branch_keeps_no_loop_in_it_going(monkeypatch):
         assert in_lanes(function, np.array([3, -1, np.nan, 0]))["y"].tolist() == [18, -1, -1, 0]
 
 
-def test_inputs_are_read_in_place_whatever_their_strides():
-    block = np.arange(5 * 7 * 3.0).reshape(5, 7, 3)
+@pytest.mark.parametrize("length", [3, 37])
+@pytest.mark.parametrize("listed", [None, np.arange(104, 0, -3)], ids=["in order", "listed"])
+def test_inputs_are_read_in_place_whatever_their_strides(length, listed):
+    block = np.arange(5.0 * 7 * length).reshape(5, 7, length)
     inputs = [
         block,
         block[::-1, :1, ::-1],
@@ -317,9 +320,12 @@ def test_inputs_are_read_in_place_whatever_their_strides():
         block[:1, :, :1].astype(np.int8),
         np.broadcast_to(block[0, 0], block.shape),
         np.array(2.5),
+        *(block[:, :1, :1], block[:1, :1], block[:1, :1, ::-1], block[:1, ::-1, :1]),
+        np.broadcast_to(4.0, (1, 1, length)),
     ]
-    found = in_lanes(lambda *values: {"all": jnp.stack(values)}, *inputs)["all"]
-    assert_array_equal(found, np.reshape(np.broadcast_arrays(*inputs), found.shape))
+    found = in_lanes(lambda *values: {"all": jnp.stack(values)}, *inputs, listed=listed)["all"]
+    expected = np.reshape(np.broadcast_arrays(*inputs), (len(inputs), -1))
+    assert_array_equal(found, expected if listed is None else expected[:, listed])
 
 
 def test_a_big_function_is_compiled_once_and_unused_code_never():

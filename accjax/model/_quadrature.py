@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, partial, reduce
+from functools import cache, partial
 from operator import itemgetter
 from typing import Any, TypeVar
 
@@ -45,8 +45,9 @@ def exprel(z: Array) -> Array:
     """(e^z - 1)/z, with accurate derivatives at and near 0."""
     small = jnp.abs(z) < 0.125
     away = jnp.where(small, 1, z)
-    near = jnp.where(small, z, 0)
-    series = reduce(lambda total, n: total * near + 1 / math.factorial(n), range(9, 0, -1), 0.0)
+    near, series = jnp.where(small, z, 0), jnp.full_like(z, 1 / math.factorial(9))
+    for count in range(8, 0, -1):
+        series = series * near + 1 / math.factorial(count)
     return jnp.where(small, series, jnp.expm1(away) / away)
 
 

@@ -96,7 +96,10 @@ def gap_between(lower: Point, upper: Point) -> Gap:
     if lower.clue is not None and upper.clue is not None:
         breaks |= (lower.clue > 0) & (upper.clue < 0)
     wavers = _wavers(lower, upper)
-    opens = _may_open(lower, upper) & (wavers | differ(lower.grain, upper.grain))
+    changes = differ(lower.grain, upper.grain)
+    opens = _may_open(lower, upper) & (wavers | changes)
+    # Where one limit takes over from another, the slack can turn twice, and tangents miss that.
+    opens |= changes & ~lower.allowed & ~upper.allowed & (lower.at < 0.97 * upper.at)
     doubtful = _grain_differs(lower, upper) | (wavers & lower.allowed)
     return Gap(breaks, turns_down(lower, upper) | opens, doubtful)
 

@@ -179,8 +179,8 @@ def best_offer(load: Load, terms: Terms, p: Parameters) -> Offer:
     holds = (*ends, *limiting_demands(load, p).values(), *(aim.offset or ())[:1])
     found = sale.price, sale.sold, holds, aim.cost
     if not aim.bounds:
-        free = jnp.ones_like(value), jnp.bool_(True)
-        return Offer(value, *free, *found, jnp.bool_(False), sale.piece)
+        free = jnp.ones_like(value)
+        return Offer(value, free, jnp.bool_(True), *found, jnp.bool_(False), sale.piece)
 
     slack, tightest, falls_short = room(load, *ends, p)
     if callable(p.demand):
