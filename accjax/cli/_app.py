@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
@@ -38,9 +38,8 @@ for _command in (
     _plot.plot,
     _paper.paper,
 ):
-    app.command(epilog=PARAMETER_HELP if _command in (_solve.solve, _sweep.sweep) else None)(
-        _command
-    )
+    _lists_parameters = _command in (_solve.solve, _sweep.sweep)
+    app.command(epilog=PARAMETER_HELP if _lists_parameters else None)(_command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -52,22 +51,19 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _common(
     context: typer.Context,
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-    no_cache: Annotated[
-        bool,
-        typer.Option(
-            "--no-cache", envvar="ACCJAX_NO_CACHE", help="Neither read nor keep compiled programs."
-        ),
-    ] = False,
-    backend: Annotated[
-        str | None, option("--backend", "NAME", "lanes, the default on a CPU, or xla.")
-    ] = None,
-    threads: Annotated[
-        int | None, option("--threads", "N", "Threads to compute on. By default one for each core.")
-    ] = None,
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+    no_cache: bool = typer.Option(
+        False,
+        "--no-cache",
+        envvar="ACCJAX_NO_CACHE",
+        help="Neither read nor keep compiled programs.",
+    ),
+    backend: str | None = option("--backend", "NAME", "lanes, the default on a CPU, or xla."),
+    threads: int | None = option(
+        "--threads", "N", "Threads to compute on. By default one for each core."
+    ),
 ) -> None:
     """Optimal prices and order cycles for perishable goods."""
     keep_programs_in(None if no_cache else usual_cache_folder())

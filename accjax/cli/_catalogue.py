@@ -2,12 +2,21 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from accjax.cli._console import note
-from accjax.cli._options import Base, Columns, Decimal, Encoding, Settings, Sheet, option, pairs
+from accjax.cli._options import (
+    BASE,
+    COLUMNS,
+    DECIMAL,
+    ENCODING,
+    SETTINGS,
+    SHEET,
+    argument,
+    option,
+    pairs,
+    switch,
+)
 
 if TYPE_CHECKING:
     from accjax.planning import Plan
@@ -16,40 +25,29 @@ _REASONS_SHOWN = 5
 
 
 def catalogue(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="Products, one to a row: CSV, TSV, xlsx or ods.")
-    ],
-    base: Base = None,
-    settings: Settings = None,
-    out: Annotated[
-        Path | None,
-        option(
-            "--out", "FILE", "A .csv file, or .xlsx with order sheets. Without it, CSV on stdout."
-        ),
-    ] = None,
-    fit: Annotated[
-        Path | None,
-        option("--fit", "FILE", "Each product's demand, from accjax fit --by (.nc or .csv)."),
-    ] = None,
-    key: Annotated[
-        list[str] | None,
-        option("--key", "COLUMN", "The column that names products as the fit does. Repeatable."),
-    ] = None,
-    whole_days: Annotated[
-        bool, typer.Option("--whole-days", help="Order every whole number of days.")
-    ] = False,
-    max_price_change: Annotated[
-        str | None,
-        option("--max-price-change", "SHARE", "How far prices may move from today's, such as 10%."),
-    ] = None,
-    total_emission_limit: Annotated[
-        str | None,
-        option("--total-emission-limit", "CARBON", "A yearly cap for all products together."),
-    ] = None,
-    columns: Columns = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
+    file: Path = argument("Products, one to a row: CSV, TSV, xlsx or ods."),
+    base: Path | None = BASE,
+    settings: list[str] | None = SETTINGS,
+    out: Path | None = option(
+        "--out", "FILE", "A .csv file, or .xlsx with order sheets. Without it, CSV on stdout."
+    ),
+    fit: Path | None = option(
+        "--fit", "FILE", "Each product's demand, from accjax fit --by (.nc or .csv)."
+    ),
+    key: list[str] | None = option(
+        "--key", "COLUMN", "The column that names products as the fit does. Repeatable."
+    ),
+    whole_days: bool = switch("--whole-days", "Order every whole number of days."),
+    max_price_change: str | None = option(
+        "--max-price-change", "SHARE", "How far prices may move from today's, such as 10%."
+    ),
+    total_emission_limit: str | None = option(
+        "--total-emission-limit", "CARBON", "A yearly cap for all products together."
+    ),
+    columns: list[str] | None = COLUMNS,
+    decimal: str | None = DECIMAL,
+    encoding: str | None = ENCODING,
+    sheet: str | None = SHEET,
 ) -> None:
     """Turn a list of products into an order plan."""
     from accjax.planning import make_plan, rules_from, write_plan_csv

@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
@@ -11,115 +11,94 @@ from accjax._output import PICTURE_FORMATS, TABLE_FORMATS, is_same_file
 from accjax.cli._console import note
 from accjax.cli._fit_report import report
 from accjax.cli._options import (
-    Base,
-    Columns,
-    Decimal,
-    Encoding,
-    Example,
-    Greyscale,
-    Json,
-    Picture,
-    Settings,
-    Sheet,
-    Symbols,
-    Width,
+    BASE,
+    COLUMNS,
+    DECIMAL,
+    ENCODING,
+    EXAMPLE,
+    GREYSCALE,
+    JSON,
+    PICTURE,
+    SETTINGS,
+    SHEET,
+    SYMBOLS,
+    WIDTH,
+    argument,
     check_outputs,
     look_from,
     option,
     pairs,
     scenario_from,
+    switch,
 )
 from accjax.cli._values import ranges_from
 from accjax.files import parameter_named
 
-Data = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or xlsx file.")]
-Out = Annotated[
-    Path | None,
-    option(
-        "--out",
-        "FILE",
-        "The fitted scenario (.toml), or a table of the estimates (.csv, .md, .tex, .nc).",
-    ),
-]
+DATA = argument("A CSV, TSV or xlsx file.")
+OUT = option(
+    "--out",
+    "FILE",
+    "The fitted scenario (.toml), or a table of the estimates (.csv, .md, .tex, .nc).",
+)
 
 
 def fit(
-    file: Data,
-    period: Annotated[
-        str, option("--period", "PERIOD", "hour, day, week, month, year, or a column of lengths.")
-    ],
-    price: Annotated[str, typer.Option(metavar="COL", help="The column of prices.")] = "price",
-    quantity: Annotated[
-        str, typer.Option(metavar="COL", help="The column of units sold.")
-    ] = "quantity",
-    age: Annotated[
-        str | None, option("--age", "COL", "The column of stock age at the period's start.")
-    ] = None,
-    shelf_life: Annotated[
-        str | None,
-        option("--shelf-life", "TIME", "With --age or --usual-cycle, hold it at this."),
-    ] = None,
-    by: Annotated[
-        list[str] | None,
-        option("--by", "COL", "Fit each product or store in this column alone. Repeatable."),
-    ] = None,
-    date: Annotated[
-        str | None,
-        option("--date", "COL", "The column of dates or times. Lines are summed to the period."),
-    ] = None,
-    date_order: Annotated[
-        str | None,
-        option("--date-order", "ORDER", "dmy, mdy or ymd, if the dates leave it in doubt."),
-    ] = None,
-    controls: Annotated[
-        list[str] | None,
-        option(
-            "--control",
-            "COL",
-            "What else moves sales: a column, COL:levels for a level for each number, or with "
-            "--date, weekday, month, hour or trend. Repeatable.",
-        ),
-    ] = None,
-    stock_out: Annotated[
-        str | None, option("--stock-out", "COL", "The column that flags periods that sold out.")
-    ] = None,
-    usual_cycle: Annotated[
-        str | None,
-        option(
-            "--usual-cycle",
-            "TIME",
-            'Without --age, the present time between deliveries, such as "2 days", or a column.',
-        ),
-    ] = None,
-    pool: Annotated[
-        str | None,
-        option(
-            "--pool",
-            "COL",
-            "With --by, products borrow what price does from others with the same value in this "
-            "column. Give all for one pool.",
-        ),
-    ] = None,
-    demand: Annotated[
-        str | None,
-        option(
-            "--demand",
-            "CURVE",
-            "exponential, isoelastic, linear, or best to compare them by deviance. "
-            "By default the base file's curve, or else exponential.",
-        ),
-    ] = None,
-    base: Base = None,
-    settings: Settings = None,
-    out: Out = None,
-    plot: Picture = None,
-    width: Width = None,
-    symbols: Symbols = False,
-    greyscale: Greyscale = False,
-    as_json: Json = False,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
+    file: Path = DATA,
+    period: str = option(
+        "--period", "PERIOD", "hour, day, week, month, year, or a column of lengths.", ...
+    ),
+    price: str = typer.Option("price", metavar="COL", help="The column of prices."),
+    quantity: str = typer.Option("quantity", metavar="COL", help="The column of units sold."),
+    age: str | None = option("--age", "COL", "The column of stock age at the period's start."),
+    shelf_life: str | None = option(
+        "--shelf-life", "TIME", "With --age or --usual-cycle, hold it at this."
+    ),
+    by: list[str] | None = option(
+        "--by", "COL", "Fit each product or store in this column alone. Repeatable."
+    ),
+    date: str | None = option(
+        "--date", "COL", "The column of dates or times. Lines are summed to the period."
+    ),
+    date_order: str | None = option(
+        "--date-order", "ORDER", "dmy, mdy or ymd, if the dates leave it in doubt."
+    ),
+    controls: list[str] | None = option(
+        "--control",
+        "COL",
+        "What else moves sales: a column, COL:levels for a level for each number, or with "
+        "--date, weekday, month, hour or trend. Repeatable.",
+    ),
+    stock_out: str | None = option(
+        "--stock-out", "COL", "The column that flags periods that sold out."
+    ),
+    usual_cycle: str | None = option(
+        "--usual-cycle",
+        "TIME",
+        'Without --age, the present time between deliveries, such as "2 days", or a column.',
+    ),
+    pool: str | None = option(
+        "--pool",
+        "COL",
+        "With --by, products borrow what price does from others with the same value in this "
+        "column. Give all for one pool.",
+    ),
+    demand: str | None = option(
+        "--demand",
+        "CURVE",
+        "exponential, isoelastic, linear, or best to compare them by deviance. "
+        "By default the base file's curve, or else exponential.",
+    ),
+    base: Path | None = BASE,
+    settings: list[str] | None = SETTINGS,
+    out: Path | None = OUT,
+    plot: Path | None = PICTURE,
+    width: str | None = WIDTH,
+    symbols: bool = SYMBOLS,
+    greyscale: bool = GREYSCALE,
+    as_json: bool = JSON,
+    decimal: str | None = DECIMAL,
+    encoding: str | None = ENCODING,
+    sheet: str | None = SHEET,
 ) -> None:
     """Fit a demand curve to sales. With --base, recommend a price and an order too."""
     _check_outputs(file, out, plot)
@@ -142,14 +121,8 @@ def fit(
     from accjax.studies import study_frame
 
     held = None if shelf_life is None else parse_values("shelf_life", [shelf_life])[0]
-    options: dict[str, Any] = {
-        "price": price,
-        "quantity": quantity,
-        "period": period,
-        "age": age,
-        "shelf_life": held,
-        "by": by,
-    }
+    options: dict[str, Any] = {"price": price, "quantity": quantity, "period": period, "by": by}
+    options |= {"age": age, "shelf_life": held}
     options |= {"date": date, "date_order": date_order, "controls": controls, "pool": pool}
     options |= {"stock_out": stock_out, "usual_cycle": usual_cycle}
     options |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}
@@ -175,43 +148,33 @@ def fit(
 
 
 def calibrate(
-    file: Data,
-    free: Annotated[
-        list[str],
-        option("--free", "NAMES", "The parameters to fit, such as demand_scale,price_sensitivity."),
-    ],
-    base: Base = None,
-    example: Example = None,
-    settings: Settings = None,
-    decisions: Annotated[
-        str,
-        typer.Option(
-            metavar="HOW", help="optimal, or set if price and cycle_time were simply chosen."
-        ),
-    ] = "optimal",
-    absolute: Annotated[
-        bool, typer.Option("--absolute", help="Do not divide residuals by the fitted values.")
-    ] = False,
-    weights: Annotated[
-        list[str] | None,
-        option(
-            "--weight", "RESULT=NUMBER", "A weight on a result's squared residuals. Repeatable."
-        ),
-    ] = None,
-    bounds: Annotated[
-        list[str] | None,
-        option("--bound", "NAME=LOW:HIGH", "Bounds on a free parameter. Repeatable."),
-    ] = None,
-    out: Out = None,
-    plot: Picture = None,
-    width: Width = None,
-    symbols: Symbols = False,
-    greyscale: Greyscale = False,
-    as_json: Json = False,
-    columns: Columns = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
+    file: Path = DATA,
+    free: list[str] = option(
+        "--free", "NAMES", "The parameters to fit, such as demand_scale,price_sensitivity.", ...
+    ),
+    base: Path | None = BASE,
+    example: int | None = EXAMPLE,
+    settings: list[str] | None = SETTINGS,
+    decisions: str = typer.Option(
+        "optimal", metavar="HOW", help="optimal, or set if price and cycle_time were simply chosen."
+    ),
+    absolute: bool = switch("--absolute", "Do not divide residuals by the fitted values."),
+    weights: list[str] | None = option(
+        "--weight", "RESULT=NUMBER", "A weight on a result's squared residuals. Repeatable."
+    ),
+    bounds: list[str] | None = option(
+        "--bound", "NAME=LOW:HIGH", "Bounds on a free parameter. Repeatable."
+    ),
+    out: Path | None = OUT,
+    plot: Path | None = PICTURE,
+    width: str | None = WIDTH,
+    symbols: bool = SYMBOLS,
+    greyscale: bool = GREYSCALE,
+    as_json: bool = JSON,
+    columns: list[str] | None = COLUMNS,
+    decimal: str | None = DECIMAL,
+    encoding: str | None = ENCODING,
+    sheet: str | None = SHEET,
 ) -> None:
     """Fit any parameters to observed prices, orders, profits, emissions or waste."""
     _check_outputs(file, out, plot)

@@ -20,14 +20,14 @@ Row = tuple[str, str, str]
 Figures = Mapping[str, Any]
 
 
-def limit_report(scenario: Scenario, best: Figures, device: str | None) -> dict[str, Any]:
+def limit_report(scenario: Scenario, values: Figures, best: Figures, device: Any) -> dict[str, Any]:
     """The limits that bind and their costs, and under offsets the worth of an allowance.
 
     A shadow price is the derivative of profit in a limit. A cost is what lifting it would gain.
     """
-    from accjax.engine import Bounds, values_seen
+    from accjax.engine import Bounds
 
-    choices, values = choices_in(scenario), values_seen(scenario, best)
+    choices = choices_in(scenario)
     binding = limits_in(best.get("binding_limits", 0))
     has_offsets = values["carbon_cap"] > 0 and values["carbon_sale_price"] < values["carbon_price"]
     report: dict[str, Any] = {"binding_limits": binding, "limits": {}} if choices.limits else {}

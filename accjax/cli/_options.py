@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -25,62 +25,49 @@ PARAMETER_HELP = "\b\nParameters (symbol, unit of a bare number):\n" + "\n".join
 )
 
 
-def option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+def option(flag: str, metavar: str, text: str, default: Any = None) -> Any:
+    """With a default of `...`, it is required."""
+    return typer.Option(default, flag, metavar=metavar, help=text, show_default=False)
 
 
-File = Annotated[
-    Path | None, typer.Argument(metavar="[FILE]", help="A scenario file.", show_default=False)
-]
-Example = Annotated[int | None, option("--example", "N", "The paper's Example 1, 2, 3 or 4.")]
-Base = Annotated[
-    Path | None, option("--base", "FILE", "A scenario file for what the data leave out.")
-]
-Settings = Annotated[
-    list[str] | None,
-    option(
-        "--set",
-        "NAME=VALUE",
-        'Change a value, as in "shelf_life=14 days", or an entry of a table, as in own.spend=0, '
-        '"formulas.overhead=spend" and choose.spend=0:500. Repeatable.',
-    ),
-]
-Vary = Annotated[
-    list[str] | None,
-    option(
-        "--vary",
-        "NAME=VALUES",
-        "An axis: START:STOP:COUNT with both ends, START:STOP:COUNT:log, or a list such as "
-        "0.3,0.6 or paper,consistent. Repeatable.",
-    ),
-]
-Picture = Annotated[Path | None, option("--plot", "FILE", "Draw it to a .png, .svg or .pdf file.")]
-Width = Annotated[
-    str | None,
-    option("--width", "WIDTH", "Size the picture for print: one-column, two-column or 90mm."),
-]
-Symbols = Annotated[bool, typer.Option("--symbols", help="Label it with the paper's symbols.")]
-Greyscale = Annotated[bool, typer.Option("--greyscale", "--grayscale", help="Draw without colour.")]
-Device = Annotated[
-    str | None, option("--device", "NAME", "cpu, gpu or gpu:1. By default all that JAX sees.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Columns = Annotated[
-    list[str] | None,
-    option(
-        "--column",
-        "HEADER=NAME",
-        "Say what a column holds, or HEADER=keep to leave it alone. Repeatable.",
-    ),
-]
-Decimal = Annotated[
-    str | None,
-    option("--decimal", "MARK", "The decimal mark, . or , if the file leaves it in doubt."),
-]
-Encoding = Annotated[
-    str | None, option("--encoding", "NAME", "A CSV file's code page, such as cp1250.")
-]
-Sheet = Annotated[str | None, option("--sheet", "NAME", "The workbook's sheet.")]
+def switch(flag: str, text: str) -> Any:
+    return typer.Option(False, flag, help=text)
+
+
+def argument(text: str, default: Any = ...) -> Any:
+    metavar = "FILE" if default is ... else "[FILE]"
+    return typer.Argument(default, metavar=metavar, help=text, show_default=False)
+
+
+FILE = argument("A scenario file.", None)
+EXAMPLE = option("--example", "N", "The paper's Example 1, 2, 3 or 4.")
+BASE = option("--base", "FILE", "A scenario file for what the data leave out.")
+SETTINGS = option(
+    "--set",
+    "NAME=VALUE",
+    'Change a value, as in "shelf_life=14 days", or an entry of a table, as in own.spend=0, '
+    '"formulas.overhead=spend" and choose.spend=0:500. Repeatable.',
+)
+VARY = option(
+    "--vary",
+    "NAME=VALUES",
+    "An axis: START:STOP:COUNT with both ends, START:STOP:COUNT:log, or a list such as "
+    "0.3,0.6 or paper,consistent. Repeatable.",
+)
+PICTURE = option("--plot", "FILE", "Draw it to a .png, .svg or .pdf file.")
+WIDTH = option("--width", "WIDTH", "Size the picture for print: one-column, two-column or 90mm.")
+SYMBOLS = switch("--symbols", "Label it with the paper's symbols.")
+GREYSCALE = typer.Option(False, "--greyscale", "--grayscale", help="Draw without colour.")
+DEVICE = option("--device", "NAME", "cpu, gpu or gpu:1. By default all that JAX sees.")
+JSON = switch("--json", "Print JSON.")
+COLUMNS = option(
+    "--column",
+    "HEADER=NAME",
+    "Say what a column holds, or HEADER=keep to leave it alone. Repeatable.",
+)
+DECIMAL = option("--decimal", "MARK", "The decimal mark, . or , if the file leaves it in doubt.")
+ENCODING = option("--encoding", "NAME", "A CSV file's code page, such as cp1250.")
+SHEET = option("--sheet", "NAME", "The workbook's sheet.")
 
 
 def pairs(flag: str, texts: list[str] | None) -> Iterator[tuple[str, str]]:
@@ -130,6 +117,14 @@ def scenario_from(
         if key in values.get("choose", {}) and key in scenario.choose:
             note(f"{key} is chosen all the same. To hold it, add --set choose.{key}=none.")
     return scenario
+
+
+def holds_results(source: Path | None, number: int | None, settings: list[str] | None) -> bool:
+    """Whether the file is a stored sweep or study, and not a scenario."""
+    is_saved = source is not None and (source.is_dir() or source.suffix.lower() in (".nc", ".zarr"))
+    if is_saved and (settings or number is not None):
+        raise InputError("--set and --example change a scenario, not results that are stored.")
+    return is_saved
 
 
 def names_from(texts: list[str] | None) -> list[str] | None:

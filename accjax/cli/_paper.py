@@ -5,12 +5,12 @@ from typing import Any
 import typer
 
 from accjax.cli._console import print_json, print_rows
-from accjax.cli._options import Json
+from accjax.cli._options import JSON
 
 _MARKS = {"misprint": "known misprint", "MISMATCH": "MISMATCH"}
 
 
-def paper(as_json: Json = False) -> None:
+def paper(as_json: bool = JSON) -> None:
     """Recompute Examples 1 to 4 and Table 2. Exits with 1 on an unexplained mismatch."""
     from accjax.studies import compare_with_paper
 

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
@@ -10,12 +10,14 @@ from accjax._errors import InputError
 from accjax._output import PICTURE_FORMATS
 from accjax.cli._console import note
 from accjax.cli._options import (
-    Example,
-    Greyscale,
-    Settings,
-    Symbols,
-    Width,
+    EXAMPLE,
+    GREYSCALE,
+    SETTINGS,
+    SYMBOLS,
+    WIDTH,
+    argument,
     check_outputs,
+    holds_results,
     look_from,
     option,
     pairs,
@@ -36,35 +38,23 @@ class Kind(StrEnum):
 
 
 def plot(
-    source: Annotated[
-        Path | None,
-        typer.Argument(
-            metavar="[FILE]", help="Results (.zarr, .nc) or a scenario file.", show_default=False
-        ),
-    ] = None,
-    example: Example = None,
-    settings: Settings = None,
-    kind: Annotated[
-        Kind | None, typer.Option(help="By default, what suits the file.", show_default=False)
-    ] = None,
-    variable: Annotated[
-        str | None, option("--variable", "NAME", "The result to draw. By default profit.")
-    ] = None,
-    x: Annotated[str | None, option("--x", "AXIS", "The axis across.")] = None,
-    y: Annotated[str | None, option("--y", "AXIS", "The axis upwards.")] = None,
-    at: Annotated[
-        list[str] | None, option("--at", "AXIS=VALUE", "Slice at the nearest value. Repeatable.")
-    ] = None,
-    out: Annotated[
-        Path | None,
-        option("--out", "FILE", "A .png, .svg or .pdf file. By default FILE's name with .png."),
-    ] = None,
-    width: Width = None,
-    symbols: Symbols = False,
-    greyscale: Greyscale = False,
-    dpi: Annotated[
-        int | None, option("--dpi", "N", "The resolution of a PNG, or of a map in a PDF or SVG.")
-    ] = None,
+    source: Path | None = argument("Results (.zarr, .nc) or a scenario file.", None),
+    example: int | None = EXAMPLE,
+    settings: list[str] | None = SETTINGS,
+    kind: Kind | None = typer.Option(
+        None, help="By default, what suits the file.", show_default=False
+    ),
+    variable: str | None = option("--variable", "NAME", "The result to draw. By default profit."),
+    x: str | None = option("--x", "AXIS", "The axis across."),
+    y: str | None = option("--y", "AXIS", "The axis upwards."),
+    at: list[str] | None = option("--at", "AXIS=VALUE", "Slice at the nearest value. Repeatable."),
+    out: Path | None = option(
+        "--out", "FILE", "A .png, .svg or .pdf file. By default FILE's name with .png."
+    ),
+    width: str | None = WIDTH,
+    symbols: bool = SYMBOLS,
+    greyscale: bool = GREYSCALE,
+    dpi: int | None = option("--dpi", "N", "The resolution of a PNG, or of a map in a PDF or SVG."),
 ) -> None:
     """Draw results or a scenario.
 
@@ -81,21 +71,13 @@ def plot(
     import accjax
     from accjax import plots
 
-    is_saved = source is not None and (source.is_dir() or source.suffix.lower() in (".nc", ".zarr"))
-    if source and is_saved and kind not in (Kind.TRIANGLE, Kind.SURFACE, Kind.CURVE):
-        if settings or example:
-            raise InputError("--set and --example change a scenario, not results that are stored.")
+    of_scenario = kind in (Kind.TRIANGLE, Kind.SURFACE, Kind.CURVE)
+    if source and not of_scenario and holds_results(source, example, settings):
         with accjax.open_results(source) as results:
             slices = dict(_slice(results, *pair) for pair in pairs("--at", at))
             if kind in (Kind.MAP, Kind.REGIMES) or (kind is None and (slices or x or y)):
-                drawn = plots.plot_results(
-                    results,
-                    "regime" if kind == Kind.REGIMES else variable,
-                    x=x,
-                    y=y,
-                    at=slices,
-                    **look,
-                )
+                shown = "regime" if kind == Kind.REGIMES else variable
+                drawn = plots.plot_results(results, shown, x=x, y=y, at=slices, **look)
             elif kind == Kind.CARBON:
                 drawn = plots.carbon_tradeoff(results, **look)
             else:

@@ -2,7 +2,6 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
@@ -10,14 +9,14 @@ from accjax._errors import InputError
 from accjax._output import PICTURE_FORMATS, TABLE_FORMATS
 from accjax.cli._console import note, print_frame
 from accjax.cli._options import (
-    Example,
-    File,
-    Greyscale,
-    Picture,
-    Settings,
-    Symbols,
-    Vary,
-    Width,
+    EXAMPLE,
+    FILE,
+    GREYSCALE,
+    PICTURE,
+    SETTINGS,
+    SYMBOLS,
+    VARY,
+    WIDTH,
     check_outputs,
     look_from,
     names_from,
@@ -36,51 +35,37 @@ class Method(StrEnum):
 
 
 def sensitivity(
-    file: File = None,
-    example: Example = None,
-    settings: Settings = None,
-    method: Annotated[
-        Method | None,
-        typer.Option(
-            help="By default sobol if --range is given, else derivatives.", show_default=False
-        ),
-    ] = None,
-    vary: Vary = None,
-    ranges: Annotated[
-        list[str] | None,
-        option(
-            "--range",
-            "NAME=LOW:HIGH",
-            "For sobol: a parameter's range, or its distribution. Repeatable.",
-        ),
-    ] = None,
-    samples: Annotated[int, typer.Option(help="For sobol: base samples, a power of 2.")] = 2**14,
-    seed: Annotated[int, typer.Option(help="For sobol.")] = 0,
-    change: Annotated[
-        float, typer.Option(help="For table without --vary: the share to move by.")
-    ] = 0.2,
-    carbon: Annotated[
-        list[str] | None,
-        option(
-            "--carbon",
-            "NAMES",
-            "For policies: all, or some of none, tax, cap-and-trade, cap-and-offset, strict-cap.",
-        ),
-    ] = None,
-    outputs: Annotated[
-        list[str] | None,
-        option("--outputs", "NAMES", "The results to study, such as waste,profit."),
-    ] = None,
-    output: Annotated[
-        str | None, option("--output", "NAME", "The result that --plot draws. By default profit.")
-    ] = None,
-    out: Annotated[
-        Path | None, option("--out", "FILE", "Write it to a .csv, .md, .tex or .nc file.")
-    ] = None,
-    plot: Picture = None,
-    width: Width = None,
-    symbols: Symbols = False,
-    greyscale: Greyscale = False,
+    file: Path | None = FILE,
+    example: int | None = EXAMPLE,
+    settings: list[str] | None = SETTINGS,
+    method: Method | None = typer.Option(
+        None, help="By default sobol if --range is given, else derivatives.", show_default=False
+    ),
+    vary: list[str] | None = VARY,
+    ranges: list[str] | None = option(
+        "--range",
+        "NAME=LOW:HIGH",
+        "For sobol: a parameter's range, or its distribution. Repeatable.",
+    ),
+    samples: int = typer.Option(2**14, help="For sobol: base samples, a power of 2."),
+    seed: int = typer.Option(0, help="For sobol."),
+    change: float = typer.Option(0.2, help="For table without --vary: the share to move by."),
+    carbon: list[str] | None = option(
+        "--carbon",
+        "NAMES",
+        "For policies: all, or some of none, tax, cap-and-trade, cap-and-offset, strict-cap.",
+    ),
+    outputs: list[str] | None = option(
+        "--outputs", "NAMES", "The results to study, such as waste,profit."
+    ),
+    output: str | None = option(
+        "--output", "NAME", "The result that --plot draws. By default profit."
+    ),
+    out: Path | None = option("--out", "FILE", "Write it to a .csv, .md, .tex or .nc file."),
+    plot: Path | None = PICTURE,
+    width: str | None = WIDTH,
+    symbols: bool = SYMBOLS,
+    greyscale: bool = GREYSCALE,
 ) -> None:
     """Study what the optimum depends on.
 

@@ -1,23 +1,23 @@
 """`accjax init` and `accjax solve`."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from accjax._errors import InputError
 from accjax.cli._chosen import chosen_notes, chosen_rows, gain_of_choosing
 from accjax.cli._console import amount, note, print_json, print_rows
 from accjax.cli._limits import carbon_rows, limit_report, print_limits, shortage_rows, shown_results
 from accjax.cli._options import (
-    Device,
-    Example,
-    File,
-    Json,
-    Settings,
+    DEVICE,
+    EXAMPLE,
+    FILE,
+    JSON,
+    SETTINGS,
+    argument,
     names_from,
     option,
     scenario_from,
+    switch,
 )
 from accjax.files import (
     TEMPLATE,
@@ -41,14 +41,11 @@ from accjax.scenario import example as paper_example
 
 
 def init(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The .toml file to write.")],
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
-    twists: Annotated[
-        list[str] | None,
-        option(
-            "--with", "TWIST", "Add a decision: advertising, cooling, green or credit. Repeatable."
-        ),
-    ] = None,
+    file: Path = argument("The .toml file to write."),
+    force: bool = switch("--force", "Replace the file if it exists."),
+    twists: list[str] | None = option(
+        "--with", "TWIST", "Add a decision: advertising, cooling, green or credit. Repeatable."
+    ),
 ) -> None:
     """Write a commented scenario file to edit."""
     if file.exists() and not force:
@@ -59,16 +56,16 @@ def init(
 
 
 def solve(
-    file: File = None,
-    example: Example = None,
-    settings: Settings = None,
-    as_json: Json = False,
-    device: Device = None,
+    file: Path | None = FILE,
+    example: int | None = EXAMPLE,
+    settings: list[str] | None = SETTINGS,
+    as_json: bool = JSON,
+    device: str | None = DEVICE,
 ) -> None:
     """Find the best price and order, and show where the money goes."""
     scenario = scenario_from(file, example, settings)
     # Bare arrays, since making a dataset has xarray import Dask, which takes longer than solving.
-    from accjax.engine import optima, plain_scenario, why_no_optimum
+    from accjax.engine import optima, plain_scenario, values_seen, why_no_optimum
 
     choices = choices_in(scenario)
     found = optima(choices, numbers_of(scenario), 1, device, also=shown_results(scenario))
@@ -76,35 +73,30 @@ def solve(
     if choices.reports_shortages:
         best["lost_sales"] = found["lost_sales"].item()
     status, flows = Status(best["status"]), {}
-    best |= limit_report(scenario, best, device)
+    seen = values_seen(scenario, best)
+    best |= limit_report(scenario, seen, best, device)
     if status == Status.OPTIMAL:
         flows = {name: found[name].item() for name in (*cash_flows(choices), "profit")}
-        notes = _notes(scenario, best)
+        notes = _notes(scenario, seen, best)
+        if scenario.choose:
+            best["gain_of_choosing"] = gain_of_choosing(scenario, best["profit"], device)
+            notes = chosen_notes(scenario, best, best["gain_of_choosing"]) + notes
     else:
         notes = [why_no_optimum(numbers_of(scenario), choices, status, device)]
-    if status == Status.OPTIMAL and scenario.choose:
-        best["gain_of_choosing"] = gain_of_choosing(scenario, best["profit"], device)
-        notes = chosen_notes(scenario, best, best["gain_of_choosing"]) + notes
     if as_json:
-        extras = {
-            "status": STATUS_WORDS[status],
-            "cycle_days": best["cycle_time"] * 365,
-            "cash_flows": flows,
-        }
-        print_json(best | extras | {"notes": notes, "scenario": plain_scenario(scenario)})
+        extras = {"status": STATUS_WORDS[status], "cycle_days": best["cycle_time"] * 365}
+        extras |= {"cash_flows": flows, "notes": notes, "scenario": plain_scenario(scenario)}
+        print_json(best | extras)
         return
     if status == Status.OPTIMAL:
-        _print_advice(scenario, best, flows)
+        _print_advice(scenario, seen, best, flows)
     else:
         print(f"No optimum: the status is {STATUS_WORDS[status]}.")
     if notes:
         print("", *notes, sep="\n")
 
 
-def _print_advice(scenario: Scenario, best: dict[str, Any], flows: dict[str, float]) -> None:
-    from accjax.engine import values_seen
-
-    seen = values_seen(scenario, best)
+def _print_advice(scenario: Scenario, seen: Any, best: Any, flows: dict[str, float]) -> None:
     rows = [
         ("Price", amount(best["price"]), "a unit" + " (fixed)" * bool(seen["fixed_price"])),
         ("Order", amount(best["order_quantity"]), "units"),
@@ -125,13 +117,11 @@ def _print_advice(scenario: Scenario, best: dict[str, Any], flows: dict[str, flo
     print_rows([(f"  {title}", f"{flow + 0.0:,.2f}") for title, flow in signed.items()], "lr")
 
 
-def _notes(scenario: Scenario, best: dict[str, Any]) -> list[str]:
-    from accjax.engine import values_seen
+def _notes(scenario: Scenario, seen: Any, best: dict[str, Any]) -> list[str]:
     from accjax.studies import EXAMPLES
 
     notes = []
     if not best["profitable"]:
-        seen = values_seen(scenario, best)
         allowances = seen["carbon_sale_price"] * seen["carbon_cap"]
         selling = (
             f" and selling the allowances would bring {amount(allowances)} a year"

@@ -2,9 +2,8 @@
 
 import math
 import sys
-from contextlib import ExitStack
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
@@ -12,62 +11,50 @@ from accjax._errors import InputError
 from accjax._output import PICTURE_FORMATS, SAVED_AS
 from accjax.cli._console import note, print_frame
 from accjax.cli._options import (
-    Device,
-    Example,
-    File,
-    Greyscale,
-    Picture,
-    Settings,
-    Symbols,
-    Vary,
-    Width,
+    DEVICE,
+    EXAMPLE,
+    FILE,
+    GREYSCALE,
+    PICTURE,
+    SETTINGS,
+    SYMBOLS,
+    VARY,
+    WIDTH,
     check_outputs,
     look_from,
     names_from,
     option,
     scenario_from,
+    switch,
 )
 from accjax.cli._values import axes_from
 
 
 def sweep(
-    file: File = None,
-    example: Example = None,
-    settings: Settings = None,
-    vary: Vary = None,
-    out: Annotated[
-        Path | None,
-        option("--out", "FILE", "A .zarr store (streamed, resumable), or a .nc or .csv file."),
-    ] = None,
-    plot: Picture = None,
-    width: Width = None,
-    symbols: Symbols = False,
-    greyscale: Greyscale = False,
-    variables: Annotated[
-        list[str] | None,
-        option(
-            "--variables",
-            "NAMES",
-            "Compute only these results, such as waste,price. --plot draws the first.",
-        ),
-    ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Start the store afresh.")] = False,
-    scheduler: Annotated[
-        str | None, option("--scheduler", "ADDRESS", "Run on this Dask cluster.")
-    ] = None,
-    chunk_size: Annotated[
-        int | None, option("--chunk-size", "CELLS", "The most cells in one chunk.")
-    ] = None,
-    dtype: Annotated[
-        str, option("--dtype", "TYPE", "float64 (the default) or float32.")
-    ] = "float64",
-    device: Device = None,
-    progress: Annotated[
-        bool | None,
-        typer.Option(
-            "--progress/--no-progress", help="By default, shown on long runs.", show_default=False
-        ),
-    ] = None,
+    file: Path | None = FILE,
+    example: int | None = EXAMPLE,
+    settings: list[str] | None = SETTINGS,
+    vary: list[str] | None = VARY,
+    out: Path | None = option(
+        "--out", "FILE", "A .zarr store (streamed, resumable), or a .nc or .csv file."
+    ),
+    plot: Path | None = PICTURE,
+    width: str | None = WIDTH,
+    symbols: bool = SYMBOLS,
+    greyscale: bool = GREYSCALE,
+    variables: list[str] | None = option(
+        "--variables",
+        "NAMES",
+        "Compute only these results, such as waste,price. --plot draws the first.",
+    ),
+    overwrite: bool = switch("--overwrite", "Start the store afresh."),
+    scheduler: str | None = option("--scheduler", "ADDRESS", "Run on this Dask cluster."),
+    chunk_size: int | None = option("--chunk-size", "CELLS", "The most cells in one chunk."),
+    dtype: str = option("--dtype", "TYPE", "float64 (the default) or float32.", "float64"),
+    device: str | None = DEVICE,
+    progress: bool | None = typer.Option(
+        None, "--progress/--no-progress", help="By default, shown on long runs.", show_default=False
+    ),
 ) -> None:
     """Solve every cell of a grid. Without --out or --plot, prints CSV."""
     base = scenario_from(file, example, settings)
@@ -84,14 +71,9 @@ def sweep(
     if scheduler and not is_store:
         raise InputError("A cluster writes its results to a store. Give --out study.zarr too.")
     import accjax
-    from accjax.engine import results_frame, write_csv
+    from accjax import engine
 
-    with ExitStack() as stack:
-        client = None
-        if scheduler:
-            from accjax.engine import connect
-
-            client = stack.enter_context(connect(scheduler))
+    with engine.connect(scheduler) if scheduler else nullcontext() as client:
         try:
             results = accjax.sweep(
                 base,
@@ -114,13 +96,13 @@ def sweep(
                 )
             raise
     if plot:
-        from accjax import plots
-
-        plots.save(plots.plot_results(results, kept[0] if kept else None, **look), plot)
+        accjax.plots.save(
+            accjax.plots.plot_results(results, kept[0] if kept else None, **look), plot
+        )
     if out or plot:
         written = " and ".join(str(path) for path in (out, plot) if path)
         note(f"Solved {cells:,} cells. Wrote {written}.")
     elif sys.stdout.isatty():
-        print_frame(results_frame(results))
+        print_frame(engine.results_frame(results))
     else:
-        write_csv(results, sys.stdout)
+        engine.write_csv(results, sys.stdout)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from accjax._lazy import front_door
 
 if TYPE_CHECKING:
-    from accjax.engine._axes import Axes, axis_name, read_axis, require_axis_fits
+    from accjax.engine._axes import Axes, read_axis, require_axis_fits
     from accjax.engine._bare import (
         DECISIONS,
         POLICY,

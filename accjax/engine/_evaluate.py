@@ -55,10 +55,8 @@ def evaluate(
         regime: Use this PTP_i at every cycle time. By default the one that holds, and where
             two meet the better one, as `solve` does.
         derivatives: Whether to compute "gradient" and "hessian".
-        dtype: As in `sweep`.
-        device: As in `sweep`.
-        backend: As in `sweep`.
-        threads: As in `sweep`.
+
+    `dtype`, `device`, `backend` and `threads` are as in `sweep`.
     """
     given = dict(require_mapping(axes))
     for name, values in zip(POLICY, (price, cycle_time, shortage_time), strict=True):

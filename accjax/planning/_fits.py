@@ -98,12 +98,7 @@ def _fits(place: str, keys: list[Column], found: pd.DataFrame) -> Fits:
     is_whole = np.isfinite(found[["demand_scale", "price_sensitivity"]].to_numpy(float)).all(1)
     has_curve = status.isin(_DRAWN).to_numpy() & is_whole & (curve >= 0)
     fault = np.select(
-        [
-            status == "",
-            ~status.isin(_SOUND),
-            ~has_curve,
-            found["low_price_sensitivity"] <= 0,
-        ],
+        [status == "", ~status.isin(_SOUND), ~has_curve, found["low_price_sensitivity"] <= 0],
         [
             "It is not in the fit",
             ("Its fit has the status " + status).to_numpy(object),

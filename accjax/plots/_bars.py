@@ -74,12 +74,8 @@ def tornado(
     values = _by_parameter(part, "elasticity").elasticity
     ax = _bar_axes(ax, [*map(named, values.parameter.values)], part)
     bars = ax.barh(range(values.size), values, color=np.where(values < 0, ink(ORANGE), ink(BLUE)))
-    ax.bar_label(
-        bars,
-        [f"{value + 0.0:.2g}" for value in values.values.round(12)],
-        padding=3,
-        fontsize="x-small",
-    )
+    texts = [f"{value + 0.0:.2g}" for value in values.values.round(12)]
+    ax.bar_label(bars, texts, padding=3, fontsize="x-small")
     ax.margins(x=0.13)
     ax.use_sticky_edges = False
     ax.set_xlabel(
@@ -131,17 +127,9 @@ def sobol_bars(
     ]:
         error = (part[f"{order}_high"] - part[order]).values
         rows = np.arange(len(error)) + shift
-        handles.append(
-            ax.barh(
-                rows,
-                part[order],
-                0.4,
-                xerr=error,
-                color=ink(colour),
-                label=text,
-                error_kw={"linewidth": 0.9},
-            )
-        )
+        bars = ax.barh(rows, part[order], 0.4, xerr=error, color=ink(colour), error_kw={"lw": 0.9})
+        bars.set_label(text)
+        handles.append(bars)
     level = f"{study.confidence:.0%} " if "confidence" in study.attrs else ""
     ax.set_xlabel(f"Share of the variance of {_in_a_sentence(output)}, with {level}intervals")
     legend_below(ax, handles)

@@ -9,13 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
 from accjax._errors import InputError
-from accjax.plots._categories import (
-    Categories,
-    categories_of,
-    coloured,
-    letters_of,
-    values_of,
-)
+from accjax.plots._categories import Categories, categories_of, coloured, letters_of, values_of
 from accjax.plots._lines import lines
 from accjax.plots._look import Look, colour_map, print_width, with_look
 from accjax.plots._overlays import (
@@ -169,11 +163,8 @@ def facets(
     views = [loaded(fixed_at(part, {third: position}), dims, most=400) for position in positions]
     axes = _panels(axes, count)
     known = np.concatenate([view[variable].values.ravel() for view in views]).astype(float)
-    norm = (
-        Normalize(np.fmin.reduce(known), np.fmax.reduce(known))
-        if np.isfinite(known).any()
-        else None
-    )
+    ends = np.fmin.reduce(known), np.fmax.reduce(known)
+    norm = Normalize(*ends) if np.isfinite(known).any() else None
     shared, entries, categories = None, dict[str, Any](), categories_of(views, variable)
     names = distinct(view[third].values[()] for view in views)
     for ax, view, name in zip(axes, views, names, strict=True):

@@ -7,16 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from accjax._errors import InputError
-from accjax.plots._categories import (
-    categories_of,
-    numbered,
-    values_of,
-)
+from accjax.plots._categories import categories_of, numbered, values_of
 from accjax.plots._look import Look, with_look
-from accjax.plots._overlays import (
-    draw_bands,
-    regimes_of,
-)
+from accjax.plots._overlays import draw_bands, regimes_of
 from accjax.plots._style import (
     BLUE,
     LINE_COLOURS,

@@ -28,6 +28,7 @@ MARK_STYLES = {
 }
 # A halo would turn the text into outlines in a vector file.
 _PLATE = {"boxstyle": "round,pad=0.12", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
+_CENTRED: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": "small"}
 # Beyond these, a vector file grows large and slow to open.
 MOST_VECTOR_CELLS, _MOST_VERTICES = 2500, 20_000
 
@@ -82,12 +83,7 @@ def draw_bands(ax: Axes, view: xr.Dataset, x: Scale) -> list[Any]:
     marks, edges = marked_cells(view), np.repeat(x.edges, 2)[1:-1]
     for name, cells in marks.items():
         fill, hatch = MARK_STYLES[name]
-        band: dict[str, Any] = {
-            "facecolor": fill,
-            "hatch": hatch,
-            "edgecolor": "0.75",
-            "linewidth": 0,
-        }
+        band: Any = {"facecolor": fill, "hatch": hatch, "edgecolor": "0.75", "linewidth": 0}
         inside = cells.reshape(len(cells), -1).any(1).repeat(2).tolist()
         ax.fill_between(edges, 0, 1, inside, transform=ax.get_xaxis_transform(), **band)
     return [*map(mark_patch, marks)]
@@ -97,12 +93,8 @@ def draw_contours(
     ax: Axes, values: NDArray[np.float64], x: Scale, y: Scale, labelled: bool
 ) -> None:
     known = values[np.isfinite(values)]
-    if not (
-        x.is_numeric
-        and y.is_numeric
-        and known.size > 3
-        and np.ptp(known) > 1e-9 * np.abs(known).max()
-    ):
+    varies = known.size > 3 and np.ptp(known) > 1e-9 * np.abs(known).max()
+    if not (varies and x.is_numeric and y.is_numeric):
         return
     drawn = ax.contour(
         x.centres, y.centres, values.T, 8, colors="white", linewidths=0.7, linestyles="solid"
@@ -133,15 +125,7 @@ def draw_values(ax: Axes, values: NDArray[np.float64], x: Scale, y: Scale) -> No
     """Each cell's value, under its centre, where a regime's number may stand."""
     for i, j in np.argwhere(np.isfinite(values)):
         text = f"{values[i, j]:,.5g}" if abs(values[i, j]) < 1e4 else f"{values[i, j]:,.0f}"
-        ax.text(
-            x.centres[i],
-            y.centres[j] - 0.25,
-            text,
-            ha="center",
-            va="center",
-            fontsize="small",
-            bbox=_PLATE,
-        )
+        ax.text(x.centres[i], y.centres[j] - 0.25, text, bbox=_PLATE, **_CENTRED)
 
 
 def draw_regimes(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
@@ -181,7 +165,7 @@ def name_region(
 
 def draw_badge(ax: Axes, x: float, y: float, name: str, shape: str) -> None:
     frame = {"boxstyle": f"{shape},pad=0.2", "facecolor": "white", "linewidth": 0.8}
-    ax.text(x, y, name, ha="center", va="center", fontsize="small", bbox=frame, zorder=6)
+    ax.text(x, y, name, bbox=frame, zorder=6, **_CENTRED)
 
 
 def rasterise_if_intricate(ax: Axes) -> None:

@@ -1,5 +1,6 @@
 """Pictures of a scenario's payment terms and carbon price."""
 
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -24,11 +25,7 @@ from accjax.plots._style import (
     star_style,
 )
 from accjax.plots._views import fixed_at, where
-from accjax.scenario import (
-    Scenario,
-    choices_in,
-    usual_results_and,
-)
+from accjax.scenario import Scenario, choices_in, usual_results_and
 
 
 def _share_label(share: float, way: str, is_narrow: bool) -> str:
@@ -78,6 +75,7 @@ def payment_triangle(
         mesh = ax.tripcolor(x, y, np.ma.masked_invalid(values), cmap=colour_map(), rasterized=True)
         colour_bar(mesh, ax, variable, shrink=0.8)
     ax.add_patch(Polygon([place(0, 0), place(0, 1), place(1, 0)], fill=False, linewidth=0.8))
+    write = partial(ax.annotate, textcoords="offset points", va="center")
     for share in (0.25, 0.5, 0.75):
         rest = 1 - share
         for ends in (
@@ -90,36 +88,19 @@ def payment_triangle(
             ((share, 0), "advance", (-6, 0), "right"),
             ((0, share), "credit", (0, -10), "center"),
         ]:
-            ax.annotate(
-                _share_label(share, text, panel_width(ax) < 5),
-                place(*corner),
-                offset,
-                textcoords="offset points",
-                ha=align,
-                va="center",
-                fontsize="x-small",
-            )
+            said = _share_label(share, text, panel_width(ax) < 5)
+            write(said, place(*corner), offset, ha=align, fontsize="x-small")
     for corner, text, lift in [
         ((0, 0), "All cash", -20),
         ((0, 1), "All credit", -20),
         ((1, 0), "All in advance", 10),
     ]:
-        ax.annotate(
-            text, place(*corner), (0, lift), textcoords="offset points", ha="center", va="center"
-        )
+        write(text, place(*corner), (0, lift), ha="center")
     handles += ax.plot(
         *place(scenario.advance_share, scenario.credit_share), label="this scenario", **star_style()
     )
     for (name, cells), marker in zip(marked_cells(results).items(), "x+1.|_", strict=False):
-        handles += ax.plot(
-            x[cells],
-            y[cells],
-            marker,
-            color="0.55",
-            markersize=2.5,
-            markeredgewidth=0.5,
-            label=name,
-        )
+        handles += ax.plot(x[cells], y[cells], marker, color="0.55", ms=2.5, mew=0.5, label=name)
     ax.set(aspect="equal", xlim=(-0.08, 1.08), ylim=(-0.12, 0.94))
     ax.set_axis_off()
     if variable == "binding_limits" or print_width():

@@ -23,15 +23,8 @@ from accjax.plots._print import (
 from accjax.scenario import tex_symbol, years_of
 
 # The colours of Okabe and Ito stay distinct for colour-blind readers.
-BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, YELLOW = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#CC79A7",
-    "#F0E442",
-)
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SKY, PURPLE, YELLOW = "#56B4E9", "#CC79A7", "#F0E442"
 LINE_COLOURS = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, "black")
 REGIME_COLOURS = {1: BLUE, 2: ORANGE, 3: GREEN, 4: PURPLE}
 # Several of those colours print as the same grey.

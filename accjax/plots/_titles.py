@@ -3,15 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from accjax.plots._categories import (
-    kind_of,
-)
-from accjax.plots._overlays import (
-    regimes_of,
-)
-from accjax.plots._style import (
-    label,
-)
+from accjax.plots._categories import kind_of
+from accjax.plots._overlays import regimes_of
+from accjax.plots._style import label
 from accjax.plots._views import where
 
 

@@ -171,10 +171,8 @@ class Scale:
 
     @property
     def centres(self) -> NDArray[np.float64]:
-        return (
-            self.labels.values.astype(float)
-            if self.is_numeric
-            else np.arange(float(self.labels.size))
+        return (self.labels.values if self.is_numeric else np.arange(self.labels.size)).astype(
+            float
         )
 
     @property
@@ -194,10 +192,7 @@ class Scale:
         else:
             step = -(-self.labels.size // 20)
             names = [*map(literal, distinct(self.labels.values[::step]))]
-            slant = (
-                {"rotation": 35, "ha": "right"}
-                if axis is axis.axes.xaxis and len("".join(names)) > 40
-                else {}
-            )
+            is_crowded = axis is axis.axes.xaxis and len("".join(names)) > 40
+            slant = {"rotation": 35, "ha": "right"} if is_crowded else {}
             axis.set_ticks(self.centres[::step], names, **slant)  # type: ignore[arg-type]
         axis.set_label_text(label(self.labels))

@@ -7,7 +7,7 @@ from accjax._lazy import front_door
 if TYPE_CHECKING:
     from accjax.scenario._arithmetic import Arithmetic, in_numpy
     from accjax.scenario._checks import Numbers, after_formulas, explained
-    from accjax.scenario._choices import Choices, Law, default_number, number_in
+    from accjax.scenario._choices import Choices, default_number, number_in
     from accjax.scenario._examples import example
     from accjax.scenario._formula import OWN_LAW, Formula, is_formula
     from accjax.scenario._quantities import in_own_units, is_duration, stated_unit, years_of
