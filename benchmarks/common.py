@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import re
+import statistics
 import subprocess
 import sys
 import time
@@ -36,6 +37,12 @@ def in_turns(
     """Each measure's best. They take turns, since a shared machine's speed drifts by the minute."""
     taken = [{name: measure() for name, measure in measures.items()} for _ in range(rounds)]
     return {name: best(each[name] for each in taken) for name in measures}
+
+
+def in_pairs(ours: Rate, theirs: Rate, pairs: int) -> float:
+    """The median ratio of neighbouring runs, each first in turn. It resolves a percent or two."""
+    ratios = [ours() / theirs() if turn % 2 else 1 / (theirs() / ours()) for turn in range(pairs)]
+    return statistics.median(ratios)
 
 
 def peak_megabytes() -> float:

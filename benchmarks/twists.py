@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from common import in_turns, report, require, seconds, target
+from common import in_pairs, in_turns, report, require, seconds, target
 from workloads import BASE, sweeping, table_a
 
 import accjax
@@ -72,7 +72,9 @@ def main() -> None:
         ),
     }
     for name, (_, least) in FEATURES.items():
-        figures[f"rate with {name} / plain"] = target(rates[name] / rates["plain"], at_least=least)
+        pairs = options.rounds * (20 if name == "unused" else 3)
+        ratio = in_pairs(measures[name], measures["plain"], pairs)
+        figures[f"rate with {name} / plain"] = target(ratio, at_least=least)
     report(figures, options.out)
 
 
