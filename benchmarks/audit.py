@@ -47,6 +47,16 @@ def plain(total: float, backend: str | None) -> Iterator[Batch]:
     return _edge_batches(total, BATCH, partial(differences, backend=backend))
 
 
+def ends(total: float, backend: str | None) -> Iterator[Batch]:
+    """Where the best cycle has only just jumped to the shelf life."""
+    from dense_search import differences, just_at_the_end
+
+    def at_the_end(base: accjax.Scenario, values: Any) -> Any:
+        return differences(base, just_at_the_end(base, values), backend)
+
+    return _edge_batches(total, BATCH, at_the_end)
+
+
 def quick(total: float, _: str | None) -> Iterator[Batch]:
     """Against the careful search, which is quick enough to show rarer faults."""
     from both_searches import differences
@@ -78,6 +88,7 @@ def limited(total: float, backend: str | None) -> Iterator[Batch]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plain", type=float, default=1e7, help="how many scenarios")
+    parser.add_argument("--ends", type=float, default=1e6, help="how many that just reach x")
     parser.add_argument("--quick", type=float, default=1e8, help="how many for the quick search")
     parser.add_argument("--limited", type=float, default=1e5, help="how many with limits")
     parser.add_argument("--backend", help="of the solver; the dense search takes the default")
@@ -86,7 +97,7 @@ def main() -> None:
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
     figures: dict[str, Counter[str]] = {}
-    for audit in (plain, quick, limited):
+    for audit in (plain, ends, quick, limited):
         counts = figures[audit.__name__] = Counter()
         for kind, seed, count, rows in audit(getattr(options, audit.__name__), options.backend):
             counts.update(scenarios=count, differing=len(rows))

@@ -68,6 +68,18 @@ def edge_scenarios(edge, seed, count, formulation, demand):
     return v
 
 
+def just_at_the_end(base, values):
+    """With about the least order cost for which the solver answers T = x, so rivals are closest."""
+    values = values | {"order_emissions": 0 * values["order_emissions"]}
+    low, high = values["order_cost"] * 1e-9, values["order_cost"] * 1e9
+    for _ in range(24):
+        table = as_table(values | {"order_cost": (middle := np.sqrt(low * high))})
+        with warnings.catch_warnings(action="ignore", category=accjax.InputWarning):
+            ends = accjax.sweep(base, table, progress=False).cycle_time >= table["shelf_life"]
+        low, high = np.where(ends, low, middle), np.where(ends, middle, high)
+    return values | {"order_cost": high}
+
+
 def dense_search(base, values):
     """The best cycle on a log grid, refined at three peaks; its profit; and the longest tried."""
     table = as_table(values | {"carbon_cap": np.zeros_like(values["carbon_cap"])})
@@ -87,7 +99,7 @@ def dense_search(base, values):
     # Profit may jump at a border, so each side of it is searched alone.
     sides = [borders * (1 - 1e-13), borders * (1 + 1e-13)]
     logarithmic = top * (SHORTEST / top) ** np.linspace(0, 1, 150)
-    even = top * np.linspace(0.3, 0.98, 18)
+    even = top * np.r_[np.linspace(0.3, 0.98, 18), 0.99, 0.995, 0.998]
     times = np.sort(np.hstack([0 * top + INSTANT, logarithmic, even, *sides]), 1)
     found = profits(times)
     apart = np.diff(times) > 1e-12 * times[:, 1:]

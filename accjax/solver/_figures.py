@@ -12,7 +12,7 @@ from accjax.model import (
     terms_of,
     unit_flows,
 )
-from accjax.solver._price import best_price
+from accjax.solver._price import above_zero, best_price
 from accjax.solver._search import Decision
 
 
@@ -33,5 +33,7 @@ def figures_at(decision: Decision, regime: Array, p: Parameters) -> dict[str, Ar
     cycle = once(cycle_of(stock_time, terms.staling, p).after(shortage))
     flows = once(unit_flows(regime, cycle, terms, p))
     if "price" not in decision:
-        decision = decision | {"price": once(best_price(flows.outlay / flows.income, p))}
+        decision = decision | {
+            "price": once(best_price(flows.outlay / above_zero(flows.income), p))
+        }
     return decision | accounts(decision["price"], flows, cycle, terms, p)

@@ -24,7 +24,7 @@ from accjax.model import (
 from accjax.solver._limits import Load, greater, leeway, lesser, slacks_of
 from accjax.solver._newton import Window, with_derivative
 from accjax.solver._points import choose
-from accjax.solver._price import Offer, best_offer, best_price, gain
+from accjax.solver._price import Offer, above_zero, best_offer, best_price, gain
 
 # The stock of a cycle as it is discounted, and as it is not.
 Stocked = tuple[Cycle, Cycle]
@@ -73,7 +73,7 @@ def outcome(cycle_time: Array, regime: Array, terms: Terms, p: Parameters) -> Ou
     (income, outlay), (more_income, more_outlay) = with_derivative(
         lambda time: _income_and_outlay(time, regime, terms, p), cycle_time
     )
-    price = best_price(over(outlay, income), p)
+    price = best_price(over(outlay, above_zero(income)), p)
     sold, fixed = demand(price, p), fixed_cost(terms, p)
     margin = price * (cycle_time * more_income - income) - (cycle_time * more_outlay - outlay)
     return Outcome(sold * (price * income - outlay) - fixed, sold * margin + fixed, price, sold)

@@ -44,6 +44,11 @@ def best_price(cost: Array, p: Parameters) -> Array:
     return greater(lesser(jnp.where(_is_inelastic(p), jnp.inf, price), high), low)
 
 
+def above_zero(income: Array) -> Array:
+    """Where discounting leaves nothing of U, rounding must not turn W/U into a gain."""
+    return jnp.where(income > 0, income, jnp.finfo(income.dtype).eps ** 2)
+
+
 def _is_inelastic(p: Parameters) -> Array:
     return price_is_free(p) & (p.price_sensitivity <= 1) & (p.demand == "isoelastic")
 
@@ -59,7 +64,7 @@ def price_runs_away(price: Array, p: Parameters) -> Array:
     return is_open & ((price >= top) | (revenue_grows & (p.min_order_quantity == 0)))
 
 
-def _sales(price: Array, p: Parameters) -> Array:
+def sales_at(price: Array, p: Parameters) -> Array:
     return jnp.where(jnp.isinf(price), 0, demand(price, p))
 
 
@@ -74,18 +79,18 @@ class Sale(NamedTuple):
 
 def _closed_form(aim: Aim, p: Parameters) -> Sale:
     price = best_price(aim.cost, p)
-    sold = _sales(price, p) if aim.bounds or aim.offset else demand(price, p)
+    sold = sales_at(price, p) if aim.bounds or aim.offset else demand(price, p)
     if not (aim.offset or aim.bounds):
         return Sale(price, sold, jnp.bool_(True))
     wanted, (low, high) = sold, price_range(p)
     held, is_bound = jnp.select([price >= high, price <= low], [3, 4], 0), jnp.bool_(False)
     if aim.offset:
         cheaper = best_price(aim.cost - aim.offset[1], p)
-        wanted = lesser(greater(sold, aim.offset[0]), _sales(cheaper, p))
+        wanted = lesser(greater(sold, aim.offset[0]), sales_at(cheaper, p))
     if aim.bounds:
         # Within the leeway, bounds cross. The one that holds just inside them must give the slope.
         (least, most), rounding = aim.bounds, 1 + 64 * jnp.finfo(sold.dtype).eps
-        too_many = (wanted > most) & (wanted > _sales(high, p) * rounding)
+        too_many = (wanted > most) & (wanted > sales_at(high, p) * rounding)
         too_few = (wanted < least) & (wanted * rounding < demand(low, p))
         held, is_bound = jnp.select([too_many, too_few], [1, 2], held), too_many | too_few
         # Where orders emit nearly all, the leeway on emissions is far more on the order's size.
@@ -96,6 +101,10 @@ def _closed_form(aim: Aim, p: Parameters) -> Sale:
         # Profit has a kink at the cap, unless the price follows the cap a long way.
         held += 8 * (jnp.where(is_bound, wanted, sold) > aim.offset[0])
     forced = price_at_demand(wanted, p)
+    if aim.bounds and p.demand == "linear":
+        # Near the choke price the last digit moves sales a long way, so round within the limit.
+        inward = jnp.where(too_many, 2, jnp.where(too_few, -2, 0))
+        forced += lax.stop_gradient(forced) * jnp.finfo(sold.dtype).eps * inward
     # The limits on price take off only rounding here, and must not take the slope with it.
     forced = lax.stop_gradient(jnp.clip(forced, low, high)) + (forced - lax.stop_gradient(forced))
     price = jnp.where(wanted == sold, price, forced)
@@ -164,7 +173,7 @@ def value_at(price: Array, load: Load, terms: Terms, p: Parameters) -> Array:
 
 def best_offer(load: Load, terms: Terms, p: Parameters) -> Offer:
     """Its value has the right first derivatives in the load."""
-    income = jnp.where(load.income > 0, load.income, jnp.finfo(load.income.dtype).eps)
+    income = above_zero(load.income)
     aim = Aim(over(load.outlay, income))
     if any(name in p for name in _ON_DEMAND):
         aim = aim._replace(bounds=demand_bounds(load, p))
@@ -175,7 +184,7 @@ def best_offer(load: Load, terms: Terms, p: Parameters) -> Offer:
     sale = best_sale(aim, p)
     value = _value(jnp.where(jnp.isinf(sale.price), 0, sale.price), sale.sold, load, terms, p)
     low, high = price_range(p)
-    ends = _sales(high, p), demand(low, p)
+    ends = sales_at(high, p), demand(low, p)
     holds = (*ends, *limiting_demands(load, p).values(), *(aim.offset or ())[:1])
     found = sale.price, sale.sold, holds, aim.cost
     if not aim.bounds:

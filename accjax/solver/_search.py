@@ -9,13 +9,15 @@ from jax import Array, lax
 from accjax.model import ANY_REGIME, Parameters, Terms, fixed_cost, interval
 from accjax.scenario import Status
 from accjax.solver._bounds import ceiling_of, longest_stock
-from accjax.solver._limits import shortest_cycle
+from accjax.solver._limits import greater, price_range, shortest_cycle
 from accjax.solver._points import Point, choose, height
-from accjax.solver._price import price_runs_away
+from accjax.solver._price import price_runs_away, sales_at
 from accjax.solver._probes import is_spent, probe
 from accjax.solver._scan import Scan, has_missed
 
 RUNG = 1.4
+# A peak closer than this share to the end of the shelf life gains only rounding on it.
+NEAREST = 1e-3
 
 # By name, what was searched for. A price that follows from the time alone is not among it.
 Decision = dict[str, Array]
@@ -73,13 +75,16 @@ class _Search:
         self.shortest = jnp.zeros_like(self.longest) if self.waits else shortest_cycle(p)
         # PTP_4 may have no bound. Then all that is left to learn is whether any cycle is allowed.
         shrinks_freely = (self.shortest == 0) & (p.min_order_quantity == 0)
+        if "emission_limit" in p:
+            shrinks_freely &= sales_at(price_range(p)[1], p) * p.unit_emissions <= p.emission_limit
         self.phantom = (self.ceiling.unavoidable < 0) & shrinks_freely
 
     def _below(self, point: Point, bar: Array) -> Array:
         time, length, ceiling = point.at, point.details.cycle_time, self.ceiling
         # Freshness runs out at the far end, so a peak can stand close to it.
-        rung = time / jnp.where(time >= self.p.shelf_life, 1.1, RUNG)
+        rung = time / jnp.where(time >= 0.95 * self.p.shelf_life, 1.1, RUNG)
         if not self.waits:
+            rung = self._before_any_dip(point, rung)
             spent = is_spent(point, bar, ceiling, point.details.sold, self.p)
             return jnp.where(spent | (self.phantom & (bar > -jnp.inf)), jnp.nan, rung)
         # A shortage can fill the cycle, so the stock time goes all the way to 0.
@@ -87,6 +92,20 @@ class _Search:
         trifle = 1e-3 * jnp.minimum(jnp.minimum(length, self.horizon), 1)
         adds_nothing = (ceiling.rate * time < 0.03 * ceiling.unavoidable) | (time < 1e-3 * trifle)
         return jnp.where((time < trifle) & adds_nothing, 0, rung)
+
+    def _before_any_dip(self, point: Point, rung: Array) -> Array:
+        """The rung, or a nearer one where a loss could turn down and up again in between."""
+        p, time, loss = self.p, point.at, -point.value
+        # G' fades with the freshness, so towards x it shows how far back it could fall below P.
+        fall, left = loss - time * point.slope, p.shelf_life - time
+        safe = jnp.where(fall > 0, left * jnp.maximum(loss / fall, 2.5), jnp.inf)
+        near = p.shelf_life - jnp.where(left < NEAREST * time / 2, NEAREST * time, safe)
+        rung = jnp.where(point.allowed & (loss > 0) & (point.slope > 0), greater(rung, near), rung)
+        if p.formulation == "consistent":
+            # G' has a corner where interest on takings ends.
+            for joint in (p.supplier_credit_period - k for k in (0, p.customer_credit_period)):
+                rung = jnp.where(joint < time, greater(rung, joint), rung)
+        return rung
 
     def _beyond(self, top: Point) -> Array:
         """What cycles past the horizon would earn, if their surplus grew as it does there."""

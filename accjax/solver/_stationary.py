@@ -34,7 +34,10 @@ def _dot(one: Array, other: Array) -> Array:
 
 def _right_inverse(rows: Array, usable: Array) -> tuple[Array, Array]:
     """R with rows·R = 1 on the first independent rows, and the projector onto what they leave."""
-    count, size = rows.shape
+    (count, size), rows = rows.shape, jnp.where(usable[:, None], rows, 0)
+    # Where next to nothing sells, their squares would underflow.
+    largest = lax.stop_gradient(jnp.abs(rows).max(1, keepdims=True))
+    scales = 1 / jnp.where(largest > 0, largest, 1)
 
     def take(inverse: Array, free: Array, row: Array, unit: Array) -> tuple[Array, Array]:
         new = _dot(free, row)
@@ -47,7 +50,7 @@ def _right_inverse(rows: Array, usable: Array) -> tuple[Array, Array]:
         return lax.cond(given[0], take, lambda *kept: kept[:2], *state, *given[1:]), None
 
     start = jnp.zeros((size, count), rows.dtype), jnp.eye(size, dtype=rows.dtype)
-    given = usable, jnp.where(usable[:, None], rows, 0), jnp.eye(count, dtype=rows.dtype)
+    given = usable, rows * scales, jnp.diag(scales[:, 0])
     return lax.scan(step, start, given)[0]
 
 
