@@ -77,7 +77,9 @@ def just_at_the_end(base, values):
         with warnings.catch_warnings(action="ignore", category=accjax.InputWarning):
             ends = accjax.sweep(base, table, progress=False).cycle_time >= table["shelf_life"]
         low, high = np.where(ends, low, middle), np.where(ends, middle, high)
-    return values | {"order_cost": high}
+    return values | {
+        "order_cost": np.where(np.isinf(values["shelf_life"]), values["order_cost"], high)
+    }
 
 
 def dense_search(base, values):

@@ -18,6 +18,8 @@ from accjax.solver._scan import Scan, has_missed
 RUNG = 1.4
 # A peak closer than this share to the end of the shelf life gains only rounding on it.
 NEAREST = 1e-3
+# A dip that hides a better peak there ends at least this many times as far from x as it begins.
+NEAR_RUNG = 3
 
 # By name, what was searched for. A price that follows from the time alone is not among it.
 Decision = dict[str, Array]
@@ -84,23 +86,27 @@ class _Search:
         # Freshness runs out at the far end, so a peak can stand close to it.
         rung = time / jnp.where(time >= 0.95 * self.p.shelf_life, 1.1, RUNG)
         if not self.waits:
-            rung = self._before_any_dip(point, rung)
             spent = is_spent(point, bar, ceiling, point.details.sold, self.p)
-            return jnp.where(spent | (self.phantom & (bar > -jnp.inf)), jnp.nan, rung)
+            spent |= self.phantom & (bar > -jnp.inf)
+            return jnp.where(spent, jnp.nan, self._before_any_dip(point, rung))
         # A shortage can fill the cycle, so the stock time goes all the way to 0.
         rung = jnp.where((height(point) > 0) & (time < length / 10), time / 4, rung)
+        rung = self._before_any_dip(point, rung)
         trifle = 1e-3 * jnp.minimum(jnp.minimum(length, self.horizon), 1)
         adds_nothing = (ceiling.rate * time < 0.03 * ceiling.unavoidable) | (time < 1e-3 * trifle)
         return jnp.where((time < trifle) & adds_nothing, 0, rung)
 
     def _before_any_dip(self, point: Point, rung: Array) -> Array:
-        """The rung, or a nearer one where a loss could turn down and up again in between."""
+        """The rung, or a nearer one where profit could turn down and up again in between."""
         p, time, loss = self.p, point.at, -point.value
-        # G' fades with the freshness, so towards x it shows how far back it could fall below P.
-        fall, left = loss - time * point.slope, p.shelf_life - time
-        safe = jnp.where(fall > 0, left * jnp.maximum(loss / fall, 2.5), jnp.inf)
-        near = p.shelf_life - jnp.where(left < NEAREST * time / 2, NEAREST * time, safe)
-        rung = jnp.where(point.allowed & (loss > 0) & (point.slope > 0), greater(rung, near), rung)
+        left, stretch = p.shelf_life - time, jnp.full_like(time, NEAR_RUNG)
+        if p.formulation == "consistent":
+            # G' fades with the freshness, so it shows how far back it could fall below P. The
+            # printed equations add a refund of interest to it.
+            fall = loss - point.details.cycle_time * point.slope
+            stretch = jnp.where(fall > 0, greater(stretch, loss / fall), jnp.inf)
+        near = p.shelf_life - jnp.where(left < NEAREST * time / 2, NEAREST * time, left * stretch)
+        rung = jnp.where(point.allowed & (point.slope > 0), greater(rung, near), rung)
         if p.formulation == "consistent":
             # G' has a corner where interest on takings ends.
             for joint in (p.supplier_credit_period - k for k in (0, p.customer_credit_period)):
