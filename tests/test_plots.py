@@ -163,3 +163,11 @@ def test_a_few_values_are_drawn_as_cells_not_as_a_scale():
     ax = plots.heat_map(grid)
     assert [tick.get_text() for tick in ax.get_xticklabels()] == ["0", "0.1", "1"]
     assert f"{grid.profit[0, 0].item():,.0f}" in [text.get_text() for text in ax.texts]
+
+
+@pytest.mark.filterwarnings("ignore:.*cells are infeasible", "error::RuntimeWarning")
+def test_a_triangle_without_any_optimum_has_no_colour_bar():
+    scenario = accjax.example(1).replace(max_price=66, emission_limit=10)
+    ax = accjax.plots.payment_triangle(scenario, steps=4)
+    assert ax.figure.axes == [ax]
+    assert "infeasible" in [text.get_text() for text in ax.get_legend().get_texts()]

@@ -106,14 +106,15 @@ def scenario_from(
             "Give a scenario file or --example 1. `accjax init milk.toml` writes a file to edit."
         )
     values = scenario_values(file) if file else {} if number is None else example(number).to_dict()
+    given = [*pairs("--set", settings)]
     with naming("--set"):
-        changed = typed_values(pairs("--set", settings), values)
+        changed = typed_values(given, values)
     differ = {name for name in changed if changed[name] != values.get(name)}
     if differ & {"advance_share", "credit_share"} and "cash_share" not in differ:
         changed.pop("cash_share", None)
-    with naming(file) if file else nullcontext():
+    with naming(f"{file} with --set" if given else file) if file else nullcontext():
         scenario = Scenario(**changed | (stand_ins or {}))
-    for key, _ in pairs("--set", settings):
+    for key, _ in given:
         if key in values.get("choose", {}) and key in scenario.choose:
             note(f"{key} is chosen all the same. To hold it, add --set choose.{key}=none.")
     return scenario

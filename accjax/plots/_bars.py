@@ -103,7 +103,9 @@ def _swings(study: xr.Dataset, output: str, ax: Axes | None) -> Axes:
             changes, (-0.2, 0.2), (ORANGE, BLUE), ("lowest value", "highest value"), strict=True
         )
     ]
-    ax.set_xlabel(f"{label(output)}: change from {at_base:,.6g}")
+    title = f"{label(output)}: change from {at_base:,.6g}"
+    ax.set_xlabel(title, fontsize="small" if len(title) > 50 else "medium")
+    ax.locator_params(axis="x", nbins=6)
     legend_below(ax, handles)
     return ax
 

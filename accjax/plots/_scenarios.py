@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
+from matplotlib.tri import Triangulation
 
 from accjax._errors import InputError
 from accjax.engine import as_results, sweep
@@ -72,8 +73,9 @@ def payment_triangle(
                 middle = np.hypot(x - x[inside].mean(), y - y[inside].mean())[inside].argmin()
                 draw_badge(ax, x[inside[middle]], y[inside[middle]], letter, "square")
     else:
-        mesh = ax.tripcolor(x, y, np.ma.masked_invalid(values), cmap=colour_map(), rasterized=True)
-        colour_bar(mesh, ax, variable, shrink=0.8)
+        known = np.ma.masked_invalid(values)
+        mesh = ax.tripcolor(Triangulation(x, y), known, cmap=colour_map(), rasterized=True)
+        colour_bar(mesh if known.count() else None, ax, variable, shrink=0.8)
     ax.add_patch(Polygon([place(0, 0), place(0, 1), place(1, 0)], fill=False, linewidth=0.8))
     write = partial(ax.annotate, textcoords="offset points", va="center")
     for share in (0.25, 0.5, 0.75):
