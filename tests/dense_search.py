@@ -11,6 +11,7 @@ import accjax
 OPTIMAL, UNBOUNDED = 1, 3
 INSTANT, SHORTEST, FOR_EVER = 1e-30, 1e-10, 1e6
 EDGES = ("wide", "thin margins", "high turnover", "keeps", "long credit", "strong decay", "dear")
+EDGES += ("free storage",)
 
 
 def edge_scenarios(edge, seed, count, formulation, demand):
@@ -65,6 +66,24 @@ def edge_scenarios(edge, seed, count, formulation, demand):
         v["deterioration_rate"] = spread(2, 300) / v["shelf_life"]
     elif edge == "dear":
         v["discount_rate"], v["order_cost"] = spread(0.1, 3), v["order_cost"] * spread(1, 100)
+    elif edge == "free storage":
+        # Stock costs next to nothing to keep, and an order about what its interest earns.
+        little = spread(1e-7, 1e-2)
+        for name in ("holding_cost", "holding_emissions", "discount_rate", "interest_charged"):
+            v[name] = v[name] * little
+        v["shelf_life"], v["deterioration_rate"] = spread(1, 1e5), little * rng.random(count)
+        v["deterioration_rate"] = np.minimum(v["deterioration_rate"], 20 / v["shelf_life"])
+        v["unit_emissions"], v["order_emissions"] = 0 * little, 0 * little
+        credit_up_to(1)
+        a, slope, cost = v["demand_scale"], v["price_sensitivity"], v["unit_cost"]
+        revenue = {
+            "exponential": lambda: (cost + 1 / slope) * a * np.exp(-slope * cost - 1),
+            "isoelastic": lambda: a * (cost * slope / (slope - 1)) ** (1 - slope),
+            "linear": lambda: (a / slope + cost) * (a - slope * cost) / 4,
+        }[demand]()
+        years = v["supplier_credit_period"] ** 2 / 2
+        earned = revenue * v["credit_share"] * v["interest_earned"] * years
+        v["order_cost"] = np.where(earned > 0, earned * spread(0.5, 2), v["order_cost"])
     return v
 
 

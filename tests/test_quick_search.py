@@ -118,3 +118,11 @@ def test_both_searches_find_a_second_window(choices, seed, row, profit):
     assert books.feasible.all()
     assert_allclose(books.profit, profit, rtol=1e-8)
     assert_allclose(both_searches.searched(base, values, careful=True)["profit"], profit, rtol=1e-8)
+
+
+def test_free_storage_lets_interest_make_two_peaks():
+    base = BASE.replace(formulation="consistent")
+    drawn = dense_search.edge_scenarios("free storage", 300_003, 200_000, "consistent", base.demand)
+    values = {name: each[[2942]] for name, each in drawn.items()}
+    assert dense_search.differences(base, values).tolist() == []
+    assert_allclose(accjax.sweep(base, as_table(values)).cycle_time, 0.347186646, rtol=1e-8)

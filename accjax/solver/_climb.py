@@ -36,21 +36,20 @@ def slope_at(
     )
 
 
-def first_guess(terms: Terms, p: Parameters) -> tuple[Array, Array]:
-    """The stock time and the shortage of an economic order with backorders.
+def carrying_costs(price: Array, terms: Terms, p: Parameters) -> tuple[Array, Array]:
+    """About what a year in stock costs a unit, with decay and interest; and with lost freshness."""
+    cost = p.unit_cost + p.carbon_price * p.unit_emissions
+    decay = p.deterioration_rate if p.deterioration == "constant" else 1 / (1 + p.shelf_life)
+    holding = p.holding_cost + p.carbon_price * p.holding_emissions + price * p.discount_rate
+    holding += cost * (p.interest_charged + decay)
+    return holding, holding + jnp.maximum(price - cost, 0) * terms.staling
 
-    Lost freshness, decay and interest count as holding, and lost sales as waiting.
-    """
+
+def first_guess(terms: Terms, p: Parameters) -> tuple[Array, Array]:
+    """The stock time and the shortage of an economic order, with lost sales counted as waiting."""
     cost = p.unit_cost + p.carbon_price * p.unit_emissions
     price = best_price(cost, p)
-    decay = p.deterioration_rate if p.deterioration == "constant" else 1 / (1 + p.shelf_life)
-    holding = (
-        p.holding_cost
-        + p.carbon_price * p.holding_emissions
-        + price * p.discount_rate
-        + cost * (p.interest_charged + decay)
-    )
-    carrying = holding + jnp.maximum(price - cost, 0) * terms.staling
+    holding, carrying = carrying_costs(price, terms, p)
     guess = jnp.sqrt(2 * fixed_cost(terms, p) / (demand(price, p) * carrying))
     # Stale stock sells less, so there is less to hold.
     guess *= 1 + 2 / 3 * holding / carrying * guess * terms.staling

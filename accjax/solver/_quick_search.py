@@ -23,7 +23,14 @@ from accjax.model import (
 )
 from accjax.scenario import Status
 from accjax.solver._bounds import least_rise
-from accjax.solver._climb import Candidate, climb, climb_with_shortage, first_guess, slope_at
+from accjax.solver._climb import (
+    Candidate,
+    carrying_costs,
+    climb,
+    climb_with_shortage,
+    first_guess,
+    slope_at,
+)
 from accjax.solver._following import emission_rent
 from accjax.solver._limits import greater
 from accjax.solver._newton import blank_result
@@ -130,7 +137,12 @@ def quick_search(only: Array, terms: Terms, p: Parameters) -> Peak:
         is_level, rent = emission_rent(decision, best.regime, p)
         sure &= is_level & ~price_runs_away(best.price, p) & (surplus_of_empty_cycle(terms, p) < 0)
         value -= rent
-    stands = value > _interest_at_stake(best, p)
+    # Once interest on takings ends, the price catches up. Only dear storage keeps that concave.
+    earning = p.credit_share * p.interest_earned * best.price
+    carrying = carrying_costs(best.price, terms, p)[1]
+    stands = value > _interest_at_stake(best, p) * jnp.where(
+        earning > carrying, earning / carrying, 1
+    )
     if has_plain_price(p) and p.shortages == "none":
         stands = lax.cond(stands, lambda: stands, partial(_rises_to_the_end, best, only, terms, p))
     status = status_if(sure & stands, Status.OPTIMAL, Status.PENDING)
