@@ -225,3 +225,11 @@ assert {name: jax.config.values[name] for name in before} == before
     monkeypatch.setenv("JAX_PLATFORMS", "cpu")
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
+
+
+def test_single_results_share_nothing():
+    first = accjax.solve(accjax.example(1))
+    first.profit.attrs["units"], first.status.attrs["flag_values"][0] = "changed", 9
+    second = accjax.solve(accjax.example(1).replace(carbon_cap=0))
+    assert first.profit - second.profit == pytest.approx(0.2 * 4000)
+    assert (second.profit.units, second.status.flag_values[0]) == ("$/year", 0)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from accjax.engine._grid import Arrays, Grid
 from accjax.engine._labels import ResultKind, describe, format_for, provenance
 from accjax.engine._runner import float_type
 from accjax.engine._tally import Tally
-from accjax.scenario import RESULTS
+from accjax.scenario import RESULTS, Choices
 
 _MANY_CELLS, _MANY_LABELS = 2**14, 2**20
 
@@ -66,21 +67,36 @@ def labelled(
 
     `results` may hold copies of the `table_columns` too.
     """
-    inner = inner or {}
+    inner, attributes = inner or {}, grid_provenance(grid, dtype, kind) | tally.record()
+    if not (grid.dims or grid.coords or inner):
+        # Building a dataset takes longer than solving one scenario. Copying one does not.
+        types = tuple((name, values.dtype) for name, values in results.items())
+        single = _blank(types, grid.first_choices).copy(deep=True)
+        for name, values in results.items():
+            single.variables[name].data[...] = values
+        single.attrs = attributes
+        return single
     variables, coords = {}, dict(grid.coords)
     for name, values in results.items():
         if name in coords:
             coords[name] = coords[name].copy(data=values)
             continue
         leading = list(inner)[: values.ndim - len(grid.dims)]
-        attributes = describe(name, grid.first_choices)
+        described = describe(name, grid.first_choices)
         # The checks that this skips would import Dask, which takes longer than all else here.
-        variable = xr.Variable((*leading, *grid.dims), values, attributes, fastpath=True)
+        variable = xr.Variable((*leading, *grid.dims), values, described, fastpath=True)
         variables[name] = variable.transpose(*grid.dims, *leading) if leading else variable
     coords |= _copied({name: label for name, label in coords.items() if name not in results}) | {
         name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()
     }
-    return xr.Dataset(variables, coords, grid_provenance(grid, dtype, kind) | tally.record())
+    return xr.Dataset(variables, coords, attributes)
+
+
+@lru_cache(maxsize=64)
+def _blank(types: tuple[tuple[str, Any], ...], choices: Choices) -> xr.Dataset:
+    return xr.Dataset(
+        {n: xr.Variable((), np.zeros((), t), describe(n, choices), fastpath=True) for n, t in types}
+    )
 
 
 def _copied(coords: Coords) -> Coords:

@@ -81,13 +81,15 @@ def describe(name: str, choices: Choices | None = None) -> dict[str, Any]:
 
 def plain_value(value: Any) -> Any:
     """In strict JSON's terms. A user's function is recorded by its name."""
+    if isinstance(value, float):
+        return "inf" if value == np.inf else value
     if isinstance(value, Mapping):
         return {name: plain_value(each) for name, each in value.items()}
     if isinstance(value, Formula):
         return value.text
     if callable(value):
         return f"{OWN_LAW}{getattr(value, '__qualname__', type(value).__qualname__)}"
-    return "inf" if value == np.inf else value
+    return value
 
 
 def plain_scenario(scenario: Scenario) -> dict[str, Any]:

@@ -76,7 +76,8 @@ def solve(
         grid = replace(grid, dims=("candidate",), coords=coords, cells=cells)
     names = chosen_results(variables, grid.first_choices)
     with computing(backend, threads=1):
-        kernel = kernel_for("optima", grid, dtype, usual_results_and(names, grid.first_choices))
+        computed = names if variables is None else usual_results_and(names, grid.first_choices)
+        kernel = kernel_for("optima", grid, dtype, computed)
         results, tally = run(kernel, grid.cells, device, names=names, progress=False)
         best = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
         if not by_regime and (status := Status(results["status"].item())) != Status.OPTIMAL:
