@@ -7,6 +7,7 @@ scan along each. Where a kink or an edge slants across them, the scans are neste
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -59,12 +60,16 @@ class Choice:
         self.names, self.dtype = self.given.choices.chosen, self.given.unit_cost.dtype
         self.low, self.high = np.array([ends for _, *ends in self.given.choose], self.dtype).T
         self.width, self.eps = self.high - self.low, float(jnp.finfo(self.dtype).eps)
-        self.trial: Callable[[Array], Trial] = jax.jit(self._trial)
+        self._compiled = jax.jit(self._trial)
+
+    def trial(self, values: Array, sloped: Any = True) -> Trial:
+        return self._compiled(values, jnp.broadcast_to(sloped, values.shape))  # type: ignore[no-any-return]
 
     def _with(self, values: Any) -> Parameters:
         return self.given.replace(**dict(zip(self.names, values, strict=True)))
 
-    def _trial(self, values: Array) -> Trial:
+    def _trial(self, values: Array, sloped: Array) -> Trial:
+        """`sloped` says which slopes are needed. Without any, the profit is rough."""
         p = applied(self._with(values))
         peak = self.solve(p)
         profit_near = best_profit(peak.decision, peak.regime, p)
@@ -80,14 +85,19 @@ class Choice:
 
             return with_derivative(profit, inside[index])
 
-        profits, slopes = zip(*map(along, range(len(values))), strict=True)
         # Where there is no optimum, what counts is how much can be approached.
         approached = peak.value + p.carbon_price * p.carbon_cap - p.overhead
         approached = jnp.minimum(approached, jnp.finfo(self.dtype).max ** 0.5)
+        found, slopes = approached, []
+        for index, wanted in enumerate(sloped):
+            found, slope = lax.cond(
+                wanted, lambda _, i=index: along(i), lambda v: (v, 0 * v), found
+            )
+            slopes.append(slope)
         allowed = (peak.status != Status.INVALID) & (peak.status != Status.INFEASIBLE)
         profit = jnp.select(
             [peak.status == Status.OPTIMAL, peak.status == Status.PENDING, allowed],
-            [profits[0], jnp.nan, approached],
+            [found, jnp.nan, approached],
             jnp.where(peak.status == Status.INFEASIBLE, -1, -2),
         )
         stacked = jnp.where(allowed, jnp.nan_to_num(jnp.stack(slopes)), 0)
@@ -117,7 +127,9 @@ class Choice:
 
         def below(point: Point, _: Array) -> Array:
             rung = jnp.maximum(point.at - RUNG * width, point.at / LOW_RUNG)
-            return jnp.where(rung < LOWEST_RUNG * width, 0, rung)
+            # Where the scan starts from is often the peak, and as a rung it saves closing in.
+            known = jnp.where(start[index] - low < point.at, start[index] - low, 0)
+            return jnp.maximum(jnp.where(rung < LOWEST_RUNG * width, 0, rung), known)
 
         zero = jnp.zeros((), self.dtype)
         best, state = Scan(probe, below, zero, zero + width, precision=1e-10).highest()
@@ -179,15 +191,17 @@ class Choice:
         grid = jnp.asarray(self.low + shares * self.width, self.dtype)
         blank = blank_result(self.trial, grid[0])
         nothing = blank._replace(profit=blank.profit - jnp.inf)
-        best = lax.scan(lambda old, at: (_better(self.trial(at), old), None), nothing, grid)[0]
+        rough = partial(self.trial, sloped=False)
+        best = lax.scan(lambda old, at: (_better(rough(at), old), None), nothing, grid)[0]
 
         def turn(state: Turn) -> Turn:
-            best = start = self._newton(state.best, state.pinned)
+            best = start = self._newton(self.trial(state.best.values), state.pinned)
             noise = 1e3 * self.eps * (jnp.abs(start.profit) + jnp.abs(start.peak.value))
             pinned: list[Array] = []
             on_ridge = jnp.bool_(False)
             for index in range(len(self.names)):
-                found, stuck, slants = self._scan(index, best.values, self.trial)
+                along = partial(self.trial, sloped=np.arange(len(self.names)) == index)
+                found, stuck, slants = self._scan(index, best.values, along)
                 best = _better(found, best._replace(profit=best.profit - noise))
                 pinned, on_ridge = [*pinned, stuck], on_ridge | slants
             gains = (best.profit > start.profit + noise) | (best.allowed & ~start.allowed)
