@@ -1,6 +1,7 @@
 """From a grid and its arrays to a labelled dataset, and back from what xarray makes of one."""
 
 import json
+import pickle
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
@@ -71,7 +72,7 @@ def labelled(
     if not (grid.dims or grid.coords or inner):
         # Building a dataset takes longer than solving one scenario. Copying one does not.
         types = tuple((name, values.dtype) for name, values in results.items())
-        single = _blank(types, grid.first_choices).copy(deep=True)
+        single: xr.Dataset = pickle.loads(_blank(types, grid.first_choices))
         for name, values in results.items():
             single.variables[name].data[...] = values
         single.attrs = attributes
@@ -93,10 +94,10 @@ def labelled(
 
 
 @lru_cache(maxsize=64)
-def _blank(types: tuple[tuple[str, Any], ...], choices: Choices) -> xr.Dataset:
-    return xr.Dataset(
-        {n: xr.Variable((), np.zeros((), t), describe(n, choices), fastpath=True) for n, t in types}
-    )
+def _blank(types: tuple[tuple[str, Any], ...], choices: Choices) -> bytes:
+    zeros = {name: np.zeros((), dtype) for name, dtype in types}
+    named = {n: xr.Variable((), z, describe(n, choices), fastpath=True) for n, z in zeros.items()}
+    return pickle.dumps(xr.Dataset(named))
 
 
 def _copied(coords: Coords) -> Coords:

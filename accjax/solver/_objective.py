@@ -116,7 +116,7 @@ def limited_outcome(cycle_time: Array, regime: Array, terms: Terms, p: Parameter
 
 def _past(distance: Array, time: Array) -> Array:
     """Further, by about as much as a tangent errs over that distance."""
-    return distance * (1 + jnp.minimum(2 * distance / time, 0.1))
+    return distance * (1 + jnp.minimum(4 * distance / time, 0.5))
 
 
 def surplus_of_empty_cycle(terms: Terms, p: Parameters) -> Array:

@@ -34,12 +34,13 @@ def _dot(one: Array, other: Array) -> Array:
 
 def _right_inverse(rows: Array, usable: Array) -> tuple[Array, Array]:
     """R with rows·R = 1 on the first independent rows, and the projector onto what they leave."""
-    (count, size), rows = rows.shape, jnp.where(usable[:, None], rows, 0)
-    # Where next to nothing sells, their squares would underflow.
-    largest = lax.stop_gradient(jnp.abs(rows).max(1, keepdims=True))
-    scales = 1 / jnp.where(largest > 0, largest, 1)
+    count, size = rows.shape
 
     def take(inverse: Array, free: Array, row: Array, unit: Array) -> tuple[Array, Array]:
+        # Where next to nothing sells, the row's square would underflow.
+        total = lax.stop_gradient(jnp.abs(row).sum())
+        scale = 1 / jnp.where(total > 0, total, 1)
+        row, unit = row * scale, unit * scale
         new = _dot(free, row)
         length = _dot(new, new)
         independent = length > jnp.finfo(rows.dtype).eps * _dot(row, row)
@@ -50,7 +51,7 @@ def _right_inverse(rows: Array, usable: Array) -> tuple[Array, Array]:
         return lax.cond(given[0], take, lambda *kept: kept[:2], *state, *given[1:]), None
 
     start = jnp.zeros((size, count), rows.dtype), jnp.eye(size, dtype=rows.dtype)
-    given = usable, rows * scales, jnp.diag(scales[:, 0])
+    given = usable, jnp.where(usable[:, None], rows, 0), jnp.eye(count, dtype=rows.dtype)
     return lax.scan(step, start, given)[0]
 
 

@@ -36,14 +36,15 @@ class LanesProgram:
         """`_module` describes the two tables."""
         size = math.prod(cells.shape)
         # These keep alive what the tables point at.
-        arrays = [np.asarray(values, np.float64) for values in cells.inputs.values()]
-        arrays = [values if values.flags.aligned else values.copy() for values in arrays]
-        terms = []
+        given = cells.inputs.values()
+        singles = np.array([each.item() if each.size == 1 else 0 for each in given], np.float64)
+        arrays, terms, first = [], [], singles.ctypes.data
         inputs: list[int] = []
-        for values in arrays:
+        for place, values in enumerate(given):
             if values.size == 1:
-                inputs += values.ctypes.data, 0, 0
+                inputs += first + 8 * place, 0, 0
                 continue
+            arrays.append(values := np.require(values, np.float64, "A"))
             in_order = values.size == size and values.flags.c_contiguous
             terms.append(np.array([[1, size, 1]] if in_order else _terms(values, cells), float))
             count = _IN_ORDER if in_order else len(terms[-1])
