@@ -20,7 +20,9 @@ Row = tuple[str, str, str]
 Figures = Mapping[str, Any]
 
 
-def limit_report(scenario: Scenario, values: Figures, best: Figures, device: Any) -> dict[str, Any]:
+def limit_report(
+    scenario: Scenario, values: Figures, best: Figures, device: str | None
+) -> dict[str, Any]:
     """The limits that bind and their costs, and under offsets the worth of an allowance.
 
     A shadow price is the derivative of profit in a limit. A cost is what lifting it would gain.

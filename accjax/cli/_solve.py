@@ -1,12 +1,18 @@
 """`accjax init` and `accjax solve`."""
 
 from pathlib import Path
-from typing import Any
 
 from accjax._errors import InputError
 from accjax.cli._chosen import chosen_notes, chosen_rows, gain_of_choosing
 from accjax.cli._console import amount, note, print_json, print_rows
-from accjax.cli._limits import carbon_rows, limit_report, print_limits, shortage_rows, shown_results
+from accjax.cli._limits import (
+    Figures,
+    carbon_rows,
+    limit_report,
+    print_limits,
+    shortage_rows,
+    shown_results,
+)
 from accjax.cli._options import (
     DEVICE,
     EXAMPLE,
@@ -96,7 +102,9 @@ def solve(
         print("", *notes, sep="\n")
 
 
-def _print_advice(scenario: Scenario, seen: Any, best: Any, flows: dict[str, float]) -> None:
+def _print_advice(
+    scenario: Scenario, seen: Figures, best: Figures, flows: dict[str, float]
+) -> None:
     rows = [
         ("Price", amount(best["price"]), "a unit" + " (fixed)" * bool(seen["fixed_price"])),
         ("Order", amount(best["order_quantity"]), "units"),
@@ -117,7 +125,7 @@ def _print_advice(scenario: Scenario, seen: Any, best: Any, flows: dict[str, flo
     print_rows([(f"  {title}", f"{flow + 0.0:,.2f}") for title, flow in signed.items()], "lr")
 
 
-def _notes(scenario: Scenario, seen: Any, best: dict[str, Any]) -> list[str]:
+def _notes(scenario: Scenario, seen: Figures, best: Figures) -> list[str]:
     from accjax.studies import EXAMPLES
 
     notes = []

@@ -19,7 +19,13 @@ from accjax.fitting import (
 from accjax.plots._look import Look, ink, with_look
 from accjax.plots._style import BLUE, ORANGE, VERMILION, axes_or_new, label, legend_below, literal
 
-_DATA: Any = {"marker": "o", "linestyle": "", "markersize": 3.5, "color": "0.35", "mew": 0}
+_DATA: dict[str, Any] = {
+    "marker": "o",
+    "linestyle": "",
+    "markersize": 3.5,
+    "color": "0.35",
+    "mew": 0,
+}
 
 
 @with_look

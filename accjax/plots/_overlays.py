@@ -83,7 +83,12 @@ def draw_bands(ax: Axes, view: xr.Dataset, x: Scale) -> list[Any]:
     marks, edges = marked_cells(view), np.repeat(x.edges, 2)[1:-1]
     for name, cells in marks.items():
         fill, hatch = MARK_STYLES[name]
-        band: Any = {"facecolor": fill, "hatch": hatch, "edgecolor": "0.75", "linewidth": 0}
+        band: dict[str, Any] = {
+            "facecolor": fill,
+            "hatch": hatch,
+            "edgecolor": "0.75",
+            "linewidth": 0,
+        }
         inside = cells.reshape(len(cells), -1).any(1).repeat(2).tolist()
         ax.fill_between(edges, 0, 1, inside, transform=ax.get_xaxis_transform(), **band)
     return [*map(mark_patch, marks)]

@@ -171,9 +171,8 @@ class Scale:
 
     @property
     def centres(self) -> NDArray[np.float64]:
-        return (self.labels.values if self.is_numeric else np.arange(self.labels.size)).astype(
-            float
-        )
+        places = self.labels.values if self.is_numeric else np.arange(self.labels.size)
+        return places.astype(float)
 
     @property
     def edges(self) -> NDArray[np.float64]:
