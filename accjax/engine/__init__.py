@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from accjax.engine._record import scenario_of, without_false_record, witnessed
     from accjax.engine._runner import progress_bar, require_room, run
     from accjax.engine._saved import open_results
-    from accjax.engine._sweep import optimum_grid, solve, solve_cells, sweep
+    from accjax.engine._sweep import optimum_grid, solve, solve_cells, sweep, usual_kernel
     from accjax.engine._tally import Tally
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -66,11 +67,10 @@ class Feeder:
             pending = np.flatnonzero(status <= Status.PENDING.value)
             if pending.size:
                 # Neighbours wait for each other, so those of a kind go together.
-                self._carefully(
-                    cells, first + pending[status[pending].argsort(kind="stable")], results
-                )
-            invalid = first + np.flatnonzero(status == Status.INVALID.value)
-            self.tally.count(status, cells.picked(invalid) if invalid.size else None, self.kernel)
+                order = status[pending].argsort(kind="stable")
+                self._carefully(cells, first + pending[order], results)
+            invalid = cells.picked(first + np.flatnonzero(status == Status.INVALID.value))
+            self.tally.count(status, invalid, self.kernel)
 
     def _compute_by_choice(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
         for choices, at, part in cells.by_choice(start, stop):
@@ -189,8 +189,9 @@ def run(
     """
     size, places = cells.size, feeders(find_devices(device))
     team = [Feeder(kernel, places[0], size)]
-    pieces = [*_pieces(size, len(places), team[0].program, chunk_size)]
-    team += [Feeder(kernel, place, size) for place in places[1 : len(pieces)]]
+    pieces = _pieces(size, len(places), team[0].program, chunk_size)
+    firsts = [*islice(pieces, len(places))]
+    team += [Feeder(kernel, place, size) for place in places[1 : len(firsts)]]
     results = team[0].allocate(size, names, copied)
 
     def work(feeder: Feeder, piece: range) -> int:
@@ -198,5 +199,5 @@ def run(
         return len(piece)
 
     with progress_bar(size, 0, progress) as advance:
-        tally = share_out(team, pieces, work, advance)
+        tally = share_out(team, chain(firsts, pieces), work, advance)
     return {name: v.reshape((*v.shape[:-1], *cells.shape)) for name, v in results.items()}, tally

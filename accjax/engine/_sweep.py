@@ -10,7 +10,7 @@ import xarray as xr
 from accjax._arguments import whole_number
 from accjax._errors import InputError, warn
 from accjax._output import SAVED_AS, PathLike, writable
-from accjax.backends import DeviceChoice, computing
+from accjax.backends import DeviceChoice, Kernel, computing
 from accjax.engine._axes import Axes, Coords
 from accjax.engine._bare import optimum_inputs
 from accjax.engine._datasets import kernel_for, labelled, require_free_names, table_columns
@@ -41,12 +41,16 @@ def optimum_grid(
     return grid.with_inputs(optimum_inputs(grid.cells.inputs, regime))
 
 
+def usual_kernel(grid: Grid, names: Names, dtype: Any = "float64") -> Kernel:
+    """That of a plain sweep, with these results too, so that small jobs share its program."""
+    return kernel_for("optima", grid, dtype, usual_results_and(names, grid.first_choices))
+
+
 def solve_cells(base: Scenario, axes: Axes, variables: Names | None = None) -> tuple[Arrays, Tally]:
     """Bare results, for studies that label them and report failures in their own way."""
     grid = optimum_grid(base, axes)
     names = chosen_results(variables, grid.first_choices)
-    kernel = kernel_for("optima", grid, "float64", usual_results_and(names, grid.first_choices))
-    return run(kernel, grid.cells, names=names)
+    return run(usual_kernel(grid, names), grid.cells, names=names)
 
 
 def solve(
@@ -76,8 +80,7 @@ def solve(
         grid = replace(grid, dims=("candidate",), coords=coords, cells=cells)
     names = chosen_results(variables, grid.first_choices)
     with computing(backend, threads=1):
-        computed = names if variables is None else usual_results_and(names, grid.first_choices)
-        kernel = kernel_for("optima", grid, dtype, computed)
+        kernel = usual_kernel(grid, names, dtype)
         results, tally = run(kernel, grid.cells, device, names=names, progress=False)
         best = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
         if not by_regime and (status := Status(results["status"].item())) != Status.OPTIMAL:

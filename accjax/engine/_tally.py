@@ -34,13 +34,13 @@ class Tally:
         """The attribute of a result that says which back end ran."""
         return {"backend": ", ".join(sorted(self.backends))}
 
-    def count(self, status: NDArray[Any], invalid: Cells | None, kernel: Kernel) -> None:
+    def count(self, status: NDArray[Any], invalid: Cells, kernel: Kernel) -> None:
         """`invalid` holds the inputs of those cells whose status says so."""
         failed = status[status != Status.OPTIMAL.value]
         self.statuses.update(dict(enumerate(np.bincount(failed).tolist())))
         if (failed == Status.UNBOUNDED.value).any():
             self.causes |= possible_causes(kernel.choices)
-        if invalid is None:
+        if not invalid.size:
             return
         with np.errstate(over="ignore"):
             numbers = {name: each.astype(kernel.dtype) for name, each in invalid.inputs.items()}

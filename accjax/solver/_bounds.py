@@ -50,11 +50,16 @@ class Ceiling(NamedTuple):
         return jnp.where(surplus < 0, surplus / cycle_time, jnp.inf)
 
 
-def _best_sale(terms: Terms, p: Parameters) -> tuple[Array, Array]:
+def _collected(terms: Terms, p: Parameters) -> Array:
+    """What a unit of price is worth at the time of the sale, with a share paid late."""
+    return 1 - p.credit_sales_share + p.credit_sales_share * terms.at_customer_due
+
+
+def _kindest_flows(terms: Terms, p: Parameters) -> tuple[Array, Array]:
     """The most that a sale can bring for each unit of its price, and the least that it can cost."""
     k_l, k_u, rho = p.customer_credit_period, p.supplier_credit_period, p.credit_sales_share
     earning = k_u + (2 * p.shelf_life if p.formulation == "paper-tables" else 0)
-    income = 1 - rho + rho * terms.at_customer_due + p.credit_share * p.interest_earned * earning
+    income = _collected(terms, p) + p.credit_share * p.interest_earned * earning
     refunded = 0 if p.formulation == "consistent" else jnp.where(k_l > k_u, k_u, rho * k_l)
     on_credit = 1 - terms.at_supplier_due + p.interest_charged * refunded
     in_advance = terms.at_order - 1 + p.interest_charged * terms.advance_annuity
@@ -70,7 +75,7 @@ def ceiling_of(only: Array, terms: Terms, p: Parameters) -> Ceiling:
     """Every sale at its best, and no cost that can be avoided."""
     fourth = (only == ANY_REGIME) | (only == 4)
     unavoidable = jnp.where(fourth, -surplus_of_empty_cycle(terms, p), fixed_cost(terms, p))
-    rate = jnp.maximum(gain(*_best_sale(terms, p), p), 0)
+    rate = jnp.maximum(gain(*_kindest_flows(terms, p), p), 0)
     if "emission_limit" in p:
         # G(0) keeps to that limit, under which staler stock allows up to 1 + T/x times the f(S).
         rate += jnp.maximum(fixed_cost(terms, p) - unavoidable, 0) / p.shelf_life
@@ -83,7 +88,7 @@ def least_rise(value: Array, only: Array, terms: Terms, p: Parameters) -> Array:
     No such cycle is shorter than the ceiling allows, or priced below the cheapest sale's best.
     """
     k_l, k_u = p.customer_credit_period, p.supplier_credit_period
-    ceiling, (income, outlay) = ceiling_of(only, terms, p), _best_sale(terms, p)
+    ceiling, (income, outlay) = ceiling_of(only, terms, p), _kindest_flows(terms, p)
     shortest = ceiling.unavoidable / jnp.maximum(ceiling.rate - value, 0)
     earning, forgone = p.credit_share * p.interest_earned * k_u, jnp.zeros_like(k_u)
     if p.formulation != "consistent":
@@ -104,8 +109,7 @@ def _most_lost(price: Array, youngest: Array, terms: Terms, p: Parameters) -> Ar
         p.unit_cost * p.interest_charged + p.holding_cost + carbon * p.holding_emissions
     )
     growth = jnp.exp(p.deterioration_rate * life) if p.deterioration == "constant" else 1 + life
-    on_time = 1 - p.credit_sales_share * (1 - terms.at_customer_due)
-    brought = price * on_time * jnp.exp(-p.discount_rate * life)
+    brought = price * _collected(terms, p) * jnp.exp(-p.discount_rate * life)
     # Cost and revenue are convex in the age: below a chord, and above the tangent at x.
     new = bought - brought * (1 + p.discount_rate * life)
     rise = jnp.maximum(growth * (bought + carried) - brought - new, 0)

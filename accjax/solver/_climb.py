@@ -11,7 +11,7 @@ from accjax.solver._bounds import FOR_EVER
 from accjax.solver._newton import ClippedNewton, PlaneNewton, Window, with_derivative
 from accjax.solver._objective import limited_outcome, load_of, outcome, stocked
 from accjax.solver._price import best_price
-from accjax.solver._search import has_plain_price
+from accjax.solver._search import has_plain_price, joints_of
 
 MOST_STEPS = 12
 
@@ -68,14 +68,12 @@ def climb(
     low, high, _ = interval(regime, p)
     high = jnp.minimum(high, FOR_EVER)
     tolerance = 4e-6 if start.dtype == jnp.float64 else 1e-3
-    k_l, k_u = p.customer_credit_period, p.supplier_credit_period
-    joints = (k_u, k_u - k_l) if p.formulation == "consistent" else ()
     if not has_plain_price(p):
         # The price is that of the last point tried, so that point must be the answer.
         tolerance = 1e-10 if start.dtype == jnp.float64 else 1e-5
         start = jnp.maximum(start, 1.5 * p.order_emissions / p.emission_limit)
 
-    slope = partial(slope_at, regime=regime, terms=terms, p=p)
+    slope, joints = partial(slope_at, regime=regime, terms=terms, p=p), joints_of(p)
     newton = ClippedNewton(slope, fixed_cost(terms, p), low, high, MOST_STEPS, tolerance, joints)
     time, state = newton.run(jnp.clip(start, low, high), wanted)
     peak = state.details._replace(cycle_time=time) if has_plain_price(p) else state.details

@@ -40,6 +40,12 @@ def has_plain_price(p: Parameters) -> bool:
     return not (callable(p.demand) or p.choices.limits or "carbon_sale_price" in p)
 
 
+def joints_of(p: Parameters) -> tuple[Array, ...]:
+    """Where G' has a corner, as interest on takings ends. The printed regimes end there anyway."""
+    k_l, k_u = p.customer_credit_period, p.supplier_credit_period
+    return (k_u, k_u - k_l) if p.formulation == "consistent" else ()
+
+
 def decision_of(price: Array, stock_time: Array, cycle_time: Array, p: Parameters) -> Decision:
     decision = {"cycle_time": cycle_time} | ({} if has_plain_price(p) else {"price": price})
     return decision | ({} if p.shortages == "none" else {"stock_time": stock_time})
@@ -107,10 +113,8 @@ class _Search:
             stretch = jnp.where(fall > 0, greater(stretch, loss / fall), jnp.inf)
         near = p.shelf_life - jnp.where(left < NEAREST * time / 2, NEAREST * time, left * stretch)
         rung = jnp.where(point.allowed & (point.slope > 0), greater(rung, near), rung)
-        if p.formulation == "consistent":
-            # G' has a corner where interest on takings ends.
-            for joint in (p.supplier_credit_period - k for k in (0, p.customer_credit_period)):
-                rung = jnp.where(joint < time, greater(rung, joint), rung)
+        for joint in joints_of(p):
+            rung = jnp.where(joint < time, greater(rung, joint), rung)
         return rung
 
     def _beyond(self, top: Point) -> Array:

@@ -21,12 +21,12 @@ from accjax.engine import (
     Cells,
     ResultKind,
     Tally,
-    kernel_for,
     optimum_grid,
     progress_bar,
     provenance,
     require_memory,
     run,
+    usual_kernel,
     witnessed,
 )
 from accjax.scenario import (
@@ -36,7 +36,6 @@ from accjax.scenario import (
     chosen_parameters,
     in_own_units,
     require_scenario,
-    usual_results_and,
 )
 
 Floats = NDArray[np.float64]
@@ -92,9 +91,7 @@ def sobol(
     first, second = (grid.cells.within((slice(half, half + 1), slice(None))) for half in (0, 1))
 
     with computing(backend, threads), progress_bar(total, 0, progress) as advance:
-        kernel = kernel_for(
-            "optima", grid, "float64", usual_results_and(wanted, grid.first_choices)
-        )
+        kernel = usual_kernel(grid, wanted)
 
         def solved(cells: Cells) -> Floats:
             results, counted = run(kernel, cells, names=wanted, progress=False)

@@ -12,6 +12,8 @@ from accjax.backends._lanes._values import UnsupportedError
 
 _ARCHITECTURES = {"x86_64": "x86_64", "aarch64": "aarch64", "arm64": "aarch64"}
 _Run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 3)
+# The most that `Target.lanes` gives: float32 in two 512-bit registers.
+MOST_LANES = 32
 _libraries = itertools.count()
 
 

@@ -15,7 +15,7 @@ from accjax.backends._kernel import Arrays, Inputs, Kernel, Result, tracing
 from accjax.backends._lanes import _machine
 from accjax.backends._lanes._values import UnsupportedError
 
-_IN_ORDER, _MOST_LANES = -1, 32
+_IN_ORDER = -1
 
 
 class LanesProgram:
@@ -35,8 +35,8 @@ class LanesProgram:
     ) -> None:
         """`_module` describes the two tables."""
         size = math.prod(cells.shape)
-        # These keep alive what the tables point at.
         given = cells.inputs.values()
+        # These keep alive what the tables point at.
         singles = np.array([each.item() if each.size == 1 else 0 for each in given], np.float64)
         arrays, terms, first = [], [], singles.ctypes.data
         inputs: list[int] = []
@@ -59,8 +59,10 @@ class LanesProgram:
                 rows += place, values.itemsize, address + row * length
         tables = np.array(inputs + rows, np.int64)
         address = tables.ctypes.data
-        padded = None if listed is None else np.pad(listed.astype(float), (0, _MOST_LANES), "edge")
-        order = None if padded is None else padded.ctypes.data
+        order = None
+        if listed is not None:
+            padded = np.pad(listed.astype(float), (0, _machine.MOST_LANES), "edge")
+            order = padded.ctypes.data
         self._run(address, address + 8 * len(inputs), order, len(rows) // 3, start, stop)
 
 
