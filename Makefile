@@ -5,7 +5,9 @@ LOWEST ?= .venv-lowest
 # The oldest supported Python, since the lowest versions have no wheels for the newest.
 LOWEST_PYTHON ?= python3.11
 # Tests across the layers that compile few programs and start no cluster.
-QUICK := $(patsubst %,tests/test_%.py,cases catalogue cli numbers paper saved sweep units)
+QUICK := $(addprefix tests/,cli/test_cli.py engine/test_saved.py engine/test_sweep.py \
+	files/test_numbers.py planning/test_catalogue.py scenario/test_units.py solver/test_cases.py \
+	studies/test_paper.py)
 
 .PHONY: demo test test-quick test-lowest lint docs
 
@@ -21,7 +23,7 @@ test: $(VENV)/.installed-dev
 test-quick: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal $(QUICK)
 
-# TESTS narrows it, as in: make test-lowest TESTS=tests/test_plots.py
+# TESTS narrows it, as in: make test-lowest TESTS=tests/plots
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/pytest -q $(or $(TESTS),-n 2 --dist worksteal)
 

@@ -30,7 +30,7 @@ def batches(kinds: list[Any], total: float, size: int = BATCH) -> Iterator[tuple
 
 
 def _edge_batches(total: float, size: int, differences: Any) -> Iterator[Batch]:
-    from dense_search import EDGES, edge_scenarios
+    from tests.references.dense_search import EDGES, edge_scenarios
 
     kinds = list(itertools.product(FORMULATIONS, DEMANDS, DECAYS, EDGES))
     for (formulation, demand, decay, edge), seed, count in batches(kinds, total, size):
@@ -42,14 +42,14 @@ def _edge_batches(total: float, size: int, differences: Any) -> Iterator[Batch]:
 
 
 def plain(total: float, backend: str | None) -> Iterator[Batch]:
-    from dense_search import differences
+    from tests.references.dense_search import differences
 
     return _edge_batches(total, BATCH, partial(differences, backend=backend))
 
 
 def ends(total: float, backend: str | None) -> Iterator[Batch]:
     """Where the best cycle has only just jumped to the shelf life."""
-    from dense_search import differences, just_at_the_end
+    from tests.references.dense_search import differences, just_at_the_end
 
     def at_the_end(base: accjax.Scenario, values: Any) -> Any:
         return differences(base, just_at_the_end(base, values), backend)
@@ -59,14 +59,14 @@ def ends(total: float, backend: str | None) -> Iterator[Batch]:
 
 def quick(total: float, _: str | None) -> Iterator[Batch]:
     """Against the careful search, which is quick enough to show rarer faults."""
-    from both_searches import differences
+    from tests.references.both_searches import differences
 
     return _edge_batches(total, 20 * BATCH, partial(differences, tolerance=1e-9))
 
 
 def limited(total: float, backend: str | None) -> Iterator[Batch]:
     """With limits and offsets. One in ten has shortages too, which take far longer."""
-    from wider_search import differences, limited_scenarios
+    from tests.references.wider_search import differences, limited_scenarios
 
     without = [
         {"formulation": formulation, "demand": demand}
@@ -94,7 +94,7 @@ def main() -> None:
     parser.add_argument("--backend", help="of the solver; the dense search takes the default")
     parser.add_argument("--json", type=Path, help="keep the figures in this file too")
     options = parser.parse_args()
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    sys.path.append(str(Path(__file__).parents[1]))
 
     figures: dict[str, Counter[str]] = {}
     for audit in (plain, ends, quick, limited):

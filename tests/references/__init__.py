@@ -1,0 +1,1 @@
+"""Independent ways to the same answers, which the tests hold the package against."""
