@@ -1,6 +1,7 @@
 """The public names, arguments, flags and variables, one to a line.
 
-`python -m tests.helpers.surface` adds the present ones to data/surface.txt. No line may ever leave it.
+`python -m tests.helpers.surface` adds the present ones to data/surface.txt.
+No line may ever leave it.
 """
 
 import contextlib
