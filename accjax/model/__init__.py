@@ -28,6 +28,17 @@ if TYPE_CHECKING:
     )
     from accjax.model._formulas import applied, formula_value
     from accjax.model._fusion import once, over
+    from accjax.model._nonlinear_program import (
+        Constraint,
+        Decision,
+        Evaluation,
+        NonlinearProgram,
+        Operands,
+        Scalars,
+        Switch,
+        SwitchKind,
+        side_of,
+    )
     from accjax.model._own_laws import KeyedLaw, as_arrays, is_keyed, keyed, trace_own_laws
     from accjax.model._parameters import (
         Parameters,
