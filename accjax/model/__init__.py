@@ -26,7 +26,7 @@ if TYPE_CHECKING:
         period_sales,
         price_at_demand,
     )
-    from accjax.model._formulas import applied, formula_value
+    from accjax.model._formulas import applied
     from accjax.model._fusion import once, over
     from accjax.model._nonlinear_program import (
         Constraint,

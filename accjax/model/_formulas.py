@@ -1,20 +1,12 @@
-"""Formulas in JAX."""
+"""The parameters after their formulas."""
 
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from accjax.model._parameters import Parameters
-from accjax.scenario import LAWS, Arithmetic, Formula, after_formulas
-
-_IN_JAX = Arithmetic(jnp, lax.stop_gradient)
-
-
-def formula_value(formula: Formula, *arguments: Any) -> Any:
-    """Of (price, p) or (age, p) for a law, and of p alone for a parameter."""
-    p, argument = arguments[-1], LAWS.get(formula.target)
-    return _IN_JAX.value(formula.tree, lambda name: arguments[0] if name == argument else p[name])
+from accjax.scenario import after_formulas
 
 
 def applied(p: Parameters) -> Parameters:

@@ -5,12 +5,9 @@ from typing import TYPE_CHECKING
 from accjax._lazy import front_door
 
 if TYPE_CHECKING:
-    from accjax.scenario._arithmetic import Arithmetic, in_numpy
     from accjax.scenario._checks import Numbers, after_formulas, explained
     from accjax.scenario._choices import Choices, default_number, number_in
     from accjax.scenario._examples import example
-    from accjax.scenario._formula import OWN_LAW, Formula, is_formula
-    from accjax.scenario._quantities import in_own_units, is_duration, stated_unit, years_of
     from accjax.scenario._results import (
         OUTPUTS,
         RESULTS,
@@ -64,26 +61,29 @@ if TYPE_CHECKING:
     )
     from accjax.scenario._tex import tex_symbol
     from accjax.scenario._twists import TABLES, own_name, require_choosable
-    from accjax.scenario._unit_words import (
+    from accjax.scenario.formulas import OWN_LAW, Formula, in_numpy, is_formula
+    from accjax.scenario.units import (
         CENTS,
+        LIST_FIGURES,
         TAX_PHRASE,
         YEARS_IN,
         currencies_in,
-        includes_tax,
-        is_currency,
-        is_measure,
-        is_unit_word,
-        measure_in,
-        words_in,
-    )
-    from accjax.scenario._units import (
-        LIST_FIGURES,
         doubt_about,
         doubtful_from,
+        in_own_units,
+        includes_tax,
+        is_currency,
+        is_duration,
+        is_measure,
+        is_unit_word,
         is_yearly,
         kind_of,
+        measure_in,
         power_of_goods,
+        stated_unit,
         unit_parts,
+        words_in,
+        years_of,
     )
 else:
     __getattr__, __all__ = front_door(__name__)

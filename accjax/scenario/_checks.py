@@ -6,10 +6,9 @@ from functools import partial
 from typing import Any
 
 from accjax._errors import InputError
-from accjax.scenario._arithmetic import in_numpy
 from accjax.scenario._choices import Choices, number_in
-from accjax.scenario._formula import Formula
 from accjax.scenario._rules import FREE_PRICE, Rule, rules
+from accjax.scenario.formulas import Formula, in_numpy
 
 
 class Numbers(dict[str, Any]):

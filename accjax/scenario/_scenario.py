@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 from accjax._errors import InputError, unknown
 from accjax.scenario._checks import check_numbers
 from accjax.scenario._choices import Choices, Law, default_number, number_in
-from accjax.scenario._formula import Formula, is_formula
 from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, out_of_range
 from accjax.scenario._table import (
     CHOICES,
@@ -30,6 +29,7 @@ from accjax.scenario._twists import (
     checked_own,
     single_number,
 )
+from accjax.scenario.formulas import Formula, is_formula
 
 if TYPE_CHECKING:
     from accjax.model import Parameters

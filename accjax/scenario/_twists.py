@@ -6,10 +6,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from accjax._errors import InputError
-from accjax.scenario._formula import Formula, formula_for
 from accjax.scenario._results import RESULTS
 from accjax.scenario._table import LAWS, NAMES, SYMBOLS, canonical_name, numeric_name
-from accjax.scenario._tokens import FUNCTIONS, SlipError, tokens_of
+from accjax.scenario.formulas import FUNCTIONS, Formula, formula_for, is_name
 
 TABLES = ("own", "formulas", "choose")
 MOST_CHOSEN, _LONGEST_NAME = 4, 64
@@ -45,7 +44,7 @@ def single_number(name: str, value: Any) -> float:
         except OverflowError:
             return math.inf if value > 0 else -math.inf
     if value is not None and not getattr(value, "ndim", 0):
-        from accjax.scenario._quantities import in_own_units
+        from accjax.scenario.units import in_own_units
 
         number = in_own_units(name, value)
         if number is not None and number.ndim == 0:
@@ -65,7 +64,8 @@ def checked_own(table: Any) -> dict[str, float]:
 
 def own_name(key: object) -> str:
     name = unicodedata.normalize("NFKC", key) if isinstance(key, str) else ""
-    if not _is_one_word(str(key)) or not name.isidentifier() or name.startswith("_"):
+    is_one_word = len(str(key)) <= _LONGEST_NAME and is_name(str(key))
+    if not is_one_word or not name.isidentifier() or name.startswith("_"):
         raise InputError(
             f"{key!r:.80} cannot name a parameter. Start with a letter, and go on with up to "
             f"{_LONGEST_NAME} letters, digits and _."
@@ -74,13 +74,6 @@ def own_name(key: object) -> str:
     if taken:
         raise InputError(f"{name} is already {taken}. Give your own parameter another name.")
     return name
-
-
-def _is_one_word(text: str) -> bool:
-    try:
-        return len(text) <= _LONGEST_NAME and [t.kind for t in tokens_of(text)] == ["name"]
-    except SlipError:
-        return False
 
 
 def checked_formulas(table: Any, own: Collection[str]) -> dict[str, Callable[..., Any]]:

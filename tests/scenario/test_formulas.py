@@ -16,7 +16,7 @@ import accjax
 from accjax import InputError
 from accjax.model import applied
 from accjax.scenario import choices_in, in_numpy
-from accjax.scenario._formula import formula_for
+from accjax.scenario.formulas import formula_for
 
 BASE = accjax.example(1).replace(formulation="consistent")
 TWISTED = BASE.replace(
@@ -115,6 +115,10 @@ def test_any_text_is_a_formula_or_an_input_error(text):
         ("2x", 2, "write 2*x"),
         ("a * 0,5", 6, "write 0.5"),
         ("exp(0,5 * a)", 6, "write 0.5"),
+        ("log(8,2)", 1, "log takes one value, but is given 2. For another base"),
+        ("log(a, 10)", 1, "log(value) / log(base)"),
+        ("sqrt(8,3)", 7, "sqrt takes one value, but is given 2."),
+        ("where(a,1,2,3)", 10, "where takes a condition and two values, but is given 4."),
         ("max(a, 1,000)", 9, "or 1000 for thousands"),
         ("max(a,1,5)", 8, "write 1.5"),
         ("min(0,5, 2)", 6, "write 0.5"),

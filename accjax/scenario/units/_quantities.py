@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.scenario._units import kind_of, unit_parts
+from accjax.scenario.units._conversion import kind_of, unit_parts
 
 Floats = NDArray[np.float64]
 

@@ -9,10 +9,11 @@ from functools import partial
 from typing import Any
 
 from accjax._errors import InputError
-from accjax.scenario._arithmetic import Tree, names_in
-from accjax.scenario._parser import parsed
 from accjax.scenario._table import CHOICES, LAWS, NAMES, SYMBOLS
-from accjax.scenario._tokens import SlipError
+from accjax.scenario.formulas._evaluation import in_jax
+from accjax.scenario.formulas._parser import parsed
+from accjax.scenario.formulas._tokenizer import ParseError
+from accjax.scenario.formulas._tree import Tree, names_in
 
 # How records and labels name a user's function.
 OWN_LAW = "function "
@@ -39,9 +40,11 @@ class Formula:
         return names | ({"advance_share", "credit_share"} if "cash_share" in names else set())
 
     def __call__(self, *arguments: Any) -> Any:
-        from accjax.model import formula_value
-
-        return formula_value(self, *arguments)
+        """Of (price, parameters) or (age, parameters) for a law, and else of the parameters."""
+        parameters, variable = arguments[-1], LAWS.get(self.target)
+        return in_jax(
+            self.tree, lambda name: arguments[0] if name == variable else parameters[name]
+        )
 
     def __repr__(self) -> str:
         # With the tree, as `t` is the age or an own parameter, and this keys the cache.
@@ -54,10 +57,10 @@ class Formula:
 def formula_for(target: str, text: str, own: Collection[str] = ()) -> Formula:
     try:
         return Formula(target, text, parsed(text, partial(_meaning, target, own)))
-    except SlipError as slip:
+    except ParseError as error:
         raise InputError(
-            f"The formula for {target}, at character {slip.at + 1}: {slip.complaint}\n"
-            f"{_pointed_at(text, slip.at)}"
+            f"The formula for {target}, at character {error.at + 1}: {error.complaint}\n"
+            f"{_pointed_at(text, error.at)}"
         ) from None
 
 

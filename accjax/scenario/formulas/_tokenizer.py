@@ -1,4 +1,9 @@
-"""A formula's text as numbers, names and signs, with the slips that people make in typing it."""
+"""A formula's text as tokens: numbers, names and signs.
+
+Method: lexical analysis by one regular expression with a group for each kind of token. Signs that
+are pasted from a paper, such as × and ², become those of a keyboard. Each token keeps its place in
+the text, so that an error can point at it.
+"""
 
 import math
 import re
@@ -34,7 +39,7 @@ _INSTEAD = {
 _ALLOWED = f"A formula holds numbers, names, + - * / ^, comparisons and {', '.join(FUNCTIONS)}."
 
 
-class SlipError(Exception):
+class ParseError(Exception):
     """What is wrong with a formula, and at which character."""
 
     def __init__(self, at: int, complaint: str) -> None:
@@ -54,18 +59,25 @@ def tokens_of(text: str) -> list[Token]:
     return tokens
 
 
+def is_name(text: str) -> bool:
+    try:
+        return [token.kind for token in tokens_of(text)] == ["name"]
+    except ParseError:
+        return False
+
+
 def _scanned(text: str) -> Iterator[Token]:
     at = 0
     while at < len(text):
         found = _TOKEN.match(text, at)
         if found is None:
-            raise SlipError(at, f"{text[at]!r} is not allowed. {_INSTEAD.get(text[at], _ALLOWED)}")
+            raise ParseError(at, f"{text[at]!r} is not allowed. {_INSTEAD.get(text[at], _ALLOWED)}")
         plain = unicodedata.normalize("NFKC", found[0]).replace("−", "-")
         if found.lastgroup == "raised":
             yield Token("sign", "**", at)
         if found.lastgroup in ("number", "raised"):
             if math.isinf(float(plain)):
-                raise SlipError(at, "This number is too large.")
+                raise ParseError(at, "This number is too large.")
             yield Token("number", plain, at)
         elif found.lastgroup == "name":
             yield Token("name", plain, at)
@@ -81,10 +93,10 @@ def _require_sign_between(before: Token, token: Token) -> None:
     if before.kind == "name" and token.text == "(":
         return
     if token.text in ("if", "else", "and", "or"):
-        raise SlipError(token.at, "To choose between values, write where(condition, this, that).")
+        raise ParseError(token.at, "To choose between values, write where(condition, this, that).")
     if before.text in FUNCTIONS:
-        raise SlipError(token.at, f"Brackets are missing. Write {before.text}({token.text}).")
+        raise ParseError(token.at, f"Brackets are missing. Write {before.text}({token.text}).")
     if before.kind == token.kind == "number":
-        raise SlipError(token.at, "Two numbers meet. Write 1000 without a gap, or * to multiply.")
+        raise ParseError(token.at, "Two numbers meet. Write 1000 without a gap, or * to multiply.")
     product = f"{before.text}*{token.text}".replace(")", "(...)", 1).replace("*(", "*(...)")
-    raise SlipError(token.at, f"A sign is missing. To multiply, write {product}.")
+    raise ParseError(token.at, f"A sign is missing. To multiply, write {product}.")

@@ -1,6 +1,7 @@
 """From a formula's text to its tree. Nothing is ever run.
 
-Python's parser settles the grammar. It sees only signs and numbered stand-ins, never the text.
+Method: Python's own parser settles precedence, and its syntax tree is translated node by node.
+It sees only the signs, with a placeholder for each number and name, and never the user's text.
 """
 
 import ast
@@ -11,8 +12,9 @@ from collections.abc import Callable
 from itertools import accumulate, pairwise
 
 from accjax._errors import InputError, unknown
-from accjax.scenario._arithmetic import COMPARISONS, Operation, Tree, in_numpy, names_in
-from accjax.scenario._tokens import FUNCTIONS, SlipError, Token, tokens_of
+from accjax.scenario.formulas._evaluation import in_numpy
+from accjax.scenario.formulas._tokenizer import FUNCTIONS, ParseError, Token, tokens_of
+from accjax.scenario.formulas._tree import COMPARISONS, Operation, Tree, names_in
 
 MOST_CHARACTERS, MOST_NESTING, MOST_STACKED_POWERS = 1000, 60, 3
 
@@ -33,7 +35,7 @@ _LIST_OF_NUMBERS = re.compile(r"-?[0-9.]+(,(?![0-9]{3}\b|0[0-9])-?[0-9.]+)+\s*\)
 def parsed(text: str, meaning_of: Callable[[str], Tree]) -> Tree:
     """`meaning_of` turns a word into a name or a number, or raises an InputError."""
     if len(text) > MOST_CHARACTERS:
-        raise SlipError(MOST_CHARACTERS, f"It is longer than {MOST_CHARACTERS:,} characters.")
+        raise ParseError(MOST_CHARACTERS, f"It is longer than {MOST_CHARACTERS:,} characters.")
     return _Parser(text, meaning_of).tree()
 
 
@@ -45,14 +47,14 @@ class _Parser:
 
     def tree(self) -> Tree:
         if not self.tokens:
-            raise SlipError(0, "It is empty.")
+            raise ParseError(0, "It is empty.")
         self.check_brackets()
         try:
             body = ast.parse(" ".join(self.words), mode="eval").body
         except SyntaxError as error:
             raise self.misplaced((error.offset or self.starts[-1]) - 1) from None
         except (RecursionError, MemoryError):
-            raise SlipError(0, _TOO_DEEP) from None
+            raise ParseError(0, _TOO_DEEP) from None
         return self.converted(body, 0, 0)
 
     def check_brackets(self) -> None:
@@ -62,27 +64,27 @@ class _Parser:
                 opened.append(token.at)
             elif token.text == ")":
                 if not opened:
-                    raise SlipError(token.at, "This bracket was never opened.")
+                    raise ParseError(token.at, "This bracket was never opened.")
                 opened.pop()
             if len(opened) > MOST_NESTING:
-                raise SlipError(token.at, _TOO_DEEP)
+                raise ParseError(token.at, _TOO_DEEP)
         if opened:
-            raise SlipError(opened[-1], "This bracket is never closed.")
+            raise ParseError(opened[-1], "This bracket is never closed.")
 
     def token_at(self, column: int) -> Token:
         return self.tokens[min(bisect_right(self.starts, column), len(self.tokens)) - 1]
 
-    def misplaced(self, column: int) -> SlipError:
+    def misplaced(self, column: int) -> ParseError:
         token = self.token_at(column)
         if token is self.tokens[-1] and token.kind == "sign" and token.text != ")":
-            return SlipError(token.at, "A number or a name must follow this.")
-        return SlipError(token.at, "A number or a name is missing here.")
+            return ParseError(token.at, "A number or a name must follow this.")
+        return ParseError(token.at, "A number or a name is missing here.")
 
     def converted(self, node: ast.expr, depth: int, powers: int) -> Tree:
         """`powers` counts the exponents that this node stands in."""
         token = self.token_at(node.col_offset)
         if depth > MOST_NESTING:
-            raise SlipError(token.at, _TOO_DEEP)
+            raise ParseError(token.at, _TOO_DEEP)
 
         def inner(child: ast.expr) -> Tree:
             return self.converted(child, depth + 1, powers)
@@ -97,7 +99,7 @@ class _Parser:
                 return -tree if isinstance(tree, float) else Operation("negative", (tree,))
             case ast.BinOp(left, ast.Pow(), right):
                 if powers == MOST_STACKED_POWERS:
-                    raise SlipError(token.at, f"A tower may have {powers} powers at most.")
+                    raise ParseError(token.at, f"A tower may have {powers} powers at most.")
                 exponent = self.converted(right, depth + 1, powers + 1)
                 return _power(inner(left), exponent, token.at)
             case ast.BinOp(left, operator, right):
@@ -107,14 +109,14 @@ class _Parser:
                 names = [_OPERATORS[type(operator)] for operator in operators]
                 if len(names) > 1 and any(isinstance(n, ast.Compare) for n in _within(others)):
                     # The middle of a chain is used twice, so nested chains would double each time.
-                    raise SlipError(token.at, "A chain of comparisons may not hold another.")
+                    raise ParseError(token.at, "A chain of comparisons may not hold another.")
                 return Operation("logical_and", tuple(map(Operation, names, sides)))
             case ast.Call(ast.Name(), arguments, []):
                 function = self.function(node, token)
                 return Operation(function, tuple(map(inner, arguments)))
             case ast.Tuple(elts=[first, *_]):
                 comma = self.token_at(first.end_col_offset or 0).at
-                raise self.decimal_comma(node) or SlipError(comma, "A comma has no place here.")
+                raise self.decimal_comma(node) or ParseError(comma, "A comma has no place here.")
             case ast.Call(keywords=[keyword, *_]):
                 raise self.misplaced(keyword.col_offset)
         raise self.misplaced(node.col_offset)
@@ -123,24 +125,41 @@ class _Parser:
         if token.kind == "number":
             return float(token.text)
         if token.text in FUNCTIONS:
-            raise SlipError(token.at, f"Brackets are missing. Write {token.text}(...).")
+            raise ParseError(token.at, f"Brackets are missing. Write {token.text}(...).")
         try:
             return self.meaning_of(token.text)
         except InputError as error:
-            raise SlipError(token.at, str(error)) from None
+            raise ParseError(token.at, str(error)) from None
 
     def function(self, call: ast.Call, token: Token) -> str:
         name, count = token.text, len(call.args)
         if name not in FUNCTIONS:
-            raise SlipError(token.at, self.no_function(name))
-        takes = {"min": 2, "max": 2, "where": 3}.get(name, 1)
-        is_list = count > takes == 2 and self.lists_numbers(call)
-        if count > takes and not is_list and (slip := self.decimal_comma(call)):
-            raise slip
-        if count < takes or (count > takes != 2):
-            wanted = ("one value", "two values or more", "a condition and two values")[takes - 1]
-            raise SlipError(token.at, f"{name} takes {wanted}, but is given {count}.")
+            raise ParseError(token.at, self.no_function(name))
+        if name in ("min", "max"):
+            if count > 2 and not self.lists_numbers(call) and (error := self.decimal_comma(call)):
+                raise error
+            if count < 2:
+                raise ParseError(
+                    token.at, f"{name} takes two values or more, but is given {count}."
+                )
+        elif count != (3 if name == "where" else 1):
+            raise self.wrong_arity(call, token)
         return {"min": "minimum", "max": "maximum"}.get(name, name)
+
+    def wrong_arity(self, call: ast.Call, token: Token) -> ParseError:
+        """The count comes first, since a comma between digits is only perhaps a decimal comma."""
+        name, count = token.text, len(call.args)
+        takes, wanted = (3, "a condition and two values") if name == "where" else (1, "one value")
+        complaint = f"{name} takes {wanted}, but is given {count}."
+        if name == "log" and count == 2:
+            # Spreadsheets and Python take a base there.
+            advice = (
+                "For another base than e, write log(value) / log(base). A decimal needs a point."
+            )
+            return ParseError(token.at, f"{complaint} {advice}")
+        if count > takes and (comma := self.decimal_comma(call)):
+            return ParseError(comma.at, f"{complaint} {comma.complaint}")
+        return ParseError(token.at, complaint)
 
     def no_function(self, name: str) -> str:
         if name == "ln":
@@ -159,7 +178,7 @@ class _Parser:
         start = self.token_at(call.args[0].col_offset).at
         return _LIST_OF_NUMBERS.match(self.text, start) is not None
 
-    def decimal_comma(self, node: ast.Call | ast.Tuple) -> SlipError | None:
+    def decimal_comma(self, node: ast.Call | ast.Tuple) -> ParseError | None:
         """Whether one of the commas that part these values stands within a number."""
         parts = node.args if isinstance(node, ast.Call) else node.elts
         commas = {self.token_at(part.end_col_offset or 0).at for part in parts[:-1]}
@@ -168,7 +187,7 @@ class _Parser:
             if found.start() in commas:
                 whole, rest = found.groups()
                 thousands = f", or {whole}{rest} for thousands" if len(rest) == 3 else ""
-                return SlipError(
+                return ParseError(
                     found.end(1),
                     f"A decimal needs a point: write {whole}.{rest}{thousands}. "
                     "Between two values, put a space after the comma.",
@@ -183,5 +202,5 @@ def _within(nodes: list[ast.expr]) -> list[ast.AST]:
 def _power(base: Tree, exponent: Tree, at: int) -> Operation:
     power = Operation("power", (base, exponent))
     if not names_in(power) and math.isinf(in_numpy(power, float)):
-        raise SlipError(at, "This power is too large for a number.")
+        raise ParseError(at, "This power is too large for a number.")
     return power

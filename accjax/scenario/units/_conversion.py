@@ -1,11 +1,15 @@
-"""Units as people type them: `days`, `%`, `$`, `% per day`."""
+"""The conversion factors of units as people type them: `days`, `%`, `$`, `% per day`.
+
+Method: dimensional analysis, a word at a time. Each word must fit the kind of the quantity, and
+gives at most one exact factor. A word that does not fit is an error, and is never passed over.
+"""
 
 from fractions import Fraction
 
 from accjax._errors import InputError
 from accjax.scenario._results import RESULTS
 from accjax.scenario._table import ALL_FIELDS
-from accjax.scenario._unit_words import (
+from accjax.scenario.units._vocabulary import (
     CENTS,
     MULTIPLES,
     PERCENT,

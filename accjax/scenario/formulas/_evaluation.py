@@ -1,32 +1,23 @@
-"""The tree of a formula, and its value in NumPy or in JAX."""
+"""The value of an expression tree, in NumPy or in JAX.
+
+Method: a tree-walking interpreter. Comparisons and `where` keep NaN in a branch that is not taken
+out of the derivatives by the "double where" rule (JAX's FAQ, "Gradients contain NaN where using
+where"). Neither library is imported until a value is asked for, so the command line starts fast.
+"""
 
 from collections.abc import Callable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
-COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
+from accjax.scenario.formulas._tree import COMPARISONS, Operation, Tree, names_in
+
+# Up to this exponent a whole power is multiplied out, which is faster and allows a negative base.
 _MOST_MULTIPLICATIONS = 16
 
-
-class Operation(NamedTuple):
-    """A function under its name in NumPy, and its arguments."""
-
-    function: str
-    arguments: tuple["Tree", ...]
-
-
-# A number, the name of a parameter, or an operation.
-Tree = float | str | Operation
 Read = Callable[[str], Any]
 
 
-def names_in(tree: Tree) -> set[str]:
-    if isinstance(tree, Operation):
-        return set().union(*map(names_in, tree.arguments))
-    return {tree} if isinstance(tree, str) else set()
-
-
-class Arithmetic:
+class _Interpreter:
     """`arrays` is NumPy or its like. `held` gives the same value without its derivatives."""
 
     def __init__(self, arrays: Any, held: Callable[[Any], Any] = lambda value: value) -> None:
@@ -35,7 +26,7 @@ class Arithmetic:
     def value(self, tree: Tree, read: Read) -> Any:
         if not isinstance(tree, Operation):
             return read(tree) if isinstance(tree, str) else tree
-        if _is_test(tree):
+        if _is_condition(tree):
             return self._arrays.where(self._truth(tree, read), 1.0, 0.0)
         if tree.function == "where":
             return self._either(*tree.arguments, read=read)
@@ -46,7 +37,7 @@ class Arithmetic:
         return function(*values) if len(values) == 1 else reduce(function, values)
 
     def _truth(self, tree: Tree, read: Read) -> Any:
-        if not (isinstance(tree, Operation) and _is_test(tree)):
+        if not (isinstance(tree, Operation) and _is_condition(tree)):
             return self._arrays.not_equal(self.value(tree, read), 0)
         of_part = self._truth if tree.function == "logical_and" else self.value
         parts = [of_part(argument, read) for argument in tree.arguments]
@@ -64,7 +55,7 @@ class Arithmetic:
         )
 
 
-def _is_test(operation: Operation) -> bool:
+def _is_condition(operation: Operation) -> bool:
     return operation.function in (*COMPARISONS, "logical_and")
 
 
@@ -76,4 +67,10 @@ def in_numpy(tree: Tree, read: Read) -> Any:
     import numpy as np
 
     with np.errstate(all="ignore"):
-        return Arithmetic(np).value(tree, read)
+        return _Interpreter(np).value(tree, read)
+
+
+def in_jax(tree: Tree, read: Read) -> Any:
+    import jax
+
+    return _Interpreter(jax.numpy, jax.lax.stop_gradient).value(tree, read)

@@ -1,0 +1,31 @@
+"""Units as people type them, and their conversion to years, fractions and yearly rates."""
+
+from typing import TYPE_CHECKING
+
+from accjax._lazy import front_door
+
+if TYPE_CHECKING:
+    from accjax.scenario.units._conversion import (
+        LIST_FIGURES,
+        doubt_about,
+        doubtful_from,
+        is_yearly,
+        kind_of,
+        power_of_goods,
+        unit_parts,
+    )
+    from accjax.scenario.units._quantities import in_own_units, is_duration, stated_unit, years_of
+    from accjax.scenario.units._vocabulary import (
+        CENTS,
+        TAX_PHRASE,
+        YEARS_IN,
+        currencies_in,
+        includes_tax,
+        is_currency,
+        is_measure,
+        is_unit_word,
+        measure_in,
+        words_in,
+    )
+else:
+    __getattr__, __all__ = front_door(__name__)
