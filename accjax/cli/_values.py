@@ -36,10 +36,10 @@ def _named(
         yield name, unit, text
 
 
-def _numbers(name: str, texts: list[str], unit: str) -> list[float]:
-    from accjax.files import parse_values
+def _numbers(name: str, texts: list[str], unit: str, rising: bool = True) -> list[float]:
+    from accjax.files import parse_range
 
-    return parse_values(name, texts, unit)
+    return parse_range(name, texts, unit, rising)
 
 
 def _without_log(text: str) -> tuple[list[str], bool]:
@@ -139,7 +139,7 @@ def _distribution(name: str, unit: str, family: str, given: list[str]) -> Any:
         (median,), sigma = _numbers(name, given[:1], unit), _plain(given[1])
         _require_rising("MEDIAN and SIGMA must be above 0", 0, min(median, sigma))
         return stats.lognorm(sigma, scale=median)
-    first, second, *rest = _numbers(name, given, unit)
+    first, second, *rest = _numbers(name, given, unit, rising=family != "normal")
     if family == "normal":
         low, high = rest or (-math.inf, math.inf)
         _require_rising("SD must be above 0", 0, second)

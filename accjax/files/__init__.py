@@ -44,5 +44,6 @@ if TYPE_CHECKING:
         write_scenario_text,
     )
     from accjax.files._twist_templates import twist_tables
+    from accjax.files._typed_ranges import parse_range
 else:
     __getattr__, __all__ = front_door(__name__)

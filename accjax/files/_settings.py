@@ -118,6 +118,10 @@ def _bounds(name: str, unit: str, value: Any) -> list[float] | None:
         raise InputError(
             f"{name} is {value!r:.80}, but must be two bounds: [LOW, HIGH] or LOW:HIGH."
         )
+    if any(isinstance(end, str) for end in ends):
+        from accjax.files._typed_ranges import parse_range
+
+        return parse_range(name, [*map(str, ends)], unit)
     return [_number(name, unit, end) for end in ends]
 
 
