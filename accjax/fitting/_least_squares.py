@@ -6,10 +6,11 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from accjax.backends import precision
+from accjax.backends import precision, tracing
 from accjax.fitting._results import FEWEST_FREEDOM, Floats
 
 with warnings.catch_warnings():
@@ -85,11 +86,20 @@ def _run(
         both = triangle(*within) / size
         return np.column_stack([both[:, :-1] * (point == within) @ directions, both[:, -1]])
 
+    # jaxopt 0.8.5 fails on a `jac_fun` with `materialize_jac`, so autodiff is given the Jacobian.
+    @jax.custom_jvp
+    def residuals(move: Any) -> Any:
+        return jnp.asarray(problem(move)[:, -1])
+
+    @residuals.defjvp
+    def with_slope(at: tuple[Any], along: tuple[Any]) -> tuple[Any, Any]:
+        both = jnp.asarray(problem(at[0]))
+        return both[:, -1], both[:, :-1] @ along[0]
+
     # It steps on the host, because the residuals come from a sweep that is compiled already.
-    with precision("float64"), jax.debug_nans(False):
+    with precision("float64"), tracing("float64"):
         solver = LevenbergMarquardt(
-            lambda move: problem(move)[:, -1],
-            jac_fun=lambda move: problem(move)[:, :-1],
+            residuals,
             materialize_jac=True,
             solver="cholesky",
             damping_parameter=max(1e-4 * weakest**2, 1e-14),
@@ -100,8 +110,6 @@ def _run(
             implicit_diff=False,
             jit=False,
         )
-        # jaxopt 0.8.5 forgets to pass `jac_fun` on when it materialises the Jacobian.
-        solver._jac_fun = solver.jac_fun
         move, state = solver.run(np.zeros_like(start))
     return (start + directions @ np.asarray(move)).clip(*box), int(state.iter_num)
 

@@ -156,3 +156,19 @@ def test_jaxopt_takes_the_steps_and_a_second_call_compiles_nothing(monkeypatch, 
     assert_allclose(found.estimate, [5, 0.6], rtol=1e-6)
     assert len(steps) == found.iterations > 0
     assert not re.search("Compiling|tracing", caplog.text)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        lambda: jax.numpy_dtype_promotion("strict"),
+        lambda: jax.numpy_rank_promotion("raise"),
+        jax.disable_jit,
+    ],
+    ids=["strict types", "strict ranks", "no jit"],
+)
+def test_the_settings_of_jax_change_nothing(setting):
+    seen = decisions()
+    with setting():
+        fit = accjax.calibrate(BASE.replace(holding_cost=4), seen, ["holding_cost"])
+    assert fit.estimate.item() == pytest.approx(5, rel=1e-6)
