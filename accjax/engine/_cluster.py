@@ -141,7 +141,9 @@ def _task(
 
 def _tasks_per_thread(client: Any, seconds_each: float) -> int:
     """An adaptive cluster sizes itself to the work that it sees, so it is shown enough to grow."""
-    adaptive = getattr(client.cluster, "_adaptive", None)
+    # Dask has no call that says whether a cluster adapts, but such a cluster holds an `Adaptive`.
+    parts = getattr(client.cluster, "__dict__", {}).values()
+    adaptive = next((part for part in parts if isinstance(part, distributed.Adaptive)), None)
     if adaptive is None:
         return TASKS_PER_THREAD
     wanted = math.ceil(2 * adaptive.target_duration / seconds_each)
