@@ -44,6 +44,8 @@ def _as_netcdf(results: xr.Dataset) -> memoryview:
     require_room_for_netcdf(results.nbytes, in_memory=not is_lazy)
     # With a Dask client open, `to_netcdf` would ask the cluster to lock and write this buffer.
     plain, buffer = plain_dataset(results.compute()), io.BytesIO()
+    # `xr.merge`, arithmetic and a single variable all lose the attribute that names the format.
+    plain.attrs.setdefault("accjax_format", 1)
     with xr.backends.H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
         plain.dump_to_store(store)
     return buffer.getbuffer()

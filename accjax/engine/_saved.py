@@ -12,9 +12,9 @@ from xarray.core import indexing
 
 from accjax._errors import InputError
 from accjax._output import PathLike
-from accjax.engine._labels import require_known_format
+from accjax.engine._labels import describe, require_known_format
 from accjax.engine._plain import with_all_labels
-from accjax.scenario import RESULTS
+from accjax.scenario import ALL_FIELDS, RESULTS
 
 
 def open_results(path: PathLike) -> xr.Dataset:
@@ -34,12 +34,24 @@ def open_results(path: PathLike) -> xr.Dataset:
         )
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is not a Zarr store or a netCDF file, or is damaged.") from error
+    if "accjax_format" not in results.attrs and _holds_known_results(results):
+        results.attrs["accjax_format"] = 1
     try:
         require_known_format(results.attrs, path)
     except InputError:
         results.close()
         raise
     return results
+
+
+def _holds_known_results(results: xr.Dataset) -> bool:
+    """Format 1 and 2 let variables that were merged be saved without the format's number."""
+    titles = {name: each.attrs.get("long_name") for name, each in results.variables.items()}
+    return any(
+        title == describe(str(name))["long_name"]
+        for name, title in titles.items()
+        if name in (*RESULTS, *ALL_FIELDS)
+    )
 
 
 def _in_table_order(store: xr.Dataset) -> xr.Dataset:

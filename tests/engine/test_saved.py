@@ -150,3 +150,20 @@ def test_the_maximum_of_a_huge_store_needs_little_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10**8
+
+
+def test_variables_that_lost_their_attributes_open_again():
+    grid = accjax.sweep(BASE, {"unit_cost": COSTS})
+    merged = xr.merge([grid.price, grid.profit])
+    for name, part in {
+        "merged": merged,
+        "one": grid.price,
+        "new": (grid.price * 2).rename("double"),
+    }.items():
+        accjax.save_table(part, f"{name}.nc")
+    xr.testing.assert_equal(accjax.open_results("merged.nc").load(), merged)
+    xr.testing.assert_equal(accjax.open_results("one.nc").price.load(), grid.price)
+    assert accjax.open_results("new.nc").double.values.tolist() == (grid.price * 2).values.tolist()
+    # As format 2 saved them.
+    merged.to_netcdf("released.nc", engine="h5netcdf")
+    xr.testing.assert_equal(accjax.open_results("released.nc").load(), merged)
