@@ -2,8 +2,9 @@
 
 import os
 import re
+import time
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,6 +20,9 @@ TABLE_FORMATS = (*SAVED_AS, ".md", ".tex")
 PICTURE_FORMATS = (".png", ".svg", ".pdf")
 _COLUMNS = {"one-column": "85 mm", "two-column": "175 mm"}
 _PER_INCH = {"mm": 25.4, "cm": 2.54, "in": 1, "pt": 72.27}
+
+# Seconds between tries, about five in all. A reader holds a chunk for far less than that.
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 1, 1, 1)
 
 # A spreadsheet runs a CSV field that starts like this, unless it is a plain number.
 _FORMULA = r"\s*[=+\-@]|[\t\r]"
@@ -81,12 +85,33 @@ def whole_file(path: Path) -> Iterator[Path]:
         flush_to_disk(scratch)
         if target.exists():
             scratch.chmod(target.stat().st_mode)
-        scratch.replace(target)
+        move_into_place(scratch, target)
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
         raise OSError(error.errno, reason, str(path)) from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def move_into_place(source: Path, target: Path) -> None:
+    """An atomic rename of a file or a folder."""
+    _once_readers_let_go(lambda: source.replace(target))
+
+
+def remove_file(path: Path) -> None:
+    _once_readers_let_go(lambda: path.unlink(missing_ok=True))
+
+
+def _once_readers_let_go(change: Callable[[], object]) -> None:
+    """Windows refuses to replace or remove a file while a reader or a virus scanner has it open."""
+    for pause in _PAUSES:
+        try:
+            change()
+        except PermissionError:
+            time.sleep(pause)
+        else:
+            return
+    change()
 
 
 def flush_to_disk(path: Path) -> None:

@@ -17,7 +17,7 @@ from numcodecs import Blosc, blosc
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax._output import flush_to_disk, scratch_beside
+from accjax._output import flush_to_disk, move_into_place, remove_file, scratch_beside
 from accjax.engine._grid import Arrays, Cells, Region
 from accjax.engine._runner import Feeder
 
@@ -65,7 +65,7 @@ class Store:
             files = (self._file(name, block) for name in reversed(self.types))
             missing[block] = not all(map(_has_content, files))
             if missing[block]:
-                self._file("status", block).unlink(missing_ok=True)
+                remove_file(self._file("status", block))
         return missing
 
     def blocks(self, marked: NDArray[np.bool_]) -> Iterator[Block]:
@@ -100,7 +100,7 @@ class Store:
             for scratch in staged.values():
                 flush_to_disk(scratch)
             for file, scratch in staged.items():
-                scratch.replace(file)
+                move_into_place(scratch, file)
         except BaseException:
             _discard(staged)
             raise

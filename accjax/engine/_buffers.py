@@ -35,6 +35,11 @@ def empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     return np.asarray(_Lease(_pages(HUGE_PAGE * -(-size // HUGE_PAGE)), shape, dtype))
 
 
+def release_spare_memory() -> None:
+    """Until the system takes them, kept pages count against a job's or a container's limit."""
+    _spare.clear()
+
+
 def _pages(size: int) -> mmap.mmap:
     # A deque needs no lock, which a finaliser could not safely take.
     for pages in _spare.copy():
@@ -43,7 +48,7 @@ def _pages(size: int) -> mmap.mmap:
                 _spare.remove(pages)
                 return pages
     # The work has changed its shape, so what is kept is of no more use.
-    _spare.clear()
+    release_spare_memory()
     try:
         pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
     except OSError as error:

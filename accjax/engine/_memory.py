@@ -1,5 +1,6 @@
 """The memory left to this process: the least that machine, container, job and ulimit allow."""
 
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,6 +10,7 @@ import psutil
 
 from accjax._cgroups import own_cgroups
 from accjax._errors import InputError
+from accjax.engine._buffers import release_spare_memory
 
 # For each version of cgroups: its limit, its use, and the prefix of its statistics.
 _CGROUP_FILES = {
@@ -17,18 +19,30 @@ _CGROUP_FILES = {
 }
 # Reading the limits takes longer than a small call does.
 _TOO_SMALL_TO_CHECK = 2**22
+# The rest is left for threads, compiled programs and what the caller does next.
+_USABLE_SHARE = 0.8
 
 
 def require_memory(needed: int, what: str, way_out: str) -> None:
     if needed < _TOO_SMALL_TO_CHECK:
         return
-    machine = (psutil.virtual_memory().available, "")
-    free, limit = min([machine, *_under_cgroups(), *_under_slurm(), *_under_ulimit()])
-    if needed > 0.8 * free:
+    free, limit = _free_memory()
+    if needed > _USABLE_SHARE * free:
+        # Results that were dropped may still hold memory, in a reference cycle or for reuse.
+        gc.collect()
+        release_spare_memory()
+        free, limit = _free_memory()
+    if needed > _USABLE_SHARE * free:
         raise InputError(
             f"{what} would need {_amount(needed)} of memory, and {_amount(max(free, 0))} "
             f"is free{limit}. {way_out}"
         )
+
+
+def _free_memory() -> tuple[int, str]:
+    """The bytes that are free under the tightest limit, and words that name that limit."""
+    machine = (psutil.virtual_memory().available, "")
+    return min([machine, *_under_cgroups(), *_under_slurm(), *_under_ulimit()])
 
 
 def _amount(size: int) -> str:

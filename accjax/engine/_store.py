@@ -14,7 +14,7 @@ import zarr
 from zarr.codecs import BloscCodec
 
 from accjax._errors import InputError
-from accjax._output import scratch_beside, whole_file
+from accjax._output import move_into_place, remove_file, scratch_beside, whole_file
 from accjax.engine._blocks import CODEC, Store, fill_value, layout_digest
 from accjax.engine._datasets import grid_provenance
 from accjax.engine._grid import Grid
@@ -56,7 +56,7 @@ def open_store(
             chunks = _stored_chunks(path, grid.cells.shape, types)
             for name in types:
                 for leftover in (path / name).rglob("*.partial"):
-                    leftover.unlink()
+                    remove_file(leftover)
             return Store(path, layout_digest(path), grid.cells.shape, chunks, types)
     chunks = _block_shape(grid.cells.shape, block_size)
     # Built aside and moved into place, so that a kill leaves no half-made store.
@@ -64,8 +64,8 @@ def open_store(
     try:
         _create(new, grid, types, chunks, attributes)
         if path.exists():
-            path.rename(old)
-        new.rename(path)
+            move_into_place(path, old)
+        move_into_place(new, path)
     finally:
         shutil.rmtree(new, ignore_errors=True)
         shutil.rmtree(old, ignore_errors=True)

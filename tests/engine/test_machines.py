@@ -3,11 +3,13 @@
 import os
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
+import xarray as xr
 
 import accjax
 from accjax.engine import _memory
@@ -119,3 +121,32 @@ def test_the_plotting_back_end_of_a_notebook_is_not_inherited():
     run = command("plot study.nc", MPLBACKEND="module://matplotlib_inline.backend_inline")
     assert (run.returncode, run.stderr) == (0, "Wrote study.png.\n")
     assert Path("study.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_memory_that_is_kept_for_reuse_does_not_count_against_a_job(monkeypatch):
+    axes = {"c": np.linspace(20, 40, 2000), "o": np.linspace(100, 300, 2000)}
+    size = accjax.sweep(BASE, axes, progress=False).nbytes
+    # The dropped result's pages are still resident, and leave too little room for a second.
+    allowed = psutil.Process().memory_info().rss + size // 2
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", str(allowed // 2**20))
+    assert accjax.sweep(BASE, axes, progress=False).nbytes == size
+
+
+def test_files_are_replaced_once_a_reader_lets_go(monkeypatch):
+    """As on Windows, where each file here is open in another program at the first two tries."""
+    replace, tries = os.replace, Counter()
+
+    def while_open(source, target):
+        if Path(source).name.startswith("."):
+            tries[str(target)] += 1
+            if tries[str(target)] <= 2:
+                raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", while_open)
+    axes = {"unit_cost": [20.0, 30.0]}
+    expected = accjax.sweep(BASE, axes, out="study.nc")
+    xr.testing.assert_equal(accjax.open_results("study.nc").load(), expected)
+    assert tries[str(Path("study.nc").resolve())] == 3
+    xr.testing.assert_equal(accjax.sweep(BASE, axes, out="study.zarr").load(), expected)
+    assert tries[str(Path("study.zarr/status/c/0").resolve())] == 3
