@@ -19,11 +19,13 @@ if TYPE_CHECKING:
         told_columns,
         twice,
     )
+    from accjax.files._date_headings import with_dates_carried_down
     from accjax.files._dates import Moments, read_dates
     from accjax.files._header_units import readings, split_unit, unit_for, unit_of
     from accjax.files._names import (
         PARAMETER_SPELLINGS,
         choice_named,
+        header_words,
         parameter_named,
         recognise,
         spellings_with,

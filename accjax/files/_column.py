@@ -168,7 +168,8 @@ class Column:
         return replace(self, cells=cells.mask(differs, meant[codes]))
 
     def part(self, rows: NDArray[Any]) -> "Column":
-        formats = self.formats and np.array(self.formats, object)[rows].tolist()
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        formats = self.formats and [self.formats[row] for row in rows.tolist()]
         return replace(self, cells=self.cells.iloc[rows].reset_index(drop=True), formats=formats)
 
     def shown(self) -> pd.Series:

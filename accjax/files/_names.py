@@ -1,6 +1,7 @@
 """Names as people type them: `Shelf life (days)`, `UNIT-COST`, `k_u`."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
@@ -16,6 +17,12 @@ def squashed(text: str) -> str:
     """Without case, spaces and punctuation."""
     folded = unicodedata.normalize("NFKC", text).casefold()
     return "".join(c for c in folded if unicodedata.category(c)[0] in "LNM")
+
+
+def header_words(header: str) -> str:
+    """The words of a header in lower case, one space apart: `UnitCost_2` gives `unit cost 2`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 # Only `b` and `B` differ by case alone.

@@ -1,6 +1,8 @@
 """The one reader of catalogues, sales and observations."""
 
+import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,8 @@ from accjax.files._text import decode, read_bytes
 from accjax.scenario import stated_unit, years_of
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# Some tills export a web page under the name of a workbook.
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|meta|head)\b", re.IGNORECASE)
 
 
 def read_table(
@@ -96,15 +100,17 @@ def _of_file(
     expected: Iterable[str],
 ) -> Table:
     data = read_bytes(path, MOST_FILE_BYTES)
-    if data.startswith(_OLD_EXCEL):
-        raise InputError(
-            f"{path} is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV."
-        )
-    if data.startswith(_ZIP):
+    if data.startswith((_ZIP, _OLD_EXCEL)):
         from accjax.files._workbook import read_workbook
 
         return read_workbook(data, str(path), is_wanted, sheet)
-    return read_delimited(decode(data, path, encoding, expected), str(path), is_wanted)
+    text = decode(data, path, encoding, expected)
+    if _MARKUP.match(text):
+        raise InputError(
+            f"{path} is a web page or XML, whatever its name says. Open it in a spreadsheet "
+            "program, and save it as .xlsx or CSV."
+        )
+    return read_delimited(text, str(path), is_wanted)
 
 
 def _without_gaps(table: Table) -> Table:
@@ -117,8 +123,5 @@ def _without_gaps(table: Table) -> Table:
         c for c, used in zip(table.columns, filled, strict=True) if c.header.strip() or used.any()
     ]
     keep = np.logical_or.reduce(filled) if filled else np.zeros(len(table.rows), bool)
-    if not keep.all():
-        columns = [column.part(keep) for column in columns]
-    position = np.cumsum(keep) - 1
-    problems = {int(position[row]): problem for row, problem in table.problems.items()}
-    return Table(table.place, columns, table.rows[keep], table.delimiter, problems)
+    table = replace(table, columns=columns)
+    return table if keep.all() else table.part(keep)

@@ -87,7 +87,10 @@ class Sheet:
             return
         value, shown = self.values[first][left], self.formats[first][left]
         is_words = isinstance(value, str) and not any(map(str.isdigit, value[:4]))
-        right = left + 1 if is_words or first <= top else min(span.columns.stop, self.width)
+        # Whatever stands alone in its row is a heading, such as a date.
+        is_heading = sum(cell is not None for cell in self.values[first]) == 1
+        stays_left = is_words or is_heading or first <= top
+        right = left + 1 if stays_left else min(span.columns.stop, self.width)
         bottom = min(span.rows.stop, top + 1 if first <= top else len(self.values))
         for row in range(first, bottom):
             for column in range(left, right):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from accjax._errors import InputError, warn
 from accjax.files._column import Column
@@ -39,6 +40,16 @@ class Table:
 
     def at(self, position: int) -> str:
         return f"{self.place}, row {self.rows[position]}"
+
+    def part(self, rows: NDArray[Any]) -> "Table":
+        """Only these rows, given as a mask or as positions."""
+        positions = np.arange(len(self.rows))[rows]
+        problems = {}
+        if self.problems:
+            kept = enumerate(positions.tolist())
+            problems = {new: self.problems[old] for new, old in kept if old in self.problems}
+        columns = [column.part(positions) for column in self.columns]
+        return Table(self.place, columns, self.rows[positions], self.delimiter, problems)
 
     def numbers(
         self, wanted: Mapping[str, tuple[Column, str]], decimal: str | None, doubts: bool = True

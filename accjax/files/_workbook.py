@@ -1,4 +1,11 @@
-"""Workbooks (.xlsx and .ods), read with each cell's number format."""
+"""Workbooks (.xlsx, .xls and .ods), read with each cell's number format.
+
+python-calamine reads all three formats, and an .xlsx file about ten times as fast as this does. But
+its version 0.11 gives only the values. A cell shown as `2 days` comes as 2, which means years,
+`25%` as 0.25, and `#DIV/0!` as an empty cell, which the base file would fill. It does not tell
+which rows are hidden, nor what is merged in an .ods file. So openpyxl reads .xlsx, xlrd reads .xls,
+and .ods is read from its XML.
+"""
 
 import io
 import itertools
@@ -23,6 +30,7 @@ from accjax.files._table import (
     Table,
     require_within,
 )
+from accjax.files._xls import read_xls
 
 # Strict Open XML is the usual format under other names, which openpyxl does not know.
 _STRICT = b"http://purl.oclc.org/ooxml/"
@@ -33,26 +41,28 @@ _ESCAPED = re.compile("_x(00[01][0-9A-F])_")
 
 
 def read_workbook(data: bytes, place: str, is_wanted: IsWanted, sheet_name: str | None) -> Table:
+    read_sheet = _read_archive if data.startswith(b"PK") else read_xls
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = -(-sum(part.file_size for part in archive.infolist()) // 2**20)
-            require_within(place, unpacked, MOST_UNPACKED_BYTES // 2**20, "MiB when unpacked")
-            if "content.xml" in archive.namelist():
-                with archive.open("content.xml") as content:
-                    sheet = read_open_document(content, place, is_wanted, sheet_name)
-            else:
-                is_strict = _STRICT in archive.read("_rels/.rels")
-                sheet = _read_excel(
-                    _as_usual(archive) if is_strict else data, place, is_wanted, sheet_name
-                )
+        sheet = read_sheet(data, place, is_wanted, sheet_name)
     except (InputError, MemoryError, Warning):
         raise
     except Exception as error:
-        # A damaged archive can fail anywhere in the zip and XML readers.
+        # A damaged file can fail anywhere in the libraries that read it.
         raise InputError(
-            f"{place} is not an .xlsx or .ods workbook, or is damaged: {error}"
+            f"{place} is not an .xlsx, .xls or .ods workbook, or is damaged: {error}"
         ) from error
     return sheet.table(is_wanted)
+
+
+def _read_archive(data: bytes, place: str, is_wanted: IsWanted, sheet_name: str | None) -> Sheet:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        unpacked = -(-sum(part.file_size for part in archive.infolist()) // 2**20)
+        require_within(place, unpacked, MOST_UNPACKED_BYTES // 2**20, "MiB when unpacked")
+        if "content.xml" in archive.namelist():
+            with archive.open("content.xml") as content:
+                return read_open_document(content, place, is_wanted, sheet_name)
+        is_strict = _STRICT in archive.read("_rels/.rels")
+        return _read_excel(_as_usual(archive) if is_strict else data, place, is_wanted, sheet_name)
 
 
 def _as_usual(strict: zipfile.ZipFile) -> bytes:

@@ -227,7 +227,7 @@ def test_text_stays_text():
         (b"unit_cost\n", "no rows"),
         (b'unit_cost,name\n30,"open\n31,shut\n', "row 2: a quotation mark is never closed"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\1\0", "not a text file"),
-        (b"\xd0\xcf\x11\xe0", "old .xls"),
+        (b"\xd0\xcf\x11\xe0", "is damaged"),
         (b"PK\x03\x04junk", "damaged"),
         (b"name,size\na,1\n", "no column that names a parameter"),
         (b"Shelf life (kg)\n1\n", "'kg' is no unit for shelf_life"),
