@@ -7,7 +7,7 @@ from accjax._lazy import front_door
 __all__ = ["Parameters", "ptp1", "ptp2", "ptp3", "ptp4"]
 
 if TYPE_CHECKING:
-    from accjax.model._breaks import next_break
+    from accjax.model._breaks import next_break, trial_at_break
     from accjax.model._cash_flows import (
         accounts,
         cycle_of,
@@ -50,7 +50,13 @@ if TYPE_CHECKING:
     from accjax.model._profit import ptp1, ptp2, ptp3, ptp4
     from accjax.model._regimes import ANY_REGIME, interval, is_extrapolated, regime_at
     from accjax.model._shortages import shortage_of
-    from accjax.model._switches import differ, offset_from_break, pieces_at, traits_of
+    from accjax.model._switches import (
+        differ,
+        nearest_breaks,
+        offset_from_break,
+        pieces_at,
+        traits_of,
+    )
     from accjax.model._timeline import Cycle, Mark, Terms, terms_of
 else:
     __getattr__ = front_door(__name__)[0]

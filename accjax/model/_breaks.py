@@ -1,14 +1,45 @@
 """The next break in a law of age, and how it moves with the parameters."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from accjax.model._parameters import Parameters
-from accjax.model._switches import Law, differ, offset_from_break, pieces_at, traits_of
+from accjax.model._switches import (
+    Law,
+    differ,
+    nearest_breaks,
+    offset_from_break,
+    pieces_at,
+    traits_of,
+)
+
+
+class _Bracket(NamedTuple):
+    """`low` is on the piece of the start, and `high` is not."""
+
+    low: Array
+    high: Array
+    last_trial: Array
+    last_step: Array
+
+
+def trial_at_break(
+    estimate: Array, low: Array, high: Array, last_trial: Array, last_step: Array
+) -> Array:
+    """The next point to try between `low` and `high`: the estimate of a break, or the middle.
+
+    An exact estimate is followed by its neighbouring number, and those two close the bracket.
+    As in Brent's method, the middle is taken where estimates fall outside, or only creep.
+    """
+    spacing = jnp.finfo(high.dtype).eps * jnp.abs(estimate)
+    trial = jnp.clip(estimate, jnp.nextafter(low, high), jnp.nextafter(high, low))
+    creeps = jnp.maximum(jnp.abs(trial - last_trial), jnp.abs(last_step)) <= 4 * spacing
+    is_trusted = (low <= estimate) & (estimate <= high) & (estimate > 0) & ~creeps
+    return jnp.where(is_trusted, trial, (low + high) / 2)
 
 
 def next_break(law: Law, start: Array, end: Array, p: Parameters) -> tuple[Array, Array]:
@@ -21,16 +52,21 @@ def next_break(law: Law, start: Array, end: Array, p: Parameters) -> tuple[Array
     breaks = differ(pieces_at(law, stop, still), piece)
     least = jnp.finfo(end.dtype).eps
 
-    def halve(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = (bracket[0] + bracket[1]) / 2
-        past = differ(pieces_at(law, middle, still), piece)
-        return jnp.where(past, bracket[0], middle), jnp.where(past, middle, bracket[1])
+    def is_wide(bracket: _Bracket) -> Array:
+        return bracket.high - bracket.low > least * jnp.maximum(bracket.high, least * stop)
 
-    last, first = lax.while_loop(
-        lambda bracket: bracket[1] - bracket[0] > least * jnp.maximum(bracket[1], least * stop),
-        halve,
-        (jnp.where(breaks, start, stop), stop),
-    )
+    def narrowed(bracket: _Bracket) -> _Bracket:
+        low, high = bracket.low, bracket.high
+        trial = (low + high) / 2
+        if traits.has_large_table:
+            estimate = nearest_breaks(law, low, still)[1]
+            trial = trial_at_break(estimate, low, high, bracket.last_trial, bracket.last_step)
+        past = differ(pieces_at(law, trial, still), piece)
+        step = trial - bracket.last_trial
+        return _Bracket(jnp.where(past, low, trial), jnp.where(past, trial, high), trial, step)
+
+    whole = _Bracket(jnp.where(breaks, start, stop), stop, start, jnp.full_like(stop, jnp.inf))
+    last, first, *_ = lax.while_loop(is_wide, narrowed, whole)
     if traits.has_breaks:
         moving = _on_break(law, last, p)
         last, first = moving, first + (moving - last)

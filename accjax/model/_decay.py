@@ -30,6 +30,8 @@ PANEL_REACH, PANEL_REACH_FOR_EXPIRATION = 4.0, 1.5
 # Beyond this exponent, discounting leaves nothing that needs resolving.
 FADED = 40.0
 MOST_TRIES = 8000
+# Each piece of a table takes a panel, and decay and freshness may each have a table.
+TRIES_PER_TABLE_ENTRY = 4
 
 
 class Sales(NamedTuple):
@@ -158,7 +160,10 @@ def _march(end: Array, p: Parameters, most_growth: float, most_tries: int) -> Ma
     """As far towards `end` as these limits allow."""
     is_own = _has_own_ageing(p)
     # A jump that the trace does not show would be passed with the wrong derivatives.
-    least_step = 1e-6 if is_own and traits_of(_ageing, p).is_opaque else 0.0
+    traits = traits_of(_ageing, p) if is_own else None
+    least_step = 1e-6 if traits and traits.is_opaque else 0.0
+    if traits and traits.has_large_table:
+        most_tries += TRIES_PER_TABLE_ENTRY * traits.table_size
 
     def advance(state: March) -> March:
         step = state.step if is_own else _widest_for_expiration(state.age, p)

@@ -1,12 +1,14 @@
 """A scenario as a pytree: the numbers in use are leaves, and the choices are static."""
 
 from collections.abc import Callable, Iterable, Mapping
+from itertools import compress
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from accjax._jaxprs import arguments_read, trace
 from accjax.scenario import (
     FREE_PRICE,
     LAWS,
@@ -97,11 +99,8 @@ def broadcasting(of_scalars: Callable[..., Any], *arguments: Any) -> Any:
 
 def names_read(law: Callable[[Array, Parameters], Array], p: Parameters) -> list[str]:
     """The parameters that a law reads."""
-    jaxpr = jax.make_jaxpr(lambda at, p: law(at, p))(p.unit_cost, p).jaxpr
-    inputs = [variable for equation in jaxpr.eqns for variable in equation.invars]
-    read = set(map(id, [*inputs, *jaxpr.outvars]))
-    leaves = zip(p.choices.inputs, jaxpr.invars[1:], strict=True)
-    return [name for name, each in leaves if id(each) in read]
+    is_read = arguments_read(trace(law, p.unit_cost, p)[0])[1:]
+    return list(compress(p.choices.inputs, is_read))
 
 
 def price_is_free(p: Parameters) -> Array:

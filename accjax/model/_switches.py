@@ -6,6 +6,7 @@ a sigmoid or a wave, because a smooth spell can be as narrow as a sharp one.
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -13,9 +14,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import Literal
 
-from accjax._jaxprs import expanded
+from accjax import _jaxprs
+from accjax._jaxprs import Equation, Jaxpr
 from accjax.model._parameters import Parameters
 
 Law = Callable[[Array, Parameters], Array]
@@ -24,7 +25,12 @@ _COMPARISONS = ("lt", "le", "gt", "ge", "lt_to", "le_to")
 _EQUALITIES = ("eq", "ne", "eq_to")
 _RANKINGS = ("reduce_max", "reduce_min", "argmax", "argmin", "sort", "cummax", "cummin", "top_k")
 _CENTRED = ("square", "integer_pow", "pow", "tanh", "logistic", "erf", "erfc", "atan", "cosh")
-_CALLS = ("jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint", "remat2")
+_LOOK_UPS = ("dynamic_slice", "gather")
+# Up to this many numbers are ranked pair by pair, which also shows changes that leave the winner.
+MOST_RANKED_IN_PAIRS = 16
+# In a table of more entries, breaks are found by Newton's method and not by halving. That takes a
+# tenth of the steps, but adds work to each.
+MOST_IN_SMALL_TABLE = 32
 
 
 class Dependence(IntEnum):
@@ -55,34 +61,23 @@ class _Reading:
     def __init__(self, law: Law, at: Array, p: Parameters) -> None:
         self.switches: list[Switch] = []
         self.is_opaque = self.rounds_at_breaks = False
+        self.table_size = 0
         self._argument = at
-        # Without jit, loops of fixed length unroll. A new lambda defeats JAX's cache of traces.
+        # Without jit, loops of fixed length unroll.
         with jax.disable_jit():
-            traced = expanded(jax.make_jaxpr(lambda x: law(x, p))(at))
+            traced = _jaxprs.trace(lambda x: law(x, p), at)[0]
         self._walk(traced, [(at, Dependence.PLAIN)])
 
-    def _walk(self, traced: Any, arguments: Sequence[tuple[Any, Dependence]]) -> list[Any]:
-        jaxpr = getattr(traced, "jaxpr", traced)
-        constants = [(value, Dependence.NONE) for value in getattr(traced, "consts", ())]
-        known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *arguments], strict=True))
+    def _walk(self, jaxpr: Jaxpr, arguments: Sequence[tuple[Any, Dependence]]) -> list[Any]:
+        return _jaxprs.walk(jaxpr, arguments, self._step, lambda value, _: (value, Dependence.NONE))
 
-        def read(variable: Any) -> tuple[Any, Dependence]:
-            is_literal = isinstance(variable, Literal)
-            return (variable.val, Dependence.NONE) if is_literal else known[variable]
-
-        for equation in jaxpr.eqns:
-            found = self._step(equation, [*map(read, equation.invars)])
-            known.update(zip(equation.outvars, found, strict=True))
-        return [*map(read, jaxpr.outvars)]
-
-    def _step(self, equation: Any, inputs: list[tuple[Any, Dependence]]) -> list[Any]:
-        primitive, options = equation.primitive, equation.params
-        values = [value for value, _ in inputs]
+    def _step(self, equation: Equation, inputs: list[tuple[Any, Dependence]]) -> list[Any]:
+        name, values = _jaxprs.name_of(equation), [value for value, _ in inputs]
         dependence = max((each for _, each in inputs), default=Dependence.NONE)
-        if primitive.name in _CALLS:
-            return self._walk(options.get("jaxpr") or options["call_jaxpr"], inputs)
-        if primitive.name == "cond":
-            branches = [self._walk(branch, inputs[1:]) for branch in options["branches"]]
+        if (called := _jaxprs.called_jaxpr(equation)) is not None:
+            return self._walk(called, inputs)
+        if name == "cond":
+            branches = [self._walk(each, inputs[1:]) for each in _jaxprs.branches_of(equation)]
             return [
                 (
                     lax.select_n(values[0], *(value for value, _ in results)),
@@ -90,8 +85,9 @@ class _Reading:
                 )
                 for results in zip(*branches, strict=True)
             ]
-        results = primitive.bind(*values, **primitive.get_bind_params(options))
-        results = results if primitive.multiple_results else [results]
+        if name in _LOOK_UPS and any(moves for _, moves in inputs[1:]):
+            self.table_size = max(self.table_size, jnp.size(values[0]))
+        results = _jaxprs.evaluate(equation, values)
         if dependence and any(map(_is_real, values)):
             dependence = self._note(equation, inputs, results[0], dependence)
         return [(result, dependence) for result in results]
@@ -100,7 +96,7 @@ class _Reading:
         self, equation: Any, inputs: list[Any], result: Array, dependence: Dependence
     ) -> Dependence:
         """Record the switches of one operation, and say how its result depends."""
-        name, values = equation.primitive.name, [value for value, _ in inputs]
+        name, values = _jaxprs.name_of(equation), [value for value, _ in inputs]
         first = values[0]
 
         def add(side: Array, gap: Array | None = None) -> None:
@@ -121,6 +117,8 @@ class _Reading:
             kinks(*(values[1] - other for other in values[::2]))
         elif name == "abs":
             kinks(first)
+        elif name in _RANKINGS and jnp.size(first) > MOST_RANKED_IN_PAIRS:
+            add(*_ranking(equation, first))
         elif name in _RANKINGS:
             kinks(*(one - other for one, other in combinations(first.ravel(), 2)))
         elif name in ("sin", "cos", "tan"):
@@ -136,6 +134,18 @@ class _Reading:
 
 def _is_real(value: Any) -> bool:
     return bool(jnp.issubdtype(jnp.result_type(value), jnp.floating))
+
+
+def _ranking(equation: Equation, ranked: Array) -> tuple[Array, Array]:
+    """The side and the gaps of an operation that ranks many numbers."""
+    name = _jaxprs.name_of(equation)
+    if name.startswith(("reduce", "arg")) and _jaxprs.output_types(equation)[0].size == 1:
+        # Only the winner matters. Each rival has a gap, and the winner's own is 0 all along.
+        scores = ranked.ravel() if name.endswith("max") else -ranked.ravel()
+        winner = jnp.argmax(scores)
+        return winner, scores[winner] - scores
+    order = jnp.argsort(ranked.ravel())
+    return order, jnp.diff(ranked.ravel()[order])
 
 
 def _stairs(name: str, values: list[Any], result: Array) -> tuple[Array, Array] | None:
@@ -164,6 +174,12 @@ class Traits(NamedTuple):
     is_opaque: bool
     # Rounding decides on which side of a jump the nearest numbers fall.
     rounds_at_breaks: bool
+    # Of the largest array in which its argument looks something up.
+    table_size: int
+
+    @property
+    def has_large_table(self) -> bool:
+        return self.table_size > MOST_IN_SMALL_TABLE
 
 
 def traits_of(law: Law, p: Parameters) -> Traits:
@@ -172,9 +188,8 @@ def traits_of(law: Law, p: Parameters) -> Traits:
     def read(at: Array, p: Parameters) -> None:
         reading = _Reading(law, at, p)
         sharp = any(switch.gap is not None for switch in reading.switches)
-        found.append(
-            Traits(bool(reading.switches), sharp, reading.is_opaque, reading.rounds_at_breaks)
-        )
+        seen = reading.is_opaque, reading.rounds_at_breaks, reading.table_size
+        found.append(Traits(bool(reading.switches), sharp, *seen))
 
     jax.eval_shape(read, p.unit_cost, p)
     return found[0]
@@ -202,12 +217,27 @@ def differ(one: Any, other: Any) -> Array:
     return jnp.any(jnp.array([False, *(jnp.any(a != b) for a, b in pairs if a.size)]))
 
 
+def _gaps(law: Law, at: Array, p: Parameters) -> Array:
+    return _flat([s.gap for s in _Reading(law, at, p).switches if s.gap is not None], at)
+
+
+def nearest_breaks(law: Law, at: Array, p: Parameters) -> tuple[Array, Array]:
+    """Estimates of the nearest breaks below and above `at`: a Newton step on each gap.
+
+    They are exact where gaps are linear, as in a table, and infinite where there is no break.
+    """
+    at, p = lax.stop_gradient((at, p))
+    sizes, slopes = jax.jvp(lambda x: _gaps(law, x, p), (at,), (jnp.ones_like(at),))
+    roots = at - sizes / slopes
+    below = jnp.where(roots <= at, roots, -jnp.inf).max(initial=-jnp.inf)
+    above = jnp.where(roots >= at, roots, jnp.inf).min(initial=jnp.inf)
+    return below, above
+
+
 def offset_from_break(law: Law, at: Array, p: Parameters) -> Array:
     """How far `at` lies past the nearest break, to first order. It is 0 on the break itself."""
 
-    def gaps(at: Array, p: Parameters) -> Array:
-        return _flat([s.gap for s in _Reading(law, at, p).switches if s.gap is not None], at)
-
+    gaps = partial(_gaps, law)
     if not traits_of(law, p).has_breaks:
         return jnp.full_like(at, jnp.inf)
     still = lax.stop_gradient((at, p))

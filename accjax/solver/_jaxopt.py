@@ -3,9 +3,11 @@
 import warnings
 from typing import Any
 
+from jax import lax
+
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "JAXopt is no longer maintained")
-    from jaxopt import base, loop
+    from jaxopt import base
 
 OptStep = base.OptStep
 
@@ -25,11 +27,19 @@ class Solver(base.IterativeSolver):  # type: ignore[misc]
         """Callers compile the whole search, so `update` needs no `jit` of its own."""
 
     def run(self, init_params: Any, *args: Any) -> Any:
-        return loop.while_loop(
-            cond_fun=lambda step: step.state.error > self.tol,
-            body_fun=lambda step: self.update(*step, *args),
-            init_val=OptStep(init_params, self.init_state(init_params, *args)),
-            maxiter=self.maxiter,
-            unroll=not self.jit,
-            jit=self.jit,
-        )
+        """jaxopt's `loop.while_loop` would keep each search's trace in JAX's cache for ever."""
+
+        def goes_on(counted: tuple[Any, Any]) -> Any:
+            steps, step = counted
+            return (step.state.error > self.tol) & (steps < self.maxiter)
+
+        def advance(counted: tuple[Any, Any]) -> tuple[Any, Any]:
+            steps, step = counted
+            return steps + 1, self.update(*step, *args)
+
+        counted = 0, OptStep(init_params, self.init_state(init_params, *args))
+        if self.jit:
+            return lax.while_loop(goes_on, advance, counted)[1]
+        while goes_on(counted):
+            counted = advance(counted)
+        return counted[1]

@@ -1,6 +1,7 @@
 """The best price under the user's own demand curve."""
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import NamedTuple
 
 import jax
@@ -8,7 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from accjax.model import Parameters, demand, next_break, pieces_at, price_is_free, traits_of
+from accjax.model import (
+    Parameters,
+    demand,
+    nearest_breaks,
+    next_break,
+    pieces_at,
+    price_is_free,
+    traits_of,
+)
 from accjax.solver._limits import leeway, lesser, price_range
 from accjax.solver._newton import with_derivative
 from accjax.solver._points import Point, breaks_between, height, under_tangents
@@ -34,6 +43,11 @@ def highest_price(p: Parameters) -> Array:
     return p.unit_cost * (1e9 if p.unit_cost.dtype == jnp.float64 else 1e4)
 
 
+def _own_curve(p: Parameters) -> Callable[[Array, Parameters], Array]:
+    assert callable(p.demand)
+    return p.demand
+
+
 def _probe(price: Array, aim: Aim, p: Parameters) -> Point:
     def gain_and_slack(price: Array) -> tuple[Array, Array]:
         sold = demand(price, p)
@@ -46,10 +60,13 @@ def _probe(price: Array, aim: Aim, p: Parameters) -> Point:
 
     (gain, slack), slopes = with_derivative(gain_and_slack, price)
     # Formulas often overflow to NaN far beyond any price at which something sells.
-    allowed, law = slack >= 0, p.demand
+    allowed, law = slack >= 0, _own_curve(p)
     value = jnp.where(allowed, gain, jnp.where(jnp.isnan(slack), -jnp.inf, slack))
     slope = jnp.nan_to_num(jnp.where(allowed, slopes[0], slopes[1]))
-    return Point(price, value, slope, allowed, *pieces_at(law, price, p))  # type: ignore[arg-type]
+    point = Point(price, value, slope, allowed, *pieces_at(law, price, p))
+    if traits_of(law, p).has_large_table:
+        return point._replace(details=nearest_breaks(law, price, p)[0])
+    return point
 
 
 def _sampled_tops(aim: Aim, p: Parameters) -> tuple[Array, Array]:
@@ -99,10 +116,19 @@ def scanned_price(aim: Aim, p: Parameters) -> Point:
         highest, gains = _sampled_tops(aim, p)
         bar = gains.max()
     promise = _promise(highest, aim, p)
-    scan = Scan(lambda price: _probe(price, aim, p), below, low, high, promise, MOST_STEPS)
+    traits = traits_of(_own_curve(p), p)
+    scan = Scan(
+        lambda price: _probe(price, aim, p),
+        below,
+        low,
+        high,
+        promise,
+        break_below=attrgetter("details") if traits.has_large_table else None,
+        maxiter=MOST_STEPS,
+    )
     best, state = scan.highest(bar)
-    price, law = best.at, p.demand
-    if callable(law) and (traits_of(law, p).rounds_at_breaks or price.dtype != jnp.float64):
+    price = best.at
+    if traits.rounds_at_breaks or price.dtype != jnp.float64:
         # Step off the very edge, where another rounding would land on the other side.
         inward = price * (1 + 16 * jnp.finfo(price.dtype).eps * jnp.sign(price - state.beside.at))
         same = jnp.abs(demand(inward, p) / demand(price, p) - 1) <= 1e-4

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model import Parameters, Terms, fixed_cost, pieces_at
+from accjax.model import Parameters, Terms, fixed_cost, pieces_at, traits_of
 from accjax.solver._bounds import INSTANT, Ceiling, longest_shortage
 from accjax.solver._limits import shortest_cycle
 from accjax.solver._objective import offer_for, stocked
@@ -53,6 +53,9 @@ def probe(time: Array, regime: Array, ceiling: Ceiling, terms: Terms, p: Paramet
     if not callable(p.freshness):
         return point
     sides, repeating = pieces_at(p.freshness, time, p)
+    if traits_of(p.freshness, p).has_large_table:
+        # Each probe integrates over the whole table, so only breaks near a peak are traced.
+        return point._replace(grain=(point.grain, sides, repeating))
     return point._replace(piece=sides, grain=(point.grain, repeating))
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from accjax.model import trial_at_break
 from accjax.solver._jaxopt import OptStep, Solver
 from accjax.solver._newton import blank_result
 from accjax.solver._points import (
@@ -60,6 +61,8 @@ class Scan(Solver):
     low: Array
     high: Array
     promise: Callable[[Point, Point], Array] = under_tangents
+    # An estimate of the nearest break below a point, if the function can give one.
+    break_below: Callable[[Point], Array] | None = None
     has_edges: bool = True  # whether any point may be not allowed
     maxiter: int = 20_000
     precision: float = 1e-12
@@ -156,6 +159,10 @@ class Scan(Solver):
         trusted &= (guess > lower.at - least / 2) & (guess < upper.at + least / 2)
         far_apart = (lower.at > 0) & (upper.at > 4 * lower.at)
         middle = jnp.where(far_apart, jnp.sqrt(lower.at * upper.at), (lower.at + upper.at) / 2)
+        if self.break_below is not None:
+            estimate = self.break_below(upper)
+            at_break = trial_at_break(estimate, lower.at, upper.at, last, last - before)
+            middle = jnp.where(breaks_between(lower, upper), at_break, middle)
         return jnp.where(trusted, jnp.clip(guess, lower.at + least, upper.at - least), middle)
 
     def _settle(
