@@ -42,7 +42,7 @@ CUSTOM_VJP_ADVICE = (
 )
 _ADDRESS = re.compile(r"0x[0-9a-fA-F]+")
 _JAX_FOLDER = f"{Path(jax.__file__).parent}{os.sep}"
-_self_contained: set[Hashable] = set()
+_self_contained: set[tuple[object, tuple[str, ...]]] = set()
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import gc
 import threading
 from collections.abc import Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
 import jax
 
@@ -40,7 +41,7 @@ class _Clearing:
         if self.uses < self.interval:
             return
         self.uses = 0
-        jitted = type(jax.jit(abs))
+        jitted: type[Any] = type(jax.jit(abs))
         for function in [each for each in gc.get_objects() if type(each) is jitted]:
             if str(getattr(function, "__module__", "")).startswith(self.packages):
                 function.clear_cache()

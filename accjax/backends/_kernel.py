@@ -11,6 +11,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from accjax._fingerprints import scope_of_rules
+from accjax._jax_settings import isolated
 from accjax.backends._devices import require_unforked
 from accjax.backends._settings import chosen_backend
 from accjax.model import Parameters, has_own_laws, is_keyed, keyed
@@ -57,7 +59,8 @@ class Kernel:
         def of_scalars(*inputs: Array) -> Any:
             names = self.choices.inputs
             p = Parameters(dict(zip(names, inputs, strict=False)), *self.choices)
-            return function(p, *inputs[len(names) :], *self.options, **stage)
+            with scope_of_rules(self.choices.functions.values()):
+                return function(p, *inputs[len(names) :], *self.options, **stage)
 
         return of_scalars
 
@@ -110,11 +113,5 @@ def precision(dtype: str) -> Any:
 @contextmanager
 def tracing(dtype: str) -> Iterator[None]:
     """The settings that the solver is written for, whatever the user's own are."""
-    with (
-        jax.enable_x64(dtype == "float64"),
-        jax.debug_nans(False),
-        jax.disable_jit(False),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-    ):
+    with isolated(dtype):
         yield

@@ -39,7 +39,14 @@ if TYPE_CHECKING:
         SwitchKind,
         side_of,
     )
-    from accjax.model._own_laws import KeyedLaw, as_arrays, is_keyed, keyed, trace_own_laws
+    from accjax.model._own_laws import (
+        KeyedLaw,
+        as_arrays,
+        is_keyed,
+        jitted_by_choices,
+        keyed,
+        trace_own_laws,
+    )
     from accjax.model._parameters import (
         Parameters,
         broadcasting,

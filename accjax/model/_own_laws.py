@@ -2,19 +2,29 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import lru_cache
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from accjax._errors import InputError
-from accjax._fingerprints import KeyedFunction, keyed_function
+from accjax._fingerprints import (
+    KeyedFunction,
+    explaining_custom_vjp,
+    keyed_function,
+    scope_of_rules,
+)
 from accjax._jaxprs import Jaxpr
+from accjax._trace_caches import tracing_a_program
 from accjax.model._parameters import Parameters
 from accjax.scenario import LAWS, Choices, Formula, Scenario, require_scenario
 
 KeyedLaw = KeyedFunction
+Result = TypeVar("Result")
+# Each compiled function holds some tens of megabytes, and takes seconds to compile again.
+MOST_JITTED = 32
 
 
 def as_arrays(source: Parameters | Scenario) -> Parameters:
@@ -22,6 +32,28 @@ def as_arrays(source: Parameters | Scenario) -> Parameters:
     p = source if isinstance(source, Parameters) else require_scenario(source).parameters
     numbers = {name: jnp.asarray(p.numbers[name], float) for name in p.choices.inputs}
     return Parameters(numbers, *keyed(p.choices))
+
+
+def jitted_by_choices(function: Callable[..., Result]) -> Callable[..., Result]:
+    """A public JAX function of `(parameters, *arguments)`, compiled for each set of choices.
+
+    With one `jit` for all, JAX would keep every program for as long as the process runs.
+    """
+
+    @lru_cache(maxsize=MOST_JITTED)
+    def jitted(_: Choices) -> Callable[..., Result]:
+        def traced(p: Parameters, *arguments: Any) -> Result:
+            with tracing_a_program():
+                return function(p, *arguments)
+
+        traced.__name__, traced.__module__ = function.__name__, "accjax"
+        return jax.jit(traced)
+
+    def call(p: Parameters, *arguments: Any) -> Result:
+        with scope_of_rules(p.choices.functions.values()), explaining_custom_vjp():
+            return jitted(p.choices)(p, *arguments)
+
+    return call
 
 
 def keyed(choices: Choices) -> Choices:

@@ -3,23 +3,23 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from accjax._jax_settings import standard_settings
 from accjax.model._cash_flows import accounts, cycle_of, unit_flows
 from accjax.model._formulas import applied
-from accjax.model._own_laws import as_arrays
+from accjax.model._own_laws import as_arrays, jitted_by_choices
 from accjax.model._parameters import Parameters, broadcasting, without_unit
 from accjax.model._shortages import shortage_of
 from accjax.model._timeline import terms_of
 from accjax.scenario import Scenario
 
 
-@jax.jit
+@jitted_by_choices
 def _profit(
-    regime: int, price: Array, cycle_time: Array, shortage_time: Array, p: Parameters
+    p: Parameters, regime: int, price: Array, cycle_time: Array, shortage_time: Array
 ) -> Any:
     def of_scalars(price: Array, time: Array, shortage_time: Array, given: Parameters) -> Array:
         p = applied(given)
@@ -41,8 +41,9 @@ def _profit_function(regime: int, equation: int, case: str) -> Callable[..., Arr
         shortage_time: ArrayLike = 0.0,
     ) -> Array:
         given = {"price": price, "cycle_time": cycle_time, "shortage_time": shortage_time}
-        decision = (jnp.asarray(without_unit(*each), float) for each in given.items())
-        return _profit(regime, *decision, as_arrays(parameters))  # type: ignore[no-any-return]
+        with standard_settings():
+            decision = [jnp.asarray(without_unit(*each), float) for each in given.items()]
+            return _profit(as_arrays(parameters), regime, *decision)  # type: ignore[no-any-return]
 
     ptp.__name__ = ptp.__qualname__ = f"ptp{regime}"
     ptp.__doc__ = f"""Present value of yearly profit for {case} (Eq. {equation}).

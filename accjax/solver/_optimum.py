@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from functools import cache, partial, reduce
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from accjax._jax_settings import standard_settings
 from accjax.model import (
     ANY_REGIME,
     Parameters,
@@ -16,6 +16,7 @@ from accjax.model import (
     as_arrays,
     broadcasting,
     is_extrapolated,
+    jitted_by_choices,
     once,
     regime_at,
     terms_of,
@@ -109,7 +110,7 @@ def _further_results(given: Parameters) -> tuple[str, ...]:
     return (*["shortage_time"] * (given.shortages != "none"), *given.choices.chosen)
 
 
-@jax.jit
+@jitted_by_choices
 def _optimum(given: Parameters) -> tuple[Array, ...]:
     peak = best_decision(jnp.int32(ANY_REGIME), lax.stop_gradient(given), careful=True)
     peak = peak._replace(decision=following(peak.decision, peak.regime, given))
@@ -123,5 +124,7 @@ def optimum(parameters: Parameters | Scenario) -> Optimum:
     hold on bounds too. Parameters broadcast. For many cells, `sweep` is much faster.
     A shortage time and chosen parameters are further fields, where the scenario has them.
     """
-    given = as_arrays(parameters)
-    return _optimum_with(_further_results(given))(*broadcasting(_optimum, given))  # type: ignore[no-any-return]
+    with standard_settings():
+        given = as_arrays(parameters)
+        results = broadcasting(_optimum, given)
+    return _optimum_with(_further_results(given))(*results)  # type: ignore[no-any-return]
