@@ -25,7 +25,7 @@ _REASONS_SHOWN = 5
 
 
 def catalogue(
-    file: Path = argument("Products, one to a row: CSV, TSV, xlsx or ods."),
+    file: Path = argument("Products, one to a row: CSV, TSV, xlsx, xls or ods."),
     base: Path | None = BASE,
     settings: list[str] | None = SETTINGS,
     out: Path | None = option(
@@ -98,7 +98,7 @@ def _count_products(plan: "Plan") -> None:
 
 
 def _sum_up(plan: "Plan") -> None:
-    from accjax.planning import TOTALS
+    from accjax.planning import FALL, LARGE_FALL, TOTALS
 
     totals = plan.totals()
     if "gain" in totals:
@@ -107,3 +107,6 @@ def _sum_up(plan: "Plan") -> None:
         if name in totals:
             digits = ".4g" if name == "shadow_price" else ",.2f"
             note(f"{title}: {totals[name]:{digits}}.")
+    if falls := int(plan.added["note"].str.contains(FALL, regex=False).sum()):
+        products = f"{falls:,} product{'s' * (falls != 1)}"
+        note(f"Sales fall by over {LARGE_FALL:.0%} for {products}. The plan's notes say why.")

@@ -9,10 +9,10 @@ if TYPE_CHECKING:
     from accjax.files._columns import (
         KEEP,
         Found,
+        column_label,
         column_option,
         find_column,
         is_named,
-        is_unit_for,
         named_columns,
         plainly_named,
         question,
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     )
     from accjax.files._date_headings import with_dates_carried_down
     from accjax.files._dates import Moments, read_dates
-    from accjax.files._header_units import readings, split_unit, unit_for, unit_of
+    from accjax.files._header_units import is_unit_for, readings, split_unit, unit_for, unit_of
     from accjax.files._names import (
         PARAMETER_SPELLINGS,
         choice_named,
@@ -31,8 +31,8 @@ if TYPE_CHECKING:
         spellings_with,
         squashed,
     )
-    from accjax.files._numbers import Parsed, parse_values
-    from accjax.files._phrases import EARLY_PAYMENT, PACKS_OF_PACKS, RANGE_OF_TIMES
+    from accjax.files._numbers import Parsed, decimal_mark, parse_values
+    from accjax.files._phrases import EARLY_PAYMENT, PACKS_OF_PACKS, RANGE_OF_TIMES, read_pack
     from accjax.files._reader import read_table
     from accjax.files._scenario_file import base_values, load_scenario, scenario_values
     from accjax.files._settings import list_values, naming, typed_values

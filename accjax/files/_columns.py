@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping
 
 from accjax._errors import InputError, unknown, warn
 from accjax.files._column import Column
-from accjax.files._header_units import split_unit, unit_for, unit_of
+from accjax.files._header_units import is_remark, is_unit_for, split_unit, unit_for, unit_of
 from accjax.files._names import MISSPELT, SIMILAR, case_is_lost, recognise, resemblance, squashed
 from accjax.files._table import Table
-from accjax.scenario import CHOICES, unit_parts
+from accjax.scenario import CHOICES
 
 # As the meaning of a column: it is the user's own, whatever it is called.
 KEEP = "keep"
@@ -50,20 +50,17 @@ def find_column(table: Table, name: str) -> Column:
     return matches[0]
 
 
-def column_option(table: Table, column: Column, meaning: str) -> str:
-    """An option that any shell passes on as it stands, and that finds this column alone."""
+def column_label(table: Table, column: Column) -> str:
+    """A name that any shell passes on between double quotes, and that finds this column alone."""
     label = " ".join(re.sub(r'[$`"\\!]', "", column.header).replace("()", "").split())
     if not label or _matching(table, label) != [column]:
         label = f"#{table.columns.index(column) + 1}"
-    return f'--column "{label}={meaning}"'
+    return label
 
 
-def is_unit_for(name: str, unit: str) -> bool:
-    try:
-        unit_parts(name, unit)
-    except InputError:
-        return False
-    return True
+def column_option(table: Table, column: Column, meaning: str) -> str:
+    """The option that gives the column this meaning, ready to be pasted."""
+    return f'--column "{column_label(table, column)}={meaning}"'
 
 
 def told_columns(
@@ -85,7 +82,8 @@ def told_columns(
                 f"{column.header!r}. Leave one out."
             )
         # The header's unit still counts, where it does not contradict the one given.
-        both = f"{unit_for(name, unit_of(column.header))} {unit}".strip()
+        of_header = unit_of(column.header)
+        both = f"{'' if is_remark(of_header) else unit_for(name, of_header)} {unit}".strip()
         found[name] = column, both if not unit or is_unit_for(name, both) else unit
     return found, [column for column in table.columns if column not in told]
 

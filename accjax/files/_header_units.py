@@ -3,7 +3,17 @@
 import re
 import unicodedata
 
-from accjax.scenario import TAX_PHRASE, YEARS_IN, is_currency, is_measure, is_unit_word, kind_of
+from accjax._errors import InputError
+from accjax.scenario import (
+    TAX_PHRASE,
+    YEARS_IN,
+    is_currency,
+    is_measure,
+    is_unit_word,
+    kind_of,
+    unit_parts,
+    words_in,
+)
 
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _WORD = re.compile(r"\d+|[^\W\d_]+|[^\w\s]")
@@ -14,6 +24,25 @@ _JOINED = re.compile(
     r"(?P<before>daily|weekly|monthly|yearly|annual|)(?P<stem>.{3,}?)(?:in|(?P<per>per))?"
     r"(?P<after>hours?|hrs|days?|weeks?|wks?|months?|years?|yrs?|usd|eur|gbp|pct|percent|$)"
 )
+
+
+def is_unit_for(name: str, unit: str) -> bool:
+    try:
+        unit_parts(name, unit)
+    except InputError:
+        return False
+    return True
+
+
+def is_remark(text: str) -> bool:
+    """Whether words in brackets, such as `Main Street`, hold nothing of a unit."""
+    if any(is_unit_for(name, text) for name in ("sales", "unit_cost", "shelf_life", "vat")):
+        return False
+    words = words_in(text)
+    # A single letter may be an initial, and `in` is part of many names.
+    telling = [word for word in words if word != "in" and (len(word) > 1 or not word.isalpha())]
+    has_name = any(word.isalpha() and len(word) > 2 for word in words)
+    return has_name and not any(is_unit_word(word) or is_measure(word) for word in telling)
 
 
 def split_unit(header: str) -> tuple[str, str]:
@@ -34,6 +63,8 @@ def split_unit(header: str) -> tuple[str, str]:
 
 def readings(header: str) -> list[tuple[str, str]]:
     """The ways to part a header into a name and a unit, with ever more of it as the unit."""
+    # Tills add the store's name in square brackets.
+    header = re.sub(r"(?<=\w)\s*\[([^\]]*)\]", lambda m: "" if is_remark(m[1]) else m[0], header)
     stem, unit = split_unit(header)
     found = [(stem, unit)]
     # A unit that is not in brackets may begin earlier than `split_unit` can tell.

@@ -1,6 +1,10 @@
 """Trade phrases that stand for a number: `Net 30`, `12 x 500 g`, `zero-rated`, `3-5 days`."""
 
+import itertools
+import math
+import operator
 import re
+from typing import NamedTuple
 
 _NOTHING = (r"[-–—]+|n/?a|none", "")
 # Terms that say more than the days that they are read as.
@@ -16,7 +20,24 @@ _TERMS = [
     (r"c\.?o\.?d\.?|cash(?: on delivery)?|(?:due )?(?:up)?on (?:receipt|delivery)", "0 days"),
     (r"immediate(?:ly)?", "0 days"),
 ]
-_DOZENS = r"(\d*)\s*(?:dozen|doz|dz)\.?"
+_DOZENS = r"(?:1\s*[x×*/]\s*)?(\d*)\s*(?:dozen|doz|dz)\.?"
+# How many of each measure make a kilogram, a litre or a pound.
+_WEIGHT_IN = {
+    word: count
+    for words, count in {
+        "kg kgs kilo kilos кг l lt ltr litre litres liter liters л lb lbs gal": 1,
+        "g gr gm grams г ml мл": 1000,
+        "cl": 100,
+        "dl": 10,
+        "oz": 16,
+    }.items()
+    for word in words.split()
+}
+_WEIGHT = rf"[\d.,]+\s*(?:{'|'.join(_WEIGHT_IN)})\b\.?"
+# Any word but a weight or a dozen counts pieces, as in `10 pcs`, `10 Stk.` and `10 bottes`.
+_PIECES = rf"(?!{_WEIGHT}|\d+\s*(?:dozen|doz|dz|k)\b)(\d+)\s*[^\W\d]+\.?"
+# Of packing, as in 2 x 6 x 4.
+_MOST_LEVELS = 4
 _INTERVALS = [
     (r"daily|every day", "1 day"),
     (r"weekly|every week", "7 days"),
@@ -38,15 +59,24 @@ PHRASES = {
     "current_cycle_time": [*_INTERVALS, _NOTHING],
     "case_size": [
         (r"1\s*[x×*]\s*(\d+)(?:\s*[x×*].*)?", r"\1"),
-        (r"[\d.,]+\s*(?:k?g|[mc]?l|ltr|oz|lb)\s*[x×*]\s*(\d+)", r"\1"),
+        (rf"1\s*[x×*/]\s*{_PIECES}", r"\1"),
+        (rf"{_WEIGHT}\s*[x×*]\s*(\d+)|[\d.,]+\s*[^\W\dx]+x(\d+)", r"\1\2"),
         (r"(\d+)\s*(?:[x×*]|/(?=\s*[\d.]+\s*[^\W\d]))\s*(?:[\d.].*)?", r"\1"),
-        (r"(?:x|×|(?:case|box|pack|tray|crate|outer) of)\s*(\d+)", r"\1"),
+        (r"(?:x|×|[^\W\d]+ (?:of|de|da|di|van|à|a|zu|mit))\s*(\d+)", r"\1"),
+        (r"(\d+)\s*(?:stk|stück|st|stuks|pi[eè]ces|pz|pezzi|uds?|unidades|szt|шт|er)\.?", r"\1"),
+        # A small weight describes one pack. Nobody sells by the gram.
+        (r"[\d.,]+\s*(?:g|gr|ml|cl|oz)\.?", "1"),
         (r"(\d+)\s*-?(?:pk|pack|ct|count|'?s|(?:/|per )\s*(?:case|cs|box))", r"\1"),
         (r"each|ea|single", "1"),
         (r"loose", ""),
         _NOTHING,
     ],
-    "vat": [(r"zero(?:[ -]rated)?|exempt|nil|z|no vat|no", "0%"), _NOTHING],
+    "vat": [
+        (r"zero(?:[ -]rated)?|exempt|nil|z|no vat|no", "0%"),
+        # A code with its rate, as in `T1 (20%)` and `20% S`.
+        (r"(?:[^\W\d][\w ]*?[\s(:=-]+)?(\d+(?:[.,]\d+)?\s*%)\)?(?:[\s(-]+[^\d%]*)?", r"\1"),
+        _NOTHING,
+    ],
     "price_ending": [(r"[x#]+([.,]\d+)", r"0\1"), _NOTHING],
     **{name: [_NOTHING] for name in ("elasticity", "price_step", "min_order_quantity")},
     "delivery_cost": [(r"free", "0"), _NOTHING],
@@ -61,3 +91,29 @@ def as_number(name: str, text: str) -> str:
         if found := re.fullmatch(pattern, text.strip(), re.IGNORECASE):
             return found.expand(number)
     return text
+
+
+class Pack(NamedTuple):
+    """What a case size such as `4 x 2.5 kg` may mean."""
+
+    # Every number of units that it may stand for, here 4 packs or 10 kilograms.
+    sizes: tuple[float, ...]
+    # The whole weight or volume in kilograms, litres or pounds, or NaN if it states none.
+    weight: float
+    # Whether that weight is of one pack, as in `1 x 25 kg` and `500 g`.
+    is_one_pack: bool
+
+
+def read_pack(text: str) -> Pack:
+    counts, each = [], math.nan
+    for digits, word in re.findall(r"(\d+(?:[.,]\d+)?)\s*([^\W\dxX]*|$)", text):
+        number = float(digits.replace(",", "."))
+        if word.casefold() in _WEIGHT_IN:
+            each = number / _WEIGHT_IN[word.casefold()]
+        else:
+            counts.append(number)
+    # Each level of packing may be the unit that is sold.
+    sizes = [*itertools.accumulate(counts[:_MOST_LEVELS] or [1.0], operator.mul)]
+    weight = sizes[-1] * each
+    is_one_pack = sizes[-1] == 1 and not math.isnan(weight)
+    return Pack((*sizes, weight), weight, is_one_pack)

@@ -54,7 +54,7 @@ def catalogue(
     the plan up.
 
     Args:
-        products: A CSV, TSV, xlsx or ods file, a DataFrame or a Dataset.
+        products: A CSV, TSV, xlsx, xls or ods file, a DataFrame or a Dataset.
         base: A scenario, a scenario file or a dict, for what the rows leave out. The last two may
             be partial, and may give figures of lists too, such as `elasticity` and `vat`.
         out: A `.csv` or `.xlsx` file to write the plan to. A workbook has order sheets too.
@@ -150,7 +150,7 @@ def make_plan(
         if isinstance(base, str | os.PathLike):
             question_template(listing)
         planned = plan_products(listed, rules)
-        _question_prices(listing, planned.columns, listed.current_price, curves, fits)
+        _question_prices(listing, planned.columns, listed.current_price, curves, fits, rules)
     _add_notes(planned.columns, listing)
     keys = [] if fits is None else fits.keys
     account = account_of(listing, rules, keys, {n for n in values if values[n] != usual.get(n)})
@@ -175,10 +175,19 @@ def _supplied_by(fits: Fits | None) -> set[str]:
 
 
 def _question_prices(
-    listing: Listing, plan: pd.DataFrame, today: Floats, curves: Curves, fits: Fits | None
+    listing: Listing,
+    plan: pd.DataFrame,
+    today: Floats,
+    curves: Curves,
+    fits: Fits | None,
+    rules: Rules,
 ) -> None:
     price = plan["price"].to_numpy()
     advice = "To move in smaller steps, add --max-price-change 10%."
+    if rules.max_price_change is not None:
+        advice = (
+            f"It may move by up to {100 * rules.max_price_change:g}%. Allow less to stay nearer."
+        )
     listing.doubt(
         curves.is_guessed & (np.abs(price - today) > _FAR * today * (1 + 1e-9)),
         f"The price moves by over {_FAR:.0%}, which is far to go on an elasticity.",

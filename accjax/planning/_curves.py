@@ -35,6 +35,8 @@ class Curves:
     is_stale: Mask
     # Those that rest on one point and an elasticity.
     is_guessed: Mask
+    # Today's sales in units a year, where the list or the fit tells them.
+    sales_today: Floats
 
     def at(self, price: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -68,8 +70,8 @@ def demand_curves(
     """`price` is today's, or else the fixed one."""
     size = listing.size
     none, nowhere = np.full(size, np.nan), np.zeros(size, bool)
-    curves = Curves(np.broadcast_to(law, size), none, none, nowhere, nowhere, nowhere)
     sales = _sales(listing, price)
+    curves = Curves(np.broadcast_to(law, size), none, none, nowhere, nowhere, nowhere, sales)
     is_fitted = nowhere if fits is None else fits.fault == ""
     # The base file's market is that of some other product, once the list tells its own sales.
     may_borrow = fits is None and not _tells_sales(listing)
@@ -144,10 +146,14 @@ def _from_sales(
         listing.remark(
             kept, "Today's price is kept, as it has no elasticity." if is_odd else PRICE_KEPT
         )
+        if "elasticity" in listing.base:
+            advice = "give them an elasticity other than 0"
+        else:
+            column = "fill the column" if "elasticity" in listing.read else "add a column"
+            advice = f'{column} Elasticity, or give one for all, such as --set "elasticity=2"'
         listing.assumptions.append(
             f"Today's price is kept for {_products(kept)} without an elasticity, and only the "
-            "orders are planned. To plan prices too, add a column Elasticity, or one for all, "
-            'such as --set "elasticity=2".'
+            f"orders are planned. To plan prices too, {advice}."
         )
     if (curves.is_guessed & listing.sound).any():
         listing.assumptions.append(
@@ -196,6 +202,10 @@ def _from_fits(
         )
     on_curve = np.isnan(sales) & np.isnan(fits.mean_sales)
     sales = np.where(np.isnan(sales), np.where(on_curve, curves.at(price), fits.mean_sales), sales)
+    # A fit's mean is over all the prices that it saw, so it is today's only where the price stays.
+    curves.sales_today = np.where(rest & ~on_curve, sales, curves.sales_today)
+    as_sold = is_fitted & ~fits.is_fresh & np.isnan(curves.sales_today)
+    curves.sales_today = np.where(as_sold, curves.at(price), curves.sales_today)
     _require_a_point(listing, rest, price, sales, lambda row: f"{fits.fault[row]}. ")
     listing.refuse(
         is_stated & ~(price > 0), lambda row: f"{fits.fault[row]}, and it has no price to keep."

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from accjax._errors import InputError, warn
 from accjax.files import (
@@ -11,6 +12,7 @@ from accjax.files import (
     Found,
     Table,
     column_option,
+    find_column,
     is_unit_for,
     plainly_named,
     question,
@@ -42,6 +44,23 @@ _OF_A_PLAN = {
     *map(squashed, RESULTS.keys() - {"price"}),
     *("cycledays", "note", "currentprofit", "gain", "rulescost", "netprice"),
 }
+_SALES_OF_A_PLAN = ("plannedsalesperweek", "currentsalesperweek")
+# As the meaning of a column: the rate of VAT follows from it and the price or the cost.
+SHOWS_VAT = "shows vat"
+_VAT_CODES = re.compile(r"\s*vat((?:\s+\S+:\S+)+)\s*", re.IGNORECASE)
+
+
+class VatMeanings(NamedTuple):
+    """What `--column` says about VAT, other than naming a column of rates."""
+
+    # The column that shows the rate by arithmetic.
+    witness: Column | None = None
+    # A column of tax codes, and each code's rate as it was typed.
+    codes: tuple[Column, dict[str, str]] | None = None
+
+
+def _is_about_vat(meaning: str) -> bool:
+    return squashed(meaning) == squashed(SHOWS_VAT) or bool(_VAT_CODES.fullmatch(meaning))
 
 
 class Headers:
@@ -50,7 +69,7 @@ class Headers:
     def __init__(self, own: Collection[str], meanings: Mapping[str, str] | None) -> None:
         for name in {*LIST_FIGURES, "supplier"}.intersection(own):
             raise InputError(f"In a list, {name} has a meaning already. Rename your own parameter.")
-        self.meanings = meanings or {}
+        self.meanings = dict(meanings or {})
         self.exact = spellings_with(own, PARAMETER_SPELLINGS)
         # A list may have these for its own ends, so only what they hold makes them ours.
         self.every = {squashed(name): name for name in (*LIST_FIGURES, "supplier")} | self.exact
@@ -60,7 +79,13 @@ class Headers:
 
     def read(self, table: Table) -> tuple[Found, list[Column]]:
         """The columns to read, and the others, but for those that are to be left alone."""
-        told, others = told_columns(table, self.every, self.meanings)
+        # What such columns say about VAT is worked out later, from their cells.
+        meanings = {h: KEEP if _is_about_vat(text) else text for h, text in self.meanings.items()}
+        told, others = told_columns(table, self.every, meanings)
+        if "vat" not in told and self.about_vat(table) != VatMeanings():
+            others = [each for each in others if (usual_name(each.header) or [""])[0] != "vat"]
+        if any(squashed(column.header) == "plannedsalesperweek" for column in others):
+            others = [each for each in others if squashed(each.header) not in _SALES_OF_A_PLAN]
         # "Demand" is the choice of a curve only if it holds no figures.
         plain = [
             column
@@ -81,6 +106,24 @@ class Headers:
                 )
         in_order = dict(sorted(found.items(), key=lambda each: table.columns.index(each[1][0])))
         return in_order, [column for column in others if not _is_used(column, found)]
+
+    def about_vat(self, table: Table) -> VatMeanings:
+        told = VatMeanings()
+        for header, meaning in self.meanings.items():
+            if codes := _VAT_CODES.fullmatch(meaning):
+                pairs = (pair.rsplit(":", 1) for pair in codes[1].split())
+                rates = {squashed(code): rate for code, rate in pairs}
+                told = told._replace(codes=(find_column(table, header), rates))
+            elif _is_about_vat(meaning):
+                told = told._replace(witness=find_column(table, header))
+        return told
+
+    def is_told(self, table: Table, column: Column) -> bool:
+        return any(find_column(table, header) is column for header in self.meanings)
+
+    def keep(self, table: Table, column: Column) -> None:
+        """From now on, leave this column alone."""
+        self.meanings[f"#{table.columns.index(column) + 1}"] = KEEP
 
     def question(self, table: Table, spare: list[Column], found: Found) -> None:
         """No column that may matter is passed over in silence."""
@@ -123,6 +166,8 @@ def _usually_named(table: Table, columns: list[Column], taken: Found) -> Found:
         is_needed = name != "sales" or "demand_scale" not in taken
         if name in _VITAL and is_needed and len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
             raise twice(table, name, ranked[0][1], ranked[1][1])
+        if name == "current_price" and len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
+            _question_tie(table, name, ranked[0][1], ranked[1][1])
         found[name] = ranked[0][1:]
     # Beside a price for one, the price of a case is what the wholesaler charges.
     prices = [each[1:] for each in rivals.get("current_price", []) if not each[0][0]]
@@ -130,6 +175,16 @@ def _usually_named(table: Table, columns: list[Column], taken: Found) -> Found:
     if len(by_case) == 1 < len(prices) and "unit_cost" not in {*found, *taken}:
         found["unit_cost"] = by_case[0]
     return found
+
+
+def _question_tie(table: Table, name: str, first: Column, second: Column) -> None:
+    """Such as the prices of two stores."""
+    if not first.cells.equals(second.cells):
+        warn(
+            f"{table.place}: {name} is read from {first.header.strip()!r}, not from "
+            f"{second.header.strip()!r}. Choose with {column_option(table, first, name)} or "
+            f"{column_option(table, second, name)}."
+        )
 
 
 def _rank(name: str, unit: str, tier: int) -> tuple[int, ...]:
@@ -144,7 +199,8 @@ def _looks_like(column: Column, found: Found) -> str | None:
     words = f"{readings(column.header)[-1][0]} {column.header}".casefold().replace("_", " ")
     usual = (usual_name(column.header) or [""])[0]
     if usual in ("supplier", "current_price", "current_cycle_time") and "unit_cost" in found:
-        return None
+        is_missing = usual not in found and not found.keys() & {"fixed_price", "demand_scale"}
+        return usual if is_missing and not column.is_blank().all() else None
     if column.is_blank().all():
         return None
     if usual in USUAL_NAMES and usual not in found:

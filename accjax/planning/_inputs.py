@@ -33,10 +33,15 @@ _NO_CYCLE = (
     "Without today's cycle no gain is shown, and sales are taken as those of fresh stock, so "
     "orders may be too small."
 )
-_GIVE_A_CYCLE = (
-    'Add a column "Current cycle (days)", or one cycle for all, such as '
-    '--set "current_cycle_time=2 days".'
-)
+
+
+def _how_to_give_a_cycle(listing: Listing) -> str:
+    if "current_cycle_time" in {*listing.read, *listing.base}:
+        return "current_cycle_time must be a time above 0."
+    return (
+        'Add a column "Current cycle (days)", or one cycle for all, such as '
+        '--set "current_cycle_time=2 days".'
+    )
 
 
 def products_of(
@@ -95,6 +100,7 @@ def products_of(
         problems=listing.problems | listing.skipped,
         current_price=price,
         current_cycle=cycle,
+        current_sales=curves.sales_today,
         remarks={row: text for row, text in remarks.items() if row not in listing.skipped},
         vat=vat,
         price_step=step,
@@ -211,7 +217,7 @@ def _freshen(
     curves.scale = np.where(is_known, curves.scale / share, curves.scale)
     curves.slope = np.where(is_known & (curves.law == LINEAR), curves.slope / share, curves.slope)
     if np.isnan(cycle).all() and not is_known.all():
-        warn(f"{listing.table.place}: {_NO_CYCLE} {_GIVE_A_CYCLE}")
+        warn(f"{listing.table.place}: {_NO_CYCLE} {_how_to_give_a_cycle(listing)}")
     else:
         listing.doubt(~is_known, _NO_CYCLE)
     curves.is_stale = ~is_known
@@ -234,7 +240,9 @@ def _say_why_no_gain(listing: Listing, price: Floats, cycle: Floats, curves: Cur
         warn(f'{place}: no gain is shown without today\'s price. Add a column "Current price".')
     elif "current_price" in listing.read and has_price and not has_cycle:
         if not curves.is_stale.any():
-            warn(f"{place}: no gain is shown without today's cycle. {_GIVE_A_CYCLE}")
+            warn(
+                f"{place}: no gain is shown without today's cycle. {_how_to_give_a_cycle(listing)}"
+            )
     elif has_price and has_cycle:
         for what, one, other in (("price", price, cycle), ("cycle", cycle, price)):
             name = "current_price" if what == "price" else "current_cycle_time"

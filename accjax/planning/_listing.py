@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax._errors import warn
-from accjax.files import Found, Parsed, Table
+from accjax.files import Column, Found, Parsed, Table
 from accjax.planning._products import Floats
 
 Mask = NDArray[np.bool_]
@@ -79,6 +79,39 @@ class Listing:
         if (rows & self.sound).any():
             self.parsed[name].values = self.column(name) * np.where(rows, factor, 1)
             self.changes.setdefault(name, []).append(how)
+
+    def correct(self, name: str, rows: Mask, values: Floats, how: str) -> None:
+        """Put these plain numbers in the place of what the cells of `rows` were read as."""
+        if not rows.any():
+            return
+        parsed = self.parsed[name]
+        self.parsed[name] = Parsed(
+            np.where(rows, values, parsed.values),
+            parsed.blank & ~rows,
+            parsed.bare,
+            {row: problem for row, problem in parsed.problems.items() if not rows[row]},
+            [*parsed.units, ""],
+            np.where(rows, len(parsed.units), parsed.unit_codes),
+        )
+        count = int(rows.sum())
+        self.changes.setdefault(name, []).append(
+            f"with {count:,} cell{'s' * (count != 1)} read {how}"
+        )
+
+    def restate(self, name: str, more: str) -> None:
+        """Read a column as if its header said `more` of its unit, such as "per case"."""
+        column, unit = self.read[name]
+        self.read[name] = column, f"{more} {unit}".strip()
+
+    def add(self, name: str, column: Column, values: Floats) -> None:
+        """Take a figure from a column whose header did not name it."""
+        self.read[name] = column, ""
+        self.parsed[name] = Parsed(values, np.isnan(values), np.zeros(self.size, bool))
+
+    def drop(self, name: str) -> Column:
+        """Leave unused a column that does not hold the figure which its header names."""
+        del self.parsed[name]
+        return self.read.pop(name)[0]
 
     def refuse(self, rows: Mask, reason: str | Callable[[int], str]) -> None:
         if rows.any():

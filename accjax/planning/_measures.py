@@ -11,21 +11,10 @@ from accjax.scenario import currencies_in, includes_tax, kind_of, measure_in, po
 _COSTS = ("unit_cost", "order_cost", "holding_cost", "delivery_cost")
 _PRICES = ("current_price", "fixed_price", "min_price", "max_price")
 _TRADED = ("unit_cost", "current_price", "fixed_price", "sales", "demand_scale")
-# More different figures than this are amounts of tax, not its rates.
-_MOST_RATES = 8
-
-
-def holds_vat_rates(listing: Listing) -> bool:
-    values = listing.column("vat")[listing.sound & listing.parsed["vat"].bare]
-    return len(np.unique(values[~np.isnan(values)])) <= _MOST_RATES
 
 
 def vat_of(listing: Listing) -> Floats:
     """The rates, with the costs and prices that are stated the other way converted by them."""
-    if "vat" in listing.parsed:
-        bare = listing.parsed["vat"].bare
-        if (listing.column("vat")[bare & listing.sound] >= 1).any():
-            listing.convert("vat", bare, np.full(listing.size, 0.01), "read as percentages")
     vat = listing.figure("vat")
     listing.refuse(
         (vat < 0) | (vat >= 1),

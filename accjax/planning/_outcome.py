@@ -14,6 +14,8 @@ from accjax.planning._products import Planned, Products
 SKIPPED = "skipped"
 COMPARED = ("profit", "waste", "emissions")
 TOTALS = {
+    "current_sales_per_week": "Units sold today, a week",
+    "planned_sales_per_week": "Units sold under the plan, a week",
     "rules_cost": "Cost of the ordering rules, a year",
     "shadow_price": "Shadow price of the emission limit, for a unit of carbon",
     "optimality_gap": "Most that a better plan could add, a year",
@@ -69,4 +71,8 @@ class Plan:
                 today = totals[f"current_{name}"] = float(figures[f"current_{name}"][both].sum())
                 change = "gain" if name == "profit" else f"{name}_change"
                 totals[change] = float(figures[name][both].sum()) - today
+        if "planned_sales_per_week" in self.added:
+            has_today = self.added["current_sales_per_week"].notna()
+            for name in ("current_sales_per_week", "planned_sales_per_week"):
+                totals[name] = float(self.added[name][has_today].sum())
         return totals | dict(self.planned.totals)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from accjax._errors import warn
-from accjax.files import KEEP, Column, Found, Table, column_option
+from accjax.files import KEEP, Column, Found, Table, column_option, header_words
 from accjax.planning._listing import Listing
 from accjax.scenario import currencies_in, measure_in
 
@@ -25,13 +25,10 @@ def question_meanings(table: Table, spare: list[Column], read: Found) -> None:
 
 
 def _doubt_about(column: Column, read: Found) -> str | None:
-    header = _words(column)
-    if re.fullmatch(r"(sales )?(vat|gst|tax) ?(code|class|band|rate)? ?%?", header):
-        if "vat" not in read and _holds_any(column):
-            return "its tax is not taken out of prices. Give rates such as 20% in a column VAT."
-    elif re.search(r"\b(discount|rebate|rabatt|remise)", header):
+    header = header_words(column.header)
+    if re.search(r"\b(discount|rebate|rabatt|remise)", header):
         # A plain discount beside a plain cost may be the shop's own.
-        cost = _words(read["unit_cost"][0]) if "unit_cost" in read else ""
+        cost = header_words(read["unit_cost"][0].header) if "unit_cost" in read else ""
         if re.search(_OF_A_SUPPLIER, f"{header} {cost}") and _holds_any(column):
             return "costs count as they stand. State them net of any discount."
     elif re.search(r"\b(currency|währung|ccy)\b", header):
@@ -47,10 +44,6 @@ def _doubt_about(column: Column, read: Found) -> str | None:
     return None
 
 
-def _words(column: Column) -> str:
-    return " ".join(re.findall(r"[^\W_]+|%", column.header.casefold()))
-
-
 def _holds_any(column: Column) -> bool:
     """Whether some cell is neither empty nor 0."""
     return not all(re.fullmatch(r"[\W0]*", word) for word in column.words()[1])
@@ -58,7 +51,7 @@ def _holds_any(column: Column) -> bool:
 
 def question_repeats(listing: Listing, spare: list[Column]) -> None:
     """A row with a product's code that comes twice is ordered twice."""
-    for column in [each for each in spare if re.fullmatch(_CODE, _words(each))][:1]:
+    for column in [each for each in spare if re.fullmatch(_CODE, header_words(each.header))][:1]:
         rows = np.flatnonzero(column.cells.duplicated(keep=False) & ~column.is_blank())
         cells = pd.concat([each.cells.iloc[rows] for each in listing.table.columns], axis=1)
         again = np.zeros(listing.size, bool)

@@ -19,6 +19,7 @@ from accjax.planning._plan_notes import (
 )
 from accjax.planning._products import Floats, Planned, Products, Rules
 from accjax.planning._rules import assortment, deliveries_of, plan_by_rules, ruled_products
+from accjax.planning._sales_changes import notes_on_falls, yearly_sales
 from accjax.scenario import STATUS_WORDS, Status
 
 _IN_DAYS = {"cycle_time": "cycle_days", "shortage_time": "shortage_days"}
@@ -48,6 +49,20 @@ def plan_products(products: Products, rules: Rules) -> Planned:
     today = _today(products, kinds, share, is_planned, note)
     plans["profit"] = plans["profit"] - plans["delivery_expense"]
     plan = _table(products, rules, kinds.figures, plans)
+    sales_today = np.where(np.isnan(products.current_sales), today["sales"], products.current_sales)
+    sales_today = np.where(is_planned, sales_today, np.nan)
+    if not np.isnan(sales_today).all():
+        sales = np.where(is_planned, yearly_sales(plans, plans["cycle_time"]), np.nan)
+        for name, yearly_figure in (("current", sales_today), ("planned", sales)):
+            column = (yearly_figure * 7 / 365).round(9)
+            plan.insert(plan.columns.get_loc("profit"), f"{name}_sales_per_week", column)
+        is_capped = totals.get("shadow_price", 0) > 0
+        rows, falls = notes_on_falls(
+            products, rules, kinds, plans, free, (sales_today, sales), is_capped
+        )
+        has_note = note[rows] != ""
+        falls[has_note] = note[rows[has_note]] + " " + falls[has_note]
+        note[rows] = falls
     if is_ruled.any():
         is_same = np.isclose(free["profit"], plan["profit"], rtol=1e-12, atol=0)
         plan["rules_cost"] = np.where(is_same, 0, free["profit"] - plan["profit"])
@@ -106,7 +121,9 @@ def _today(
     products: Products, kinds: Kinds, share: Floats, is_planned: Mask, note: Notes
 ) -> Arrays:
     """The books of today's policy. A supplier comes as often as its most frequent product."""
-    today = {name: np.full(products.size, np.nan) for name in ("profit", "waste", "emissions")}
+    today = {
+        name: np.full(products.size, np.nan) for name in ("profit", "waste", "emissions", "sales")
+    }
     price, cycle = products.current_price / (1 + products.vat), products.current_cycle
     stated = ~np.isnan(price + cycle)
     stated[list(products.remarks)] = True
@@ -119,6 +136,7 @@ def _today(
         if not stated[rows].any():
             continue
         books = books_of_policies(choices, values, price[rows], cycle[rows])
+        books["sales"] = yearly_sales(books, np.where(cycle > 0, cycle, np.nan)[rows])
         for name in today:
             today[name][rows] = books[name]
         is_valid[rows] = books["status"] == Status.OPTIMAL

@@ -30,6 +30,8 @@ class Products:
     current_price: Floats
     current_cycle: Floats
     remarks: Mapping[int, str]
+    # In units a year, where the list or a fit tells them.
+    current_sales: Floats
     # A fraction, and 0 for none. The shelf price is the net price times 1 + vat.
     vat: Floats
     # Allowed shelf prices are the ending plus a multiple of the step. Both or neither are NaN.

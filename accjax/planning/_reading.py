@@ -6,9 +6,9 @@ from typing import Any
 
 from accjax._errors import InputError, warn
 from accjax.files import KEEP, Column, Found, Table, column_option, is_unit_for, unit_of
+from accjax.planning._cross_checks import cross_check, price_is_a_cost
 from accjax.planning._headers import WORDS, Headers, reading_options
 from accjax.planning._listing import Listing
-from accjax.planning._measures import holds_vat_rates
 from accjax.planning._passed_over import question_meanings, question_repeats
 from accjax.planning._rows import other_rows, take_row_of_units
 from accjax.planning._vocabulary import LOOKS, has_period
@@ -29,6 +29,41 @@ def read_listing(
 ) -> Listing:
     """`fitted` is what a fit supplies."""
     read, spare = headers.read(table)
+    try:
+        listing = _parsed(table, read, spare, base, decimal, fitted)
+        if price_is_a_cost(listing, decimal) and not headers.is_told(
+            table, read["current_price"][0]
+        ):
+            column = read["current_price"][0]
+            warn(
+                f"{table.place}: the column {column.header.strip()!r} is not used as today's "
+                "price, since it is the cost again, for a case or with VAT. "
+                f"{column_option(table, column, 'current_price')} reads it so all the same, and "
+                f"{column_option(table, column, KEEP)} leaves it alone."
+            )
+            headers.keep(table, column)
+            read, spare = headers.read(table)
+            listing = _parsed(table, read, spare, base, decimal, fitted)
+        unexplained = cross_check(listing, spare, headers.about_vat(table), decimal)
+    except InputError:
+        # An unused column is often the cause.
+        headers.question(table, spare, read)
+        raise
+    headers.question(table, unexplained, read)
+    question_meanings(table, unexplained, read)
+    _refuse_unreadable_rows(listing)
+    question_repeats(listing, spare)
+    return listing
+
+
+def _parsed(
+    table: Table,
+    read: Found,
+    spare: list[Column],
+    base: Mapping[str, Any],
+    decimal: str | None,
+    fitted: set[str],
+) -> Listing:
     skipped = take_row_of_units(table, _figures(read))
     if "delivery_cost" in read and "supplier" not in read:
         # With no supplier to share it, it is the cost of each product's own orders.
@@ -49,34 +84,32 @@ def read_listing(
             f"{table.place}: the column {read.pop('elasticity')[0].header!r} is not used. An "
             "elasticity counts only beside today's price and sales, and without a fit."
         )
-    headers.question(table, spare, read)
-    question_meanings(table, spare, read)
-    _require_enough(table, read, {*base, *fitted})
+    _require_enough(table, read, {*base, *fitted}, bool(base))
     for name, (column, unit) in _figures(read).items():
         _require_unit(table, name, column, unit)
     parsed = table.numbers(_figures(read), decimal, doubts=False)
     skipped, empty = other_rows(table, read, parsed, skipped)
     listing = Listing(table, read, parsed, base, skipped, {})
     for name in parsed.keys() & {"sales", "demand_scale", "price_sensitivity"} if fitted else ():
-        listing.changes[name] = ["only for products without a sound fit"]
+        use = (
+            "only for comparison where there is" if name == "sales" else "only for products without"
+        )
+        listing.changes[name] = [f"{use} a sound fit"]
     if not fitted and {"sales", "demand_scale"} <= parsed.keys():
         listing.changes["sales"] = ["only where demand_scale is empty"]
-    if "vat" in parsed and not holds_vat_rates(listing):
-        del parsed["vat"]
-        warn(
-            f"{table.place}: the column {read.pop('vat')[0].header!r} is not used, as it seems to "
-            "hold amounts of tax. For rates, put % in its header."
-        )
+    listing.refuse(empty, "The row has none of the figures that the others have.")
+    return listing
+
+
+def _refuse_unreadable_rows(listing: Listing) -> None:
+    parsed = listing.parsed
     for name, each in reversed(parsed.items()):
         if name == "holding_cost":
             _advise_on_percentages(listing)
         if not name.startswith("current_") or (name == "current_price" and "sales" in parsed):
             listing.problems |= each.problems
-    listing.problems |= table.problems
-    listing.problems = {r: text for r, text in listing.problems.items() if r not in skipped}
-    listing.refuse(empty, "The row has none of the figures that the others have.")
-    question_repeats(listing, spare)
-    return listing
+    listing.problems |= listing.table.problems
+    listing.problems = {r: text for r, text in listing.problems.items() if r not in listing.skipped}
 
 
 def _figures(read: Found) -> Found:
@@ -115,7 +148,7 @@ def _advise_on_percentages(listing: Listing) -> None:
     problems |= {row: f"{text} {advice}" for row, text in problems.items() if "%" in text}
 
 
-def _require_enough(table: Table, read: Found, others: set[str]) -> None:
+def _require_enough(table: Table, read: Found, others: set[str], has_base: bool) -> None:
     if not read.keys() - {"cash_share", "supplier", "current_price", "current_cycle_time"} and (
         "fit" not in others
     ):
@@ -139,8 +172,9 @@ def _require_enough(table: Table, read: Found, others: set[str]) -> None:
         settings = [f'--set "{name}={_EXAMPLES[name]}"' for name in missing if name in _EXAMPLES]
         such_as = f" One value for all can be set too, such as {' '.join(settings)}."
         raise InputError(
-            f"{table.place} has no column for {', '.join(missing)}. Add them there or in a base "
-            f"file (--base).{such_as * bool(settings)}{as_cost * ('unit_cost' in missing)}"
+            f"{table.place} has no column for {', '.join(missing)}. Add them there or in "
+            f"{'the base file' if has_base else 'a base file (--base)'}."
+            f"{such_as * bool(settings)}{as_cost * ('unit_cost' in missing)}"
         )
     if "unit_cost" not in read and (as_cost or "sales" in read):
         warn(

@@ -6,6 +6,14 @@ from functools import lru_cache
 from accjax.files import is_unit_for, readings, squashed, unit_for
 from accjax.scenario import measure_in, unit_parts
 
+_VAT = "vat|gst|mwst|ust|btw|tva|iva|moms|mva|alv|kdv|dph|pdv|áfa|ндс|增值税|消費税"
+_TAX = f"{_VAT}|(sales)?tax|taxes?|steuer|impuestos?|imposta|podatek|税"
+# A whole header, without spaces, of a column about tax: its rate, its code or its amount.
+TAX_COLUMN = re.compile(
+    rf"(code|taux|montant|importe|importo|cuota|kwota|stawka|tipo|codice|aliquota)?(de)?({_TAX})"
+    r"(code|class|band|rate|amount|amt|value|id|group|type|category|satz|betrag|schlüssel|kz"
+    r"|bedrag|tarief|sats|belopp|率|额|額)?(per)?(unit|case|each|eur|gbp|usd|pct|percent)?"
+)
 # Patterns of whole headers, without units, spaces and case. Of two columns, the earlier one wins.
 USUAL_NAMES = {
     "unit_cost": [
@@ -39,7 +47,7 @@ USUAL_NAMES = {
     ],
     "elasticity": ["(own)?(price|demand)?elasticity(ofdemand)?|ped"],
     "holding_rate": ["(holding|carrying)(cost)?rate"],
-    "vat": ["(vat|gst|mwst|btw|tva|iva)(rate)?"],
+    "vat": [f"(taux(de)?|aliquota|tipo(de)?|stawka)?({_VAT})(rate|satz|tarief|sats)?"],
     "price_step": ["price(step|increment)"],
     "price_ending": ["priceend(ing)?"],
     "case_size": [
@@ -70,6 +78,8 @@ LOOKS = {
     r"|revenue|turnover",
     "takings": r"value|revenue|takings|turnover|umsatz",
     "case_size": r"pack|size|count|^qty|^quantity|^units",
+    "stock": r"stock|hand|inventory|bestand|order|sold|sales|days|life|qty|quantity",
+    "tax": rf"\b({_VAT}|tax|ht|ttc|htva|tvac)\b",
     "counted": r"qty|quantity|units|volume|orders",
     "current_price": r"price|retail|\brrp\b",
     "on_the_shelf": r"retail|sell|shelf|sale|current|today|\b(rrp|m?srp|rsp|mrp)\b",

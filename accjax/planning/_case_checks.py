@@ -1,0 +1,266 @@
+"""Case sizes, checked by the relation: cost of a case = unit cost × case size.
+
+`1x25 kg` may be one sack or 25 kilograms, and a column `Cost` may be for a unit or for a case. A
+second cost or a margin settles both, whatever its header is. Without one, today's price settles
+them only where one reading alone gives a believable markup. Otherwise the user is asked.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from accjax._errors import warn
+from accjax.files import KEEP, Column, column_option, header_words, read_pack, unit_of
+from accjax.planning._listing import Listing, Mask
+from accjax.planning._margins import MARGINS, Margin
+from accjax.planning._products import Floats
+from accjax.planning._rounded import Figures, Rounded, holds_in_most
+from accjax.planning._vocabulary import LOOKS
+from accjax.scenario import measure_in
+
+# Today's price over the unit cost. A wider range would settle more rows, and more of them wrongly.
+_LOWEST_MARKUP, _HIGHEST_MARKUP = 1.0, 5.0
+# A case may be this much cheaper or dearer than its units, and still tell how many it holds.
+_CASE_DISCOUNT = 0.2
+_USUAL_SIZES = (*range(1, 11), 12, 14, 15, 16, 18, 20, 24, 25, 30, 32, 36, 40, 48, 50, 60, 72, 100)
+_WEIGHTS = ("kg", "l", "lb")
+
+
+class _Witness(NamedTuple):
+    """A column that tells each row's case size, together with the cost."""
+
+    column: Column
+    size: Callable[[Figures], Rounded]
+    # Whether that makes the list's cost the cost of a case.
+    cost_is_of_case: bool
+
+
+class _Packs(NamedTuple):
+    """What the cells of a column of case sizes may mean."""
+
+    # A row for each cell with the sizes that it may stand for, filled up with NaN.
+    sizes: Floats
+    # The whole weight or volume, where the cell states one, and whether that is of one pack.
+    weight: Floats
+    is_one_pack: Mask
+
+
+def check_cases(sample: Figures, columns: list[Column]) -> list[Column]:
+    """Mend the case sizes and the cost's unit. Returns the `columns` that this explains."""
+    listing = sample.listing
+    if "unit_cost" not in listing.parsed:
+        return []
+    explained = []
+    if "case_size" not in listing.parsed and "case_size" not in listing.base:
+        explained = _find_size_column(sample, columns)
+    if "case_size" not in listing.parsed:
+        return explained
+
+    others = [each for each in columns if each not in explained and sample.holds_figures(each)]
+    packs = _packs_in(sample, listing.read["case_size"][0])
+    witnesses = [each for each in _witnesses(sample, others) if _bears_out(sample, each, packs)]
+    is_settled = np.zeros(listing.size, bool)
+    if witnesses and _take_cost_as_of_case(sample, witnesses[0]):
+        is_settled = _take_sizes_from(sample.of_all_rows(), witnesses[0])
+    if not listing.read["case_size"][0].numerals.is_plain:
+        _settle_weights(sample.of_all_rows(), ~is_settled)
+    return explained + [witness.column for witness in witnesses]
+
+
+def _packs_in(figures: Figures, column: Column) -> _Packs:
+    cells, as_read = column.part(figures.rows), figures.numbers(column, "case_size")
+    if cells.numerals.is_plain:
+        return _Packs(as_read[:, None], as_read * np.nan, np.zeros(as_read.size, bool))
+    codes, texts = cells.words()
+    packs = [read_pack(text) for text in texts]
+    sizes = np.full((len(packs), max(len(pack.sizes) for pack in packs)), np.nan)
+    for row, pack in zip(sizes, packs, strict=True):
+        row[: len(pack.sizes)] = pack.sizes
+    return _Packs(
+        np.column_stack([as_read, sizes[codes]]),
+        np.array([pack.weight for pack in packs])[codes],
+        np.array([pack.is_one_pack for pack in packs])[codes],
+    )
+
+
+def _witnesses(sample: Figures, columns: list[Column]) -> Iterator[_Witness]:
+    """Every way in which one of the columns could tell the size. Costs come before margins."""
+    for column in columns:
+        if not sample.is_cost_of_case.all():
+            yield _Witness(column, partial(_size_by_case_cost, column), False)
+        yield _Witness(column, partial(_size_by_unit_cost, column), True)
+    for column in columns:
+        for margin in MARGINS:
+            yield _Witness(column, partial(_size_by_margin, column, margin), True)
+
+
+def _size_by_case_cost(column: Column, figures: Figures) -> Rounded:
+    return figures.amounts(column) / figures.cost
+
+
+def _size_by_unit_cost(column: Column, figures: Figures) -> Rounded:
+    return figures.cost / figures.amounts(column)
+
+
+def _size_by_margin(column: Column, margin: Margin, figures: Figures) -> Rounded:
+    vat = np.nan_to_num(figures.read("vat"))
+    return figures.cost / margin.unit_cost(figures, column, figures.price / (1 + vat))
+
+
+def _matching_size(figures: Figures, witness: _Witness, packs: _Packs) -> Floats:
+    """Of the sizes that each cell may mean, the one that the witness gives, or else NaN."""
+    implied = witness.size(figures)
+    distance = np.abs(packs.sizes - implied.value[:, None])
+    best = np.nan_to_num(distance, nan=np.inf).argmin(axis=1)
+    nearest = packs.sizes[np.arange(best.size), best]
+    # A figure with too few digits would agree with any size.
+    matches = implied.equals(nearest) & (implied.error < _CASE_DISCOUNT * nearest)
+    if measure_in(unit_of(witness.column.header)) == "case":
+        matches |= np.abs(implied.value - nearest) <= _CASE_DISCOUNT * nearest
+    return np.where(matches, nearest, np.nan)
+
+
+def _bears_out(sample: Figures, witness: _Witness, packs: _Packs) -> bool:
+    """A size of 1 shows nothing, since any copy of the cost would give it."""
+    size = _matching_size(sample, witness, packs)
+    has_both = np.isfinite(witness.size(sample).value) & np.isfinite(packs.sizes).any(axis=1)
+    return holds_in_most(np.isfinite(size), has_both & (size != 1))
+
+
+def _is_cost_above_price(sample: Figures) -> bool:
+    cost, price = sample.cost.value, sample.price.value
+    return holds_in_most(cost > price, np.isfinite(cost + price) & (sample.read("case_size") != 1))
+
+
+def _take_cost_as_of_case(sample: Figures, witness: _Witness) -> bool:
+    """Put the cost's unit right, if the witness needs that. False if that is not certain."""
+    listing = sample.listing
+    if not witness.cost_is_of_case or sample.is_cost_of_case.any():
+        return True
+    column, header = listing.read["unit_cost"][0], witness.column.header.strip()
+    found = f"{listing.header('unit_cost')} is the cost of a case, as {header!r} shows"
+    if _is_cost_above_price(sample):
+        listing.restate("unit_cost", "per case")
+        listing.assumptions.append(f"{found}.")
+        return True
+    # A shop may sell whole cases. Then its price is above their cost.
+    if np.isnan(sample.price.value).all():
+        warn(
+            f"{listing.table.place}: {found}, but it is taken as that of a unit. If you sell "
+            f"single units, add {column_option(listing.table, column, 'unit_cost per case')}. "
+            f"{column_option(listing.table, witness.column, KEEP)} leaves it as it is."
+        )
+    return False
+
+
+def _take_sizes_from(figures: Figures, witness: _Witness) -> Mask:
+    """Give each row the size that the witness tells. Returns the rows for which it tells one."""
+    listing, header = figures.listing, repr(witness.column.header.strip())
+    size = _matching_size(figures, witness, _packs_in(figures, listing.read["case_size"][0]))
+    implied, as_read = witness.size(figures), listing.column("case_size")
+    whole = implied.value.round()
+    fills_a_gap = np.isnan(size) & np.isnan(as_read) & implied.equals(whole) & (whole > 0)
+    size = np.where(fills_a_gap & (implied.error < 0.5), whole, size)
+    is_told = np.isfinite(size)
+    listing.correct("case_size", is_told & (size != as_read), size, f"as {header} shows")
+    listing.doubt(
+        ~is_told & (implied.value > 0) & np.isfinite(as_read),
+        f"Its cost, its case size and {header} do not agree.",
+        lambda row: (
+            f"case_size is {as_read[row]:g}, but the cost and {header} give "
+            f"{implied.value[row]:.3g}. Check the three figures."
+        ),
+    )
+    return is_told
+
+
+def _settle_weights(figures: Figures, is_open: Mask) -> None:
+    """Cells such as `1x25 kg` and `4 x 2.5 kg`, which may count packs or kilograms."""
+    listing = figures.listing
+    column, unit = listing.read["case_size"]
+    packs, as_read = _packs_in(figures, column), listing.column("case_size")
+    is_open = is_open & np.isfinite(packs.weight) & (packs.weight != as_read)
+    # The word in a header such as "Case qty" is no unit of the size.
+    measure = measure_in(unit.removeprefix("case"))
+    if not is_open.any() or measure not in ("", *_WEIGHTS):
+        return
+
+    by_weight = packs.is_one_pack & (measure in _WEIGHTS)
+    for name in ("unit_cost", "current_price", "sales"):
+        by_weight |= listing.says(name, lambda said: measure_in(said) in _WEIGHTS, True)
+    listing.correct("case_size", is_open & by_weight, packs.weight, "by weight")
+    is_open &= ~by_weight
+
+    def is_believable(size: Floats) -> Mask:
+        return figures.is_cost_of_case & _is_believable(figures, size)
+
+    by_markup = is_open & is_believable(packs.weight) & ~is_believable(as_read)
+    listing.correct("case_size", by_markup, packs.weight, "by weight where the price needs that")
+    listing.doubt(
+        by_markup,
+        "It is taken as sold by weight or volume, since only that fits today's price.",
+        f"To count packs, add {column_option(listing.table, column, 'case_size (units)')}.",
+    )
+    is_clearly_a_pack = is_believable(as_read) & ~is_believable(packs.weight)
+    listing.doubt(
+        is_open & packs.is_one_pack & ~by_markup & ~is_clearly_a_pack,
+        "Its case size is a weight or a volume, which may not count the units that are sold.",
+        lambda row: (
+            f"{str(column.cells.iloc[row]).strip()!r} is taken as a case of {as_read[row]:g}. If "
+            f"you sell by the kilogram, litre or pound, so that it is {packs.weight[row]:g}, add "
+            f"{column_option(listing.table, column, 'case_size (kg)')}. Otherwise add "
+            f"{column_option(listing.table, column, 'case_size (units)')}."
+        ),
+    )
+
+
+def _is_believable(figures: Figures, size: Floats) -> Mask:
+    """Whether today's price is a usual markup on the cost, if that is for a case of this size."""
+    markup = (figures.price * size / figures.cost).value
+    return np.asarray((markup >= _LOWEST_MARKUP) & (markup <= _HIGHEST_MARKUP))
+
+
+def _find_size_column(sample: Figures, columns: list[Column]) -> list[Column]:
+    """Read or name a column of case sizes whose header is not known. Returns it, if found.
+
+    Cost × count = amount holds for stock and its value too. So plain counts are only asked about,
+    unless the cost is above today's price and they are what mends that.
+    """
+    listing = sample.listing
+    numeric = [column for column in columns if sample.holds_figures(column)]
+    cost_is_too_high = _is_cost_above_price(sample)
+    for column in columns:
+        size = sample.numbers(column, "case_size")
+        if not (size > 1).any() or re.search(LOOKS["stock"], header_words(column.header)):
+            continue
+        is_given = np.isfinite(size)
+        is_phrase = is_given & column.part(sample.rows).matches(r"\d\s*[xX×*/]\s*\d")
+        are_packs = holds_in_most(is_phrase, is_given)
+        if not are_packs and not np.isin(size[is_given], _USUAL_SIZES).mean() > 0.8:
+            continue
+        packs = _packs_in(sample, column)
+        witnesses = _witnesses(sample, [other for other in numeric if other is not column])
+        witness = next((each for each in witnesses if _bears_out(sample, each, packs)), None)
+        mends_cost = cost_is_too_high and holds_in_most(_is_believable(sample, size), is_given)
+        if witness and (are_packs or mends_cost):
+            listing.add("case_size", column, sample.of_all_rows().numbers(column, "case_size"))
+            return [column]
+        if witness or mends_cost:
+            _ask_about_size_column(listing, column, mends_cost and not sample.is_cost_of_case.any())
+            return [column, *([witness.column] if witness else [])]
+    return []
+
+
+def _ask_about_size_column(listing: Listing, column: Column, cost_needs_unit: bool) -> None:
+    table = listing.table
+    options = column_option(table, column, "case_size")
+    if cost_needs_unit:
+        options += f" {column_option(table, listing.read['unit_cost'][0], 'unit_cost per case')}"
+    warn(
+        f"{table.place}: the column {column.header.strip()!r} is not used, though by the costs it "
+        f"seems to hold the units in a case. {options} reads it so, and "
+        f"{column_option(table, column, KEEP)} leaves it alone."
+    )
