@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -47,6 +48,8 @@ def read_delimited(text: str, place: str, is_wanted: IsWanted) -> Table:
     options = [(delimiter, top) for delimiter, head in heads.items() for top in range(len(head))]
     if not options:
         raise InputError(f"{place} is empty.")
+    # Delimiters that the text lacks all give the same rows.
+    is_wanted = cache(is_wanted)
     delimiter, top = max(
         options, key=lambda at: header_score(heads[at[0]][at[1]][:MOST_COLUMNS], is_wanted)
     )

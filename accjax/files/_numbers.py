@@ -65,6 +65,9 @@ class Numerals:
         self.text = pc.utf8_trim_whitespace(cells)
         self.blank = np.asarray(pc.equal(self.text, ""))
 
+    def first(self, count: int) -> "Numerals":
+        return Numerals(self.text[:count])
+
     @cached_property
     def is_plain(self) -> bool:
         return bool((_matches(self.text, _PLAIN) | self.blank).all())

@@ -20,6 +20,8 @@ MOST_UNPACKED_BYTES = 2**30
 MOST_SHEET_CELLS = 25_000_000
 # How far down a header may stand.
 HEADER_ROWS = 50
+# A decimal point nearly always shows this early, which spares a search of the whole table.
+_FIRST_CELLS = 1_000
 
 IsWanted = Callable[[str], bool]
 
@@ -78,6 +80,9 @@ class Table:
 
     def _decimal_mark(self, columns: list[Column]) -> str:
         used = [column for column in columns if column.cells.dtype.kind not in "iuf"]
+        is_plain = all(column.numerals.is_plain for column in used)
+        if is_plain and any(column.numerals.first(_FIRST_CELLS).clues()["."] for column in used):
+            return "."
         if not any(column.numerals.ambiguous(mark).any() for column in used for mark in ".,"):
             return decimal_mark([column.numerals for column in used], self.delimiter)[0]
         # Other columns are clues only if those in use hold none: a code such as 1.20 misleads.

@@ -71,7 +71,7 @@ def check_cases(sample: Figures, columns: list[Column]) -> list[Column]:
 
 
 def _packs_in(figures: Figures, column: Column) -> _Packs:
-    cells, as_read = column.part(figures.rows), figures.numbers(column, "case_size")
+    cells, as_read = figures.cells(column), figures.numbers(column, "case_size")
     if cells.numerals.is_plain:
         return _Packs(as_read[:, None], as_read * np.nan, np.zeros(as_read.size, bool))
     codes, texts = cells.words()
@@ -233,11 +233,15 @@ def _find_size_column(sample: Figures, columns: list[Column]) -> list[Column]:
     numeric = [column for column in columns if sample.holds_figures(column)]
     cost_is_too_high = _is_cost_above_price(sample)
     for column in columns:
+        if re.search(LOOKS["stock"], header_words(column.header)):
+            continue
+        if not (numeric or cost_is_too_high):
+            break
         size = sample.numbers(column, "case_size")
-        if not (size > 1).any() or re.search(LOOKS["stock"], header_words(column.header)):
+        if not (size > 1).any():
             continue
         is_given = np.isfinite(size)
-        is_phrase = is_given & column.part(sample.rows).matches(r"\d\s*[xX×*/]\s*\d")
+        is_phrase = is_given & sample.cells(column).matches(r"\d\s*[xX×*/]\s*\d")
         are_packs = holds_in_most(is_phrase, is_given)
         if not are_packs and not np.isin(size[is_given], _USUAL_SIZES).mean() > 0.8:
             continue

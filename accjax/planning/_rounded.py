@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
@@ -22,6 +23,8 @@ _SAMPLE_SIZE = 200
 # A relation holds if this share of the rows keep it. The others may be typing errors.
 _MOST_ROWS = 0.6
 _FLOAT_NOISE = 1e-9
+# A figure has its first digit after a currency at most. This rules out names at little cost.
+_FIGURE = r"^\PL*\pL{0,3}\PL*\pN"
 # Of the last digit. It is a little more than half, for the errors of second order.
 _HALF = 0.525
 # Whole numbers this large are money without cents, such as yen. Smaller ones lost their ".00".
@@ -99,6 +102,7 @@ class Figures:
         self.listing = listing
         self.rows = rows
         self._decimal = decimal
+        self._cells: dict[Column, Column] = {}
         self._parsed: dict[tuple[Column, str], Floats] = {}
 
     @classmethod
@@ -147,7 +151,7 @@ class Figures:
     def numbers(self, column: Column, name: str) -> Floats:
         """The cells as the figure `name`, and NaN for all that cannot be read so."""
         if (column, name) not in self._parsed:
-            cells = column.part(self.rows).in_numbers(name)
+            cells = self.cells(column).in_numbers(name)
             unit = unit_of(column.header)
             mark = self._decimal or decimal_mark([cells.numerals], self.listing.table.delimiter)[0]
             try:
@@ -158,7 +162,15 @@ class Figures:
         return self._parsed[column, name]
 
     def holds_figures(self, column: Column) -> bool:
+        cells = self.cells(column)
+        if isinstance(cells.cells.dtype, pd.StringDtype) and not cells.matches(_FIGURE).any():
+            return False
         return any((self.numbers(column, name) > 0).any() for name in ("unit_cost", "vat"))
+
+    def cells(self, column: Column) -> Column:
+        if column not in self._cells:
+            self._cells[column] = column.part(self.rows)
+        return self._cells[column]
 
     def _money(self, values: Floats) -> Rounded:
         values = np.where(np.isfinite(values), values, np.nan)

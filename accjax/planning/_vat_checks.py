@@ -254,7 +254,7 @@ def _is_certain(
         if other is column:
             continue
         if _is_tax_column(other) and finding.fit.bits >= _CERTAIN_BITS:
-            codes = other.part(sample.rows).words()[0]
+            codes = sample.cells(other).words()[0]
             is_known = np.isfinite(rates)
             if len({*zip(codes[is_known], rates[is_known], strict=True)}) == len(
                 {*codes[is_known]}
@@ -382,9 +382,7 @@ def _ask_about_finding(listing: Listing, finding: _Finding) -> None:
 
 def _ask_about_tax_column(sample: Figures, column: Column) -> None:
     listing, table = sample.listing, sample.listing.table
-    texts = sorted(
-        {word.removesuffix(".0") for word in column.part(sample.rows).words()[1] if word}
-    )
+    texts = sorted({word.removesuffix(".0") for word in sample.cells(column).words()[1] if word})
     if all(re.fullmatch(r"[\W0]*", text) for text in texts):
         return
     values = sample.numbers(column, "vat")

@@ -53,7 +53,7 @@ def test_a_fall_is_put_down_to_its_cause(cells, rules, named, not_named):
 
 
 def test_sales_lost_in_shortages_are_counted_and_named():
-    base = shop(shortages="exponential", impatience=400, holding_cost=100, freshness="constant")
+    base = shop(shortages="exponential", impatience=100, holding_cost=100, freshness="constant")
     plan = planned(saved(USUAL), base)[0]
     best = accjax.solve(base.replace(a=36_500, λ=0, fixed_price=1.59))
     lost = accjax.evaluate(

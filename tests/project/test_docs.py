@@ -28,7 +28,7 @@ def rounded_like(figure, text):
 
 # The experiments on the findings page have tests of their own.
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p) and p.stem != "findings"], ids=name)
-@pytest.mark.filterwarnings("ignore:.*(outside the observed prices|1 of 7 products have no plan)")
+@pytest.mark.filterwarnings("ignore:.*outside the observed prices")
 def test_the_examples_run(page, cli, capsys, monkeypatch):
     shutil.copytree(ROOT / "docs" / "samples", "docs/samples")
     names, figures = {}, recording_figures(monkeypatch)
