@@ -65,5 +65,6 @@ if TYPE_CHECKING:
         traits_of,
     )
     from accjax.model._timeline import Cycle, Mark, Terms, terms_of
+    from accjax.model._traced_switches import held_switches
 else:
     __getattr__ = front_door(__name__)[0]

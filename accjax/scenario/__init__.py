@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         require_scenario,
         wrong_cash_share,
     )
+    from accjax.scenario._search_causes import SearchCause
     from accjax.scenario._status import (
         EXTRAPOLATED,
         STATUS_ADVICE,

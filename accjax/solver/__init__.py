@@ -6,5 +6,6 @@ from accjax._lazy import front_door
 
 if TYPE_CHECKING:
     from accjax.solver._optimum import optimum
+    from accjax.solver.general import at_decision, optimum_derivatives_of, optimum_of
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -1,0 +1,177 @@
+"""The quadratic program of one step, by a primal active-set method.
+
+Nocedal and Wright (2006), section 16.5. The rows are held by a stiff augmented Lagrangian
+(section 17.3), and only the bounds exactly. So any step within the bounds is a feasible start,
+rows may repeat or depend on each other, and rows that conflict are met by least squares. The
+Hessian may be indefinite: negative curvature is followed until a bound or a row stops it.
+
+Invariant: the step stays within its bounds, and keeps every row outside the working set.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from accjax.solver.general._arrays import any_of, choose, larger, least_of, total
+
+# The penalty on a row, where slopes and curvatures are at most 1. One solve misses a row by its
+# inverse, and curvature below 1e-15 times it is lost to rounding.
+STIFFNESS = 1e7
+# Curvature below this counts as none.
+FLAT = 1e-12
+
+
+class Quadratic(NamedTuple):
+    """Minimise gradient·d + d·hessian·d/2, with rows + jacobian·d >= 0 and low <= d <= high."""
+
+    gradient: Array
+    hessian: Array
+    rows: Array
+    jacobian: Array  # each row has length 1, or 0
+    is_equality: Array
+    low: Array
+    high: Array
+
+
+class WorkingSet(NamedTuple):
+    step: Array
+    multipliers: Array
+    binds: Array  # for each row
+    at_low: Array
+    at_high: Array
+    is_refined: Array
+    is_solved: Array
+    turns: Array
+
+
+class Factors(NamedTuple):
+    """L·D·Lᵀ of a matrix in which each pivot that is not positive has been raised."""
+
+    columns: list[Array]  # of L, below its diagonal
+    inverse_pivots: list[Array]
+    is_flat: Array  # for each pivot, whether it was raised
+    is_negative: Array
+
+
+def penalised_hessian(hessian: Array, jacobian: Array, binds: Array, is_fixed: Array) -> Array:
+    """The Hessian with the penalty of the rows that bind, and the identity for fixed variables."""
+    weighted = jnp.where(binds, STIFFNESS, 0.0)[:, None] * jacobian
+    matrix = hessian + total(weighted[:, :, None] * jacobian[:, None, :])
+    return jnp.where(is_fixed[:, None] | is_fixed, np.eye(len(hessian)), matrix)
+
+
+def factorised(matrix: Array) -> Factors:
+    """A modified Cholesky factorisation, which reads the lower triangle."""
+    floors = FLAT + 2e-15 * jnp.abs(_diagonal(matrix))
+    columns, inverse_pivots, pivots = [], [], []
+    for floor in floors:
+        pivot, below = matrix[0, 0], matrix[1:, 0]
+        inverse = 1 / larger(pivot, floor)
+        # A raised pivot takes no part in the rest, which it would swamp.
+        column = below * jnp.where(pivot > floor, inverse, 0.0)
+        matrix = matrix[1:, 1:] - column[:, None] * below
+        columns.append(column)
+        inverse_pivots.append(inverse)
+        pivots.append(pivot)
+    found = jnp.stack(pivots)
+    return Factors(columns, inverse_pivots, found <= floors, found < -1e4 * floors)
+
+
+def solved(factors: Factors, right: Array, escapes: bool = False) -> Array:
+    """The solution of the factorised system.
+
+    One that `escapes` moves along negative curvature even where it has no slope, as at a saddle.
+    Otherwise nothing moves along a direction without positive curvature.
+    """
+    scaled = []
+    for place, column in enumerate(factors.columns):
+        head, right = right[0], right[1:] - column * right[0]
+        head *= factors.inverse_pivots[place]
+        if escapes:
+            is_stuck = factors.is_negative[place] & (jnp.abs(head) < 100)
+            scaled.append(jnp.where(is_stuck, jnp.where(head < 0, -100.0, 100.0), head))
+        else:
+            scaled.append(jnp.where(factors.is_flat[place], 0.0, head))
+    solution = scaled.pop()[None]
+    for column in reversed(factors.columns[:-1]):
+        solution = jnp.concatenate([(scaled.pop() - total(column * solution))[None], solution])
+    return solution
+
+
+def _diagonal(matrix: Array) -> Array:
+    return lax.slice(matrix.ravel(), [0], [matrix.size], [len(matrix) + 1])
+
+
+def _lagrangian_slope(problem: Quadratic, step: Array, multipliers: Array) -> Array:
+    pull = total(multipliers[:, None] * problem.jacobian)
+    return problem.gradient + total(problem.hessian * step, 1) - pull
+
+
+def _turn(problem: Quadratic, shifts: Array, old: WorkingSet) -> tuple[Array, WorkingSet]:
+    """Move to the least point of the working set, then add what blocks the way or drop a member."""
+    size, is_fixed = len(old.step), old.at_low | old.at_high
+    # A row's multiplier is how far this is below 0, times the stiffness.
+    slack = problem.rows - shifts / STIFFNESS + total(problem.jacobian * old.step, 1)
+    slope = _lagrangian_slope(problem, old.step, jnp.where(old.binds, -STIFFNESS * slack, 0.0))
+    matrix = penalised_hessian(problem.hessian, problem.jacobian, old.binds, is_fixed)
+    direction = solved(factorised(matrix), jnp.where(is_fixed, 0.0, -slope), escapes=True)
+
+    # The ratio test.
+    row_change = total(problem.jacobian * direction, 1)
+    room = jnp.concatenate(
+        [jnp.where(direction < 0, old.step - problem.low, problem.high - old.step), slack]
+    )
+    speed = jnp.concatenate([jnp.abs(direction), jnp.where(old.binds, 0.0, -row_change)])
+    share, blocks = least_of(jnp.where(speed > 0, larger(room, 0.0) / speed, np.inf))
+    is_blocked = share < 1
+    blocks &= is_blocked
+    share = jnp.where(is_blocked, share, 1.0)
+    at_low = old.at_low | (blocks[:size] & (direction < 0))
+    at_high = old.at_high | (blocks[:size] & (direction > 0))
+    step = jnp.where(
+        at_low, problem.low, jnp.where(at_high, problem.high, old.step + share * direction)
+    )
+
+    multipliers = jnp.where(old.binds, -STIFFNESS * (slack + share * row_change), 0.0)
+    slope = _lagrangian_slope(problem, step, multipliers)
+    can_leave = is_fixed & (problem.low < problem.high)
+    of_bounds = jnp.where(can_leave, jnp.where(at_low, slope, -slope), 0.0)
+    of_rows = jnp.where(problem.is_equality, 0.0, multipliers)
+    worst, leaves = least_of(jnp.concatenate([of_bounds, of_rows]))
+    is_dropping = ~is_blocked & (worst < -1e-13)
+    leaves &= is_dropping
+
+    # One step of the method of multipliers takes out what the penalty leaves.
+    is_least = ~is_blocked & ~is_dropping
+    refines = is_least & ~old.is_refined & any_of(jnp.abs(multipliers - shifts) > 1e-8)
+    new = WorkingSet(
+        step,
+        multipliers,
+        (old.binds | blocks[size:]) & ~leaves[size:],
+        at_low & ~leaves[:size],
+        at_high & ~leaves[:size],
+        old.is_refined | refines,
+        is_least & ~refines,
+        old.turns + 1,
+    )
+    return choose(refines, multipliers, shifts), new
+
+
+def least_step(problem: Quadratic, multipliers: Array) -> WorkingSet:
+    """A local minimum of the quadratic program, starting from an estimate of its multipliers."""
+    step = jnp.zeros_like(problem.gradient)
+    slope = _lagrangian_slope(problem, step, multipliers)
+    at_low = (problem.low >= 0) & ((slope > 0) | (problem.high <= 0))
+    at_high = (problem.high <= 0) & (slope < 0) & ~at_low
+    binds = problem.is_equality | (multipliers > 0) | (problem.rows < 0)
+    no = jnp.bool_(False)
+    start = WorkingSet(step, multipliers, binds, at_low, at_high, no, no, jnp.int32(0))
+    # Rounding can make a degenerate working set cycle.
+    most_turns = 6 + 4 * len(step) + 2 * len(binds)
+    return lax.while_loop(
+        lambda state: ~state[1].is_solved & (state[1].turns < most_turns),
+        lambda state: _turn(problem, *state),
+        (multipliers, start),
+    )[1]
