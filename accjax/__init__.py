@@ -6,11 +6,12 @@ from accjax import model
 from accjax._errors import InputError, InputWarning
 from accjax._lazy import front_door
 from accjax._version import __version__
-from accjax.scenario import Scenario, example
+from accjax.scenario import Model, Scenario, example
 
 __all__ = [
     "InputError",
     "InputWarning",
+    "Model",
     "Scenario",
     "__version__",
     "calibrate",

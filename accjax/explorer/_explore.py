@@ -72,12 +72,12 @@ def _view_of(source: Scenario | xr.Dataset | PathLike, origin: Sequence[str]) ->
     if isinstance(source, str | os.PathLike):
         path, origin = Path(source), origin or [os.fspath(source)]
         is_saved = path.is_dir() or path.suffix.lower() in (".nc", ".zarr")
-        source = open_results(path) if is_saved else load_scenario(path)
+        source = open_results(path) if is_saved else require_scenario(load_scenario(path))
     if not isinstance(source, xr.Dataset):
         return LiveView(require_scenario(source), origin)
     is_sweep = kind_of_result(source) == ResultKind.OPTIMUM and "status" in source
     if is_sweep and sum(size > 1 for size in source.status.shape) > 1:
         return StoredView(source, origin)
-    scenario = load_scenario(source)
+    scenario = require_scenario(load_scenario(source))
     warn("These results are no sweep over two axes or more, so the page shows their scenario.")
     return LiveView(scenario, origin)

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from accjax.files._numbers import Parsed, decimal_mark, parse_values
     from accjax.files._phrases import EARLY_PAYMENT, PACKS_OF_PACKS, RANGE_OF_TIMES, read_pack
     from accjax.files._reader import read_table
-    from accjax.files._scenario_file import base_values, load_scenario, scenario_values
+    from accjax.files._scenario_file import base_values, load_scenario, read_file, scenario_values
     from accjax.files._settings import list_values, naming, typed_values
     from accjax.files._sheets import EXCEL_ROWS
     from accjax.files._table import Table

@@ -1,18 +1,20 @@
-"""Scenario files (TOML)."""
+"""Scenario files (TOML), and the choice between a scenario and a model."""
 
 import difflib
 import re
 import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from accjax._errors import InputError, warn
 from accjax._output import PathLike
+from accjax.files._model_file import is_model, model_from
 from accjax.files._names import case_is_lost, recognise
 from accjax.files._settings import list_values, naming, typed_values
 from accjax.files._text import decode, read_bytes
-from accjax.scenario import CHOICES, TABLES, Scenario
+from accjax.scenario import CHOICES, TABLES, Model, Scenario
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,10 +22,22 @@ if TYPE_CHECKING:
 MOST_BYTES = 2**20
 # TOML wants quotes around `λ`, `Shelf life (days)` and `30 days`. People leave them out.
 _ASSIGNMENT = re.compile(r"""\s*([^\s#=\["'][^#="]*?|"[^"]*"|'[^']*')\s*=\s*([^#]*?)\s*(?:#.*)?""")
+_UNQUOTED_KEY = re.compile(r"(?<=[{,])\s*(\w+)(?=\s*=(?!=))")
+_ONE_LINE = "Each name needs one line, such as: unit_cost = 30."
+_RESULTS = (".nc", ".zarr")
 
 
-def load_scenario(source: "PathLike | xr.Dataset") -> Scenario:
-    """Read a TOML scenario file, or the scenario that a dataset, store or netCDF file records."""
+def load_scenario(source: "PathLike | xr.Dataset") -> Scenario | Model:
+    """Read a TOML file, or the scenario that a dataset, store or netCDF file records.
+
+    A file with `maximize` or `minimize` gives a `Model`.
+    """
+    if not hasattr(source, "attrs") and Path(source).suffix.lower() not in _RESULTS:
+        stated = read_file(source)
+        if isinstance(stated, Model):
+            return stated
+        with naming(source):
+            return Scenario(**stated)
     values = scenario_values(source)
     with naming(source if isinstance(source, str | Path) else "The scenario"):
         return Scenario(**values)
@@ -31,7 +45,22 @@ def load_scenario(source: "PathLike | xr.Dataset") -> Scenario:
 
 def scenario_values(source: "PathLike | xr.Dataset") -> dict[str, Any]:
     """What a source states, under the names of the table. It need not be a whole scenario."""
-    values, for_lists = base_values(source)
+    return _without_list_figures(source, *base_values(source))
+
+
+def read_file(path: PathLike) -> Model | dict[str, Any]:
+    """The model in a TOML file, or else the values of a scenario, which need not be whole."""
+    text, table = _toml_in(path)
+    with naming(path):
+        if is_model(table):
+            return model_from(table, text)
+        values, for_lists = _values_in(table)
+    return _without_list_figures(path, values, for_lists)
+
+
+def _without_list_figures(
+    source: object, values: dict[str, Any], for_lists: dict[str, float]
+) -> dict[str, Any]:
     if for_lists:
         warn(f"{source}: {', '.join(for_lists)}: not used here, only by accjax catalogue.")
     return values
@@ -44,36 +73,54 @@ def base_values(source: "PathLike | xr.Dataset") -> tuple[dict[str, Any], dict[s
 
         return scenario_of(cast("xr.Dataset", source), "The dataset").to_dict(), {}
     path = Path(source).expanduser()
-    if path.suffix.lower() in (".nc", ".zarr"):
+    if path.suffix.lower() in _RESULTS:
         from accjax.engine import open_results
 
         with open_results(path) as results:
             return base_values(results)
+    _, table = _toml_in(source)
+    with naming(source):
+        if is_model(table):
+            raise InputError(
+                "This is a model file, but a scenario of the built-in model is needed."
+            )
+        return _values_in(table)
+
+
+def _toml_in(source: PathLike) -> tuple[str, dict[str, Any]]:
+    """A file's text and its table."""
+    path = Path(source).expanduser()
     # A wrong guess at the code page can garble a name or a sign, but never a number.
     text = decode(read_bytes(path, MOST_BYTES), path, guess_aloud=False)
-    with naming(source):
-        try:
-            table = tomllib.loads("".join(f"{line}\n" for line in _quoted_lines(text)))
-            entries = list(_flattened(table))
-        except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
-            line = re.search(r"line (\d+)", str(error))
-            quote = (
-                f" The line is: {text.splitlines()[int(line[1]) - 1].strip()[:80]}" if line else ""
-            )
-            raise InputError(
-                f"{error}. Each name needs one line, such as: unit_cost = 30.{quote}"
-            ) from None
-        keys = [key for key, _ in entries]
-        if len(keys) > 1 and "B" in keys and case_is_lost("B", keys):
-            raise InputError(
-                "B among names that are all in capitals could be the paper's b or its B. "
-                "Write unit_emissions or carbon_cap."
-            )
-        try:
-            for_lists, entries = list_values(entries)
-            return typed_values(entries), for_lists
-        except InputError as error:
-            raise InputError(f"{error}{_misspelt_heading(table)}") from None
+    text = re.sub(r"\r\n?", "\n", text)
+    # Adding quotes works line by line, and could misread what is a model as it stands.
+    with suppress(RecursionError, ValueError):
+        if is_model(table := tomllib.loads(text)):
+            return text, table
+    try:
+        return text, tomllib.loads("".join(f"{line}\n" for line in _quoted_lines(text)))
+    except (RecursionError, ValueError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        quote = f" The line is: {text.splitlines()[int(line[1]) - 1].strip()[:80]}" if line else ""
+        raise InputError(f"{source}: {error}. {_ONE_LINE}{quote}") from None
+
+
+def _values_in(table: dict[str, Any]) -> tuple[dict[str, Any], dict[str, float]]:
+    try:
+        entries = list(_flattened(table))
+    except RecursionError:
+        raise InputError(f"Its headings are nested too deep. {_ONE_LINE}") from None
+    keys = [key for key, _ in entries]
+    if len(keys) > 1 and "B" in keys and case_is_lost("B", keys):
+        raise InputError(
+            "B among names that are all in capitals could be the paper's b or its B. "
+            "Write unit_emissions or carbon_cap."
+        )
+    try:
+        for_lists, entries = list_values(entries)
+        return typed_values(entries), for_lists
+    except InputError as error:
+        raise InputError(f"{error}{_misspelt_heading(table)}") from None
 
 
 def _quoted_lines(text: str) -> Iterator[str]:
@@ -93,7 +140,10 @@ def _quoted(line: str) -> str:
         tomllib.loads(f"value = {value}")
     except ValueError:
         if value.startswith(("[", "{", '"', "'")):
-            return f"'{key}' ={line.partition('=')[2]}"
+            rest = line.partition("=")[2]
+            if value.startswith("{"):
+                rest = _UNQUOTED_KEY.sub(r" '\1'", rest)
+            return f"'{key}' ={rest}"
         value = f"'{value.strip('“”‘’„').replace(chr(39), '’')}'"
     return f"'{key}' = {value}"
 

@@ -6,11 +6,13 @@ from typing import Any
 
 from accjax._errors import InputError
 from accjax._output import PathLike, whole_file, writable
+from accjax.files._model_file import model_text
 from accjax.scenario import (
     ALL_FIELDS,
     CHOICE_MEANINGS,
     FIELDS,
     TABLES,
+    Model,
     Scenario,
     doubt_about,
     kind_of,
@@ -104,8 +106,11 @@ def write_scenario_text(text: str, path: PathLike) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def save_scenario(scenario: Scenario, path: PathLike) -> None:
+def save_scenario(scenario: Scenario | Model, path: PathLike) -> None:
     """Write a TOML file that `load_scenario` reads back exactly."""
+    if isinstance(scenario, Model):
+        write_scenario_text(model_text(scenario), path)
+        return
     values = require_scenario(scenario).to_dict()
     for name in ALL_FIELDS.keys() & values.keys():
         values[name] = _beyond_doubt(name, values[name])

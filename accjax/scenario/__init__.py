@@ -62,7 +62,24 @@ if TYPE_CHECKING:
     )
     from accjax.scenario._tex import tex_symbol
     from accjax.scenario._twists import TABLES, own_name, require_choosable
-    from accjax.scenario.formulas import OWN_LAW, Formula, in_numpy, is_formula
+    from accjax.scenario.formulas import (
+        CALL,
+        OWN_LAW,
+        Formula,
+        Operation,
+        Tree,
+        in_numpy,
+        is_formula,
+    )
+    from accjax.scenario.models import (
+        PARTS,
+        SENSES,
+        Definition,
+        Model,
+        ModelError,
+        ModelStructure,
+        structure_of,
+    )
     from accjax.scenario.units import (
         CENTS,
         LIST_FIGURES,

@@ -8,7 +8,7 @@ from typing import Any
 from accjax._errors import InputError
 from accjax.scenario._results import RESULTS
 from accjax.scenario._table import LAWS, NAMES, SYMBOLS, canonical_name, numeric_name
-from accjax.scenario.formulas import FUNCTIONS, Formula, formula_for, is_name
+from accjax.scenario.formulas import Formula, formula_for, is_name
 
 TABLES = ("own", "formulas", "choose")
 MOST_CHOSEN, _LONGEST_NAME = 4, 64
@@ -27,9 +27,11 @@ _BESIDE_RESULTS = (
     "candidate output parameter value step trend at_base payment carbon cycle_days shortage_days "
     "gain current_profit note notes cash_flows scenario"
 )
+# The other functions and pi are not reserved, since stored scenarios may use their names.
+_RESERVED_FUNCTIONS = ("exp", "log", "sqrt", "abs", "min", "max", "where")
 _WORDS = (
     dict.fromkeys([*TABLES, *_USED_BY_ACCJAX.split()], "a word that accjax uses")
-    | dict.fromkeys(FUNCTIONS, "a function")
+    | dict.fromkeys(_RESERVED_FUNCTIONS, "a function")
     | dict.fromkeys(RESULTS, "a result")
     | dict.fromkeys(NAMES, "a built-in name")
     | {"age": "the age of the stock"}

@@ -54,6 +54,10 @@ def value_of(text, u=U, v=V):
         ("where(u>1,2,3)", 2),
         ("max(u, v, 4) + min(0,5)", 4),
         ("min(1,2,3) + max(-1,20,3.5,4)", 21),
+        ("floor(u / v) + 10 * ceil(u / v) + floor(-0.5)", 20),
+        ("sin(pi / 6) + cos(pi)", -0.5),
+        ("u > 1 and v > 2 or u == 3 and (v)", 1),
+        ("u > 1 and (v > 2 or u == 4)", 0),
         ("min(u, inf) + 007 + 1E−1", 10.1),
     ],
 )
@@ -135,6 +139,8 @@ def test_any_text_is_a_formula_or_an_input_error(text):
         ("T / 2", 1, "is a result"),
         ("__import__('os').getcwd()", 12, "not allowed"),
         ("a.real", 2, "not allowed"),
+        ("integral(a, t, 0, 1)", 1, "Only a model file"),
+        ("a and", 3, "must follow"),
         ("9^9^9", 1, "too large"),
         ("a^a^a^a^a", 7, "3 powers at most"),
         ("(" * 400 + "a" + ")" * 400, 61, "nested more than 60"),
@@ -199,6 +205,12 @@ def test_a_scenario_keeps_its_tables():
     assert TWISTED.replace(reach=0.1) != TWISTED != TWISTED.replace(choose={})
     assert choices_in(TWISTED.replace(reach=0.1, max_price=80)) == choices_in(TWISTED)
     assert "deterioration" not in TWISTED.replace(deterioration="expiration").formulas
+
+
+@pytest.mark.parametrize("name", ["floor", "ceil", "sin", "pi", "and", "or", "sum", "root"])
+def test_an_own_parameter_keeps_a_name_that_formulas_gained_later(name):
+    twisted = BASE.replace(own={name: 2.5}, formulas={"overhead": f"{name} + floor(2 * {name})"})
+    assert applied(twisted.parameters).overhead == 7.5
 
 
 def test_defaults_leave_no_trace():

@@ -2,6 +2,6 @@
 
 from accjax.scenario.formulas._evaluation import in_numpy
 from accjax.scenario.formulas._formula import OWN_LAW, Formula, formula_for, is_formula
-from accjax.scenario.formulas._tokenizer import FUNCTIONS, is_name
-
-__all__ = ["FUNCTIONS", "OWN_LAW", "Formula", "formula_for", "in_numpy", "is_formula", "is_name"]
+from accjax.scenario.formulas._parser import Vocabulary, parsed
+from accjax.scenario.formulas._tokenizer import FUNCTIONS, ParseError, is_name, pointed_at
+from accjax.scenario.formulas._tree import CALL, CONSTANTS, OVER_A_RANGE, Operation, Tree

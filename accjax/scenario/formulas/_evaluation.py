@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
-from accjax.scenario.formulas._tree import COMPARISONS, Operation, Tree, names_in
+from accjax.scenario.formulas._tree import COMPARISONS, CONNECTIVES, Operation, Tree, names_in
 
 # Up to this exponent a whole power is multiplied out, which is faster and allows a negative base.
 _MOST_MULTIPLICATIONS = 16
@@ -39,7 +39,7 @@ class _Interpreter:
     def _truth(self, tree: Tree, read: Read) -> Any:
         if not (isinstance(tree, Operation) and _is_condition(tree)):
             return self._arrays.not_equal(self.value(tree, read), 0)
-        of_part = self._truth if tree.function == "logical_and" else self.value
+        of_part = self._truth if tree.function in CONNECTIVES else self.value
         parts = [of_part(argument, read) for argument in tree.arguments]
         return reduce(getattr(self._arrays, tree.function), parts)
 
@@ -56,7 +56,7 @@ class _Interpreter:
 
 
 def _is_condition(operation: Operation) -> bool:
-    return operation.function in (*COMPARISONS, "logical_and")
+    return operation.function in (*COMPARISONS, *CONNECTIVES)
 
 
 def _is_small_and_whole(tree: Tree) -> bool:

@@ -1,7 +1,6 @@
 """A parameter or a law in terms of others. Formulas are data: they are parsed, and never run."""
 
 import difflib
-import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -11,13 +10,12 @@ from typing import Any
 from accjax._errors import InputError
 from accjax.scenario._table import CHOICES, LAWS, NAMES, SYMBOLS
 from accjax.scenario.formulas._evaluation import in_jax
-from accjax.scenario.formulas._parser import parsed
-from accjax.scenario.formulas._tokenizer import ParseError
-from accjax.scenario.formulas._tree import Tree, names_in
+from accjax.scenario.formulas._parser import Vocabulary, parsed
+from accjax.scenario.formulas._tokenizer import ParseError, pointed_at
+from accjax.scenario.formulas._tree import CONSTANTS, Tree, names_in
 
 # How records and labels name a user's function.
 OWN_LAW = "function "
-_SHOWN_AROUND = 36
 _ARGUMENTS = {"price": "price", "S": "price", "age": "age", "t": "age"}
 _ONLY_FOR = {
     "price": "Only the formula for demand can read the price.",
@@ -56,11 +54,11 @@ class Formula:
 
 def formula_for(target: str, text: str, own: Collection[str] = ()) -> Formula:
     try:
-        return Formula(target, text, parsed(text, partial(_meaning, target, own)))
+        return Formula(target, text, parsed(text, Vocabulary(partial(_meaning, target, own))))
     except ParseError as error:
         raise InputError(
             f"The formula for {target}, at character {error.at + 1}: {error.complaint}\n"
-            f"{_pointed_at(text, error.at)}"
+            f"{pointed_at(text, error.at)}"
         ) from None
 
 
@@ -84,8 +82,8 @@ def _meaning(target: str, own: Collection[str], word: str) -> Tree:
         raise InputError(f"{name} is a choice, not a number.")
     if name in NAMES:
         return name
-    if word == "inf":
-        return math.inf
+    if word in CONSTANTS:
+        return CONSTANTS[word]
     if word in _DECIDED:
         raise InputError(f"{word} is a result, and a formula can read only parameters.")
     if word == "e":
@@ -95,10 +93,3 @@ def _meaning(target: str, own: Collection[str], word: str) -> Tree:
     nearest = difflib.get_close_matches(word.casefold(), spelled, n=1)
     hint = f" Did you mean {spelled[nearest[0]]!r}?" if nearest else ""
     raise InputError(f"Unknown name {word!r}.{hint} A new parameter needs a value under [own].")
-
-
-def _pointed_at(text: str, at: int) -> str:
-    start, stop = max(at - _SHOWN_AROUND, 0), at + _SHOWN_AROUND
-    before = "…" * (start > 0) + text[start:at]
-    line = before + text[at:stop] + "…" * (stop < len(text))
-    return f"  {''.join(c if c.isprintable() else ' ' for c in line)}\n  {' ' * len(before)}^"

@@ -8,15 +8,23 @@ import ast
 import math
 import re
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 from accjax._errors import InputError, unknown
 from accjax.scenario.formulas._evaluation import in_numpy
 from accjax.scenario.formulas._tokenizer import FUNCTIONS, ParseError, Token, tokens_of
-from accjax.scenario.formulas._tree import COMPARISONS, Operation, Tree, names_in
+from accjax.scenario.formulas._tree import (
+    CALL,
+    COMPARISONS,
+    OVER_A_RANGE,
+    Operation,
+    Tree,
+    names_in,
+)
 
-MOST_CHARACTERS, MOST_NESTING, MOST_STACKED_POWERS = 1000, 60, 3
+MOST_NESTING, MOST_STACKED_POWERS = 60, 3
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "add",
@@ -32,16 +40,29 @@ _DECIMAL_COMMA = re.compile(r"(?<![\w.])([0-9]+),([0-9]+)")
 _LIST_OF_NUMBERS = re.compile(r"-?[0-9.]+(,(?![0-9]{3}\b|0[0-9])-?[0-9.]+)+\s*\)")
 
 
-def parsed(text: str, meaning_of: Callable[[str], Tree]) -> Tree:
-    """`meaning_of` turns a word into a name or a number, or raises an InputError."""
-    if len(text) > MOST_CHARACTERS:
-        raise ParseError(MOST_CHARACTERS, f"It is longer than {MOST_CHARACTERS:,} characters.")
-    return _Parser(text, meaning_of).tree()
+class Vocabulary(NamedTuple):
+    """What the words of a formula may be."""
+
+    # Turns a word into a name or a number, or raises an InputError.
+    meaning_of: Callable[[str], Tree]
+    # A model's own functions, with the number of values that each takes.
+    functions: Mapping[str, int] = {}
+    has_calculus: bool = False
+    most_characters: int = 1000
+
+
+def parsed(text: str, vocabulary: Vocabulary, variables: tuple[str, ...] = ()) -> Tree:
+    """`variables` are the arguments of the function that this formula defines."""
+    most = vocabulary.most_characters
+    if len(text) > most:
+        raise ParseError(most, f"It is longer than {most:,} characters.")
+    return _Parser(text, vocabulary, variables).tree()
 
 
 class _Parser:
-    def __init__(self, text: str, meaning_of: Callable[[str], Tree]) -> None:
-        self.text, self.meaning_of, self.tokens = text, meaning_of, tokens_of(text)
+    def __init__(self, text: str, vocabulary: Vocabulary, variables: tuple[str, ...]) -> None:
+        self.text, self.vocabulary, self.tokens = text, vocabulary, tokens_of(text)
+        self.variables = list(variables)
         self.words = [token.text if token.kind == "sign" else "v" for token in self.tokens]
         self.starts = [0, *accumulate(len(word) + 1 for word in self.words)]
 
@@ -111,6 +132,14 @@ class _Parser:
                     # The middle of a chain is used twice, so nested chains would double each time.
                     raise ParseError(token.at, "A chain of comparisons may not hold another.")
                 return Operation("logical_and", tuple(map(Operation, names, sides)))
+            case ast.BoolOp(connective, parts):
+                function = "logical_and" if isinstance(connective, ast.And) else "logical_or"
+                return Operation(function, tuple(map(inner, parts)))
+            case ast.Call(ast.Name(), _, []) if token.text in OVER_A_RANGE:
+                return self.over_a_range(node, token, inner)
+            case ast.Call(ast.Name(), arguments, []) if token.text in self.vocabulary.functions:
+                self.check_own_call(node, token)
+                return Operation(CALL, (token.text, *map(inner, arguments)))
             case ast.Call(ast.Name(), arguments, []):
                 function = self.function(node, token)
                 return Operation(function, tuple(map(inner, arguments)))
@@ -124,12 +153,45 @@ class _Parser:
     def leaf(self, token: Token) -> Tree:
         if token.kind == "number":
             return float(token.text)
-        if token.text in FUNCTIONS:
-            raise ParseError(token.at, f"Brackets are missing. Write {token.text}(...).")
+        if token.text in self.variables:
+            return token.text
         try:
-            return self.meaning_of(token.text)
+            return self.vocabulary.meaning_of(token.text)
         except InputError as error:
-            raise ParseError(token.at, str(error)) from None
+            is_function = token.text in FUNCTIONS or token.text in self.vocabulary.functions
+            complaint = f"Brackets are missing. Write {token.text}(...)." if is_function else error
+            raise ParseError(token.at, str(complaint)) from None
+
+    def over_a_range(
+        self, call: ast.Call, token: Token, converted: Callable[[ast.expr], Tree]
+    ) -> Operation:
+        """An integral, a sum or a root. Its variable is known only within its expression."""
+        name = token.text
+        if not self.vocabulary.has_calculus:
+            raise ParseError(token.at, f"Only a model file can hold {name}(...).")
+        form = f"Write {name}(expression, {'i' if name == 'sum' else 't'}, from, to)."
+        if len(call.args) != 4:
+            complaint = f"{name} takes four values, but is given {len(call.args)}. {form}"
+            raise ParseError(token.at, complaint)
+        expression, variable, *ends = call.args
+        word = self.token_at(variable.col_offset)
+        if not isinstance(variable, ast.Name) or word.kind != "name":
+            raise ParseError(word.at, f"The name of a variable must stand here. {form}")
+        self.variables.append(word.text)
+        body = converted(expression)
+        self.variables.pop()
+        limits = [converted(end) for end in ends]
+        for end, limit in zip(ends, limits, strict=True):
+            if limit in (math.inf, -math.inf):
+                complaint = "An end must be finite. Take one beyond which nothing more happens."
+                raise ParseError(self.token_at(end.col_offset).at, complaint)
+        return Operation(name, (body, word.text, *limits))
+
+    def check_own_call(self, call: ast.Call, token: Token) -> None:
+        takes, count = self.vocabulary.functions[token.text], len(call.args)
+        if count != takes:
+            values = "one value" if takes == 1 else f"{takes} values"
+            raise ParseError(token.at, f"{token.text} takes {values}, but is given {count}.")
 
     def function(self, call: ast.Call, token: Token) -> str:
         name, count = token.text, len(call.args)
@@ -168,9 +230,12 @@ class _Parser:
             # The nearest name, log, would silently give another number.
             return f"log is the natural logarithm. Write log(...) / log({base[1]})."
         try:
-            self.meaning_of(name)
+            if name not in self.variables:
+                self.vocabulary.meaning_of(name)
         except InputError:
-            return str(unknown("function", name, FUNCTIONS))
+            calculus = OVER_A_RANGE if self.vocabulary.has_calculus else ()
+            known = [*FUNCTIONS, *calculus, *self.vocabulary.functions]
+            return str(unknown("function", name, known))
         return f"{name} is no function. To multiply, write {name}*(...)."
 
     def lists_numbers(self, call: ast.Call) -> bool:

@@ -12,7 +12,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-FUNCTIONS = ("exp", "log", "sqrt", "abs", "min", "max", "where")
+FUNCTIONS = ("exp", "log", "sqrt", "abs", "min", "max", "where", "floor", "ceil", "sin", "cos")
+_CONNECTIVES = ("and", "or")
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _AS_TYPED = {
     **dict.fromkeys("−–‐‑", "-"),
@@ -34,8 +35,10 @@ _INSTEAD = {
     "√": "Write sqrt(...).",
     **dict.fromkeys("[]{}", "Use round brackets."),
     **dict.fromkeys("$€£", "Write the amount alone."),
-    **dict.fromkeys("&|", "Multiply comparisons for 'and', and take their max for 'or'."),
+    **dict.fromkeys("&|", "Write the word 'and' or 'or'."),
+    **dict.fromkeys("'′’", "A derivative can stand only on the left of a model's equation."),
 }
+_SHOWN_AROUND = 36
 _ALLOWED = f"A formula holds numbers, names, + - * / ^, comparisons and {', '.join(FUNCTIONS)}."
 
 
@@ -46,6 +49,14 @@ class ParseError(Exception):
         self.at, self.complaint = at, complaint
 
 
+def pointed_at(text: str, at: int) -> str:
+    """The text around a character, and under it a line that points there."""
+    start, stop = max(at - _SHOWN_AROUND, 0), at + _SHOWN_AROUND
+    before = "…" * (start > 0) + text[start:at]
+    line = before + text[at:stop] + "…" * (stop < len(text))
+    return f"  {''.join(c if c.isprintable() else ' ' for c in line)}\n  {' ' * len(before)}^"
+
+
 class Token(NamedTuple):
     kind: Literal["number", "name", "sign"]
     text: str
@@ -53,7 +64,11 @@ class Token(NamedTuple):
 
 
 def tokens_of(text: str) -> list[Token]:
-    tokens = list(_scanned(text))
+    tokens: list[Token] = []
+    for token in _scanned(text):
+        # Anywhere else these words are names, which a stored scenario may have given out.
+        is_connective = token.text in _CONNECTIVES and tokens and _ends_value(tokens[-1])
+        tokens.append(token._replace(kind="sign") if is_connective else token)
     for before, token in pairwise(tokens):
         _require_sign_between(before, token)
     return tokens
@@ -86,14 +101,19 @@ def _scanned(text: str) -> Iterator[Token]:
         at = found.end()
 
 
+def _ends_value(token: Token) -> bool:
+    return token.kind != "sign" or token.text == ")"
+
+
 def _require_sign_between(before: Token, token: Token) -> None:
-    ends_value = before.kind != "sign" or before.text == ")"
-    if not ends_value or (token.kind == "sign" and token.text != "("):
+    if not _ends_value(before) or (token.kind == "sign" and token.text != "("):
         return
     if before.kind == "name" and token.text == "(":
         return
-    if token.text in ("if", "else", "and", "or"):
+    if token.text in ("if", "else"):
         raise ParseError(token.at, "To choose between values, write where(condition, this, that).")
+    if before.text == "not":
+        raise ParseError(before.at, "There is no 'not'. Turn the comparison round.")
     if before.text in FUNCTIONS:
         raise ParseError(token.at, f"Brackets are missing. Write {before.text}({token.text}).")
     if before.kind == token.kind == "number":

@@ -1,12 +1,20 @@
 """The expression tree that a formula is parsed into."""
 
+import math
 from typing import NamedTuple
 
+CONSTANTS = {"inf": math.inf, "pi": math.pi}
 COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
+
+CONNECTIVES = ("logical_and", "logical_or")
+# The calculus of a model. Its arguments are an expression, a variable's name, and two ends.
+OVER_A_RANGE = ("integral", "sum", "root")
+# The call of a model's own function. Its arguments are that function's name, and then the values.
+CALL = "call"
 
 
 class Operation(NamedTuple):
-    """A function under its name in NumPy, and its arguments."""
+    """A function under its name in NumPy or above, and its arguments."""
 
     function: str
     arguments: tuple["Tree", ...]

@@ -1,0 +1,176 @@
+"""A user's own model: equations, parameters, decisions and constraints. Needs no JAX."""
+
+import copy
+import math
+import unicodedata
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, NoReturn
+
+from accjax._errors import InputError, unknown
+from accjax.scenario.formulas import Tree, in_numpy
+from accjax.scenario.models._errors import Place
+from accjax.scenario.models._parts import (
+    Range,
+    checked_constraints,
+    checked_decisions,
+    checked_labels,
+    checked_parameters,
+)
+from accjax.scenario.models._reading import read_model
+from accjax.scenario.models._structure import ModelStructure
+
+# The keys that make a file a model, each with the spelling that accjax writes.
+SENSES = {
+    "maximize": "maximize",
+    "maximise": "maximize",
+    "minimize": "minimize",
+    "minimise": "minimize",
+}
+PARTS = ("equations", "parameters", "decisions", "constraints", "labels")
+
+Objective = str | Callable[[Any], Any]
+
+
+class Model:
+    """A model of your own, from the same parts as a model file. Immutable, and checked when made.
+
+    Give one of `maximize` and `minimize`: the name of a value, a formula, or a JAX function of one
+    argument, whose attributes are the parameters, the decisions and the named values.
+    docs/model-files.md describes the other parts.
+    """
+
+    _sense: str
+    _objective: Objective
+    _equations: str
+    _parameters: dict[str, float]
+    _decisions: dict[str, Range]
+    _constraints: dict[str, str]
+    _labels: dict[str, str]
+    _structure: ModelStructure
+
+    def __init__(
+        self,
+        *,
+        maximize: Objective | None = None,
+        minimize: Objective | None = None,
+        equations: str = "",
+        parameters: Mapping[str, float] | None = None,
+        decisions: Mapping[str, Any] | None = None,
+        constraints: Mapping[str, str] | None = None,
+        labels: Mapping[str, str] | None = None,
+        maximise: Objective | None = None,
+        minimise: Objective | None = None,
+    ) -> None:
+        sense, objective = _the_objective(
+            maximize=maximize, maximise=maximise, minimize=minimize, minimise=minimise
+        )
+        if not isinstance(equations, str):
+            raise Place("equations").error("They must be one text, with an equation to a line.")
+        vars(self).update(
+            _sense=sense,
+            _objective=objective,
+            _equations=str(equations),
+            _parameters=checked_parameters(parameters),
+            _decisions=checked_decisions(decisions),
+            _constraints=checked_constraints(constraints),
+            _labels=checked_labels(labels),
+        )
+        vars(self)["_structure"] = read_model(
+            sense, objective, equations, self._parameters, self._decisions, self._constraints
+        )
+        _check_labels(self._structure, self._labels)
+        _check_bounds(self._structure, self._parameters)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The value of each parameter."""
+        return MappingProxyType(self._parameters)
+
+    @property
+    def labels(self) -> Mapping[str, str]:
+        """The words that plots and tables use for a name."""
+        return MappingProxyType(self._labels)
+
+    def replace(self, /, **changes: float) -> "Model":
+        """A checked copy with some parameters changed. It compiles nothing anew."""
+        decisions = self._decisions
+        for name in (unicodedata.normalize("NFKC", key) for key in changes):
+            if name in decisions or name in self._structure.values:
+                kind = "a decision" if name in decisions else "given by an equation"
+                raise InputError(f"{name} is {kind}, and only a parameter can be changed.")
+            if name not in self._parameters:
+                raise unknown("parameter", name, self._parameters)
+        changed = copy.copy(self)
+        vars(changed)["_parameters"] = self._parameters | checked_parameters(changes)
+        _check_bounds(self._structure, changed._parameters)
+        return changed
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keywords that make this model. Parts that are empty are left out."""
+        parts = {
+            self._sense: self._objective,
+            "equations": self._equations,
+            "parameters": dict(self._parameters),
+            "decisions": {name: bounds.plain() for name, bounds in self._decisions.items()},
+            "constraints": dict(self._constraints),
+            "labels": dict(self._labels),
+        }
+        return {name: part for name, part in parts.items() if callable(part) or part}
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"A Model cannot be changed. Use .replace({name}=...).")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("A Model cannot be changed.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self._sense, self._equations, frozenset(self._parameters.items())))
+
+    def __repr__(self) -> str:
+        return f"Model({', '.join(f'{name}={part!r}' for name, part in self.to_dict().items())})"
+
+
+def structure_of(model: Model) -> ModelStructure:
+    return model._structure
+
+
+def _the_objective(**spellings: Objective | None) -> tuple[str, Objective]:
+    given = {key: objective for key, objective in spellings.items() if objective is not None}
+    if len(given) != 1:
+        found = " and ".join(given) or "none"
+        raise InputError(f'A model has one objective, as in maximize = "profit", but has {found}.')
+    ((key, objective),) = given.items()
+    if not (isinstance(objective, str) or callable(objective)):
+        raise Place(SENSES[key]).error(
+            f'This is {objective!r:.80}, but must name a value, such as "profit".'
+        )
+    return SENSES[key], objective
+
+
+def _check_labels(structure: ModelStructure, labels: Mapping[str, str]) -> None:
+    known = [structure.objective_name, *structure.parameters]
+    for table in (structure.decisions, structure.definitions, structure.constraints):
+        known += [entry.name for entry in table]
+    for name in labels:
+        if name not in known:
+            raise Place("labels", name).error(str(unknown("name", name, known)))
+
+
+def _check_bounds(structure: ModelStructure, parameters: Mapping[str, float]) -> None:
+    def value_of(bound: Tree) -> float:
+        return bound if isinstance(bound, float) else float(in_numpy(bound, parameters.get))
+
+    for decision in structure.decisions:
+        low, high = value_of(decision.low), value_of(decision.high)
+        place = Place("decisions", decision.name)
+        stated = f"The range of {decision.name} is [{low:.10g}, {high:.10g}]"
+        if not math.isfinite(high - low):
+            raise place.error(f"{stated}, but both bounds must be finite.")
+        if low > high:
+            raise place.error(f"{stated}, but the lower bound must come first.")
+        if decision.is_whole and math.ceil(low) > high:
+            raise place.error(f"{stated}, which holds no whole number.")
