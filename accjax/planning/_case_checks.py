@@ -62,11 +62,13 @@ def check_cases(sample: Figures, columns: list[Column]) -> list[Column]:
     others = [each for each in columns if each not in explained and sample.holds_figures(each)]
     packs = _packs_in(sample, listing.read["case_size"][0])
     witnesses = [each for each in _witnesses(sample, others) if _bears_out(sample, each, packs)]
+    best = next((each for each in witnesses if not _is_price_by_weight(sample, each, packs)), None)
     is_settled = np.zeros(listing.size, bool)
-    if witnesses and _take_cost_as_of_case(sample, witnesses[0]):
-        is_settled = _take_sizes_from(sample.of_all_rows(), witnesses[0])
+    if best and _take_cost_as_of_case(sample, best):
+        is_settled = _take_sizes_from(sample.of_all_rows(), best)
     if not listing.read["case_size"][0].numerals.is_plain:
         _settle_weights(sample.of_all_rows(), ~is_settled)
+        _question_cost_by_weight(sample.of_all_rows())
     return explained + [witness.column for witness in witnesses]
 
 
@@ -130,6 +132,39 @@ def _bears_out(sample: Figures, witness: _Witness, packs: _Packs) -> bool:
     return holds_in_most(np.isfinite(size), has_both & (size != 1))
 
 
+def _is_price_by_weight(sample: Figures, witness: _Witness, packs: _Packs) -> bool:
+    """Lists print a cost by the kilogram for comparison, also for goods that sell by the pack."""
+    if not witness.cost_is_of_case:
+        return False
+    size, as_read = _matching_size(sample, witness, packs), sample.read("case_size")
+    is_weight = (size == packs.weight) & (size != as_read)
+    is_unlikely = (size < as_read) | (
+        _is_believable(sample, as_read) & ~_is_believable(sample, size)
+    )
+    says_weight = measure_in(unit_of(witness.column.header)) in _WEIGHTS
+    return says_weight or bool((is_weight & is_unlikely).any())
+
+
+def _question_cost_by_weight(figures: Figures) -> None:
+    listing = figures.listing
+    packs = _packs_in(figures, listing.read["case_size"][0])
+    has_small_packs = packs.weight < packs.sizes[:, 0]
+    names_measure = ~listing.says("current_price", measure_in, "")
+    if "current_price" in listing.read:
+        column = listing.read["current_price"][0]
+        listing.doubt(
+            _says_weight(listing, "unit_cost") & has_small_packs & ~names_measure,
+            "Its cost is by weight or volume, but it comes in small packs. Its price and sales are "
+            "taken to be by weight or volume too.",
+            f"If they are, add {column_option(listing.table, column, 'current_price per kg')}. "
+            "Otherwise give the cost of a pack or of a case.",
+        )
+
+
+def _says_weight(listing: Listing, name: str) -> Mask:
+    return listing.says(name, lambda unit: measure_in(unit) in _WEIGHTS, True)
+
+
 def _is_cost_above_price(sample: Figures) -> bool:
     cost, price = sample.cost.value, sample.price.value
     return holds_in_most(cost > price, np.isfinite(cost + price) & (sample.read("case_size") != 1))
@@ -183,6 +218,7 @@ def _settle_weights(figures: Figures, is_open: Mask) -> None:
     column, unit = listing.read["case_size"]
     packs, as_read = _packs_in(figures, column), listing.column("case_size")
     is_open = is_open & np.isfinite(packs.weight) & (packs.weight != as_read)
+    is_open[list(listing.parsed["unit_cost"].problems)] = False
     # The word in a header such as "Case qty" is no unit of the size.
     measure = measure_in(unit.removeprefix("case"))
     if not is_open.any() or measure not in ("", *_WEIGHTS):
@@ -190,7 +226,7 @@ def _settle_weights(figures: Figures, is_open: Mask) -> None:
 
     by_weight = packs.is_one_pack & (measure in _WEIGHTS)
     for name in ("unit_cost", "current_price", "sales"):
-        by_weight |= listing.says(name, lambda said: measure_in(said) in _WEIGHTS, True)
+        by_weight |= _says_weight(listing, name)
     listing.correct("case_size", is_open & by_weight, packs.weight, "by weight")
     is_open &= ~by_weight
 

@@ -69,6 +69,17 @@ def test_a_second_cost_or_a_margin_settles_the_case(columns):
     assert_means(columns, {"Case size": SIZE})
 
 
+SMALL_PACKS = ["10x200g", "25 x 40 g", "6 x 1 kg", "12/500g", "4x750ml", "10 x 2 kg"]
+WEIGHT = np.array([2, 1, 6, 6, 3, 20])
+
+
+def test_a_cost_by_the_kilogram_for_comparison_is_not_that_of_a_unit():
+    columns = {"Case size": SMALL_PACKS, "Cost": None, "Case cost": COST * SIZE}
+    assert_means(columns | {"Grundpreis": (COST * SIZE / WEIGHT).round(2)}, {"Case size": SIZE})
+    columns = {"Case size": SMALL_PACKS, "Cost": None, "Cost per kg": COST}
+    assert "row 2 and 3 more: Its cost is by weight" in planned(products(**columns))[1]
+
+
 def test_a_row_that_breaks_the_relation_is_named():
     said = planned(products(**{"Case size": SIZE, "Outer": COST * [10, 25, 6, 24, 4, 10]}))[1]
     assert "row 5: case_size is 12, but the cost and 'Outer' give 24" in said
