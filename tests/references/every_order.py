@@ -82,6 +82,7 @@ def random_list(seed, size, rules=(), base=None, suppliers=2, longest=14, **chan
         current_price=price * column("vat", 1.2, 1),
         current_cycle=life / 2,
         remarks={},
+        current_sales=np.full(size, np.nan),
         vat=column("vat", rng.choice([0.07, 0.2], size), 0.0),
         price_step=column("endings", step),
         price_ending=column("endings", step - 0.01),
