@@ -69,7 +69,7 @@ def _store(entry: Path, identity: bytes, body: bytes) -> None:
 def _installation() -> str:
     source = hashlib.sha256()
     package = Path(__file__).parents[1]
-    for layer in ("scenario", "model", "solver", "backends"):
+    for layer in ("scenario", "model", "solver", "backends", "problems"):
         for path in sorted((package / layer).rglob("*.py")):
             source.update(path.read_bytes())
     return repr([source.hexdigest(), jax.__version__, jaxlib.version.__version__, sys.version])

@@ -1,37 +1,48 @@
 """What a back end is asked to compile, and what it gives back."""
 
-import importlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import jax
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from accjax._fingerprints import scope_of_rules
+from accjax._fingerprints import KeyedFunction, scope_of_rules
 from accjax._jax_settings import isolated
 from accjax.backends._devices import require_unforked
 from accjax.backends._settings import chosen_backend
-from accjax.model import Parameters, has_own_laws, is_keyed, keyed
-from accjax.scenario import Choices
 
 Arrays = dict[str, NDArray[Any]]
 
 
+class Compilable(Protocol):
+    """What a back end needs of a problem. Its `repr` names its programs in the cache."""
+
+    @property
+    def own_functions(self) -> Sequence[KeyedFunction]: ...
+
+    def keyed(self, afresh: bool = False) -> Self: ...
+
+    def is_slow(self, careful: bool) -> bool: ...
+
+
+ProblemType = TypeVar("ProblemType", bound=Compilable, covariant=True)
+
+
 @dataclass(frozen=True)
-class Kernel:
-    """A function of `accjax.solver._cells`, named so that a cached run need not import it.
+class Kernel(Generic[ProblemType]):
+    """The method `name` of a problem, which maps one cell's `inputs` and `options` to its results.
 
     It stands for the user's functions as they trace when it is made. Without a `backend`,
     the device decides.
     """
 
     name: str
-    choices: Choices
-    rows: int
+    problem: ProblemType
+    inputs: tuple[str, ...]
     dtype: str = "float64"
     options: tuple[Any, ...] = ()
     careful: bool = False
@@ -39,30 +50,30 @@ class Kernel:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "backend", chosen_backend(self.backend))
-        if not is_keyed(self.choices):
-            with tracing("float64"):
-                object.__setattr__(self, "choices", keyed(self.choices))
+        object.__setattr__(self, "problem", self.problem.keyed())
+
+    @property
+    def rows(self) -> int:
+        return len(self.inputs)
 
     @property
     def is_slow(self) -> bool:
-        """Whether a cell takes many microseconds, so that pieces of work should be small."""
-        choices = self.choices
-        is_limited = choices.limits or "carbon_sale_price" in choices.names
-        nests = choices.shortages != "none" and (self.careful or is_limited)
-        return bool(nests or has_own_laws(choices) or choices.choose)
+        return self.problem.is_slow(self.careful)
 
     def of_cell(self) -> Callable[..., dict[str, Array]]:
         """The function from a cell's `rows` scalars to its results."""
-        function = getattr(importlib.import_module("accjax.solver._cells"), self.name)
-        stage = {"careful": self.careful} if self.name.startswith("optim") else {}
+        function = getattr(self.problem, self.name)
+        stage = {"careful": True} if self.careful else {}
 
-        def of_scalars(*inputs: Array) -> Any:
-            names = self.choices.inputs
-            p = Parameters(dict(zip(names, inputs, strict=False)), *self.choices)
-            with scope_of_rules(self.choices.functions.values()):
-                return function(p, *inputs[len(names) :], *self.options, **stage)
+        def of_scalars(*scalars: Array) -> Any:
+            cell = dict(zip(self.inputs, scalars, strict=True))
+            with scope_of_rules(self.problem.own_functions):
+                return function(cell, *self.options, **stage)
 
         return of_scalars
+
+
+AnyKernel = Kernel[Compilable]
 
 
 class Result(NamedTuple):

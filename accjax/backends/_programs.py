@@ -6,14 +6,14 @@ from functools import lru_cache
 from typing import Any
 
 from accjax._errors import InputError, warn
-from accjax.backends._kernel import Kernel, Program
+from accjax.backends._kernel import AnyKernel, Program
 from accjax.backends._lanes._values import UnsupportedError
 
 _compiling = threading.Lock()
 _noted: set[Any] = set()
 
 
-def program(kernel: Kernel, device: Any, cells: int | None = None) -> Program:
+def program(kernel: AnyKernel, device: Any, cells: int | None = None) -> Program:
     """`cells` is how many there will be, if that is known."""
     on_cpu = device.platform == "cpu"
     if kernel.backend == "lanes" and not on_cpu:
@@ -26,8 +26,8 @@ def program(kernel: Kernel, device: Any, cells: int | None = None) -> Program:
             found = _in_lanes(kernel)
             if not isinstance(found, str):
                 return found
-            if (found, kernel.choices) not in _noted:
-                _noted.add((found, kernel.choices))
+            if (found, kernel.problem) not in _noted:
+                _noted.add((found, kernel.problem))
                 warn(f'{found}, so XLA runs instead, which is slower. backend="xla" asks for that.')
         from accjax.backends._xla import FEW_CELLS
 
@@ -35,7 +35,7 @@ def program(kernel: Kernel, device: Any, cells: int | None = None) -> Program:
 
 
 @lru_cache(maxsize=256)
-def _in_lanes(kernel: Kernel) -> Program | str:
+def _in_lanes(kernel: AnyKernel) -> Program | str:
     """The program, or why there is none."""
     try:
         from accjax.backends._lanes._program import lanes_program
@@ -48,7 +48,7 @@ def _in_lanes(kernel: Kernel) -> Program | str:
 
 
 @lru_cache(maxsize=64)
-def _in_xla(kernel: Kernel, device: Any, few: bool) -> Program:
+def _in_xla(kernel: AnyKernel, device: Any, few: bool) -> Program:
     from accjax.backends._xla import XlaProgram
 
     return XlaProgram(kernel, device, few)

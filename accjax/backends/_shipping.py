@@ -6,16 +6,16 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from types import ModuleType
+from typing import Any
 
 from accjax._errors import InputError
-from accjax.backends._kernel import Kernel, tracing
-from accjax.model import KeyedLaw, keyed
-from accjax.scenario import Choices
+from accjax._fingerprints import KeyedFunction
+from accjax.backends._kernel import AnyKernel, Kernel
 
 _registering = threading.Lock()
 
 
-def shipped(kernels: Sequence[Kernel]) -> bytes:
+def shipped(kernels: Sequence[AnyKernel]) -> bytes:
     """Users' functions travel with the globals that they read, even from a module."""
     import cloudpickle
 
@@ -29,8 +29,8 @@ def shipped(kernels: Sequence[Kernel]) -> bytes:
     return bytes(cloudpickle.dumps(kernels))
 
 
-def _users_modules(kernels: Sequence[Kernel]) -> Iterator[ModuleType]:
-    for law in (law for kernel in kernels for law in _own(kernel.choices)):
+def _users_modules(kernels: Sequence[AnyKernel]) -> Iterator[ModuleType]:
+    for law in (law for kernel in kernels for law in kernel.problem.own_functions):
         # Under `partial` and `jit` lies the user's own.
         function = getattr(law.function, "func", law.function)
         module = sys.modules.get(getattr(function, "__module__", ""))
@@ -38,18 +38,18 @@ def _users_modules(kernels: Sequence[Kernel]) -> Iterator[ModuleType]:
             yield module
 
 
-def _own(choices: Choices) -> list[KeyedLaw]:
-    return [law for law in choices.functions.values() if isinstance(law, KeyedLaw)]
+def _digests(functions: Sequence[KeyedFunction]) -> list[object]:
+    """What holds across processes, unlike the address of a callback."""
+    return [(function.digest, function.rules) for function in functions]
 
 
-def unshipped(pickled: bytes) -> Sequence[Kernel]:
-    kernels: Sequence[Kernel] = pickle.loads(pickled)
+def unshipped(pickled: bytes) -> Sequence[Kernel[Any]]:
+    kernels: Sequence[Kernel[Any]] = pickle.loads(pickled)
     for kernel in kernels:
-        with tracing("float64"):
-            here = _own(keyed(kernel.choices))
-        if [law.digest for law in here] != [law.digest for law in _own(kernel.choices)]:
+        here = kernel.problem.keyed(afresh=True).own_functions
+        if _digests(here) != _digests(kernel.problem.own_functions):
             raise InputError(
-                "Your demand or decay function computes something else on a worker. It reads "
+                "Your own function computes something else on a worker. It reads "
                 "from a module that differs there, or was changed here since it was imported. "
                 "Pass such values in a closure, or update the module and restart the workers."
             )

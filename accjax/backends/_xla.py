@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from accjax.backends._cache import kept
 from accjax.backends._devices import require_unforked
-from accjax.backends._kernel import Arrays, Inputs, Kernel, Result, precision, tracing
+from accjax.backends._kernel import AnyKernel, Arrays, Inputs, Result, precision, tracing
 from accjax.model import once
 
 # In jax 0.10, this pass removes the barriers of `once` too early to have an effect.
@@ -24,7 +24,7 @@ COMPILER_OPTIONS: dict[str, Any] = {"cpu": {"xla_disable_hlo_passes": "cse_barri
 FEW_CELLS = 4096
 
 
-def layout(kernel: Kernel, platform: str, few: bool = False) -> tuple[int, int]:
+def layout(kernel: AnyKernel, platform: str, few: bool = False) -> tuple[int, int]:
     """Cells to a tile and to a call. A CPU's tile fits its cache; a GPU's fills its cores."""
     # Derivatives have up to hundreds of results for a cell.
     wide, slow = kernel.name.endswith("derivatives"), kernel.is_slow or kernel.careful
@@ -36,7 +36,9 @@ def layout(kernel: Kernel, platform: str, few: bool = False) -> tuple[int, int]:
     return tile, tile * (2 if wide else 16)
 
 
-def chunk_function(kernel: Kernel, platform: str, few: bool = False) -> tuple[Any, tuple[Any, Any]]:
+def chunk_function(
+    kernel: AnyKernel, platform: str, few: bool = False
+) -> tuple[Any, tuple[Any, Any]]:
     """The jitted function and its arguments' shapes. It works through only the tiles in use."""
     tile, capacity = layout(kernel, platform, few)
     of_cells = jax.vmap(kernel.of_cell(), out_axes=-1)
@@ -91,7 +93,7 @@ def cached(key: str, device: Any, build: Callable[[], Any]) -> Any:
 class XlaProgram:
     backend = "xla"
 
-    def __init__(self, kernel: Kernel, device: Any, few: bool) -> None:
+    def __init__(self, kernel: AnyKernel, device: Any, few: bool) -> None:
         self.kernel, self.device = kernel, device
         self.tile, self.capacity = layout(kernel, device.platform, few)
         with tracing(kernel.dtype):

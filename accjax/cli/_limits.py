@@ -27,7 +27,7 @@ def limit_report(
 
     A shadow price is the derivative of profit in a limit. A cost is what lifting it would gain.
     """
-    from accjax.engine import Bounds
+    from accjax.engine import Relaxation
 
     choices = choices_in(scenario)
     binding = limits_in(best.get("binding_limits", 0))
@@ -36,7 +36,7 @@ def limit_report(
     if best["status"] != Status.OPTIMAL or not (binding or has_offsets):
         return report
     moved = (*choices.limits, *["carbon_cap"] * has_offsets)
-    bounds = Bounds(numbers_of(scenario), choices, moved, device)
+    bounds = Relaxation(numbers_of(scenario), choices, moved, device)
     slopes = bounds.shadow_prices(values)
     if has_offsets:
         report["allowance_value"] = slopes["carbon_cap"]

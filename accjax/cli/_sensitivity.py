@@ -98,16 +98,19 @@ def sensitivity(
         raise InputError("--carbon chooses among policies, so give --method policies too.")
     if plot and axes and method == Method.DERIVATIVES:
         raise InputError("--plot draws the derivatives at one scenario, so leave out --vary.")
+    import numpy as np
+
     import accjax
-    from accjax.scenario import SHORTAGE_FIELDS, choices_in, chosen_outputs, usual_results_and
+    from accjax.problems import instance_of
     from accjax.studies import study_frame
 
     spreads = distributions_from(ranges, base.own)
-    choices = choices_in(base, [*axes, *spreads, *(SHORTAGE_FIELDS * ("shortages" in axes))])
-    wanted = chosen_outputs(names_from(outputs), choices)
+    options = {name: np.array(values) for name, values in axes.items()}
+    schema = instance_of(base).using([*axes, *spreads], options).schema
+    wanted = schema.studied_results(names_from(outputs))
     if output and output not in wanted:
-        wanted += chosen_outputs(output, choices)
-    kept = usual_results_and(wanted, choices)
+        wanted += schema.studied_results(output)
+    kept = schema.usual_results_and(wanted)
     study = {
         Method.DERIVATIVES: lambda: accjax.sensitivity(base, axes, outputs=wanted),
         Method.TABLE: lambda: accjax.one_at_a_time(

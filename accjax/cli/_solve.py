@@ -40,7 +40,6 @@ from accjax.scenario import (
     Status,
     cash_flows,
     choices_in,
-    chosen_results,
     numbers_of,
 )
 from accjax.scenario import example as paper_example
@@ -71,11 +70,12 @@ def solve(
     """Find the best price and order, and show where the money goes."""
     scenario = scenario_from(file, example, settings)
     # Bare arrays, since making a dataset has xarray import Dask, which takes longer than solving.
-    from accjax.engine import optima, plain_scenario, values_seen, why_no_optimum
+    from accjax.engine import optima, why_no_optimum
+    from accjax.problems import instance_of, values_seen
 
     choices = choices_in(scenario)
     found = optima(choices, numbers_of(scenario), 1, device, also=shown_results(scenario))
-    best = {name: found[name].item() for name in chosen_results(None, choices)}
+    best = {name: found[name].item() for name in instance_of(scenario).schema.kept_results()}
     if choices.reports_shortages:
         best["lost_sales"] = found["lost_sales"].item()
     status, flows = Status(best["status"]), {}
@@ -91,7 +91,7 @@ def solve(
         notes = [why_no_optimum(numbers_of(scenario), choices, status, device)]
     if as_json:
         extras = {"status": STATUS_WORDS[status], "cycle_days": best["cycle_time"] * 365}
-        extras |= {"cash_flows": flows, "notes": notes, "scenario": plain_scenario(scenario)}
+        extras |= {"cash_flows": flows, "notes": notes, "scenario": instance_of(scenario).record()}
         print_json(best | extras)
         return
     if status == Status.OPTIMAL:

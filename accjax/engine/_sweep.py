@@ -1,99 +1,53 @@
-"""`solve` and `sweep`."""
+"""`sweep`: the optimum of every cell of a grid, for any problem."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from accjax._arguments import whole_number
-from accjax._errors import InputError, warn
+from accjax._errors import InputError
 from accjax._output import SAVED_AS, PathLike, writable
 from accjax.backends import DeviceChoice, Kernel, computing
-from accjax.engine._axes import Axes, Coords
-from accjax.engine._bare import optimum_inputs
-from accjax.engine._datasets import kernel_for, labelled, require_free_names, table_columns
-from accjax.engine._export import require_room_for_netcdf, save_results
-from accjax.engine._grid import Arrays, Cells, Grid, make_grid
-from accjax.engine._labels import ResultKind
-from accjax.engine._no_optimum import why_no_optimum
-from accjax.engine._runner import require_room, run
-from accjax.engine._tally import Tally
-from accjax.model import ANY_REGIME
-from accjax.scenario import (
-    STATUS_WORDS,
-    Names,
-    Scenario,
-    Status,
-    chosen_results,
-    numbers_of,
-    result_named,
-    usual_results_and,
-)
+from accjax.engine.compute._runner import kernel_for, require_room, run
+from accjax.engine.compute._tally import Tally
+from accjax.engine.grid._axes import Axes
+from accjax.engine.grid._cells import Cells
+from accjax.engine.grid._grid import Grid, optimum_grid
+from accjax.engine.results._datasets import labelled, require_free_names, table_columns
+from accjax.engine.results._export import require_room_for_netcdf, save_results
+from accjax.engine.results._provenance import ResultKind
+from accjax.problems import Arrays, Base, Names, Problem
 
 
-def optimum_grid(
-    base: Scenario, axes: Axes | None, regime: Any = ANY_REGIME, also: Iterable[str] = ()
-) -> Grid:
-    """A grid with the one further input that the solver takes: the regime asked for."""
-    grid = make_grid(base, axes, also=also)
-    return grid.with_inputs(optimum_inputs(grid.cells.inputs, regime))
-
-
-def usual_kernel(grid: Grid, names: Names, dtype: Any = "float64") -> Kernel:
+def usual_kernel(grid: Grid, names: Names, dtype: Any = "float64") -> Kernel[Problem]:
     """That of a plain sweep, with these results too, so that small jobs share its program."""
-    return kernel_for("optima", grid, dtype, usual_results_and(names, grid.first_choices))
+    return kernel_for("optimum", grid, dtype, grid.schema.usual_results_and(names))
 
 
-def solve_cells(base: Scenario, axes: Axes, variables: Names | None = None) -> tuple[Arrays, Tally]:
-    """Bare results, for studies that label them and report failures in their own way."""
+def solve_cells(base: Base, axes: Axes, variables: Names | None = None) -> tuple[Arrays, Tally]:
+    """Unlabelled results, for studies that label them and report failures in their own way."""
     grid = optimum_grid(base, axes)
-    names = chosen_results(variables, grid.first_choices)
+    names = grid.schema.kept_results(variables)
     return run(usual_kernel(grid, names), grid.cells, names=names)
 
 
-def solve(
-    scenario: Scenario,
-    *,
-    by_regime: bool = False,
-    variables: Iterable[str] | None = None,
-    dtype: Any = "float64",
+def optimum_arrays(
+    problem: Problem,
+    numbers: Mapping[str, Any],
+    size: int,
     device: DeviceChoice = None,
-    backend: str | None = None,
-) -> xr.Dataset:
-    """The best price and cycle time, and what follows from them, as a 0-d dataset.
-
-    With `by_regime`, each PTP_i's own optimum along the dimension "candidate" (1 to 4).
-    A regime that has no interval in this scenario is `invalid`. The rest is as in `sweep`.
-
-    Without an optimum, the attribute "notes" says why, and names any limits that conflict.
-    A scenario with limits or shortages gives that as a warning too.
-    """
-    grid = optimum_grid(scenario, None)
-    if by_regime:
-        regimes = np.arange(1, 5)
-        coords: Coords = {
-            "candidate": xr.Variable("candidate", regimes, {"long_name": "Regime searched"})
-        }
-        cells = Cells(regimes.shape, optimum_inputs(grid.cells.inputs, regimes))
-        grid = replace(grid, dims=("candidate",), coords=coords, cells=cells)
-    names = chosen_results(variables, grid.first_choices)
-    with computing(backend, threads=1):
-        kernel = usual_kernel(grid, names, dtype)
-        results, tally = run(kernel, grid.cells, device, names=names, progress=False)
-        best = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
-        if not by_regime and (status := Status(results["status"].item())) != Status.OPTIMAL:
-            best.attrs["notes"] = why_no_optimum(
-                numbers_of(scenario), grid.first_choices, status, device
-            )
-            if kernel.choices.limits or kernel.choices.reports_shortages:
-                warn(f"The scenario is {STATUS_WORDS[status]}. {best.notes}")
-    return best
+    also: Names = (),
+) -> Arrays:
+    """The usual results and `also` these, for a list of cells whose inputs need no reading."""
+    inputs, names = problem.optimum_inputs(numbers), problem.schema.usual_results_and(also)
+    kernel = Kernel("optimum", problem, tuple(inputs), options=(names,))
+    return run(kernel, Cells((size,), inputs), device)[0]
 
 
 def sweep(
-    base: Scenario,
+    base: Base,
     axes: Axes,
     *,
     out: PathLike | None = None,
@@ -127,16 +81,16 @@ def sweep(
         progress: Whether to show a bar on stderr. By default, on long runs.
     """
     grid = optimum_grid(base, axes)
-    names = chosen_results(variables, grid.first_choices)
+    names = grid.schema.kept_results(variables)
     with computing(backend, threads):
-        kernel = kernel_for("optima", grid, dtype, names)
-        types = {name: result_named(name).dtype(kernel.dtype) for name in names}
+        kernel = kernel_for("optimum", grid, dtype, names)
+        types = {name: grid.schema.results[name].dtype(kernel.dtype) for name in names}
         require_free_names(grid, types)
         if chunk_size is not None:
             chunk_size = whole_number("chunk_size", chunk_size)
         path = None if out is None else writable(out, [".zarr", *SAVED_AS])
         if path is not None and path.suffix.lower() == ".zarr":
-            from accjax.engine._stream import stream
+            from accjax.engine.store._stream import stream
 
             return stream(
                 kernel, grid, types, path, overwrite, client, chunk_size, device, progress

@@ -8,7 +8,7 @@ from bokeh.palettes import Colorblind8, viridis
 from numpy.typing import NDArray
 
 from accjax._amounts import amount
-from accjax.explorer._view import Json
+from accjax.explorer._presenter import Json
 
 # Bands show contours at no cost.
 _BANDS = viridis(24)

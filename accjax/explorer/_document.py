@@ -13,13 +13,12 @@ from bokeh.events import ConnectionLost, DocumentReady, MouseLeave, MouseMove, R
 from bokeh.model import DataModel
 from bokeh.plotting import figure
 
-from accjax.explorer._units import label_of
-from accjax.explorer._view import Json
+from accjax.explorer._presenter import Json
 
 _INK, _GREY, _BLUE, _VERMILION = "#1c2530", "#56616e", "#0072B2", "#D55E00"
 _FONT = "system-ui, sans-serif"
 _IMAGE, _POINTS = ("image", "x", "y", "dw", "dh"), ("x", "y")
-_DASHES = {"regimes": "solid", "limits": "dashed", "extrapolated": "dotted"}
+_DASHES = {"cases": "solid", "constraints": "dashed", "caveat": "dotted"}
 _COLUMNS = dict.fromkeys(_DASHES, ("xs", "ys")) | {
     "map": _IMAGE,
     "surface": _IMAGE,
@@ -52,12 +51,13 @@ def fill(document: Document, answer: Callable[[str], Awaitable[Json]]) -> None:
         name: models.ColumnDataSource({column: [] for column in columns}, syncable=False)
         for name, columns in _COLUMNS.items()
     }
-    chart = _map(sources)
-    for root in (chart, _surface(sources), _stock(sources), channel):
+    chart, surface = _map(sources), _surface(sources)
+    for root in (chart, surface, _stock(sources), channel):
         document.add_root(root)
     ticks = [models.FixedTicker(syncable=False) for _ in "xy"]
     shared = {"channel": channel, "chart": chart, "sources": [*sources.items()], "ticks": ticks}
     shared["axes"] = [chart.xaxis[0], chart.yaxis[0]]
+    shared["surfaceAxes"] = [surface.xaxis[0], surface.yaxis[0]]
     start = f"start({{{', '.join(shared)}}})"
     document.js_on_event(DocumentReady, models.CustomJS(args=shared, code=start))
     document.js_on_event(ConnectionLost, models.CustomJS(code="disconnected()"))
@@ -125,7 +125,7 @@ def _mark(plot: Any, source: Any, marker: str, size: int) -> None:
 
 
 def _surface(sources: dict[str, Any]) -> Any:
-    plot = _picture("surface", label_of("price"), label_of("cycle_time"), sources["surface"])
+    plot = _picture("surface", "", "", sources["surface"])
     plot.x_range.range_padding = plot.y_range.range_padding = 0
     _mark(plot, sources["optimum"], "star", 20)
     return plot

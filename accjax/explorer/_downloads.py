@@ -9,18 +9,16 @@ from accjax._errors import unknown
 from accjax._output import PICTURE_FORMATS
 from accjax.engine import write_csv
 from accjax.explorer._view import View
-from accjax.files import scenario_text
 
 _NAMES = ("scenario.toml", "map.csv", *(f"map{suffix}" for suffix in PICTURE_FORMATS))
-_HEADING = "A scenario from accjax explore. A bare time is in years, and a bare rate is per year."
 
 
 def contents(view: View, name: str) -> bytes:
     if name not in _NAMES:
         raise unknown("download", name, _NAMES)
     if name == "scenario.toml":
-        return scenario_text(view.scenario().to_dict(), _HEADING).encode()
-    cells = view.sheet().cells
+        return view.presenter.file_text(view.instance()).encode()
+    cells = view.map_cells().cells
     if name == "map.csv":
         write_csv(cells, text := io.StringIO())
         return text.getvalue().encode()

@@ -12,17 +12,20 @@ from accjax._errors import InputError, warn
 from accjax._output import PathLike
 from accjax.engine import ResultKind, kind_of_result, open_results
 from accjax.explorer._live import LiveView
+from accjax.explorer._presenter import Presenter
 from accjax.explorer._stored import StoredView
 from accjax.explorer._view import View
+from accjax.explorer.paper._presenter import PaperPresenter
 from accjax.files import load_scenario
-from accjax.scenario import SYMBOLS, Scenario, require_scenario
+from accjax.problems import Base, PaperSchema, Schema, instance_of, schema_of
+from accjax.scenario import require_scenario
 
 if TYPE_CHECKING:
     from accjax.explorer._server import Page
 
 
 def explore(
-    source: Scenario | xr.Dataset | PathLike,
+    source: Base | xr.Dataset | PathLike,
     *,
     x: str | None = None,
     y: str | None = None,
@@ -45,7 +48,7 @@ def explore(
 
 
 def open_page(
-    source: Scenario | xr.Dataset | PathLike,
+    source: Base | xr.Dataset | PathLike,
     x: str | None,
     y: str | None,
     variable: str | None,
@@ -61,23 +64,39 @@ def open_page(
     from accjax.explorer._server import Page
 
     view = _view_of(source, origin)
-    across, up = (name if name in view.axes() else SYMBOLS.get(str(name), name) for name in (x, y))
+    across, up = (_axis_named(view, name) for name in (x, y))
     if across is not None and across == up:
         raise InputError(f"x and y are both {across}. A map needs two different parameters.")
     view.show(across, up, variable)
     return Page(view, port)
 
 
-def _view_of(source: Scenario | xr.Dataset | PathLike, origin: Sequence[str]) -> View:
+def _axis_named(view: View, name: str | None) -> str | None:
+    return (
+        name if name is None or name in view.axes() else view.presenter.schema.unabbreviated(name)
+    )
+
+
+def _presenter_for(schema: Schema) -> Presenter:
+    return PaperPresenter(schema) if isinstance(schema, PaperSchema) else Presenter(schema)
+
+
+def _live_view(base: Base, origin: Sequence[str]) -> LiveView:
+    start = instance_of(base)
+    # With every input in use, so that the page can name whatever results its controls bring.
+    return LiveView(start, _presenter_for(start.using(start.schema.inputs).schema), origin)
+
+
+def _view_of(source: Base | xr.Dataset | PathLike, origin: Sequence[str]) -> View:
     if isinstance(source, str | os.PathLike):
         path, origin = Path(source), origin or [os.fspath(source)]
         is_saved = path.is_dir() or path.suffix.lower() in (".nc", ".zarr")
         source = open_results(path) if is_saved else require_scenario(load_scenario(path))
     if not isinstance(source, xr.Dataset):
-        return LiveView(require_scenario(source), origin)
+        return _live_view(source, origin)
     is_sweep = kind_of_result(source) == ResultKind.OPTIMUM and "status" in source
     if is_sweep and sum(size > 1 for size in source.status.shape) > 1:
-        return StoredView(source, origin)
+        return StoredView(source, _presenter_for(schema_of(source)), origin)
     scenario = require_scenario(load_scenario(source))
     warn("These results are no sweep over two axes or more, so the page shows their scenario.")
-    return LiveView(scenario, origin)
+    return _live_view(scenario, origin)

@@ -1,4 +1,4 @@
-"""A scenario, solved afresh for every view."""
+"""A problem instance, solved afresh for every view."""
 
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,126 +7,101 @@ from typing import Any
 import numpy as np
 
 from accjax._errors import InputError, unknown
-from accjax.engine import optima, reasons_for, sweep
-from accjax.explorer._spans import slider_for, widened
-from accjax.explorer._units import label_of, title_of, unit_of
-from accjax.explorer._view import SIDE, Axis, Figures, Json, Mask, Sheet, Span, View, edges_around
-from accjax.files import typed_values
-from accjax.scenario import (
-    ALL_FIELDS,
-    CHOICE_MEANINGS,
-    CHOICES,
-    FIELDS,
-    LIMITS,
-    SHORTAGE_FIELDS,
-    Formula,
-    Scenario,
-    Status,
-    advice_for,
-    choices_in,
-    field_of,
-    numbers_of,
-    possible_causes,
-    results_of,
-)
+from accjax.engine import optimum_arrays, sweep
+from accjax.explorer._presenter import Figures, Json, Presenter
+from accjax.explorer._sliders import Slider, slider_around, widened
+from accjax.explorer._view import SIDE, Axis, MapCells, Mask, Span, View, edges_around
+from accjax.problems import Instance, Status
 
-_OWN_LAW = "your own"
+_OWN_FUNCTION = "your own"
 _LONGEST_TEXT = 100
-# Each group of the table starts at one of these.
-_GROUP_FROM = {
-    "demand_scale": "Product",
-    "advance_share": "Payment and interest",
-    "unit_emissions": "Carbon",
-    "fixed_price": "Product",
-    LIMITS[0]: "Limits",
-    "carbon_sale_price": "Carbon",
-    SHORTAGE_FIELDS[0]: "Shortages",
-}
 
 
-def solved(scenario: Scenario) -> Figures:
+def solved(instance: Instance) -> Figures:
     """Every result, as for a map, so that one program serves both."""
-    choices = choices_in(scenario)
-    names = results_of(choices)
-    found = optima(choices, numbers_of(scenario), 1, also=names)
+    names = instance.schema.results
+    found = optimum_arrays(instance.problem, instance.numbers, 1, also=names)
     return {name: found[name].item() for name in names}
 
 
 class LiveView(View):
-    def __init__(self, start: Scenario, origin: Sequence[str]) -> None:
-        super().__init__(origin, "Scenario")
+    def __init__(self, start: Instance, presenter: Presenter, origin: Sequence[str]) -> None:
+        super().__init__(presenter, origin, "Scenario")
         self.start = self.now = start
+        if len(self.axes()) < 2:
+            raise InputError("A map needs two parameters, and this problem has fewer.")
         best = solved(start)
-        self._sliders = {name: slider_for(name, start, best) for name in (*start.own, *ALL_FIELDS)}
+        self._sliders = {name: self._first_slider(name, best) for name in start.schema.inputs}
         # The text that was refused, and why, by parameter.
         self._refused: dict[str, tuple[str, str]] = {}
-        usual = [*start.own, "supplier_credit_period", "order_cost", "unit_cost", *ALL_FIELDS]
-        in_use = (name for name in usual if name in self.axes() and getattr(start, name))
+        preferred = presenter.preferred_axes(start)
+        in_use = (name for name in preferred if name in self.axes() and start.value(name))
         self.x, self.y, *_ = dict.fromkeys([*in_use, *self.axes()])
 
-    def _groups(self) -> dict[str, str]:
-        groups, group = dict.fromkeys(self.now.own, "Your own"), ""
-        for name in ALL_FIELDS:
-            group = _GROUP_FROM.get(name, group)
-            if name not in SHORTAGE_FIELDS or self.now.shortages != "none":
-                groups[name] = group
-        return groups
+    def _first_slider(self, name: str, best: Figures) -> Slider:
+        size = self.presenter.typical_size(self.start, name, best) * self.presenter.unit(name).scale
+        return slider_around(size, self.start.schema.inputs[name].is_positive)
 
     def axes(self) -> dict[str, str]:
-        return {name: title_of(name) for name in self._groups() if name not in self.now.choose}
+        shown = self.presenter.groups(self.now)
+        return {n: self.presenter.title(n) for n in shown if self.presenter.can_vary(self.now, n)}
 
     def variables(self) -> list[str]:
-        return list(results_of(choices_in(self.now, (self.x, self.y))))
+        return list(self.now.using((self.x, self.y)).schema.results)
 
-    def _value(self, name: str) -> float | None:
-        """None for what is optional and not set."""
-        value: float | None = self.now.own.get(name, vars(self.now).get(name))
-        return value
+    def _stated(self, name: str) -> Any:
+        return self.presenter.stated(self.now, name)
+
+    def _shown_value(self, name: str) -> float | None:
+        value = self._stated(name)
+        return None if value is None else value * self.presenter.unit(name).scale
 
     def _has_changed(self, name: str) -> bool:
-        now, start = (each.own.get(name, vars(each).get(name)) for each in (self.now, self.start))
-        return bool(now != start)
+        return bool(self._stated(name) != self.presenter.stated(self.start, name))
 
     def controls(self) -> list[Json]:
-        numbers = [self._number(name, group) for name, group in self._groups().items()]
-        controls = [*numbers, *map(self._choice, CHOICES)]
+        groups = self.presenter.groups(self.now)
+        controls = [self._number(name, group) for name, group in groups.items()]
+        controls += map(self._choice, self.now.options)
         for control in controls:
+            control |= self.presenter.control_extras(self.now, control["name"])
             if control["name"] in self._refused:
                 control["text"], control["error"] = self._refused[control["name"]]
         return controls
 
     def _number(self, name: str, group: str) -> Json:
-        unit, (low, high, step) = unit_of(name), self._sliders[name]
-        control = {"name": name, "group": group, "title": title_of(name), "unit": unit.words}
-        control["help"] = field_of(name).meaning
-        if name in self.now.choose:
-            bounds = " to ".join(map(unit.text, self.now.choose[name]))
-            return control | {"text": "", "empty": "chosen", "note": f"The best from {bounds}"}
-        if isinstance(formula := self.now.formulas.get(name), str):
-            control["note"] = f"Then becomes {formula}"
-        text = unit.text(self._value(name))
-        resting = high if text == "inf" or field_of(name).default == np.inf else low
+        unit, spec = self.presenter.unit(name), self.now.schema.inputs[name]
+        control = {"name": name, "group": group, "title": spec.title, "unit": unit.words}
+        control["help"] = spec.meaning
+        if not self.presenter.can_vary(self.now, name):
+            return control
+        text, (low, high, step) = unit.text(self._stated(name)), self._sliders[name]
+        # A slider without a finite value rests at the end where the input has no effect.
+        resting = high if self.now.value(name) == np.inf else low
         return control | {
             "text": text,
-            "empty": "best" if name == "fixed_price" else "not set",
+            "empty": "not set",
             "changed": self._has_changed(name),
-            "slider": [low, high, step, resting if text in ("", "inf") else float(text)],
+            "slider": [low, high, step, resting if text in ("", "inf", "-inf") else float(text)],
         }
 
     def _choice(self, name: str) -> Json:
-        now, start = getattr(self.now, name), getattr(self.start, name)
+        now = self.now.options[name]
         return {
             "name": name,
             "group": "Choices",
-            "title": name.capitalize(),
-            "help": CHOICE_MEANINGS[name],
-            "options": [*CHOICES[name], *[_OWN_LAW] * callable(start)],
-            "text": _OWN_LAW if callable(now) else now,
+            "title": self.presenter.title(name),
+            "options": self._options(name),
+            "text": _OWN_FUNCTION if callable(now) else now,
             "changed": self._has_changed(name),
         }
 
+    def _options(self, name: str) -> list[str]:
+        own = [_OWN_FUNCTION] if callable(self.start.options[name]) else []
+        return [*self.start.schema.choices[name], *own]
+
     def change(self, typed: Mapping[str, str]) -> None:
-        for name in typed.keys() - {*self.start.own, *ALL_FIELDS, *CHOICES}:
+        for name in typed.keys() - {*self._sliders, *self.start.options}:
             raise unknown("parameter", name, self.axes())
         # A value that was refused may fit now that another has moved.
         waiting = {name: text for name, (text, _) in self._refused.items() if name not in typed}
@@ -139,115 +114,114 @@ class LiveView(View):
                     self.now = self._with({name: text})
                 except InputError as error:
                     self._refused = self._refused | {name: (text, str(error))}
-        self._sliders = {n: widened(each, n, self._value(n)) for n, each in self._sliders.items()}
+        inputs = self.now.schema.inputs
+        self._sliders = {
+            name: widened(slider, self._shown_value(name), inputs[name].is_positive)
+            for name, slider in self._sliders.items()
+        }
+        # A new choice can take an axis away.
         others = (name for name in self.axes() if name not in (self.x, self.y))
-        # Without shortages, their parameters can be no axes.
         x, y = (name if name in self.axes() else next(others) for name in (self.x, self.y))
         self.show(x, y, None)
 
-    def _with(self, typed: Mapping[str, str]) -> Scenario:
-        return self.now.replace(**{name: self._read(name, text) for name, text in typed.items()})
+    def _with(self, typed: Mapping[str, str]) -> Instance:
+        return self.now.replace({name: self._read(name, text) for name, text in typed.items()})
 
     def _read(self, name: str, text: str) -> Any:
-        if name in CHOICES:
-            if text not in self._choice(name)["options"]:
-                raise unknown(name, text, CHOICES[name])
-            return getattr(self.start, name) if text == _OWN_LAW else text
+        if name in self.start.options:
+            if text not in self._options(name):
+                raise unknown(name, text, self.start.schema.choices[name])
+            return self.start.options[name] if text == _OWN_FUNCTION else text
         if len(text) > _LONGEST_TEXT:
             raise InputError(f"{name} must be a number, of at most {_LONGEST_TEXT} characters.")
-        if not text.strip() and (name == "fixed_price" or name in ALL_FIELDS.keys() - FIELDS):
-            return None
-        entry = name, unit_of(name).spelled_out(text.strip())
-        values = typed_values([entry], {"own": self.now.own})
-        return values["own"][name] if name in self.now.own else values[name]
+        return self.presenter.read(self.now, name, text)
 
     def move_to(self, across: float, up: float) -> None:
         self.change({self.x: f"{across:.8g}", self.y: f"{up:.8g}"})
 
     def _ends(self, name: str) -> Span:
-        """Of the map, in the model's units."""
-        whole, field, scale = self._sliders[name][:2], field_of(name), unit_of(name).scale
+        """Of the map, in the problem's own units."""
+        whole, spec = self._sliders[name][:2], self.now.schema.inputs[name]
+        scale = self.presenter.unit(name).scale
         low, high = (end / scale for end in self.window.get(name, whole))
-        low, high = max(low, field.lowest), min(high, field.highest)
+        low, high = max(low, spec.lowest), min(high, spec.highest)
         if low >= high:
             return whole[0] / scale, whole[1] / scale
-        return high / SIDE if field.positive and not low else low, high
+        return high / SIDE if spec.is_positive and not low else low, high
 
     def _axis(self, name: str) -> Axis:
-        unit, value = unit_of(name), self._value(name)
-        low, high = (end * unit.scale for end in self._ends(name))
+        low, high = (end * self.presenter.unit(name).scale for end in self._ends(name))
         digits = 4 + max(int(np.log10(max(abs(low), abs(high)) / (high - low))), 0)
         texts = [repr(float(f"{each:.{digits}g}")) for each in np.linspace(low, high, SIDE)]
+        point = self._shown_value(name)
         return Axis(
             name,
-            label_of(name),
+            self.presenter.label(name),
             edges_around(low, high, SIDE),
             [text.removesuffix(".0") for text in texts],
-            None if value is None or value == np.inf else value * unit.scale,
+            point if point is not None and np.isfinite(point) else None,
         )
 
-    def sheet(self) -> Sheet:
+    def map_cells(self) -> MapCells:
         if self.variable not in self.variables():
-            self.variable = "profit"
+            self.variable = self.now.schema.objective
         axes = {name: np.linspace(*self._ends(name), SIDE) for name in (self.x, self.y)}
         cells = sweep(self.now, axes, variables=self.variables(), progress=False)
-        return Sheet(cells, self._axis(self.x), self._axis(self.y))
+        return MapCells(cells, self._axis(self.x), self._axis(self.y))
 
-    def reasons(self, sheet: Sheet) -> Iterator[tuple[Status, Mask, str]]:
+    def advice(self, status: Status) -> str:
+        return " ".join(self.now.using((self.x, self.y)).problem.advice(status))
+
+    def reasons(self, shown: MapCells) -> Iterator[tuple[Status, Mask, str]]:
+        """Invalid cells are told apart by the rule that they break."""
         axes = (self.x, self.y)
-        choices = choices_in(self.now, axes)
-        for status, cells, advice in super().reasons(sheet):
+        varying = self.now.using(axes)
+        for status, cells, advice in super().reasons(shown):
             if status == Status.INVALID:
-                grids = np.meshgrid(*(sheet.cells[name].values for name in axes), indexing="ij")
+                grids = np.meshgrid(*(shown.cells[name].values for name in axes), indexing="ij")
                 varied = {name: grid.ravel() for name, grid in zip(axes, grids, strict=True)}
-                for rule in reasons_for(
-                    numbers_of(self.now, axes) | varied, choices, cells.ravel()
-                ):
+                numbers = {**varying.numbers, **varied}
+                for rule in varying.problem.broken_rules(numbers, cells.ravel()):
                     broken = rule.cells.reshape(cells.shape)
                     cells = cells & ~broken
                     yield status, broken, f"For example: {rule.explain(int(broken.argmax()))}"
             if cells.any():
-                is_unbounded = status == Status.UNBOUNDED
-                yield (
-                    status,
-                    cells,
-                    advice_for(status, possible_causes(choices)) if is_unbounded else advice,
-                )
+                yield status, cells, advice
 
     def figures(self) -> Figures:
         return solved(self.now)
 
-    def scenario(self) -> Scenario:
+    def instance(self) -> Instance:
         return self.now
 
     def repeat(self) -> dict[str, str]:
         ends = {name: self._ends(name) for name in (self.x, self.y)}
-        changes = {
-            name: getattr(self.now, name) if name in CHOICES else self._value(name)
-            for name in (*self.now.own, *ALL_FIELDS, *CHOICES)
-            if self._has_changed(name)
-        }
-        marks = list(dict.fromkeys([self.variable, "regime", "extrapolated"]))
+        names = (*self._sliders, *self.now.options)
+        changes = {name: self._stated(name) for name in names if self._has_changed(name)}
+        kept = [*dict.fromkeys([self.variable, *self.now.schema.names_of_kind("case", "caveat")])]
+        if expression := self.presenter.python_text(self.now):
+            command = self._command(changes, ends, kept)
+        else:
+            command = "# A command cannot hold your own functions."
+            changed = ", ".join(f"{name}={value!r}" for name, value in changes.items())
+            expression = f"scenario.replace({changed})  # the one with your own functions"
+        axes = ", ".join(f"{n!r}: linspace({a!r}, {b!r}, {SIDE})" for n, (a, b) in ends.items())
+        has_inf = np.inf in map(self._stated, self._sliders)
+        lines = [
+            f"import accjax\nfrom numpy import {'inf, ' * has_inf}linspace\n",
+            f"scenario = {expression}",
+            f"axes = {{{axes}}}",
+            f"results = accjax.sweep(scenario, axes, variables={kept!r})",
+            f"accjax.plots.heat_map(results, {self.variable!r})",
+        ]
+        return {"command": command, "python": "\n".join(lines)}
+
+    def _command(self, changes: dict[str, Any], ends: dict[str, Span], kept: list[str]) -> str:
         words = ["accjax", "sweep", *(self.origin or ["scenario.toml"])]
+        # Without an origin, the file is the download, which holds the changes.
         for name, value in changes.items() if self.origin else ():
             words += ["--set", f"{name}={value}"]
         for name, (low, high) in ends.items():
             words += ["--vary", f"{name}={low!r}:{high!r}:{SIDE}"]
-        words += ["--variables", ",".join(marks), "--out", "map.nc", "--plot", "map.png"]
-        axes = ", ".join(f"{n!r}: linspace({a!r}, {b!r}, {SIDE})" for n, (a, b) in ends.items())
-        lines = [
-            f"import accjax\nfrom numpy import {'inf, ' * ('=inf' in repr(self.now))}linspace\n",
-            f"scenario = accjax.{self.now!r}",
-            f"axes = {{{axes}}}",
-            f"results = accjax.sweep(scenario, axes, variables={marks!r})",
-            f"accjax.plots.heat_map(results, {self.variable!r})",
-        ]
-        laws = choices_in(self.now).functions.values()
-        if all(isinstance(law, Formula) for law in laws):
-            return {"command": shlex.join(words), "python": "\n".join(lines)}
-        changed = ", ".join(f"{name}={value!r}" for name, value in changes.items())
-        lines[1] = f"scenario = scenario.replace({changed})  # the one with your own functions"
-        return {
-            "command": "# A command cannot hold your own functions.",
-            "python": "\n".join(lines),
-        }
+        words += ["--variables", ",".join(kept), "--out", "map.nc", "--plot", "map.png"]
+        return shlex.join(words)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from contourpy import contour_generator
@@ -10,31 +10,39 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from accjax.explorer._colours import by_category, on_a_scale
-from accjax.explorer._units import label_of, title_of, unit_of
-from accjax.explorer._view import SIDE, Axis, Json, Mask, Sheet, View
-from accjax.scenario import STATUS_WORDS, Status, limits_in, result_named
+from accjax.explorer._presenter import Json, Presenter
+from accjax.explorer._view import SIDE, Axis, MapCells, Mask, View
+from accjax.problems import Kind, Status
 
-_LINE_NAMES = {"regimes": "regime border", "limits": "a limit starts to bind"}
 # Names are placed on a coarse grid, and only in regions this many of its cells deep.
 _COARSE, _LEAST_DEPTH = 50, 2
 _FEWEST_TO_SMOOTH = 40
+_REGION_KINDS: tuple[Kind, ...] = ("case", "constraints", "caveat")
+
+
+class _Regions(NamedTuple):
+    """For each cell of a map: which case holds, which constraints bind, and whether in doubt.
+
+    Each is 0 without an optimum, and in a study that did not keep it.
+    """
+
+    case: NDArray[np.int_]
+    constraints: NDArray[np.int_]
+    caveat: NDArray[np.int_]
 
 
 def status_words(code: int) -> str:
-    return STATUS_WORDS[code].replace("_", " ")
+    return Status(code).name.lower().replace("_", " ")
 
 
-def binding_words(mask: int) -> str:
-    names = [title_of(name).lower() for name in limits_in(mask)]
-    return f"{' and '.join(names) or 'no limit'} bind{'s' * (len(names) < 2)}"
-
-
-def _code_words(name: str, code: int) -> str:
-    if name == "regime":
-        return f"regime {code}"
-    if name == "binding_limits":
-        return binding_words(code)
-    return status_words(code) if name == "status" else "yes" if code else "no"
+def _code_words(presenter: Presenter, name: str, code: int) -> str:
+    """A value of a result that is no quantity."""
+    spec = presenter.result(name)
+    if name == "status":
+        return status_words(code)
+    if spec.kind == "constraints":
+        return presenter.binding_words(name, code)
+    return ("yes" if code else "no") if spec.is_flag else f"{name} {code}"
 
 
 def image_of(pixels: NDArray[Any], x: Axis, y: Axis) -> Json:
@@ -91,66 +99,94 @@ def _names(regions: dict[str, Mask], x: Axis, y: Axis) -> Json:
 
 def drawn(view: View) -> tuple[Json, Json]:
     """What the page says of the map, and the columns of what Bokeh draws."""
-    sheet = view.sheet()
-    cells, x, y, name = sheet.cells, sheet.x, sheet.y, view.variable
-    solved = cells.status.values == Status.OPTIMAL
-    regime, limits, beyond = (
-        _codes(sheet, n) for n in ("regime", "binding_limits", "extrapolated")
-    )
-    values = np.where(solved | (name == "status"), cells[name].values * unit_of(name).scale, np.nan)
+    shown, presenter, name = view.map_cells(), view.presenter, view.variable
+    status, x, y = shown.cells["status"].values, shown.x, shown.y
+    solved = status == Status.OPTIMAL
+    scaled = shown.cells[name].values * presenter.unit(name).scale
+    values = np.where(solved | (name == "status"), scaled, np.nan)
     words = {}
-    if result_named(name).is_quantity:
+    if presenter.result(name).is_quantity:
         pixels, key = on_a_scale(values)
     else:
-        words = {int(c): _code_words(name, int(c)) for c in np.unique(values[np.isfinite(values)])}
+        codes = map(int, np.unique(values[np.isfinite(values)]))
+        words = {code: _code_words(presenter, name, code) for code in codes}
         pixels, key = by_category(values, words)
 
-    regimes = {f"regime {code}": regime == code for code in np.unique(regime) if code}
-    bound = {binding_words(int(mask)): limits == mask for mask in np.unique(limits) if mask}
-    doubtful = {"extrapolated": beyond > 0} if beyond.any() else {}
-    kinds, remark = np.unique(regime + 8 * beyond + 16 * limits, return_inverse=True)
-    remarks, remark = [*map(_remark, kinds.tolist())], remark.reshape(solved.shape)
+    names = [_first_of_kind(presenter, kind) for kind in _REGION_KINDS]
+    regions = _Regions(*(_codes(shown, each) for each in names))
+    cases, binding, doubtful = (
+        _named_parts(presenter, each, codes) for each, codes in zip(names, regions, strict=True)
+    )
+    remarks, remark = _remarks(presenter, names, regions)
     failures, failed = [], dict[str, Mask]()
-    for status, inside, reason in view.reasons(sheet):
+    for failure, inside, reason in view.reasons(shown):
         remark[inside] = len(remarks)
-        remarks.append(f"No optimum: {status_words(status)}\n{reason}")
-        failures.append(f"{inside.sum():,} cells are {status_words(status)}. {reason}")
-        failed[status_words(status)] = cells.status.values == status
+        remarks.append(f"No optimum: {status_words(failure)}\n{reason}")
+        failures.append(f"{inside.sum():,} cells are {status_words(failure)}. {reason}")
+        failed[status_words(failure)] = status == failure
 
+    bound = (regions.constraints & 2**bit > 0 for bit in _bits(regions.constraints))
     columns = {
         "map": image_of(pixels, x, y),
-        "regimes": outlines([*regimes.values()][:-1], solved, x, y),
-        "limits": outlines((limits & 2**bit > 0 for bit in _bits(limits)), solved, x, y),
-        "extrapolated": outlines(doubtful.values(), solved, x, y),
-        "names": _names(failed | regimes | bound | doubtful, x, y),
+        # The last case's borders are all those of others.
+        "cases": outlines([*cases.values()][:-1], solved, x, y),
+        "constraints": outlines(bound, solved, x, y),
+        "caveat": outlines(doubtful.values(), solved, x, y),
+        "names": _names(failed | cases | binding | doubtful, x, y),
         # For the pointer to read.
         "cells": {"value": values.ravel(), "remark": remark.astype(np.uint16).ravel()},
     }
-    lines = [kind for kind in ("regimes", "limits", "extrapolated") if columns[kind]["xs"]]
+    line_names = {
+        "cases": f"{names[0]} border",
+        "constraints": presenter.constraint_border_words(),
+        "caveat": names[2],
+    }
+    lines = [(kind, text) for kind, text in line_names.items() if columns[kind]["xs"]]
     return {
         "x": asdict(x),
         "y": asdict(y),
-        "label": label_of(name),
+        "label": presenter.label(name),
         "zoomed": bool(view.window),
-        "key": key | {"lines": [(kind, _LINE_NAMES.get(kind, kind)) for kind in lines]},
+        "key": key | {"lines": lines},
         "words": words,
         "remarks": remarks,
         "failures": failures,
     }, columns
 
 
-def _codes(sheet: Sheet, name: str) -> NDArray[np.int_]:
-    """0 without an optimum, and in a study that did not keep them."""
-    codes = sheet.cells[name].values if name in sheet.cells else 0
-    return np.where(sheet.cells.status.values == Status.OPTIMAL, codes, 0).astype(int)
+def _first_of_kind(presenter: Presenter, kind: Kind) -> str:
+    return next(iter(presenter.schema.names_of_kind(kind)), "")
+
+
+def _codes(shown: MapCells, name: str) -> NDArray[np.int_]:
+    codes = shown.cells[name].values if name in shown.cells else 0
+    return np.where(shown.cells["status"].values == Status.OPTIMAL, codes, 0).astype(int)
+
+
+def _region_words(presenter: Presenter, name: str, code: int) -> str:
+    return name if presenter.result(name).kind == "caveat" else _code_words(presenter, name, code)
+
+
+def _named_parts(presenter: Presenter, name: str, codes: NDArray[np.int_]) -> dict[str, Mask]:
+    present = [int(code) for code in np.unique(codes) if code]
+    return {_region_words(presenter, name, code): codes == code for code in present}
+
+
+def _remarks(
+    presenter: Presenter, names: list[str], regions: _Regions
+) -> tuple[list[str], NDArray[np.intp]]:
+    """The distinct remarks that the pointer shows, and which of them each cell has."""
+    sizes = [int(codes.max()) + 1 for codes in regions]
+    packed, remark = np.unique(np.ravel_multi_index(regions, sizes), return_inverse=True)
+    remarks = []
+    for codes in np.transpose(np.unravel_index(packed, sizes)).tolist():
+        parts = [
+            _region_words(presenter, n, code) for n, code in zip(names, codes, strict=True) if code
+        ]
+        remarks.append(", ".join(parts))
+    return remarks, remark.reshape(regions.case.shape)
 
 
 def _bits(masks: NDArray[np.int_]) -> list[int]:
     present = int(np.bitwise_or.reduce(masks, axis=None))
     return [bit for bit in range(present.bit_length()) if present >> bit & 1]
-
-
-def _remark(kind: int) -> str:
-    regime, is_beyond, limits = kind % 8, kind // 8 % 2, kind // 16
-    parts = [regime and f"regime {regime}", limits and binding_words(limits)]
-    return ", ".join(str(part) for part in [*parts, is_beyond and "extrapolated"] if part)

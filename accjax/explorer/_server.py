@@ -23,7 +23,8 @@ from tornado.web import ErrorHandler, OutputTransform
 
 from accjax._errors import InputError
 from accjax.explorer._document import fill
-from accjax.explorer._view import Json, View
+from accjax.explorer._presenter import Json
+from accjax.explorer._view import View
 from accjax.explorer._visit import Visit
 
 _LOOPBACK = "127.0.0.1"

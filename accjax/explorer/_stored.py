@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown
-from accjax.engine import recorded_table, scenario_of, with_plain_labels
-from accjax.explorer._units import Unit, label_of, title_of, unit_of
-from accjax.explorer._view import SIDE, Axis, Figures, Json, Sheet, View, edges_around
-from accjax.files import parse_values
-from accjax.scenario import ALL_FIELDS, RESULTS, Scenario
+from accjax.engine import instance_behind, with_plain_labels
+from accjax.explorer._presenter import Figures, Json, Presenter
+from accjax.explorer._units import Unit
+from accjax.explorer._view import SIDE, Axis, MapCells, View, edges_around
+from accjax.problems import Instance, Status
 
 _MOST_TICKS = 8
 
@@ -20,11 +20,12 @@ _MOST_TICKS = 8
 class _Dimension:
     """Its values in rising order, if they are numbers. A position counts in that order."""
 
-    def __init__(self, labels: xr.DataArray) -> None:
+    def __init__(self, labels: xr.DataArray, presenter: Presenter) -> None:
+        self._presenter = presenter
         self.name, self.is_number = str(labels.name), labels.dtype.kind in "iuf"
-        is_parameter = self.is_number and self.name in ALL_FIELDS
-        self.unit = unit_of(self.name) if is_parameter else Unit(1, "")
-        self.label = label_of(self.name) if is_parameter else title_of(self.name)
+        is_parameter = self.is_number and self.name in presenter.schema.inputs
+        self.unit = presenter.unit(self.name) if is_parameter else Unit(1, "")
+        self.label = presenter.label(self.name) if is_parameter else presenter.title(self.name)
         self.order = np.argsort(labels.values) if self.is_number else np.arange(labels.size)
         self.values = labels.values[self.order]
         self.last = labels.size - 1
@@ -45,7 +46,7 @@ class _Dimension:
             if typed not in texts:
                 raise unknown(self.name, typed, texts[:50])
             return texts.index(typed)
-        (value,) = parse_values(self.name, [self.unit.spelled_out(typed.strip())])
+        value = self._presenter.number(self.name, typed)
         with np.errstate(invalid="ignore"):
             return int(np.nanargmin(np.where(self.values == value, -1, abs(self.values - value))))
 
@@ -58,22 +59,22 @@ def _is_evenly_spaced(values: NDArray[np.float64]) -> bool:
 
 
 class StoredView(View):
-    def __init__(self, results: xr.Dataset, origin: Sequence[str]) -> None:
-        super().__init__(origin, "Study")
+    def __init__(self, results: xr.Dataset, presenter: Presenter, origin: Sequence[str]) -> None:
+        super().__init__(presenter, origin, "Study")
         whole = with_plain_labels(results)
         dims = [dim for dim in whole.status.dims if whole.sizes[dim] > 1]
-        known = {*RESULTS, *recorded_table(whole, "choose")}
-        kept = whole[[name for name in whole.data_vars if name in known]]
+        kept = whole[[name for name in whole.data_vars if name in presenter.schema.results]]
         numbered = kept.assign_coords({dim: kept[dim] for dim in dims if dim not in kept.coords})
         self._results = numbered.isel({dim: 0 for dim in kept.dims if dim not in dims})
-        self._dims = {str(dim): _Dimension(kept[dim]) for dim in dims}
+        self._dims = {str(dim): _Dimension(kept[dim], presenter) for dim in dims}
         self._at = {name: (dim.last + 1) // 2 for name, dim in self._dims.items()}
         self._errors: dict[str, tuple[str, str]] = {}
         self.x, self.y, *_ = sorted(self._dims, key=lambda name: not self._dims[name].is_number)
-        self.variable = "profit" if "profit" in kept else self.variables()[0]
+        if self.variable not in kept:
+            self.variable = self.variables()[0]
 
     def axes(self) -> dict[str, str]:
-        return {name: title_of(name) for name in self._dims}
+        return {name: self.presenter.title(name) for name in self._dims}
 
     def variables(self) -> list[str]:
         return [*map(str, self._results.data_vars)]
@@ -83,7 +84,7 @@ class StoredView(View):
         for name, dim in self._dims.items():
             text, error = self._errors.get(name, (dim.text(self._at[name]), ""))
             controls.append(
-                {"name": name, "group": "Axes of the study", "title": title_of(name)}
+                {"name": name, "group": "Axes of the study", "title": self.presenter.title(name)}
                 | {"unit": dim.unit.words, "text": text, "error": error, "counts": True}
                 | {"slider": [0, dim.last, 1, self._at[name]], "help": "The nearest stored value"}
             )
@@ -125,19 +126,23 @@ class StoredView(View):
     def _point(self) -> dict[str, int]:
         return {name: int(dim.order[self._at[name]]) for name, dim in self._dims.items()}
 
-    def sheet(self) -> Sheet:
+    def map_cells(self) -> MapCells:
         shown = {name: self._dims[name].order[self._shown(name)] for name in (self.x, self.y)}
-        needed = {self.variable, "status", "regime", "binding_limits", "extrapolated"}
+        regions = self.presenter.schema.names_of_kind("case", "constraints", "caveat")
+        needed = {self.variable, "status", *regions}
         part = self._results[[name for name in self.variables() if name in needed]]
         cells = part.isel(self._point() | shown).transpose(self.x, self.y).compute()
-        return Sheet(cells, self._axis(self.x), self._axis(self.y))
+        return MapCells(cells, self._axis(self.x), self._axis(self.y))
 
     def figures(self) -> Figures:
         cell = self._results.isel(self._point()).compute()
         return {name: cell[name].item() for name in self.variables()}
 
-    def scenario(self) -> Scenario:
-        return scenario_of(self._results.isel(self._point()).compute(), "This cell")
+    def advice(self, status: Status) -> str:
+        return self.presenter.advice(status)
+
+    def instance(self) -> Instance:
+        return instance_behind(self._results.isel(self._point()).compute(), "This cell")
 
     def _cut(self, name: str) -> str:
         shown, dim = self._shown(name), self._dims[name]

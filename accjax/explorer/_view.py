@@ -5,20 +5,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown
-from accjax.scenario import STATUS_ADVICE, Scenario, Status
+from accjax.explorer._presenter import Figures, Json, Presenter
+from accjax.problems import Instance, Status
 
 # The most cells along each side of a map. No request can raise it.
 SIDE = 200
 
-Json = dict[str, Any]
-Figures = dict[str, Any]
 Span = tuple[float, float]
 Mask = NDArray[np.bool_]
 
@@ -42,7 +40,7 @@ class Axis:
 
 
 @dataclass
-class Sheet:
+class MapCells:
     """The cells of a map, over (x, y)."""
 
     cells: xr.Dataset
@@ -60,12 +58,12 @@ class View(ABC):
 
     x: str
     y: str
-    variable = "profit"
     # Of each axis that is zoomed, in the units that are drawn.
     window: Mapping[str, Span] = {}
 
-    def __init__(self, origin: Sequence[str], untitled: str) -> None:
-        self.origin = list(origin)
+    def __init__(self, presenter: Presenter, origin: Sequence[str], untitled: str) -> None:
+        self.presenter, self.origin = presenter, list(origin)
+        self.variable = presenter.schema.objective
         first = origin[0] if origin else untitled
         self.title = f"Example {origin[1]}" if first == "--example" else Path(first).name
 
@@ -90,11 +88,20 @@ class View(ABC):
                 raise InputError("The map cannot zoom any further.")
         self.window = {self.x: across, self.y: up}
 
-    def reasons(self, sheet: Sheet) -> Iterator[tuple[Status, Mask, str]]:
+    def reasons(self, shown: MapCells) -> Iterator[tuple[Status, Mask, str]]:
         """Groups of cells without an optimum, and why."""
         for status in Status:
-            if status != Status.OPTIMAL and (cells := sheet.cells.status.values == status).any():
-                yield status, cells, STATUS_ADVICE.get(status, "The study has not got this far.")
+            if status != Status.OPTIMAL and (cells := shown.cells.status.values == status).any():
+                is_pending = status == Status.PENDING
+                yield (
+                    status,
+                    cells,
+                    "The study has not got this far." if is_pending else self.advice(status),
+                )
+
+    @abstractmethod
+    def advice(self, status: Status) -> str:
+        """What to do about cells of that status."""
 
     @abstractmethod
     def axes(self) -> dict[str, str]:
@@ -117,7 +124,7 @@ class View(ABC):
         """Go to a place on the map."""
 
     @abstractmethod
-    def sheet(self) -> Sheet:
+    def map_cells(self) -> MapCells:
         """The map's cells."""
 
     @abstractmethod
@@ -125,8 +132,8 @@ class View(ABC):
         """The results at the point."""
 
     @abstractmethod
-    def scenario(self) -> Scenario:
-        """The scenario at the point."""
+    def instance(self) -> Instance:
+        """The problem and its values at the point."""
 
     @abstractmethod
     def repeat(self) -> dict[str, str]:

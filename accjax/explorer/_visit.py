@@ -12,8 +12,8 @@ from accjax.explorer._decision import decision
 from accjax.explorer._details import details
 from accjax.explorer._downloads import contents
 from accjax.explorer._map import drawn
-from accjax.explorer._units import title_of
-from accjax.explorer._view import Figures, Json, View
+from accjax.explorer._presenter import Figures, Json
+from accjax.explorer._view import View
 
 
 class Visit:
@@ -43,7 +43,8 @@ class Visit:
             return {"download": asked["download"]}, {"file": {"bytes": data}}
         if "details" in asked:
             try:
-                said, columns = details(self._view.scenario(), self._view.variable)
+                view = self._view
+                said, columns = details(view.instance(), view.presenter, view.variable)
             except InputError as error:
                 said, columns = {"missing": str(error)}, {}
             return {"details": said}, columns
@@ -54,7 +55,7 @@ class Visit:
             "title": view.title,
             "controls": view.controls(),
             "axes": [*view.axes().items()],
-            "variables": [(name, title_of(name)) for name in view.variables()],
+            "variables": [(name, view.presenter.title(name)) for name in view.variables()],
             "variable": view.variable,
             "decision": decision(view, self._at_start),
             "map": picture,

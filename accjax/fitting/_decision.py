@@ -20,15 +20,15 @@ from accjax.fitting._staleness import (
     for_fresh_stock,
     staleness_note,
 )
+from accjax.problems import instance_of
 from accjax.scenario import (
     STATUS_ADVICE,
     Scenario,
     Status,
     advice_for,
     choices_in,
-    chosen_outputs,
     numbers_of,
-    possible_causes,
+    usual_outputs,
 )
 
 DRAWS, GROUPS_AT_ONCE = 2048, 256
@@ -49,7 +49,7 @@ def recommend(
         # For a lone fit, what stands in the way is an error that says so.
         fitted_scenario(fit, base)
     found = for_fresh_stock(found, base)
-    outputs = chosen_outputs(None, choices_in(base))
+    outputs = usual_outputs(choices_in(base))
     centre, low, high = np.full((3, groups.size, len(outputs)), np.nan)
     status, failed = np.full(groups.size, Status.INVALID, np.int8), np.full(groups.size, np.nan)
     for curve in dict.fromkeys(found.curves):
@@ -67,7 +67,8 @@ def recommend(
     outside = (centre[:, 0] < lowest) | (centre[:, 0] > highest)
     vague = failed > (1 - confidence) / 2
     curves = (choices_in(base)._replace(demand=each or base.demand) for each in {*found.curves})
-    endless = set[str]().union(*map(possible_causes, curves))
+    sentences = [line for each in curves for line in advice_for(Status.UNBOUNDED, each)]
+    endless = " ".join(dict.fromkeys(sentences))
     notes = "\n".join(
         _notes(usable, status, endless, vague, outside, centre[:, 0], lowest, highest)
     )
@@ -83,7 +84,7 @@ def recommend(
         low=(low.reshape(*shape, -1), "Low end"),
         high=(high.reshape(*shape, -1), "High end"),
     )
-    described = describe("status", choices_in(base, found.names))
+    described = describe("status", instance_of(base).using(found.names).schema)
     variables["status"] = (dims, status.reshape(shape), described)
     variables["outside_observed_prices"] = (dims, outside.reshape(shape))
     variables["draws_without_optimum"] = (dims, failed.reshape(shape))
@@ -150,7 +151,7 @@ def _ends(figures: Floats, failed: Floats, confidence: float) -> Floats:
 def _notes(
     usable: NDArray[Any],
     status: NDArray[Any],
-    endless: set[str],
+    endless: str,
     vague: NDArray[Any],
     outside: NDArray[Any],
     price: Floats,
@@ -161,8 +162,8 @@ def _notes(
     causes = [
         (~usable, "The fit gives no demand curve."),
         *(
-            (usable & (status == code), f"No recommendation. {advice_for(code, endless)}")
-            for code in STATUS_ADVICE
+            (usable & (status == code), f"No recommendation. {advice}")
+            for code, advice in (STATUS_ADVICE | {Status.UNBOUNDED: endless}).items()
         ),
         (
             vague,

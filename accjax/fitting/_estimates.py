@@ -53,7 +53,7 @@ class Estimates:
             return require_scenario(given)
         if any(self.curves):
             raise InputError("A fit of demand knows no costs. Give a base scenario for them.")
-        return scenario_of(self.fit, "The fit")
+        return require_scenario(scenario_of(self.fit, "The fit"))
 
     def single(self) -> "Estimates":
         if self.groups.size > 1:

@@ -11,10 +11,10 @@ from accjax._jax_settings import standard_settings
 from accjax.model._cash_flows import accounts, cycle_of, unit_flows
 from accjax.model._formulas import applied
 from accjax.model._own_laws import as_arrays, jitted_by_choices
-from accjax.model._parameters import Parameters, broadcasting, without_unit
+from accjax.model._parameters import Parameters, broadcasting
 from accjax.model._shortages import shortage_of
 from accjax.model._timeline import terms_of
-from accjax.scenario import Scenario
+from accjax.scenario import Scenario, without_unit
 
 
 @jitted_by_choices

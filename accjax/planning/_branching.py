@@ -22,7 +22,7 @@ from accjax.planning._assortment import (
     point_below,
     put,
 )
-from accjax.scenario import Status, chosen_outputs, number_in
+from accjax.scenario import Status, number_in, usual_outputs
 
 # The engine keeps a limit to this share.
 _ON_A_POINT = 1e-9
@@ -49,7 +49,7 @@ def priced_optima(
             for name in values.keys() & {"carbon_price", "carbon_sale_price"}:
                 given[name] = number_in(values, name) + rise
         found = optima(choices, given, rows[at].size, also="waste")
-        kept = (*FIGURES, *chosen_outputs(None, choices), "extrapolated", "profitable", "status")
+        kept = (*FIGURES, *usual_outputs(choices), "extrapolated", "profitable", "status")
         found = {name: found[name] for name in kept}
         found["value"] = found["profit"] - (rise * values["carbon_cap"] if shadow else 0)
         if shadow:

@@ -9,7 +9,7 @@ import numpy as np
 from accjax.engine import Arrays, optima
 from accjax.planning._assortment import FIGURES, Rows, no_plans, picked, put
 from accjax.planning._products import Products
-from accjax.scenario import Choices, Status, chosen_outputs
+from accjax.scenario import Choices, Status, usual_outputs
 
 
 class Kinds:
@@ -18,7 +18,7 @@ class Kinds:
     def __init__(self, products: Products) -> None:
         self.of_row, choices = np.full(products.size, -1, np.intp), products.choices
         self.choices: list[Choices] = []
-        self.figures = list(dict.fromkeys([*FIGURES, *chosen_outputs(None, products.shared)]))
+        self.figures = list(dict.fromkeys([*FIGURES, *usual_outputs(products.shared)]))
         readable = np.ones(products.size, bool)
         readable[list(products.problems)] = False
         for combination in itertools.product(*(enumerate(each) for _, each in choices.values())):

@@ -5,10 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from accjax import solver
 from accjax.backends import Kernel
 from accjax.engine import Arrays, Cells, run
 from accjax.planning._assortment import Assortment, Rows, no_plans, put
+from accjax.problems import Cell, PaperProblem
 from accjax.scenario import Status
+
+
+class _OrderProblem(PaperProblem):
+    def orders(self, cell: Cell) -> Cell:
+        further = [value for name, value in cell.items() if name.startswith(".")]
+        return solver.orders(self.parameters(cell), *further)
 
 
 def _search(
@@ -36,7 +44,8 @@ def _search(
     found: Arrays = {"status": np.zeros(rows.size, np.int8)}
     for at, choices, values in goods.batches(rows, {**changes, **further}):
         inputs = {name: values[name] for name in (*choices.inputs, *further)}
-        kernel, cells = Kernel("orders", choices, len(inputs)), Cells(rows[at].shape, inputs)
+        kernel = Kernel("orders", _OrderProblem(choices), tuple(inputs))
+        cells = Cells(rows[at].shape, inputs)
         results = run(kernel, cells, names=names, progress=False)[0]
         if isinstance(at, slice):
             return results

@@ -18,7 +18,6 @@ from accjax.scenario import (
     advice_for,
     limits_in_words,
     number_in,
-    possible_causes,
 )
 
 Notes = NDArray[np.object_]
@@ -59,7 +58,7 @@ def add_advice(note: Notes, products: Products, kinds: Kinds, plans: Arrays) -> 
     for kind, choices in enumerate(kinds.choices):
         for status in STATUS_ADVICE:
             rows = np.flatnonzero((plans["status"] == status) & (kinds.of_row == kind))
-            note[rows[note[rows] == ""]] = advice_for(status, possible_causes(choices))
+            note[rows[note[rows] == ""]] = " ".join(advice_for(status, choices))
     if (rows := np.flatnonzero(is_planned & (plans["delivery_expense"] > 0))).size:
         closed = number_in(products.inputs, "carbon_sale_price") * products.inputs["carbon_cap"]
         worth = (plans["profit"] - plans["delivery_expense"] - closed)[rows]

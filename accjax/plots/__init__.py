@@ -2,12 +2,13 @@
 
 from accjax.plots._bars import sobol_bars, tornado
 from accjax.plots._fits import fit_plot
-from accjax.plots._grids import facets, heat_map, plot_results, regime_map
+from accjax.plots._grids import facets, heat_map, plot_results
 from accjax.plots._lines import lines
 from accjax.plots._look import Look
-from accjax.plots._print import save
-from accjax.plots._profit import profit_curve, profit_surface
-from accjax.plots._scenarios import carbon_tradeoff, payment_triangle
+from accjax.plots._printing import save
+from accjax.plots.paper._payment_and_carbon import carbon_tradeoff, payment_triangle
+from accjax.plots.paper._profit import profit_curve, profit_surface
+from accjax.plots.paper._regimes import regime_map
 
 __all__ = [
     "Look",

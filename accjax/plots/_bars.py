@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from accjax._errors import InputError
 from accjax.engine import ResultKind, as_results, kind_of_result
 from accjax.plots._look import Look, ink, with_look
+from accjax.plots._selection import fixed_at, held_labels, named_or_usual
 from accjax.plots._style import BLUE, ORANGE, axes_or_new, distinct, label, legend_below, named
-from accjax.plots._views import fixed_at, named_or_usual, where
 from accjax.studies import table_rows
 
 
@@ -50,7 +50,8 @@ def _in_a_sentence(output: str) -> str:
 def _bar_axes(ax: Axes | None, names: list[str], part: xr.Dataset) -> Axes:
     ax = axes_or_new(ax, (7, 1.9 + 0.27 * len(names)))
     ax.set_title(
-        where(part.drop_vars(["output", "parameter", "value"], errors="ignore")), fontsize="medium"
+        held_labels(part.drop_vars(["output", "parameter", "value"], errors="ignore")),
+        fontsize="medium",
     )
     ax.set_yticks(range(len(names)), names)
     ax.set_ylim(-0.7, len(names) - 0.3)

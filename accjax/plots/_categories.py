@@ -11,27 +11,30 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, to_hex
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from accjax.plots._look import is_grey
-from accjax.plots._style import BLUE, GREEN, ORANGE, PURPLE, REGIME_COLOURS, SKY, VERMILION, YELLOW
-from accjax.scenario import RESULTS, STATUS_WORDS, Status, limits_in_words
+from accjax.plots._look import is_grey, schema
+from accjax.plots._style import BLUE, CASE_COLOURS, GREEN, ORANGE, PURPLE, SKY, VERMILION, YELLOW
+from accjax.problems import ResultSpec, Status
 
 Categories = dict[int, tuple[str, str]]
 Floats = NDArray[np.float64]
 
-_LIMIT_COLOURS = (
+# So that a case has the same grey in every picture, whichever others are present.
+_FEWEST_CASES = 4
+_CONSTRAINT_COLOURS = (
     *(ORANGE, GREEN, PURPLE, BLUE, YELLOW, VERMILION),
     *(to_hex(mpl.colormaps["tab20b"](index * 7 % 20)) for index in range(20)),
 )
 
 
 def kind_of(name: str) -> str | None:
-    return RESULTS[name].kind if name in RESULTS else None
+    spec = schema().results.get(name)
+    return spec.kind if spec else None
 
 
 def values_of(view: xr.Dataset, variable: str) -> Floats:
     values = view[variable].values.astype(float)
-    if variable == "binding_limits" and "status" in view:
-        # Without an optimum it is 0, which would read as if no limit bound.
+    if kind_of(variable) == "constraints" and "status" in view:
+        # Without an optimum it is 0, which would read as if no constraint bound.
         values[view.status.values != Status.OPTIMAL] = np.nan
     return values
 
@@ -46,29 +49,35 @@ def categories_of(views: Sequence[xr.Dataset], variable: str) -> Categories:
 
 
 def letters_of(categories: Categories, variable: str) -> dict[int, str]:
-    """Many greys are hard to tell apart, so sets of limits get a letter. Regimes have a number."""
-    if not is_grey() or variable != "binding_limits":
+    """Greys are hard to tell apart, so sets of constraints get a letter. Cases have numbers."""
+    if not is_grey() or kind_of(variable) != "constraints":
         return {}
     return {code: chr(ord("A") + i % 26) + "′" * (i // 26) for i, code in enumerate(categories)}
 
 
 def _in_colour(views: Sequence[xr.Dataset], variable: str) -> Categories:
-    if variable == "regime":
-        return {regime: (f"regime {regime}", colour) for regime, colour in REGIME_COLOURS.items()}
     if variable == "status":
-        return {1: (STATUS_WORDS[1], SKY)}
-    if variable == "binding_limits":
-        return _sets_of_limits(np.concatenate([values_of(v, variable).ravel() for v in views]))
-    is_flag = views[0][variable].dtype == bool or variable == "valid" or kind_of(variable) == "flag"
-    return {0: ("no", ORANGE), 1: ("yes", BLUE)} if is_flag else {}
+        return {Status.OPTIMAL.value: (Status.OPTIMAL.name.lower(), SKY)}
+    if kind_of(variable) in ("case", "constraints"):
+        values = np.concatenate([values_of(view, variable).ravel() for view in views])
+        if kind_of(variable) == "constraints":
+            return _sets_of_constraints(values, schema().results[variable])
+        count = max(_FEWEST_CASES, values[np.isfinite(values)].max(initial=0))
+        shown = (case for case in CASE_COLOURS if case <= count)
+        return {case: (f"{variable} {case}", CASE_COLOURS[case]) for case in shown}
+    is_flag = variable == "valid" or kind_of(variable) in ("flag", "caveat")
+    return (
+        {0: ("no", ORANGE), 1: ("yes", BLUE)} if is_flag or views[0][variable].dtype == bool else {}
+    )
 
 
-def _sets_of_limits(values: Floats) -> Categories:
+def _sets_of_constraints(values: Floats, spec: ResultSpec) -> Categories:
     masks = np.unique(values[values > 0])
     if (masks % 1).any():
         return {}  # a mean of masks is no mask
-    named = zip(map(int, masks), cycle(_LIMIT_COLOURS))
-    return {0: ("none", SKY)} | {mask: (limits_in_words(mask), colour) for mask, colour in named}
+    colours = zip(map(int, masks), cycle(_CONSTRAINT_COLOURS))
+    found = {mask: (spec.members_in_words(mask), colour) for mask, colour in colours}
+    return {0: ("none", SKY)} | found
 
 
 def numbered(values: Floats, categories: Categories) -> Floats:

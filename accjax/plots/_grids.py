@@ -1,4 +1,4 @@
-"""Pictures of a sweep: heat maps, regime maps and facets."""
+"""Pictures of a sweep: heat maps and facets."""
 
 from typing import Any, Unpack
 
@@ -9,19 +9,27 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
 from accjax._errors import InputError
-from accjax.plots._categories import Categories, categories_of, coloured, letters_of, values_of
+from accjax.plots._categories import (
+    Categories,
+    categories_of,
+    coloured,
+    kind_of,
+    letters_of,
+    values_of,
+)
 from accjax.plots._lines import lines
-from accjax.plots._look import Look, colour_map, print_width, with_look
+from accjax.plots._look import Look, colour_map, print_width, schema, with_look, with_schema
 from accjax.plots._overlays import (
     MOST_VECTOR_CELLS,
+    draw_cases,
     draw_contours,
     draw_marks,
-    draw_regimes,
     draw_values,
     name_region,
     rasterise_if_intricate,
 )
-from accjax.plots._print import figure_of, resize
+from accjax.plots._printing import figure_of, resize
+from accjax.plots._selection import At, Scale, choice_axes, fixed_at, loaded, ordered_dims, sliced
 from accjax.plots._style import (
     axes_or_new,
     colour_bar,
@@ -32,8 +40,6 @@ from accjax.plots._style import (
     named,
 )
 from accjax.plots._titles import title_of
-from accjax.plots._views import At, Scale, fixed_at, loaded, ordered_dims, sliced
-from accjax.scenario import CHOICES
 
 MOST_FACETS = 9
 # Between fewer values than this, a scale and contours would suggest more than was computed.
@@ -51,8 +57,8 @@ def _draw_map(
     """The mesh if it needs a colour bar, and the legend's entries."""
     x, y = (Scale(view[dim], FEWEST_ON_A_SCALE) for dim in view[variable].dims)
     values = values_of(view, variable)
-    x.dress(ax.xaxis)
-    y.dress(ax.yaxis)
+    x.apply_to(ax.xaxis)
+    y.apply_to(ax.yaxis)
     style: dict[str, Any] = {"cmap": colour_map(), "norm": norm}
     handles: list[Any] = []
     shown, letters = values, letters_of(categories, variable)
@@ -63,7 +69,7 @@ def _draw_map(
     style |= {} if is_large else {"edgecolors": "face", "linewidth": 0.7}
     mesh = ax.pcolormesh(x.edges, y.edges, shown.T, rasterized=is_large, **style)
     handles += draw_marks(ax, view, x, y)
-    borders = draw_regimes(ax, view, x, y)
+    borders = draw_cases(ax, view, x, y)
     for code, letter in letters.items():
         name_region(ax, values == code, x, y, letter, "square")
     if contours and not categories:
@@ -73,7 +79,7 @@ def _draw_map(
         draw_values(ax, values, x, y)
     rasterise_if_intricate(ax)
     needs_bar = not categories and np.isfinite(values).any()
-    return mesh if needs_bar else None, handles + (borders if variable != "regime" else [])
+    return mesh if needs_bar else None, handles + (borders if kind_of(variable) != "case" else [])
 
 
 @with_look
@@ -88,7 +94,7 @@ def heat_map(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """A result over two axes, with regime borders and marks on cells that have no sound optimum.
+    """A result over two axes, with borders between cases and marks on doubtful cells.
 
     Further axes are held at the values nearest to `at`, or else at their middle.
     """
@@ -98,22 +104,8 @@ def heat_map(
     mesh, handles = _draw_map(ax, view, variable, categories_of([view], variable), None, contours)
     colour_bar(mesh, ax, view[variable])
     ax.set_title(title_of(view, variable), fontsize="medium", wrap=True)
-    legend_below(ax, handles, {"regime": 4, "binding_limits": 2}.get(variable, 3))
+    legend_below(ax, handles, {"case": 4, "constraints": 2}.get(str(kind_of(variable)), 3))
     return ax
-
-
-@with_look
-def regime_map(
-    results: xr.Dataset,
-    *,
-    x: str | None = None,
-    y: str | None = None,
-    at: At = None,
-    ax: Axes | None = None,
-    **look: Unpack[Look],
-) -> Axes:
-    """Which regime holds the optimum, over two axes."""
-    return heat_map(results, "regime", x=x, y=y, at=at, ax=ax, **look)
 
 
 def _panels(given: Any, count: int) -> Any:
@@ -153,7 +145,7 @@ def facets(
 ) -> Any:
     """Heat maps on one colour scale, at up to nine values of a third axis. Returns their axes."""
     part, variable = sliced(results, variable, at)
-    by = by or next((str(dim) for dim in part.dims if dim in CHOICES and dim not in (x, y)), None)
+    by = by or next((name for name in choice_axes(part.dims) if name not in (x, y)), None)
     *dims, third = ordered_dims(part, variable, [x, y, by])
     part = fixed_at(
         part, {dim: size // 2 for dim, size in part.sizes.items() if dim not in (*dims, third)}
@@ -176,14 +168,15 @@ def facets(
     if not axes[0].yaxis.label.get_visible():
         figure_of(axes).supylabel(axes[0].get_ylabel())
     colour_bar(shared, list(axes), part[variable])
-    # Without cells, so that the title claims no regime and loads nothing.
+    # Without cells, so that the title claims no case and loads nothing.
     figure_of(axes).suptitle(title_of(part.isel({third: slice(0)}), variable), fontsize="medium")
     if entries:
-        columns = 2 if variable == "binding_limits" else 4
+        columns = 2 if kind_of(variable) == "constraints" else 4
         fitted_legend(figure_of(axes), [*entries.values()], columns, loc="outside lower center")
     return axes
 
 
+@with_schema
 def plot_results(
     results: xr.Dataset | xr.DataArray,
     variable: str | None = None,
@@ -201,9 +194,8 @@ def plot_results(
     dims = sliced(results, variable, at)[0].dims
     if not dims:
         raise InputError("A picture needs an axis with several values, and there is none.")
-    if len(dims) == 1 or (
-        len(dims) == 2 and len(CHOICES.keys() & dims) == 1 and y is None and x not in CHOICES
-    ):
+    has_one_choice = len(dims) == 2 and len(choice_axes(dims)) == 1
+    if len(dims) == 1 or (has_one_choice and y is None and x not in schema().choices):
         return lines(results, variable, x=x, at=at, ax=ax, **look)
     if len(dims) == 2:
         return heat_map(results, variable, x=x, y=y, at=at, ax=ax, **look)

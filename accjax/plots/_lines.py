@@ -7,13 +7,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from accjax._errors import InputError
-from accjax.plots._categories import categories_of, numbered, values_of
+from accjax.plots._categories import categories_of, kind_of, numbered, values_of
 from accjax.plots._look import Look, with_look
-from accjax.plots._overlays import draw_bands, regimes_of
+from accjax.plots._overlays import case_word, cases_of, draw_bands
+from accjax.plots._selection import At, Scale, choice_axes, loaded, ordered_dims, sliced
 from accjax.plots._style import (
     BLUE,
+    CASE_COLOURS,
     LINE_COLOURS,
-    REGIME_COLOURS,
     axes_or_new,
     distinct,
     label,
@@ -23,8 +24,6 @@ from accjax.plots._style import (
     named,
 )
 from accjax.plots._titles import title_of
-from accjax.plots._views import At, Scale, loaded, ordered_dims, sliced
-from accjax.scenario import CHOICES
 
 
 @with_look
@@ -38,26 +37,26 @@ def lines(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """A result along one axis, coloured by regime, or with a line for each value of the axis `by`.
+    """A result along one axis, coloured by case, or with a line for each value of the axis `by`.
 
     An axis of choices is `by` unless told otherwise.
     """
     part, variable = sliced(results, variable, at)
     across = ordered_dims(part, variable, [x, by] if by else [x])[0]
-    by = by or next((str(dim) for dim in part.dims if dim in CHOICES and dim != across), None)
+    by = by or next((name for name in choice_axes(part.dims) if name != across), None)
     dims = ordered_dims(part, variable, [across, by] if by else [across])
     view = loaded(part, dims, most=20_000)
     scale, values = Scale(view[across]), values_of(view, variable)
     ax = axes_or_new(ax, (7, 4.6))
-    in_words = categories_of([view], variable) if variable == "binding_limits" else {}
+    in_words = categories_of([view], variable) if kind_of(variable) == "constraints" else {}
     values = numbered(values, in_words) if in_words else values
-    scale.dress(ax.xaxis)
+    scale.apply_to(ax.xaxis)
     style: dict[str, Any] = {"markersize": 4, "drawstyle": "steps-mid" if in_words else "default"}
     if not scale.is_numeric:
         style["linestyle"] = ""
     elif len(values) > 40:
         style["marker"] = ""
-    curves = _by_label(view[dims[1]], values) if by else _by_regime(regimes_of(view), values)
+    curves = _by_label(view[dims[1]], values) if by else _by_case(cases_of(view), values)
     handles: list[Any] = [
         ax.plot(scale.centres, curve, label=name, **own | style)[0] for name, own, curve in curves
     ]
@@ -73,18 +72,16 @@ def lines(
     return ax
 
 
-def _by_regime(regimes: Any, values: Any) -> list[tuple[str, dict[str, Any], Any]]:
-    present = [regime for regime in REGIME_COLOURS if regime in regimes]
+def _by_case(cases: Any, values: Any) -> list[tuple[str, dict[str, Any], Any]]:
+    """Each curve's name, style and values."""
+    present = [case for case in CASE_COLOURS if case in cases]
     if len(present) < 2:
         return [("", line_style(0, BLUE), values)]
-    return [
-        (
-            f"regime {r}",
-            line_style(r - 1, REGIME_COLOURS[r]),
-            np.where(regimes == r, values, np.nan),
-        )
-        for r in present
-    ]
+    curves = []
+    for case in present:
+        style = line_style(case - 1, CASE_COLOURS[case])
+        curves.append((f"{case_word()} {case}", style, np.where(cases == case, values, np.nan)))
+    return curves
 
 
 def _by_label(labels: xr.DataArray, values: Any) -> list[tuple[str, dict[str, Any], Any]]:

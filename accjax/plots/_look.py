@@ -1,4 +1,4 @@
-"""The options that every picture takes, and the look of the one being drawn."""
+"""The options that every picture takes, and the look and the schema of the one being drawn."""
 
 import functools
 import inspect
@@ -7,11 +7,13 @@ from contextvars import ContextVar
 from typing import Any, ParamSpec, TypedDict, TypeVar
 
 import numpy as np
+import xarray as xr
 from matplotlib.colors import LinearSegmentedColormap, to_hex, to_rgb
 
 from accjax._errors import unknown
 from accjax._output import inches
-from accjax.plots._print import figure_of, set_in_print
+from accjax.plots._printing import figure_of, set_in_print
+from accjax.problems import Base, Schema, instance_of, schema_of
 
 P = ParamSpec("P")
 Drawn = TypeVar("Drawn")
@@ -35,6 +37,36 @@ class Look(TypedDict, total=False):
 
 
 _LOOK: ContextVar[Look] = ContextVar("look")
+_SCHEMA: ContextVar[Schema] = ContextVar("schema")
+
+
+def with_schema(draw: Callable[P, Drawn]) -> Callable[P, Drawn]:
+    """Let the schema of a picture's first argument name all that it shows."""
+    first = next(iter(inspect.signature(draw).parameters))
+
+    @functools.wraps(draw)
+    def drawing(*args: P.args, **options: P.kwargs) -> Drawn:
+        token = _SCHEMA.set(_schema_for(args[0] if args else options.get(first)))
+        try:
+            return draw(*args, **options)
+        finally:
+            _SCHEMA.reset(token)
+
+    return drawing
+
+
+def _schema_for(shown: object) -> Schema:
+    if isinstance(shown, xr.Dataset | xr.DataArray):
+        return schema_of(shown)
+    if isinstance(shown, Base):
+        # That of its results, which may hold more than its own schema lists.
+        return schema_of(xr.Dataset(attrs=instance_of(shown).schema.record()))
+    # The picture itself says what is wrong with such an argument.
+    return schema_of(xr.Dataset())
+
+
+def schema() -> Schema:
+    return _SCHEMA.get(None) or schema_of(xr.Dataset())
 
 
 def with_look(draw: Callable[P, Drawn]) -> Callable[P, Drawn]:
@@ -57,7 +89,7 @@ def with_look(draw: Callable[P, Drawn]) -> Callable[P, Drawn]:
             set_in_print(figure_of(drawn), width)
         return drawn
 
-    return drawing
+    return with_schema(drawing)
 
 
 def print_width() -> float | None:

@@ -1,4 +1,4 @@
-"""What is drawn over a map: contours, regime borders, and marks on doubtful cells."""
+"""What is drawn over a map: contours, borders between cases, and marks on doubtful cells."""
 
 from typing import Any
 
@@ -12,8 +12,9 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from accjax.plots._views import Scale
-from accjax.scenario import Status
+from accjax.plots._look import schema
+from accjax.plots._selection import Scale
+from accjax.problems import Status
 
 FORBIDDEN = "breaks a limit"
 # Each mark's fill and hatch. Shape tells them apart, not colour.
@@ -24,10 +25,15 @@ MARK_STYLES = {
     "not converged": ("0.7", "++"),
     "infeasible": ("0.92", "||"),
     FORBIDDEN: ("none", "\\\\"),
-    "extrapolated": ("none", "//"),
 }
+_CAVEAT_STYLE = ("none", "//")
 # A halo would turn the text into outlines in a vector file.
-_PLATE = {"boxstyle": "round,pad=0.12", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
+_LABEL_BACKGROUND = {
+    "boxstyle": "round,pad=0.12",
+    "facecolor": "white",
+    "linewidth": 0,
+    "alpha": 0.85,
+}
 _CENTRED: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": "small"}
 # Beyond these, a vector file grows large and slow to open.
 MOST_VECTOR_CELLS, _MOST_VERTICES = 2500, 20_000
@@ -45,18 +51,25 @@ def marked_cells(view: xr.Dataset) -> dict[str, NDArray[np.bool_]]:
         found["invalid"] = view.valid.values == 0
     if "feasible" in view:
         found[FORBIDDEN] = (view.feasible.values == 0) & ~found.get("invalid", np.False_)
-    if "extrapolated" in view:
-        found["extrapolated"] = view.extrapolated.values == 1
+    for caveat in schema().names_of_kind("caveat"):
+        if caveat in view:
+            found[caveat] = view[caveat].values == 1
     return {name: cells for name, cells in found.items() if cells.any()}
 
 
-def regimes_of(view: xr.Dataset) -> NDArray[np.int_]:
+def case_word() -> str:
+    """The name of the result that says which case of the objective holds, if there is one."""
+    return next(iter(schema().names_of_kind("case")), "")
+
+
+def cases_of(view: xr.Dataset) -> NDArray[np.int_]:
     """0 where it is not known."""
-    return np.nan_to_num(view.regime.values if "regime" in view else np.zeros(1)).astype(int)
+    cases = view[case_word()].values if case_word() in view else np.zeros(1)
+    return np.nan_to_num(cases).astype(int)
 
 
 def mark_patch(name: str) -> Patch:
-    fill, hatch = MARK_STYLES[name]
+    fill, hatch = MARK_STYLES.get(name, _CAVEAT_STYLE)
     return Patch(facecolor=fill, hatch=hatch, edgecolor="0.4", linewidth=0.5, label=name)
 
 
@@ -69,7 +82,7 @@ def _cell_by_cell(cells: NDArray[Any], x: Scale, y: Scale) -> tuple[Any, Any, An
 def draw_marks(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
     marks = marked_cells(view)
     for name, cells in marks.items():
-        fill, hatch = MARK_STYLES[name]
+        fill, hatch = MARK_STYLES.get(name, _CAVEAT_STYLE)
         grid = _cell_by_cell(cells, x, y)
         # Over colours, a dark line with a light core shows on any of them.
         for colour, width in [("0.1", 1.1), ("white", 0.35)] if fill == "none" else [("0.45", 0.5)]:
@@ -82,7 +95,7 @@ def draw_bands(ax: Axes, view: xr.Dataset, x: Scale) -> list[Any]:
     """The marks of a map, for a picture with one axis."""
     marks, edges = marked_cells(view), np.repeat(x.edges, 2)[1:-1]
     for name, cells in marks.items():
-        fill, hatch = MARK_STYLES[name]
+        fill, hatch = MARK_STYLES.get(name, _CAVEAT_STYLE)
         band: dict[str, Any] = {
             "facecolor": fill,
             "hatch": hatch,
@@ -106,7 +119,7 @@ def draw_contours(
     )
     if not labelled:
         return
-    # Matplotlib's own choice of places runs labels off the frame and under the regimes' numbers.
+    # Matplotlib's own choice of places runs labels off the frame and under the cases' numbers.
     ax.set(xlim=x.edges[[0, -1]], ylim=y.edges[[0, -1]])
     to_frame = (ax.transData - ax.transAxes).transform
     taken, places = [to_frame(text.get_position()) for text in ax.texts], []
@@ -123,33 +136,34 @@ def draw_contours(
     if places:
         plain: dict[str, Any] = {"colors": "black", "fontsize": "x-small", "inline": False}
         for text in ax.clabel(drawn, manual=places, fmt=lambda level: f"{level:,.6g}", **plain):
-            text.set_bbox(_PLATE)
+            text.set_bbox(_LABEL_BACKGROUND)
 
 
 def draw_values(ax: Axes, values: NDArray[np.float64], x: Scale, y: Scale) -> None:
-    """Each cell's value, under its centre, where a regime's number may stand."""
+    """Each cell's value, under its centre, where a case's number may stand."""
     for i, j in np.argwhere(np.isfinite(values)):
         text = f"{values[i, j]:,.5g}" if abs(values[i, j]) < 1e4 else f"{values[i, j]:,.0f}"
-        ax.text(x.centres[i], y.centres[j] - 0.25, text, bbox=_PLATE, **_CENTRED)
+        ax.text(x.centres[i], y.centres[j] - 0.25, text, bbox=_LABEL_BACKGROUND, **_CENTRED)
 
 
-def draw_regimes(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
-    """Borders between regimes, with each regime's name where it is widest."""
-    regimes = regimes_of(view)
-    present = [int(regime) for regime in np.unique(regimes) if regime]
+def draw_cases(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
+    """Borders between cases, with each case's number where it is widest."""
+    cases = cases_of(view)
+    present = [int(case) for case in np.unique(cases) if case]
     if len(present) < 2:
         return []
-    for regime in present:
-        inside = regimes == regime
-        if regime != present[-1]:
-            indicator = np.ma.masked_where(regimes == 0, inside.astype(np.float32))
+    for case in present:
+        inside = cases == case
+        if case != present[-1]:
+            indicator = np.ma.masked_where(cases == 0, inside.astype(np.float32))
             is_smooth = x.is_numeric and y.is_numeric
             grid = (
                 (x.centres, y.centres, indicator.T) if is_smooth else _cell_by_cell(indicator, x, y)
             )
             ax.contour(*grid, [0.5], colors="black", linewidths=1.1)
-        name_region(ax, inside, x, y, str(regime), "circle")
-    return [Line2D([], [], color="black", linewidth=1.1, label="regime border (number in circle)")]
+        name_region(ax, inside, x, y, str(case), "circle")
+    words = f"{case_word()} border (number in circle)"
+    return [Line2D([], [], color="black", linewidth=1.1, label=words)]
 
 
 def name_region(

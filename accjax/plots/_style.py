@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import ScalarFormatter
 
 from accjax.engine import describe
-from accjax.plots._look import is_grey, print_width, uses_symbols
-from accjax.plots._print import (
+from accjax.plots._look import is_grey, print_width, schema, uses_symbols
+from accjax.plots._printing import (
     LEGEND_GAP,
     SMALL_TYPE_SIZE,
     figure_of,
@@ -20,13 +20,13 @@ from accjax.plots._print import (
     resize,
     tick_margin,
 )
-from accjax.scenario import tex_symbol, years_of
+from accjax.scenario import years_of
 
 # The colours of Okabe and Ito stay distinct for colour-blind readers.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW = "#56B4E9", "#CC79A7", "#F0E442"
 LINE_COLOURS = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, "black")
-REGIME_COLOURS = {1: BLUE, 2: ORANGE, 3: GREEN, 4: PURPLE}
+CASE_COLOURS = dict(enumerate((BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, YELLOW), 1))
 # Several of those colours print as the same grey.
 _DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _MARKERS = "os^DvPX"
@@ -95,17 +95,19 @@ def _shown(value: Any, digits: int) -> str:
 
 
 def named(name: object, words: str | None = None) -> str:
-    """The paper's symbol if that is asked for, or else the words, or else the name."""
-    return (uses_symbols() and tex_symbol(name)) or literal(words or name)
+    """The symbol if that is asked for, or else the words, or else the name."""
+    return (uses_symbols() and schema().tex(str(name))) or literal(words or name)
 
 
 def label(what: xr.DataArray | str) -> str:
     """A name with its unit."""
     name = what if isinstance(what, str) else str(what.name)
-    attributes = describe(what) if isinstance(what, str) else {"long_name": name} | what.attrs
+    attributes = (
+        describe(what, schema()) if isinstance(what, str) else {"long_name": name} | what.attrs
+    )
     title, unit = attributes["long_name"], attributes.get("units", "1")
     # A result that has been given another title is no longer what the symbol stands for.
-    is_as_made = tex_symbol(name) and title in (name, describe(name)["long_name"])
+    is_as_made = schema().tex(name) and title in (name, describe(name, schema())["long_name"])
     words = named(name, title) if is_as_made else literal(title)
     return words if unit == "1" else f"{words} ({literal(unit)})"
 

@@ -4,15 +4,19 @@ import numpy as np
 import xarray as xr
 
 from accjax.plots._categories import kind_of
-from accjax.plots._overlays import regimes_of
+from accjax.plots._overlays import case_word, cases_of
+from accjax.plots._selection import held_labels
 from accjax.plots._style import label
-from accjax.plots._views import where
 
 
 def title_of(view: xr.Dataset, variable: str) -> str:
     title = label(view[variable].assign_attrs(units="1"))
-    if "status" in view and variable != "status" and kind_of(variable) not in (None, "flag"):
+    if (
+        "status" in view
+        and variable != "status"
+        and kind_of(variable) not in (None, "flag", "caveat")
+    ):
         title += " at the optimum"
-    if len(present := set(np.unique(regimes_of(view))) - {0}) == 1:
-        title += f" (all in regime {present.pop()})"
-    return f"{title}\n{where(view)}".strip()
+    if len(present := set(np.unique(cases_of(view))) - {0}) == 1:
+        title += f" (all in {case_word()} {present.pop()})"
+    return f"{title}\n{held_labels(view)}".strip()

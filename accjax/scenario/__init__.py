@@ -1,4 +1,4 @@
-"""The tables of parameters, choices and results, and their rules. No JAX."""
+"""The tables of parameters, choices and results, and their rules. JAX loads only on demand."""
 
 from typing import TYPE_CHECKING
 
@@ -8,17 +8,14 @@ if TYPE_CHECKING:
     from accjax.scenario._checks import Numbers, after_formulas, explained
     from accjax.scenario._choices import Choices, default_number, number_in
     from accjax.scenario._examples import example
+    from accjax.scenario._pytree import Parameters, without_unit
     from accjax.scenario._results import (
         OUTPUTS,
         RESULTS,
-        Names,
         cash_flows,
-        chosen_outputs,
-        chosen_parameters,
-        chosen_results,
         result_named,
         results_of,
-        usual_results_and,
+        usual_outputs,
     )
     from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, lowest_price, out_of_range, rules
     from accjax.scenario._scenario import (
@@ -41,7 +38,6 @@ if TYPE_CHECKING:
         advice_for,
         limits_in,
         limits_in_words,
-        possible_causes,
         why_unbounded,
     )
     from accjax.scenario._table import (

@@ -3,15 +3,11 @@
 A result "from accounts" is the field of that name in `accounts`, in model/_cash_flows.py.
 """
 
-from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from accjax._errors import InputError, unknown
 from accjax.scenario._choices import Choices
-from accjax.scenario._table import LIMITS, Kind, field_of, numeric_name
-
-Names = Iterable[str] | str
+from accjax.scenario._table import LIMITS, Kind, field_of
 
 
 @dataclass(frozen=True)
@@ -33,9 +29,6 @@ class Result:
     @property
     def is_quantity(self) -> bool:
         return self.kind not in ("code", "flag")
-
-    def dtype(self, precision: str) -> str:
-        return {"code": "int8", "flag": "bool"}.get(self.kind, precision)
 
 
 # fmt: off
@@ -95,11 +88,6 @@ RESULTS = {result.name: result for result in (
 # fmt: on
 
 _PLAIN = Choices("exponential", "constant", "paper")
-_WAY_TO = {
-    "shortages": 'shortages. Set shortages = "exponential" or "hyperbolic"',
-    "overhead": "an overhead",
-    "limits": "a limit, such as max_price",
-}
 
 
 def results_of(choices: Choices = _PLAIN) -> dict[str, Result]:
@@ -125,31 +113,10 @@ def result_named(name: str) -> Result:
     return Result(name, None, field.kind, field.units, "search", "studies", field.title, meaning)
 
 
-def chosen_results(names: Names | None = None, choices: Choices = _PLAIN) -> tuple[str, ...]:
-    """What a sweep keeps, in the table's order. The status is always one."""
+def usual_outputs(choices: Choices = _PLAIN) -> tuple[str, ...]:
+    """The decisions and main results, on which a study reports unless it is told otherwise."""
     results = results_of(choices)
-    if names is None:
-        return tuple(name for name, result in results.items() if result.usual_in)
-    wanted = _known("result", _listed(names), results)
-    return tuple(name for name in results if name in (*wanted, "status"))
-
-
-def usual_results_and(names: Names, choices: Choices = _PLAIN) -> tuple[str, ...]:
-    """For small jobs, where sharing the usual program saves more than computing less would."""
-    return chosen_results([*chosen_results(None, choices), *_listed(names)], choices)
-
-
-def chosen_outputs(names: Names | None = None, choices: Choices = _PLAIN) -> tuple[str, ...]:
-    """What a study reports on, in the order given."""
-    results = results_of(choices)
-    if names is None:
-        return tuple(name for name, result in results.items() if result.usual_in == "studies")
-    quantities = [name for name, result in results.items() if result.is_quantity]
-    return _known("output", _distinct("output", _listed(names)), quantities)
-
-
-def chosen_parameters(names: Names, own: Collection[str] = ()) -> tuple[str, ...]:
-    return _distinct("parameter", tuple(numeric_name(name, own) for name in _listed(names)))
+    return tuple(name for name, result in results.items() if result.usual_in == "studies")
 
 
 def cash_flows(choices: Choices = _PLAIN) -> dict[str, Result]:
@@ -158,32 +125,4 @@ def cash_flows(choices: Choices = _PLAIN) -> dict[str, Result]:
 
 
 # Those that every scenario has.
-OUTPUTS = chosen_outputs()
-
-
-def _listed(names: Names) -> tuple[str, ...]:
-    # A coordinate of another result yields arrays, not text.
-    plain = names.to_numpy().tolist() if hasattr(names, "to_numpy") else names
-    return (str(plain),) if isinstance(plain, str) else tuple(map(str, plain))
-
-
-def _known(what: str, names: tuple[str, ...], known: Collection[str]) -> tuple[str, ...]:
-    for name in names:
-        if name in known:
-            continue
-        result = result_named(name)
-        if result.source == "evaluate":
-            raise InputError(f"{name} is a result only of evaluate. Here, see the status.")
-        if result.needs and (what == "result" or result.is_quantity):
-            raise InputError(f"{name} is a result only of a scenario with {_WAY_TO[result.needs]}.")
-        raise unknown(what, name, known)
-    return names
-
-
-def _distinct(what: str, names: tuple[str, ...]) -> tuple[str, ...]:
-    if not names:
-        raise InputError(f"Name at least one {what}.")
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"The {what} {name} is given twice.")
-    return names
+OUTPUTS = usual_outputs()

@@ -32,7 +32,7 @@ from accjax.scenario._twists import (
 from accjax.scenario.formulas import Formula, is_formula
 
 if TYPE_CHECKING:
-    from accjax.model import Parameters
+    from accjax.scenario._pytree import Parameters
 
 
 class Scenario:
@@ -114,7 +114,7 @@ class Scenario:
     @property
     def parameters(self) -> "Parameters":
         """The scenario as a pytree, for the pure JAX functions."""
-        from accjax.model import Parameters
+        from accjax.scenario._pytree import Parameters
 
         return Parameters(numbers_of(self), *choices_in(self))
 

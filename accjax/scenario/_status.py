@@ -1,7 +1,7 @@
 """What became of a cell."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -137,16 +137,11 @@ STATUS_ADVICE = {
 }
 
 
-def possible_causes(choices: Choices) -> set[str]:
-    """The ways in which profit can have no maximum under these choices."""
-    return {each.advice for each in _CAUSES if each.fits(choices)}
-
-
-def advice_for(status: Status, causes: Collection[str]) -> str:
-    """What to do about a status. For `unbounded`, only these `causes` are spoken of."""
-    if status != Status.UNBOUNDED or not causes:
-        return STATUS_ADVICE[status]
-    return " ".join([_NO_MAXIMUM, *(each.advice for each in _CAUSES if each.advice in causes)])
+def advice_for(status: Status, choices: Choices) -> list[str]:
+    """What to do about a status, in sentences. Only causes that fit the choices are spoken of."""
+    if status != Status.UNBOUNDED:
+        return [STATUS_ADVICE[status]]
+    return [_NO_MAXIMUM, *(each.advice for each in _CAUSES if each.fits(choices))]
 
 
 def why_unbounded(values: Values, choices: Choices) -> str:
@@ -154,9 +149,9 @@ def why_unbounded(values: Values, choices: Choices) -> str:
     found = [each for each in _CAUSES if each.fits(choices) and each.holds(values, choices)]
     # Chosen parameters may take other values than these.
     if choices.choose or not found:
-        return advice_for(Status.UNBOUNDED, possible_causes(choices))
+        return " ".join(advice_for(Status.UNBOUNDED, choices))
     certain = [each for each in found if each.is_certain]
-    return advice_for(Status.UNBOUNDED, [each.advice for each in certain or found])
+    return " ".join([_NO_MAXIMUM, *(each.advice for each in certain or found)])
 
 
 def limits_in(mask: int) -> list[str]:

@@ -15,7 +15,6 @@ from accjax.scenario import Status
 from accjax.solver._books import books_of, times_of
 from accjax.solver._derivatives import optimum_slopes, policy_slopes, tabulated
 from accjax.solver._optimum import best_decision, report
-from accjax.solver._orders import orders as orders
 from accjax.solver._search import Peak
 
 Results = dict[str, Array]

@@ -6,11 +6,11 @@ from accjax._lazy import front_door
 
 if TYPE_CHECKING:
     from accjax.studies._one_at_a_time import one_at_a_time, table_rows
-    from accjax.studies._paper import compare_with_paper
-    from accjax.studies._policies import carbon_curve, compare_policies
-    from accjax.studies._published import EXAMPLES
     from accjax.studies._sensitivity import sensitivity
     from accjax.studies._sobol import sobol
     from accjax.studies._study_tables import cell_text, save_table, study_frame
+    from accjax.studies.paper._comparison import compare_with_paper
+    from accjax.studies.paper._policies import carbon_curve, compare_policies
+    from accjax.studies.paper._published import EXAMPLES
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from accjax.scenario import tex_symbol
+from accjax.problems import Schema
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
@@ -44,11 +44,11 @@ def _number(text: str) -> str:
     return text if text[0].isdigit() else f"${digits}$"
 
 
-def latex_table(values: pd.DataFrame, texts: pd.DataFrame, symbols: bool) -> str:
-    """`texts` holds the cells of `values` as they are to be read."""
+def latex_table(values: pd.DataFrame, texts: pd.DataFrame, symbols: Schema | None) -> str:
+    """`texts` holds the cells of `values` as they are to be read. A schema gives `symbols`."""
 
     def name(text: object) -> str:
-        return (symbols and tex_symbol(text)) or escaped(str(text))
+        return (symbols and symbols.tex(str(text))) or escaped(str(text))
 
     def cell(column: object, value: Any, text: str) -> str:
         if isinstance(value, int | float | np.number) and re.fullmatch(

@@ -1,4 +1,4 @@
-"""The paper's Table 2, for any scenario."""
+"""One-at-a-time sensitivity analysis: the table of trends that papers print, for any problem."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -9,17 +9,7 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.engine import ResultKind, describe, provenance, read_axis, results_frame, solve_cells
-from accjax.scenario import (
-    STATUS_WORDS,
-    Scenario,
-    choices_in,
-    chosen_outputs,
-    chosen_parameters,
-    field_of,
-    numbers_of,
-    parameters_in_use,
-    require_scenario,
-)
+from accjax.problems import Base, Instance, Status, instance_of
 
 # Changes below this share of a result are the solver's rounding.
 FLAT = 1e-9
@@ -27,7 +17,7 @@ ARROWS = {"increasing": "↗", "decreasing": "↘", "flat": "→", "mixed": "↕
 
 
 def one_at_a_time(
-    base: Scenario,
+    base: Base,
     values: Mapping[str, Sequence[float]] | None = None,
     *,
     change: float = 0.2,
@@ -39,25 +29,27 @@ def one_at_a_time(
     down and up by the share `change`. Results lie over ("parameter", "step") in rising order of
     "value". "trend" is "increasing", "decreasing", "flat", "mixed" or "unknown".
     """
-    require_scenario(base)
-    steps = _around(base, change) if values is None else _given(values, base)
-    choices = choices_in(base, steps)
-    wanted = chosen_outputs(outputs, choices)
+    instance = instance_of(base)
+    steps = _around(instance, change) if values is None else _given(values, instance)
+    varying = instance.using(steps)
+    schema = varying.schema
+    wanted = schema.studied_results(outputs)
     # Outputs that are named are the only figures kept.
-    kept = None if outputs is None else (*wanted, "regime", "extrapolated")
-    held = numbers_of(base, steps) | {"fixed_price": base.fixed_price or np.nan}
+    kept = None if outputs is None else (*wanted, *schema.names_of_kind("case", "caveat"))
+    held = {name: varying.axis_value(name) for name in steps}
     shape = len(steps), max(map(len, steps.values()))
     tried = np.full(shape, np.nan)
     for row, each in zip(tried, steps.values(), strict=True):
         row[: len(each)] = np.sort(each)
     used = np.arange(shape[1]) < np.array([[len(each)] for each in steps.values()])
-    owner = np.nonzero(used)[0]
+    # One sweep holds all steps. Each of its cells moves the parameter of its row, and no other.
+    row_of_cell = np.nonzero(used)[0]
     axes = {
-        name: xr.DataArray(np.where(owner == row, tried[used], held[name]), dims="case")
+        name: xr.DataArray(np.where(row_of_cell == row, tried[used], held[name]), dims=".cell")
         for row, name in enumerate(steps)
     }
     results, tally = solve_cells(base, axes, kept)
-    tally.warn(len(owner))
+    tally.warn(len(row_of_cell))
     dims = ("parameter", "step")
     table = xr.Dataset(
         coords={"parameter": list(steps), "output": list(wanted), "value": (dims, tried)},
@@ -66,39 +58,36 @@ def one_at_a_time(
     for name, flat in results.items():
         padded = np.full(shape, np.nan if flat.dtype.kind == "f" else 0, flat.dtype)
         padded[used] = flat
-        table[name] = (dims, padded, describe(name, choices))
+        table[name] = (dims, padded, describe(name, schema))
     trends = [[trend_of(table[output].values[row]) for output in wanted] for row in range(shape[0])]
-    at_base = solve_cells(base, {name: held[name] for name in steps}, wanted)[0]
+    at_base = solve_cells(base, held, wanted)[0]
     return table.assign(
         trend=(("parameter", "output"), trends),
         at_base=("output", [at_base[name] for name in wanted]),
     )
 
 
-def _around(base: Scenario, change: float) -> dict[str, NDArray[np.float64]]:
+def _around(base: Instance, change: float) -> dict[str, NDArray[np.float64]]:
     if not 0 < change < 1:
         raise InputError(f"change is {change}, but must be a share between 0 and 1, such as 0.2.")
-    highest = {
-        "advance_share": 1 - base.credit_share,
-        "credit_share": 1 - base.advance_share,
-        "carbon_sale_price": base.carbon_price,
-    }
     steps = {}
-    for name in parameters_in_use(base):
-        value = getattr(base, name)
-        if 0 < abs(value) < np.inf:
-            top = min(value * (1 + change), highest.get(name, field_of(name).highest))
+    for name in base.parameters_in_use:
+        value = base.value(name)
+        if value is not None and 0 < abs(value) < np.inf:
+            top = min(value * (1 + change), base.highest(name))
             steps[name] = np.unique(
                 [value * (1 - change), value, max(top, value) if value > 0 else top]
             )
+    if not steps:
+        raise InputError("No parameter is finite and other than 0. Give the values to try.")
     return steps
 
 
-def _given(values: Mapping[str, Sequence[float]], base: Scenario) -> dict[str, NDArray[np.float64]]:
+def _given(values: Mapping[str, Sequence[float]], base: Instance) -> dict[str, NDArray[np.float64]]:
     if not isinstance(values, Mapping):
         raise InputError(f"values must map parameters to values, not be a {type(values).__name__}.")
-    named = zip(chosen_parameters(values, base.own), values.values(), strict=True)
-    return {name: read_axis(name, each).values.ravel() for name, each in named}
+    named = zip(base.schema.named_parameters(values), values.values(), strict=True)
+    return {name: read_axis(name, each, base.schema).values.ravel() for name, each in named}
 
 
 def table_rows(study: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -112,7 +101,8 @@ def table_rows(study: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
     added = [dim for dim in study.status.dims if dim not in ("parameter", "step", "output")]
     keys = [*added, "parameter"]
     steps = results_frame(study[[*outputs, "status"]])
-    steps = steps.loc[steps.status.isin(STATUS_WORDS[1:]), [*keys, "value", *outputs, "status"]]
+    computed = [status.name.lower() for status in Status if status != Status.PENDING]
+    steps = steps.loc[steps.status.isin(computed), [*keys, "value", *outputs, "status"]]
     by_output = results_frame(study[["trend", "at_base"]]).query("trend != ''")
     trends = by_output[[*keys, "output", "trend", "at_base"]].drop_duplicates()
     if trends.duplicated([*keys, "output"]).any():

@@ -19,17 +19,11 @@ from accjax.engine import (
     run,
     table_columns,
 )
-from accjax.scenario import (
-    Scenario,
-    chosen_outputs,
-    chosen_parameters,
-    parameters_in_use,
-    require_scenario,
-)
+from accjax.problems import Base, instance_of
 
 
 def sensitivity(
-    base: Scenario,
+    base: Base,
     axes: Axes | None = None,
     *,
     outputs: Iterable[str] | None = None,
@@ -46,19 +40,17 @@ def sensitivity(
     is 0 or the parameter is infinite. A rise in a payment share comes out of the cash share.
     `axes`, `dtype`, `device`, `backend`, `threads` and `progress` are as in `sweep`.
     """
-    named = () if parameters is None else chosen_parameters(parameters, require_scenario(base).own)
-    grid = optimum_grid(base, axes, also=named)
-    wanted = chosen_outputs(outputs, grid.first_choices)
-    usual = {*parameters_in_use(base), *grid.axes}
-    moved = named or tuple(name for name in grid.first_choices.inputs if name in usual)
-    if "fixed_price" in set(moved) - usual:
-        raise InputError("fixed_price is not set in this scenario, so nothing depends on it.")
-    follows = "carbon_sale_price" in set(moved) - usual
-    if follows and "carbon_price" in {*base.formulas, *base.choose}:
-        raise InputError("carbon_sale_price has no value of its own to move from. Set one.")
-    require_free_names(
-        grid, ["output", "parameter", "derivative", "elasticity", "value", "status", "regime"]
-    )
+    instance = instance_of(base)
+    named = () if parameters is None else instance.schema.named_parameters(parameters)
+    grid = optimum_grid(instance, axes, also=named)
+    wanted = grid.schema.studied_results(outputs)
+    usual = {*instance.parameters_in_use, *grid.axes}
+    moved = named or tuple(name for name in grid.cells.inputs if name in usual)
+    if not moved:
+        raise InputError("There is no parameter to differentiate in.")
+    followers = instance.followers(moved, grid.axes)
+    added = ["output", "parameter", "derivative", "elasticity", "value", "status"]
+    require_free_names(grid, [*added, *grid.schema.names_of_kind("case")])
     with computing(backend, threads):
         kernel = kernel_for("optimum_derivatives", grid, dtype, wanted, moved)
         each = 2 * np.dtype(kernel.dtype).itemsize * len(wanted) * len(moved)
@@ -66,10 +58,10 @@ def sensitivity(
         results, tally = run(
             kernel, grid.cells, device, progress=progress, copied=table_columns(grid)
         )
-    if follows and "carbon_price" in moved:
+    for leader, follower in followers.items():
         # The kernel holds each while the other moves, but here a rise in one is a rise in both.
         for slopes in (results["derivative"], results["elasticity"]):
-            slopes[:, moved.index("carbon_price")] += slopes[:, moved.index("carbon_sale_price")]
+            slopes[:, moved.index(leader)] += slopes[:, moved.index(follower)]
     tally.warn(grid.cells.size)
     inner = {"output": wanted, "parameter": moved}
     return labelled(grid, results, tally, kernel.dtype, ResultKind.DERIVATIVES, inner)

@@ -27,16 +27,9 @@ from accjax.engine import (
     require_memory,
     run,
     usual_kernel,
-    witnessed,
+    with_check_values,
 )
-from accjax.scenario import (
-    Scenario,
-    choices_in,
-    chosen_outputs,
-    chosen_parameters,
-    in_own_units,
-    require_scenario,
-)
+from accjax.problems import Base, Schema, instance_of
 
 Floats = NDArray[np.float64]
 # A result whose spread is below this share of its size varies by the solver's rounding alone.
@@ -46,7 +39,7 @@ SCRAMBLES = 8
 
 
 def sobol(
-    base: Scenario,
+    base: Base,
     ranges: Mapping[str, Any],
     *,
     outputs: Iterable[str] | None = None,
@@ -65,8 +58,10 @@ def sobol(
     """
     if not isinstance(ranges, Mapping):
         raise InputError(f"ranges must map parameters to ranges, not be a {type(ranges).__name__}.")
-    names = chosen_parameters(ranges, require_scenario(base).own)
-    wanted = chosen_outputs(outputs, choices_in(base, names))
+    instance = instance_of(base)
+    names = instance.schema.named_parameters(ranges)
+    schema = instance.using(names).schema
+    wanted = schema.studied_results(outputs)
     samples = whole_number("samples", samples, 2)
     if samples & (samples - 1):
         raise InputError(
@@ -75,16 +70,10 @@ def sobol(
     require_memory(samples * (40 * len(names) + 400), f"{samples:,} samples", "Use fewer.")
     scrambles = min(SCRAMBLES, samples)
     half_width = stats.t.isf(stats.norm.sf(normal_quantile(confidence)), scrambles - 1)
-    random = np.random.default_rng(whole_number("seed", seed, 0))
-    unit = np.empty((2 * len(names), scrambles, samples // scrambles))
-    for scramble, generator in enumerate(random.spawn(scrambles)):
-        points = stats.qmc.Sobol(len(unit), rng=generator).random(samples // scrambles)
-        # The middle of each cell: an exact 0 would send an unbounded distribution to -inf.
-        unit[:, scramble] = points.T + 0.5**31
-    halves = unit.reshape(2, len(names), samples).swapaxes(0, 1)
+    halves = _unit_samples(len(names), samples, scrambles, whole_number("seed", seed, 0))
     specs = dict(zip(names, ranges.values(), strict=True))
     draws = {
-        name: xr.DataArray(_quantiles(name, specs[name], both), dims=("half", "sample"))
+        name: xr.DataArray(_quantiles(name, specs[name], both, schema), dims=("half", "sample"))
         for name, both in zip(names, halves, strict=True)
     }
     grid, tally, total = optimum_grid(base, draws), Tally(), samples * (len(names) + 2)
@@ -107,7 +96,7 @@ def sobol(
             indices.append(estimator.indices(mixed))
             flips[name] = int((np.isnan(mixed[0]) != np.isnan(at_first[0])).sum())
     if tally.statuses.total():
-        raise InputError("\n".join([*tally.lines(total, "samples"), _blame(flips)]))
+        raise InputError("\n".join([*tally.lines(total, "samples"), _ranges_to_narrow(flips)]))
 
     dims = ("output", "parameter")
     study = xr.Dataset(
@@ -122,13 +111,27 @@ def sobol(
         for end, sign in (("low", -1), ("high", 1)):
             attributes = {"long_name": f"{title}, {end} end", "units": "1"}
             study[f"{order}_{end}"] = (dims, index + sign * half_width * error, attributes)
-    described = "; ".join(f"{name}: {_described(name, spec)}" for name, spec in specs.items())
-    return witnessed(study).assign_attrs(
+    described = "; ".join(
+        f"{name}: {_described(name, spec, schema)}" for name, spec in specs.items()
+    )
+    return with_check_values(study).assign_attrs(
         samples=samples, seed=seed, confidence=confidence, ranges=described
     )
 
 
+def _unit_samples(parameters: int, samples: int, scrambles: int, seed: int) -> Floats:
+    """Saltelli's two matrices of scrambled Sobol points, by parameter, matrix and sample."""
+    unit = np.empty((2 * parameters, scrambles, samples // scrambles))
+    for scramble, generator in enumerate(np.random.default_rng(seed).spawn(scrambles)):
+        points = stats.qmc.Sobol(len(unit), rng=generator).random(samples // scrambles)
+        # The middle of each cell: an exact 0 would send an unbounded distribution to -inf.
+        unit[:, scramble] = points.T + 0.5**31
+    return unit.reshape(2, parameters, samples).swapaxes(0, 1)
+
+
 class _Estimator:
+    """From the outputs at the two matrices, and at the first with one column of the second."""
+
     def __init__(self, at_first: Floats, at_second: Floats, scrambles: int) -> None:
         self.scrambles = scrambles
         mean = (at_first + at_second).mean(1, keepdims=True) / 2
@@ -157,22 +160,23 @@ class _Estimator:
         return np.array(found)
 
 
-def _inverse(spec: Any) -> Any:
+def _quantile_function(spec: Any) -> Any:
+    """That of a SciPy distribution, old style or new. None for a pair of ends."""
     return getattr(spec, "ppf", None) or getattr(spec, "icdf", None)
 
 
-def _quantiles(name: str, spec: Any, unit: Floats) -> Floats:
-    if not _inverse(spec):
-        low, high = _ends(name, spec)
+def _quantiles(name: str, spec: Any, unit: Floats, schema: Schema) -> Floats:
+    if not _quantile_function(spec):
+        low, high = _ends(name, spec, schema)
         return low + (high - low) * unit
     with suppress(TypeError, ValueError):
-        if np.isfinite(values := np.asarray(_inverse(spec)(unit), float)).all():
+        if np.isfinite(values := np.asarray(_quantile_function(spec)(unit), float)).all():
             return values
     raise InputError(f"The range of {name} must be a SciPy distribution with valid parameters.")
 
 
-def _ends(name: str, spec: Any) -> tuple[float, float]:
-    ends = in_own_units(name, spec)
+def _ends(name: str, spec: Any, schema: Schema) -> tuple[float, float]:
+    ends = schema.numbers(name, spec)
     if ends is None or ends.shape != (2,):
         raise InputError(
             f"The range of {name} is {spec!r}, but must be (low, high) or a SciPy distribution."
@@ -186,13 +190,17 @@ def _ends(name: str, spec: Any) -> tuple[float, float]:
     return low, high
 
 
-def _described(name: str, spec: Any) -> str:
+def _described(name: str, spec: Any, schema: Schema) -> str:
     if hasattr(spec, "dist"):
         return f"{spec.dist.name}{spec.args}{spec.kwds or ''}"
-    return str(spec) if _inverse(spec) else "{:.12g} to {:.12g}".format(*_ends(name, spec))
+    return (
+        str(spec)
+        if _quantile_function(spec)
+        else "{:.12g} to {:.12g}".format(*_ends(name, spec, schema))
+    )
 
 
-def _blame(flips: dict[str, int]) -> str:
+def _ranges_to_narrow(flips: dict[str, int]) -> str:
     causes = sorted((name for name in flips if flips[name]), key=lambda name: -flips[name])
     if not causes:
         return (

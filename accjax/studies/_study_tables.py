@@ -17,6 +17,7 @@ from accjax.engine import (
     save_results,
     without_false_record,
 )
+from accjax.problems import schema_of
 from accjax.studies._latex import latex_table
 from accjax.studies._one_at_a_time import ARROWS, table_rows
 
@@ -46,7 +47,9 @@ def _text(study: xr.Dataset, suffix: str, symbols: bool) -> str:
         return str(table.to_csv(index=False, lineterminator="\n"))
     table = study_frame(study)
     texts = table.map(cell_text)
-    return _markdown(texts) if suffix == ".md" else latex_table(table, texts, symbols)
+    if suffix == ".md":
+        return _markdown(texts)
+    return latex_table(table, texts, schema_of(study) if symbols else None)
 
 
 def _has_trends(study: xr.Dataset) -> bool:

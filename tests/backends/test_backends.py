@@ -17,10 +17,11 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import accjax
-from accjax.backends import Kernel, _programs, _settings, _xla, shipped, unshipped, usable_cores
+from accjax.backends import _programs, _settings, _xla, shipped, unshipped, usable_cores
 from accjax.backends._lanes._program import LanesProgram
 from accjax.engine import _buffers
 from accjax.model import choices_of, keyed
+from tests.helpers.kernels import optimum_kernel
 from tests.helpers.sampling import as_table, wide_scenarios
 
 BASE = accjax.example(1).replace(formulation="consistent")
@@ -181,11 +182,10 @@ class TestOwnLaws:
         laws = importlib.import_module("my_laws")
         laws.A = 10.0
         plain, locked = (
-            shipped([Kernel("optima", choices_of(BASE.replace(demand=law)), 23)])
-            for law in (laws.plain, laws.locked)
+            shipped([optimum_kernel(BASE.replace(demand=law))]) for law in (laws.plain, laws.locked)
         )
         laws.A = 1.0  # As a worker would import it.
-        assert unshipped(plain)[0].choices[0](2.0, None) == 5
+        assert unshipped(plain)[0].problem.choices.demand(2.0, None) == 5
         with pytest.raises(accjax.InputError, match="something else on a worker"):
             unshipped(locked)
 
@@ -247,10 +247,10 @@ def test_a_gpu_gets_a_small_tile_for_a_few_cells(monkeypatch):
     monkeypatch.setattr(
         _programs, "_in_xla", lambda kernel, _, few: _xla.layout(kernel, "gpu", few)
     )
-    gpu, kernel = SimpleNamespace(platform="gpu"), Kernel("optima", choices_of(BASE), 23)
+    gpu, kernel = SimpleNamespace(platform="gpu"), optimum_kernel(BASE)
     assert [_programs.program(kernel, gpu, cells)[0] for cells in (1, 10**6)] == [256, 2**18]
     with pytest.raises(accjax.InputError, match="runs on a CPU"):
-        _programs.program(Kernel("optima", choices_of(BASE), 23, backend="lanes"), gpu)
+        _programs.program(optimum_kernel(BASE, backend="lanes"), gpu)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

@@ -15,8 +15,8 @@ import xarray as xr
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import accjax
-from accjax.engine._blocks import Store
-from accjax.engine._cluster import TASKS_PER_THREAD
+from accjax.engine.store._blocks import Store
+from accjax.engine.store._cluster import TASKS_PER_THREAD
 from tests.helpers.stores import modified, status_chunks
 
 BASE = accjax.example(1).replace(formulation="consistent")
@@ -100,7 +100,7 @@ def test_workers_with_other_software_are_refused(client):
     for module, name, value, message in [
         ("jax", "__version__", "0.4.1", "jax 0.4.1"),
         ("accjax", "__version__", "9.9", "accjax 9.9"),
-        ("accjax.engine._cluster", "_source_checksum", lambda: "edited", "checksum edited"),
+        ("accjax.engine.store._cluster", "_source_checksum", lambda: "edited", "checksum edited"),
     ]:
         client.run(pretend, module, name, value, workers=odd)
         with pytest.raises(accjax.InputError, match=f"The worker {odd[0]} has .*{message}"):

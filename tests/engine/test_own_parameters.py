@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 
 import accjax
 from accjax import InputError, InputWarning, plots
-from accjax.backends import Kernel, shipped, unshipped
+from accjax.backends import shipped, unshipped
 from accjax.backends._programs import _in_lanes, _in_xla
-from accjax.scenario import choices_in
+from tests.helpers.kernels import optimum_kernel
 
 BASE = accjax.example(1).replace(formulation="consistent")
 ADVERTISED = BASE.replace(
@@ -151,7 +151,7 @@ def test_a_catalogue_has_columns_for_own_parameters():
 
 
 def test_a_formula_reaches_a_worker_as_it_is():
-    kernel = Kernel("optima", choices_in(ADVERTISED.replace(demand="a * exp(-λ * price)")), 26)
+    kernel = optimum_kernel(ADVERTISED.replace(demand="a * exp(-λ * price)"))
     assert unshipped(shipped([kernel])) == [kernel]
 
 

@@ -123,7 +123,7 @@ def test_a_lazy_result_outlasts_a_resume_and_a_change_of_folder(monkeypatch):
 @pytest.mark.parametrize("has_dask", [True, False])
 def test_a_store_answers_as_results_in_memory_do(has_dask, monkeypatch):
     if not has_dask:
-        monkeypatch.setattr("accjax.engine._saved.find_spec", lambda name: None)
+        monkeypatch.setattr("accjax.engine.results._opening.find_spec", lambda name: None)
     axes = {"c": COSTS, "o": [100, 200, 300]}
     study, grid = accjax.sweep(BASE, axes, out="study.zarr", chunk_size=2), accjax.sweep(BASE, axes)
     assert bool(study.chunks) == has_dask

@@ -22,9 +22,9 @@ import zarr
 
 import accjax
 from accjax import plots
-from accjax.engine import make_grid
-from accjax.engine._lock import exclusive
-from accjax.engine._store import open_store
+from accjax.engine import optimum_grid
+from accjax.engine.store._layout import open_store
+from accjax.engine.store._lock import exclusive
 from tests.helpers.paths import DATA
 from tests.helpers.stores import modified, status_chunks
 
@@ -114,7 +114,7 @@ def test_a_function_with_another_table_inside_is_refused(is_axis):
             return looked_up(price)
 
         axes = {"demand": ["linear", demand]} if is_axis else {}
-        grid = make_grid(BASE if is_axis else BASE.replace(demand=demand), axes)
+        grid = optimum_grid(BASE if is_axis else BASE.replace(demand=demand), axes)
         return open_store(
             Path("study.zarr"), grid, {"status": "int8"}, "float64", "lanes", 100, False
         )

@@ -13,10 +13,10 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import accjax
-from accjax.backends import Kernel
 from accjax.backends._programs import _in_lanes, _in_xla
 from accjax.backends._xla import chunk_function
-from accjax.scenario import Choices
+from accjax.engine import evaluation_grid, kernel_for
+from tests.helpers.kernels import optimum_kernel
 from tests.helpers.sampling import as_table, wide_scenarios
 
 BASE = accjax.example(1)
@@ -181,14 +181,23 @@ def test_a_missing_device_is_a_clear_error():
 @pytest.mark.parametrize(
     "kernel",
     [
-        Kernel("optima", Choices("exponential", "constant", "paper"), 23, options=(("profit",),)),
-        Kernel("books", Choices("isoelastic", "expiration", "consistent"), 27, options=(True,)),
-        Kernel(
+        optimum_kernel(BASE),
+        kernel_for(
+            "evaluation",
+            evaluation_grid(
+                BASE.replace(
+                    formulation="consistent", demand="isoelastic", deterioration="expiration"
+                ),
+                {},
+            ),
+            "float64",
+            True,
+        ),
+        optimum_kernel(
+            BASE.replace(formulation="consistent", demand="linear"),
             "optimum_derivatives",
-            Choices("linear", "constant", "consistent"),
-            23,
-            "float32",
             (("price",), ("unit_cost",)),
+            dtype="float32",
         ),
     ],
     ids=lambda kernel: kernel.name,
@@ -206,7 +215,7 @@ def test_several_devices_share_the_work_and_imports_change_nothing(monkeypatch):
 import jax, numpy as np
 before = dict(jax.config.values)
 import accjax
-from accjax.engine import _runner
+from accjax.engine.compute import _runner
 used, compute = set(), _runner.Feeder.compute
 def spy(self, *arguments):
     used.add(jax.tree.leaves(self.program.executable.output_shardings)[0].device_set.pop().id)

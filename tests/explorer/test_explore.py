@@ -16,9 +16,10 @@ from scipy.integrate import quad
 
 import accjax
 from accjax.explorer import _explore
-from accjax.explorer._details import stock_over_cycle
 from accjax.explorer._live import solved
 from accjax.explorer._visit import Visit
+from accjax.explorer.paper._details import stock_over_cycle
+from accjax.problems import instance_of
 
 BASE = accjax.example(1)
 
@@ -138,9 +139,9 @@ def test_own_parameters_limits_and_shortages():
     reply = ask(values={"rebate": "9"}, variable="binding_limits")
     assert control(reply, "rebate")["slider"][:2] == [0, 18]
     assert reply["map"]["words"] == {"0": "no limit binds", "2": "max price binds"}
-    assert reply["columns"]["limits"]["xs"]
+    assert reply["columns"]["constraints"]["xs"]
 
-    best = solved(twisted)
+    best = solved(instance_of(twisted))
     times, stock = stock_over_cycle(twisted, best)
     rate, stocked = 3000 * np.exp(-0.03 * best["price"]), best["cycle_time"] - best["shortage_time"]
 

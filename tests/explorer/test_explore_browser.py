@@ -115,9 +115,11 @@ def test_a_scenario(browser, tmp_path):
 
 
 def test_a_long_wait_shows_as_busy(browser, monkeypatch):
-    may_finish, usual = threading.Event(), LiveView.sheet
+    may_finish, usual = threading.Event(), LiveView.map_cells
     with opened(browser, BASE) as tab:
-        monkeypatch.setattr(LiveView, "sheet", lambda view: may_finish.wait(120) and usual(view))
+        monkeypatch.setattr(
+            LiveView, "map_cells", lambda view: may_finish.wait(120) and usual(view)
+        )
         tab.get_by_text("Choices", exact=True).press("Enter")
         tab.get_by_label("Formulation").select_option("consistent")
         expect(tab.get_by_role("status")).to_contain_text("compile")

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import accjax
 from accjax.scenario._table import numeric_name
-from accjax.studies._published import TABLE_2
+from accjax.studies.paper._published import TABLE_2
 from tests.helpers.sampling import as_table
 
 BASE = accjax.example(1).replace(formulation="paper-tables")

@@ -6,14 +6,14 @@ import numpy as np
 
 from accjax.backends import find_devices, program
 from accjax.engine import kernel_for, optimum_grid
-from accjax.scenario import Status, chosen_results
+from accjax.scenario import Status
 from tests.helpers.sampling import as_table
 
 
 def searched(base, values, careful, rows=None):
     """The results of one stage alone, for all scenarios or for those rows."""
     grid = optimum_grid(base, as_table(values))
-    kernel = kernel_for("optima", grid, "float64", chosen_results(None, grid.first_choices))
+    kernel = kernel_for("optimum", grid, "float64", grid.schema.kept_results())
     compiled = program(replace(kernel, careful=careful), find_devices("cpu")[0])
     size = grid.cells.size if rows is None else len(rows)
     found = {name: np.empty(size, compiled.results[name].dtype) for name in compiled.results}

@@ -1,7 +1,7 @@
 import pytest
 
 import accjax
-from accjax.studies import _published
+from accjax.studies.paper import _published
 
 
 def test_published_figures_agree_but_for_the_known_misprints():

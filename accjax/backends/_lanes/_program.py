@@ -11,7 +11,7 @@ from jax import Array
 
 from accjax._jaxprs import expanded
 from accjax.backends._cache import kept
-from accjax.backends._kernel import Arrays, Inputs, Kernel, Result, tracing
+from accjax.backends._kernel import AnyKernel, Arrays, Inputs, Result, tracing
 from accjax.backends._lanes import _machine
 from accjax.backends._lanes._values import UnsupportedError
 
@@ -94,7 +94,7 @@ def compile_cell(
         raise UnsupportedError(f"something in this function ({cause})") from error
 
 
-def lanes_program(kernel: Kernel) -> LanesProgram:
+def lanes_program(kernel: AnyKernel) -> LanesProgram:
     target = _machine.host()
 
     def loaded(parts: tuple[bytes, dict[str, Result]]) -> LanesProgram:

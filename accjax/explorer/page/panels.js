@@ -21,7 +21,7 @@ function fillList(select, options, value) {
   select.value = value;
 }
 
-const OPEN_AT_FIRST = ["Your own", "Product", "Payment and interest", "Shortages", "Axes of the study"];
+const OPEN_AT_FIRST = ["Parameters", "Your own", "Product", "Payment and interest", "Shortages", "Axes of the study"];
 const groups = new Map();
 const rows = new Map();
 
@@ -125,15 +125,24 @@ function showKey(element, label, { bands, ticks, swatches = [], lines = [] }, ha
     ...(hatched ? [entry({ className: "swatch hatched" }, hatched)] : []));
 }
 
-function showDetails({ missing, ranking, ranked, key, forbidden }, stock) {
+function showSurface({ objective, labels, key, forbidden }) {
+  setText(byId("surface-title"), `${objective} around the optimum`);
+  byId("surface-plot").ariaLabel = `${objective} over ${labels.join(" and ")}`;
+  labels.forEach((label, side) => (bokeh.surfaceAxes[side].axis_label = withoutMaths(label)));
+  showKey(byId("surface-key"), objective, key, forbidden && "breaks a limit");
+}
+
+function showDetails({ missing, ranking, ranked, surface }, stock) {
   for (const section of document.querySelectorAll(".detail")) {
     section.className = missing ? "detail empty" : "detail";
     setText(section.querySelector(".missing"), missing ?? "");
   }
   if (missing) return;
   setText(byId("ranked"), ranked);
-  byId("waiting").hidden = !stock.y.some((level) => level < 0);
-  showKey(byId("surface-key"), "Profit", key, forbidden && "breaks a limit");
+  byId("stock-card").hidden = !stock;
+  byId("waiting").hidden = !stock?.y.some((level) => level < 0);
+  byId("surface-card").hidden = !surface;
+  if (surface) showSurface(surface);
   const sided = (share, up) => bar(up ? "higher" : "lower", 50 + 50 * Math.min(share, 0), 50 * Math.abs(share));
   byId("ranking").replaceChildren(...ranking.map(({ title, shares, texts }) =>
     tableRow(title, title, shares.map(sided), ...texts.map((text) => make("td", {}, text)))));

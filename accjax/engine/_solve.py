@@ -1,0 +1,77 @@
+"""`solve`: the optimum of one scenario."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from accjax._errors import InputError, warn
+from accjax.backends import DeviceChoice, computing
+from accjax.engine._sweep import usual_kernel
+from accjax.engine.compute._runner import run
+from accjax.engine.grid._axes import Coords
+from accjax.engine.grid._cells import Cells
+from accjax.engine.grid._grid import Grid, optimum_grid
+from accjax.engine.paper._no_optimum import why_no_optimum
+from accjax.engine.results._datasets import labelled
+from accjax.engine.results._provenance import ResultKind
+from accjax.problems import Base, Instance, PaperProblem, Status
+
+
+def solve(
+    scenario: Base,
+    *,
+    by_regime: bool = False,
+    variables: Iterable[str] | None = None,
+    dtype: Any = "float64",
+    device: DeviceChoice = None,
+    backend: str | None = None,
+) -> xr.Dataset:
+    """The best price and cycle time, and what follows from them, as a 0-d dataset.
+
+    With `by_regime`, each PTP_i's own optimum along the dimension "candidate" (1 to 4).
+    A regime that has no interval in this scenario is `invalid`. The rest is as in `sweep`.
+
+    Without an optimum, the attribute "notes" says why, and names any limits that conflict.
+    A scenario with limits or shortages gives that as a warning too.
+    """
+    grid = optimum_grid(scenario, None)
+    if by_regime:
+        grid = _case_by_case(grid)
+    names = grid.schema.kept_results(variables)
+    with computing(backend, threads=1):
+        kernel = usual_kernel(grid, names, dtype)
+        results, tally = run(kernel, grid.cells, device, names=names, progress=False)
+        best = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
+        if not by_regime and (status := Status(results["status"].item())) != Status.OPTIMAL:
+            best.attrs["notes"] = explain_status(grid.base, status, device)
+            if _warns_without_optimum(grid.base):
+                warn(f"The scenario is {status.name.lower()}. {best.attrs['notes']}")
+    return best
+
+
+def explain_status(base: Instance, status: Status, device: DeviceChoice = None) -> str:
+    """Why there is no optimum. For the paper's model, finding out may take further solves."""
+    if isinstance(base.problem, PaperProblem):
+        return why_no_optimum(base.numbers, base.problem.choices, status, device)
+    return base.why_no_optimum(status)
+
+
+def _warns_without_optimum(base: Instance) -> bool:
+    """Released programs that solve the plain model expect no warning."""
+    if not isinstance(base.problem, PaperProblem):
+        return True
+    return bool(base.problem.choices.limits) or base.problem.choices.reports_shortages
+
+
+def _case_by_case(grid: Grid) -> Grid:
+    if not grid.problem.cases:
+        raise InputError("by_regime is for the paper's four regimes, which this problem has not.")
+    cases = np.array(grid.problem.cases)
+    coords: Coords = {
+        "candidate": xr.Variable("candidate", cases, {"long_name": "Regime searched"})
+    }
+    cells = Cells(cases.shape, grid.problem.optimum_inputs(grid.cells.inputs, cases))
+    return replace(grid, dims=("candidate",), coords=coords, cells=cells)

@@ -1,0 +1,149 @@
+"""Axes as people give them, read by their labels and their units."""
+
+from collections.abc import Hashable, Mapping, Sized
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from accjax._errors import InputError
+from accjax.engine._memory import require_memory
+from accjax.problems import Schema, plain_value
+
+Axes = Mapping[Any, Any]
+# Of xr.Variable, which takes type arguments in some versions of xarray and none in others.
+Coords = dict[Hashable, Any]
+
+
+def require_axis_fits(name: str, length: int) -> None:
+    what = f"The {length:,} values of the axis {name}"
+    require_memory(32 * length, what, "Use fewer values.")
+
+
+def require_mapping(axes: Axes | None) -> Axes:
+    if not isinstance(axes, Mapping | None):
+        raise InputError(f"axes must map parameters to values, not be a {type(axes).__name__}.")
+    return {} if axes is None else axes
+
+
+def read_axes(axes: Axes | None, schema: Schema, with_decisions: bool) -> dict[str, xr.DataArray]:
+    """The axes given, and those that their labels give, by the name of the input."""
+    arrays: dict[str, xr.DataArray] = {}
+    for key, values in require_mapping(axes).items():
+        name = schema.axis_name(key, with_decisions)
+        if name in arrays:
+            raise InputError(f"The axis {name} is given twice. Give each parameter once.")
+        arrays[name] = read_axis(name, values, schema)
+    for array in list(arrays.values()):
+        for key, label in array.coords.items():
+            if key not in arrays and is_input(label, schema, with_decisions):
+                arrays[str(key)] = read_axis(str(key), label.reset_coords(drop=True), schema)
+    return arrays
+
+
+def is_input(label: xr.DataArray, schema: Schema, with_decisions: bool = False) -> bool:
+    """A coordinate named after a parameter is that parameter, unless it holds words of its own."""
+    name = str(label.name)
+    if name in schema.choices:
+        return any(schema.is_option(name, value) for value in label.values.flat)
+    is_known = name in schema.inputs or (with_decisions and name in schema.decisions)
+    return is_known and schema.numbers(name, label) is not None
+
+
+def read_axis(name: str, values: Any, schema: Schema) -> xr.DataArray:
+    if isinstance(values, pd.Series):
+        values = _of_series(name, values, schema)
+    if isinstance(values, xr.DataArray):
+        array = values.copy(deep=False, data=_values(name, values, schema))
+    else:
+        if isinstance(values, Sized) and getattr(values, "ndim", None) != 0:
+            require_axis_fits(name, len(values))
+        read = _values(name, values, schema)
+        if read.ndim > 1:
+            raise InputError(
+                f"The axis {name} has shape {read.shape}. Give a flat sequence, or an "
+                "xarray.DataArray that names its dimensions."
+            )
+        array = xr.DataArray(read, dims=[name] * read.ndim)
+    if array.size == 0:
+        raise InputError(f"The axis {name} is empty, but needs at least one value.")
+    return array
+
+
+def _of_series(name: str, series: pd.Series, schema: Schema) -> Any:
+    """An index of bare row numbers says nothing. Any other gives the dimensions."""
+    index = series.index
+    if index.names == [None] and index.dtype.kind in "iu":
+        return series
+    if index.nlevels > 1 and not index.is_unique:
+        raise InputError(f"The index of the axis {name} repeats labels. Give each once.")
+    numbers = pd.Series(_values(name, series, schema), index)
+    if index.nlevels > 1:
+        return numbers.to_xarray()
+    return xr.DataArray(numbers, dims=[index.name or "index"])
+
+
+def _values(name: str, values: Any, schema: Schema) -> NDArray[Any]:
+    if name in schema.choices:
+        given = np.array(values, object)
+        checked = [schema.checked_option(name, each) for each in given.flat]
+        return np.array(checked, object).reshape(given.shape)
+    numbers = schema.numbers(name, values)
+    if numbers is None:
+        raise InputError(f"The axis {name} is {values!r:.80}, but must be a sequence of numbers.")
+    return numbers
+
+
+def joined(arrays: dict[str, xr.DataArray], schema: Schema) -> tuple[dict[Hashable, int], Coords]:
+    """Sizes in order of appearance, and all labels. Axes must agree where they meet."""
+    sizes: dict[Hashable, int] = {}
+    coords: Coords = {}
+    for name, array in arrays.items():
+        for dim, size in array.sizes.items():
+            if sizes.setdefault(dim, size) != size:
+                raise InputError(
+                    f"The axis {name} has {size} values along {dim!r}, but another has "
+                    f"{sizes[dim]}."
+                )
+        if name in sizes and array.dims != (name,):
+            raise InputError(f"The axis {name} must lie along the dimension of that name alone.")
+        own = _as_label(name, array.dims, array.values, schema)
+        labels = [
+            (key, _in_units_of_input(label, schema) if key in arrays else label.variable)
+            for key, label in array.coords.items()
+        ]
+        for key, label in [*labels, (name, own)]:
+            if not _same(coords.setdefault(key, label), label):
+                raise InputError(
+                    f"The axis {name} disagrees with other labels named {key!r}. "
+                    "Give them the same values in the same order, or different names."
+                )
+        coords[name] = own
+    return sizes, _restacked(coords)
+
+
+def _restacked(coords: Coords) -> Coords:
+    """A MultiIndex is built anew from its levels, which may have been converted."""
+    for dim, label in list(coords.items()):
+        if levels := getattr(label, "level_names", None):
+            plain = {name: coords[name].to_base_variable() for name in levels}
+            coords = coords | dict(xr.Dataset(coords=plain).set_index({dim: levels}).variables)
+    return coords
+
+
+def _same(first: Any, second: Any) -> bool:
+    return set(first.dims) == set(second.dims) and first.equals(second.transpose(*first.dims))
+
+
+def _in_units_of_input(label: xr.DataArray, schema: Schema) -> Any:
+    name = str(label.name)
+    numbers = None if name in schema.choices else schema.numbers(name, label)
+    return label.variable if numbers is None else _as_label(name, label.dims, numbers, schema)
+
+
+def _as_label(name: str, dims: tuple[Hashable, ...], values: NDArray[Any], schema: Schema) -> Any:
+    if name in schema.choices:
+        values = np.array([*map(plain_value, values.flat)]).reshape(values.shape)
+    return xr.Variable(dims, values, schema.attributes(name))

@@ -1,0 +1,1 @@
+"""What runs the engine for the paper's model alone."""

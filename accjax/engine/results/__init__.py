@@ -1,0 +1,1 @@
+"""From arrays of results to a labelled dataset and to files, and back."""

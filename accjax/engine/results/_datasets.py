@@ -1,0 +1,138 @@
+"""From a grid and its arrays to a labelled dataset, and back from what xarray makes of one."""
+
+import json
+import pickle
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from accjax._errors import InputError
+from accjax.backends import usable_cores
+from accjax.engine._buffers import empty
+from accjax.engine.compute._tally import Tally
+from accjax.engine.grid._axes import Coords
+from accjax.engine.grid._grid import Grid
+from accjax.engine.results._provenance import ResultKind, describe, provenance
+from accjax.problems import Arrays, Schema, schema_of
+
+# Below these sizes, a plain copy of the labels is quicker than setting up a cleverer one.
+_MANY_CELLS, _MANY_LABELS = 2**14, 2**20
+
+
+def require_free_names(grid: Grid, names: Iterable[str]) -> None:
+    for name in names:
+        if name in grid.dims or name in grid.coords:
+            raise InputError(f"An axis has labels named {name!r}, as a result does. Rename them.")
+
+
+def grid_provenance(grid: Grid, dtype: str, kind: ResultKind) -> dict[str, Any]:
+    axes = {name: [*map(str, grid.coords[name].dims)] for name in sorted(grid.axes)}
+    return provenance(grid.base, dtype, kind) | {
+        "accjax_format": max(problem.format for problem in grid.all_problems),
+        "accjax_axes": json.dumps(axes),
+    }
+
+
+def table_columns(grid: Grid) -> list[str]:
+    """The long inputs that label each cell as they stand, and so can be copied as they are read."""
+    if grid.cells.size < _MANY_CELLS or grid.cells.variants:
+        return []
+    return [
+        name
+        for name, values in grid.cells.inputs.items()
+        if (label := grid.coords.get(name)) is not None
+        and label.dims == grid.dims
+        and not isinstance(label, xr.IndexVariable)
+        and values.flags.c_contiguous
+        and np.may_share_memory(values, label.values)
+    ]
+
+
+def labelled(
+    grid: Grid,
+    results: Arrays,
+    tally: Tally,
+    dtype: str,
+    kind: ResultKind,
+    inner: Mapping[str, Sequence[str]] | None = None,
+) -> xr.Dataset:
+    """`inner` labels the leading dimensions of results that are vectors or matrices.
+
+    `results` may hold copies of the `table_columns` too.
+    """
+    inner, attributes = inner or {}, grid_provenance(grid, dtype, kind) | tally.record()
+    if not (grid.dims or grid.coords or inner):
+        # Building a dataset takes longer than solving one scenario. Copying one does not.
+        types = tuple((name, values.dtype) for name, values in results.items())
+        single: xr.Dataset = pickle.loads(_blank(types, grid.schema))
+        for name, values in results.items():
+            single.variables[name].data[...] = values
+        single.attrs = attributes
+        return single
+    variables, coords = {}, dict(grid.coords)
+    for name, values in results.items():
+        if name in coords:
+            coords[name] = coords[name].copy(data=values)
+            continue
+        leading = list(inner)[: values.ndim - len(grid.dims)]
+        variable = _variable(name, (*leading, *grid.dims), values, grid.schema)
+        variables[name] = variable.transpose(*grid.dims, *leading) if leading else variable
+    coords |= _copied({name: label for name, label in coords.items() if name not in results})
+    coords |= {name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()}
+    return xr.Dataset(variables, coords, attributes)
+
+
+def _variable(name: str, dims: tuple[Any, ...], values: Any, schema: Schema) -> Any:
+    # The checks that this skips would import Dask, which takes longer than all else here.
+    return xr.Variable(dims, values, describe(name, schema), fastpath=True)
+
+
+@lru_cache(maxsize=64)
+def _blank(types: tuple[tuple[str, Any], ...], schema: Schema) -> bytes:
+    """A pickled dataset of one cell, full of zeros."""
+    zeros = {name: _variable(name, (), np.zeros((), dtype), schema) for name, dtype in types}
+    return pickle.dumps(xr.Dataset(zeros))
+
+
+def _copied(coords: Coords) -> Coords:
+    """The caller may change an axis's array afterwards."""
+    if sum(label.size for label in coords.values()) < _MANY_LABELS:
+        return {name: label.copy() for name, label in coords.items()}
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return dict(zip(coords, pool.map(_copy, coords.values()), strict=True))
+
+
+def _copy(label: Any) -> Any:
+    if isinstance(label, xr.IndexVariable) or label.dtype != np.float64:
+        return label.copy()
+    values = empty(label.shape, label.dtype)
+    values[...] = label.values
+    return label.copy(data=values)
+
+
+def as_results(given: Any) -> xr.Dataset:
+    """A result, or one of its variables, whatever `where`, `sel` or `concat` has done to it."""
+    if isinstance(given, xr.DataArray):
+        name = "value" if given.name is None else given.name
+        given = given.drop_vars([name], errors="ignore").to_dataset(name=name)
+    if not isinstance(given, xr.Dataset):
+        raise InputError(f"Expected the Dataset of a sweep or a study, not {type(given).__name__}.")
+    empty = [str(dim) for dim, size in given.sizes.items() if not size]
+    if empty or not given.data_vars:
+        lacking = f"values along {' and '.join(empty)}" if empty else "variables"
+        raise InputError(f"The results are empty: they have no {lacking}. Check the selection.")
+    # `where` leaves flags as objects and text with NaN in it, which no file or picture takes.
+    mended = {
+        name: values.astype(float) if _is_flag(values, schema_of(given)) else values.fillna("")
+        for name, values in given.data_vars.items()
+        if values.dtype == object
+    }
+    return given.assign(mended)
+
+
+def _is_flag(values: xr.DataArray, schema: Schema) -> bool:
+    return values.name in schema.results or not any(isinstance(v, str) for v in values.values.flat)

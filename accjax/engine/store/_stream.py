@@ -1,0 +1,77 @@
+"""Compute the blocks that a store lacks, on this machine or on a cluster."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from accjax.backends import DeviceChoice, Kernel, feeders, find_devices, program
+from accjax.engine.compute._runner import Feeder, progress_bar, share_out
+from accjax.engine.compute._tally import Tally
+from accjax.engine.grid._grid import Grid
+from accjax.engine.results._opening import open_results
+from accjax.engine.store._blocks import Block, Store, Writer, compute_block
+from accjax.engine.store._layout import open_store, record_backends
+from accjax.engine.store._lock import exclusive
+from accjax.problems import Problem
+
+
+def stream(
+    kernel: Kernel[Problem],
+    grid: Grid,
+    types: dict[str, str],
+    path: Path,
+    overwrite: bool,
+    client: Any,
+    block_size: int | None,
+    device: DeviceChoice,
+    progress: bool | None,
+) -> xr.Dataset:
+    if client is None:
+        threads = feeders(find_devices(device))
+        backend = program(kernel, threads[0], grid.cells.size).backend
+    else:
+        from accjax.engine.store import _cluster
+
+        _cluster.require_ready(client, device)
+        threads = []
+        backend = kernel.backend or ("lanes" if device in (None, "cpu") else "xla")
+    usual = min(problem.cells_per_block for problem in grid.all_problems)
+    path = path.resolve()
+    with exclusive(path):
+        store = open_store(path, grid, types, kernel.dtype, backend, block_size or usual, overwrite)
+        missing = store.forget_unfinished()
+        left, total = store.cells_in(missing), grid.cells.size
+        blocks, tally = store.blocks(missing), Tally()
+        team = [Feeder(kernel, each, left) for each in threads[: missing.sum()]]
+        with progress_bar(total, total - left, progress) as advance:
+            if client is not None:
+                tally = _cluster.share_out(
+                    client, kernel, grid.cells, store, blocks, device, advance
+                )
+            elif team:
+                tally = _compute_here(team, grid, store, blocks, advance)
+        if left:
+            record_backends(path, tally.backends, alone=left == total)
+    tally.warn(left)
+    return open_results(path)
+
+
+def _compute_here(
+    team: list[Feeder],
+    grid: Grid,
+    store: Store,
+    blocks: Iterator[Block],
+    advance: Callable[[int], Any],
+) -> Tally:
+    with ExitStack() as stack:
+        writers = {feeder: stack.enter_context(Writer(store)) for feeder in team}
+
+        def work(feeder: Feeder, block: Block) -> int:
+            cells = grid.cells.within(store.region(block))
+            writers[feeder].write(block, compute_block(feeder, cells, store))
+            return cells.size
+
+        return share_out(team, blocks, work, advance)

@@ -1,0 +1,45 @@
+"""How far a slider reaches, which is also the window of a map that is not zoomed."""
+
+import math
+from typing import NamedTuple
+
+from accjax.explorer._presenter import LARGEST
+
+_STEPS = 100
+
+
+class Slider(NamedTuple):
+    """Round ends and a round step, in people's units."""
+
+    low: float
+    high: float
+    step: float
+
+
+def slider_around(size: float, is_positive: bool) -> Slider:
+    return _between(size / 4 if is_positive else 0.0, 2 * size, is_positive)
+
+
+def widened(slider: Slider, value: float | None, is_positive: bool) -> Slider:
+    """With room beyond a value that lies outside. It never narrows, or it would slip in a drag."""
+    shown = math.nan if value is None else _tidy(value)
+    if not abs(shown) < LARGEST or slider.low <= shown <= slider.high:
+        return slider
+    ends = (slider.low, slider.high, shown / 2, 2 * shown)
+    return _between(min(ends), max(ends), is_positive)
+
+
+def _between(one: float, other: float, is_positive: bool) -> Slider:
+    low, high = sorted((one, other))
+    step = _round_step((high - low) / _STEPS)
+    first, last = math.floor(low / step + 1e-6), math.ceil(high / step - 1e-6)
+    return Slider(_tidy((max(first, 1) if is_positive else first) * step), _tidy(last * step), step)
+
+
+def _round_step(most: float) -> float:
+    power = 10.0 ** math.floor(math.log10(most) + 1e-9)
+    return _tidy(next(each * power for each in (5, 2, 1) if each * power <= most * (1 + 1e-6)))
+
+
+def _tidy(value: float) -> float:
+    return float(f"{value:.12g}")

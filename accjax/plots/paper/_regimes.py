@@ -1,0 +1,24 @@
+"""The map of the paper's four regimes."""
+
+from typing import Unpack
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from accjax.plots._grids import heat_map
+from accjax.plots._look import Look, with_look
+from accjax.plots._selection import At
+
+
+@with_look
+def regime_map(
+    results: xr.Dataset,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    at: At = None,
+    ax: Axes | None = None,
+    **look: Unpack[Look],
+) -> Axes:
+    """Which regime holds the optimum, over two axes."""
+    return heat_map(results, "regime", x=x, y=y, at=at, ax=ax, **look)

@@ -1,0 +1,98 @@
+"""A problem instance: a problem, and a value for each of its inputs."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from accjax._errors import InputError
+from accjax.problems._problem import Arrays, Problem
+from accjax.problems._schema import Schema, Status
+from accjax.problems._serialisation import OWN_FUNCTION, plain_value
+
+
+@dataclass(frozen=True)
+class Instance:
+    """The base of a grid or a study. `numbers` are the inputs of a cell, in the program's order."""
+
+    problem: Problem
+    numbers: Mapping[str, float]
+
+    @property
+    def schema(self) -> Schema:
+        return self.problem.schema
+
+    @property
+    def source(self) -> Any:
+        """What the user holds, such as a `Scenario`."""
+        return self
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The value of each of the schema's choices."""
+        return {}
+
+    def record(self) -> dict[str, Any]:
+        """In JSON's terms, for results to carry."""
+        problem = f"{OWN_FUNCTION}{self.problem!r}"
+        return {"problem": problem, **plain_value(self.numbers)}
+
+    def replace(self, changes: Mapping[str, Any]) -> "Instance":
+        named = {self.schema.parameter_name(key): float(value) for key, value in changes.items()}
+        return Instance(self.problem, {**self.numbers, **named})
+
+    # A problem may have optional inputs, which cost nothing until a grid or a study uses them.
+
+    def using(self, names: Iterable[str], options: Arrays | None = None) -> "Instance":
+        """With these inputs in use too, and those that any of the `options` needs."""
+        return self
+
+    def with_decisions_given(self) -> "Instance":
+        """As `evaluation` needs it, which chooses nothing."""
+        return self
+
+    def value(self, name: str) -> float | None:
+        """As the user gave it, or None for an optional input that has no value."""
+        return self.numbers[name]
+
+    def cell_inputs(self, axes: Arrays, labels: Mapping[str, NDArray[Any]]) -> dict[str, Any]:
+        """The inputs of a grid's cells. Its `axes` and its other `labels` broadcast together."""
+        return {**self.numbers, **axes}
+
+    def axis_value(self, name: str) -> float:
+        """What an axis holds where it leaves an input as it is."""
+        return self.numbers[name]
+
+    # What studies move.
+
+    @property
+    def parameters_in_use(self) -> tuple[str, ...]:
+        """Those that a study moves unless it is told otherwise."""
+        return tuple(self.numbers)
+
+    def highest(self, name: str) -> float:
+        """The most that one input may be while the others stay as they are."""
+        return self.schema.input_spec(name).highest
+
+    def followers(self, moved: Sequence[str], varied: Collection[str]) -> dict[str, str]:
+        """Among inputs to differentiate in, each that another follows for want of its own value.
+
+        Raises for an input that cannot be moved at all.
+        """
+        return {}
+
+    def why_no_optimum(self, status: Status) -> str:
+        rules = self.problem.broken_rules(self.numbers, np.array([status == Status.INVALID]))
+        return next((rule.explain(0) for rule in rules), " ".join(self.problem.advice(status)))
+
+    def finite_value(self, name: str, purpose: str) -> float:
+        value = self.value(name)
+        if value is None or not math.isfinite(value):
+            raise InputError(
+                f"{name} is {value} in the base scenario, but {purpose} needs a finite value to "
+                "start from."
+            )
+        return value

@@ -1,0 +1,43 @@
+"""Which kind of problem a user's object or a stored result belongs to."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from accjax._errors import InputError
+from accjax.problems._instance import Instance
+from accjax.problems._schema import Schema, recorded_schema
+from accjax.problems.paper._instance import PaperInstance, recorded_scenario
+from accjax.problems.paper._schema import schema_of_record
+from accjax.scenario import Scenario, require_scenario
+
+# What the public calls take as the base of a grid or a study.
+Base = Scenario | Instance
+
+
+def instance_of(base: Base) -> Instance:
+    return base if isinstance(base, Instance) else PaperInstance.of(require_scenario(base))
+
+
+def schema_of(results: Any) -> Schema:
+    """The tables that name the variables of a Dataset, or a DataArray, of results.
+
+    Results of the paper's model record no schema, as formats 1 and 2 know no other.
+    """
+    if "accjax_schema" in results.attrs:
+        return recorded_schema(results.attrs["accjax_schema"])
+    variables = getattr(results, "variables", None) or {"": results, **results.coords}
+    if any(each.attrs.get("accjax_format") == 3 for each in variables.values()):
+        return Schema((), (), objective="")
+    return schema_of_record(results.attrs.get("scenario", "{}"))
+
+
+def recorded_instance(
+    attributes: Mapping[Any, Any], place: object, changes: Mapping[str, Any]
+) -> Instance:
+    """The record in a result's attributes, with some inputs changed."""
+    if "scenario" not in attributes:
+        raise InputError(f"{place} records no scenario.")
+    if "accjax_schema" in attributes:
+        raise InputError(f"{place} was computed with your own problem, which no file holds.")
+    return PaperInstance.of(recorded_scenario(json.loads(attributes["scenario"]), place, changes))
