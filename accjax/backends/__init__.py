@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from accjax.backends._programs import program
     from accjax.backends._settings import computing, usable_cores
     from accjax.backends._shipping import shipped, unshipped
+    from accjax.backends._threads import Worker, raise_if_cancelled
     from accjax.backends._xla import cached, compiled_for
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -69,9 +69,11 @@ def _store(entry: Path, identity: bytes, body: bytes) -> None:
 def _installation() -> str:
     source = hashlib.sha256()
     package = Path(__file__).parents[1]
+    paths = sorted(package.glob("*.py"))
     for layer in ("scenario", "model", "solver", "backends", "problems"):
-        for path in sorted((package / layer).rglob("*.py")):
-            source.update(path.read_bytes())
+        paths += sorted((package / layer).rglob("*.py"))
+    for path in paths:
+        source.update(path.read_bytes())
     return repr([source.hexdigest(), jax.__version__, jaxlib.version.__version__, sys.version])
 
 

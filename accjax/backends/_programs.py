@@ -1,16 +1,19 @@
 """Choose the back end, and compile a kernel once for each set of choices, precision and device."""
 
-import os
-import threading
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from accjax._errors import InputError, warn
+from accjax._fingerprints import explaining_custom_vjp
+from accjax.backends._building import one_at_a_time
 from accjax.backends._kernel import AnyKernel, Program
 from accjax.backends._lanes._values import UnsupportedError
+from accjax.backends._threads import with_room_to_compile
 
-_compiling = threading.Lock()
-_noted: set[Any] = set()
+# A loaded program holds about a megabyte in lanes, and ten or more in XLA. One that was dropped
+# comes back from the disk in milliseconds.
+MOST_IN_LANES, MOST_IN_XLA = 64, 32
+_noted: set[tuple[str, int]] = set()
 
 
 def program(kernel: AnyKernel, device: Any, cells: int | None = None) -> Program:
@@ -21,20 +24,26 @@ def program(kernel: AnyKernel, device: Any, cells: int | None = None) -> Program
             f'The back end "lanes" runs on a CPU, not on {device}. Leave backend out, '
             'or give device="cpu".'
         )
-    with _compiling:
+    with one_at_a_time(kernel):
         if on_cpu and kernel.backend != "xla":
             found = _in_lanes(kernel)
             if not isinstance(found, str):
                 return found
-            if (found, kernel.problem) not in _noted:
-                _noted.add((found, kernel.problem))
-                warn(f'{found}, so XLA runs instead, which is slower. backend="xla" asks for that.')
+            _say_once(found, kernel)
         from accjax.backends._xla import FEW_CELLS
 
         return _in_xla(kernel, device, not on_cpu and cells is not None and cells <= FEW_CELLS)
 
 
-@lru_cache(maxsize=256)
+def _say_once(reason: str, kernel: AnyKernel) -> None:
+    """Once for a problem, however many programs it needs."""
+    note = reason, hash(kernel.problem)
+    if note not in _noted:
+        _noted.add(note)
+        warn(f'{reason}, so XLA runs instead, which is slower. backend="xla" asks for that.')
+
+
+@lru_cache(maxsize=MOST_IN_LANES)
 def _in_lanes(kernel: AnyKernel) -> Program | str:
     """The program, or why there is none."""
     try:
@@ -42,22 +51,15 @@ def _in_lanes(kernel: AnyKernel) -> Program | str:
     except (ImportError, OSError) as error:
         return f"llvmlite does not load ({str(error).partition(chr(10))[0]})"
     try:
-        return lanes_program(kernel)
+        with explaining_custom_vjp():
+            return with_room_to_compile(partial(lanes_program, kernel))
     except UnsupportedError as error:
         return f'The back end "lanes" does not support {error}'
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=MOST_IN_XLA)
 def _in_xla(kernel: AnyKernel, device: Any, few: bool) -> Program:
     from accjax.backends._xla import XlaProgram
 
-    return XlaProgram(kernel, device, few)
-
-
-if hasattr(os, "register_at_fork"):
-    # A child must inherit neither a held lock nor a compiler in mid-step.
-    os.register_at_fork(
-        before=_compiling.acquire,
-        after_in_parent=_compiling.release,
-        after_in_child=_compiling.release,
-    )
+    with explaining_custom_vjp():
+        return with_room_to_compile(partial(XlaProgram, kernel, device, few))

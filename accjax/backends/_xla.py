@@ -4,6 +4,7 @@ import os
 import platform
 import threading
 from collections.abc import Callable, Iterable
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -13,9 +14,11 @@ from jax import Array, lax
 from jax.experimental import serialize_executable
 from numpy.typing import NDArray
 
+from accjax._trace_caches import tracing_a_program
 from accjax.backends._cache import kept
 from accjax.backends._devices import require_unforked
-from accjax.backends._kernel import AnyKernel, Arrays, Inputs, Result, precision, tracing
+from accjax.backends._kernel import AnyKernel, Arrays, Inputs, Result, tracing
+from accjax.backends._threads import Worker
 from accjax.model import once
 
 # In jax 0.10, this pass removes the barriers of `once` too early to have an effect.
@@ -66,7 +69,20 @@ def chunk_function(
 def compiled_for(device: Any, function: Any, shapes: Iterable[Any]) -> Any:
     there = jax.sharding.make_single_device_sharding(device)
     placed = [jax.ShapeDtypeStruct(s.shape, s.dtype, sharding=there) for s in shapes]
-    return function.lower(*placed).compile(COMPILER_OPTIONS.get(device.platform))
+    with tracing_a_program():
+        lowered = function.lower(*placed)
+    # On a worker, so that this thread can answer Ctrl-C.
+    return Worker(partial(lowered.compile, COMPILER_OPTIONS.get(device.platform))).result()
+
+
+@cache
+def _processor_features() -> str:
+    """As LLVM finds them, which XLA asks too. Without llvmlite, the groups that NumPy finds."""
+    try:
+        from accjax.backends._lanes._machine import host
+    except (ImportError, OSError):
+        return str(np.show_config(mode="dicts").get("SIMD Extensions"))
+    return str(host())
 
 
 def cached(key: str, device: Any, build: Callable[[], Any]) -> Any:
@@ -85,7 +101,7 @@ def cached(key: str, device: Any, build: Callable[[], Any]) -> Any:
         )
 
     # A home folder may serve several machines.
-    features = getattr(np._core._multiarray_umath, "__cpu_features__", "")  # type: ignore[attr-defined]
+    features = _processor_features()
     machine = [device.device_kind, device.id, platform.node(), features, os.getenv("XLA_FLAGS")]
     return kept(f"xla {key} {machine}", build, pack, unpack)
 
@@ -117,6 +133,11 @@ class XlaProgram:
             buffer = self._of_thread.rows = raw[skip : skip + size].view(dtype).reshape(rows, -1)
         return buffer
 
+    def _execute(self, rows: NDArray[Any], tiles: int) -> Arrays:
+        with tracing(self.kernel.dtype):
+            found = self.executable(jax.device_put(rows, self.device), np.int32(tiles))
+            return {name: np.asarray(values) for name, values in found.items()}
+
     def compute(
         self, cells: Inputs, start: int, stop: int, results: Arrays, listed: Any = None
     ) -> None:
@@ -129,10 +150,11 @@ class XlaProgram:
                 cells.picked(listed[start:stop]).fill(rows, 0, count)
         # Zeros are invalid, so padding costs no search.
         rows[:, count : tiles * self.tile] = 0
-        with precision(self.kernel.dtype), jax.debug_nans(False):
-            found = self.executable(jax.device_put(rows, self.device), np.int32(tiles))
+        require_unforked()
+        # XLA does not look for Ctrl-C, so this thread only waits for it.
+        found = Worker(partial(self._execute, rows, tiles)).result()
         for name, values in results.items():
             if name in found:
-                values[..., start:stop] = np.asarray(found[name])[..., :count]
+                values[..., start:stop] = found[name][..., :count]
             else:
                 values[start:stop] = cells.inputs[name].reshape(-1)[start:stop]

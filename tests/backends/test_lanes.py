@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import gammaln
 
 from accjax.backends._lanes import _machine, _translate
-from accjax.backends._lanes._module import module_text
+from accjax.backends._lanes._module import module_of
 from accjax.backends._lanes._program import LanesProgram, compile_cell
 from accjax.backends._lanes._values import UnsupportedError
 from accjax.engine import Cells
@@ -26,7 +26,7 @@ EDGES = np.array([*SIZES, *np.negative(SIZES, dtype=float), np.nan])
 
 def in_lanes(function, *inputs, dtype="float64", target=HOST, listed=None):
     """A dict of results, with the cells last. The inputs broadcast."""
-    program = LanesProgram(*compile_cell(function, len(inputs), dtype, target))
+    program = LanesProgram(compile_cell(function, len(inputs), dtype, target))
     cells = Cells(np.broadcast_shapes(*map(np.shape, inputs)), dict(enumerate(inputs)))
     size = cells.size if listed is None else len(listed)
     found = {n: np.empty((*r.shape, size), r.dtype) for n, r in program.results.items()}
@@ -337,7 +337,7 @@ def test_a_big_function_is_compiled_once_and_unused_code_never():
         jnp.sqrt(x)
         return big(big(big(x)))
 
-    text = module_text(jax.make_jaxpr(function)(1.0), 8, "x86_64")
+    text = module_of(jax.make_jaxpr(function)(1.0), 8, "x86_64").text
     assert 500 <= text.count("fdiv") < 510
     assert "sqrt" not in text
 
@@ -361,7 +361,7 @@ def test_other_processors_get_vector_code(target, lanes, register):
 
     assert target.lanes(8) == lanes
     with jax.enable_x64():
-        text = module_text(jax.make_jaxpr(function)(1.0, 1.0), lanes, target.architecture)
+        text = module_of(jax.make_jaxpr(function)(1.0, 1.0), lanes, target.architecture).text
     assert register in _machine._machine(target).emit_assembly(_machine.llvm.parse_assembly(text))
 
 

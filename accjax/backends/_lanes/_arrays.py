@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from accjax.backends._lanes._scalars import Rule, in_total_order, maximum, minimum
-from accjax.backends._lanes._values import UnsupportedError, Value, convert, select
+from accjax.backends._lanes._scalars import Rule, in_total_order, maximum, minimum, widened
+from accjax.backends._lanes._values import UnsupportedError, Value, select
 
 Array = NDArray[Any]
 
@@ -21,6 +21,8 @@ def each(function: Callable[..., Any], *arrays: Any) -> Array:
 
 def _broadcast(x: Array, shape: Sequence[int], broadcast_dimensions: Sequence[int]) -> Array:
     sizes = dict(zip(broadcast_dimensions, x.shape, strict=True))
+    # Axes that are given out of order are transposed.
+    x = x.transpose(np.argsort(broadcast_dimensions))
     return np.broadcast_to(x.reshape([sizes.get(axis, 1) for axis in range(len(shape))]), shape)
 
 
@@ -74,7 +76,7 @@ def _running(combine: Rule, x: Array, axis: int, reverse: bool) -> Array:
 def _dot(a: Array, b: Array, dimension_numbers: Any, preferred_element_type: Any) -> Array:
     (summed_a, summed_b), (batch_a, batch_b) = dimension_numbers
     if preferred_element_type is not None:
-        a, b = (each(partial(convert, dtype=preferred_element_type), x) for x in (a, b))
+        a, b = (each(partial(widened, dtype=preferred_element_type), x) for x in (a, b))
     shared = len(batch_a) + len(summed_a)
     a = np.moveaxis(a, (*summed_a, *batch_a), range(shared))
     b = np.moveaxis(b, (*summed_b, *batch_b), range(shared))

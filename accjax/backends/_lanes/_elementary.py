@@ -17,6 +17,8 @@ LN2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
 LN2_LOW = float(Decimal(2).ln() - Decimal(LN2_HIGH))
 # Adding this rounds to a whole number, which then stands in the sum's lowest bits.
 ROUNDER = 1.5 * 2**52
+# About as many instructions as a vector's calls into the C library take.
+COST_OF_C_LIBRARY = 1000
 BIAS, MANTISSA_BITS = 1023, 52
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.uint64))
 
@@ -153,4 +155,6 @@ done:
   ret {vector} %after
 }}"""
     listed = ", ".join(f"{{{i + 1}}}" for i in places)
-    return graph.pure(f"{{0.name}} = call fastcc {vector} @each.{name}({listed})", args, DOUBLE)
+    found = graph.pure(f"{{0.name}} = call fastcc {vector} @each.{name}({listed})", args, DOUBLE)
+    found.cost = COST_OF_C_LIBRARY
+    return found

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from accjax.backends._lanes._values import BOOL, INDEX, UnsupportedError, Value, select
+from accjax.backends._lanes._values import BOOL, DOUBLE, INDEX, UnsupportedError, Value, select
 
 # Beyond this LLVM takes minutes. Arrays of thousands of numbers in a cell are work for XLA.
 MOST_VALUES = 200_000
@@ -18,6 +18,16 @@ _TYPES = {"float64": "double", "float32": "float", "bool": "i1"} | {
 }
 ELEMENT_TYPES = {np.dtype(name): text for name, text in _TYPES.items()}
 _ANY = "{0.name} = call i1 @llvm.vector.reduce.or({1})\n"
+# Adds a cost to the `Meter`, and sets %{stem}.allowed while that is under its limit.
+_METERING = """%{stem}.before = load i64, ptr %meter
+%{stem}.spent = add i64 %{stem}.before, {cost}
+store i64 %{stem}.spent, ptr %meter
+%{stem}.limit.at = getelementptr i64, ptr %meter, i64 1
+%{stem}.limit = load atomic i64, ptr %{stem}.limit.at monotonic, align 8
+%{stem}.allowed = icmp slt i64 %{stem}.spent, %{stem}.limit
+"""
+# However short its body, a turn of a loop waits about this many instructions for the last one.
+LEAST_COST_OF_TURN = 50
 Values = Sequence[Value]
 Built = TypeVar("Built")
 
@@ -27,6 +37,10 @@ def require_supported(dtype: Any, count: int) -> None:
         raise UnsupportedError("arrays this large")
     if dtype not in ELEMENT_TYPES:
         raise UnsupportedError(f"numbers of type {dtype}")
+
+
+def metering(stem: str, cost: int) -> str:
+    return _METERING.format(stem=stem, cost=cost)
 
 
 @dataclass(eq=False)
@@ -45,10 +59,29 @@ class Graph:
         self.definitions = definitions  # the module's other functions and tables, by name
         self.scopes = [Scope(0, 0)]
         self.buffers: list[Value] = []
+        self._buffered = 0
         self._known: dict[Any, Any] = {}
         self._numbers = itertools.count()
         # The lanes whose results count here. The others compute too, but keep no loop going.
         self.active = self.constant(True, BOOL)
+
+    def __enter__(self) -> "Graph":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        # These hold NumPy arrays of values, and Python's collector cannot see into those.
+        self._known.clear()
+
+    @property
+    def cost(self) -> int:
+        """Of the lines that are printed, with each loop counted once."""
+        return sum(line.cost for line in self.scopes[0].lines if line.is_needed)
+
+    @property
+    def stack_bytes(self) -> int:
+        """An upper bound on the function's frame: its buffers, and a spill slot for each line."""
+        spills = sum(line.is_needed for line in self.scopes[0].lines)
+        return (self._buffered + spills) * self.lanes * DOUBLE.itemsize
 
     def new(self, text: str, args: Values, dtype: Any, scope: Scope | None = None) -> Value:
         number = next(self._numbers)
@@ -92,6 +125,7 @@ class Graph:
 
     def buffer(self, count: int, dtype: Any) -> Value:
         """The address of `count` vectors on the stack."""
+        self._buffered += count
         self.buffers.append(self.new(f"{{0.name}} = alloca {{0.type}}, i32 {count}", (), dtype))
         self.buffers[-1].scope = self.scopes[0]
         return self.buffers[-1]
@@ -115,6 +149,7 @@ class Graph:
         """Repeat `step(state, turn)` a number of times, or in each lane while `goes_on(state)`.
 
         Gives the last state, and the loop's own lines, which whatever comes out of it must keep.
+        Every loop also ends when the meter runs out. The results then mean nothing.
         """
         with self._nested(hoists=True) as b:
             frame = [self.line(f"br label %{b}.in\n{b}.in:\nbr label %{b}\n{b}:")]
@@ -122,7 +157,10 @@ class Graph:
             state = [self.line(phi, (), value.dtype) for value in start]
             count = f"{{0.name}} = phi i64 [0, %{b}.in], [%{b}.next, %{b}.again]"
             turn = self.line(count, (), INDEX)
-            fork = f"br i1 {{0.name}}, label %{b}.body, label %{b}.out\n{b}.body:"
+            fork = (
+                f"%{b}.goes = and i1 {{0.name}}, %{b}.allowed\n"
+                f"br i1 %{b}.goes, label %{b}.body, label %{b}.out\n{b}.body:"
+            )
             again = f"br label %{b}.again\n{b}.again:\n"
             if isinstance(goes_on, int):
                 test = f"{{0.name}} = icmp ult i64 {{1.name}}, {goes_on}\n"
@@ -134,6 +172,8 @@ class Graph:
                 frame.append(self.line(_ANY + fork, [self.active]))
                 moved = zip(step(state, turn), state, strict=True)
                 after = [select(self.active, new, old) for new, old in moved]
+            cost = LEAST_COST_OF_TURN + sum(line.cost for line in self.scopes[-1].lines)
+            frame[-1].text = metering(b, cost) + frame[-1].text
             frame.append(self.line(f"{again}br label %{b}\n{b}.out:"))
             for value, first, then in zip(state, start, after, strict=True):
                 value.args = first, then

@@ -12,13 +12,14 @@ It can follow a list of cells, as floats and padded to whole vectors. Results th
 """
 
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from accjax.backends._lanes._graph import Graph
-from accjax.backends._lanes._indexing import gather_call
-from accjax.backends._lanes._translate import Survey, Translator, flat
+from accjax._jaxprs import Jaxpr, argument_types
+from accjax.backends._lanes._graph import Graph, metering
+from accjax.backends._lanes._memory import gather_call
+from accjax.backends._lanes._translate import CallGraph, Translator, flat
 from accjax.backends._lanes._values import BOOL, DOUBLE, convert
 
 # Like XLA on a CPU, take subnormal numbers for zero. Each pair switches that on, and back.
@@ -40,36 +41,50 @@ _FLUSHING = {
         "call void @llvm.aarch64.set.fpcr(i64 %usual)",
     ),
 }
+# LLVM's loader puts the addresses of C functions beside a module's writable data. Where there is
+# no such data it reserves no room for them, and ends the process.
+_WRITABLE_PAGE = "@writable = global i64 1"
 
 
-def module_text(jaxpr: Any, lanes: int, architecture: str) -> str:
+class Module(NamedTuple):
+    text: str
+    # An upper bound on the stack that a call needs.
+    stack_bytes: int
+
+
+def module_of(jaxpr: Jaxpr, lanes: int, architecture: str) -> Module:
     """The cell's inputs arrive as float64, whatever it computes in."""
     definitions: dict[str, str] = {}
-    graph = Graph(lanes, definitions)
+    graph, call_graph = Graph(lanes, definitions), CallGraph(jaxpr)
     slot = f"{{0.name}}.at = getelementptr <{lanes} x double>, ptr %{{side}}, i64 {{place}}\n"
     inputs = []
-    for place, aval in enumerate(jaxpr.in_avals):
+    for place, aval in enumerate(argument_types(jaxpr)):
         address = slot.replace("{side}", "in").replace("{place}", str(place))
         loaded = graph.line(address + "{0.name} = load {0.type}, ptr {0.name}.at", (), DOUBLE)
         inputs.append(np.asarray(convert(loaded, aval.dtype), object))
-    with np.errstate(all="ignore"):
-        results = flat(Translator(graph, Survey(jaxpr)).run(jaxpr, inputs))
+    with graph, np.errstate(all="ignore"):
+        results = flat(Translator(graph, call_graph).run(jaxpr, inputs))
     stores = []
     for place, value in enumerate(results):
         address = slot.replace("{side}", "out").replace("{place}", str(place))
         value = convert(value, np.int8) if value.dtype == BOOL else value
         stores.append(graph.line(address + "store {1}, ptr {0.name}.at", [value]))
     body = graph.printed(graph.line("ret void", stores), _prefetches(len(inputs), lanes))
-    return "\n".join(
+    text = "\n".join(
         [
+            _WRITABLE_PAGE,
             *definitions.values(),
-            "define internal void @cell(ptr noalias %in, ptr noalias %out, ptr %aheads) #0",
+            "define internal void",
+            "@cell(ptr noalias %in, ptr noalias %out, ptr %aheads, ptr %meter) #0",
             f"{{\n{body}\n}}",
             _reader(lanes),
-            _loop(lanes, len(inputs), len(results), *_FLUSHING[architecture]),
+            _loop(lanes, len(inputs), len(results), graph.cost, *_FLUSHING[architecture]),
             'attributes #0 = { noinline nounwind alignstack=64 "min-legal-vector-width"="512" }',
         ]
     )
+    # No function calls itself, so no chain of calls needs more than all their frames.
+    frames = graph.stack_bytes + sum(each.stack_bytes for each in call_graph.functions.values())
+    return Module(text, frames + (len(inputs) + len(results)) * lanes * DOUBLE.itemsize)
 
 
 def _prefetches(inputs: int, lanes: int) -> list[str]:
@@ -188,12 +203,17 @@ fetch:
 }}"""
 
 
-def _loop(lanes: int, inputs: int, results: int, flush: str, restore: str) -> str:
-    """Compute the cells from %begin up to %end. There must be a cell, and a wanted row."""
+def _loop(lanes: int, inputs: int, results: int, cost: int, flush: str, restore: str) -> str:
+    """Compute the cells from %begin up to %end. There must be a cell, and a wanted row.
+
+    It returns where it stopped. That is before %end if the meter ran out, at `cost` for a vector.
+    """
     floats = f"<{lanes} x double>"
     offsets = ", ".join(f"double {lane}.0" for lane in range(lanes))
     return f"""
-define void @run(ptr %inputs, ptr %rows, ptr %listed, i64 %wanted, i64 %begin, i64 %end) #0 {{
+define i64 @run(
+  ptr %inputs, ptr %rows, ptr %listed, i64 %wanted, i64 %begin, i64 %end, ptr %meter
+) #0 {{
 start:
   %out = alloca {floats}, i32 {results + inputs}
   %in = getelementptr {floats}, ptr %out, i64 {results}
@@ -241,10 +261,10 @@ was.read:
   %more.inputs = icmp ult i64 %i.next, {inputs}
   br i1 %more.inputs, label %read, label %compute
 compute:
-  call void @cell(ptr %in, ptr %out, ptr %aheads)
-  %left = sub i64 %end, %first
+  call void @cell(ptr %in, ptr %out, ptr %aheads, ptr %meter)
+  {metering("cell", cost)}  %left = sub i64 %end, %first
   %count = call i64 @llvm.umin(i64 %left, i64 {lanes})
-  br label %write
+  br i1 %cell.allowed, label %write, label %done
 write:
   %r = phi i64 [0, %compute], [%r.next, %written]
   %row.at = getelementptr [3 x i64], ptr %rows, i64 %r
@@ -283,7 +303,8 @@ advance:
   %more.cells = icmp slt i64 %first.next, %end
   br i1 %more.cells, label %vector, label %done
 done:
+  %reached = phi i64 [%first, %compute], [%end, %advance]
   fence seq_cst
   {restore}
-  ret void
+  ret i64 %reached
 }}"""

@@ -1,32 +1,56 @@
 """A function of one cell as a loaded program, which reads and writes NumPy's arrays in place."""
 
+import ctypes
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import llvmlite
 import numpy as np
 from jax import Array
 
-from accjax._jaxprs import expanded
+from accjax._errors import InputError
+from accjax._jaxprs import trace
+from accjax._trace_caches import tracing_a_program
 from accjax.backends._cache import kept
 from accjax.backends._kernel import AnyKernel, Arrays, Inputs, Result, tracing
 from accjax.backends._lanes import _machine
 from accjax.backends._lanes._values import UnsupportedError
+from accjax.backends._threads import (
+    WORKER_STACK,
+    Meter,
+    Worker,
+    raise_if_cancelled,
+    stack_bytes_here,
+    this_workers_meter,
+)
 
 _IN_ORDER = -1
+# A caller's own thread returns to Python, and so sees Ctrl-C, after about this many instructions.
+# That is a tenth of a second or so. The vector that is under way then starts again.
+TIME_SLICE = 2 * 10**8
+# With fewer cells to a slice, starting again wastes too much, and a `Worker` takes over.
+LEAST_CELLS_IN_SLICE = 1024
+
+
+class Compiled(NamedTuple):
+    code: bytes
+    # In the order in which the code holds them.
+    results: dict[str, Result]
+    stack_bytes: int
 
 
 class LanesProgram:
     backend = "lanes"
 
-    def __init__(self, code: bytes, results: dict[str, Result], capacity: int = 2**18) -> None:
-        self.code, self.results = code, results
+    def __init__(self, compiled: Compiled, capacity: int = 2**18) -> None:
+        self.compiled, self.results = compiled, compiled.results
         self.tile, self.capacity = max(capacity // 128, 64), capacity
-        self._run = _machine.load(code)
+        self._run = _machine.load(compiled.code)
         self._places, place = {}, 0
-        for name, result in results.items():
+        for name, result in self.results.items():
             self._places[name] = range(place, place := place + math.prod(result.shape))
         self._first_input = place
 
@@ -58,12 +82,34 @@ class LanesProgram:
             for row, place in enumerate(places):
                 rows += place, values.itemsize, address + row * length
         tables = np.array(inputs + rows, np.int64)
-        address = tables.ctypes.data
-        order = None
         if listed is not None:
-            padded = np.pad(listed.astype(float), (0, _machine.MOST_LANES), "edge")
-            order = padded.ctypes.data
-        self._run(address, address + 8 * len(inputs), order, len(rows) // 3, start, stop)
+            listed = np.pad(listed.astype(float), (0, _machine.MOST_LANES), "edge")
+
+        def run(
+            first: int, meter: Meter, _kept_alive: object = (singles, arrays, terms, results)
+        ) -> int:
+            address, order = tables.ctypes.data, None if listed is None else listed.ctypes.data
+            wanted = address + 8 * len(inputs), order, len(rows) // 3
+            return int(self._run(address, *wanted, first, stop, ctypes.byref(meter)))
+
+        self._run_to_end(run, start, stop)
+
+    def _run_to_end(self, run: Callable[[int, Meter], int], start: int, stop: int) -> None:
+        """In this thread as long as its stack is large enough and it can still answer Ctrl-C."""
+        # Half of a stack is left to whoever called.
+        needed, meter = 2 * self.compiled.stack_bytes, this_workers_meter()
+        stays_here = stack_bytes_here() >= needed
+        if stays_here and meter is not None:
+            meter.spent = 0
+            run(start, meter)
+            raise_if_cancelled()
+            return
+        while stays_here and start < stop:
+            reached = run(start, Meter(0, TIME_SLICE))
+            start, stays_here = reached, reached - start >= LEAST_CELLS_IN_SLICE
+        if start < stop:
+            whole_stacks = WORKER_STACK * math.ceil(needed / WORKER_STACK)
+            Worker(partial(self._run_to_end, run, start, stop), whole_stacks).result()
 
 
 def _terms(values: Any, cells: Inputs) -> list[tuple[int, int, int]]:
@@ -76,18 +122,18 @@ def _terms(values: Any, cells: Inputs) -> list[tuple[int, int, int]]:
 
 def compile_cell(
     of_cell: Callable[..., dict[str, Array]], inputs: int, dtype: str, target: _machine.Target
-) -> tuple[bytes, dict[str, Result]]:
-    """Machine code, and the results in the order in which it holds them."""
-    from accjax.backends._lanes._module import module_text
+) -> Compiled:
+    from accjax.backends._lanes._module import module_of
 
-    with tracing(dtype):
-        scalars = [jax.ShapeDtypeStruct((), dtype)] * inputs
-        jaxpr, shapes = jax.make_jaxpr(of_cell, return_shape=True)(*scalars)
-        jaxpr = expanded(jaxpr)
+    with tracing(dtype), tracing_a_program():
+        jaxpr, shapes = trace(of_cell, *[jax.ShapeDtypeStruct((), dtype)] * inputs)
     results = {name: Result(s.shape, s.dtype) for name, s in sorted(shapes.items())}
     try:
-        text = module_text(jaxpr, target.lanes(np.dtype(dtype).itemsize), target.architecture)
-        return _machine.machine_code(text, target), results
+        module = module_of(jaxpr, target.lanes(np.dtype(dtype).itemsize), target.architecture)
+        code = Worker(partial(_machine.machine_code, module.text, target)).result()
+        return Compiled(code, results, module.stack_bytes)
+    except InputError:
+        raise
     except (LookupError, TypeError, ValueError, OverflowError, RuntimeError) as error:
         # JAX has accepted the function, so XLA can run what a rule here did not foresee.
         cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
@@ -97,14 +143,16 @@ def compile_cell(
 def lanes_program(kernel: AnyKernel) -> LanesProgram:
     target = _machine.host()
 
-    def loaded(parts: tuple[bytes, dict[str, Result]]) -> LanesProgram:
-        # Ctrl-C waits for a call to end, so none should take long.
-        return LanesProgram(*parts, 2**11 if kernel.is_slow else 2**14 if kernel.careful else 2**18)
+    def loaded(compiled: Compiled) -> LanesProgram:
+        # Threads share out whole calls, and the progress bar moves between them.
+        return LanesProgram(
+            compiled, 2**11 if kernel.is_slow else 2**14 if kernel.careful else 2**18
+        )
 
     with tracing(kernel.dtype):
         return kept(
             f"lanes {kernel} {target} {llvmlite.__version__}",
             lambda: loaded(compile_cell(kernel.of_cell(), kernel.rows, kernel.dtype, target)),
-            lambda program: (program.code, program.results),
+            lambda program: program.compiled,
             loaded,
         )

@@ -45,6 +45,19 @@ def clamp(low: Any, x: Value, high: Any) -> Value:
     return minimum(maximum(x, x.like(low)), x.like(high))
 
 
+def widened(x: Value, dtype: Any) -> Value:
+    """A factor in the type of its product. For a narrower type, XLA may round later than here."""
+    if not np.can_cast(x.dtype, dtype):
+        raise UnsupportedError(f"a product of {x.dtype} in {np.dtype(dtype)}")
+    return convert(x, dtype)
+
+
+def _rounded(x: Value, rounding_method: Any) -> Value:
+    # Not `roundeven`, which the C libraries of Windows and macOS lack.
+    names = {"AWAY_FROM_ZERO": "round", "TO_NEAREST_EVEN": "rint"}
+    return intrinsic(names[rounding_method.name], x)
+
+
 def _bits(x: Value, kind: str = "i") -> Value:
     return bitcast(x, f"{kind}{x.dtype.itemsize}")
 
@@ -60,7 +73,11 @@ def in_total_order(x: Value) -> Value:
 def _divided(a: Value, b: Value, remainder: bool) -> Value:
     """XLA's answers stand in where the processor would trap."""
     if a.dtype.kind == "f":
-        return instruction("frem {1}, {2.name}", a, b) if remainder else a / b
+        if not remainder:
+            return a / b
+        found = instruction("frem {1}, {2.name}", a, b)
+        found.cost = _elementary.COST_OF_C_LIBRARY
+        return found
     signed, by_zero = a.dtype.kind == "i", b.equals(0)
     traps = by_zero | (a.equals(np.iinfo(a.dtype).min) & b.equals(-1)) if signed else by_zero
     word = ("s" if signed else "u") + ("rem" if remainder else "div")
@@ -151,7 +168,7 @@ RULES: dict[str, Rule] = {
     },
     "add_any": operator.add,
     "mul": lambda a, b, out_dtype=None: (
-        a * b if out_dtype is None else convert(a, out_dtype) * convert(b, out_dtype)
+        a * b if out_dtype is None else widened(a, out_dtype) * widened(b, out_dtype)
     ),
     "div": partial(_divided, remainder=False),
     "rem": partial(_divided, remainder=True),
@@ -175,7 +192,7 @@ RULES: dict[str, Rule] = {
     "rsqrt": lambda x: 1 / intrinsic("sqrt", x, fold=np.sqrt),
     "floor": partial(intrinsic, "floor", fold=np.floor),
     "ceil": partial(intrinsic, "ceil", fold=np.ceil),
-    "round": lambda x, rounding_method: intrinsic("roundeven" if rounding_method else "round", x),
+    "round": _rounded,
     "is_finite": lambda x: abs(x) < math.inf,
     "nextafter": _next_after,
     "reduce_precision": _reduced_precision,

@@ -1,20 +1,24 @@
 """Walk a jaxpr, with its calls, loops and branches, and put its values into a graph."""
 
-import inspect
 import itertools
 import math
 import operator
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache, partial, reduce
-from typing import Any
+from collections.abc import Iterable, Sequence
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
-from jax.extend.core import Literal
 
-from accjax.backends._lanes import _arrays, _indexing, _scalars
+from accjax import _jaxprs
+from accjax._errors import InputError
+from accjax._fingerprints import CUSTOM_VJP_ADVICE
+from accjax._jaxprs import ArrayType, Equation, Jaxpr, ScanLoop, WhileLoop
+from accjax.backends._lanes import _arrays, _indexing, _lazy_arrays, _memory, _scalars
 from accjax.backends._lanes._arrays import Array, each
 from accjax.backends._lanes._graph import Graph, Values, require_supported
+from accjax.backends._lanes._lazy_arrays import LazyArray, Operand, is_long, written_out
+from accjax.backends._lanes._parameters import handled_parameters, keywords_of
 from accjax.backends._lanes._values import BOOL, UnsupportedError, Value, select
 
 # A scan of at most this many operations in all is written out.
@@ -25,226 +29,285 @@ MOST_UNTESTED = 4
 MOST_INLINED = 12_000
 # In a larger one, a function is called if its copies would add more operations than this.
 MOST_REPEATED = 1500
-_CALLS = {"jit", "closed_call", "core_call", "custom_jvp_call", "custom_vjp_call", "remat2"}
 _ARRAY_RULES = _arrays.RULES | _indexing.RULES
-Arrays = Sequence[Array]
+# The parameters that `Translator` handles itself, of primitives that have no rule.
+_OF_CALLS = ("jaxpr", "call_jaxpr", "num_consts")
+_OF_OTHERS = {
+    "while": ("cond_jaxpr", "body_jaxpr", "cond_nconsts", "body_nconsts"),
+    "scan": ("jaxpr", "length", "reverse", "unroll", "num_consts", "num_carry", "ft_in", "ft_out"),
+    "cond": ("branches",),
+    "iota": ("shape", "dimension", "dtype"),
+    "platform_index": ("platforms",),
+    "empty": ("shape", "dtype"),
+    "empty2": ("dtype", "memory_space"),
+}
+Operands = Sequence[Operand]
 
 
-def flat(arrays: Iterable[Array]) -> list[Value]:
-    return [value for array in arrays for value in array.flat]
+def flat(arrays: Iterable[Operand]) -> list[Value]:
+    return [value for array in arrays for value in written_out(array).flat]
 
 
 def _shaped(values: Iterable[Value], like: Iterable[Any]) -> list[Array]:
+    """The reverse of `flat`."""
     rest = iter(values)
     return [np.fromiter(rest, object, math.prod(x.shape)).reshape(x.shape) for x in like]
 
 
-def inner_jaxprs(equation: Any) -> Iterator[Any]:
-    for parameter in equation.params.values():
-        for candidate in parameter if type(parameter) is tuple else (parameter,):
-            if hasattr(candidate, "eqns"):
-                yield candidate
+def _own_size(equation: Equation) -> int:
+    """In operations, without those of inner jaxprs."""
+    if _jaxprs.name_of(equation) not in _scalars.RULES:
+        return 1
+    (output,) = _jaxprs.output_types(equation)
+    return 1 if is_long(output.shape) else int(output.size)
 
 
-@cache
-def _keywords(rule: Callable[..., Any]) -> frozenset[str]:
-    """The parameters of a primitive that its rule asks for."""
-    return frozenset(inspect.signature(rule).parameters)
+def _is_cheap(branch: Jaxpr) -> bool:
+    equations = _jaxprs.equations_of(branch)
+    is_flat = not any(list(_jaxprs.inner_jaxprs(equation)) for equation in equations)
+    return is_flat and sum(map(_own_size, equations)) <= MOST_UNTESTED
 
 
-def _own_size(equation: Any) -> int:
-    elementwise = equation.primitive.name in _scalars.RULES
-    return int(equation.outvars[0].aval.size) if elementwise else 1
+class Function(NamedTuple):
+    """An LLVM function that stands for a jaxpr."""
+
+    name: str
+    result_type: str
+    # The places of the arguments that it takes, where the mask of active lanes comes first.
+    used: list[int]
+    cost: int
+    stack_bytes: int
 
 
-def _is_trifling(jaxpr: Any) -> bool:
-    is_flat = not any(True for equation in jaxpr.eqns for _ in inner_jaxprs(equation))
-    return is_flat and sum(map(_own_size, jaxpr.eqns)) <= MOST_UNTESTED
+class CallGraph:
+    """How often each inner jaxpr is called, and its size with all those within it. By identity."""
 
-
-class Survey:
-    """How often each inner jaxpr is called, and its size with all those within it."""
-
-    def __init__(self, jaxpr: Any) -> None:
+    def __init__(self, jaxpr: Jaxpr) -> None:
         self.calls: Counter[int] = Counter()
         self.sizes: dict[int, int] = {}
-        self.functions: dict[int, tuple[str, list[int]]] = {}
+        self.functions: dict[int, Function] = {}
         self.total = self._visit(jaxpr)
 
-    def _visit(self, jaxpr: Any) -> int:
+    def _visit(self, jaxpr: Jaxpr) -> int:
         self.calls[id(jaxpr)] += 1
         if id(jaxpr) not in self.sizes:
             self.sizes[id(jaxpr)] = sum(
-                _own_size(equation) + sum(map(self._visit, inner_jaxprs(equation)))
-                for equation in jaxpr.eqns
+                _own_size(equation) + sum(map(self._visit, _jaxprs.inner_jaxprs(equation)))
+                for equation in _jaxprs.equations_of(jaxpr)
             )
         return self.sizes[id(jaxpr)]
 
+    def is_inlined(self, jaxpr: Jaxpr) -> bool:
+        repeated = (self.calls[id(jaxpr)] - 1) * self.sizes[id(jaxpr)]
+        return self.total <= MOST_INLINED or repeated <= MOST_REPEATED
+
 
 class Translator:
-    def __init__(self, graph: Graph, survey: Survey) -> None:
-        self.graph, self.survey = graph, survey
+    """Puts the values of one LLVM function into `graph`."""
 
-    def constants(self, numbers: Any, dtype: Any) -> Array:
-        require_supported(dtype, np.size(numbers))
-        return each(partial(self.graph.constant, dtype=dtype), np.asarray(numbers, dtype))
+    def __init__(self, graph: Graph, call_graph: CallGraph) -> None:
+        self.graph, self.call_graph = graph, call_graph
 
-    def run(self, closed: Any, arguments: Arrays) -> list[Array]:
-        jaxpr = getattr(closed, "jaxpr", closed)
-        known = dict(zip(jaxpr.invars, arguments, strict=True))
-        for name, numbers in zip(jaxpr.constvars, getattr(closed, "consts", ()), strict=True):
-            known[name] = self.constants(numbers, name.aval.dtype)
+    def run(self, jaxpr: Jaxpr, arguments: Operands) -> list[Operand]:
+        return _jaxprs.walk(jaxpr, arguments, self._apply, self._constants)
 
-        def read(name: Any) -> Array:
-            is_literal = isinstance(name, Literal)
-            return self.constants(name.val, name.aval.dtype) if is_literal else known[name]
+    def _constants(self, numbers: Any, array_type: ArrayType) -> Operand:
+        _require_supported(array_type)
+        numbers = np.asarray(numbers, array_type.dtype)
+        if is_long(numbers.shape):
+            return _lazy_arrays.lazy_constants(self.graph, numbers)
+        return each(partial(self.graph.constant, dtype=array_type.dtype), numbers)
 
-        for equation in jaxpr.eqns:
-            found = self._apply(equation, [read(name) for name in equation.invars])
-            for name, array in zip(equation.outvars, found, strict=True):
-                known[name] = np.asarray(array, object)
-        return [read(name) for name in jaxpr.outvars]
-
-    def _apply(self, equation: Any, args: Arrays) -> Sequence[Any]:
-        name, params = equation.primitive.name, equation.params
-        outputs = [variable.aval for variable in equation.outvars]
+    def _apply(self, equation: Equation, args: Operands) -> list[Operand]:
+        name, outputs = _jaxprs.name_of(equation), _jaxprs.output_types(equation)
         for output in outputs:
-            require_supported(output.dtype, output.size)
-        if rule := _scalars.RULES.get(name) or _ARRAY_RULES.get(name):
-            wanted = {key: params[key] for key in params if key in _keywords(rule)}
-            if name in _scalars.RULES:
-                return [each(partial(rule, **wanted), *args)]
-            found: Any = rule(*args, **wanted)
-            return found if equation.primitive.multiple_results else [found]
-        if name in _CALLS:
-            (inner,) = inner_jaxprs(equation)
-            call = partial(self._call, inner, args, outputs)
-            return self.graph.remembered((id(inner), *flat(args)), call)
+            _require_supported(output)
+        is_lazy = len(outputs) == 1 and is_long(outputs[0].shape)
+        if is_lazy and (name in _scalars.RULES or name in _lazy_arrays.RULES):
+            return [self._lazily(equation, args, outputs[0].shape)]
+        if name in _scalars.RULES or name in _ARRAY_RULES:
+            return [np.asarray(array, object) for array in self._by_rule(equation, args)]
+        if (called := _jaxprs.called_jaxpr(equation)) is not None:
+            handled_parameters(equation, _OF_CALLS)
+            return self._call(called, args)
+        if name == "custom_lin":
+            raise InputError(CUSTOM_VJP_ADVICE)
+        if name not in _OF_OTHERS:
+            raise UnsupportedError(f"the JAX primitive {name}")
+        parameters = handled_parameters(equation, _OF_OTHERS[name])
         if name == "while":
-            return self._while(args, params)
+            return [*self._while(_jaxprs.while_loop_of(equation), args)]
         if name == "scan":
-            return self._scan(args, params, outputs)
+            return [*self._scan(_jaxprs.scan_loop_of(equation), args, outputs)]
         if name == "cond":
-            return self._switch(args[0].item(), params["branches"], args[1:], outputs)
-        if name == "iota":
-            return [
-                self.constants(np.indices(params["shape"])[params["dimension"]], params["dtype"])
-            ]
-        if name == "platform_index":
-            here = [names is None or "cpu" in names for names in params["platforms"]]
-            return [self.constants(here.index(True), outputs[0].dtype)]
-        if name in ("empty", "empty2"):
-            return [self.constants(np.zeros(outputs[0].shape), outputs[0].dtype)]
-        raise UnsupportedError(f"the JAX primitive {name}")
+            return self._switch(flat(args[:1])[0], _jaxprs.branches_of(equation), args[1:])
+        return [self._constants(_known_result(name, parameters, outputs[0].shape), outputs[0])]
 
-    def _call(self, jaxpr: Any, args: Arrays, outputs: Sequence[Any]) -> list[Array]:
-        graph, survey = self.graph, self.survey
-        repeated = (survey.calls[id(jaxpr)] - 1) * survey.sizes[id(jaxpr)]
-        if survey.total <= MOST_INLINED or repeated <= MOST_REPEATED:
-            return self.run(jaxpr, args)
-        if id(jaxpr) not in survey.functions:
-            survey.functions[id(jaxpr)] = self._define(jaxpr, args)
-        callee, used = survey.functions[id(jaxpr)]
-        given = [graph.active, *flat(args)]
-        listed = ", ".join(f"{{{place + 1}}}" for place in range(len(used)))
-        call = graph.line(f"{{0.name}} = call fastcc {callee}({listed})", [given[i] for i in used])
-        record = callee.split()[0]
+    def _lazily(self, equation: Equation, args: Operands, shape: tuple[int, ...]) -> LazyArray:
+        name, graph = _jaxprs.name_of(equation), self.graph
+        rule = _scalars.RULES.get(name) or _lazy_arrays.RULES[name]
+        rule = partial(rule, **handled_parameters(equation, keywords_of(rule)))
+        if name in _scalars.RULES:
+            return _lazy_arrays.elementwise(graph, rule, shape, *args)
+        return LazyArray(graph, shape, lambda index: rule(graph, index, *args))
+
+    def _by_rule(self, equation: Equation, args: Operands) -> Sequence[Any]:
+        name = _jaxprs.name_of(equation)
+        if name in _lazy_arrays.RULES and any(isinstance(arg, LazyArray) for arg in args):
+            # A short part of a long array, such as the last entry of a table.
+            (output,) = _jaxprs.output_types(equation)
+            return [written_out(self._lazily(equation, args, output.shape))]
+        rule = _scalars.RULES.get(name) or _ARRAY_RULES[name]
+        rule = partial(rule, **handled_parameters(equation, keywords_of(rule)))
+        kept_lazy = 1 if name in _indexing.LOOK_UPS else 0
+        arrays = [*args[:kept_lazy], *map(written_out, args[kept_lazy:])]
+        if name in _scalars.RULES:
+            return [each(rule, *arrays)]
+        found: Any = rule(*arrays)
+        return found if _jaxprs.has_many_results(equation) else [found]
+
+    def _call(self, jaxpr: Jaxpr, args: Operands) -> list[Operand]:
+        """The same call gives the same results, and is made once."""
+        key: list[object] = [id(jaxpr)]
+        for arg in args:
+            key += [arg] if isinstance(arg, LazyArray) else arg.flat
+        # A lazy array cannot be passed in registers.
+        inlines = self.call_graph.is_inlined(jaxpr) or any(isinstance(x, LazyArray) for x in args)
+        call = self.run if inlines else self._call_function
+        return self.graph.remembered(tuple(key), lambda: [*call(jaxpr, args)])
+
+    def _call_function(self, jaxpr: Jaxpr, args: Operands) -> Sequence[Operand]:
+        graph, functions = self.graph, self.call_graph.functions
+        if id(jaxpr) not in functions:
+            functions[id(jaxpr)] = self._define(jaxpr, args)
+        function, given = functions[id(jaxpr)], [graph.active, *flat(args)]
+        listed = "".join(f", {{{place + 1}}}" for place in range(len(function.used)))
+        call = graph.line(
+            f"{{0.name}} = call fastcc {function.result_type} {function.name}(ptr %meter{listed})",
+            [given[place] for place in function.used],
+        )
+        call.cost = function.cost
+        outputs = _jaxprs.result_types(jaxpr)
         dtypes = [output.dtype for output in outputs for _ in range(output.size)]
-        results = [
-            graph.line(f"{{0.name}} = extractvalue {record} {{1.name}}, {place}", [call], dtype)
-            for place, dtype in enumerate(dtypes)
-        ]
+        extract = f"{{0.name}} = extractvalue {function.result_type} {{1.name}}, "
+        results = [graph.line(f"{extract}{i}", [call], dtype) for i, dtype in enumerate(dtypes)]
         return _shaped(results, outputs)
 
-    def _define(self, jaxpr: Any, args: Arrays) -> tuple[str, list[int]]:
-        """Add a function to the module. Gives its type and name, and the arguments it uses."""
-        graph = Graph(self.graph.lanes, self.graph.definitions)
-        graph.active = graph.new("", (), BOOL)
-        given = [graph.active, *(graph.new("", (), value.dtype) for value in flat(args))]
-        results = flat(Translator(graph, self.survey).run(jaxpr, _shaped(given[1:], args)))
-        name = f"function{len(self.survey.functions)}"
+    def _define(self, jaxpr: Jaxpr, args: Operands) -> Function:
+        """Add a function to the module."""
+        with Graph(self.graph.lanes, self.graph.definitions) as graph:
+            graph.active = graph.new("", (), BOOL)
+            given = [graph.active, *(graph.new("", (), value.dtype) for value in flat(args))]
+            results = flat(Translator(graph, self.call_graph).run(jaxpr, _shaped(given[1:], args)))
+        name = f"function{len(self.call_graph.functions)}"
         record, whole, lines = f"%{name}.results", "poison", []
         for place in range(len(results)):
             lines.append(f"%r{place} = insertvalue {record} {whole}, {{{place + 1}}}, {place}")
             whole = f"%r{place}"
         body = graph.printed(graph.line("\n".join([*lines, f"ret {record} {whole}"]), results))
         used = [place for place, value in enumerate(given) if value.is_needed]
+        arguments = ", ".join(["ptr %meter", *(str(given[place]) for place in used)])
         graph.definitions[name] = (
             f"{record} = type {{{', '.join(value.type for value in results)}}}\n"
-            f"define internal fastcc {record} @{name}"
-            f"({', '.join(str(given[place]) for place in used)}) #0 {{\n{body}\n}}"
+            f"define internal fastcc {record} @{name}({arguments}) #0 {{\n{body}\n}}"
         )
-        return f"{record} @{name}", used
+        return Function(f"@{name}", record, used, graph.cost, graph.stack_bytes)
 
-    def _while(self, args: Arrays, params: Any) -> list[Array]:
-        tested, fixed = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
-        start = args[fixed:]
+    def _while(self, loop: WhileLoop, args: Operands) -> list[Array]:
+        start = args[loop.state]
 
         def test(state: Values) -> Array:
-            return self.run(params["cond_jaxpr"], [*args[:tested], *_shaped(state, start)])[0]
+            (goes_on,) = self.run(loop.test, [*args[loop.test_constants], *_shaped(state, start)])
+            return written_out(goes_on)
 
         def step(state: Values, _: Value) -> Values:
             old = _shaped(state, start)
-            new = self.run(params["body_jaxpr"], [*args[tested:fixed], *old])
-            if params["cond_jaxpr"].out_avals[0].shape:
+            new = self.run(loop.body, [*args[loop.body_constants], *old])
+            if _jaxprs.result_types(loop.test)[0].shape:
                 # Under the cell's own vmap, each element of the leading axes stops by itself.
-                going = test(state)
-                new = [each(select, going.T, a.T, b.T).T for a, b in zip(new, old, strict=True)]
+                # Transposed, those axes come last, where NumPy broadcasts them.
+                going, pairs = test(state).T, zip(map(written_out, new), old, strict=True)
+                new = [each(select, going, after.T, before.T).T for after, before in pairs]
             return flat(new)
 
-        last, _ = self.graph.loop(flat(start), lambda s: reduce(operator.or_, test(s).flat), step)
+        def any_goes_on(state: Values) -> Value:
+            return reduce(operator.or_, flat([test(state)]))
+
+        last, _ = self.graph.loop(flat(start), any_goes_on, step)
         return _shaped(last, start)
 
-    def _scan(self, args: Arrays, params: Any, outputs: Sequence[Any]) -> list[Array]:
-        body, length = params["jaxpr"], params["length"]
-        # What is scanned over, or stacked, has one more axis outside the body than inside.
-        scanned = sum(x.ndim > inner.ndim for x, inner in zip(args, body.in_avals, strict=True))
-        carried = sum(
-            x.ndim == inner.ndim for x, inner in zip(outputs, body.out_avals, strict=True)
-        )
-        fixed = len(args) - scanned - carried
-        order = slice(None, None, -1 if params["reverse"] else 1)
-        start, xs = args[fixed : fixed + carried], [x[order] for x in args[fixed + carried :]]
-        unrolled = params["unroll"] == 0 or params["unroll"] >= length
-        if unrolled or length * self.survey.sizes[id(body)] <= MOST_UNROLLED:
-            last, rows = list(start), []
-            for turn in range(length):
-                found = self.run(body, [*args[:fixed], *last, *(x[turn, ...] for x in xs)])
-                last = found[:carried]
-                rows.append(flat(found[carried:]))
-        else:
-            keepers: list[Value] = []
-
-            def step(state: Values, turn: Value) -> Values:
-                columns = [list(column) for x in xs for column in x.reshape(length, -1).T]
-                taken = (_indexing.at_turn(column, turn) for column in columns)
-                inputs = _shaped(itertools.chain(state, taken), body.in_avals[fixed:])
-                found = self.run(body, [*args[:fixed], *inputs])
-                keepers.extend(_indexing.collect(y, turn, length) for y in flat(found[carried:]))
-                return flat(found[:carried])
-
-            state, frame = self.graph.loop(flat(start), int(length), step)
-            last = _shaped(state, start)
-            rows = [
-                [_indexing.collected(y, turn, frame) for y in keepers] for turn in range(length)
-            ]
-        ys = [_shaped(row, body.out_avals[carried:]) for row in rows[order]]
-        return last + [
-            np.array([y[place] for y in ys] and np.stack([y[place] for y in ys])).reshape(out.shape)
-            for place, out in enumerate(outputs[carried:])
+    def _scan(self, loop: ScanLoop, args: Operands, outputs: Sequence[ArrayType]) -> list[Array]:
+        order = slice(None, None, -1 if loop.reverse else 1)
+        scanned = [written_out(x)[order] for x in args[loop.scanned]]
+        is_short = loop.length * self.call_graph.sizes[id(loop.body)] <= MOST_UNROLLED
+        run = self._unrolled_scan if loop.is_unrolled or is_short else self._looping_scan
+        last, rows = run(loop, args, scanned)
+        row_types = _jaxprs.result_types(loop.body)[loop.state_count :]
+        turns = [_shaped(row, row_types) for row in rows[order]]
+        stacks = [
+            _shaped(flat(turn[place] for turn in turns), [output])[0]
+            for place, output in enumerate(outputs[loop.state_count :])
         ]
+        return _shaped(last, outputs[: loop.state_count]) + stacks
 
-    def _switch(self, index: Value, branches: Any, args: Arrays, outputs: Any) -> list[Array]:
+    def _unrolled_scan(
+        self, loop: ScanLoop, args: Operands, scanned: Sequence[Array]
+    ) -> tuple[list[Value], list[list[Value]]]:
+        """The last state, and what each turn adds to the stacks."""
+        state, rows = args[loop.state], []
+        for turn in range(loop.length):
+            slices = [x[turn, ...] for x in scanned]
+            found = self.run(loop.body, [*args[loop.constants], *state, *slices])
+            state = found[: loop.state_count]
+            rows.append(flat(found[loop.state_count :]))
+        return flat(state), rows
+
+    def _looping_scan(
+        self, loop: ScanLoop, args: Operands, scanned: Sequence[Array]
+    ) -> tuple[list[Value], list[list[Value]]]:
+        """The same, with the stacks passed through buffers."""
+        stores: list[Value] = []
+        moving_types = _jaxprs.argument_types(loop.body)[loop.state.start :]
+
+        def step(state: Values, turn: Value) -> Values:
+            columns = [list(column) for x in scanned for column in x.reshape(loop.length, -1).T]
+            slices = (_memory.at_turn(column, turn) for column in columns)
+            inputs = _shaped(itertools.chain(state, slices), moving_types)
+            found = self.run(loop.body, [*args[loop.constants], *inputs])
+            row = flat(found[loop.state_count :])
+            stores.extend(_memory.collect(value, turn, loop.length) for value in row)
+            return flat(found[: loop.state_count])
+
+        last, frame = self.graph.loop(flat(args[loop.state]), loop.length, step)
+        turns = range(loop.length if stores else 0)
+        return last, [[_memory.collected(store, turn, frame) for store in stores] for turn in turns]
+
+    def _switch(self, index: Value, branches: Sequence[Jaxpr], args: Operands) -> list[Operand]:
         if index.constant is not None:
             return self.run(branches[index.constant], args)
         found: list[Value] = []
-        for number, branch in sorted(enumerate(branches), key=lambda b: not _is_trifling(b[1])):
+        cheap_first = sorted(enumerate(branches), key=lambda pair: not _is_cheap(pair[1]))
+        for number, branch in cheap_first:
             build = partial(self._flat_run, branch, args)
-            if not found and _is_trifling(branch):
+            if not found and _is_cheap(branch):
                 found = build()
             else:
                 found = self.graph.branch(index.equals(number), build, found)
-        return _shaped(found, outputs)
+        return [*_shaped(found, _jaxprs.result_types(branches[0]))]
 
-    def _flat_run(self, jaxpr: Any, args: Arrays) -> list[Value]:
+    def _flat_run(self, jaxpr: Jaxpr, args: Operands) -> list[Value]:
         return flat(self.run(jaxpr, args))
+
+
+def _require_supported(array_type: ArrayType) -> None:
+    """The size of a long array counts only when it is written out."""
+    require_supported(array_type.dtype, 0 if is_long(array_type.shape) else array_type.size)
+
+
+def _known_result(name: str, parameters: dict[str, Any], shape: tuple[int, ...]) -> Any:
+    """Of a primitive that takes no inputs."""
+    if name == "iota":
+        return np.indices(shape)[parameters["dimension"]]
+    if name == "platform_index":
+        return [names is None or "cpu" in names for names in parameters["platforms"]].index(True)
+    return np.zeros(shape)

@@ -56,6 +56,7 @@ class Value:
     args: tuple["Value", ...] = ()
     constant: Any = None
     is_needed: bool = False
+    cost: int = 1  # roughly, in instructions
 
     def __str__(self) -> str:
         return f"{self.type} {self.name}"

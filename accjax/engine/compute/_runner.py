@@ -4,9 +4,9 @@ import math
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -14,7 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.backends import DeviceChoice, Kernel, Program, Result, feeders, find_devices, program
+from accjax.backends import (
+    DeviceChoice,
+    Kernel,
+    Program,
+    Result,
+    Worker,
+    feeders,
+    find_devices,
+    program,
+)
 from accjax.engine._buffers import empty
 from accjax.engine._memory import require_memory
 from accjax.engine.compute._tally import Tally
@@ -135,7 +144,7 @@ def share_out(
     work: Callable[[Feeder, Task], int],
     advance: Callable[[int], Any],
 ) -> Tally:
-    """Run all tasks. After an error or Ctrl-C, no more start, and other threads finish theirs."""
+    """Run all tasks. After an error or Ctrl-C, no more start, and those under way are cancelled."""
     queue, lock, stopped = iter(tasks), threading.Lock(), threading.Event()
 
     def keep_working(feeder: Feeder) -> None:
@@ -151,18 +160,20 @@ def share_out(
         finally:
             stopped.set()
 
-    if len(team) == 1:
+    helpers: list[Worker[None]] = []
+    try:
+        helpers.extend(Worker(partial(keep_working, feeder)) for feeder in team[1:])
         keep_working(team[0])
-    else:
-        with ThreadPoolExecutor(len(team) - 1) as pool:
-            try:
-                helping = [pool.submit(keep_working, feeder) for feeder in team[1:]]
-                # This thread works too, so it sees a Ctrl-C without having to poll for one.
-                keep_working(team[0])
-            finally:
-                stopped.set()
-        for future in helping:
-            future.result()
+        for helper in helpers:
+            helper.result()
+    except BaseException:
+        stopped.set()
+        for helper in helpers:
+            helper.cancel()
+        # A helper that is writing to a store must end before the store is closed.
+        for helper in helpers:
+            helper.wait()
+        raise
     tally = Tally()
     for feeder in team:
         tally.add(feeder.tally)
