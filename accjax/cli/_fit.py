@@ -49,6 +49,9 @@ def fit(
     ),
     price: str = typer.Option("price", metavar="COL", help="The column of prices."),
     quantity: str = typer.Option("quantity", metavar="COL", help="The column of units sold."),
+    takings: str | None = option(
+        "--takings", "COL", "A column of what each row came to, in place of unit prices."
+    ),
     age: str | None = option("--age", "COL", "The column of stock age at the period's start."),
     shelf_life: str | None = option(
         "--shelf-life", "TIME", "With --age or --usual-cycle, hold it at this."
@@ -82,6 +85,11 @@ def fit(
         "With --by, products borrow what price does from others with the same value in this "
         "column. Give all for one pool.",
     ),
+    skip_breaks: bool = switch(
+        "--skip-breaks",
+        "With --date, leave breaks of two weeks or more out of the calendar, so that demand is "
+        "that of the weeks on sale.",
+    ),
     demand: str | None = option(
         "--demand",
         "CURVE",
@@ -103,10 +111,11 @@ def fit(
     """Fit a demand curve to sales. With --base, recommend a price and an order too."""
     _check_outputs(file, out, plot)
     look = look_from(plot, width, symbols, greyscale)
-    if by and (plot or (out and out.suffix.lower() == ".toml")):
+    if by and plot:
+        raise InputError("A picture holds one product. Leave out either --plot or --by.")
+    if by and out and out.suffix.lower() == ".toml":
         raise InputError(
-            "A scenario file or a picture holds one product. With --by, write a table such as "
-            "fits.csv."
+            "A scenario file holds one product. With --by, write a table such as fits.csv."
         )
     # The fit replaces these, so the base file need not give them. They break no rule.
     stand_ins = {"demand_scale": 1e30, "price_sensitivity": 1.0} | (
@@ -122,7 +131,7 @@ def fit(
 
     held = None if shelf_life is None else parse_values("shelf_life", [shelf_life])[0]
     options: dict[str, Any] = {"price": price, "quantity": quantity, "period": period, "by": by}
-    options |= {"age": age, "shelf_life": held}
+    options |= {"age": age, "shelf_life": held, "takings": takings, "skip_breaks": skip_breaks}
     options |= {"date": date, "date_order": date_order, "controls": controls, "pool": pool}
     options |= {"stock_out": stock_out, "usual_cycle": usual_cycle}
     options |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}

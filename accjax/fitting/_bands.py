@@ -38,7 +38,7 @@ def demand_band(found: Estimates, prices: Floats, confidence: float) -> Band:
 
 class Seen(NamedTuple):
     price: Floats
-    # A year's sales, as if the stock were fresh and the period ordinary.
+    # A year's sales, as if the stock were fresh, the period ordinary and the shop never closed.
     rate: Floats
     length: Floats
     sold_out: NDArray[np.bool_]

@@ -1,5 +1,7 @@
 """Columns of numbers and of labels, as the fits read them."""
 
+import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -52,6 +54,34 @@ def _parsed(
             if squashed(str(wanted[name][0].cells.iloc[row])) not in GAPS:
                 problems.setdefault(row, problem)
     return {name: column.values for name, column in parsed.items()}, problems
+
+
+def numeric_columns(
+    table: Table, columns: list[Column], rows: Codes, decimal: str | None
+) -> dict[Column, Floats]:
+    """These rows of the columns that hold mostly numbers. The others are passed over in silence."""
+    found: dict[Column, Floats] = {}
+    if not columns:
+        return found
+    part = table_part(table, rows)
+    for column in columns:
+        if column.cells.dtype.kind in "Mmb":
+            continue
+        cells = replace(column.part(rows), unit="", hidden=False)
+        with suppress(InputError):
+            values = part.numbers({"control": (cells, "")}, decimal, doubts=False)["control"].values
+            if np.isfinite(values).mean() > 0.5:
+                found[column] = values
+    return found
+
+
+def pasteable(table: Table, column: Column) -> str:
+    """The column's name in quotes as any shell passes it on, or else its position."""
+    header = column.header.strip()
+    is_safe = (
+        header and not re.search(r'[$`"\\!\n]', header) and table.headers.count(column.header) == 1
+    )
+    return f'"{header}"' if is_safe else f'"#{table.columns.index(column) + 1}"'
 
 
 def table_part(table: Table, rows: NDArray[Any]) -> Table:

@@ -17,9 +17,9 @@ from accjax.fitting._results import Floats
 AS_LEVELS = ":levels"
 _YES_WORDS = "yes y true t x ja oui si sí sim on wahr vrai oos stockout soldout outofstock"
 YES = frozenset(_YES_WORDS.split())
-_NO_WORDS = "no n false f nein non não nee off falsch faux ok instock"
-_NO = GAPS | set(_NO_WORDS.split())
-_ORDINARY = _NO | {"0", "regular", "normal", "standard", "nopromo", "nopromotion", "nooffer"}
+_NO_WORDS = "no n false f nein non não nee nej nie нет 否 off falsch faux ok instock"
+NO = GAPS | set(_NO_WORDS.split())
+_ORDINARY = NO | {"0", "regular", "normal", "standard", "nopromo", "nopromotion", "nooffer"}
 _MOST_KINDS_OF_OFFER = 12
 
 
@@ -99,7 +99,7 @@ def _numbers(
 
 def _flags(texts: list[str]) -> Floats:
     numbers = {"0": 0.0, "0.0": 0.0, "1": 1.0, "1.0": 1.0, "✓": 1.0, "✔": 1.0, "*": 1.0}
-    words = dict.fromkeys(_NO, 0.0) | dict.fromkeys(YES, 1.0)
+    words = dict.fromkeys(NO, 0.0) | dict.fromkeys(YES, 1.0)
     return np.array([numbers.get(text, words.get(squashed(text), np.nan)) for text in texts])
 
 

@@ -34,6 +34,7 @@ class Curves(NamedTuple):
     deviance: Floats
     explained: Floats
     mean_sales: Floats
+    lost_sales: Floats  # the units that stock-outs are estimated to have cost
     # After a rise in price: the estimate and the ends of its interval.
     sales_change: Floats
     effects: Floats
@@ -65,7 +66,7 @@ def fit_curves(groups: Groups, curve: str, pool: Codes | None = None) -> Curves:
     to_elasticity = (1 if curve == "isoelastic" else scales.centre) / scales.width
     borrowed = None if pool is None else _borrow(batch, found, status, to_elasticity, pool)
 
-    estimate, covariance, independent = _unscaled(found, curve, scales)
+    estimate, covariance, independent = _unscaled(found, curve, scales, groups.open_share)
     # Only a shelf life may be inf, and only when the status says so.
     finite = np.isfinite(covariance[:, :2, :2]).all((1, 2)) & (estimate[:, 0] > 0)
     freedom = found.freedom
@@ -93,7 +94,10 @@ def fit_curves(groups: Groups, curve: str, pool: Codes | None = None) -> Curves:
         *(estimate, covariance, freedom, status, found.converged, independent),
         *(found.expected, found.adjustment, deviance),
         1 - deviance / _deviance(groups, found.demanded, flat),
-        groups.sum(found.demanded) / groups.sum(found.adjustment * sales.length),
+        groups.sum(found.demanded)
+        / groups.sum(found.adjustment * sales.length)
+        * groups.open_share,
+        groups.sum(found.demanded) - groups.sold,
         _sales_change(np.where(failed, np.nan, slopes * to_elasticity), curve),
         found.effects / scales.numeric.T,
         borrowed,
@@ -191,10 +195,12 @@ def _borrow(
     return np.where(chosen, shared.borrowed, np.nan)
 
 
-def _unscaled(found: GroupFits, curve: str, scales: _Scales) -> tuple[Floats, Floats, Floats]:
+def _unscaled(
+    found: GroupFits, curve: str, scales: _Scales, open_share: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Estimates in the model's terms, and both covariances by the delta method."""
     centre, width, span, _ = scales
-    level, slope = np.exp(found.estimate[:, 0]) / span, found.estimate[:, 1] / width
+    level, slope = np.exp(found.estimate[:, 0]) / span * open_share, found.estimate[:, 1] / width
     jacobian = np.zeros_like(found.covariance)
     if curve == "linear":
         scale, sensitivity = level * (1 + slope * centre), level * slope

@@ -70,10 +70,10 @@ def recommend(
     sentences = [line for each in curves for line in advice_for(Status.UNBOUNDED, each)]
     endless = " ".join(dict.fromkeys(sentences))
     notes = "\n".join(
-        _notes(usable, status, endless, vague, outside, centre[:, 0], lowest, highest)
+        _notes(usable, status, endless, vague, outside, centre[:, 0], lowest, highest, base)
     )
     shortfall = counted_twice(found, base, centre[:, outputs.index("cycle_time")])
-    stale = shortfall.max() >= WORTH_A_NOTE and staleness_note(shortfall)
+    stale = shortfall.max() >= WORTH_A_NOTE and staleness_note(shortfall, "usual_cycle" in fit)
     warned = [notes, shortfall.max() >= WORTH_A_WARNING and stale]
     if any(warned):
         warn("\n".join(filter(None, warned)))
@@ -157,8 +157,10 @@ def _notes(
     price: Floats,
     lowest: Floats,
     highest: Floats,
+    base: Scenario,
 ) -> list[str]:
     first = int(outside.argmax())
+    hold = "" if base.fixed_price else ", or hold today's with --set fixed_price="
     causes = [
         (~usable, "The fit gives no demand curve."),
         *(
@@ -174,7 +176,7 @@ def _notes(
             outside,
             f"The recommended price, {price[first]:.4g}, is outside the observed prices "
             f"({lowest[first]:.4g} to {highest[first]:.4g}). It rests on the curve's form, not on "
-            "the data, so move towards it in steps, or hold today's with --set fixed_price=.",
+            f"the data, so move towards it in steps{hold}.",
         ),
     ]
     return [

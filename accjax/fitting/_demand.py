@@ -11,6 +11,7 @@ from accjax._errors import InputError, unknown, warn
 from accjax.fitting._curves import Curves, fit_curves
 from accjax.fitting._doubts import doubts, troubles
 from accjax.fitting._groups import Groups
+from accjax.fitting._reconciliation import reconcile
 from accjax.fitting._reports import findings, finished, labelled
 from accjax.fitting._request import Request, names_in
 from accjax.fitting._results import FitStatus, titled
@@ -27,6 +28,7 @@ def fit_demand(
     *,
     price: str = "price",
     quantity: str = "quantity",
+    takings: str | None = None,
     period: str | Duration,
     demand: str = "exponential",
     age: str | None = None,
@@ -38,6 +40,7 @@ def fit_demand(
     stock_out: str | None = None,
     usual_cycle: float | str | Duration | None = None,
     pool: str | bool | None = None,
+    skip_breaks: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -52,6 +55,8 @@ def fit_demand(
             one period.
         price: The column of unit prices.
         quantity: The column of units sold.
+        takings: A column of what each row came to. It stands in for `price`, or for `quantity`
+            if that names the same column or none.
         period: "hour", "day", "week", "month", "year", a time delta, or a column of lengths.
         demand: "exponential", "isoelastic" or "linear".
         age: A column of the stock's age at the start of the period. Without it, freshness is 1.
@@ -70,6 +75,8 @@ def fit_demand(
             delta, text such as "2 days", or a column. Scenarios then allow for staleness once.
         pool: With `by`, a column of categories within which groups borrow from each other what
             price does, or True for one pool of all.
+        skip_breaks: With `date`, leave breaks of two weeks or more out of the calendar, so that
+            demand is that of the weeks on sale. By default they count as time without sales.
         decimal: As in `catalogue`.
         encoding: As in `catalogue`.
         sheet: As in `catalogue`.
@@ -86,7 +93,7 @@ def fit_demand(
         raise InputError(" ".join([*trouble, *groups.remarks.doubts]))
     fitted = titled("observation", fitted_quantity=(curves.expected, "Units sold, as fitted"))
     fit = labelled(curves, groups, demand).assign(fitted)
-    return _with_warnings(fit, groups, curves, findings(curves, groups), trouble)
+    return _with_warnings(fit, groups, curves, demand, findings(curves, groups), trouble)
 
 
 def compare_demand(
@@ -94,6 +101,7 @@ def compare_demand(
     *,
     price: str = "price",
     quantity: str = "quantity",
+    takings: str | None = None,
     period: str | Duration,
     age: str | None = None,
     shelf_life: float | Duration | None = None,
@@ -104,6 +112,7 @@ def compare_demand(
     stock_out: str | None = None,
     usual_cycle: float | str | Duration | None = None,
     pool: str | bool | None = None,
+    skip_breaks: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -122,7 +131,7 @@ def compare_demand(
         # Along "demand", selecting each group's best would repeat every row for every group.
         of_best = xr.Variable("observation", groups.spread(least.values))
         joined["control_factor"] = joined.control_factor.variable.isel(demand=of_best)
-    return _with_warnings(joined, groups, fits["exponential"], summary, trouble)
+    return _with_warnings(joined, groups, fits["exponential"], "exponential", summary, trouble)
 
 
 def _request(arguments: dict[str, Any]) -> Request:
@@ -133,10 +142,19 @@ def _request(arguments: dict[str, Any]) -> Request:
 
 
 def _with_warnings(
-    fit: xr.Dataset, groups: Groups, curves: Curves, summary: list[str], trouble: list[str]
+    fit: xr.Dataset,
+    groups: Groups,
+    curves: Curves,
+    curve: str,
+    summary: list[str],
+    trouble: list[str],
 ) -> xr.Dataset:
+    check = reconcile(curves, groups, curve)
+    if groups.sales.moment is not None:
+        title = "Over the calendar, the fit sells what the file does"
+        fit = fit.assign(titled("group", reproduces_sales=(check.holds, title)))
     with np.errstate(all="ignore"):
-        lines = [*groups.remarks.doubts, *trouble, *doubts(groups, curves)]
+        lines = [*groups.remarks.doubts, *trouble, *doubts(groups, curves, check)]
     fit = finished(fit, groups, summary, lines)
     if lines:
         warn("\n".join(lines))

@@ -1,7 +1,7 @@
 """A fit read back by its labels, whatever xarray has done to it since."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,15 @@ class Estimates:
             raise InputError("A fit of demand knows no costs. Give a base scenario for them.")
         return require_scenario(scenario_of(self.fit, "The fit"))
 
+    def with_demand_times(self, factor: Floats) -> "Estimates":
+        """Each group's demand at every price, multiplied by its factor."""
+        is_scale = np.array([name == "demand_scale" for name in self.names])
+        is_slope = np.array([name == "price_sensitivity" for name in self.names])
+        is_linear = np.array([curve == "linear" for curve in self.curves])
+        factors = np.where(is_scale | (is_slope & is_linear[:, None]), factor[:, None], 1)
+        covariance = self.covariance * factors[:, None] * factors[..., None]
+        return replace(self, estimate=self.estimate * factors, covariance=covariance)
+
     def single(self) -> "Estimates":
         if self.groups.size > 1:
             dim = next(dim for dim, size in self.groups.sizes.items() if size > 1)
@@ -92,7 +101,7 @@ def read_fit(fit: Any) -> Estimates:
                 "drop=True."
             )
     count = len(names)
-    return Estimates(
+    found = Estimates(
         fit,
         groups,
         names,
@@ -101,6 +110,11 @@ def read_fit(fit: Any) -> Estimates:
         along(_by_name(fit.covariance, names, _PAIR), groups, *_PAIR).reshape(-1, count, count),
         along(fit.status, groups).ravel(),
     )
+    if "open_share" not in fit:
+        return found
+    # A stored fit without "calendar_days" has the demand of a shop that never closes.
+    share = np.nan_to_num(found.of_groups("open_share"), nan=1)
+    return found.with_demand_times(np.where(np.isnan(found.of_groups("calendar_days")), share, 1))
 
 
 def _parameters(fit: xr.Dataset) -> list[str]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from accjax.engine import require_memory
 from accjax.fitting._calendar import DAY, Step
+from accjax.fitting._calendar_time import Span, calendar_time
 from accjax.fitting._records import Remarks, Sales
 from accjax.fitting._results import Floats
 from accjax.fitting._runs import Codes, Flags, Runs, sum_by
@@ -14,9 +15,16 @@ _UNLIKELY_RUN, _UNLIKELY_END, _SALES_AROUND, _SHORTEST_ABSENCE = 1e-6, 1e-4, 8, 
 
 
 def with_zeros(
-    days: Sales, series: Codes, sizes: Floats, is_till: bool, grain: Step, remarks: Remarks
-) -> tuple[Sales, Codes, Floats]:
-    """Rows for all periods on sale, their series, and the share of a week that their shop opens.
+    days: Sales,
+    series: Codes,
+    sizes: Floats,
+    is_till: bool,
+    grain: Step,
+    skip_breaks: bool,
+    remarks: Remarks,
+) -> tuple[Sales, Codes, Floats, Span]:
+    """Rows for all periods on sale, their series, the share of a week that their shop opens, and
+    each group's span on the calendar.
 
     `days` are in order of series and period. `sizes` count their lines, or else their units.
     """
@@ -47,16 +55,19 @@ def with_zeros(
         # A report that writes out its zeros leaves out only the days when the shop was closed.
         is_zero &= listed | ((blank & listed).sum(1) < (blank & ~listed).sum(1) / 2)[:, None]
     is_open = traded | is_zero
-    _say_closed(in_span & ~is_open, in_span, ends, grain, remarks)
+    _say_closed(in_span & ~is_open, in_span, grain, remarks)
 
     kept = is_open.ravel()[cell]
     reason = "no sales, on which the shop seems to have been closed"
     days = remarks.without(days, {reason: ~kept}, units)
     days, series, shop = _filled(days, series[kept], cell[kept], is_open, units, remarks)
     assert days.period is not None
+    days.calendar_length, span = calendar_time(
+        days.period, series, days.group, regular, shop, grain, skip_breaks
+    )
     days.period += origin
     week = max(round(7 * DAY / grain.seconds), 1)
-    return days, series, 1 - regular[:, :week].mean(1)[shop]
+    return days, series, 1 - regular[:, :week].mean(1)[shop], span
 
 
 def _require_room(periods: int, ends: str) -> None:
@@ -93,22 +104,13 @@ def _is_chance(blank: Flags, sizes: Floats) -> Flags:
     return np.asarray(blank.sum(1) <= 3 * np.maximum(ones + twos, ones**2 / (2 * twos + 2)))
 
 
-def _say_closed(closed: Flags, in_span: Flags, ends: str, grain: Step, remarks: Remarks) -> None:
-    count, total = closed.sum(), in_span.sum()
-    if not count:
-        return
-    stores = ", over all stores," * (len(closed) > 1)
-    text = (
-        f"Nothing was sold in {count:,} of {total:,} {grain.plural}{stores} and they look "
-        "like closing times. They are left out."
-    )
-    if 2 * count > total and grain.seconds >= DAY:
-        remarks.doubts.append(
-            f"{text} Check the dates, which run from {ends}, and whether a row "
-            f"covers only one {grain.name}."
+def _say_closed(closed: Flags, in_span: Flags, grain: Step, remarks: Remarks) -> None:
+    if count := closed.sum():
+        stores = ", over all stores," * (len(closed) > 1)
+        remarks.assumptions.append(
+            f"Nothing was sold in {count:,} of {in_span.sum():,} {grain.plural}{stores} and they "
+            "look like closing times. They say nothing about price."
         )
-    else:
-        remarks.assumptions.append(text)
 
 
 def _filled(

@@ -7,10 +7,12 @@ import numpy as np
 
 from accjax._errors import InputError
 from accjax.fitting._calendar import Step, calendar_control
+from accjax.fitting._calendar_time import Span
 from accjax.fitting._controls import Control, Kind, ordinary_period
 from accjax.fitting._headers import names_store
 from accjax.fitting._records import Sales
-from accjax.fitting._runs import Codes, Flags, Runs, crossed
+from accjax.fitting._results import Floats
+from accjax.fitting._runs import Codes, Flags, Runs, crossed, sum_by
 from accjax.fitting._sales import Records
 from accjax.fitting._sandwich import FEWEST_STORES
 from accjax.fitting._tills import by_period, grain_for
@@ -22,7 +24,10 @@ class Groups(Runs):
         # Without ages, a shelf life acts only through the usual cycle.
         self.shelf_life = None if records.sales.age is None else records.shelf_life
         is_dated = records.sales.moment is not None
-        sales = _dated(records) if is_dated else _as_totals(records, records.sales, records.step)
+        if is_dated:
+            sales, span, units_sold = _dated(records)
+        else:
+            sales = _as_totals(records, records.sales, records.step)
         what = "periods" if is_dated else "rows"
         sales = self.remarks.without(sales, self._unusable(sales, needs_positive_price), what)
         if sales.moment is not None:
@@ -35,6 +40,12 @@ class Groups(Runs):
         if sales.period is not None:
             sales = replace(sales, period=sales.period - sales.period.min())
         self._hold(sales, np.bincount(sales.group, minlength=records.group_count))
+        if not is_dated:
+            nothing = np.zeros(records.group_count)
+            span, units_sold = Span(self.sum(sales.length), nothing, nothing), self.sold
+        # The last groups may have lost all their rows.
+        self.span = Span(*(np.pad(each, (0, records.group_count - len(each))) for each in span))
+        self.units_sold = units_sold
         self._note_assumptions()
 
     def _hold(self, sales: Sales, sizes: Codes) -> None:
@@ -43,6 +54,11 @@ class Groups(Runs):
         self.lowest = self.reduce(np.minimum, sales.price)
         self.highest = self.reduce(np.maximum, sales.price)
         self.has_one_price = self.highest - self.lowest <= 1e-9 * self.highest
+        # The share of the calendar that the rows cover.
+        self.open_share = np.ones(len(sizes))
+        if sales.calendar_length is not None:
+            share = self.sum(sales.length) / self.sum(sales.calendar_length)
+            self.open_share = np.where(np.abs(share - 1) > 1e-9, share, 1)
         self.store = _store(sales, self.records.calendar)
 
     def one(self, sales: Sales) -> "Groups":
@@ -67,6 +83,14 @@ class Groups(Runs):
 
     def _note_assumptions(self) -> None:
         sales, notes = self.sales, self.remarks.assumptions
+        if (self.open_share < 0.995).any():
+            share = self.open_share[self.sizes > 0].mean()
+            notes.append(
+                "Yearly demand is spread over the whole calendar, so it is what the shop sells in "
+                f"a year. The periods on sale are {share:.0%} of that time (see open_share)."
+            )
+        if self.records.request.skip_breaks and self.span.breaks.any():
+            notes.append("Breaks of two weeks or more are no part of the calendar.")
         if sales.controls:
             notes.append(ordinary_period(sales.controls))
         if sales.sold_out is not None:
@@ -81,7 +105,8 @@ class Groups(Runs):
             notes.append(f"Errors and intervals allow for {', and for '.join(allowed)}.")
 
 
-def _dated(records: Records) -> Sales:
+def _dated(records: Records) -> tuple[Sales, Span, Floats]:
+    """The periods, and each group's span and units as its lines give them."""
     sales, step, remarks = records.sales, records.step, records.remarks
     grain = grain_for(sales, step, str(records.request.date))
     sales = _as_totals(records, sales, grain if step else None)
@@ -90,7 +115,9 @@ def _dated(records: Records) -> Sales:
         # Where nothing was sold, a price of 0 only says that none was charged.
         sales = replace(sales, price=np.where(is_free, np.nan, sales.price))
         sales = remarks.without(sales, {"goods given away": is_free & (sales.quantity > 0)})
-    return by_period(sales, grain, step, remarks)
+    units = np.where(np.isnan(sales.quantity), 0, sales.quantity)
+    periods, span = by_period(sales, grain, step, records.request.skip_breaks, remarks)
+    return periods, span, sum_by(sales.group, units, records.group_count)
 
 
 def _as_totals(records: Records, sales: Sales, step: Step | None) -> Sales:
@@ -100,9 +127,11 @@ def _as_totals(records: Records, sales: Sales, step: Step | None) -> Sales:
         return replace(sales, quantity=sales.quantity * years / rate.years)
     stated = records.stated_step
     if stated and step and not stated.is_like(step):
+        is_given = records.step is not None and records.step.is_like(stated)
+        way_out = "Check the dates" if is_given else f"Use --period {stated.name}"
         raise InputError(
             f"{records.table.place}: the header of the quantities says per {stated.name}, but each "
-            f"row is taken for one {step.name}. Use --period {stated.name}, or else put each "
+            f"row is taken for one {step.name}. {way_out}, or else put each "
             "period's total under a header that does not say so."
         )
     return sales

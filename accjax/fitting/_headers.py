@@ -20,7 +20,13 @@ _TAKINGS = re.compile(
 )
 _AMOUNT = re.compile(r"\b(amount|amt|value|extended|ext|line|sum|gross|net|paid|betrag)\b")
 _FOR_ONE = re.compile(r"\b(unit|per|each|avg|average|mean|pro|par|por|unitaire|unitario)\b")
-_PRICE = re.compile(r"price|preis|prix|precio|prijs|rate")
+_PRICE = re.compile(
+    r"price|preis|prix|precio|prijs|prezzo|pre[cç]o|pris|hinta|cena|fiyat|harga|цена|价|価|가격|rate"
+)
+_REDUCTION = re.compile(
+    r"mark(ed)? ?down|reduc|réduit|reduziert|clearance|day old|half price|\d off\b|rabat|remise"
+    r"|solde|démarque|descuento|desconto|rebaj|sconto|korting|afgeprijsd|скидк|уцен|折|[値割]引|할인"
+)
 REFUND = r"refund(ed)?|return(ed)?|retoure?|rückgabe|devolución"
 VOID = r"void(ed)?|cancell?ed|storno|storniert|annulé|anulado"
 
@@ -67,6 +73,19 @@ def names_takings(header: str) -> bool:
 def may_name_takings(header: str) -> bool:
     words = _words(header)
     return bool((_TAKINGS.search(words) or _AMOUNT.search(words)) and not _FOR_ONE.search(words))
+
+
+def names_price(header: str) -> bool:
+    words = _words(header)
+    return bool(_PRICE.search(words) or _FOR_ONE.search(words))
+
+
+def names_reduction(text: str) -> bool:
+    return names_promotion(text) or bool(_REDUCTION.search(_words(text)))
+
+
+def names_hour(header: str) -> bool:
+    return bool(re.match(r"(hour|stunde|heure|hora|ora|uur)\b", _words(header)))
 
 
 def names_kind_of_line(header: str) -> bool:

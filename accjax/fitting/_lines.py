@@ -1,16 +1,13 @@
-"""What a till's lines mean: totals in place of prices, and refunds without a minus sign."""
+"""Refunds without a minus sign, and void sales."""
 
 import numpy as np
 
 from accjax.files import Column, squashed
 from accjax.fitting import _headers
-from accjax.fitting._calendar import ONE_DAY
 from accjax.fitting._columns import labels_in
 from accjax.fitting._controls import YES
 from accjax.fitting._records import Remarks, Sales
-from accjax.fitting._runs import Flags, crossed, one_of_each, sum_by
-
-_LINES_TRIED = 50_000
+from accjax.fitting._runs import Flags
 
 
 def with_refunds(sales: Sales, unused: list[Column], remarks: Remarks) -> Sales:
@@ -40,43 +37,3 @@ def _marked(column: Column, sales: Sales, mark: str) -> Flags | None:
     says = [squashed(text) in YES if is_flag else _headers.is_only(mark, text) for text in texts]
     rows: Flags = np.array(says)[codes[sales.row]]
     return rows if rows.any() and not (sales.quantity[rows] < 0).any() else None
-
-
-def with_unit_prices(sales: Sales, header: str, remarks: Remarks) -> Sales:
-    """Many tills export only what each line came to."""
-    if _headers.names_takings(header):
-        remarks.assumptions.append(f"The price is {header!r} divided by the quantity.")
-    elif _grows_with_quantity(sales, header):
-        remarks.doubts.append(
-            f"{header!r} goes up with the quantity, as if each were its line's total. So the price "
-            "is taken to be that, divided by the quantity."
-        )
-    else:
-        return sales
-    # Where nothing was sold, no price shows.
-    unknown = np.where(sales.price == 0, 0, np.nan)
-    units = np.abs(sales.quantity)
-    sales.price = np.divide(sales.price, units, out=unknown, where=units > 0)
-    return sales
-
-
-def _grows_with_quantity(sales: Sales, header: str) -> bool:
-    rows = np.flatnonzero((sales.quantity[:_LINES_TRIED] > 0) & (sales.price[:_LINES_TRIED] > 0))
-    if not rows.size:
-        return False
-    lines = sales.take(rows)
-    if _headers.may_name_takings(header):
-        groups = crossed(lines.group)
-        size = np.log(lines.quantity)
-        size -= (sum_by(groups, size) / np.bincount(groups))[groups]
-        if 2 * size @ np.log(lines.price) > size @ size > 1e-9:
-            return True
-    if lines.moment is None:
-        return False
-    days = ONE_DAY.number(lines.moment)
-    cells = crossed(lines.group, days - days.min())
-    first = one_of_each(cells)[cells]
-    units, paid = (each / each[first] for each in (lines.quantity, lines.price))
-    differ = np.abs(units - 1) > 0.2
-    # A few lines could agree by chance.
-    return bool(2 * np.isclose(paid, units, rtol=0.05)[differ].sum() > differ.sum() >= 10)

@@ -29,6 +29,8 @@ class Sales:
     shop: Codes | None = None
     moment: Moments | None = None
     period: Codes | None = None
+    # The calendar time that a row stands for, with its share of the closing times.
+    calendar_length: Floats | None = None
 
     def take(self, rows: Any) -> "Sales":
         every = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -44,8 +46,6 @@ class Remarks:
     doubts: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     left_out: int = 0
-    # The share of periods in which the shop usually trades, where demand is that of those.
-    open_share: float = 1.0
 
     def without(self, sales: Sales, reasons: Mapping[str, Flags], what: str = "rows") -> Sales:
         """Leave out rows, and count each under its first reason."""

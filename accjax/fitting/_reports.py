@@ -46,12 +46,19 @@ def labelled(curves: Curves, groups: Groups, curve: str) -> xr.Dataset:
     )
     borrowed = None if curves.borrowed is None else np.nan_to_num(curves.borrowed)
     held = records.shelf_life and np.full(len(groups.sizes), records.shelf_life)
-    is_open = groups.remarks.open_share
+    is_dated, markdowns = sales.moment is not None, records.markdowns
     optional: dict[str, tuple[Any, str]] = {
         "open_share": (
-            np.full(len(groups.sizes), is_open) if is_open < 1 else None,
-            "Share of periods in which the shop trades",
+            groups.open_share if (groups.open_share != 1).any() else None,
+            "Share of the calendar that the periods on sale cover. The estimates allow for it.",
         ),
+        "units_sold": (groups.units_sold if is_dated else None, "Units sold, without markdowns"),
+        "calendar_days": (
+            365 * groups.span.length if is_dated else None,
+            "Days from the first period on sale to the last, summed over stores",
+        ),
+        "markdown_share": (markdowns and markdowns.share, "Share of units sold at a markdown"),
+        "markdown_price": (markdowns and markdowns.price, "Average price of those units"),
         "held_shelf_life": (held, "Shelf life as held, in years"),
         "usual_cycle": (records.usual_cycle, "The cycle during the sales, in years"),
         "borrowed": (borrowed, "The pool's share in price_sensitivity"),
@@ -155,7 +162,12 @@ def _along_keys(fit: xr.Dataset, keys: list[Key]) -> xr.Dataset:
     require_memory(size * math.prod(shape), what, "Leave out a column that only repeats another.")
     source = np.full(shape, -1)
     source[tuple(key.of_group for key in keys)] = np.arange(fit.sizes["group"])
-    blanks = {"status": FitStatus.NO_SALES, "converged": False, "rows_used": 0}
+    blanks = {
+        "status": FitStatus.NO_SALES,
+        "converged": False,
+        "reproduces_sales": True,
+        "rows_used": 0,
+    }
 
     def spread(name: Any, variable: xr.Variable) -> xr.Variable:
         if "group" not in variable.dims:

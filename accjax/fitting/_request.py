@@ -14,6 +14,7 @@ class Request(NamedTuple):
 
     price: str
     quantity: str
+    takings: str | None
     period: Any
     age: str | None
     shelf_life: Any
@@ -24,6 +25,7 @@ class Request(NamedTuple):
     stock_out: str | None
     usual_cycle: Any
     pool: str | bool | None
+    skip_breaks: bool
     decimal: str | None
     encoding: str | None
     sheet: str | None

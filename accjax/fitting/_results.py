@@ -35,19 +35,15 @@ class FitStatus(IntEnum):
 FIT_ADVICE = {
     FitStatus.INELASTIC: (
         "The isoelastic price_sensitivity is at most 1, so a higher price always earns more and "
-        "no best price exists. Set a max_price or a fixed_price, or fit another curve."
+        "no best price exists without a max_price or a fixed_price. Another curve may have one."
     ),
     FitStatus.NO_AGEING: "Sales do not fall with the stock's age, so shelf_life is taken as inf.",
     FitStatus.AT_BOUND: "An estimate lies on its bound, where its standard error is only a guide.",
     FitStatus.RISES_WITH_PRICE: (
         "Demand rises with price in these data, or does not fall, so they give no demand curve. "
-        "Prices may follow demand, or a season or a store may drive both: try --control "
-        "(controls=) with month, trend or the store's column."
+        "Prices may follow demand, or a season or a store may drive both."
     ),
-    FitStatus.ONE_PRICE: (
-        "There is one price only, so the data cannot show what price does. Among several "
-        "products, --pool (pool=) borrows that from the others."
-    ),
+    FitStatus.ONE_PRICE: "There is one price only, so the data cannot show what price does.",
     FitStatus.NO_SALES: "Nothing was sold, so there is no demand to fit.",
     FitStatus.TOO_FEW_ROWS: "There are too few rows: a fit needs more than it has parameters.",
     FitStatus.NOT_IDENTIFIED: (

@@ -21,12 +21,14 @@ from accjax.fitting._calendar import CALENDAR_CONTROLS, PERIODS, Step, step_of
 from accjax.fitting._columns import labels_in, numbers_and_problems
 from accjax.fitting._controls import AS_LEVELS, read_control, read_flags
 from accjax.fitting._headers import names_discount, names_store
-from accjax.fitting._lines import with_refunds, with_unit_prices
+from accjax.fitting._lines import with_refunds
+from accjax.fitting._price_mix import Markdowns, without_price_mix
 from accjax.fitting._records import Remarks, Sales
 from accjax.fitting._request import Request, held_shelf_life, names_in, one_cycle
 from accjax.fitting._results import Floats
 from accjax.fitting._runs import Codes, Flags, crossed, one_of_each
 from accjax.fitting._slips import doubled_lines, require_one_unit, split_names, wild_figures
+from accjax.fitting._takings import with_unit_prices
 from accjax.fitting._totals import total_rows
 from accjax.fitting._units import in_any_unit, small_change, step_in, time_unit
 
@@ -57,6 +59,7 @@ class Records:
     # For each group.
     pool: Codes | None = None
     usual_cycle: Floats | None = None
+    markdowns: Markdowns | None = None
 
     @property
     def group_count(self) -> int:
@@ -73,7 +76,14 @@ def read_sales(source: Any, request: Request) -> Records:
     named["period"] = None if step else request.period
     named["cycle_time"] = request.usual_cycle if cycle is None else None
     controls = [name.removesuffix(AS_LEVELS) for name in request.controls]
-    others = [*request.by, *controls, request.date, request.stock_out, request.pool]
+    others = [
+        *request.by,
+        *controls,
+        request.date,
+        request.stock_out,
+        request.pool,
+        request.takings,
+    ]
     headers = [header for header in [*named.values(), *others] if isinstance(header, str)]
     table = read_table(
         source,
@@ -84,11 +94,17 @@ def read_sales(source: Any, request: Request) -> Records:
     )
     if not step and not _has(table, request.period):
         raise unknown("period", request.period, [*PERIODS, *table.headers])
+    takings = None if request.takings is None else find_column(table, request.takings)
+    if takings is not None:
+        named[_role_of_takings(table, request, takings)] = request.takings
     for name in ("price", "quantity"):
         if named[name] == name and not _has(table, name):
+            instead = ", or a column of takings with --takings (takings=)" * (
+                name == "price" and takings is None
+            )
             raise InputError(
                 f"{table.place}: {unknown('column', name, table.headers)} Name it with --{name} "
-                f"({name}=)."
+                f"({name}=){instead}."
             )
     columns = {name: find_column(table, h) for name, h in named.items() if h is not None}
     numbers, totals = _numbers(table, columns, request.decimal)
@@ -120,25 +136,44 @@ def read_sales(source: Any, request: Request) -> Records:
         _require_filled(table, name, reasons[f"no {name}"], skipped)
     remarks = Remarks(table.at)
     sales = remarks.without(sales, reasons)
-    unused = [c for c in table.columns if not any(is_named(c.header, name) for name in headers)]
+    unused = [
+        column
+        for position, column in enumerate(table.columns, 1)
+        if not any(is_named(column.header, name) or name == f"#{position}" for name in headers)
+    ]
     sales = with_refunds(sales, unused, remarks)
     keys = _group(sales, request.by, labelled)
     require_one_unit(table, sales, columns, unused)
-    sales = with_unit_prices(sales, columns["price"].header, remarks)
+    figures = columns if takings is None else columns | {"takings": takings}
+    sales = with_unit_prices(sales, table, figures, unused, request.decimal, remarks)
     remarks.doubts += [*wild_figures(table, sales), *doubled_lines(sales)]
     remarks.doubts += [line for key in keys for line in split_names(key.name, key.labels)]
     remarks.assumptions += _about_prices(columns["price"].header, unused)
+    in_controls = [c for c in table.columns if any(is_named(c.header, name) for name in controls)]
+    sales, markdowns, explaining = without_price_mix(
+        sales, step, table, unused + in_controls, request.decimal, remarks
+    )
+    unused = [column for column in unused if column not in explaining]
 
     steps = (step_in(unit_of(columns["quantity"].header)), step_in(columns["quantity"].unit))
     records = Records(
         request, table, sales, remarks, keys, step, calendar, shelf_life, unused, *steps
     )
-    records.pool = _pools(records)
+    records.pool, records.markdowns = _pools(records), markdowns
     if cycle is not None:
         records.usual_cycle = np.full(records.group_count, cycle)
     elif "cycle_time" in numbers:
         records.usual_cycle = _cycles(records, numbers["cycle_time"][sales.row])
     return records
+
+
+def _role_of_takings(table: Table, request: Request, takings: Column) -> str:
+    """Takings stand in for the price, unless there is a price and no other column of units."""
+    if request.quantity == "quantity" and not _has(table, "quantity"):
+        has_price = request.price != "price" or _has(table, "price")
+        is_other = has_price and find_column(table, request.price) is not takings
+        return "quantity" if is_other else "price"
+    return "quantity" if find_column(table, request.quantity) is takings else "price"
 
 
 def _has(table: Table, name: str) -> bool:

@@ -46,7 +46,7 @@ def require_one_unit(
                 raise InputError(
                     f"{table.at(rows[clash[1]])}: {column.header!r} has {second!r} here, but "
                     f"{first!r} in row {table.rows[rows[clash[0]]]}, and neither is converted. "
-                    "State them in one unit, or fit them apart with --by (by=)."
+                    "State them in one unit, or fit them apart by a column that tells them apart."
                 )
 
 

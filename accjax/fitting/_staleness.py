@@ -1,6 +1,5 @@
 """Sales without ages include the usual staleness, which the model must not take off again."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -58,14 +57,9 @@ def for_fresh_stock(found: "Estimates", base: Scenario | None) -> "Estimates":
             f"usual_cycle is {365 * cycle[at]:.4g} days, longer than shelf_life "
             f'({365 * life[at]:.4g} days). A bare number is in years, so write "2 days".'
         )
-    factors = np.ones_like(found.estimate)
-    scaled = [
-        [name == "demand_scale" or curve == "linear" for name in found.names]
-        for curve in np.array(found.curves)[given]
-    ]
-    factors[given] = np.where(scaled, 1 / mean_freshness(base, cycle, life)[:, None], 1)
-    covariance = found.covariance * factors[:, None] * factors[..., None]
-    return replace(found, estimate=found.estimate * factors, covariance=covariance)
+    factor = np.ones(len(given))
+    factor[given] = 1 / mean_freshness(base, cycle, life)
+    return found.with_demand_times(factor)
 
 
 def counted_twice(found: "Estimates", base: Scenario, cycle: Floats) -> Floats:
@@ -82,9 +76,15 @@ def counted_twice(found: "Estimates", base: Scenario, cycle: Floats) -> Floats:
     return shortfall
 
 
-def staleness_note(shortfall: Floats) -> str:
+def staleness_note(shortfall: Floats, has_cycles: bool) -> str:
+    way_out = (
+        "Fill the gaps in the column of usual cycles."
+        if has_cycles
+        else 'Give the present time between deliveries, as in --usual-cycle "2 days" '
+        "(usual_cycle=)."
+    )
     return (
         "These sales already include the usual staleness, and the model takes it off again, so "
         f"it orders {'up to' if len(shortfall) > 1 else 'about'} {shortfall.max():.0%} too little. "
-        'Give the present time between deliveries, as in --usual-cycle "2 days" (usual_cycle=).'
+        f"{way_out}"
     )

@@ -7,11 +7,12 @@ import numpy as np
 
 from accjax.fitting import _headers
 from accjax.fitting._calendar import DAY, ONE_DAY, WEEKDAYS, YEAR, Step, grain_of, weekday
+from accjax.fitting._calendar_time import Span
 from accjax.fitting._controls import Control, Kind
 from accjax.fitting._gaps import with_zeros
 from accjax.fitting._records import Remarks, Sales
 from accjax.fitting._results import Floats
-from accjax.fitting._runs import Codes, crossed, one_of_each, sum_by
+from accjax.fitting._runs import Codes, Runs, crossed, one_of_each, sum_by
 
 
 def side_by_side(sales: Sales) -> list[Control]:
@@ -40,7 +41,9 @@ def grain_for(sales: Sales, period: Step | None, column: str) -> Step:
     return grain_of(sales.moment, sales.group, period, column)
 
 
-def by_period(sales: Sales, grain: Step, period: Step | None, remarks: Remarks) -> Sales:
+def by_period(
+    sales: Sales, grain: Step, period: Step | None, skip_breaks: bool, remarks: Remarks
+) -> tuple[Sales, Span]:
     """`period` is None where a column gives the lengths, and then no row is added."""
     assert sales.moment is not None
     places = side_by_side(sales)
@@ -63,21 +66,29 @@ def by_period(sales: Sales, grain: Step, period: Step | None, remarks: Remarks) 
     if period is not None:
         days.length = np.full(len(series), grain.years)
         sizes = sold_lines if is_till else np.ceil(np.nan_to_num(days.quantity).clip(0))
-        days, series, open_share = with_zeros(days, series, sizes, is_till, grain, remarks)
-        if grain.is_like(period):
-            remarks.open_share = float(open_share.mean())
-        if remarks.open_share < 1:
-            remarks.assumptions.append(
-                "Yearly demand is that of a shop that never closes. For that of this shop's own "
-                "week, use --period week."
-            )
+        days, series, open_share, span = with_zeros(
+            days, series, sizes, is_till, grain, skip_breaks, remarks
+        )
+    else:
+        span = _span_of_lengths(days, series, grain)
     assert days.period is not None
     days.moment = grain.start(days.period)
     if period is None or grain.is_like(period):
-        return days
+        return days, span
     known = np.isfinite(days.quantity + days.price)
     days = remarks.without(days, {"no price or no quantity": ~known}, grain.plural)
-    return _longer(days, series[known], open_share[known], period, remarks)
+    return _longer(days, series[known], open_share[known], period, remarks), span
+
+
+def _span_of_lengths(days: Sales, series: Codes, grain: Step) -> Span:
+    """A row's date may be its start or its end, so the longest row is the margin."""
+    assert days.period is not None
+    runs = Runs(np.bincount(series))
+    last = runs.starts + runs.sizes - 1
+    between = (days.period[last] - days.period[runs.starts]) * grain.seconds / YEAR
+    group = days.group[runs.starts]
+    length = sum_by(group, between + np.nan_to_num(days.length[last]))
+    return Span(length, sum_by(group, runs.reduce(np.fmax, days.length)), np.zeros_like(length))
 
 
 def _longer(
@@ -127,7 +138,8 @@ def _summed(sales: Sales, series: Codes, adds_lengths: bool = False) -> tuple[Sa
     if (unsold := np.isnan(found.price)).any():
         found.price[unsold] = mean(sales.price, 1.0 * (sales.quantity == 0))[unsold]
     if adds_lengths:
-        found.length = total(sales.length)
+        assert sales.calendar_length is not None
+        found.length, found.calendar_length = total(sales.length), total(sales.calendar_length)
     if sales.sold_out is not None:
         found.sold_out = total(sales.sold_out) > 0
     if sales.age is not None and found.age is not None and not adds_lengths:

@@ -9,7 +9,7 @@ import numpy as np
 from accjax._errors import InputError
 from accjax.files import Column
 from accjax.fitting import _headers
-from accjax.fitting._columns import table_part
+from accjax.fitting._columns import pasteable, table_part
 from accjax.fitting._controls import Control, Kind, read_control, read_flags
 from accjax.fitting._curves import Curves, fit_curves
 from accjax.fitting._groups import Groups
@@ -31,18 +31,18 @@ def about_unused_columns(records: Records) -> Iterator[str]:
     table, skipped = table_part(records.table, sales.row), np.zeros(len(sales.row), bool)
     candidates = []
     for column in sorted(records.unused, key=lambda c: not _is_suspect(c))[: 4 * COLUMNS_TRIED]:
-        column = column.part(sales.row)
+        label, column = pasteable(records.table, column), column.part(sales.row)
         with suppress(InputError):
             if _headers.names_stock_out(column.header):
                 if sales.sold_out is None and read_flags(table, column, skipped).any():
                     yield (
                         f"The column {column.header!r} marks stock-outs, when sales fall short of "
-                        f'demand. Name it with --stock-out "{column.header}" (stock_out=).'
+                        f"demand. Name it with --stock-out {label} (stock_out=)."
                     )
             elif column.header.strip() and not _headers.names_date(column.header):
                 controls = read_control(table, column, records.request.decimal, False, skipped)
                 if controls and all(map(_is_worth_trying, controls)):
-                    candidates.append((column, controls))
+                    candidates.append((column, label, controls))
     if not candidates:
         return
 
@@ -52,10 +52,10 @@ def about_unused_columns(records: Records) -> Iterator[str]:
         return fit_curves(Groups(again, False), "exponential")
 
     plain = slopes([])
-    for column, controls in candidates[:COLUMNS_TRIED]:
+    for column, label, controls in candidates[:COLUMNS_TRIED]:
         with suppress(InputError):
             if finding := _change(column, plain, slopes(controls)):
-                yield f'{finding} Add --control "{column.header}" (controls=), or use --by.'
+                yield f"{finding} Add --control {label} (controls=), or --by {label}."
 
 
 def _is_suspect(column: Column) -> bool:

@@ -20,8 +20,9 @@ from accjax.scenario import CHOICES
 
 _NEEDED = ("parameter", "estimate", "status", "demand")
 _OF_A_PRODUCT = ("lowest_price", "highest_price", "mean_sales", "usual_cycle", "held_shelf_life")
-# Below this share of opening times, closing shows in the orders.
-_MOSTLY_OPEN = 0.95
+_OF_THE_SALES = ("open_share", "calendar_days", "markdown_share")
+# Below this share of a product's units, markdowns hardly show in the orders.
+_MARKDOWNS_WORTH_A_WARNING = 0.05
 _SOUND = ("fitted", "no_ageing", "at_bound")
 # Their curves still tell the sales at a price that was seen.
 _DRAWN = (*_SOUND, "inelastic", "no_errors")
@@ -57,14 +58,18 @@ def read_fits(source: Any, key: str | Sequence[str] | None, products: Table) -> 
             "accjax fit --by COLUMN --out fits.nc."
         )
     keys, labels = _keys(table, key, products)
-    numeric = [name for name in ("estimate", "low", "open_share", *_OF_A_PRODUCT) if name in cells]
+    numeric = [
+        name for name in ("estimate", "low", *_OF_THE_SALES, *_OF_A_PRODUCT) if name in cells
+    ]
     # Under a name of no parameter, so that nothing is converted or doubted.
     parsed = table.numbers({f"fit{i}": (cells[n], "") for i, n in enumerate(numeric)}, None)
     long = pd.DataFrame(
         {name: each.values for name, each in zip(numeric, parsed.values(), strict=True)}
         | {name: _texts(cells[name]) for name in ("parameter", "status", "demand")}
         | {"label": _joined(labels)}
-    ).reindex(columns=["label", *_NEEDED, "low", "open_share", *_OF_A_PRODUCT])
+    ).reindex(columns=["label", *_NEEDED, "low", *_OF_THE_SALES, *_OF_A_PRODUCT])
+    checked = cells.get("reproduces_sales")
+    long["reproduces_sales"] = "" if checked is None else _texts(checked).str.lower()
     if "best" in cells:
         long = long[long["demand"] == _texts(cells["best"])]
     if (again := long.duplicated(["label", "parameter"])).any():
@@ -78,18 +83,45 @@ def read_fits(source: Any, key: str | Sequence[str] | None, products: Table) -> 
         each[name], each[f"low_{name}"] = rows["estimate"], rows["low"]
     at = _positions(each.index, _joined(keys))
     if (at < 0).all():
+        way_out = (
+            "Is that the right column?" if key else "Name the one that holds the same with --key."
+        )
         raise InputError(
             f"No product of {products.place} is in {table.place}. The column {keys[0].header!r} "
-            f"holds {_joined(keys).iloc[0]!r}, and the fit {each.index[0]!r}. Name the column "
-            "that holds the same with --key."
+            f"holds {_joined(keys).iloc[0]!r}, and the fit {each.index[0]!r}. {way_out}"
         )
-    if (share := each["open_share"].min()) < _MOSTLY_OPEN:
+    found = _over_the_calendar(each).reset_index(drop=True).reindex(at)
+    _repeat_warnings(table.place, _joined(keys), found)
+    return _fits(table.place, keys, found)
+
+
+def _over_the_calendar(fits: pd.DataFrame) -> pd.DataFrame:
+    """A stored fit without "calendar_days" has the demand of a shop that never closes."""
+    share = fits["open_share"].where(fits["calendar_days"].isna()).fillna(1)
+    return fits.assign(
+        demand_scale=fits["demand_scale"] * share,
+        price_sensitivity=fits["price_sensitivity"] * share.where(fits["demand"] == "linear", 1),
+        mean_sales=fits["mean_sales"] * share,
+    )
+
+
+def _repeat_warnings(place: str, names: pd.Series, found: pd.DataFrame) -> None:
+    """Whoever plans may not have seen why a fit orders something else than the shop sells."""
+
+    def products(hit: pd.Series) -> str:
+        first, *others = names[hit.to_numpy()]
+        return f"{first!r} and {len(others):,} more" if others else repr(first)
+
+    if (fails := found["reproduces_sales"].isin(["false", "0", "0.0"])).any():
         warn(
-            f"{table.place}: the shop trades {share:.0%} of the time, but the plan sells as if it "
-            f"never closed. Yearly sales, and orders that span a closing, are about "
-            f"{1 / share - 1:.0%} too high. To allow for that, fit with --period week."
+            f"{place}: the fit of {products(fails)} does not reproduce its sales, so the plan "
+            "does not order what the shop sells. The fit's own warning names the cause."
         )
-    return _fits(table.place, keys, each.reset_index(drop=True).reindex(at))
+    if (marked := found["markdown_share"] >= _MARKDOWNS_WORTH_A_WARNING).any():
+        warn(
+            f"{place}: {products(marked)} sold up to {found['markdown_share'].max():.0%} of its "
+            "units at a markdown. The plan orders for full-price sales only."
+        )
 
 
 def _fits(place: str, keys: list[Column], found: pd.DataFrame) -> Fits:

@@ -91,7 +91,11 @@ def _demand(
     prices = np.linspace(np.nanmin(ends), np.nanmax(ends), 200)
     # Each row as if its period were of the usual length.
     period = float(np.median(seen.length))
-    mean, low, high = (period * each for each in demand_band(found, prices, confidence))
+    # The curve is spread over the calendar, and the points are of periods on sale.
+    open_share = np.nan_to_num(found.of_groups("open_share")[0], nan=1)
+    mean, low, high = (
+        period / open_share * each for each in demand_band(found, prices, confidence)
+    )
     many = seen.price.size > 1000
     ax = axes_or_new(ax, (7, 5))
     style: dict[str, Any] = _DATA | {"alpha": 0.15 if many else 0.55, "rasterized": many}
@@ -111,7 +115,11 @@ def _demand(
     if not np.isnan(best).any():
         ax.axvspan(best[1], best[2], color=ink(VERMILION), alpha=0.12, linewidth=0)
     days = "a day" if round(period * 365, 3) == 1 else f"{period * 365:.3g} days"
-    state = ", adjusted" * seen.is_adjusted + ", as if fresh" * seen.is_fresh
+    state = (
+        " on sale" * bool(open_share < 1)
+        + ", adjusted" * seen.is_adjusted
+        + ", as if fresh" * seen.is_fresh
+    )
     ax.set(xlabel=label("price"), ylabel=f"Units sold in {days}{state}")
     ax.set_ylim(bottom=0)
     title = ", ".join(f"{name} = {value}" for name, value in group_labels(found).items())

@@ -25,9 +25,9 @@ def fit(sales, **options):
     return found, "\n".join(str(each.message) for each in caught)
 
 
-def same(sales, expected, **options):
+def same(sales, expected, open_share=1, **options):
     found, said = fit(sales, **options)
-    assert_allclose(found.estimate, fit(expected)[0].estimate, rtol=1e-9)
+    assert_allclose(found.estimate, fit(expected)[0].estimate * [open_share, 1], rtol=1e-9)
     return found, said
 
 
@@ -108,16 +108,16 @@ def test_a_slow_sellers_missing_days_are_zeros_except_when_the_shop_is_closed(cl
     days["date"] += pd.Timedelta(days=len(closed) // 2)
     days = days[~days.date.dt.day_of_week.isin(closed)]
     days = days.loc[: days.index[days.quantity > 0][-1]]
-    found, said = same(lines_of(days), days, date="date")
+    found, said = same(lines_of(days), days, 1 - len(closed) / 7, date="date")
     assert f"Counted {(days.quantity == 0).sum()} days" in found.notes
     assert ("closing times" in found.notes, said) == (bool(closed), "")
 
 
 def test_a_busy_shops_blank_days_are_closed_however_they_are_written():
     days, shut = daily(), [10, 11, 53, 99]
-    same(lines_of(days.drop(shut)), days.drop(shut), date="date")
+    same(lines_of(days.drop(shut)), days.drop(shut), 136 / 140, date="date")
     written = days.assign(quantity=days.quantity.mask(days.index.isin(shut), 0))
-    assert "Left out 4 of 140 days" in same(written, days.drop(shut), date="date")[1]
+    assert "Left out 4 of 140 days" in same(written, days.drop(shut), 136 / 140, date="date")[1]
     assert "no sales where many are expected" in fit(written)[1]
 
 
@@ -128,7 +128,8 @@ def test_other_products_show_when_the_shop_traded():
     other = other.drop([*range(70, 98), *range(126, 140)])
     till = pd.concat([lines_of(busy).assign(item="a"), lines_of(other).assign(item="b")])
     found, _ = fit(till.sample(frac=1, random_state=0), date="date", by="item")
-    assert_allclose(found.estimate, [fit(each)[0].estimate for each in (busy, other)], rtol=1e-9)
+    on_sale = np.array([fit(each)[0].estimate for each in (busy, other)])
+    assert_allclose(found.estimate, on_sale * [[138 / 140, 1], [96 / 126, 1]], rtol=1e-9)
     assert "Left out 42 days in runs" in found.notes
 
 
@@ -159,7 +160,7 @@ def test_nights_are_no_hours_without_sales():
         hours.index // 7 * 24 + hours.index % 7, "h"
     )
     found, _ = fit(lines_of(hours), date="date", period="hour")
-    assert_allclose(found.estimate, fit(hours, period="hour")[0].estimate, rtol=1e-9)
+    assert_allclose(found.estimate, fit(hours, period="hour")[0].estimate * [7 / 24, 1], rtol=1e-9)
 
 
 def test_totals_are_left_out_and_a_product_called_total_is_not():
