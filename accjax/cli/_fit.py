@@ -34,7 +34,7 @@ from accjax.cli._options import (
 from accjax.cli._values import ranges_from
 from accjax.files import parameter_named
 
-DATA = argument("A CSV, TSV or xlsx file.")
+DATA = argument("A CSV, TSV, xlsx, xls or ods file.")
 OUT = option(
     "--out",
     "FILE",

@@ -1,6 +1,5 @@
 """Columns of numbers and of labels, as the fits read them."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.files import Column, Found, Table, squashed
+from accjax.files import Column, Found, Table, column_label, squashed
 from accjax.fitting._results import Floats
 from accjax.fitting._runs import Codes, one_of_each
 
@@ -77,11 +76,7 @@ def numeric_columns(
 
 def pasteable(table: Table, column: Column) -> str:
     """The column's name in quotes as any shell passes it on, or else its position."""
-    header = column.header.strip()
-    is_safe = (
-        header and not re.search(r'[$`"\\!\n]', header) and table.headers.count(column.header) == 1
-    )
-    return f'"{header}"' if is_safe else f'"#{table.columns.index(column) + 1}"'
+    return f'"{column_label(table, column)}"'
 
 
 def table_part(table: Table, rows: NDArray[Any]) -> Table:

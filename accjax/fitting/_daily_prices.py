@@ -25,7 +25,7 @@ class SoldLines(NamedTuple):
     time_of_day: Floats
 
     def take(self, lines: Codes) -> "SoldLines":
-        return self._make(values[lines] for values in self)
+        return SoldLines._make(values[lines] for values in self)
 
 
 class DailyPrices:

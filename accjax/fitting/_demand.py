@@ -51,7 +51,7 @@ def fit_demand(
     "parameter". Its attributes "summary" and "notes" say what was found and what was assumed.
 
     Args:
-        sales: A DataFrame, a Dataset, or a CSV, TSV or xlsx file. Without `date`, each row is
+        sales: A DataFrame, a Dataset, or a CSV, TSV, xlsx, xls or ods file. Without `date`, each row is
             one period.
         price: The column of unit prices.
         quantity: The column of units sold.

@@ -115,7 +115,8 @@ def _dated(records: Records) -> tuple[Sales, Span, Floats]:
         # Where nothing was sold, a price of 0 only says that none was charged.
         sales = replace(sales, price=np.where(is_free, np.nan, sales.price))
         sales = remarks.without(sales, {"goods given away": is_free & (sales.quantity > 0)})
-    units = np.where(np.isnan(sales.quantity), 0, sales.quantity)
+    is_gap = np.isnan(sales.quantity)
+    units = np.where(is_gap, 0, sales.quantity) if is_gap.any() else sales.quantity
     periods, span = by_period(sales, grain, step, records.request.skip_breaks, remarks)
     return periods, span, sum_by(sales.group, units, records.group_count)
 

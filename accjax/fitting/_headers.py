@@ -2,6 +2,8 @@
 
 import re
 
+from accjax.files import header_words
+
 _NAMING = r"(s|es)?( (id|code|no|nr|nbr|num|number|name|key))?$"
 _STORE = re.compile(
     r"\b(store|shop|branch|outlet|retailer|location|site|region|market|channel|filiale?|magasin"
@@ -31,74 +33,71 @@ REFUND = r"refund(ed)?|return(ed)?|retoure?|rückgabe|devolución"
 VOID = r"void(ed)?|cancell?ed|storno|storniert|annulé|anulado"
 
 
-def _words(header: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
-    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
-
-
 def names_store(header: str) -> bool:
-    return bool(_STORE.search(_words(header)))
+    return bool(_STORE.search(header_words(header)))
 
 
 def names_product(header: str) -> bool:
-    return bool(_PRODUCT.search(_words(header)))
+    return bool(_PRODUCT.search(header_words(header)))
 
 
 def names_labels(header: str) -> bool:
     """Whether numbers in this column would only be names."""
-    return names_store(header) or names_product(header) or bool(_CODE.search(_words(header)))
+    return names_store(header) or names_product(header) or bool(_CODE.search(header_words(header)))
 
 
 def names_promotion(header: str) -> bool:
-    return bool(_PROMOTION.search(_words(header)))
+    return bool(_PROMOTION.search(header_words(header)))
 
 
 def names_weekend(header: str) -> bool:
-    return "weekend" in _words(header)
+    return "weekend" in header_words(header)
 
 
 def names_stock_out(header: str) -> bool:
-    return bool(_STOCK_OUT.search(_words(header)))
+    return bool(_STOCK_OUT.search(header_words(header)))
 
 
 def names_date(header: str) -> bool:
-    return bool(_DATE.search(_words(header)))
+    return bool(_DATE.search(header_words(header)))
 
 
 def names_takings(header: str) -> bool:
-    words = _words(header)
+    words = header_words(header)
     return bool(_TAKINGS.search(words) and not (_FOR_ONE.search(words) or _PRICE.search(words)))
 
 
 def may_name_takings(header: str) -> bool:
-    words = _words(header)
+    words = header_words(header)
     return bool((_TAKINGS.search(words) or _AMOUNT.search(words)) and not _FOR_ONE.search(words))
 
 
 def names_price(header: str) -> bool:
-    words = _words(header)
+    words = header_words(header)
     return bool(_PRICE.search(words) or _FOR_ONE.search(words))
 
 
 def names_reduction(text: str) -> bool:
-    return names_promotion(text) or bool(_REDUCTION.search(_words(text)))
+    return names_promotion(text) or bool(_REDUCTION.search(header_words(text)))
 
 
 def names_hour(header: str) -> bool:
-    return bool(re.match(r"(hour|stunde|heure|hora|ora|uur)\b", _words(header)))
+    return bool(re.match(r"(hour|stunde|heure|hora|ora|uur)\b", header_words(header)))
 
 
 def names_kind_of_line(header: str) -> bool:
-    return bool(re.search(r"\b(type|typ|kind|status|state|event|action)$", _words(header)))
+    return bool(re.search(r"\b(type|typ|kind|status|state|event|action)$", header_words(header)))
 
 
 def names_unit(header: str) -> bool:
-    return bool(re.fullmatch(r"currency( code)?|währung|uom|unit( of measure)?", _words(header)))
+    return bool(
+        re.fullmatch(r"currency( code)?|währung|uom|unit( of measure)?", header_words(header))
+    )
 
 
 def names_discount(header: str) -> bool:
-    return bool(re.search(r"\b(discounts?|rabatt|remise|descuento)\b", _words(header)))
+    return bool(re.search(r"\b(discounts?|rabatt|remise|descuento)\b", header_words(header)))
 
 
 def is_only(pattern: str, text: str) -> bool:
-    return bool(re.fullmatch(f"(is )?({pattern})", _words(text)))
+    return bool(re.fullmatch(f"(is )?({pattern})", header_words(text)))

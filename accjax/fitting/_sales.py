@@ -16,6 +16,7 @@ from accjax.files import (
     read_dates,
     read_table,
     unit_of,
+    with_dates_carried_down,
 )
 from accjax.fitting._calendar import CALENDAR_CONTROLS, PERIODS, Step, step_of
 from accjax.fitting._columns import labels_in, numbers_and_problems
@@ -92,6 +93,7 @@ def read_sales(source: Any, request: Request) -> Records:
         request.sheet,
         headers,
     )
+    table = with_dates_carried_down(table, request.date)
     if not step and not _has(table, request.period):
         raise unknown("period", request.period, [*PERIODS, *table.headers])
     takings = None if request.takings is None else find_column(table, request.takings)

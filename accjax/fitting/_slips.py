@@ -65,9 +65,11 @@ def wild_figures(table: Table, sales: Sales) -> Iterator[str]:
     """Such as a bar code scanned into the quantity, or a price without its decimal point."""
     for name, values in (("quantity", np.abs(sales.quantity)), ("price", sales.price)):
         given = values > 0
+        times = _WILD_QUANTITY if name == "quantity" else _WILD_PRICE
+        if values.max(where=given, initial=0) <= times * values.min(where=given, initial=np.inf):
+            continue
         count, total = sum_by(sales.group, given), sum_by(sales.group, np.where(given, values, 0))
         total[count < _FEWEST_TO_JUDGE] = np.nan
-        times = _WILD_QUANTITY if name == "quantity" else _WILD_PRICE
         # Above this, a figure is that many times the mean of the others.
         most = times * total / (count - 1 + times)
         if name == "quantity":

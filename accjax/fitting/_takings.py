@@ -25,7 +25,7 @@ from accjax.fitting._results import Floats
 from accjax.fitting._runs import Codes, Flags, crossed, sum_by
 
 # More lines would take longer, and settle nothing that these leave open.
-_LINES_TRIED, _LINES_TRIED_IN_OTHER_COLUMNS = 50_000, 2_000
+_LINES_TRIED, _LINES_TRIED_IN_OTHER_COLUMNS = 10_000, 1_000
 # Fewer lines than this could agree by chance. More would leave short files unsettled.
 _FEWEST_AGREEING = 8
 # Figures this close are the same but for rounding, as of a weight to the gram.

@@ -20,7 +20,7 @@ BUSY = np.array([0.8, 0.8, 0.9, 1.0, 1.2, 1.3, 0])
 rng, lines = np.random.default_rng(0), []
 days = pd.date_range("2025-03-03", periods=84)
 for code, (usual, elasticity, sales) in GOODS.items():
-    steps = rng.permutation(np.resize([0.8, 0.9, 1, 1, 1.1, 1.2], 12)) if sales > 1 else [1] * 12
+    steps = rng.permutation(np.resize([0.8, 0.9, 1, 1, 1.1, 1.2], 12))
     prices = (usual * np.repeat(steps, 7)).round(2)
     offers = (prices < usual) & np.repeat(np.arange(12) % 2 == 0, 7)
     means = (

@@ -78,8 +78,20 @@ def test_any_trading_pattern_is_reproduced(seed):
     # The closed days at the ends of a span of at least 80 days leave this much open.
     assert_allclose(found.mean_sales * 7 / 365, sold_a_week, rtol=0.04)
     orders = weekly_orders(found, [*"abc"], found.usual_price.values)[0]
-    # A convex curve sells a little less at the mean price than on average over the prices.
-    assert_allclose(orders, found.mean_sales * 7 / 365, rtol=0.04)
+    for product, order, sold in zip("abc", orders, sold_a_week, strict=True):
+        one = found.sel(Product=product)
+        rows = one.isel(observation=one.observed_group == product)
+        at_prices = weekly_demand(one, rows.observed_price) * rows.get("control_factor", 1)
+        assert np.average(at_prices, weights=rows.observed_period) == pytest.approx(sold, rel=0.04)
+        # Without a sound fit, the plan orders the mean sales.
+        expected = [weekly_demand(one, one.usual_price), one.mean_sales * 7 / 365]
+        assert np.isclose(order, expected, rtol=1e-6).any()
+
+
+def weekly_demand(found, price):
+    a, slope = found.estimate.values
+    curves = {"exponential": a * np.exp(-slope * price), "isoelastic": a * price**-slope}
+    return curves.get(found.demand.item(), a - slope * price) * 7 / 365
 
 
 @pytest.mark.parametrize("period", ["day", "week"])

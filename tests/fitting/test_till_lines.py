@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import accjax
-from tests.fitting.test_fit_exports import daily, fit
+from tests.fitting.test_fit_exports import FILES, daily, fit
 
 DAYS = daily(level=8, days=70)
 LINES = DAYS.loc[DAYS.index.repeat(DAYS.quantity)].reset_index(drop=True)
@@ -81,3 +81,10 @@ def test_a_header_that_comes_again_is_left_out(tmp_path):
     joined = tmp_path / "joined.csv"
     joined.write_text(LINES[:99].to_csv(index=False) + LINES[99:].to_csv(index=False))
     assert "Left out 1 of" in same(joined)
+
+
+def test_dates_in_heading_rows_are_carried_down():
+    options = {"quantity": "QTY", "date": "Date", "by": "ITEM NAME", "date_order": "mdy"}
+    found, _ = fit(FILES / "date_headings.xlsx", **options)
+    assert found.observed_quantity.values[:4].tolist() == [40, 52, 32, 35]
+    assert str(found.observed_date.values[0])[:10] == "2025-03-10"

@@ -179,13 +179,13 @@ def test_two_commands_lead_from_a_till_export_to_order_sheets(cli):
     how_to = re.search(r"(?s)```sh\n(accjax fit.*?)```", (docs / "catalogue.md").read_text("utf-8"))
     runs = [cli(*shlex.split(line)[1:]) for line in how_to[1].replace("\\\n", "").splitlines()]
     assert [run.code for run in runs] == [0, 0]
-    assert "today's price is kept. That is: 03310" in runs[1].err
+    assert "warning" not in runs[0].err + runs[1].err
     plan = (
         pd.read_excel("orders.xlsx", dtype={"Code": str}).dropna(subset="price").set_index("Code")
     )
     today = plan["Shelf price"].str[1:].astype(float)
     assert (abs(plan.price / today - 1) <= 0.1).all()
-    assert ((100 * plan.price.drop("03310")).round(9) % 10 == 9).all()
+    assert ((100 * plan.price).round(9) % 10 == 9).all()
     book, ordered = openpyxl.load_workbook("orders.xlsx"), []
     for supplier, products in plan.groupby("Supplier"):
         _, (when,), _, _, *lines, _, _ = rows_of(book[supplier])
