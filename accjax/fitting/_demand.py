@@ -51,8 +51,8 @@ def fit_demand(
     "parameter". Its attributes "summary" and "notes" say what was found and what was assumed.
 
     Args:
-        sales: A DataFrame, a Dataset, or a CSV, TSV, xlsx, xls or ods file. Without `date`, each row is
-            one period.
+        sales: A DataFrame, a Dataset, or a CSV, TSV, xlsx, xls or ods file. Without `date`, each
+            row is one period.
         price: The column of unit prices.
         quantity: The column of units sold.
         takings: A column of what each row came to. It stands in for `price`, or for `quantity`
