@@ -7,16 +7,16 @@ table of scenarios that can take longer than solving them.
 import math
 import mmap
 import weakref
-from collections import deque
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from accjax.engine._memory import spare_pages
+
 HUGE_PAGE = 2**21
 MOST_KEPT = 2**30
-_spare: deque[mmap.mmap] = deque()
 
 
 class _Lease:
@@ -35,20 +35,15 @@ def empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     return np.asarray(_Lease(_pages(HUGE_PAGE * -(-size // HUGE_PAGE)), shape, dtype))
 
 
-def release_spare_memory() -> None:
-    """Until the system takes them, kept pages count against a job's or a container's limit."""
-    _spare.clear()
-
-
 def _pages(size: int) -> mmap.mmap:
     # A deque needs no lock, which a finaliser could not safely take.
-    for pages in _spare.copy():
+    for pages in spare_pages.copy():
         if len(pages) == size:
             with suppress(ValueError, IndexError):
-                _spare.remove(pages)
+                spare_pages.remove(pages)
                 return pages
     # The work has changed its shape, so what is kept is of no more use.
-    release_spare_memory()
+    spare_pages.clear()
     try:
         pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
     except OSError as error:
@@ -59,8 +54,8 @@ def _pages(size: int) -> mmap.mmap:
 
 
 def _give_back(pages: mmap.mmap) -> None:
-    if len(pages) + sum(map(len, _spare.copy())) <= MOST_KEPT:
+    if len(pages) + sum(map(len, spare_pages.copy())) <= MOST_KEPT:
         with suppress(OSError):
             # The system may take these pages whenever it wants them.
             pages.madvise(mmap.MADV_FREE)
-            _spare.append(pages)
+            spare_pages.append(pages)

@@ -1,7 +1,9 @@
 """The memory left to this process: the least that machine, container, job and ulimit allow."""
 
 import gc
+import mmap
 import os
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +12,6 @@ import psutil
 
 from accjax._cgroups import own_cgroups
 from accjax._errors import InputError
-from accjax.engine._buffers import release_spare_memory
 
 # For each version of cgroups: its limit, its use, and the prefix of its statistics.
 _CGROUP_FILES = {
@@ -21,6 +22,8 @@ _CGROUP_FILES = {
 _TOO_SMALL_TO_CHECK = 2**22
 # The rest is left for threads, compiled programs and what the caller does next.
 _USABLE_SHARE = 0.8
+# What dropped results gave back for reuse. Until the system takes it, it counts against a limit.
+spare_pages: deque[mmap.mmap] = deque()
 
 
 def require_memory(needed: int, what: str, way_out: str) -> None:
@@ -30,7 +33,7 @@ def require_memory(needed: int, what: str, way_out: str) -> None:
     if needed > _USABLE_SHARE * free:
         # Results that were dropped may still hold memory, in a reference cycle or for reuse.
         gc.collect()
-        release_spare_memory()
+        spare_pages.clear()
         free, limit = _free_memory()
     if needed > _USABLE_SHARE * free:
         raise InputError(

@@ -318,13 +318,13 @@ def test_stored_results_of_format_2_open_whole(name):
 def test_a_newer_format_is_refused():
     stream()
     metadata = json.loads(Path("study.zarr/zarr.json").read_text())
-    metadata["attributes"]["accjax_format"] = 3
+    metadata["attributes"]["accjax_format"] = 4
     Path("study.zarr/zarr.json").write_text(json.dumps(metadata))
-    accjax.solve(BASE).assign_attrs(accjax_format=3).to_netcdf("new.nc")
+    accjax.solve(BASE).assign_attrs(accjax_format=4).to_netcdf("new.nc")
     for attempt in (
         lambda: stream(overwrite=True),
         lambda: accjax.open_results("study.zarr"),
         lambda: accjax.load_scenario("new.nc"),
     ):
-        with pytest.raises(accjax.InputError, match=r"accjax_format 3, which is newer.*Upgrade"):
+        with pytest.raises(accjax.InputError, match=r"accjax_format 4, which is newer.*Upgrade"):
             attempt()
