@@ -66,5 +66,6 @@ if TYPE_CHECKING:
     )
     from accjax.model._timeline import Cycle, Mark, Terms, terms_of
     from accjax.model._traced_switches import held_switches
+    from accjax.model.equations import keyed_structure, program_of
 else:
     __getattr__ = front_door(__name__)[0]

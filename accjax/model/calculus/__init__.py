@@ -1,0 +1,16 @@
+"""Integrals, differential equations, roots and sums in pure JAX, under error control.
+
+`_piecewise` splits a range at its switches, and `_adaptive` crosses each smooth piece in steps
+from `_steps`. `_events` locates the switches and roots whose place is not known beforehand.
+`_singular_ends` and `_power_laws` remove singularities by changes of variable.
+
+Every step lies at a fixed share of its piece, and the ends of a piece have derivatives. So forward
+differentiation of the rule gives the derivative of the integral, with Leibniz's boundary terms.
+"""
+
+from accjax.model.calculus._elementary import logarithm, power, square_root
+from accjax.model.calculus._piecewise import integrate_piecewise
+from accjax.model.calculus._power_laws import TINY_STATE
+from accjax.model.calculus._singular_ends import EndBehaviour, end_behaviour, near_its_zero
+from accjax.model.calculus._sums import add_up
+from accjax.model.calculus._system import Breaks, Field, Shape, Time
