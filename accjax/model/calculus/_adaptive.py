@@ -17,7 +17,7 @@ from jax import Array, lax
 from accjax.model.calculus._events import Sighting, Watch, no_sighting, sighting
 from accjax.model.calculus._singular_ends import Point, crowded, evenly
 from accjax.model.calculus._steps import Stage, Step, quadrature_step, runge_kutta_step
-from accjax.model.calculus._system import Accuracy, Equations, Shape, Time, Totals, choose
+from accjax.model.calculus._system import Accuracy, Equations, Shape, Time, Totals, any_of, choose
 
 _EPSILON, _TINY = float(np.finfo(np.float64).eps), 1e-300
 # A step's length changes by a factor between these, and aims this far below the tolerance.
@@ -178,30 +178,31 @@ class Piece:
         # The second estimate stands in where the first is near zero by chance.
         high, low = length * sums[1], length * sums[2]
         errors = choose(is_finite, lax.abs(high) + low * (low / scales), 0)
-        ratio = choose(is_finite, errors / scales, 0).max(initial=0) / tolerance
+        ratio = choose(is_finite, errors / scales, 0).max() / tolerance if len(values) else 0.0
+        is_good = jnp.asarray(ratio <= 1)
 
         is_hurried = progress.steps >= accuracy.patience
         shortest = choose(is_hurried, _HURRIED, _SHORTEST)
         is_forced = length <= 1.1 * shortest
         passes_event = jnp.asarray(False) if seen is None else seen.overshoot > 0
-        breaks_down = (jnp.isfinite(before) & ~is_finite).any() & ~passes_event
+        breaks_down = any_of(jnp.isfinite(before) & ~is_finite) & ~passes_event
         is_retried = breaks_down & (progress.retries < accuracy.retries)
-        is_kept = is_forced | ((ratio <= 1) & ~passes_event & ~is_retried)
+        is_kept = is_forced | (is_good & ~passes_event & ~is_retried)
 
         factor = _SAFETY / lax.sqrt(lax.sqrt(lax.sqrt(ratio + _TINY)))
         factor = choose(is_retried, 0.25, choose(factor > _LEAST_FACTOR, factor, _LEAST_FACTOR))
         proposal = length * lax.min(factor, choose(is_kept, _MOST_FACTOR, 0.7))
-        is_inaccurate = step.notes.is_inaccurate | jnp.isinf(after).any()
+        is_inaccurate = step.notes.is_inaccurate | any_of(jnp.isinf(after))
         at_switch = at_root = jnp.asarray(False)
         if seen is not None:
             up_to_event = length * lax.max(1 - seen.overshoot, 0.01)
-            proposal = choose(passes_event & (ratio <= 1), length, proposal)
+            proposal = choose(passes_event & is_good, length, proposal)
             proposal = lax.min(proposal, choose(passes_event, up_to_event, np.inf))
             proposal = lax.min(proposal, choose(is_kept, 1 / seen.nearness, np.inf))
             is_inaccurate |= passes_event
             at_switch, at_root = is_kept & seen.at_switch, is_kept & seen.at_root
 
-        counted = choose(is_kept & ~(ratio <= 1), errors, 0)
+        counted = choose(is_kept & ~is_good, errors, 0)
         if step.notes.edge is not None:
             counted += choose(is_kept & is_finite, _BEYOND_EDGE * step.notes.edge, 0)
         return _Progress(

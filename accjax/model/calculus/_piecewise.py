@@ -23,6 +23,7 @@ from accjax.model.calculus._system import (
     System,
     Totals,
     accuracy_for,
+    any_of,
     choose,
 )
 
@@ -71,7 +72,7 @@ def integrate_piecewise(
         way = follower.one_piece(way)
 
     values, sizes, errors, is_inaccurate = way.totals
-    is_inaccurate |= (errors > accuracy.promised * sizes).any() | ~way.is_finished
+    is_inaccurate |= any_of(errors > accuracy.promised * sizes) | ~way.is_finished
     return Followed(list(values), choose(way.at_root, way.time, np.nan), is_inaccurate)
 
 
@@ -110,7 +111,7 @@ class _Follower(NamedTuple):
             is_stopped = jnp.asarray(False)
         return way._replace(
             passed=way.passed | (is_next & ~is_stopped),
-            is_finished=way.is_finished | (~is_stopped & ~is_next.any()),
+            is_finished=way.is_finished | (~is_stopped & ~any_of(is_next)),
             pieces=way.pieces + 1,
         )
 

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from accjax.model._fusion import over
-from accjax.model.calculus._elementary import power
+from accjax.model.calculus._elementary import logarithm, power
 from accjax.model.calculus._system import Equations, Field, Flag, Shape, Time, choose
 
 # The least state at which a slope is taken, and a second one to measure β by.
@@ -100,10 +100,12 @@ def _measured(
 
     def slope_at(state: Array) -> Array:
         found, _ = field.slopes(Time(time), [*others[:place], state, *others[place + 1 :]])
-        return lax.stop_gradient(found[place])
+        return found[place]
 
     least, other = lax.map(slope_at, np.array([TINY_STATE, _LESS_TINY_STATE]))
-    return jnp.log(least / other) / np.log(TINY_STATE / _LESS_TINY_STATE), least
+    # It keeps its derivatives, so that those of z are as smooth as z is.
+    exponent = logarithm(over(least, other)) / np.log(TINY_STATE / _LESS_TINY_STATE)
+    return exponent, lax.stop_gradient(least)
 
 
 def _law(
@@ -112,7 +114,7 @@ def _law(
     """The substitution, and what is carried at the start. A state that has died out stays at 0."""
     is_power_law = (exponent > 1e-6) & (exponent <= _HIGHEST_EXPONENT) & (state >= 0)
     order = choose(is_power_law, 1 / (1 - exponent), 1)
-    least, z = lax.pow(TINY_STATE, 1 / order), power(state, 1 / order)
+    least, z = lax.pow(TINY_STATE, 1 / lax.stop_gradient(order)), power(state, 1 / order)
     speed = lax.abs(slope / TINY_STATE * least / order)
     has_died = is_power_law & ~grows & (z <= speed * resolution)
     applies = is_power_law & ~has_died

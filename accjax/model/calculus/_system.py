@@ -100,7 +100,7 @@ class Accuracy(NamedTuple):
     near_end: Any
 
 
-_ROUGH = Accuracy(False, 2e-2, 3e-4, 1e-2, 1e-6, 1.0, 300.0, 6.0, 1e-14, 1e-4)
+_ROUGH = Accuracy(False, 2e-2, 3e-4, 1e-2, 1e-6, 1.0, 300.0, 6.0, 1e-30, 1e-4)
 _PRECISE = Accuracy(True, 1e-10, 1e-10, 3e-10, 1e-11, 0.125, 3000.0, 60.0, 1e-140, 1e-8)
 
 
@@ -109,6 +109,11 @@ def accuracy_for(precise: Flag) -> Accuracy:
         return _PRECISE if precise else _ROUGH
     pairs = zip(_PRECISE[1:], _ROUGH[1:], strict=True)
     return Accuracy(precise, *(choose(precise, *pair) for pair in pairs))
+
+
+def any_of(flags: Array) -> Array:
+    """Also of none, for which `lanes` has no reduction."""
+    return flags.any() if flags.size else jnp.asarray(False)
 
 
 def choose(condition: Flag | NDArray[np.bool_], first: Any, second: Any) -> Array:

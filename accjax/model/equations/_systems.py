@@ -199,8 +199,9 @@ class _RouteSystem:
             result = operation(*operands)
             if is_division(term) or term.kind == "log":
                 return result
-            # A radicand that is 0 at an end may come out just below 0 near it.
-            is_rounded = time.is_near_end & (operands[0] < 0) & (exponent > 0) & jnp.isnan(result)
+            # Near an end where a radicand is 0, rounding may take it to 0 or just below.
+            is_lost = (operands[0] == 0) | ((operands[0] < 0) & jnp.isnan(result))
+            is_rounded = time.is_near_end & is_lost & (exponent > 0)
             return lax.select(is_rounded, np.float64(0), result)
 
         return computed
