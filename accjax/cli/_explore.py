@@ -10,15 +10,15 @@ from accjax.cli._options import (
     EXAMPLE,
     SETTINGS,
     argument,
+    base_from,
     holds_results,
     option,
-    scenario_from,
     switch,
 )
 
 
 def explore(
-    source: Path | None = argument("A scenario file, or a sweep (.zarr, .nc).", None),
+    source: Path | None = argument("A scenario or model file, or a sweep (.zarr, .nc).", None),
     example: int | None = EXAMPLE,
     settings: list[str] | None = SETTINGS,
     variable: str | None = option(
@@ -31,7 +31,7 @@ def explore(
 ) -> None:
     """Open a page with sliders and a live map. Prints its address."""
     is_saved = holds_results(source, example, settings)
-    shown = source if source and is_saved else scenario_from(source, example, settings)
+    shown = source if source and is_saved else base_from(source, example, settings)
     origin = [str(source)] if source else [] if example is None else ["--example", str(example)]
     for setting in settings or () if origin else ():
         origin += ["--set", setting]

@@ -24,6 +24,7 @@ from accjax.cli._options import (
     SYMBOLS,
     WIDTH,
     argument,
+    base_from,
     check_outputs,
     look_from,
     option,
@@ -31,8 +32,7 @@ from accjax.cli._options import (
     scenario_from,
     switch,
 )
-from accjax.cli._values import ranges_from
-from accjax.files import parameter_named
+from accjax.cli._values import parameter_from, ranges_from
 
 DATA = argument("A CSV, TSV, xlsx, xls or ods file.")
 OUT = option(
@@ -188,17 +188,17 @@ def calibrate(
     """Fit any parameters to observed prices, orders, profits, emissions or waste."""
     _check_outputs(file, out, plot)
     look = look_from(plot, width, symbols, greyscale)
-    scenario = scenario_from(base, example, settings)
+    scenario = base_from(base, example, settings)
     import accjax
 
     fitted = accjax.calibrate(
         scenario,
         file,
-        [parameter_named(name, scenario.own)[0] for names in free for name in names.split(",")],
+        [parameter_from(name, scenario)[0] for names in free for name in names.split(",")],
         decisions=decisions,
         relative=not absolute,
         weights=dict(pairs("--weight", weights)),
-        bounds=ranges_from("--bound", bounds, scenario.own),
+        bounds=ranges_from("--bound", bounds, scenario),
         columns=dict(pairs("--column", columns)),
         decimal=decimal,
         encoding=encoding,

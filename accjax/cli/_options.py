@@ -10,8 +10,8 @@ import typer
 from accjax._errors import InputError
 from accjax._output import inches, writable
 from accjax.cli._console import note
-from accjax.files import naming, scenario_values, typed_values
-from accjax.scenario import ALL_FIELDS, CHOICES, Scenario, example
+from accjax.files import naming, plain_number, read_file, typed_values
+from accjax.scenario import ALL_FIELDS, CHOICES, Model, Scenario, example, require_scenario
 
 if TYPE_CHECKING:
     from accjax.plots import Look
@@ -39,7 +39,7 @@ def argument(text: str, default: Any = ...) -> Any:
     return typer.Argument(default, metavar=metavar, help=text, show_default=False)
 
 
-FILE = argument("A scenario file.", None)
+FILE = argument("A scenario file or a model file.", None)
 EXAMPLE = option("--example", "N", "The paper's Example 1, 2, 3 or 4.")
 BASE = option("--base", "FILE", "A scenario file for what the data leave out.")
 SETTINGS = option(
@@ -99,14 +99,26 @@ def scenario_from(
     settings: list[str] | None,
     stand_ins: dict[str, float] | None = None,
 ) -> Scenario:
+    """For a command that needs the built-in model."""
+    return require_scenario(base_from(file, number, settings, stand_ins))
+
+
+def base_from(
+    file: Path | None,
+    number: int | None,
+    settings: list[str] | None,
+    stand_ins: dict[str, float] | None = None,
+) -> Scenario | Model:
     if file is not None and number is not None:
         raise InputError("Give a scenario file or --example, not both.")
     if file is None and number is None and not settings:
         raise InputError(
             "Give a scenario file or --example 1. `accjax init milk.toml` writes a file to edit."
         )
-    values = scenario_values(file) if file else {} if number is None else example(number).to_dict()
+    values = read_file(file) if file else {} if number is None else example(number).to_dict()
     given = [*pairs("--set", settings)]
+    if isinstance(values, Model):
+        return _model_with(values, given)
     with naming("--set"):
         changed = typed_values(given, values)
     differ = {name for name in changed if changed[name] != values.get(name)}
@@ -118,6 +130,17 @@ def scenario_from(
         if key in values.get("choose", {}) and key in scenario.choose:
             note(f"{key} is chosen all the same. To hold it, add --set choose.{key}=none.")
     return scenario
+
+
+def _model_with(model: Model, given: list[tuple[str, str]]) -> Model:
+    with naming("--set"):
+        changes = {}
+        for key, text in given:
+            name = key.removeprefix("parameters.")
+            if name in changes:
+                raise InputError(f"{name} is given twice.")
+            changes[name] = plain_number(name, text)
+        return model.replace(**changes)
 
 
 def holds_results(source: Path | None, number: int | None, settings: list[str] | None) -> bool:

@@ -16,14 +16,15 @@ from accjax.cli._options import (
     SYMBOLS,
     WIDTH,
     argument,
+    base_from,
     check_outputs,
     holds_results,
     look_from,
     option,
     pairs,
-    scenario_from,
 )
 from accjax.files import recognise
+from accjax.scenario import Model, require_scenario
 
 
 class Kind(StrEnum):
@@ -38,13 +39,15 @@ class Kind(StrEnum):
 
 
 def plot(
-    source: Path | None = argument("Results (.zarr, .nc) or a scenario file.", None),
+    source: Path | None = argument("Results (.zarr, .nc) or a scenario or model file.", None),
     example: int | None = EXAMPLE,
     settings: list[str] | None = SETTINGS,
     kind: Kind | None = typer.Option(
         None, help="By default, what suits the file.", show_default=False
     ),
-    variable: str | None = option("--variable", "NAME", "The result to draw. By default profit."),
+    variable: str | None = option(
+        "--variable", "NAME", "The result to draw. By default profit, or a model's objective."
+    ),
     x: str | None = option("--x", "AXIS", "The axis across."),
     y: str | None = option("--y", "AXIS", "The axis upwards."),
     at: list[str] | None = option("--at", "AXIS=VALUE", "Slice at the nearest value. Repeatable."),
@@ -62,6 +65,7 @@ def plot(
     From a sweep:     map (lines, a heat map or facets), regimes
     From a study:     sobol, tornado, carbon
     From a scenario:  curve (profit against cycle time), surface, triangle, tornado, carbon
+    From a model:     curve and surface (over the decisions --x and --y), tornado
     """
     target = out or (
         source.with_suffix(".png") if source and source.name else Path(f"example{example}.png")
@@ -88,20 +92,27 @@ def plot(
                 }[kind]
                 drawn = draw(results, variable, **look)
     else:
-        if kind in (Kind.MAP, Kind.REGIMES, Kind.SOBOL) or x or y or at:
+        base = base_from(source, example, settings)
+        takes_axes = isinstance(base, Model) and kind in (None, Kind.CURVE, Kind.SURFACE)
+        if kind in (Kind.MAP, Kind.REGIMES, Kind.SOBOL) or at or ((x or y) and not takes_axes):
             raise InputError(
                 "That picture needs stored results. Make them with --out study.nc first."
             )
-        base = scenario_from(source, example, settings)
+        if y and kind == Kind.CURVE:
+            raise InputError("A curve has one axis, so leave out --y.")
         drawn = {
-            Kind.CURVE: lambda: plots.profit_curve(base, **look),
-            Kind.SURFACE: lambda: plots.profit_surface(base, **look),
-            Kind.TRIANGLE: lambda: plots.payment_triangle(base, variable or "profit", **look),
+            Kind.CURVE: lambda: plots.profit_curve(base, x=x, **look),
+            Kind.SURFACE: lambda: plots.profit_surface(base, x=x, y=y, **look),
+            Kind.TRIANGLE: lambda: plots.payment_triangle(
+                require_scenario(base), variable or "profit", **look
+            ),
             Kind.TORNADO: lambda: plots.tornado(
                 accjax.one_at_a_time(base, outputs=variable), variable, **look
             ),
-            Kind.CARBON: lambda: plots.carbon_tradeoff(accjax.carbon_curve(base), **look),
-        }[kind or Kind.CURVE]()
+            Kind.CARBON: lambda: plots.carbon_tradeoff(
+                accjax.carbon_curve(require_scenario(base)), **look
+            ),
+        }[kind or (Kind.SURFACE if y else Kind.CURVE)]()
     plots.save(drawn, target, dpi)
     note(f"Wrote {target}.")
 
@@ -124,5 +135,9 @@ def draw_saved(results: Any, variable: str | None, **look: Any) -> Any:
 
 def _slice(results: Any, key: str, text: str) -> tuple[str, str]:
     """A unit after the name belongs to the value."""
+    from accjax.problems import schema_of
+
+    if not schema_of(results).has_units:
+        return key, text
     name, unit = (key not in results.coords and recognise(key)) or (key, "")
     return (name, f"{text} {unit}".strip()) if name in results.coords else (key, text)

@@ -17,13 +17,14 @@ from accjax.cli._options import (
     SYMBOLS,
     VARY,
     WIDTH,
+    base_from,
     check_outputs,
     look_from,
     names_from,
     option,
-    scenario_from,
 )
 from accjax.cli._values import axes_from, distributions_from
+from accjax.scenario import require_scenario
 
 
 class Method(StrEnum):
@@ -59,7 +60,9 @@ def sensitivity(
         "--outputs", "NAMES", "The results to study, such as waste,profit."
     ),
     output: str | None = option(
-        "--output", "NAME", "The result that --plot draws. By default profit."
+        "--output",
+        "NAME",
+        "The result that --plot draws. By default profit, or a model's objective.",
     ),
     out: Path | None = option("--out", "FILE", "Write it to a .csv, .md, .tex or .nc file."),
     plot: Path | None = PICTURE,
@@ -81,12 +84,12 @@ def sensitivity(
     normal(MEAN, SD, LOW, HIGH), lognormal(MEDIAN, SIGMA), triangular(LOW, MODE, HIGH),
     or any of SciPy's, as in scipy.beta(2, 5, scale=0.5).
     """
-    base = scenario_from(file, example, settings)
+    base = base_from(file, example, settings)
     check_outputs((out, TABLE_FORMATS), (plot, PICTURE_FORMATS))
     is_latex = out is not None and out.suffix.lower() == ".tex"
     look = look_from(plot, width, symbols and (bool(plot) or not is_latex), greyscale)
     method = method or (Method.SOBOL if ranges else Method.DERIVATIVES)
-    axes = axes_from(vary, base.own)
+    axes = axes_from(vary, base)
     if bool(ranges) != (method == Method.SOBOL):
         raise InputError("--method sobol and --range go together, as in --range unit_cost=25:35.")
     if axes and (
@@ -104,7 +107,7 @@ def sensitivity(
     from accjax.problems import instance_of
     from accjax.studies import study_frame
 
-    spreads = distributions_from(ranges, base.own)
+    spreads = distributions_from(ranges, base)
     options = {name: np.array(values) for name, values in axes.items()}
     schema = instance_of(base).using([*axes, *spreads], options).schema
     wanted = schema.studied_results(names_from(outputs))
@@ -120,9 +123,11 @@ def sensitivity(
             base, spreads, outputs=wanted, samples=samples, seed=seed
         ),
         Method.POLICIES: lambda: accjax.compare_policies(
-            base, carbon=names_from(carbon), variables=kept
+            require_scenario(base), carbon=names_from(carbon), variables=kept
         ),
-        Method.CARBON: lambda: accjax.carbon_curve(base, axes.get("carbon_price"), variables=kept),
+        Method.CARBON: lambda: accjax.carbon_curve(
+            require_scenario(base), axes.get("carbon_price"), variables=kept
+        ),
     }[method]()
     if out:
         accjax.save_table(study, out, symbols=symbols and is_latex)
@@ -145,7 +150,9 @@ def sensitivity(
         drawn = (
             accjax.plots.carbon_tradeoff(study, **look)
             if method == Method.CARBON
-            else draw_saved(study, output or (None if "profit" in wanted else wanted[0]), **look)
+            else draw_saved(
+                study, output or (None if schema.objective in wanted else wanted[0]), **look
+            )
         )
         accjax.plots.save(drawn, plot)
         note(f"Wrote {plot}.")

@@ -13,6 +13,7 @@ from accjax.cli._limits import (
     shortage_rows,
     shown_results,
 )
+from accjax.cli._model_report import solve_model
 from accjax.cli._options import (
     DEVICE,
     EXAMPLE,
@@ -20,9 +21,9 @@ from accjax.cli._options import (
     JSON,
     SETTINGS,
     argument,
+    base_from,
     names_from,
     option,
-    scenario_from,
     switch,
 )
 from accjax.files import (
@@ -36,6 +37,7 @@ from accjax.scenario import (
     EXTRAPOLATED,
     RESULTS,
     STATUS_WORDS,
+    Model,
     Scenario,
     Status,
     cash_flows,
@@ -67,8 +69,11 @@ def solve(
     as_json: bool = JSON,
     device: str | None = DEVICE,
 ) -> None:
-    """Find the best price and order, and show where the money goes."""
-    scenario = scenario_from(file, example, settings)
+    """Find the best price and order, and show where the money goes. Or solve a model file."""
+    scenario = base_from(file, example, settings)
+    if isinstance(scenario, Model):
+        solve_model(scenario, device, as_json)
+        return
     # Bare arrays, since making a dataset has xarray import Dask, which takes longer than solving.
     from accjax.engine import optima, why_no_optimum
     from accjax.problems import instance_of, values_seen

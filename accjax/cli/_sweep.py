@@ -20,11 +20,11 @@ from accjax.cli._options import (
     SYMBOLS,
     VARY,
     WIDTH,
+    base_from,
     check_outputs,
     look_from,
     names_from,
     option,
-    scenario_from,
     switch,
 )
 from accjax.cli._values import axes_from
@@ -57,12 +57,12 @@ def sweep(
     ),
 ) -> None:
     """Solve every cell of a grid. Without --out or --plot, prints CSV."""
-    base = scenario_from(file, example, settings)
+    base = base_from(file, example, settings)
     if not vary:
         raise InputError("Give at least one axis, such as --vary carbon_price=0:1:100.")
     check_outputs((out, (".zarr", *SAVED_AS)), (plot, PICTURE_FORMATS))
     look = look_from(plot, width, symbols, greyscale)
-    axes = axes_from(vary, base.own)
+    axes = axes_from(vary, base)
     cells = math.prod(map(len, axes.values()))
     if plot and cells == 1:
         raise InputError("--plot needs an axis with several values.")

@@ -2,14 +2,15 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from accjax._errors import InputError, unknown
 from accjax.cli._options import pairs
-from accjax.files import choice_named, naming, parameter_named
-from accjax.scenario import CHOICES, numeric_name
+from accjax.files import choice_named, naming, parameter_named, plain_number
+from accjax.scenario import CHOICES, Model, Scenario, numeric_name
 
 _CALL = re.compile(r"\s*([\w.-]+)\s*\((.*)\)\s*")
 _DISTRIBUTIONS = {
@@ -21,22 +22,47 @@ _DISTRIBUTIONS = {
 }
 
 
-def _named(
-    flag: str, texts: list[str] | None, own: Collection[str]
-) -> Iterator[tuple[str, str, str]]:
-    """Each parameter's name, the unit that follows the name, and the text of its values."""
+class _Entry(NamedTuple):
+    """One NAME=VALUES of an option."""
+
+    name: str
+    text: str
+    is_choice: bool
+    # The unit that followed the name, if any.
+    unit: str
+    # From the texts of some numbers, and whether they can be expected to rise.
+    numbers: Callable[..., list[float]]
+
+
+def parameter_from(key: str, base: Scenario | Model) -> tuple[str, str]:
+    """The name that a key stands for, and the unit that it states."""
+    if isinstance(base, Scenario):
+        return parameter_named(key, base.own)
+    from accjax.problems import instance_of
+
+    return instance_of(base).schema.parameter_name(key.strip()), ""
+
+
+def _entries(flag: str, texts: list[str] | None, base: Scenario | Model) -> Iterator[_Entry]:
     seen = set()
     for key, text in pairs(flag, texts):
-        name, unit = parameter_named(key, own)
-        if name not in CHOICES or flag != "--vary":
-            numeric_name(name, own)
+        name, unit = parameter_from(key, base)
         if name in seen:
             raise InputError(f"{flag} {name} is given twice. Give each parameter once.")
         seen.add(name)
-        yield name, unit, text
+        if isinstance(base, Model):
+            yield _Entry(name, text, False, unit, partial(_plain_numbers, name))
+            continue
+        if name not in CHOICES or flag != "--vary":
+            numeric_name(name, base.own)
+        yield _Entry(name, text, name in CHOICES, unit, partial(_numbers_with_units, name, unit))
 
 
-def _numbers(name: str, texts: list[str], unit: str, rising: bool = True) -> list[float]:
+def _plain_numbers(name: str, texts: list[str], rising: bool = True) -> list[float]:
+    return [plain_number(name, text) for text in texts]
+
+
+def _numbers_with_units(name: str, unit: str, texts: list[str], rising: bool = True) -> list[float]:
     from accjax.files import parse_range
 
     return parse_range(name, texts, unit, rising)
@@ -47,18 +73,19 @@ def _without_log(text: str) -> tuple[list[str], bool]:
     return (parts, True) if last.strip().casefold() == "log" else ([*parts, last], False)
 
 
-def axes_from(texts: list[str] | None, own: Collection[str]) -> dict[str, Any]:
+def axes_from(texts: list[str] | None, base: Scenario | Model) -> dict[str, Any]:
     axes: dict[str, Any] = {}
-    for name, unit, text in _named("--vary", texts, own):
+    for entry in _entries("--vary", texts, base):
+        name, text = entry.name, entry.text
         with naming(f"--vary {name}={text}"):
-            if name in CHOICES:
+            if entry.is_choice:
                 axes[name] = [choice_named(name, word) for word in _outside_brackets(text)]
             elif ":" in text:
-                axes[name] = _spaced(name, unit, text)
+                axes[name] = _spaced(entry)
             elif re.search(r",0\d\d(?!\d)", text):
                 raise InputError("Commas part the values here, so leave out thousands separators.")
             else:
-                axes[name] = _numbers(name, text.split(","), unit)
+                axes[name] = entry.numbers(text.split(","))
     return axes
 
 
@@ -73,17 +100,17 @@ def _outside_brackets(text: str) -> list[str]:
     return parts
 
 
-def _spaced(name: str, unit: str, text: str) -> Any:
+def _spaced(entry: _Entry) -> Any:
     import numpy as np
 
     from accjax.engine import require_axis_fits
 
-    (*ends, count), is_log = _without_log(text)
+    (*ends, count), is_log = _without_log(entry.text)
     if len(ends) != 2 or not re.fullmatch(r"\d{1,20}(_\d{3}){0,6}(e\d\d?)?", count.strip()):
         raise InputError(
             "A range is START:STOP:COUNT or START:STOP:COUNT:log, with a whole number as COUNT."
         )
-    (start, stop), length = _numbers(name, ends, unit), int(float(count))
+    (start, stop), length = entry.numbers(ends), int(float(count))
     if not np.isfinite([start, stop]).all():
         raise InputError("A range needs finite ends. Give inf in a list, such as 0.5,1,inf.")
     if is_log and min(start, stop) <= 0:
@@ -93,40 +120,41 @@ def _spaced(name: str, unit: str, text: str) -> Any:
             f"COUNT is {length}, but must be at least 2: the axis "
             f"{'is empty' if length == 0 else 'includes both ends'}."
         )
-    require_axis_fits(name, length)
+    require_axis_fits(entry.name, length)
     return np.geomspace(start, stop, length) if is_log else np.linspace(start, stop, length)
 
 
 def ranges_from(
-    flag: str, texts: list[str] | None, own: Collection[str]
+    flag: str, texts: list[str] | None, base: Scenario | Model
 ) -> dict[str, tuple[float, float]]:
-    return {name: _range(flag, name, unit, text) for name, unit, text in _named(flag, texts, own)}
+    return {entry.name: _range(flag, entry) for entry in _entries(flag, texts, base)}
 
 
-def _range(flag: str, name: str, unit: str, text: str) -> tuple[float, float]:
-    if text.count(":") != 1:
-        raise InputError(f"{flag} {name} is {text!r}, but must be LOW:HIGH.")
-    low, high = _numbers(name, text.split(":"), unit)
+def _range(flag: str, entry: _Entry) -> tuple[float, float]:
+    if entry.text.count(":") != 1:
+        raise InputError(f"{flag} {entry.name} is {entry.text!r}, but must be LOW:HIGH.")
+    low, high = entry.numbers(entry.text.split(":"))
     return low, high
 
 
-def distributions_from(texts: list[str] | None, own: Collection[str]) -> dict[str, Any]:
+def distributions_from(texts: list[str] | None, base: Scenario | Model) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    for name, unit, text in _named("--range", texts, own):
+    for entry in _entries("--range", texts, base):
+        name, text = entry.name, entry.text
         (parts, is_log), call = _without_log(text), _CALL.fullmatch(text)
         if not (call or is_log):
-            found[name] = _range("--range", name, unit, text)
+            found[name] = _range("--range", entry)
             continue
         family, given = (call[1].casefold(), call[2].split(",")) if call else ("loguniform", parts)
         with naming(f"--range {name}={text}"):
             if family.startswith("scipy."):
-                found[name] = _of_scipy(family, given, unit)
+                found[name] = _of_scipy(family, given, entry.unit)
             else:
-                found[name] = _distribution(name, unit, family, given)
+                found[name] = _distribution(entry, family, given)
     return found
 
 
-def _distribution(name: str, unit: str, family: str, given: list[str]) -> Any:
+def _distribution(entry: _Entry, family: str, given: list[str]) -> Any:
     from scipy import stats
 
     if family not in _DISTRIBUTIONS:
@@ -136,10 +164,10 @@ def _distribution(name: str, unit: str, family: str, given: list[str]) -> Any:
     if len(given) not in [form.count(",") + 1 for form in forms]:
         raise InputError(f"Write it as {' or '.join(f'{family}({form})' for form in forms)}.")
     if family == "lognormal":
-        (median,), sigma = _numbers(name, given[:1], unit), _plain(given[1])
+        (median,), sigma = entry.numbers(given[:1]), _plain(given[1])
         _require_rising("MEDIAN and SIGMA must be above 0", 0, min(median, sigma))
         return stats.lognorm(sigma, scale=median)
-    first, second, *rest = _numbers(name, given, unit, rising=family != "normal")
+    first, second, *rest = entry.numbers(given, rising=family != "normal")
     if family == "normal":
         low, high = rest or (-math.inf, math.inf)
         _require_rising("SD must be above 0", 0, second)

@@ -13,13 +13,15 @@ if TYPE_CHECKING:
         with_check_values,
         without_false_record,
     )
-    from accjax.engine._solve import explain_status, solve
+    from accjax.engine._solve import explain_status, report_on, solve
     from accjax.engine._sweep import optimum_arrays, solve_cells, sweep, usual_kernel
     from accjax.engine.compute._runner import kernel_for, progress_bar, require_room, run
     from accjax.engine.compute._tally import Tally
     from accjax.engine.grid._axes import Axes, read_axis, require_axis_fits
     from accjax.engine.grid._cells import Cells
     from accjax.engine.grid._grid import evaluation_grid, optimum_grid
+    from accjax.engine.models._neighbourhood import decisions_to_draw, objective_around
+    from accjax.engine.models._report import OptimumReport
     from accjax.engine.paper._arrays import books_of_policies, optima
     from accjax.engine.paper._no_optimum import why_no_optimum
     from accjax.engine.paper._relaxation import Relaxation
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
         as_results,
         labelled,
         require_free_names,
+        require_unused_results,
         table_columns,
     )
     from accjax.engine.results._export import results_frame, save_results, write_csv

@@ -11,9 +11,12 @@ from accjax.engine.compute._tally import Tally
 from accjax.engine.grid._axes import Axes, is_input, require_mapping
 from accjax.engine.grid._grid import Grid, evaluation_grid
 from accjax.engine.paper._policies import policy_grid
-from accjax.engine.results._datasets import labelled, require_free_names
+from accjax.engine.results._datasets import labelled, require_free_names, require_unused_results
 from accjax.engine.results._provenance import ResultKind
 from accjax.problems import POLICY, Base, PaperInstance, Schema, Status, instance_of
+
+_DECISION_DIMS = ("decision", "other_decision")
+_ADDED = ("valid", "feasible", "gradient", "hessian", *_DECISION_DIMS)
 
 
 def evaluate(
@@ -29,14 +32,18 @@ def evaluate(
     device: DeviceChoice = None,
     backend: str | None = None,
     threads: int | None = None,
+    **decisions: Any,
 ) -> xr.Dataset:
     """Profit, each cash flow, and the gradient and Hessian in (price, cycle_time).
 
     With shortages, shortage_time is a third decision. With limits, a decision that breaks one
     still gets its books, and "feasible" is false.
 
+    For a `Model`, give each of its decisions as a keyword or among the axes. The results are its
+    objective and named values, with "feasible", and the gradient and Hessian in those decisions.
+
     Args:
-        base: The scenario.
+        base: The scenario or the model.
         axes: As in `sweep`.
         price: A number, a sequence or a DataArray. If left out, the scenario's fixed price,
             or else the best price for each cycle time. The price of a sweep keeps its parameters.
@@ -45,15 +52,22 @@ def evaluate(
         regime: Use this PTP_i at every cycle time. By default the one that holds, and where
             two meet the better one, as `solve` does.
         derivatives: Whether to compute "gradient" and "hessian".
+        decisions: Those of a model, each a number, a sequence or a DataArray.
 
     `dtype`, `device`, `backend` and `threads` are as in `sweep`.
     """
     instance = instance_of(base)
     keywords = dict(zip(POLICY, (price, cycle_time, shortage_time), strict=True))
-    given = _with_decisions(require_mapping(axes), keywords, instance.schema)
     if isinstance(instance, PaperInstance):
+        for name in decisions:
+            raise TypeError(f"evaluate() got an unexpected keyword argument {name!r}")
+        given = _with_decisions(require_mapping(axes), keywords, instance.schema)
         grid = policy_grid(instance, given, regime)
     else:
+        # A model may have a name of its own that is also a keyword here.
+        keywords |= {"regime": regime, **decisions}
+        given = _with_decisions(require_mapping(axes), keywords, instance.schema)
+        require_unused_results(instance.schema, _ADDED, "evaluate")
         grid = evaluation_grid(instance, given)
     with computing(backend, threads):
         kernel = kernel_for("evaluation", grid, dtype, bool(derivatives))
@@ -62,8 +76,7 @@ def evaluate(
     results["valid"] = results.pop("status") == Status.OPTIMAL
     # A decision that was given is a label already.
     results = {name: values for name, values in results.items() if name not in grid.axes}
-    decisions = grid.problem.decisions
-    inner = dict.fromkeys(("decision", "other_decision"), decisions) if derivatives else {}
+    inner = dict.fromkeys(_DECISION_DIMS, grid.problem.decisions) if derivatives else {}
     require_free_names(grid, [*results, *inner])
     _report_failures(grid, tally)
     return labelled(grid, results, tally, kernel.dtype, ResultKind.EVALUATION, inner)

@@ -9,15 +9,16 @@ import xarray as xr
 
 from accjax._errors import InputError, warn
 from accjax.backends import DeviceChoice, computing
-from accjax.engine._sweep import usual_kernel
+from accjax.engine._sweep import optimum_arrays, usual_kernel
 from accjax.engine.compute._runner import run
 from accjax.engine.grid._axes import Coords
 from accjax.engine.grid._cells import Cells
 from accjax.engine.grid._grid import Grid, optimum_grid
+from accjax.engine.models._report import OptimumReport
 from accjax.engine.paper._no_optimum import why_no_optimum
 from accjax.engine.results._datasets import labelled
 from accjax.engine.results._provenance import ResultKind
-from accjax.problems import Base, Instance, PaperProblem, Status
+from accjax.problems import Base, Instance, ModelInstance, PaperProblem, Status
 
 
 def solve(
@@ -36,6 +37,10 @@ def solve(
 
     Without an optimum, the attribute "notes" says why, and names any limits that conflict.
     A scenario with limits or shortages gives that as a warning too.
+
+    For a `Model`, the results are its objective, decisions and named values. The attribute "cases"
+    lists the cases that hold at the optimum, and "notes" gives the second-order condition. An
+    optimum on a bound of its range gives a warning.
     """
     grid = optimum_grid(scenario, None)
     if by_regime:
@@ -43,19 +48,41 @@ def solve(
     names = grid.schema.kept_results(variables)
     with computing(backend, threads=1):
         kernel = usual_kernel(grid, names, dtype)
-        results, tally = run(kernel, grid.cells, device, names=names, progress=False)
+        found, tally = run(kernel, grid.cells, device, progress=False)
+        results = {name: found[name] for name in names}
         best = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
-        if not by_regime and (status := Status(results["status"].item())) != Status.OPTIMAL:
+        if isinstance(grid.base, ModelInstance):
+            _add_report(best, OptimumReport(grid.base, found))
+        elif not by_regime and (status := Status(results["status"].item())) != Status.OPTIMAL:
             best.attrs["notes"] = explain_status(grid.base, status, device)
             if _warns_without_optimum(grid.base):
                 warn(f"The scenario is {status.name.lower()}. {best.attrs['notes']}")
     return best
 
 
+def _add_report(best: xr.Dataset, report: OptimumReport) -> None:
+    if not report.is_optimal:
+        best.attrs["notes"] = report.why_no_optimum()
+        warn(f"The model is {Status(best['status'].item()).name.lower()}. {best.attrs['notes']}")
+        return
+    best.attrs["cases"] = "\n".join(report.cases())
+    best.attrs["notes"] = "\n".join(filter(None, [report.curvature(), report.bound_warning()]))
+    if warning := report.bound_warning():
+        warn(warning)
+
+
+def report_on(base: ModelInstance, device: DeviceChoice = None) -> OptimumReport:
+    """Solve a model without making a dataset, for which xarray would import Dask."""
+    found = optimum_arrays(base.problem, base.numbers, 1, device)
+    return OptimumReport(base, {name: values[..., 0] for name, values in found.items()})
+
+
 def explain_status(base: Instance, status: Status, device: DeviceChoice = None) -> str:
-    """Why there is no optimum. For the paper's model, finding out may take further solves."""
+    """Why there is no optimum. Finding out may take further solves."""
     if isinstance(base.problem, PaperProblem):
         return why_no_optimum(base.numbers, base.problem.choices, status, device)
+    if isinstance(base, ModelInstance):
+        return report_on(base, device).why_no_optimum()
     return base.why_no_optimum(status)
 
 
@@ -68,7 +95,7 @@ def _warns_without_optimum(base: Instance) -> bool:
 
 def _case_by_case(grid: Grid) -> Grid:
     if not grid.problem.cases:
-        raise InputError("by_regime is for the paper's four regimes, which this problem has not.")
+        raise InputError("by_regime is for the paper's four regimes, and this model has none.")
     cases = np.array(grid.problem.cases)
     coords: Coords = {
         "candidate": xr.Variable("candidate", cases, {"long_name": "Regime searched"})

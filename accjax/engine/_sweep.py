@@ -23,7 +23,8 @@ from accjax.problems import Arrays, Base, Names, Problem
 
 def usual_kernel(grid: Grid, names: Names, dtype: Any = "float64") -> Kernel[Problem]:
     """That of a plain sweep, with these results too, so that small jobs share its program."""
-    return kernel_for("optimum", grid, dtype, grid.schema.usual_results_and(names))
+    computed = grid.problem.computed_results(grid.schema.usual_results_and(names))
+    return kernel_for("optimum", grid, dtype, computed)
 
 
 def solve_cells(base: Base, axes: Axes, variables: Names | None = None) -> tuple[Arrays, Tally]:
@@ -42,7 +43,7 @@ def optimum_arrays(
 ) -> Arrays:
     """The usual results and `also` these, for a list of cells whose inputs need no reading."""
     inputs, names = problem.optimum_inputs(numbers), problem.schema.usual_results_and(also)
-    kernel = Kernel("optimum", problem, tuple(inputs), options=(names,))
+    kernel = Kernel("optimum", problem, tuple(inputs), options=(problem.computed_results(names),))
     return run(kernel, Cells((size,), inputs), device)[0]
 
 
@@ -64,7 +65,7 @@ def sweep(
     """Solve every cell of a grid. Cells without an optimum get a status, and a warning says why.
 
     Args:
-        base: The values of the parameters that do not vary.
+        base: A scenario or a model, with the values of the parameters that do not vary.
         axes: Values for each parameter or choice that does. A sequence is a dimension of its own.
             An `xarray.DataArray` or a labelled Series keeps its dimensions and broadcasts by name,
             and its coordinates that are named after parameters are those parameters.
@@ -83,7 +84,7 @@ def sweep(
     grid = optimum_grid(base, axes)
     names = grid.schema.kept_results(variables)
     with computing(backend, threads):
-        kernel = kernel_for("optimum", grid, dtype, names)
+        kernel = kernel_for("optimum", grid, dtype, grid.problem.computed_results(names))
         types = {name: grid.schema.results[name].dtype(kernel.dtype) for name in names}
         require_free_names(grid, types)
         if chunk_size is not None:

@@ -15,10 +15,10 @@ from accjax.explorer._live import LiveView
 from accjax.explorer._presenter import Presenter
 from accjax.explorer._stored import StoredView
 from accjax.explorer._view import View
+from accjax.explorer.models._presenter import ModelPresenter
 from accjax.explorer.paper._presenter import PaperPresenter
 from accjax.files import load_scenario
 from accjax.problems import Base, PaperSchema, Schema, instance_of, schema_of
-from accjax.scenario import require_scenario
 
 if TYPE_CHECKING:
     from accjax.explorer._server import Page
@@ -38,10 +38,10 @@ def explore(
     served until its `close()`, the end of its `with` block, or the end of Python.
 
     Args:
-        source: A scenario, the results of a sweep, or the file or store of either.
+        source: A scenario, a model, the results of a sweep, or the file or store of any of those.
         x: The parameter across the map, at first.
         y: The parameter up the map, at first.
-        variable: The result on the map, at first. By default profit.
+        variable: The result on the map, at first. By default profit, or a model's objective.
         port: By default any that is free.
     """
     return open_page(source, x, y, variable, port)
@@ -78,7 +78,7 @@ def _axis_named(view: View, name: str | None) -> str | None:
 
 
 def _presenter_for(schema: Schema) -> Presenter:
-    return PaperPresenter(schema) if isinstance(schema, PaperSchema) else Presenter(schema)
+    return PaperPresenter(schema) if isinstance(schema, PaperSchema) else ModelPresenter(schema)
 
 
 def _live_view(base: Base, origin: Sequence[str]) -> LiveView:
@@ -91,12 +91,12 @@ def _view_of(source: Base | xr.Dataset | PathLike, origin: Sequence[str]) -> Vie
     if isinstance(source, str | os.PathLike):
         path, origin = Path(source), origin or [os.fspath(source)]
         is_saved = path.is_dir() or path.suffix.lower() in (".nc", ".zarr")
-        source = open_results(path) if is_saved else require_scenario(load_scenario(path))
+        source = open_results(path) if is_saved else load_scenario(path)
     if not isinstance(source, xr.Dataset):
         return _live_view(source, origin)
     is_sweep = kind_of_result(source) == ResultKind.OPTIMUM and "status" in source
     if is_sweep and sum(size > 1 for size in source.status.shape) > 1:
         return StoredView(source, _presenter_for(schema_of(source)), origin)
-    scenario = require_scenario(load_scenario(source))
+    scenario = load_scenario(source)
     warn("These results are no sweep over two axes or more, so the page shows their scenario.")
     return _live_view(scenario, origin)

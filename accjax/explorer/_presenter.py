@@ -1,6 +1,5 @@
 """How the page words a problem: its units, its controls, its headline and its closer looks."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.explorer._units import Unit
+from accjax.files import plain_number
 from accjax.problems import USUAL_ADVICE, Instance, ResultSpec, Schema, Status
 
 Json = dict[str, Any]
@@ -108,13 +108,7 @@ class Presenter:
 
     def number(self, name: str, text: str) -> float:
         """The number that a visitor has typed, in the problem's own units."""
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if math.isnan(value):
-            raise InputError(f"{name} is {text!r}, but must be a number.")
-        return value
+        return plain_number(name, text)
 
     # Closer looks, each None where the problem has no such thing.
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from accjax.files._date_headings import with_dates_carried_down
     from accjax.files._dates import Moments, read_dates
     from accjax.files._header_units import is_unit_for, readings, split_unit, unit_for, unit_of
+    from accjax.files._model_file import model_text
     from accjax.files._names import (
         PARAMETER_SPELLINGS,
         choice_named,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     )
     from accjax.files._numbers import Parsed, decimal_mark, parse_values
     from accjax.files._phrases import EARLY_PAYMENT, PACKS_OF_PACKS, RANGE_OF_TIMES, read_pack
+    from accjax.files._plain_numbers import plain_number
     from accjax.files._reader import read_table
     from accjax.files._scenario_file import base_values, load_scenario, read_file, scenario_values
     from accjax.files._settings import list_values, naming, typed_values

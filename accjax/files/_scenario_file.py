@@ -32,15 +32,11 @@ def load_scenario(source: "PathLike | xr.Dataset") -> Scenario | Model:
 
     A file with `maximize` or `minimize` gives a `Model`.
     """
-    if not hasattr(source, "attrs") and Path(source).suffix.lower() not in _RESULTS:
-        stated = read_file(source)
-        if isinstance(stated, Model):
-            return stated
-        with naming(source):
-            return Scenario(**stated)
-    values = scenario_values(source)
+    stated = read_file(source)
+    if isinstance(stated, Model):
+        return stated
     with naming(source if isinstance(source, str | Path) else "The scenario"):
-        return Scenario(**values)
+        return Scenario(**stated)
 
 
 def scenario_values(source: "PathLike | xr.Dataset") -> dict[str, Any]:
@@ -48,14 +44,10 @@ def scenario_values(source: "PathLike | xr.Dataset") -> dict[str, Any]:
     return _without_list_figures(source, *base_values(source))
 
 
-def read_file(path: PathLike) -> Model | dict[str, Any]:
-    """The model in a TOML file, or else the values of a scenario, which need not be whole."""
-    text, table = _toml_in(path)
-    with naming(path):
-        if is_model(table):
-            return model_from(table, text)
-        values, for_lists = _values_in(table)
-    return _without_list_figures(path, values, for_lists)
+def read_file(source: "PathLike | xr.Dataset") -> Model | dict[str, Any]:
+    """The model that a source holds, or else the values of a scenario, which need not be whole."""
+    stated, for_lists = _stated_in(source)
+    return stated if isinstance(stated, Model) else _without_list_figures(source, stated, for_lists)
 
 
 def _without_list_figures(
@@ -68,23 +60,30 @@ def _without_list_figures(
 
 def base_values(source: "PathLike | xr.Dataset") -> tuple[dict[str, Any], dict[str, float]]:
     """As `scenario_values`, and beside them the figures that only a list of products takes."""
+    stated, for_lists = _stated_in(source)
+    if isinstance(stated, Model):
+        place = source if isinstance(source, str | Path) else "The dataset"
+        raise InputError(
+            f"{place}: This is a model file, but a scenario of the built-in model is needed."
+        )
+    return stated, for_lists
+
+
+def _stated_in(source: "PathLike | xr.Dataset") -> tuple[Model | dict[str, Any], dict[str, float]]:
     if hasattr(source, "attrs"):
         from accjax.engine import scenario_of
 
-        return scenario_of(cast("xr.Dataset", source), "The dataset").to_dict(), {}
+        recorded = scenario_of(cast("xr.Dataset", source), "The dataset")
+        return recorded if isinstance(recorded, Model) else recorded.to_dict(), {}
     path = Path(source).expanduser()
     if path.suffix.lower() in _RESULTS:
         from accjax.engine import open_results
 
         with open_results(path) as results:
-            return base_values(results)
-    _, table = _toml_in(source)
+            return _stated_in(results)
+    text, table = _toml_in(source)
     with naming(source):
-        if is_model(table):
-            raise InputError(
-                "This is a model file, but a scenario of the built-in model is needed."
-            )
-        return _values_in(table)
+        return (model_from(table, text), {}) if is_model(table) else _values_in(table)
 
 
 def _toml_in(source: PathLike) -> tuple[str, dict[str, Any]]:

@@ -5,9 +5,9 @@ from accjax.plots._fits import fit_plot
 from accjax.plots._grids import facets, heat_map, plot_results
 from accjax.plots._lines import lines
 from accjax.plots._look import Look
+from accjax.plots._objective import profit_curve, profit_surface
 from accjax.plots._printing import save
 from accjax.plots.paper._payment_and_carbon import carbon_tradeoff, payment_triangle
-from accjax.plots.paper._profit import profit_curve, profit_surface
 from accjax.plots.paper._regimes import regime_map
 
 __all__ = [

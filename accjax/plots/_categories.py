@@ -56,6 +56,8 @@ def letters_of(categories: Categories, variable: str) -> dict[int, str]:
 
 
 def _in_colour(views: Sequence[xr.Dataset], variable: str) -> Categories:
+    if kind_of(variable) == "quantity":
+        return {}
     if variable == "status":
         return {Status.OPTIMAL.value: (Status.OPTIMAL.name.lower(), SKY)}
     if kind_of(variable) in ("case", "constraints"):

@@ -47,13 +47,15 @@ def marked_cells(view: xr.Dataset) -> dict[str, NDArray[np.bool_]]:
             name: view.status.values == code
             for name, code in zip(MARK_STYLES, statuses, strict=False)
         }
-    if "valid" in view:
+    # A model's own values may have these names too.
+    flags = view.data_vars.keys() - set(schema().names_of_kind("quantity"))
+    if "valid" in flags:
         found["invalid"] = view.valid.values == 0
-    if "feasible" in view:
+    if "feasible" in flags:
         found[FORBIDDEN] = (view.feasible.values == 0) & ~found.get("invalid", np.False_)
     for caveat in schema().names_of_kind("caveat"):
         if caveat in view:
-            found[caveat] = view[caveat].values == 1
+            found[caveat.replace("_", " ")] = view[caveat].values == 1
     return {name: cells for name, cells in found.items() if cells.any()}
 
 

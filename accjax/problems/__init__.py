@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from accjax.problems._problem import USUAL_ADVICE, Arrays, BrokenRule, Cell, Problem
     from accjax.problems._schema import InputSpec, Kind, Names, ResultSpec, Schema, Status
     from accjax.problems._serialisation import OWN_FUNCTION, digest_of, plain_value
+    from accjax.problems.models._instance import ModelInstance
+    from accjax.problems.models._problem import DIAGNOSTICS, ModelProblem
+    from accjax.problems.models._schema import ModelSchema
     from accjax.problems.paper._broken_rules import (
         arrays_after_formulas,
         reasons_for,

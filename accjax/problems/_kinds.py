@@ -7,16 +7,26 @@ from typing import Any
 from accjax._errors import InputError
 from accjax.problems._instance import Instance
 from accjax.problems._schema import Schema, recorded_schema
+from accjax.problems.models._instance import ModelInstance, is_model_record, recorded_model
 from accjax.problems.paper._instance import PaperInstance, recorded_scenario
 from accjax.problems.paper._schema import schema_of_record
-from accjax.scenario import Scenario, require_scenario
+from accjax.scenario import Model, Scenario
 
 # What the public calls take as the base of a grid or a study.
-Base = Scenario | Instance
+Base = Scenario | Model | Instance
 
 
 def instance_of(base: Base) -> Instance:
-    return base if isinstance(base, Instance) else PaperInstance.of(require_scenario(base))
+    if isinstance(base, Scenario):
+        return PaperInstance.of(base)
+    if isinstance(base, Model):
+        return ModelInstance.of(base)
+    if isinstance(base, Instance):
+        return base
+    raise InputError(
+        f"Expected a Scenario or a Model, not {type(base).__name__}. "
+        "Make one with Scenario(...), load_scenario(...) or example(1)."
+    )
 
 
 def schema_of(results: Any) -> Schema:
@@ -38,6 +48,9 @@ def recorded_instance(
     """The record in a result's attributes, with some inputs changed."""
     if "scenario" not in attributes:
         raise InputError(f"{place} records no scenario.")
-    if "accjax_schema" in attributes:
-        raise InputError(f"{place} was computed with your own problem, which no file holds.")
-    return PaperInstance.of(recorded_scenario(json.loads(attributes["scenario"]), place, changes))
+    record = json.loads(attributes["scenario"])
+    if "accjax_schema" not in attributes:
+        return PaperInstance.of(recorded_scenario(record, place, changes))
+    if is_model_record(record):
+        return ModelInstance.of(recorded_model(record, place, changes))
+    raise InputError(f"{place} was computed with your own problem, which no file holds.")

@@ -45,6 +45,8 @@ class Problem(ABC):
 
     # The cases in which an optimum can be sought one at a time.
     cases: ClassVar[tuple[int, ...]] = ()
+    # If not, it computes in float64, and the engine rounds its results.
+    runs_in_float32: ClassVar[bool] = True
     # A message about a decision that is out of range quotes these too.
     inputs_that_bound_decisions: ClassVar[tuple[str, ...]] = ()
 
@@ -96,6 +98,10 @@ class Problem(ABC):
         """Those that `evaluation` reads, in the order of its gradient."""
         return self.schema.decisions
 
+    def computed_results(self, wanted: Sequence[str]) -> tuple[str, ...]:
+        """The `results` to compile `optimum` for. Calls that agree in them share a program."""
+        return tuple(wanted)
+
     def optimum_inputs(self, numbers: Mapping[str, Any], case: Any = None) -> Arrays:
         """The inputs of `optimum`. With a `case`, only that one is searched."""
         return {name: np.asarray(values) for name, values in numbers.items()}
@@ -105,7 +111,7 @@ class Problem(ABC):
     ) -> Arrays:
         """The inputs of `evaluation`, from the decisions that a user gave."""
         if missing := [name for name in self.decisions if name not in decisions]:
-            raise InputError(f"A value is required for each decision, and so for {missing[0]}.")
+            raise InputError(f"Each decision needs a value. Missing: {', '.join(missing)}.")
         return self.optimum_inputs({**numbers, **{n: decisions[n] for n in self.decisions}})
 
     def with_options(self, options: Mapping[str, Any]) -> Self:
@@ -150,13 +156,13 @@ class Problem(ABC):
         """The first rule that each `invalid` cell breaks, where that can be told."""
         for name in self.schema.inputs:
             values = np.broadcast_to(numbers[name], invalid.shape)
-            if (broken := invalid & np.isnan(values)).any():
-                yield BrokenRule((name,), broken, partial(_not_a_number, name))
+            if (broken := invalid & ~np.isfinite(values)).any():
+                yield BrokenRule((name,), broken, partial(_not_finite, name, values))
                 invalid = invalid & ~broken
 
 
-def _not_a_number(name: str, cell: int) -> str:
-    return f"{name} is nan, but must be a number."
+def _not_finite(name: str, values: NDArray[Any], cell: int) -> str:
+    return f"{name} is {values[cell]}, but must be finite."
 
 
 def _differentiated(

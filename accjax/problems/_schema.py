@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown
-from accjax.scenario import STATUS_WORDS
+from accjax.scenario import GREEK_LETTERS, STATUS_WORDS
 from accjax.scenario import Status as Status
 
 Names = Iterable[str] | str
@@ -22,6 +23,7 @@ Floats = NDArray[np.float64]
 # constraints: a bit for each constraint that binds.
 # caveat:      a flag on results that deserve doubt. Maps hatch such cells.
 Kind = Literal["quantity", "code", "flag", "case", "constraints", "caveat"]
+_SYMBOL = re.compile(r"([^\W\d_])(?:_([A-Za-z0-9]+)|([0-9]+))?")
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class ResultSpec:
             return precision
         if self.is_flag:
             return "bool"
-        return "int8" if len(self.members) < 8 else "int32"
+        return next(f"int{bits}" for bits in (8, 32, 64) if len(self.members) < bits)
 
     def members_in(self, mask: int) -> list[str]:
         return [name for bit, name in enumerate(self.members) if mask >> bit & 1]
@@ -117,8 +119,19 @@ class Schema:
         return [name for name, spec in self.results.items() if spec.kind in kinds]
 
     def tex(self, name: str) -> str | None:
-        """The symbol of an input or a result, between dollar signs, if it has one."""
-        return None
+        """The symbol of an input or a result, between dollar signs, if it has one.
+
+        Here a name is its own symbol if it is one letter, perhaps with a subscript: `k_u`, `t0`.
+        """
+        found = _SYMBOL.fullmatch(name)
+        if found is None or name not in (*self.inputs, *self.results):
+            return None
+        letter, subscript = found[1], found[2] or found[3]
+        if letter in GREEK_LETTERS:
+            letter = f"\\{GREEK_LETTERS[letter]}"
+        elif not letter.isascii():
+            return None
+        return f"${letter}_{{{subscript}}}$" if subscript else f"${letter}$"
 
     def unabbreviated(self, name: str) -> str:
         """The name that a symbol stands for. Any other text stays as it is."""
@@ -131,8 +144,8 @@ class Schema:
             return name
         if name in self.decisions:
             raise InputError(
-                f"{name} is a decision, which the search chooses. To hold it, make it a "
-                "parameter, or use evaluate."
+                f"{name} is a decision, which the search chooses. To hold it or vary it, make it "
+                "a parameter."
             )
         raise unknown("parameter", key, self.inputs)
 

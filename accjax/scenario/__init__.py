@@ -56,7 +56,7 @@ if TYPE_CHECKING:
         numeric_name,
         show,
     )
-    from accjax.scenario._tex import tex_symbol
+    from accjax.scenario._tex import GREEK_LETTERS, tex_symbol
     from accjax.scenario._twists import TABLES, own_name, require_choosable
     from accjax.scenario.formulas import (
         CALL,

@@ -30,6 +30,7 @@ from accjax.scenario._twists import (
     single_number,
 )
 from accjax.scenario.formulas import Formula, is_formula
+from accjax.scenario.models import Model
 
 if TYPE_CHECKING:
     from accjax.scenario._pytree import Parameters
@@ -231,6 +232,11 @@ def parameters_in_use(base: Scenario) -> tuple[str, ...]:
 
 
 def require_scenario(value: object) -> Scenario:
+    if isinstance(value, Model):
+        raise InputError(
+            "This works on the built-in model's prices, cycles and carbon, so it takes a scenario "
+            "and no model of your own."
+        )
     if not isinstance(value, Scenario):
         raise InputError(
             f"Expected a Scenario, not {type(value).__name__}. "

@@ -8,18 +8,15 @@ import numpy as np
 import pandas as pd
 
 from accjax.problems import Schema
+from accjax.scenario import GREEK_LETTERS
 
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-)
 _SIGNS = {"↗": "nearrow", "↘": "searrow", "→": "rightarrow", "↕": "updownarrow"} | {
     "≤": "leq",
     "≥": "geq",
     "≈": "approx",
     "∞": "infty",
 }
-_MATHEMATICS = _SIGNS | dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK.split(), strict=True))
+_MATHEMATICS = _SIGNS | GREEK_LETTERS
 _ESCAPES = str.maketrans(
     {c: f"\\{c}" for c in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}

@@ -8,7 +8,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.engine import ResultKind, describe, provenance, read_axis, results_frame, solve_cells
+from accjax.engine import (
+    ResultKind,
+    describe,
+    provenance,
+    read_axis,
+    require_unused_results,
+    results_frame,
+    solve_cells,
+)
 from accjax.problems import Base, Instance, Status, instance_of
 
 # Changes below this share of a result are the solver's rounding.
@@ -33,6 +41,8 @@ def one_at_a_time(
     steps = _around(instance, change) if values is None else _given(values, instance)
     varying = instance.using(steps)
     schema = varying.schema
+    added = ("parameter", "output", "value", "step", "trend", "at_base")
+    require_unused_results(schema, added, "one_at_a_time")
     wanted = schema.studied_results(outputs)
     # Outputs that are named are the only figures kept.
     kept = None if outputs is None else (*wanted, *schema.names_of_kind("case", "caveat"))

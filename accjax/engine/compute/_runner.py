@@ -55,7 +55,10 @@ class Feeder:
 
     def __init__(self, kernel: Kernel[Problem], device: Any, cells: int | None = None) -> None:
         self.kernel, self.device = kernel, device
-        self.program = program(kernel, device, cells)
+        # A problem that needs float64 computes in it, and only its results are rounded.
+        self._rounds = kernel.dtype != "float64" and not kernel.problem.runs_in_float32
+        compiled = replace(kernel, dtype="float64") if self._rounds else kernel
+        self.program = program(compiled, device, cells)
         self.tally = Tally(backends={self.program.backend})
         self._others: dict[Problem, Feeder] = {}
 
@@ -65,9 +68,12 @@ class Feeder:
         """Empty results, with cells along the last dimension. The status is always one."""
         known = self.program.results
         kept = {name: known[name] for name in (known if names is None else [*names, "status"])}
-        kept |= {name: Result((), np.dtype(float)) for name in copied if name not in known}
-        require_room(size, sum(math.prod(r.shape) * r.dtype.itemsize for r in kept.values()))
-        return {name: empty((*r.shape, size), r.dtype) for name, r in kept.items()}
+        if self._rounds:
+            rounded = np.dtype(self.kernel.dtype)
+            kept |= {n: Result(r.shape, rounded) for n, r in kept.items() if r.dtype.kind == "f"}
+        else:
+            kept |= {name: Result((), np.dtype(float)) for name in copied if name not in known}
+        return _empty_results(kept, size)
 
     def compute(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
         if cells.variants:
@@ -75,7 +81,10 @@ class Feeder:
             return
         for first in range(start, stop, self.program.capacity):
             last = min(first + self.program.capacity, stop)
-            self.program.compute(cells, first, last, results)
+            if self._rounds:
+                _compute_listed(self.program, cells, np.arange(first, last), results)
+            else:
+                self.program.compute(cells, first, last, results)
             status = results["status"][first:last]
             if (status == Status.OPTIMAL.value).all():
                 continue
@@ -101,15 +110,27 @@ class Feeder:
     def _carefully(self, cells: Cells, listed: NDArray[np.intp], results: Arrays) -> None:
         """The second stage, compiled on first need. Its narrow windows need float64."""
         kernel = replace(self.kernel, careful=True, dtype="float64", backend=self.program.backend)
-        second = Feeder(kernel, self.device, listed.size)
-        self.tally.add(second.tally)
-        names = [name for name in results if name in second.program.results]
-        step = second.program.capacity
-        found = second.allocate(min(step, listed.size), names)
-        for part in np.split(listed, range(step, listed.size, step)):
-            second.program.compute(cells, 0, part.size, found, part)
-            for name, values in found.items():
-                results[name][..., part] = values[..., : part.size]
+        careful = program(kernel, self.device, listed.size)
+        self.tally.backends.add(careful.backend)
+        _compute_listed(careful, cells, listed, results)
+
+
+def _empty_results(kept: dict[str, Result], size: int) -> Arrays:
+    require_room(size, sum(math.prod(each.shape) * each.dtype.itemsize for each in kept.values()))
+    return {name: empty((*each.shape, size), each.dtype) for name, each in kept.items()}
+
+
+def _compute_listed(
+    compiled: Program, cells: Cells, listed: NDArray[np.intp], results: Arrays
+) -> None:
+    """The cells at these positions, into `results`, whose precision may differ."""
+    kept = {name: compiled.results[name] for name in results if name in compiled.results}
+    step = compiled.capacity
+    found = _empty_results(kept, min(step, listed.size))
+    for part in np.split(listed, range(step, listed.size, step)):
+        compiled.compute(cells, 0, part.size, found, part)
+        for name, values in found.items():
+            results[name][..., part] = values[..., : part.size]
 
 
 def require_room(cells: int, bytes_per_cell: int) -> None:

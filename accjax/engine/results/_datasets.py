@@ -29,6 +29,14 @@ def require_free_names(grid: Grid, names: Iterable[str]) -> None:
             raise InputError(f"An axis has labels named {name!r}, as a result does. Rename them.")
 
 
+def require_unused_results(schema: Schema, added: Iterable[str], call: str) -> None:
+    """`added` are the names that a call puts beside a problem's own results."""
+    for name in schema.results.keys() & set(added):
+        raise InputError(
+            f"{call} has a result of its own named {name!r}. Rename that of the model."
+        )
+
+
 def grid_provenance(grid: Grid, dtype: str, kind: ResultKind) -> dict[str, Any]:
     axes = {name: [*map(str, grid.coords[name].dims)] for name in sorted(grid.axes)}
     return provenance(grid.base, dtype, kind) | {

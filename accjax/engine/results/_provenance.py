@@ -40,6 +40,7 @@ _KIND_BY_VARIABLE = {
 # The titles and units of variables that the engine adds to the results of any problem.
 _ADDED_VARIABLES = {
     "valid": ("Inputs keep the rules", "1"),
+    "feasible": ("Keeps the limits", "1"),
     "value": ("Value of the output", "unit of the output"),
     "derivative": ("Derivative", "unit of the output per unit of the parameter"),
     "elasticity": ("Elasticity", "1"),

@@ -36,7 +36,16 @@ def _own_functions(grid: Grid) -> dict[str, str]:
     return entries
 
 
+def _flattened(study: dict[str, Any]) -> dict[str, Any]:
+    flat = dict(study)
+    for title in ("parameters", "decisions", "constraints", "labels"):
+        flat |= {f"{title}.{name}": entry for name, entry in flat.pop(title, {}).items()}
+    return flat
+
+
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    # A model's parameters and constraints are tables, of which only some entries may differ.
+    stored, wanted = _flattened(stored), _flattened(wanted)
     return [
         f"  {name} is {stored.get(name, 'absent')} there, and {wanted.get(name, 'absent')} here"
         for name in stored | wanted

@@ -1,20 +1,16 @@
 """Profit around the optimum, with what the limits forbid."""
 
 import warnings
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import to_rgba
-from matplotlib.patches import Patch
 
 from accjax._errors import InputError, InputWarning
 from accjax.engine import evaluate, optima, solve, values_seen, why_no_optimum
-from accjax.plots._look import Look, colour_map, is_grey, uses_symbols, with_look
-from accjax.plots._overlays import FORBIDDEN, MARK_STYLES, draw_bands
-from accjax.plots._printing import figure_of
+from accjax.plots._look import uses_symbols
+from accjax.plots._overlays import draw_bands
 from accjax.plots._selection import Scale
 from accjax.plots._style import (
     CASE_COLOURS,
@@ -25,13 +21,8 @@ from accjax.plots._style import (
     named,
     star_style,
 )
+from accjax.plots._surfaces import POINTS, POINTS_WITH_CONSTRAINTS, Surface, draw_surface
 from accjax.scenario import Scenario, Status, choices_in, numbers_of, require_scenario
-
-_VEIL: dict[str, Any] = {"color": "white", "alpha": 0.55, "linewidth": 0, "rasterized": True}
-_SHADE: dict[str, Any] = {"color": "0.7", "alpha": 0.8, "linewidth": 0}
-_HATCH = MARK_STYLES[FORBIDDEN][1]
-# The edge of what limits forbid takes more points than the smooth surface does.
-_POINTS, _POINTS_WITH_LIMITS = 61, 121
 
 
 def _solved(scenario: Scenario) -> dict[str, Any]:
@@ -78,18 +69,10 @@ def _with_split(scenario: Scenario) -> str:
     return "" if scenario.shortages == "none" else ", with the best shortage"
 
 
-@with_look
-def profit_surface(
-    scenario: Scenario, *, regime: int | None = None, ax: Axes | None = None, **look: Unpack[Look]
-) -> Axes:
-    """Profit over price and cycle time, with its optimum. With `regime`, that PTP_i alone.
-
-    What the limits forbid is shaded grey. New axes are 3-d. On flat axes of your own it draws
-    filled contours.
-    """
+def draw_profit_surface(scenario: Scenario, regime: int | None, ax: Axes | None) -> Axes:
     scenario = _as_chosen(scenario)
     price, time, profit = _optimum(scenario, regime)
-    count = _POINTS_WITH_LIMITS if choices_in(scenario).limits else _POINTS
+    count = POINTS_WITH_CONSTRAINTS if choices_in(scenario).limits else POINTS
     prices = np.linspace(0.75 * price, 1.35 * price, count)
     times = np.linspace(0.4 * time, min(2.2 * time, _longest_cycle(scenario)), count)
     books = evaluate(scenario, price=prices, cycle_time=times, regime=regime, derivatives=False)
@@ -97,52 +80,14 @@ def profit_surface(
     outside = (held != regime) & (regime is not None)
     heights = books.profit.values.T
     forbidden = ~books.feasible.values.T if "feasible" in books else np.zeros(heights.shape, bool)
-    handles: list[Any] = [Patch(label=FORBIDDEN, **_SHADE)] if forbidden.any() else []
-    drawn: Any = axes_or_new(ax, (7, 5.6), projection="3d", computed_zorder=False)
-    star = {"label": _named(price, time, profit), **star_style()}
-    if handles and (drawn.name != "3d" or is_grey()):
-        handles[0].set(hatch=_HATCH, edgecolor="white" if drawn.name == "3d" else "black")
-    if drawn.name == "3d":
-        _draw_relief(drawn, np.meshgrid(prices, times), heights, outside, forbidden)
-        legend_below(drawn, [*drawn.plot([price], [time], [profit], **star), *handles], 1, 0.3)
-    else:
-        filled = drawn.contourf(prices, times, heights, 16, cmap=colour_map())
-        figure_of(drawn).colorbar(filled, ax=drawn, label=label("profit"))
-        drawn.fill_betweenx(times, prices[0], prices[-1], outside, **_VEIL)
-        if handles:
-            shade = {"colors": [_SHADE["color"]], "alpha": _SHADE["alpha"]}
-            drawn.contourf(prices, times, forbidden.astype(float), [0.5, 1.5], **shade)
-            # In grey, the shade alone could pass for a level of profit.
-            drawn.contourf(prices, times, forbidden, [0.5, 1.5], colors="none", hatches=[_HATCH])
-        legend_below(drawn, [*drawn.plot(price, time, **star), *handles], 1)
-    drawn.set(xlabel=label("price"), ylabel=label("cycle_time"))
+    surface = Surface("price", "cycle_time", prices, times, heights, forbidden, outside)
+    drawn = draw_surface(ax, surface, (price, time, profit), _named(price, time, profit))
     faded = ", faded outside its own interval" if outside.any() else ""
     title = (
         f"$PTP_{regime}${faded}" if regime else named("profit", "Profit") + _with_split(scenario)
     )
     drawn.set_title(title, fontsize="medium")
-    return drawn  # type: ignore[no-any-return]
-
-
-def _draw_relief(ax: Any, mesh: Any, heights: Any, outside: Any, forbidden: Any) -> None:
-    """Veils are mixed into the colours. A second surface would hide the first from behind too."""
-    colours = ScalarMappable(cmap=colour_map()).to_rgba(heights)
-    for covered, veil in ((outside, _VEIL), (forbidden, _SHADE)):
-        if is_grey() and veil is _SHADE:
-            # A grey shade could pass for a level of profit, so it is striped.
-            covered = covered & (np.indices(covered.shape).sum(0) % 8 < 4)
-            veil = {"color": "white", "alpha": 1}
-        colours[covered] += veil["alpha"] * (to_rgba(veil["color"]) - colours[covered])
-    plain = {"shade": False, "antialiased": False, "linewidth": 0, "rasterized": True}
-    ax.plot_surface(*mesh, heights, facecolors=colours, rstride=1, cstride=1, **plain)
-    if forbidden.any():
-        # What is allowed may lie behind the top.
-        ax.view_init(elev=50)
-    ax.tick_params(axis="z", pad=7)
-    ax.set_zlabel(label("profit"), labelpad=16)
-    ax.xaxis.labelpad = ax.yaxis.labelpad = 10
-    ax.set_box_aspect(None, zoom=0.88)
-    ax.locator_params(nbins=5)
+    return drawn
 
 
 def _along_cycles(scenario: Scenario, times: Any) -> xr.Dataset:
@@ -156,12 +101,7 @@ def _along_cycles(scenario: Scenario, times: Any) -> xr.Dataset:
         return evaluate(scenario, cycle_time=times, derivatives=False).drop_vars("valid")
 
 
-@with_look
-def profit_curve(scenario: Scenario, *, ax: Axes | None = None, **look: Unpack[Look]) -> Axes:
-    """Profit against cycle time at the best price for each, across the regimes.
-
-    Cycles that the limits forbid are hatched.
-    """
+def draw_profit_curve(scenario: Scenario, ax: Axes | None) -> Axes:
     scenario = _as_chosen(scenario)
     price, time, profit = _optimum(scenario)
     times = np.linspace(time / 4, min(_longest_cycle(scenario), 6 * time), 1200)

@@ -1,0 +1,1 @@
+"""What runs the engine for users' own models alone."""

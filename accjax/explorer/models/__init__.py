@@ -1,0 +1,1 @@
+"""What the page says and shows of users' own models alone."""

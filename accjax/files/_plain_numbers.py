@@ -1,0 +1,18 @@
+"""Numbers typed for a model of the user's own, which has no units."""
+
+import math
+
+from accjax._errors import InputError
+
+
+def plain_number(name: str, text: str) -> float:
+    try:
+        number = float(text.replace("−", "-"))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(
+            f"{name} is {text.strip()[:60]!r}, but must be a plain, finite number with a decimal "
+            "point. A model has no units."
+        )
+    return number

@@ -1,0 +1,1 @@
+"""Pictures of users' own models alone."""
