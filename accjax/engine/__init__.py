@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     )
     from accjax.engine._solve import explain_status, report_on, solve
     from accjax.engine._sweep import optimum_arrays, solve_cells, sweep, usual_kernel
-    from accjax.engine.compute._runner import kernel_for, progress_bar, require_room, run
+    from accjax.engine.compute._feeder import require_room
+    from accjax.engine.compute._progress import progress_bar
+    from accjax.engine.compute._runner import kernel_for, run
     from accjax.engine.compute._tally import Tally
     from accjax.engine.grid._axes import Axes, read_axis, require_axis_fits
     from accjax.engine.grid._cells import Cells

@@ -6,7 +6,8 @@ import xarray as xr
 
 from accjax._errors import InputError, warn
 from accjax.backends import DeviceChoice, computing
-from accjax.engine.compute._runner import kernel_for, require_room, run
+from accjax.engine.compute._feeder import require_room
+from accjax.engine.compute._runner import kernel_for, run
 from accjax.engine.compute._tally import Tally
 from accjax.engine.grid._axes import Axes, is_input, require_mapping
 from accjax.engine.grid._grid import Grid, evaluation_grid

@@ -10,7 +10,8 @@ from accjax._arguments import whole_number
 from accjax._errors import InputError
 from accjax._output import SAVED_AS, PathLike, writable
 from accjax.backends import DeviceChoice, Kernel, computing
-from accjax.engine.compute._runner import kernel_for, require_room, run
+from accjax.engine.compute._feeder import require_room
+from accjax.engine.compute._runner import kernel_for, run
 from accjax.engine.compute._tally import Tally
 from accjax.engine.grid._axes import Axes
 from accjax.engine.grid._cells import Cells

@@ -215,12 +215,12 @@ def test_several_devices_share_the_work_and_imports_change_nothing(monkeypatch):
 import jax, numpy as np
 before = dict(jax.config.values)
 import accjax
-from accjax.engine.compute import _runner
-used, compute = set(), _runner.Feeder.compute
+from accjax.engine.compute import _feeder
+used, compute = set(), _feeder.Feeder.compute
 def spy(self, *arguments):
     used.add(jax.tree.leaves(self.program.executable.output_shardings)[0].device_set.pop().id)
     compute(self, *arguments)
-_runner.Feeder.compute = spy
+_feeder.Feeder.compute = spy
 base = accjax.example(1).replace(formulation="consistent")
 axes = {"c": np.linspace(20, 40, 200_000)}
 spread = accjax.sweep(base, axes, progress=False)

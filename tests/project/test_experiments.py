@@ -16,6 +16,10 @@ EXPECTED = {
     "concavity": ("concavity.png", "Example 2: concave on 3"),
     "fit_intervals": ("fit-intervals.csv", "optimal, 400 rows"),
     "formulations": ("formulations.png", "paper-tables against consistent"),
+    "markdowns_and_display": (
+        "markdowns-and-display.png",
+        "profit is 10883.692. The built-in model gives 10883.692",
+    ),
     "paper": ("paper-surfaces.png", "11000.8958"),
     "shop_intervals": ("shop-intervals.csv", "20 stores that move together"),
     "sobol_intervals": ("sobol-intervals.csv", "for each of 30 indices"),

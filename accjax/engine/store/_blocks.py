@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax._output import flush_to_disk, move_into_place, remove_file, scratch_beside
-from accjax.engine.compute._runner import Feeder
+from accjax.engine.compute._feeder import Feeder
 from accjax.engine.grid._cells import Cells, Region
 from accjax.problems import Arrays
 

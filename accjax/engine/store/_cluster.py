@@ -20,7 +20,7 @@ from typing import Any
 
 from accjax._errors import InputError, warn
 from accjax.backends import DeviceChoice, Kernel, find_devices, shipped, unshipped
-from accjax.engine.compute._runner import Feeder
+from accjax.engine.compute._feeder import Feeder
 from accjax.engine.compute._tally import Tally
 from accjax.engine.grid._cells import Cells
 from accjax.engine.store._blocks import Block, Store, compute_block

@@ -8,7 +8,9 @@ from typing import Any
 import xarray as xr
 
 from accjax.backends import DeviceChoice, Kernel, feeders, find_devices, program
-from accjax.engine.compute._runner import Feeder, progress_bar, share_out
+from accjax.engine.compute._feeder import Feeder
+from accjax.engine.compute._progress import progress_bar
+from accjax.engine.compute._runner import share_out
 from accjax.engine.compute._tally import Tally
 from accjax.engine.grid._grid import Grid
 from accjax.engine.results._opening import open_results

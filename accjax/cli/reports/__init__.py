@@ -1,0 +1,1 @@
+"""What `accjax solve` prints, for each kind of problem."""
