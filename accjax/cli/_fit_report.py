@@ -7,7 +7,7 @@ import typer
 
 from accjax.cli._console import note, print_frame, print_json
 from accjax.files import save_scenario, scenario_text, write_scenario_text
-from accjax.scenario import Scenario
+from accjax.scenario import Model, Scenario
 
 _TITLES = {
     "curves": "Curves compared",
@@ -20,7 +20,7 @@ _TITLES = {
 
 def report(
     fitted: Any,
-    base: Scenario | None,
+    base: Scenario | Model | None,
     out: Path | None,
     plot: Path | None,
     look: Any,
@@ -49,7 +49,7 @@ def report(
         changes = ["sales_change", "sales_change_low", "sales_change_high"]
         tables["price_rise"] = without_curve(fitted[["usual_price", *changes]])
     usable = bool(is_usable(fitted.status).any())
-    advice = accjax.recommend(fitted, base) if base and usable else None
+    advice = accjax.recommend(fitted, base) if isinstance(base, Scenario) and usable else None
     if advice is not None and advice.estimate.notnull().any():
         figures = advice[["estimate", "low", "high"]]
         in_days = figures.where(figures.output != "cycle_time", 365 * figures)
@@ -60,8 +60,12 @@ def report(
     if as_json:
         print_json({name: table.to_dict("records") for name, table in tables.items()})
     else:
+        # A model has no units.
+        titles = _TITLES | (
+            {"estimates": "Estimates, with 95% intervals"} if isinstance(base, Model) else {}
+        )
         for index, (name, table) in enumerate(tables.items()):
-            print("\n" * bool(index) + _TITLES[name])
+            print("\n" * bool(index) + titles[name])
             print_frame(table)
         if summary := fitted.attrs.get("summary"):
             print(f"\n{summary}")

@@ -98,7 +98,7 @@ def plainly_named(
         name, unit = recognise(header, spellings) or ("", "")
         if not name or name in taken:
             continue
-        if case_is_lost(header, table.headers):
+        if name in ("unit_emissions", "carbon_cap") and case_is_lost(header, table.headers):
             raise InputError(
                 f"{table.place}: the headers are all in one case, so the column {header!r} could "
                 f"be the paper's b or its B. Rename it, or add "

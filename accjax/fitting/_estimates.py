@@ -9,10 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, warn
-from accjax.engine import ResultKind, kind_of_result, recorded_table, scenario_of, values_seen
+from accjax.engine import ResultKind, kind_of_result, scenario_of, values_seen
 from accjax.fitting._results import FIT_ADVICE, FitStatus, Floats, is_usable
 from accjax.fitting._staleness import for_fresh_stock
-from accjax.scenario import ALL_FIELDS, CHOICES, Scenario, require_scenario
+from accjax.problems import PaperSchema, schema_of
+from accjax.scenario import CHOICES, Model, Scenario, require_scenario
 
 _PAIR = ("parameter", "other_parameter")
 
@@ -123,7 +124,7 @@ def _parameters(fit: xr.Dataset) -> list[str]:
         np.ravel(fit[dim]).tolist() if dim in fit.coords else [] for dim in _PAIR
     ]
     names = list(dict.fromkeys([*fit.attrs.get("free", "").split(), *found[0], *found[1]]))
-    unknown = set(names) - {*ALL_FIELDS, *recorded_table(fit, "own")}
+    unknown = set(names) - schema_of(fit).inputs.keys()
     if not names or unknown or any(sorted(each) != sorted(names) for each in found):
         raise InputError(
             f"The fit must hold each of its parameters ({', '.join(map(str, names))}) once, "
@@ -171,9 +172,17 @@ def fitted_values(fit: xr.Dataset, base: Scenario | None = None) -> dict[str, An
     return values if np.isnan(held) else values | {"shelf_life": float(held)}
 
 
-def fitted_scenario(fit: xr.Dataset, base: Scenario | None = None) -> Scenario:
+def fitted_scenario(fit: xr.Dataset, base: Scenario | Model | None = None) -> Scenario | Model:
     """`base` with the estimates put in. A result of `calibrate` knows its own base."""
-    values = fitted_values(fit, None if base is None else require_scenario(base))
+    if isinstance(fit, xr.Dataset) and not isinstance(schema_of(fit), PaperSchema):
+        model = scenario_of(fit, "The fit") if base is None else base
+        if not isinstance(model, Model):
+            raise InputError(
+                "These are estimates of a model's parameters, so base must be a Model."
+            )
+        return model.replace(**fitted_values(fit))
+    base = None if base is None else require_scenario(base)
+    values = fitted_values(fit, base)
     found = read_fit(fit)
     scenario = found.base(base).replace(**values)
     if any(found.curves):

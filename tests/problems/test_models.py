@@ -14,7 +14,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import accjax
-from accjax.backends import _programs
 from accjax.explorer._explore import _view_of
 from accjax.explorer._visit import Visit
 from tests.helpers.paths import DATA
@@ -71,11 +70,10 @@ def test_solve_warns_of_a_bound_and_explains_a_failure(shop):
 
 def test_a_sweep_is_right_in_both_precisions_and_compiles_once(shop, monkeypatch):
     accjax.solve(shop)
-    monkeypatch.setattr(_programs, "_in_xla", None)
     monkeypatch.setattr("accjax.backends._lanes._program.lanes_program", None)
     axes = {"W": np.linspace(10, 60, 6), "b": [1, 2, 3]}
     for dtype, tolerance in (("float64", 1e-9), ("float32", 1e-6)):
-        grid = accjax.sweep(shop.replace(a=120), axes, dtype=dtype, backend="lanes")
+        grid = accjax.sweep(shop.replace(a=120), axes, dtype=dtype)
         assert grid.profit.dtype == dtype
         expected = best(a=120, W=grid.W, b=grid.b)[2].transpose(*grid.profit.dims)
         assert_allclose(grid.profit, expected, tolerance)

@@ -147,8 +147,15 @@ def _labelled(
     status = np.asarray(next(iter(problems), FitStatus.FITTED))
 
     fit = fit_dataset(
-        names, estimate, covariance, np.asarray(freedom), status, np.asarray(best.converged)
+        conventions.names_for_intervals(names),
+        estimate,
+        covariance,
+        np.asarray(freedom),
+        status,
+        np.asarray(best.converged),
     )
+    fit = fit.assign_coords(parameter=list(names), other_parameter=list(names))
+    fit.attrs["free"] = " ".join(names)
     quality = titled(
         (),
         rms_residual=(np.sqrt(np.mean(weighted**2)), "Root mean square of the weighted residuals"),

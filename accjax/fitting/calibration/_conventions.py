@@ -73,6 +73,10 @@ class Conventions:
         """Likewise, differentiated in whether they are free or not."""
         return ()
 
+    def names_for_intervals(self, free: Sequence[str]) -> Sequence[str]:
+        """Intervals keep to the rules of built-in names, which must not apply here."""
+        return [f"the value of {name}" for name in free]
+
     def summary(self, columns: Mapping[str, Floats]) -> dict[str, tuple[float, str]]:
         """Further figures for the fit to hold, with their titles, from the rows that were used."""
         return {}

@@ -84,6 +84,9 @@ class PaperConventions(Conventions):
     def shared_parameters(self) -> Sequence[str]:
         return (*FIELDS, *sorted(self.scenario.own))
 
+    def names_for_intervals(self, free: Sequence[str]) -> Sequence[str]:
+        return free
+
     def summary(self, columns: Mapping[str, Floats]) -> dict[str, tuple[float, str]]:
         prices = columns.get("price", np.array([np.nan]))
         return {
