@@ -9,7 +9,7 @@ differentiation of the rule gives the derivative of the integral, with Leibniz's
 """
 
 from accjax.model.calculus._elementary import logarithm, power, square_root
-from accjax.model.calculus._piecewise import integrate_piecewise
+from accjax.model.calculus._piecewise import Followed, integrate_piecewise
 from accjax.model.calculus._power_laws import TINY_STATE
 from accjax.model.calculus._singular_ends import EndBehaviour, end_behaviour, near_its_zero
 from accjax.model.calculus._sums import add_up

@@ -33,6 +33,9 @@ _EDGE, _BEYOND_EDGE = 0.01, 1 / 200
 _NEGLIGIBLE = 1e-12
 # The first part of a singular piece, which gives the scale of what starts from zero there.
 _PILOT = 1 / 128
+# A step goes only this share of the way to an event where a power law may die out. At a node much
+# closer to that than the step is long, the second derivatives would be lost to rounding.
+_POWER_LAW_APPROACH = 0.9
 
 
 class _Notes(NamedTuple):
@@ -124,7 +127,8 @@ class Piece:
             return changes, choose(jnp.isfinite(changes), lax.abs(changes), 0)
 
         first, second = lax.scan(picard, jnp.zeros(len(values)), length=2)[1]
-        return choose(first > 0, first, second) + _TINY
+        # The second round can be far too large in a stiff equation, so it only fills gaps.
+        return choose(first > 1e-30 * second, first, second) + _TINY
 
     def _step(self, x: Array, length: Array, values: Array, uses_quadrature: bool) -> Step[_Notes]:
         count, shape = len(values), self.shape
@@ -195,10 +199,11 @@ class Piece:
         is_inaccurate = step.notes.is_inaccurate | any_of(jnp.isinf(after))
         at_switch = at_root = jnp.asarray(False)
         if seen is not None:
-            up_to_event = length * lax.max(1 - seen.overshoot, 0.01)
+            approach = _POWER_LAW_APPROACH if self.shape.power_law_states else 1.0
+            up_to_event = approach * length * lax.max(1 - seen.overshoot, 0.01)
             proposal = choose(passes_event & is_good, length, proposal)
             proposal = lax.min(proposal, choose(passes_event, up_to_event, np.inf))
-            proposal = lax.min(proposal, choose(is_kept, 1 / seen.nearness, np.inf))
+            proposal = lax.min(proposal, choose(is_kept, approach / seen.nearness, np.inf))
             is_inaccurate |= passes_event
             at_switch, at_root = is_kept & seen.at_switch, is_kept & seen.at_root
 

@@ -18,19 +18,31 @@ from jax import Array, lax
 from accjax.model._fusion import over
 from accjax.model.calculus._singular_ends import Point
 from accjax.model.calculus._steps import Stage
-from accjax.model.calculus._system import Equations, Flag, Time, choose
+from accjax.model.calculus._system import Equations, Flag, Shape, Time, choose
 
 # A tangent is trusted for this share of a step, which spans the widest gap between two nodes.
 _TRUSTED = 0.3
 # Just past a pole, a tangent predicts a zero about as far ahead as the pole lies behind. A true
 # zero is much nearer than that.
 _MUCH_NEARER = 1e-3
-# A zero is refined only from within this many resolutions. One further off is a jump.
-_WITHIN_REACH = 16
+# A zero is refined only from within this many resolutions, which allows for noise in its margin.
+# One that is further off is a jump.
+_WITHIN_REACH = 256
+
+
+class Resolution(NamedTuple):
+    """The length of time within which events count as one. It grows with the way so far."""
+
+    origin: Array
+    share: Array
+    least: Array
+
+    def at(self, time: Array) -> Array:
+        return self.share * lax.abs(lax.stop_gradient(time) - self.origin) + self.least
 
 
 class Watch(NamedTuple):
-    resolution: Array  # a length of time
+    resolution: Resolution
     # What makes the last margin positive, if that is an expression whose root is sought.
     root_sign: Array | None
 
@@ -75,7 +87,7 @@ def sighting(
         (ends, point.time.value, point.speed, stage.states)
     )
     margins, rates, flag = _margins_and_rates(equations, watch, time, states, slopes)
-    margins, resolution = lax.stop_gradient(margins), watch.resolution
+    margins, resolution = lax.stop_gradient(margins), watch.resolution.at(time)
     is_root = (np.arange(len(margins)) == len(margins) - 1) & (watch.root_sign is not None)
     # The search for a root ends where its expression has no value.
     is_past = (margins < 0) | (is_root & jnp.isnan(margins))
@@ -117,31 +129,35 @@ class Settled(NamedTuple):
 
 
 def settled(
-    equations: Equations, watch: Watch, state_count: int, time: Array, values: Array, at_root: Array
+    equations: Equations, watch: Watch, shape: Shape, time: Array, values: Array, at_root: Array
 ) -> Settled:
     """The event itself, from a point within the resolution of it, and with its derivatives.
 
     Three steps of Newton's method move the time, and Heun's method moves the values along. The
-    steps have next to no length, but their derivatives are those of the implicit function
-    theorem, up to the second.
+    steps have next to no length, but their derivatives are those of the implicit function theorem,
+    up to the second. Where a power law may die out there are no derivatives at the event itself.
+    The steps then have no length at all, and the gap is closed afterwards.
     """
 
-    def newton(now: _Iterate, _: None) -> tuple[_Iterate, tuple[Array, Array]]:
+    def newton(now: _Iterate, _: None) -> tuple[_Iterate, tuple[Array, ...]]:
         time, values, last_step, last_slopes = now
-        states = values[:state_count]
+        states = values[: shape.states]
         slopes = equations.slopes(Time(time), states)[0][: len(values)]
         slopes = choose(jnp.isfinite(slopes), slopes, last_slopes)
         margins, rates = _margins_and_rates(equations, watch, time, states, slopes)[:2]
         steps = -over(margins, rates)
         distances = lax.abs(lax.stop_gradient(steps))
-        is_within = distances <= _WITHIN_REACH * watch.resolution
+        is_within = distances <= _WITHIN_REACH * watch.resolution.at(time)
         is_root = np.arange(len(margins)) == len(margins) - 1
         distances = choose(is_within & (is_root | ~at_root), distances, np.inf)
         is_nearest = (distances == distances.min()) & (distances < np.inf)
         step = choose(is_nearest, steps, 0).sum() / lax.max(choose(is_nearest, 1, 0).sum(), 1.0)
+        gap = lax.stop_gradient(step) if shape.power_law_states else jnp.zeros(())
+        step -= gap
         values = values + last_step / 2 * (slopes - last_slopes) + step * slopes
-        return (time + step, values, step, slopes), (is_within[-1], rates[-1])
+        return (time + step, values, step, slopes), (gap, is_within[-1], rates[-1])
 
     start = time, values, jnp.zeros(()), jnp.zeros(len(values))
-    (time, values, _, _), (is_within, rates) = lax.scan(newton, start, length=3)
-    return Settled(time, values, is_within[0], rates[0])
+    (time, values, _, slopes), seen = lax.scan(newton, start, length=3)
+    gap, is_within, root_rate = (each[0] for each in seen)
+    return Settled(time + gap, values + gap * lax.stop_gradient(slopes), is_within, root_rate)

@@ -13,13 +13,14 @@ import numpy as np
 from jax import Array, lax
 
 from accjax.model.calculus._adaptive import Piece
-from accjax.model.calculus._events import Watch, settled
+from accjax.model.calculus._events import Resolution, Watch, settled
 from accjax.model.calculus._power_laws import substituted
 from accjax.model.calculus._system import (
     Accuracy,
     Breaks,
     Equations,
     Flag,
+    Shape,
     System,
     Totals,
     accuracy_for,
@@ -29,12 +30,16 @@ from accjax.model.calculus._system import (
 
 # A system that switches more often, as one that slides along a switch does, is flagged.
 MOST_PIECES = 1000
+# Closer than this to where a power law dies out, rounding would spoil the second derivatives.
+_POWER_LAW_RESOLUTION = 1e-10
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 
 
 class Followed(NamedTuple):
     values: list[Array]  # the states and then the integrals, at the end
-    root: Array  # NaN if there is none
+    sizes: Array  # what the error of each is relative to
+    time: Array  # at which it ended
+    at_root: Array
     is_inaccurate: Array
 
 
@@ -57,9 +62,7 @@ def integrate_piecewise(
     totals = Totals(
         values, lax.abs(lax.stop_gradient(values)), jnp.zeros(len(values)), jnp.asarray(False)
     )
-    first, last = lax.stop_gradient((start, end))
-    resolution = accuracy.resolution * lax.abs(last - first) + _ROUNDING * lax.abs(first)
-    follower = _Follower(system, start, end, accuracy, resolution)
+    follower = _Follower(system, start, end, accuracy, _resolution(shape, accuracy, start, end))
 
     passed = jnp.zeros(0 if system.breaks is None else len(system.breaks.positions), bool)
     zero, no = jnp.zeros(()), jnp.asarray(False)
@@ -73,7 +76,16 @@ def integrate_piecewise(
 
     values, sizes, errors, is_inaccurate = way.totals
     is_inaccurate |= any_of(errors > accuracy.promised * sizes) | ~way.is_finished
-    return Followed(list(values), choose(way.at_root, way.time, np.nan), is_inaccurate)
+    return Followed(list(values), sizes, way.time, way.at_root, is_inaccurate)
+
+
+def _resolution(shape: Shape, accuracy: Accuracy, start: Array, end: Array) -> Resolution:
+    start, end = lax.stop_gradient((start, end))
+    share = accuracy.resolution
+    if shape.power_law_states:
+        share = lax.max(share, _POWER_LAW_RESOLUTION)
+    least = accuracy.least_resolution * lax.abs(end - start) + _ROUNDING * lax.abs(start)
+    return Resolution(start, share, least)
 
 
 def _next_break(breaks: Breaks, passed: Array, start: Array, end: Array) -> tuple[Array, Array]:
@@ -93,16 +105,15 @@ class _Follower(NamedTuple):
     start: Array
     end: Array
     accuracy: Accuracy
-    resolution: Array
+    resolution: Resolution
 
     def one_piece(self, way: _Way) -> _Way:
         system, shape = self.system, self.system.shape
         limit, is_next = self.end, way.passed
         if system.breaks is not None:
             limit, is_next = _next_break(system.breaks, way.passed, self.start, self.end)
-        step = choose(limit < way.time, -self.resolution, self.resolution)
         states = [way.totals.values[place] for place in range(shape.states)]
-        sides = system.sides_after(way.passed, way.time, states, step)
+        sides = system.sides_after(way.passed, way.time, states, self._short_step(way.time, limit))
 
         if shape.has_events or shape.seeks_root:
             way, is_stopped = self._to_first_event(way, sides, limit)
@@ -115,10 +126,15 @@ class _Follower(NamedTuple):
             pieces=way.pieces + 1,
         )
 
+    def _short_step(self, start: Array, towards: Array) -> Array:
+        return choose(towards < start, -1, 1) * self.resolution.at(start)
+
     def _to(self, end: Array, way: _Way, sides: Any) -> Totals:
         """Across a piece without events."""
         shape, field = self.system.shape, self.system.field(sides, way.time, end)
-        change = substituted(field, shape, way.totals.values, way.time, end, self.resolution)
+        change = substituted(
+            field, shape, way.totals.values, way.time, end, self.resolution.at(way.time)
+        )
         piece = Piece(change.equations, shape, way.time, end, self.accuracy)
         totals = piece.crossed(way.totals._replace(values=change.carried)).totals
         return totals._replace(
@@ -134,7 +150,9 @@ class _Follower(NamedTuple):
         if locates_first:
             values, sizes, errors = (each[: shape.states] for each in totals[:3])
             totals = Totals(values, sizes, errors, totals.is_inaccurate)
-        change = substituted(field, shape, totals.values, way.time, limit, self.resolution)
+        change = substituted(
+            field, shape, totals.values, way.time, limit, self.resolution.at(way.time)
+        )
         totals = totals._replace(values=change.carried)
 
         sign, starts_at_root, is_wanted = way.root_sign, jnp.bool_(False), jnp.bool_(True)
@@ -149,7 +167,7 @@ class _Follower(NamedTuple):
         time = choose(is_wanted, time, way.time)
         is_stopped = at_switch | at_root | ~is_wanted
         ends_search = at_root | ~is_wanted
-        event = settled(change.equations, watch, shape.states, time, totals.values, ends_search)
+        event = settled(change.equations, watch, shape, time, totals.values, ends_search)
         is_pole = at_root & event.is_zero & (event.root_rate * (limit - way.time) > 0)
         time = choose(is_stopped, event.time, limit)
         totals = totals._replace(
@@ -168,6 +186,6 @@ class _Follower(NamedTuple):
         start, end, states = lax.stop_gradient((start, end, states))
         value = equations.margins(start, states)[0][-1]
         if self.system.shape.has_divisions:
-            inside = start + choose(end < start, -self.resolution, self.resolution)
+            inside = start + self._short_step(start, end)
             value = choose(jnp.isnan(value), equations.margins(inside, states)[0][-1], value)
         return lax.stop_gradient(value)

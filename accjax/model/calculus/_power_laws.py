@@ -39,6 +39,7 @@ class _Law(NamedTuple):
     applies: Array
     order: Array
     least: Array  # the z of the least state
+    starts_above_zero: Array
 
 
 def substituted(
@@ -68,6 +69,12 @@ def substituted(
 
     def slopes(time: Time, now: Array) -> tuple[Array, Flag]:
         states = states_of(now)
+        if shape.has_events or shape.seeks_root:
+            # An event ends the piece at 0, but a step must be able to look beyond that.
+            for place, law in laws.items():
+                states[place] = choose(
+                    law.starts_above_zero & (states[place] < 0), 0, states[place]
+                )
         found, flag = field.slopes(time, states)
         for place, law in laws.items():
             z = choose(now[place] > law.least, now[place], law.least)
@@ -118,4 +125,4 @@ def _law(
     speed = lax.abs(slope / TINY_STATE * least / order)
     has_died = is_power_law & ~grows & (z <= speed * resolution)
     applies = is_power_law & ~has_died
-    return _Law(applies, order, least), choose(applies, z, choose(has_died, 0, state))
+    return _Law(applies, order, least, state > 0), choose(applies, z, choose(has_died, 0, state))

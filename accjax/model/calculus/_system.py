@@ -87,8 +87,9 @@ class Accuracy(NamedTuple):
     runge_kutta_tolerance: Any
     # The share of its size by which a result may be in doubt without being flagged.
     promised: Any
-    # Events closer than this share of the whole range count as one.
+    # Events count as one within the first share of the way so far, or the second of the whole range.
     resolution: Any
+    least_resolution: Any
     # The longest step, as a share of a piece, while events are watched for. Less misses fewer.
     watchful_step: Any
     # After this many steps a piece is finished in long ones. More solves stiffer equations.
@@ -100,8 +101,8 @@ class Accuracy(NamedTuple):
     near_end: Any
 
 
-_ROUGH = Accuracy(False, 2e-2, 3e-4, 1e-2, 1e-6, 1.0, 300.0, 6.0, 1e-30, 1e-4)
-_PRECISE = Accuracy(True, 1e-10, 1e-10, 3e-10, 1e-11, 0.125, 3000.0, 60.0, 1e-140, 1e-8)
+_ROUGH = Accuracy(False, 2e-2, 3e-4, 1e-2, 1e-6, 1e-12, 1.0, 300.0, 6.0, 1e-30, 1e-4)
+_PRECISE = Accuracy(True, 1e-10, 1e-10, 3e-10, 1e-11, 1e-14, 0.125, 3000.0, 60.0, 1e-140, 1e-8)
 
 
 def accuracy_for(precise: Flag) -> Accuracy:

@@ -82,9 +82,11 @@ class Scope:
 
     def within(self, route: Route, given: Mapping[Node, Array]) -> "Scope":
         """A scope on the way of a route that starts in this one."""
-        inputs = {node: self._values[node] for node in route.inputs}
-        inner = Scope(self.planner, {**inputs, **given}, self.precise)
-        inner._inaccurate = {n: self._inaccurate[n] for n in inputs if n in self._inaccurate}
+        # A route of the same level may be under way outside, as when a solution is read in it.
+        kept = [term for term in self._values if route.variable not in term.reads]
+        inner = Scope(self.planner, {term: self._values[term] for term in kept}, self.precise)
+        inner._values.update(given)
+        inner._inaccurate = {t: self._inaccurate[t] for t in kept if t in self._inaccurate}
         return inner
 
     def value(self, term: Node) -> Array:

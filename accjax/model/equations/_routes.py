@@ -109,6 +109,15 @@ class Route:
         of_breaks = [node for each in self.breaks for node in each[1:]]
         return [self.start, self.end, *self.initial_values, *self.fixed_terms, *of_breaks]
 
+    @cached_property
+    def retraced_states(self) -> list[Node]:
+        """Those that this route may follow back towards their condition."""
+        known_at = [self.graph.initial_values[state.label].at for state in self.states]
+        # A median is the point of a range that lies nearest to a condition.
+        nearest_to = self.start.operands[2] if self.start.kind == "median" else None
+        pairs = zip(self.states, known_at, strict=True)
+        return [state for state, at in pairs if at not in (self.start, nearest_to)]
+
     def local_terms(self, roots: Iterable[Node]) -> list[Node]:
         """The terms that these need at the same point, where the states are given."""
 
@@ -170,13 +179,14 @@ class Route:
 
     @cached_property
     def events(self) -> list[Node]:
-        """With the point where a state of `power_law_states` dies out, unless it starts at 0."""
+        """With the point where a state of `power_law_states` dies out, if it can."""
         known = {each.switch for each in self.breaks}
         events = [switch for switch in self.switches if switch not in known]
         for place in self.power_law_states:
             state = self.states[place]
             is_sought = self.kind == "root" and state in self.expressions
-            if not is_sought and not self.initial_values[place].equals(0):
+            only_grows = self.initial_values[place].equals(0) and not self.switches
+            if not (is_sought or (only_grows and self.kind != "root")):
                 events.append(self.graph.apply(">", state, self.graph.constant(0)))
         return list(dict.fromkeys(events))
 

@@ -14,6 +14,7 @@ from accjax.model.calculus import (
     Breaks,
     EndBehaviour,
     Field,
+    Followed,
     Shape,
     Time,
     add_up,
@@ -27,6 +28,9 @@ from accjax.model.equations._translation import WHOLE_SLACK
 
 if TYPE_CHECKING:
     from accjax.model.equations._evaluation import Override, Scope
+
+# As a share of the size of a state.
+_MOST_DRIFT = 3e-10
 
 Sides = Mapping[Node, Array]
 
@@ -58,8 +62,29 @@ def follow(route: Route, outside: "Scope") -> Outcome:
     initial = outside.values(route.initial_values)
     found = integrate_piecewise(system, start, end, initial, outside.precise)
     solutions = {state.label: found.values[place] for place, state in enumerate(route.states)}
-    results = [found.root] if route.kind == "root" else found.values[len(route.states) :]
-    return Outcome(results, solutions, found.is_inaccurate | starts_badly)
+    results = found.values[len(route.states) :]
+    if route.kind == "root":
+        results = [jnp.where(found.at_root, found.time, np.nan)]
+    is_inaccurate = found.is_inaccurate | starts_badly
+    if route.retraced_states and outside.precise is not False:
+        is_inaccurate |= _has_drifted(route, outside, found)
+    return Outcome(results, solutions, is_inaccurate)
+
+
+def _has_drifted(route: Route, outside: "Scope", found: Followed) -> Array:
+    """Whether states that were retraced end away from where their own conditions lead.
+
+    An equation that settles in one direction magnifies every error in the other.
+    """
+    scope = outside.within(route, {route.variable: lax.stop_gradient(found.time)})
+    has_drifted = jnp.asarray(False)
+    for state, direct in zip(
+        route.retraced_states, scope.values(route.retraced_states), strict=True
+    ):
+        place = route.states.index(state)
+        drift = lax.abs(lax.stop_gradient(found.values[place] - direct))
+        has_drifted |= drift > _MOST_DRIFT * found.sizes[place]
+    return has_drifted
 
 
 class _RouteSystem:
