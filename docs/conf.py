@@ -15,7 +15,7 @@ from accjax.cli._app import app as commands
 
 CONTENTS = {
     "Start": "self explore",
-    "For the researcher": "sweeps sensitivity limits twists figures large-studies",
+    "For the researcher": "sweeps sensitivity limits twists own-models figures large-studies",
     "For the buyer": "catalogue ordering-rules calibration",
     "Reference": "parameters files sales commands api performance",
     "The mathematics": "model solver findings",

@@ -74,7 +74,7 @@ D(t) = a * exp(-λ * price(t) / fresh(t)^pays_less) * fresh(t)^(1 - pays_less) *
 )
 
 built_in = float(accjax.solve(example).profit)
-display = accjax.sweep(shop, {"β": np.linspace(0, 0.02, count)})
+display = accjax.sweep(shop, {"β": np.linspace(0, 0.004, count)})
 print(
     f"Without either, profit is {display.profit[0]:.3f}. The built-in model gives {built_in:.3f}."
 )
@@ -88,7 +88,11 @@ print("\nA second price:", table.iloc[:: count // 4].round(3), sep="\n")
 
 changes = {name: 100 * (display[name] / display[name][0] - 1) for name in ("S", "T", "Q", "profit")}
 table = pd.DataFrame(changes, display["β"])
-print("\nStock on display, changes in %:", table.iloc[:: count // 4].round(1), sep="\n")
+print(
+    "\nStock on display, changes in %:",
+    table.iloc[:: count // 4].rename(index="{:g}".format).round(1),
+    sep="\n",
+)
 
 left, right = panels(1, 2)
 plots.lines(gain.rename("gain"), ax=left)

@@ -139,7 +139,7 @@ def drawn(view: View) -> tuple[Json, Json]:
     line_names = {
         "cases": f"{names[0]} border",
         "constraints": presenter.constraint_border_words(),
-        "caveat": names[2],
+        "caveat": _region_words(presenter, names[2], 1),
     }
     lines = [(kind, text) for kind, text in line_names.items() if columns[kind]["xs"]]
     return {
@@ -164,7 +164,8 @@ def _codes(shown: MapCells, name: str) -> NDArray[np.int_]:
 
 
 def _region_words(presenter: Presenter, name: str, code: int) -> str:
-    return name if presenter.result(name).kind == "caveat" else _code_words(presenter, name, code)
+    is_caveat = presenter.result(name).kind == "caveat"
+    return name.replace("_", " ") if is_caveat else _code_words(presenter, name, code)
 
 
 def _named_parts(presenter: Presenter, name: str, codes: NDArray[np.int_]) -> dict[str, Mask]:

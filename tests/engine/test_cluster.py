@@ -210,3 +210,12 @@ def test_a_choice_is_an_axis_on_a_cluster(client):
     alone = accjax.sweep(BASE, axes)
     spread = accjax.sweep(BASE, axes, out="both.zarr", client=client, chunk_size=6)
     xr.testing.assert_equal(spread, alone)
+
+
+def test_a_model_runs_on_workers(client):
+    eoq = accjax.Model(
+        minimize="K * D / Q + Q / 2", parameters={"K": 8, "D": 100}, decisions={"Q": [1, 500]}
+    )
+    demands = np.linspace(100, 900, 9)
+    found = accjax.sweep(eoq, {"D": demands}, out="eoq.zarr", client=client, chunk_size=2)
+    np.testing.assert_allclose(found.Q, np.sqrt(16 * demands))

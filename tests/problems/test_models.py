@@ -268,3 +268,13 @@ def test_names_that_accjax_adds_give_way_or_are_refused():
     assert figures == pytest.approx([1, 1, 4, False, 6])
     with pytest.raises(accjax.InputError, match="result of its own named 'value'"):
         accjax.one_at_a_time(model)
+
+
+def test_a_disk_that_ignores_case_gets_no_store_of_names_that_differ_by_it(shop, monkeypatch):
+    exists = Path.exists
+    monkeypatch.setattr(
+        Path, "exists", lambda path: exists(path) or exists(path.with_name(path.name.swapcase()))
+    )
+    with pytest.raises(accjax.InputError, match="cannot hold both b and B"):
+        accjax.sweep(shop, {"b": [1, 2], "B": [900, 1000]}, out="shop.zarr")
+    assert accjax.sweep(shop, {"b": [1, 2]}, out="shop.zarr").status.values.tolist() == [1, 1]

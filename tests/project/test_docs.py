@@ -51,11 +51,13 @@ def test_the_examples_run(page, cli, capsys, monkeypatch):
         assert_shows_data(figure)
 
 
-def test_the_catalogue_page_quotes_the_real_summary(cli):
+@pytest.mark.parametrize(
+    "page", [ROOT / "docs/catalogue.md", ROOT / "docs/own-models.md"], ids=name
+)
+def test_a_page_quotes_the_real_output_of_its_first_command(page, cli):
     shutil.copytree(ROOT / "docs" / "samples", "docs/samples")
-    page = ROOT / "docs/catalogue.md"
     run = cli(*shlex.split(blocks(page)[0][1])[1:])
-    assert re.findall(r"(?ms)^```text\n(.*?)^```", page.read_text("utf-8"))[0] in run.err
+    assert re.findall(r"(?ms)^```text\n(.*?)^```", page.read_text("utf-8"))[0] in run.out + run.err
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)

@@ -136,6 +136,8 @@ def _create(
     # An empty variable carries the dimensions that have no labels through the renaming.
     frame = xr.Variable(grid.dims, np.broadcast_to(np.int8(0), grid.cells.shape))
     plain = plain_dataset(xr.Dataset({"status": frame}, grid.coords, attributes))
+    path.mkdir()
+    _require_distinct_folders(path, [*map(str, plain.drop_vars("status").variables), *types])
     plain.drop_vars("status").to_zarr(path, zarr_format=3, consolidated=False)
     for name, dtype in types.items():
         described = describe(name, grid.schema)
@@ -153,3 +155,16 @@ def _create(
         # Plain `xarray.open_zarr` warns without it, and Zarr warns with it.
         warnings.filterwarnings("ignore", "Consolidated metadata")
         zarr.consolidate_metadata(str(path))
+
+
+def _require_distinct_folders(path: Path, names: list[str]) -> None:
+    """Each variable is a folder, and the usual disks of Windows and macOS take `Q` for `q`."""
+    if not path.with_name(path.name.swapcase()).exists():
+        return
+    folded: dict[str, str] = {}
+    for name in names:
+        if folded.setdefault(name.casefold(), name) != name:
+            raise InputError(
+                f"This disk ignores case, so a store cannot hold both {folded[name.casefold()]} "
+                f"and {name}. Rename one, keep fewer variables, or write a .nc file."
+            )

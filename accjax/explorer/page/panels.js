@@ -53,7 +53,7 @@ function newRow({ name, title, unit, help, options, slider: range, counts, group
   const note = make("p", { className: "note" });
   const error = make("p", { className: "error", id: `error-${name}`, role: "alert" });
   field.setAttribute("aria-describedby", error.id);
-  const label = make("label", { htmlFor: id, title: `${help}.` }, title, " ", make("small", {}, unit ?? ""));
+  const label = make("label", { htmlFor: id, title: help ? `${help}.` : name }, title, " ", make("small", {}, unit ?? ""));
   const box = make("div", { className: counts ? "control stored" : "control" }, label, ...(slider ? [slider] : []), field, note, error);
   groupOf(group).append(box);
   if (group === "Limits" && text) groupOf(group).open = true;
@@ -101,7 +101,7 @@ function showDecision({ headline, figures, money, notes }) {
   setText(byId("headline"), headline);
   byId("notes").replaceChildren(...notes.map((note) => make("li", {}, note)));
   byId("figures").replaceChildren(...figures.map(({ name, title, help, value, unit, change }) =>
-    make("div", { title: `${title}. ${help}.` },
+    make("div", { title: help ? `${title}. ${help}.` : name },
       make("dt", {}, title),
       make("dd", {}, make("b", { id: `figure-${name}` }, value), make("small", {}, unit), " ",
         make("span", { className: "change", id: `change-${name}` }, change)))));
