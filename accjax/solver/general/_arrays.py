@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.typing import NDArray
 
 Tree = TypeVar("Tree")
 
@@ -64,6 +65,12 @@ def larger(a: Any, b: Any) -> Array:
 
 def smaller(a: Any, b: Any) -> Array:
     return jnp.where(a < b, a, b)
+
+
+def row_of(table: NDArray[Any], index: Array) -> Array:
+    """A row of a large constant table. Column by column, each number is compiled only once."""
+    columns = table.reshape(len(table), -1).T
+    return jnp.stack([jnp.asarray(column)[index] for column in columns]).reshape(table.shape[1:])
 
 
 def first_code(conditions: Sequence[tuple[Array, int | Array]]) -> Array:

@@ -15,21 +15,13 @@ from jax import Array, lax
 
 from accjax.scenario import SearchCause
 from accjax.solver.general._arrays import any_of, choose, first_of, total
-from accjax.solver.general._incumbent import Outcome, Record, empty_outcome, search_locally
+from accjax.solver.general._local_search import Outcome, Task, empty_outcome, search_locally
+from accjax.solver.general._record import Record
 from accjax.solver.general._standard_form import INFEASIBLE, StandardForm
 from accjax.solver.general._step import Region
 
 # A tree that is not finished by then leaves the cell not converged.
 MOST_NODES = 20_000
-
-
-class Task(NamedTuple):
-    """A case to search, and where to start."""
-
-    x: Array
-    case: Array  # NaN for a side to read from the start
-    approaches: Array  # whether the start must first be led into the case
-    relaxes: Array  # whether whole decisions may leave their values at the start
 
 
 class Tree(NamedTuple):
@@ -82,17 +74,17 @@ def search_case(form: StandardForm, task: Task, record: Record) -> tuple[Outcome
     """Search a case for its best whole numbers. The outcome is that of the first relaxation."""
     level_count = int(form.is_relaxable.sum())
     if not level_count:
-        region = Region(task.case, jnp.asarray(form.is_count))
-        return search_locally(form, task.x, region, task.approaches, record)
+        return search_locally(form, task, jnp.asarray(form.is_count), record)
     level_of = np.cumsum(form.is_relaxable) - 1
 
-    def node(state: tuple[Tree, Outcome, Record, Array]) -> tuple[Tree, Outcome, Record, Array]:
+    def visit(state: tuple[Tree, Outcome, Record, Array]) -> tuple[Tree, Outcome, Record, Array]:
         tree, root, record, count = state
         is_root = count == 0
         is_fixed = form.is_count | (form.is_relaxable & (level_of < tree.depth))
-        region = Region(choose(is_root, task.case, root.case), is_fixed)
+        no = jnp.bool_(False)
+        node = choose(is_root, task, Task(tree.x, root.case, no, no, task.relaxes))
         bar = record.cost
-        found, record = search_locally(form, tree.x, region, is_root & task.approaches, record)
+        found, record = search_locally(form, node, is_fixed, record)
         is_promising = (found.rank < INFEASIBLE * 1e-20) & (found.rank < bar - found.tie)
         # Many starts lead to the same relaxed optimum, whose tree need be searched only once.
         is_repeat = jnp.abs(found.rank - record.branched_cost) <= found.tie
@@ -110,7 +102,7 @@ def search_case(form: StandardForm, task: Task, record: Record) -> tuple[Outcome
     tree = Tree(parents, -ended, ended, task.x, depth, jnp.bool_(False), jnp.bool_(True))
     tree, root, record, _ = lax.while_loop(
         lambda state: state[0].is_open & (state[3] < MOST_NODES),
-        node,
+        visit,
         (tree, empty_outcome(form, task.x), record, jnp.int32(0)),
     )
     unsearched = jnp.where(tree.is_open, root.rank, np.inf)

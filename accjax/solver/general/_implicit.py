@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from accjax.solver.general._arrays import any_of, stacked, total
-from accjax.solver.general._incumbent import Solution
+from accjax.solver.general._record import Solution
 from accjax.solver.general._quadratic import (
     STIFFNESS,
     Factors,

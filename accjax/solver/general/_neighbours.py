@@ -4,7 +4,8 @@ A *move* adds a whole number to some sides of a case and to some whole decisions
 comparison flips it. A move is an array with an entry for each switch and then each decision.
 """
 
-from itertools import combinations
+from collections.abc import Iterator
+from itertools import combinations, islice, product
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -14,8 +15,9 @@ from numpy.typing import NDArray
 
 from accjax.scenario import SearchCause
 from accjax.solver.general._arrays import any_of, choose, first_of, larger, smaller, total
-from accjax.solver.general._branch_and_bound import Task, search_case
-from accjax.solver.general._incumbent import Outcome, Record, empty_outcome
+from accjax.solver.general._branch_and_bound import search_case
+from accjax.solver.general._local_search import Outcome, Task, empty_outcome
+from accjax.solver.general._record import Record
 from accjax.solver.general._standard_form import INFEASIBLE, StandardForm
 
 # A walk that still improves after this many cases leaves the cell not converged.
@@ -30,10 +32,26 @@ def single_moves(form: StandardForm) -> NDArray[np.float64]:
     return np.concatenate([units[is_comparison], -units[is_ordered], units[is_ordered]])
 
 
-def double_moves(form: StandardForm) -> NDArray[np.float64]:
-    singles = single_moves(form)
-    sums = [first + second for first, second in combinations(singles, 2)]
-    return np.array([each for each in sums if each.any()]).reshape(-1, singles.shape[1])
+def joint_moves(form: StandardForm, most: int) -> NDArray[np.float64]:
+    """All moves of two things at once, then of three, and so on, while there are at most so many."""
+    is_ordered = np.concatenate([form.is_rounding, form.is_whole])
+    steps = [(-1, 1) if ordered else (1,) for ordered in is_ordered]
+    places = np.flatnonzero(single_moves(form).any(axis=0))
+
+    def moves_of(count: int) -> Iterator[NDArray[np.float64]]:
+        for chosen in combinations(places, count):
+            for signs in product(*(steps[place] for place in chosen)):
+                move = np.zeros(len(steps))
+                move[list(chosen)] = signs
+                yield move
+
+    moves: list[NDArray[np.float64]] = []
+    for count in range(2, len(places) + 1):
+        more = list(islice(moves_of(count), most + 1))
+        if len(moves) + len(more) > most:
+            break
+        moves += more
+    return np.reshape(moves, (len(moves), len(steps)))
 
 
 def moved(form: StandardForm, x: Array, case: Array, move: Array, relaxes: Array) -> Task:
@@ -43,7 +61,7 @@ def moved(form: StandardForm, x: Array, case: Array, move: Array, relaxes: Array
     sides = jnp.where(form.is_rounding, case + of_sides, flipped)
     start = smaller(larger(x + of_decisions, form.low), form.high)
     relaxes &= ~any_of((of_decisions != 0) & form.is_relaxable)
-    return Task(start, sides, jnp.bool_(False), relaxes)
+    return Task(start, sides, jnp.bool_(False), jnp.bool_(False), relaxes)
 
 
 def loosened(task: Task, move: Array) -> Task:
@@ -85,9 +103,10 @@ def _worth_trying(form: StandardForm, centre: Outcome, relaxes: Array) -> Array:
     return is_possible & jnp.where(flips, binds, True) & ~jnp.logical_and(is_branched, relaxes)
 
 
-def walk(form: StandardForm, task: Task, move: Array, record: Record, wanted: Array) -> Record:
-    """Search a case, and then its neighbours for as long as one is better. `move` led to the task.
+def walk(form: StandardForm, task: Task, move: Array, record: Record, wanted: Array, roams: Array) -> Record:
+    """Search a case, and then its neighbours for as long as one is better and it `roams`.
 
+    `move` led to the task.
     A step of a whole number that succeeds is tried again at twice the length, as in the pattern
     search of Hooke and Jeeves (1961), so that a distant best number takes few steps.
     """
@@ -103,15 +122,19 @@ def walk(form: StandardForm, task: Task, move: Array, record: Record, wanted: Ar
         centre = choose(is_better, found, state.centre)
         is_way_back = (moves == jnp.where(is_ordered, -state.move, state.move)).all(axis=1)
         # The case that a walk's first move came from has been searched, but not as its centre.
-        fresh = _worth_trying(form, found, relaxes) & ~is_way_back
+        fresh = _worth_trying(form, found, relaxes) & ~is_way_back & roams
         untried = choose(is_better, fresh, state.untried)
 
-        loosens = (found.rank == np.inf) & ~state.is_loosened & bool(form.switches)
-        doubled = jnp.where(is_ordered, 2 * state.move, 0.0)
-        doubles = is_better & (state.turns > 0) & any_of(doubled != 0)
-        picked = first_of(untried) & ~loosens & ~doubles
+        loosens = (found.rank == np.inf) & ~state.is_loosened & roams & bool(form.switches)
+        stride = jnp.where(is_ordered, state.move, 0.0)
+        # A relaxation that beats the incumbent may hide a better whole number further on.
+        is_promising = found.rank < smaller(record.cost, INFEASIBLE * 1e-20) - found.tie
+        persists = (is_better | is_promising) & (state.turns > 0) & roams & any_of(stride != 0)
+        further = choose(is_better, 2 * stride, stride + jnp.sign(stride))
+        persists &= is_better | (relaxes & bool(form.is_relaxable.any()))
+        picked = first_of(untried) & ~loosens & ~persists
         move = total(jnp.where(picked[:, None], moves, 0.0))
-        move = choose(loosens, state.move, choose(doubles, doubled, move))
+        move = choose(loosens, state.move, choose(persists, further, move))
         task = moved(form, centre.x, centre.case, move, relaxes)
         # The incumbent's own neighbours are searched in any case.
         goes_on = any_of(move != 0) & ~(is_better & found.is_incumbent)

@@ -6,6 +6,7 @@ method of Törn and Viitanen (1992). It gives about one start for each valley of
 
 import math
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from accjax.solver.general._arrays import any_of, choose, larger, smaller, total
+from accjax.solver.general._arrays import any_of, choose, larger, row_of, smaller, total
 from accjax.solver.general._standard_form import StandardForm
 
 # Samples that would fall within this share of an end of a range are put on it.
@@ -52,7 +53,10 @@ def _lattice(count: int, size: int) -> NDArray[np.float64]:
 
 @cache
 def design_of(count: int, size: int) -> Design:
+    """A lattice of so many samples, and the corners of the box unless they would outnumber it."""
     points = _lattice(count, size)
+    if size > 1 and 2**size <= count:
+        points = np.concatenate([points[1:], [*product((0.0, 1.0), repeat=size)]])
     squares = (points**2).sum(axis=1)
     distances = np.round(squares[:, None] + squares - 2 * points @ points.T, 9)
     neighbour_count = 2 if size == 1 else min(2 * size + 2, 10)
@@ -101,7 +105,7 @@ def _decision(form: StandardForm, both_shares: Array, resolution: int) -> Array:
 
 def sample_at(form: StandardForm, design: Design, sample: Array) -> Array:
     resolution = len(design.shares) if form.size == 1 else 1
-    return _decision(form, jnp.asarray(_with_both_scales(design.shares))[sample], resolution)
+    return _decision(form, row_of(_with_both_scales(design.shares), sample), resolution)
 
 
 def _inserted(starts: Starts, rank: Array, sample: Array) -> Starts:

@@ -7,6 +7,7 @@ Invariant: the incumbent is feasible, meets the KKT conditions of its case, and 
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -16,11 +17,12 @@ from jax import Array, lax
 from accjax.model import NonlinearProgram, Scalars
 from accjax.scenario import SearchCause
 from accjax.solver._jaxopt import OptStep, Solver
-from accjax.solver.general._arrays import all_of, any_of, choose, first_code
-from accjax.solver.general._branch_and_bound import Task
-from accjax.solver.general._incumbent import Record, Solution, empty_record
+from accjax.solver.general._arrays import all_of, any_of, first_code, larger, row_of, total
+from accjax.solver.general._effort import effort_for
+from accjax.solver.general._local_search import Task
+from accjax.solver.general._record import Record, Solution, empty_record
 from accjax.solver.general._neighbours import (
-    double_moves,
+    joint_moves,
     leads_elsewhere,
     moved,
     single_moves,
@@ -39,39 +41,8 @@ from accjax.solver.general._standard_form import StandardForm
 MOST_ROUNDS = 40
 # A cost that was seen but not confirmed may beat the optimum by this share of its size.
 AGREEMENT = 2e-9
-
-
-class Effort(NamedTuple):
-    """How much is searched. Each figure trades time for the chance to miss a narrow valley."""
-
-    samples: int
-    most_starts: int
-    # Where the samples have fewer local minima than this, evenly scattered starts are added.
-    least_starts: int
-    line_samples: int
-    most_double_moves: int
-
-
-def effort_for(form: StandardForm) -> Effort:
-    """More for more decisions and cases, and for closed forms, which cost little."""
-    size, cases = form.size, len(single_moves(form))
-    if form.program.is_exact:
-        samples = (64, 64, 128, 192, 256, 256, 256, 256)[size - 1]
-        is_plain = size <= 2 and not cases and not form.constraint_count
-        return Effort(
-            samples=min(2 * samples, 256) if cases else samples,
-            most_starts=min(2 + 2 * size + 2 * cases, 24),
-            least_starts=1 if is_plain else 2 * size,
-            line_samples=16 if is_plain else 64,
-            most_double_moves=300,
-        )
-    return Effort(
-        samples=(64 if cases else 32, 48, 64, 128, 192, 256, 256, 256)[size - 1],
-        most_starts=min(2 + size + cases, 16),
-        least_starts=1 if size <= 3 else size,
-        line_samples=64 if form.is_whole.any() else 10,
-        most_double_moves=30,
-    )
+# How many values of its range an idle decision is tried at.
+RETRIES = 3
 
 
 class SearchState(NamedTuple):
@@ -80,9 +51,39 @@ class SearchState(NamedTuple):
     last_gain: Array  # the turn that last improved the incumbent
 
 
+class Turn(NamedTuple):
+    """The arguments of a walk."""
+
+    task: Task
+    move: Array
+    is_wanted: Array
+    roams: Array
+
+
+def _idle_decisions(form: StandardForm, solution: Solution) -> Array:
+    """Those that make no difference at this point, like the price of a period of no length."""
+    slopes, scales = solution.point.slopes, form.scales(solution.point.x)
+    curvatures = total(jnp.abs(slopes.cost_hessian) * np.eye(form.size))
+    effects = (jnp.abs(slopes.gradient) + curvatures * scales) * scales
+    return (effects <= 1e-8 * solution.cost_size) & (scales > 0) & ~form.is_count
+
+
+def _is_cornered(form: StandardForm, solution: Solution) -> Array:
+    """Whether this may be the optimum of doing no business: the top price and the longest cycle.
+
+    Its wide valley can hide a narrow one in which business just pays.
+    """
+    return (solution.on_bound | _idle_decisions(form, solution)).sum() >= 2
+
+
 @dataclass(eq=False)
 class GlobalSearch(Solver):
-    """Each turn is one walk. The parameters are the record, and the argument is the starts."""
+    """Each turn is one walk. The parameters are the record, and the argument is the starts.
+
+    The turns are the starts, and then rounds around the incumbent. A round has a line along each
+    decision, fresh tries of the decisions that are idle, and the moves to other cases. Every cell
+    takes them in the same order and idles where it has no use for one, so lanes stay in step.
+    """
 
     form: StandardForm
     tol: float = 0.5
@@ -91,72 +92,97 @@ class GlobalSearch(Solver):
         form = self.form
         self.effort = effort = effort_for(form)
         self.design = design_of(effort.samples, form.size)
-        self.moves = single_moves(form)
-        if len(doubles := double_moves(form)) <= effort.most_double_moves:
-            self.moves = np.concatenate([self.moves, doubles])
-        # With one decision, the samples are its line already.
+        self.single_count = len(single_moves(form))
+        self.moves = np.concatenate([single_moves(form), joint_moves(form, effort.most_joint_moves)])
+        # With one decision, the samples are its line already, and nothing else can wake it.
         self.line_count = form.size if form.size > 1 else 0
+        self.retry_count = RETRIES if form.size > 1 else 0
         # The best sample is first searched with its whole numbers as they are, for an incumbent.
         self.repeats = int(form.is_relaxable.any())
-        self.start_count = effort.most_starts + self.repeats
-        self.round = self.line_count + len(self.moves)
+        self.start_count = self.repeats + effort.most_starts + effort.spare_starts
+        self.round = self.line_count + self.retry_count + len(self.moves)
         self.maxiter = self.start_count + MOST_ROUNDS * self.round
 
     def init_state(self, record: Record, starts: Starts, is_valid: Array) -> SearchState:
         return SearchState(is_valid.astype(float), jnp.int32(0), jnp.int32(self.start_count - 1))
 
     def update(self, record: Record, state: SearchState, starts: Starts, _: Array) -> Any:
-        form, turn = self.form, state.turn
-        no_move = jnp.zeros(self.moves.shape[1])
-        task, wanted = self._from_sample(starts, turn, record)
-        move = no_move
-        if self.round:
-            is_around = turn >= self.start_count
-            place = lax.rem(turn - self.start_count, jnp.int32(self.round))
-            wanted &= ~is_around
-            is_around &= record.cost < np.inf
-            if self.line_count:
-                task, wanted = lax.cond(
-                    is_around & (place < self.line_count),
-                    lambda: self._from_line(place, record),
-                    lambda: (task, wanted),
-                )
-            if len(self.moves):
-                is_move = is_around & (place >= self.line_count)
-                row = jnp.clip(place - self.line_count, 0, len(self.moves) - 1)
-                move = choose(is_move, jnp.asarray(self.moves)[row], no_move)
-                x, case = record.incumbent.point.x, record.incumbent.case
-                task = choose(is_move, moved(form, x, case, move, jnp.bool_(True)), task)
-                wanted |= is_move & leads_elsewhere(form, x, case, move[None])[0]
+        turn = self._turn(state.turn, starts, record)
+        new = walk(self.form, turn.task, turn.move, record, turn.is_wanted, turn.roams)
+        has_gained = (new.cost < record.cost) & (state.turn > state.last_gain)
+        last_gain = jnp.where(has_gained, state.turn, state.last_gain)
+        goes_on = state.turn < last_gain + self.round
+        return OptStep(new, SearchState(goes_on.astype(float), state.turn + 1, last_gain))
 
-        new = walk(form, task, move, record, wanted)
-        last_gain = jnp.where(
-            (new.cost < record.cost) & (turn > state.last_gain), turn, state.last_gain
+    def _turn(self, number: Array, starts: Starts, record: Record) -> Turn:
+        idle = self._free_turn(self.form.low, jnp.bool_(False), jnp.bool_(False))
+        turn = lax.cond(
+            number < self.start_count, lambda: self._from_sample(number, starts, record), lambda: idle
         )
-        goes_on = turn < last_gain + self.round
-        return OptStep(new, SearchState(goes_on.astype(float), turn + 1, last_gain))
+        is_around = (number >= self.start_count) & (record.cost < np.inf)
+        place = lax.rem(number - self.start_count, np.int32(max(self.round, 1)))
+        for count, kind in (
+            (self.line_count, self._from_line),
+            (self.retry_count, self._from_inside),
+            (len(self.moves), self._from_move),
+        ):
+            if count:
+                is_due = is_around & (place >= 0) & (place < count)
+                turn = lax.cond(is_due, partial(kind, place, record), partial(_as_is, turn))
+                place -= count
+        return turn
 
-    def _from_sample(self, starts: Starts, turn: Array, record: Record) -> tuple[Task, Array]:
-        place = jnp.clip(turn - self.repeats, 0, self.effort.most_starts - 1)
-        is_minimum = starts.ranks[place] < np.inf
+    def _free_turn(self, x: Array, relaxes: Array, is_wanted: Array) -> Turn:
+        """A walk from `x`, in the case that it lies in."""
+        no = jnp.bool_(False)
+        task = Task(x, jnp.asarray(self.form.free_case), no, no, relaxes)
+        return Turn(task, jnp.zeros(self.moves.shape[1]), is_wanted, jnp.bool_(True))
+
+    def _from_sample(self, number: Array, starts: Starts, record: Record) -> Turn:
+        effort, place = self.effort, larger(number - self.repeats, 0)
         minimum_count = (starts.ranks < np.inf).sum().astype(np.int32)
-        scattered = jnp.asarray(self.design.scattered)[jnp.maximum(place - minimum_count, 0)]
-        x = sample_at(
-            self.form, self.design, jnp.where(is_minimum, starts.samples[place], scattered)
-        )
-        wanted = is_minimum | (place < self.effort.least_starts) | (record.cost == np.inf)
-        return self._free_task(x, turn >= self.repeats), wanted
+        is_minimum = place < minimum_count
+        scattered = jnp.asarray(self.design.scattered)[larger(place - minimum_count, 0)]
+        sample = jnp.where(is_minimum, starts.samples[place], scattered)
+        is_wanted = is_minimum | (place < effort.least_starts) | (record.cost == np.inf)
+        if effort.spare_starts:
+            is_spare = place < larger(minimum_count, effort.least_starts) + effort.spare_starts
+            is_wanted |= is_spare & _is_cornered(self.form, record.incumbent)
+        x = sample_at(self.form, self.design, sample)
+        return self._free_turn(x, number >= self.repeats, is_wanted)
 
-    def _from_line(self, place: Array, record: Record) -> tuple[Task, Array]:
-        axis = np.arange(self.form.size) == place
+    def _from_line(self, place: Array, record: Record) -> Turn:
+        axis = place == np.arange(self.form.size)
         x, rank = other_valley(
             self.form, record.incumbent.point.x, record.rough_cost, axis, self.effort.line_samples
         )
         # A sample that beats the incumbent as it is must not be lost to a misleading relaxation.
-        return self._free_task(x, rank >= record.rough_cost), rank < np.inf
+        return self._free_turn(x, rank >= record.rough_cost, rank < np.inf)
 
-    def _free_task(self, x: Array, relaxes: Array) -> Task:
-        return Task(x, jnp.asarray(self.form.free_case), jnp.bool_(False), relaxes)
+    def _from_inside(self, place: Array, record: Record) -> Turn:
+        """A decision that is idle on a bound or a border may be what makes it pay to leave it.
+
+        It is given another value, and is then searched a little way inside, where it matters.
+        """
+        form, best = self.form, record.incumbent
+        is_idle = _idle_decisions(form, best)
+        other = form.low + form.width * (place + 0.5) / RETRIES
+        x = jnp.where(is_idle, jnp.where(form.is_whole, jnp.round(other), other), best.point.x)
+        is_wanted = any_of(is_idle) & (any_of(best.binds) | any_of(best.on_bound & ~is_idle))
+        turn = self._free_turn(x, jnp.bool_(True), is_wanted)
+        return turn._replace(task=turn.task._replace(keeps_clear=jnp.bool_(True)))
+
+    def _from_move(self, place: Array, record: Record) -> Turn:
+        form, best = self.form, record.incumbent
+        move = row_of(self.moves, place)
+        task = moved(form, best.point.x, best.case, move, jnp.bool_(True))
+        task = task._replace(keeps_clear=any_of(_idle_decisions(form, best)))
+        is_wanted = leads_elsewhere(form, best.point.x, best.case, move[None])[0]
+        return Turn(task, move, is_wanted, place < self.single_count)
+
+
+def _as_is(turn: Turn) -> Turn:
+    return turn
 
 
 def _cause(form: StandardForm, record: Record, is_finished: Array) -> Array:

@@ -16,9 +16,11 @@ from jax import Array, lax
 from accjax.solver._jaxopt import OptStep, Solver
 from accjax.solver.general._arrays import all_of, choose, first_code, same, smaller
 from accjax.solver.general._standard_form import Point, StandardForm, has_slopes
-from accjax.solver.general._step import Region, Scaling, Step, is_feasible, step_from, success_of
+from accjax.solver.general._step import Region, Step, is_feasible, step_from, step_to, success_of
 
-MOST_STEPS = 120
+MOST_STEPS = 150
+# Damping slows the usual search a little, and only one that is already slow needs it.
+UNDAMPED_STEPS = 8
 # The first step may double or halve a positive decision.
 FIRST_RADIUS, LARGEST_RADIUS = 1.0, 8.0
 # What a rough evaluation may be off by, as a share of the cost's size. More polishes more rivals.
@@ -49,10 +51,7 @@ class Rival(NamedTuple):
 
 class Request(NamedTuple):
     region: Region
-    # Whether the start lies outside the case and must first be led into it, with no side held.
-    approaches: Array
     precise: Array
-    multipliers: Array
     rival: Rival
 
 
@@ -61,6 +60,7 @@ class LocalState(NamedTuple):
     ending: Array
     point: Point
     case: Array
+    # Whether the point lies outside the case and must first be led into it, with no side held.
     approaches: Array
     is_feasible: Array
     step: Step
@@ -82,42 +82,30 @@ class TrustRegionSQP(Solver):
     maxiter: int = MOST_STEPS
     tol: float = 0.5
 
-    def init_state(self, start: Array, request: Request) -> LocalState:
-        point, no = self.form.blank_point, jnp.bool_(False)
-        rows, flags, zero = request.multipliers, request.region.is_fixed, jnp.zeros(())
-        step = Step(
-            start,
-            rows,
-            rows > 0,
-            flags,
-            zero,
-            zero,
-            no,
-            no,
-            no,
-            zero,
-            zero,
-            zero,
-            zero,
-            rows,
-            Scaling(start, zero, rows),
-            zero,
-        )
+    def before(self, start: Array, case: Array, approaches: Array) -> LocalState:
+        """The state that a first run goes on from."""
+        no, infinity = jnp.bool_(False), jnp.asarray(np.inf, float)
         return LocalState(
             error=jnp.ones(()),
             ending=jnp.int32(Ending.RUNNING),
-            point=point,
-            case=request.region.case,
-            approaches=request.approaches,
+            point=self.form.blank_point,
+            case=case,
+            approaches=approaches,
             is_feasible=no,
-            step=step,
-            radius=jnp.float64(FIRST_RADIUS),
+            step=step_to(self.form, start),
+            radius=jnp.asarray(FIRST_RADIUS, float),
             turns=jnp.int32(0),
-            lowest=jnp.float64(np.inf),
+            lowest=infinity,
             met_edge=no,
         )
 
-    def update(self, target: Array, state: LocalState, request: Request) -> Any:
+    def init_state(self, start: Array, earlier: LocalState, _: Request) -> LocalState:
+        """A run takes over the case and the multipliers of an earlier one."""
+        state = self.before(start, earlier.case, earlier.approaches)
+        multipliers = jnp.nan_to_num(earlier.step.multipliers)
+        return state._replace(step=state.step._replace(multipliers=multipliers))
+
+    def update(self, target: Array, state: LocalState, _: LocalState, request: Request) -> Any:
         form, step, is_first = self.form, state.step, state.turns == 0
         held = jnp.where(state.approaches, np.nan, state.case)
         trial = form.point(target, held, state.case, step.multipliers, request.precise)
@@ -137,10 +125,10 @@ class TrustRegionSQP(Solver):
         )
         radius = jnp.where(is_accepted, grown, step.length / 4)
         radius = jnp.where(is_first, FIRST_RADIUS, radius)
-        region = Region(case, request.region.is_fixed)
+        region = request.region._replace(case=case)
         # This needs no slopes, so that a decision without them is not overlooked.
         is_inside = all_of(trial.values.sides == held) | all_of(held != held)
-        counts = (trial_is_feasible | is_inside) & (trial.values.infeasibility == 0) & has_value
+        counts = trial_is_feasible | (is_inside & has_value & (trial.values.infeasibility == 0))
         new = LocalState(
             error=state.error,
             ending=state.ending,
@@ -148,7 +136,7 @@ class TrustRegionSQP(Solver):
             case=case,
             approaches=approaches,
             is_feasible=lax.select(is_accepted, trial_is_feasible, state.is_feasible),
-            step=step_from(form, point, region, step.multipliers, radius),
+            step=step_from(form, point, region, step.multipliers, radius, state.turns >= UNDAMPED_STEPS),
             radius=radius,
             turns=state.turns + 1,
             lowest=jnp.where(counts, smaller(trial.values.cost, state.lowest), state.lowest),
@@ -162,10 +150,9 @@ class TrustRegionSQP(Solver):
         step, cost = state.step, state.point.values.cost
         is_rough = ~request.precise
         has_stalled = state.radius < jnp.where(is_rough, 1e-4, 1e-9)
-        cannot_close = (step.distance_left >= 0.999 * step.distance) & (state.turns > 1)
-        is_stuck = cannot_close & jnp.where(
-            step.is_restoring, ~step.is_limited | (state.radius < 0.1), step.length < 1e-9
-        )
+        cannot_close = step.distance_left >= 0.999 * step.distance
+        is_cramped = jnp.where(step.is_restoring, state.radius < 0.1, step.length < 1e-9)
+        is_stuck = (step.is_hopeless | (cannot_close & is_cramped)) & (state.turns > 1)
         # Newton's method has taken over, and its model can be trusted.
         is_close = step.is_solved & ~step.is_limited & ~step.is_restoring & ~state.approaches
         is_close &= step.length < 0.05
@@ -200,7 +187,8 @@ class TrustRegionSQP(Solver):
         allowed = 1e-5 * (step.scaling.cost * step.scaling.per_row + jnp.abs(old_multipliers))
         is_steady = all_of(drift <= allowed)
         is_stationary = (is_still & ~step.is_limited) | (is_level & (step.length > 1e-9))
-        return state.is_feasible & step.is_solved & ~step.is_restoring & is_stationary & is_steady
+        is_inside = state.is_feasible & ~step.is_restoring & ~step.gains_margin
+        return is_inside & step.is_solved & is_stationary & is_steady
 
     def _repeats(self, state: LocalState, request: Request) -> Array:
         step, rival = state.step, request.rival

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from accjax.solver.general._arrays import all_of, any_of, larger, least_of, smaller, total
+from accjax.solver.general._arrays import all_of, any_of, choose, larger, least_of, smaller, total
 from accjax.solver.general._quadratic import Quadratic, least_step
 from accjax.solver.general._standard_form import Point, StandardForm
 
@@ -18,6 +18,9 @@ class Region(NamedTuple):
 
     case: Array  # NaN for a switch whose border does not count
     is_fixed: Array  # for each decision
+    low: Array
+    high: Array
+    clearance: Array  # the scaled distance to keep from inequalities
 
 
 class Scaling(NamedTuple):
@@ -41,6 +44,9 @@ class Step(NamedTuple):
     is_solved: Array
     # The linearised rows cannot all be met, so the step only restores feasibility.
     is_restoring: Array
+    # Nor would a larger trust region bring them much closer to being met.
+    is_hopeless: Array
+    gains_margin: Array  # whether it takes the point from the very edge of a row to within it
     merit: Array  # of the point
     gain: Array  # in merit
     distance: Array  # of the point from meeting its rows, scaled
@@ -102,8 +108,51 @@ def _distance(form: StandardForm, rows: Array, per_row: Array) -> Array:
     return jnp.sqrt(total((_shortfalls(form, rows) * per_row) ** 2))
 
 
+def step_to(form: StandardForm, target: Array) -> Step:
+    """A step from nowhere, which promises nothing."""
+    rows, zero, no = jnp.zeros(form.row_count), jnp.zeros(()), jnp.bool_(False)
+    return Step(
+        target=target,
+        multipliers=rows,
+        binds=rows > 0,
+        on_bound=jnp.zeros(form.size, bool),
+        length=zero,
+        relative_length=zero,
+        is_limited=no,
+        is_solved=no,
+        is_restoring=no,
+        is_hopeless=no,
+        gains_margin=no,
+        merit=zero,
+        gain=zero,
+        distance=zero,
+        distance_left=zero,
+        margins=rows,
+        scaling=Scaling(jnp.zeros(form.size), zero, rows),
+        cost_size=zero,
+    )
+
+
+def _damped(problem: Quadratic, multipliers: Array) -> Quadratic:
+    """With Levenberg-Marquardt damping in proportion to the slope that is left.
+
+    Where the optima form a curve, plain Newton steps run along it and never settle. These converge
+    quadratically all the same (Li, Fukushima, Qi and Yamashita 2004).
+    """
+    slope = problem.gradient - total(multipliers[:, None] * problem.jacobian)
+    is_held = jnp.where(slope > 0, problem.low >= 0, problem.high <= 0)
+    damping = 2 * total(jnp.where(is_held, 0.0, jnp.abs(slope)))
+    hessian = jnp.where(np.eye(len(slope), dtype=bool), problem.hessian + damping, problem.hessian)
+    return problem._replace(hessian=hessian)
+
+
 def step_from(
-    form: StandardForm, point: Point, region: Region, multipliers: Array, radius: Array
+    form: StandardForm,
+    point: Point,
+    region: Region,
+    multipliers: Array,
+    radius: Array,
+    is_damped: Array,
 ) -> Step:
     """Solve the quadratic subproblem within a box of this scaled radius."""
     x, slopes, sizes = point.x, point.slopes, row_sizes(form, point)
@@ -112,11 +161,12 @@ def step_from(
         per_row=jnp.where(form.of_borders(region.case == region.case, True), scaling.per_row, 0.0)
     )
     scales, per_row, per_cost = scaling.decisions, scaling.per_row, 1 / scaling.cost
-    margins = _margins(form) * sizes
+    lengths = jnp.where(per_row > 0, 1 / per_row, 0.0)
+    margins = _margins(form) * sizes + jnp.where(form.is_equality, 0.0, region.clearance * lengths)
     rows = point.values.rows - margins
 
     per_scale = jnp.where(scales > 0, 1 / scales, 0.0)
-    to_low, to_high = (form.low - x) * per_scale, (form.high - x) * per_scale
+    to_low, to_high = (region.low - x) * per_scale, (region.high - x) * per_scale
     # A positive decision shrinks by the factor that it could grow by, which keeps it clear of 0.
     down = -radius / (1 + jnp.where(form.low > 0, radius * smaller(scales / x, 1.0), 0.0))
     is_equality = jnp.asarray(form.is_equality)
@@ -133,12 +183,13 @@ def step_from(
         larger(to_low, down),
         smaller(to_high, radius),
     )
-    found = least_step(problem, jnp.where(per_row > 0, multipliers * per_cost / per_row, 0.0))
+    estimates = multipliers * per_cost * lengths
+    found = least_step(choose(is_damped, _damped(problem, estimates), problem), estimates)
 
     step = found.step
     on_low, on_high = found.at_low & (to_low >= down), found.at_high & (to_high <= radius)
-    inside = smaller(larger(x + step * scales, form.low), form.high)
-    target = jnp.where(on_low, form.low, jnp.where(on_high, form.high, inside))
+    inside = smaller(larger(x + step * scales, region.low), region.high)
+    target = jnp.where(on_low, region.low, jnp.where(on_high, region.high, inside))
     rows_left = problem.rows + total(problem.jacobian * step, 1)
     distance, distance_left = (
         _distance(form, rows, per_row),
@@ -152,7 +203,12 @@ def step_from(
     change += distance_left**2 - total(weights * rows_left)
     is_restoring = distance_left > 1e-6
     new_multipliers = jnp.where(is_restoring, 0.0, new_multipliers)
+    spare = margins * per_row
     is_free = ~found.at_low & ~found.at_high
+    is_limited = ~is_free & ~on_low & ~on_high
+    missed = jnp.where(form.is_equality, rows_left, smaller(rows_left, 0.0))
+    pull = jnp.abs(total(missed[:, None] * problem.jacobian))
+    is_held_back = any_of(is_limited & (pull > 1e-4 * distance_left))
     terms = total(jnp.where(is_free, jnp.abs(slopes.gradient) * form.units(x), 0.0))
     return Step(
         target=jnp.where(scales > 0, target, x),
@@ -161,9 +217,11 @@ def step_from(
         on_bound=(on_low | on_high) & ~region.is_fixed,
         length=-least_of(-jnp.abs(step))[0],
         relative_length=total(jnp.where(scales > 0, jnp.abs(step) * scales / form.units(x), 0.0)),
-        is_limited=any_of(~is_free & ~on_low & ~on_high),
+        is_limited=any_of(is_limited),
         is_solved=found.is_solved,
         is_restoring=is_restoring,
+        is_hopeless=is_restoring & ~is_held_back & (distance_left > 0.95 * distance),
+        gains_margin=any_of((spare > 0) & (problem.rows < -0.75 * spare) & (rows_left > -0.5 * spare)),
         merit=point.values.cost + penalty * scaling.cost,
         gain=(penalty - change) * scaling.cost,
         distance=distance,

@@ -1,0 +1,166 @@
+"""One local search from start to finish, and its entry in the record.
+
+It has up to three stages, each a run of the same solver. The first keeps clear of all bounds and
+borders, and is taken only on request. The second uses rough evaluations, and closed forms skip it.
+The last is precise, and is reached only by a search that may beat the incumbent.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from accjax.scenario import SearchCause
+from accjax.solver.general._arrays import all_of, any_of, choose, first_code, larger, smaller
+from accjax.solver.general._record import Record, Solution
+from accjax.solver.general._sqp import (
+    ROUGH_ERROR,
+    Ending,
+    LocalState,
+    Request,
+    Rival,
+    TrustRegionSQP,
+)
+from accjax.solver.general._standard_form import StandardForm, rank_of
+from accjax.solver.general._step import Region
+
+# Costs that differ by less than this share of their size count as equal.
+TIE = 1e-11
+# How far the first stage keeps from bounds and borders, in the scale of a large step.
+CLEARANCE = 0.03
+
+
+class Task(NamedTuple):
+    """A case to search, and how to start."""
+
+    x: Array
+    case: Array  # NaN for a side to read from the start
+    approaches: Array  # whether the start must first be led into the case
+    keeps_clear: Array  # whether to take the first stage
+    relaxes: Array  # whether whole decisions may leave their values at the start
+
+
+class Outcome(NamedTuple):
+    """Where a local search ended."""
+
+    x: Array
+    case: Array
+    rank: Array  # see `rank_of`; infinite if the case was not reached
+    tie: Array  # the difference in rank that means nothing
+    binds: Array
+    is_incumbent: Array  # it only found the incumbent again
+
+
+def empty_outcome(form: StandardForm, x: Array) -> Outcome:
+    case, binds = jnp.asarray(form.free_case), jnp.zeros(form.row_count, bool)
+    return Outcome(x, case, jnp.asarray(np.inf, float), jnp.zeros(()), binds, jnp.bool_(False))
+
+
+def _is_close(last: LocalState) -> Array:
+    return (last.ending >= Ending.CONVERGED) & (last.ending <= Ending.REPEATED)
+
+
+def _estimate(last: LocalState) -> Array:
+    """The cost at the minimum that a search was close to, or else at its last point."""
+    return jnp.where(_is_close(last), last.step.merit - last.step.gain, last.point.values.cost)
+
+
+class _Stage(NamedTuple):
+    """The next stage, and the end of the one before."""
+
+    is_due: Array
+    keeps_clear: Array
+    precise: Array
+    last: LocalState
+    rough_cost: Array
+    work: Array
+
+
+def _in_stages(form: StandardForm, task: Task, is_fixed: Array, rival: Rival) -> _Stage:
+    solver, is_exact = TrustRegionSQP(form), form.program.is_exact
+
+    def run(stage: _Stage) -> _Stage:
+        clearance = jnp.where(stage.keeps_clear, CLEARANCE, 0.0)
+        inset = jnp.where(is_fixed, 0.0, clearance)
+        low, high = form.low + inset * form.scales(form.low), form.high - inset * form.scales(form.high)
+        region = Region(stage.last.case, is_fixed, low, high, clearance)
+        # A first stage ends at a point that is not yet comparable with the incumbent.
+        costs = (jnp.where(stage.keeps_clear, np.inf, c) for c in (rival.cost, rival.rough_cost))
+        request = Request(region, stage.precise, Rival(rival.x, rival.case, *costs))
+        start = smaller(larger(stage.last.step.target, low), high)
+        last = solver.run(start, stage.last, request).state
+
+        may_win = _estimate(last) - ROUGH_ERROR * last.step.cost_size < rival.cost
+        is_open = (last.ending == Ending.CONVERGED) | (last.ending >= Ending.STALLED)
+        is_polished = ~stage.keeps_clear & ~stage.precise & may_win & is_open
+        is_rough = is_exact | ~stage.precise
+        # A search that has no derivatives has no step either.
+        target = jnp.where(last.step.target == last.step.target, last.step.target, last.point.x)
+        return _Stage(
+            is_due=stage.keeps_clear | is_polished,
+            keeps_clear=jnp.bool_(False),
+            precise=stage.precise | is_polished | is_exact,
+            last=last._replace(step=last.step._replace(target=target)),
+            rough_cost=jnp.where(is_rough, _estimate(last), stage.rough_cost),
+            work=stage.work + jnp.array([1.0, is_rough * last.turns, ~is_rough * last.turns]),
+        )
+
+    before = solver.before(task.x, task.case, task.approaches)
+    precise = ~task.keeps_clear & is_exact
+    first = _Stage(jnp.bool_(True), task.keeps_clear, precise, before, jnp.zeros(()), jnp.zeros(3))
+    return lax.while_loop(lambda stage: stage.is_due, run, first)
+
+
+def _cause_of_failure(last: LocalState) -> Array:
+    return first_code(
+        [
+            (~last.point.values.is_accurate, SearchCause.INACCURATE),
+            (last.ending == Ending.AT_EDGE, SearchCause.EDGE_OF_VALUES),
+            (last.ending == Ending.OUT_OF_STEPS, SearchCause.TOO_MANY_STEPS),
+            (jnp.bool_(True), SearchCause.NOT_SMOOTH),
+        ]
+    )
+
+
+def _recorded(record: Record, stage: _Stage, is_whole: Array) -> Record:
+    last, point, step = stage.last, stage.last.point, stage.last.step
+    cost, counts = point.values.cost, stage.precise & is_whole
+    is_confirmed = counts & (last.ending == Ending.CONVERGED) & point.values.is_accurate
+    found = Solution(point, last.case, step.multipliers, step.binds, step.on_bound, step.cost_size)
+    record = choose(
+        is_confirmed & (cost < record.cost - TIE * step.cost_size),
+        record._replace(incumbent=found, cost=cost, rough_cost=stage.rough_cost),
+        record,
+    )
+    record = record.doubting(jnp.where(counts, last.lowest, np.inf), _cause_of_failure(last))
+    return record._replace(has_values=record.has_values | (cost == cost), work=record.work + stage.work)
+
+
+def _outcome(form: StandardForm, last: LocalState, incumbent_cost: Array) -> Outcome:
+    values, step = last.point.values, last.step
+    is_feasible = _is_close(last) | last.is_feasible
+    is_beyond = values.rows < -1e-9 * values.row_sizes
+    is_outside_case = any_of(is_beyond & form.of_borders(last.case == last.case, False))
+    breaks_only_constraints = ~is_outside_case & (values.infeasibility > 0)
+    rank = rank_of(_estimate(last), jnp.where(is_feasible, 0.0, values.infeasibility))
+    rank = jnp.where(is_feasible | breaks_only_constraints, rank, np.inf)
+    is_incumbent = last.ending == Ending.REPEATED
+    return Outcome(
+        x=jnp.where(_is_close(last), step.target, last.point.x),
+        case=last.case,
+        rank=jnp.where(is_incumbent, incumbent_cost, rank),
+        tie=jnp.where(is_feasible, TIE * step.cost_size, 1e-3 * smaller(rank, 1e300)),
+        binds=step.binds,
+        is_incumbent=is_incumbent,
+    )
+
+
+def search_locally(
+    form: StandardForm, task: Task, is_fixed: Array, record: Record
+) -> tuple[Outcome, Record]:
+    """Search one case from one start. It enters the record only if its whole numbers are fixed."""
+    rival = Rival(record.incumbent.point.x, record.incumbent.case, record.cost, record.rough_cost)
+    stage = _in_stages(form, task, is_fixed, rival)
+    is_whole = all_of(is_fixed | ~form.is_whole)
+    return _outcome(form, stage.last, record.cost), _recorded(record, stage, is_whole)
