@@ -18,7 +18,6 @@ from accjax.solver.general._arrays import any_of, choose, first_of, total
 from accjax.solver.general._local_search import Outcome, Task, empty_outcome, search_locally
 from accjax.solver.general._record import Record
 from accjax.solver.general._standard_form import INFEASIBLE, StandardForm
-from accjax.solver.general._step import Region
 
 # A tree that is not finished by then leaves the cell not converged.
 MOST_NODES = 20_000

@@ -14,7 +14,6 @@ import numpy as np
 from jax import Array, lax
 
 from accjax.solver.general._arrays import any_of, stacked, total
-from accjax.solver.general._record import Solution
 from accjax.solver.general._quadratic import (
     STIFFNESS,
     Factors,
@@ -22,6 +21,7 @@ from accjax.solver.general._quadratic import (
     penalised_hessian,
     solved,
 )
+from accjax.solver.general._record import Solution
 from accjax.solver.general._standard_form import StandardForm, Values
 from accjax.solver.general._step import Scaling, scaling_at
 

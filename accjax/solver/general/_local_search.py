@@ -83,7 +83,10 @@ def _in_stages(form: StandardForm, task: Task, is_fixed: Array, rival: Rival) ->
     def run(stage: _Stage) -> _Stage:
         clearance = jnp.where(stage.keeps_clear, CLEARANCE, 0.0)
         inset = jnp.where(is_fixed, 0.0, clearance)
-        low, high = form.low + inset * form.scales(form.low), form.high - inset * form.scales(form.high)
+        low, high = (
+            form.low + inset * form.scales(form.low),
+            form.high - inset * form.scales(form.high),
+        )
         region = Region(stage.last.case, is_fixed, low, high, clearance)
         # A first stage ends at a point that is not yet comparable with the incumbent.
         costs = (jnp.where(stage.keeps_clear, np.inf, c) for c in (rival.cost, rival.rough_cost))
@@ -134,7 +137,9 @@ def _recorded(record: Record, stage: _Stage, is_whole: Array) -> Record:
         record,
     )
     record = record.doubting(jnp.where(counts, last.lowest, np.inf), _cause_of_failure(last))
-    return record._replace(has_values=record.has_values | (cost == cost), work=record.work + stage.work)
+    return record._replace(
+        has_values=record.has_values | (cost == cost), work=record.work + stage.work
+    )
 
 
 def _outcome(form: StandardForm, last: LocalState, incumbent_cost: Array) -> Outcome:

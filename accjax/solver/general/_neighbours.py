@@ -103,7 +103,9 @@ def _worth_trying(form: StandardForm, centre: Outcome, relaxes: Array) -> Array:
     return is_possible & jnp.where(flips, binds, True) & ~jnp.logical_and(is_branched, relaxes)
 
 
-def walk(form: StandardForm, task: Task, move: Array, record: Record, wanted: Array, roams: Array) -> Record:
+def walk(
+    form: StandardForm, task: Task, move: Array, record: Record, wanted: Array, roams: Array
+) -> Record:
     """Search a case, and then its neighbours for as long as one is better and it `roams`.
 
     `move` led to the task.

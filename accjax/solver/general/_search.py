@@ -20,7 +20,6 @@ from accjax.solver._jaxopt import OptStep, Solver
 from accjax.solver.general._arrays import all_of, any_of, first_code, larger, row_of, total
 from accjax.solver.general._effort import effort_for
 from accjax.solver.general._local_search import Task
-from accjax.solver.general._record import Record, Solution, empty_record
 from accjax.solver.general._neighbours import (
     joint_moves,
     leads_elsewhere,
@@ -28,6 +27,7 @@ from accjax.solver.general._neighbours import (
     single_moves,
     walk,
 )
+from accjax.solver.general._record import Record, Solution, empty_record
 from accjax.solver.general._sampling import (
     Starts,
     best_starts,
@@ -93,7 +93,9 @@ class GlobalSearch(Solver):
         self.effort = effort = effort_for(form)
         self.design = design_of(effort.samples, form.size)
         self.single_count = len(single_moves(form))
-        self.moves = np.concatenate([single_moves(form), joint_moves(form, effort.most_joint_moves)])
+        self.moves = np.concatenate(
+            [single_moves(form), joint_moves(form, effort.most_joint_moves)]
+        )
         # With one decision, the samples are its line already, and nothing else can wake it.
         self.line_count = form.size if form.size > 1 else 0
         self.retry_count = RETRIES if form.size > 1 else 0
@@ -117,7 +119,9 @@ class GlobalSearch(Solver):
     def _turn(self, number: Array, starts: Starts, record: Record) -> Turn:
         idle = self._free_turn(self.form.low, jnp.bool_(False), jnp.bool_(False))
         turn = lax.cond(
-            number < self.start_count, lambda: self._from_sample(number, starts, record), lambda: idle
+            number < self.start_count,
+            lambda: self._from_sample(number, starts, record),
+            lambda: idle,
         )
         is_around = (number >= self.start_count) & (record.cost < np.inf)
         place = lax.rem(number - self.start_count, np.int32(max(self.round, 1)))

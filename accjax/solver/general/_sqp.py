@@ -136,7 +136,9 @@ class TrustRegionSQP(Solver):
             case=case,
             approaches=approaches,
             is_feasible=lax.select(is_accepted, trial_is_feasible, state.is_feasible),
-            step=step_from(form, point, region, step.multipliers, radius, state.turns >= UNDAMPED_STEPS),
+            step=step_from(
+                form, point, region, step.multipliers, radius, state.turns >= UNDAMPED_STEPS
+            ),
             radius=radius,
             turns=state.turns + 1,
             lowest=jnp.where(counts, smaller(trial.values.cost, state.lowest), state.lowest),

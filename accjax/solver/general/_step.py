@@ -221,7 +221,9 @@ def step_from(
         is_solved=found.is_solved,
         is_restoring=is_restoring,
         is_hopeless=is_restoring & ~is_held_back & (distance_left > 0.95 * distance),
-        gains_margin=any_of((spare > 0) & (problem.rows < -0.75 * spare) & (rows_left > -0.5 * spare)),
+        gains_margin=any_of(
+            (spare > 0) & (problem.rows < -0.75 * spare) & (rows_left > -0.5 * spare)
+        ),
         merit=point.values.cost + penalty * scaling.cost,
         gain=(penalty - change) * scaling.cost,
         distance=distance,
