@@ -33,7 +33,7 @@ def single_moves(form: StandardForm) -> NDArray[np.float64]:
 
 
 def joint_moves(form: StandardForm, most: int) -> NDArray[np.float64]:
-    """All moves of two things at once, then of three, and so on, while there are at most so many."""
+    """All moves of two things at once, then of three, and so on, up to so many in all."""
     is_ordered = np.concatenate([form.is_rounding, form.is_whole])
     steps = [(-1, 1) if ordered else (1,) for ordered in is_ordered]
     places = np.flatnonzero(single_moves(form).any(axis=0))

@@ -65,7 +65,7 @@ def _idle_decisions(form: StandardForm, solution: Solution) -> Array:
     slopes, scales = solution.point.slopes, form.scales(solution.point.x)
     curvatures = total(jnp.abs(slopes.cost_hessian) * np.eye(form.size))
     effects = (jnp.abs(slopes.gradient) + curvatures * scales) * scales
-    return (effects <= 1e-8 * solution.cost_size) & (scales > 0) & ~form.is_count
+    return jnp.logical_and(effects <= 1e-8 * solution.cost_size, (scales > 0) & ~form.is_count)
 
 
 def _is_cornered(form: StandardForm, solution: Solution) -> Array:
@@ -118,7 +118,7 @@ class GlobalSearch(Solver):
 
     def _turn(self, number: Array, starts: Starts, record: Record) -> Turn:
         idle = self._free_turn(self.form.low, jnp.bool_(False), jnp.bool_(False))
-        turn = lax.cond(
+        turn: Turn = lax.cond(
             number < self.start_count,
             lambda: self._from_sample(number, starts, record),
             lambda: idle,
