@@ -4,7 +4,7 @@ All are per unit of f(S). N(t) = ∫₀ᵗ g(v) dv is the units sold from stock 
 paper's freshness is g(v) = (x - v)/x (Eq. 17).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -52,6 +52,7 @@ class Terms(NamedTuple):
     customer_due: Mark  # at k_l
     supplier_due: Mark  # at k_u
     last_paid_sale: Mark  # at k_u - k_l or 0: later credit sales are paid after the supplier is
+    demand_bound: Any = None  # what the solver has learnt of a large table of demand
 
 
 @jax.jit

@@ -75,7 +75,7 @@ def ceiling_of(only: Array, terms: Terms, p: Parameters) -> Ceiling:
     """Every sale at its best, and no cost that can be avoided."""
     fourth = (only == ANY_REGIME) | (only == 4)
     unavoidable = jnp.where(fourth, -surplus_of_empty_cycle(terms, p), fixed_cost(terms, p))
-    rate = jnp.maximum(gain(*_kindest_flows(terms, p), p), 0)
+    rate = jnp.maximum(gain(*_kindest_flows(terms, p), terms, p), 0)
     if "emission_limit" in p:
         # G(0) keeps to that limit, under which staler stock allows up to 1 + T/x times the f(S).
         rate += jnp.maximum(fixed_cost(terms, p) - unavoidable, 0) / p.shelf_life

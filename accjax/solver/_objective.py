@@ -128,4 +128,6 @@ def surplus_of_empty_cycle(terms: Terms, p: Parameters) -> Array:
         most = p.emission_limit / p.unit_emissions
     flows = unit_flows(4, Cycle(zero, Mark(zero, zero, zero), zero, zero, zero, zero), terms, p)
     earns = (p.customer_credit_period > p.supplier_credit_period) & (flows.income > 0)
-    return jnp.where(earns, gain(flows.income, flows.outlay, p, most), 0) - fixed_cost(terms, p)
+    return jnp.where(earns, gain(flows.income, flows.outlay, terms, p, most), 0) - fixed_cost(
+        terms, p
+    )

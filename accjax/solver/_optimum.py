@@ -27,6 +27,7 @@ from accjax.solver._figures import figures_at, stock_time_of, values_at
 from accjax.solver._following import following
 from accjax.solver._limits import slacks_of
 from accjax.solver._newton import blank_result
+from accjax.solver._price_scan import bound_of_table
 from accjax.solver._quick_search import can_climb, quick_search
 from accjax.solver._screen import screen
 from accjax.solver._search import Peak, search
@@ -49,7 +50,7 @@ class Optimum(NamedTuple):
 
 
 def _peak(only: Array, p: Parameters, careful: bool) -> Peak:
-    terms = once(terms_of(p))
+    terms = once(terms_of(p)._replace(demand_bound=bound_of_table(p)))
     status = once(screen(only, terms, p))
     searched = status == Status.PENDING
     # No regime has this number, so screened cells cost no steps.

@@ -133,9 +133,12 @@ def best_sale(aim: Aim, p: Parameters) -> Sale:
     return _scanned(aim, p) if callable(p.demand) else _closed_form(aim, p)
 
 
-def gain(income: Array, outlay: Array, p: Parameters, most: Array | None = None) -> Array:
+def gain(
+    income: Array, outlay: Array, terms: Terms, p: Parameters, most: Array | None = None
+) -> Array:
     """The most that f(S)·(S·income - outlay) can be, perhaps with f(S) at `most`."""
-    sale = best_sale(Aim(outlay / income, None if most is None else (0 * most, most)), p)
+    bounds = None if most is None else (0 * most, most)
+    sale = best_sale(Aim(outlay / income, bounds, demand_bound=terms.demand_bound), p)
     found = sale.sold * (sale.price * income - outlay)
     return jnp.where(jnp.isinf(sale.price), jnp.inf, found)
 
@@ -174,7 +177,7 @@ def value_at(price: Array, load: Load, terms: Terms, p: Parameters) -> Array:
 def best_offer(load: Load, terms: Terms, p: Parameters) -> Offer:
     """Its value has the right first derivatives in the load."""
     income = above_zero(load.income)
-    aim = Aim(over(load.outlay, income))
+    aim = Aim(over(load.outlay, income), demand_bound=terms.demand_bound)
     if any(name in p for name in _ON_DEMAND):
         aim = aim._replace(bounds=demand_bounds(load, p))
     if "carbon_sale_price" in p:

@@ -18,6 +18,7 @@ from accjax.model import (
     price_is_free,
     traits_of,
 )
+from accjax.solver._demand_bound import DemandBound, demand_bound
 from accjax.solver._limits import leeway, lesser, price_range
 from accjax.solver._newton import with_derivative
 from accjax.solver._points import Point, breaks_between, height, under_tangents
@@ -36,11 +37,33 @@ class Aim(NamedTuple):
     bounds: tuple[Array, Array] | None = None
     # The f(S) that uses up the allowances, and how much less each unit below it costs.
     offset: tuple[Array, Array] | None = None
+    # Of a curve with a large table, if it is at hand.
+    demand_bound: DemandBound | None = None
+
+
+class _InTable(NamedTuple):
+    """The details of a point on a curve with a large table."""
+
+    sold: Array
+    break_below: Array
 
 
 def highest_price(p: Parameters) -> Array:
     """A price that stands for the limit."""
     return p.unit_cost * (1e9 if p.unit_cost.dtype == jnp.float64 else 1e4)
+
+
+def _scanned_range(p: Parameters) -> tuple[Array, Array]:
+    low, high = price_range(p)
+    high = jnp.where(price_is_free(p), jnp.minimum(high, highest_price(p)), high)
+    return low, jnp.maximum(high, low)
+
+
+def bound_of_table(p: Parameters) -> DemandBound | None:
+    """None unless demand is read from a large table."""
+    if not (callable(p.demand) and traits_of(p.demand, p).has_large_table):
+        return None
+    return demand_bound(*lax.stop_gradient((*_scanned_range(p), p)))  # type: ignore[no-any-return]
 
 
 def _own_curve(p: Parameters) -> Callable[[Array, Parameters], Array]:
@@ -64,9 +87,13 @@ def _probe(price: Array, aim: Aim, p: Parameters) -> Point:
     value = jnp.where(allowed, gain, jnp.where(jnp.isnan(slack), -jnp.inf, slack))
     slope = jnp.nan_to_num(jnp.where(allowed, slopes[0], slopes[1]))
     point = Point(price, value, slope, allowed, *pieces_at(law, price, p))
-    if traits_of(law, p).has_large_table:
-        return point._replace(details=nearest_breaks(law, price, p)[0])
-    return point
+    if not traits_of(law, p).has_large_table:
+        return point
+    point = point._replace(details=_InTable(demand(price, p), nearest_breaks(law, price, p)[0]))
+    if aim.bounds:
+        # Any piece could hold the only prices that the limits allow, so all are traced.
+        return point
+    return point._replace(piece=(), grain=(point.piece, point.grain))
 
 
 def _sampled_tops(aim: Aim, p: Parameters) -> tuple[Array, Array]:
@@ -96,6 +123,11 @@ def _promise(highest: Array | None, aim: Aim, p: Parameters) -> Callable[[Point,
             place = (jnp.log(lower.at / p.unit_cost) / np.log(GRID_STEP)).astype(jnp.int32)
             sold = highest[jnp.clip(place, 0, len(highest) - 1)] * (place < len(highest))
             most = jnp.fmax(most, 1.2 * jnp.fmax(seen, sold * (upper.at - aim.cost)))
+        if bound := aim.demand_bound:
+            bounded = bound.beyond(lower.details.sold) * jnp.maximum(upper.at - aim.cost, 0)
+            within_reach = jnp.fmax(under_tangents(lower, upper), bounded)
+            out_of_reach = jnp.inf if highest is None else jnp.fmax(most, bounded)
+            most = jnp.where(upper.at <= bound.reach, within_reach, out_of_reach)
         return jnp.where(seen > -jnp.inf, most, -jnp.inf)
 
     return promise
@@ -109,10 +141,11 @@ def scanned_price(aim: Aim, p: Parameters) -> Point:
         markup = point.at / p.unit_cost
         return point.at / jnp.where(markup > 2000, 4, jnp.where(markup > 20, 1.4, 1.06))
 
-    low, high = price_range(p)
-    high = jnp.maximum(jnp.where(price_is_free(p), jnp.minimum(high, highest_price(p)), high), low)
+    low, high = _scanned_range(p)
+    if aim.demand_bound is None:
+        aim = aim._replace(demand_bound=bound_of_table(p))
     highest, bar = None, jnp.full_like(low, -jnp.inf)
-    if _probe(low, aim, p).grain.size:
+    if pieces_at(_own_curve(p), low, p).repeating_sides.size:
         highest, gains = _sampled_tops(aim, p)
         bar = gains.max()
     promise = _promise(highest, aim, p)
@@ -123,7 +156,7 @@ def scanned_price(aim: Aim, p: Parameters) -> Point:
         low,
         high,
         promise,
-        break_below=attrgetter("details") if traits.has_large_table else None,
+        break_below=attrgetter("details.break_below") if traits.has_large_table else None,
         maxiter=MOST_STEPS,
     )
     best, state = scan.highest(bar)

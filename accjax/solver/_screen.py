@@ -34,6 +34,6 @@ def screen(only: Array, terms: Terms, p: Parameters) -> Array:
         status = jnp.where(unbounded, Status.UNBOUNDED, Status.PENDING)
     valid = keeps_rules(p) & interval(only, p)[2]
     if callable(p.demand):
-        best = scanned_price(Aim(jnp.zeros_like(p.unit_cost)), p)
+        best = scanned_price(Aim(jnp.zeros_like(p.unit_cost), demand_bound=terms.demand_bound), p)
         valid &= (demand(lowest_price(p), p) > 0) | (best.allowed & (best.value > 0))
     return jnp.where(valid, status, Status.INVALID).astype(jnp.int32)
