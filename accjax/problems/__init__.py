@@ -27,5 +27,6 @@ if TYPE_CHECKING:
     from accjax.problems.paper._instance import PaperInstance
     from accjax.problems.paper._problem import PaperProblem
     from accjax.problems.paper._schema import DECISIONS, POLICY, PaperSchema
+    from accjax.problems.paper._search_failures import why_not_converged
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from accjax.scenario._search_causes import SearchCause
     from accjax.scenario._status import (
         EXTRAPOLATED,
+        NO_OPTIMUM_CONFIRMED,
         STATUS_ADVICE,
         STATUS_WORDS,
         Status,

@@ -1,13 +1,13 @@
 """What became of a cell."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
 from accjax.scenario._choices import Choices
 from accjax.scenario._rules import FREE_PRICE
-from accjax.scenario._table import LIMITS
+from accjax.scenario._table import LAWS, LIMITS
 
 Values = Mapping[str, float]
 
@@ -29,6 +29,7 @@ EXTRAPOLATED = (
     "This result is extrapolated: the paper's formula does not hold at this cycle. "
     'Set formulation = "consistent".'
 )
+NO_OPTIMUM_CONFIRMED = "No optimum could be confirmed."
 _NO_MAXIMUM = "Profit has no finite maximum."
 
 
@@ -127,8 +128,8 @@ STATUS_ADVICE = {
         '"consistent".'
     ),
     Status.NOT_CONVERGED: (
-        "No optimum could be confirmed. Figures overflow, or your own demand or decay function "
-        "gives NaN or is too rough to integrate. Check the units: time is in years."
+        f"{NO_OPTIMUM_CONFIRMED} Figures overflow, or your own demand or decay function gives NaN "
+        "or is too rough to integrate. Solving such a scenario alone says more."
     ),
     Status.INFEASIBLE: (
         "No price and cycle meet all the limits. Relax one: solving that scenario alone names "
@@ -139,9 +140,25 @@ STATUS_ADVICE = {
 
 def advice_for(status: Status, choices: Choices) -> list[str]:
     """What to do about a status, in sentences. Only causes that fit the choices are spoken of."""
+    if status == Status.NOT_CONVERGED:
+        return [NO_OPTIMUM_CONFIRMED, *_ways_to_fail(choices)]
     if status != Status.UNBOUNDED:
         return [STATUS_ADVICE[status]]
     return [_NO_MAXIMUM, *(each.advice for each in _CAUSES if each.fits(choices))]
+
+
+def _ways_to_fail(choices: Choices) -> Iterator[str]:
+    if callable(choices.demand):
+        yield "Your demand may have too many steps to trace."
+    for name in ("deterioration", "freshness"):
+        if callable(getattr(choices, name)):
+            yield f"Your {name} may not be finite at some age, or be too rough to integrate."
+    if choices.choose:
+        yield "The search for the chosen parameters may not have settled: try narrower bounds."
+    if choices.choose or any(name in LAWS for name in choices.functions):
+        yield "Or else figures overflow."
+    else:
+        yield "Figures overflow. Check the units: time is in years."
 
 
 def why_unbounded(values: Values, choices: Choices) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from accjax._jaxprs import returns_second_argument
-from accjax.backends._lanes._arrays import Array, each
+from accjax.backends._lanes._arrays import Array
 from accjax.backends._lanes._graph import Graph
 from accjax.backends._lanes._lazy_arrays import LazyArray, Operand
 from accjax.backends._lanes._memory import MOST_SELECTED, pick
@@ -142,9 +142,6 @@ def _scatter(
 ) -> Array:
     """`update_jaxpr` is JAX's own statement of `combine`."""
     clips = _name_of_mode(mode) == "CLIP"
-    if clips:
-        # JAX clips these itself, as signed numbers, before XLA sees them.
-        indices = each(partial(convert, dtype=INDEX), indices)
     window_axes, dropped, _, batch_axes, _ = dimension_numbers
     lengths = (updates.shape[axis] for axis in window_axes)
     sizes = [1 if axis in (*dropped, *batch_axes) else next(lengths) for axis in range(x.ndim)]

@@ -112,6 +112,7 @@ def load(code: bytes) -> Any:
             llvm.check_jit_execution()
             for name, address in addresses.items():
                 llvm.add_symbol(name, address)
+                llvm.add_symbol(f"_{name}", address)  # As Mach-O spells it.
             engine = _empty_engine()
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()

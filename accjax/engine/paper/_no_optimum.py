@@ -5,7 +5,7 @@ from typing import Any
 
 from accjax.backends import DeviceChoice
 from accjax.engine.paper._relaxation import conflict_in
-from accjax.problems import Instance, PaperProblem, values_after_formulas
+from accjax.problems import Instance, PaperProblem, values_after_formulas, why_not_converged
 from accjax.scenario import LIMITS, Choices, Status, show, why_unbounded
 
 _ROLES = {
@@ -22,6 +22,8 @@ def why_no_optimum(
         return _why_infeasible(numbers, choices, device)
     if status == Status.UNBOUNDED:
         return why_unbounded(values_after_formulas(numbers, choices), choices)
+    if status == Status.NOT_CONVERGED:
+        return why_not_converged(numbers, choices)
     return Instance(PaperProblem(choices), numbers).why_no_optimum(status)
 
 
