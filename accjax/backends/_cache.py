@@ -70,7 +70,7 @@ def _installation() -> str:
     source = hashlib.sha256()
     package = Path(__file__).parents[1]
     paths = sorted(package.glob("*.py"))
-    for layer in ("scenario", "model", "solver", "backends", "problems"):
+    for layer in ("scenario", "model", "solver", "backends", "problems", "planning/search"):
         paths += sorted((package / layer).rglob("*.py"))
     for path in paths:
         source.update(path.read_bytes())

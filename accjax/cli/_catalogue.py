@@ -1,4 +1,4 @@
-"""`accjax catalogue`."""
+"""`accjax catalogue`: the plan goes to a file or to stdout, and its summary to stderr."""
 
 import sys
 from pathlib import Path
@@ -21,7 +21,8 @@ from accjax.cli._options import (
 if TYPE_CHECKING:
     from accjax.planning import Plan
 
-_REASONS_SHOWN = 5
+# The plan itself has them all.
+_MOST_REASONS_SHOWN, _MOST_SKIPPED_SHOWN = 5, 10
 
 
 def catalogue(
@@ -50,54 +51,51 @@ def catalogue(
     sheet: str | None = SHEET,
 ) -> None:
     """Turn a list of products into an order plan."""
-    from accjax.planning import make_plan, rules_from, write_plan_csv
+    from accjax.planning import ReadingOptions, make_plan, rules_from, write_plan_csv
 
-    plan = make_plan(
-        file,
-        base,
-        out=out,
-        columns=dict(pairs("--column", columns)),
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        fit=fit,
-        key=key,
-        rules=rules_from(whole_days, max_price_change, total_emission_limit),
-        settings=pairs("--set", settings),
-    )
+    options = ReadingOptions(dict(pairs("--column", columns)), decimal, encoding, sheet, fit, key)
+    rules = rules_from(whole_days, max_price_change, total_emission_limit)
+    plan = make_plan(file, base, options, rules, out=out, settings=pairs("--set", settings))
     if out is None:
         write_plan_csv(plan.frame(), sys.stdout)
-    for line in plan.account.lines():
+    for line in plan.sources.lines():
         note(line)
-    _count_products(plan)
-    _sum_up(plan)
+    _report_skipped_rows(plan)
+    _report_statuses(plan)
+    _report_totals(plan)
     if out:
         note(f"Wrote {out}.")
 
 
-def _count_products(plan: "Plan") -> None:
+def _report_skipped_rows(plan: "Plan") -> None:
+    from accjax.planning import SKIPPED
+
+    skipped = plan.table.rows[plan.added["status"] == SKIPPED]
+    if len(skipped):
+        label = "row" if len(skipped) == 1 else "rows"
+        rows = ", ".join(map(str, skipped[:_MOST_SKIPPED_SHOWN]))
+        more = " and more" if len(skipped) > _MOST_SKIPPED_SHOWN else ""
+        note(f"Skipped as headings, totals or notes: {label} {rows}{more}.")
+
+
+def _report_statuses(plan: "Plan") -> None:
     from accjax.planning import LOSS, SKIPPED
 
     status, notes = plan.added["status"], plan.added["note"]
-    if len(skipped := plan.table.rows[status == SKIPPED]):
-        rows = ", ".join(map(str, skipped[: 2 * _REASONS_SHOWN]))
-        more = " and more" * (len(skipped) > 2 * _REASONS_SHOWN)
-        note(f"Skipped as headings, totals or notes: row{'s' * (len(skipped) > 1)} {rows}{more}.")
     counts = status[status != SKIPPED].value_counts()
-    said = ", ".join(f"{count:,} {word}" for word, count in counts.items()) or "nothing to plan"
-    losses = int(notes.str.startswith(LOSS).sum())
-    note(
-        f"{plan.count:,} product{'s' * (plan.count != 1)}: {said}."
-        + (f" {losses:,} would make a loss." if losses else "")
-    )
+    statuses = ", ".join(f"{count:,} {word}" for word, count in counts.items())
+    line = f"{_products(plan.count)}: {statuses or 'nothing to plan'}."
+    if losses := int(notes.str.startswith(LOSS).sum()):
+        line += f" {losses:,} would make a loss."
+    note(line)
     failed = plan.failed
-    for row in failed[:_REASONS_SHOWN]:
+    for row in failed[:_MOST_REASONS_SHOWN]:
         note(f"  {plan.table.at(row)}: {notes[row]}")
-    if len(failed) > _REASONS_SHOWN:
-        note(f"  The plan gives the reasons for {len(failed) - _REASONS_SHOWN:,} more.")
+    if len(failed) > _MOST_REASONS_SHOWN:
+        note(f"  The plan gives the reasons for {len(failed) - _MOST_REASONS_SHOWN:,} more.")
 
 
-def _sum_up(plan: "Plan") -> None:
+def _report_totals(plan: "Plan") -> None:
     from accjax.planning import FALL, LARGE_FALL, TOTALS
 
     totals = plan.totals()
@@ -108,5 +106,10 @@ def _sum_up(plan: "Plan") -> None:
             digits = ".4g" if name == "shadow_price" else ",.2f"
             note(f"{title}: {totals[name]:{digits}}.")
     if falls := int(plan.added["note"].str.contains(FALL, regex=False).sum()):
-        products = f"{falls:,} product{'s' * (falls != 1)}"
-        note(f"Sales fall by over {LARGE_FALL:.0%} for {products}. The plan's notes say why.")
+        note(
+            f"Sales fall by over {LARGE_FALL:.0%} for {_products(falls)}. The plan's notes say why."
+        )
+
+
+def _products(count: int) -> str:
+    return "1 product" if count == 1 else f"{count:,} products"

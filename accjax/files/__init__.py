@@ -11,17 +11,24 @@ if TYPE_CHECKING:
         Found,
         column_label,
         column_option,
+        exactly_named,
         find_column,
+        in_table_order,
         is_named,
         named_columns,
-        plainly_named,
-        question,
+        question_near_miss,
         told_columns,
-        twice,
+        two_columns_error,
     )
     from accjax.files._date_headings import with_dates_carried_down
     from accjax.files._dates import Moments, read_dates
-    from accjax.files._header_units import is_unit_for, readings, split_unit, unit_for, unit_of
+    from accjax.files._header_units import (
+        header_readings,
+        is_unit_for,
+        split_unit,
+        unit_for,
+        unit_of,
+    )
     from accjax.files._model_file import model_text
     from accjax.files._names import (
         PARAMETER_SPELLINGS,

@@ -88,7 +88,7 @@ def told_columns(
     return found, [column for column in table.columns if column not in told]
 
 
-def plainly_named(
+def exactly_named(
     table: Table, columns: list[Column], spellings: Mapping[str, str], taken: Collection[str]
 ) -> Found:
     """The columns whose headers are known names, other than those `taken`."""
@@ -106,17 +106,21 @@ def plainly_named(
                 f"{column_option(table, column, 'carbon_cap')}."
             )
         if name in found:
-            raise twice(table, name, found[name][0], column)
+            raise two_columns_error(table, name, found[name][0], column)
         found[name] = column, unit
     return found
 
 
-def twice(table: Table, name: str, first: Column, second: Column) -> InputError:
+def two_columns_error(table: Table, name: str, first: Column, second: Column) -> InputError:
     return InputError(
         f"{table.place}: the columns {first.header!r} and {second.header!r} both give {name}. "
         f"Add {column_option(table, first, name)} for the first, or "
         f"{column_option(table, second, name)} for the second."
     )
+
+
+def in_table_order(table: Table, found: Found) -> Found:
+    return dict(sorted(found.items(), key=lambda each: table.columns.index(each[1][0])))
 
 
 def named_columns(
@@ -130,16 +134,16 @@ def named_columns(
     `innocent` are names that may resemble a known one without being a slip.
     """
     told, others = told_columns(table, spellings, meanings)
-    found = plainly_named(table, others, spellings, told) | told
-    found = dict(sorted(found.items(), key=lambda each: table.columns.index(each[1][0])))
+    found = exactly_named(table, others, spellings, told) | told
+    found = in_table_order(table, found)
     used = [column for column, _ in found.values()]
     for column in others:
         if column not in used and not any(is_named(column.header, name) for name in innocent):
-            question(table, column, set(spellings.values()), found)
+            question_near_miss(table, column, set(spellings.values()), found)
     return found
 
 
-def question(
+def question_near_miss(
     table: Table, column: Column, names: Collection[str], found: Found, parts_count: bool = True
 ) -> None:
     """Stop or warn at an unused column whose header is near to one of `names`."""

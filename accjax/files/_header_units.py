@@ -61,7 +61,7 @@ def split_unit(header: str) -> tuple[str, str]:
     return text[:cut], text[cut:].strip(" _,")
 
 
-def readings(header: str) -> list[tuple[str, str]]:
+def header_readings(header: str) -> list[tuple[str, str]]:
     """The ways to part a header into a name and a unit, with ever more of it as the unit."""
     # Tills add the store's name in square brackets.
     header = re.sub(r"(?<=\w)\s*\[([^\]]*)\]", lambda m: "" if is_remark(m[1]) else m[0], header)
@@ -80,7 +80,7 @@ def readings(header: str) -> list[tuple[str, str]]:
 
 
 def unit_of(header: str) -> str:
-    return readings(header)[-1][1]
+    return header_readings(header)[-1][1]
 
 
 def unit_for(name: str, unit: str) -> str:

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
 from accjax._errors import InputError, unknown
-from accjax.files._header_units import readings, split_unit, unit_for
+from accjax.files._header_units import header_readings, split_unit, unit_for
 from accjax.scenario import CHOICES, NAMES, SYMBOLS, is_formula
 
 # A header this near to a name is taken for a slip of the pen, and this near is worth a word.
@@ -51,7 +51,7 @@ def recognise(
             return spellings[f"={word}"], stated
     if stem in ("b", "B") and SYMBOLS[stem] in spellings.values():
         return SYMBOLS[stem], unit
-    for stem, unit in readings(header):
+    for stem, unit in header_readings(header):
         if name := spellings.get(squashed(stem)):
             return name, unit_for(name, unit)
     return None
@@ -79,7 +79,7 @@ def resemblance(header: str, names: Collection[str], parts_count: bool) -> tuple
 
     With `parts_count`, so does being a part of it. Without, only what a typist might make of it.
     """
-    stem = squashed(readings(header)[-1][0])
+    stem = squashed(header_readings(header)[-1][0])
 
     def score(name: str) -> float:
         key = squashed(name)

@@ -1,4 +1,10 @@
-"""From a list of products to an order plan."""
+"""From a list of products to an order plan.
+
+lists      reads and checks a buyer's file, and gives `Products`
+search     finds their best plans under the `Rules`, and gives a `Solution`
+report     puts that in a buyer's terms, beside today's figures, as a `Plan`
+workbook   writes a `Plan` as a workbook with order sheets, or as CSV
+"""
 
 from typing import TYPE_CHECKING
 
@@ -6,9 +12,8 @@ from accjax._lazy import front_door
 
 if TYPE_CHECKING:
     from accjax.planning._catalogue import catalogue, make_plan, rules_from
-    from accjax.planning._outcome import SKIPPED, TOTALS, Plan
-    from accjax.planning._plan_file import write_plan_csv
-    from accjax.planning._plan_notes import LOSS
-    from accjax.planning._sales_changes import FALL, LARGE_FALL
+    from accjax.planning.lists import ReadingOptions
+    from accjax.planning.report import FALL, LARGE_FALL, LOSS, SKIPPED, TOTALS, Plan
+    from accjax.planning.workbook import write_plan_csv
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -11,24 +11,12 @@ import pandas as pd
 from accjax._errors import InputError, keeping_warnings, warn
 from accjax._output import PathLike, is_same_file, writable
 from accjax.backends import computing
-from accjax.files import naming, parse_values, read_table
-from accjax.planning._account import account_of
-from accjax.planning._base import Base, of_the_scenario, values_of, with_entries
-from accjax.planning._curves import PRICE_KEPT, Curves
-from accjax.planning._doubts import question_template
-from accjax.planning._fits import Fits, read_fits
-from accjax.planning._headers import Headers
-from accjax.planning._inputs import products_of
-from accjax.planning._listing import Listing
-from accjax.planning._outcome import SKIPPED, Plan
-from accjax.planning._plan import plan_products
-from accjax.planning._plan_file import PLAN_FORMATS, save_plan
-from accjax.planning._products import Floats, Rules
-from accjax.planning._reading import read_listing
-from accjax.scenario import outline_of
-
-# An elasticity describes demand near today's price only.
-_FAR = 0.25
+from accjax.files import parse_values
+from accjax.planning._products import Rules
+from accjax.planning.lists import Base, ReadingOptions, read_list
+from accjax.planning.report import Plan, plan_for_list, tabulate
+from accjax.planning.search import best_plans
+from accjax.planning.workbook import PLAN_FORMATS, save_plan
 
 
 def catalogue(
@@ -71,43 +59,52 @@ def catalogue(
         backend: As in `sweep`.
         threads: As in `sweep`.
     """
+    options = ReadingOptions(columns, decimal, encoding, sheet, fit, key)
     with computing(backend, threads):
-        plan = make_plan(
-            products,
-            base,
-            out=out,
-            columns=columns,
-            decimal=decimal,
-            encoding=encoding,
-            sheet=sheet,
-            fit=fit,
-            key=key,
-            rules=rules_from(whole_days, max_price_change, total_emission_limit),
-        )
+        rules = rules_from(whole_days, max_price_change, total_emission_limit)
+        plan = make_plan(products, base, options, rules, out=out)
     if (failed := plan.failed).size:
         first = f"{plan.table.at(failed[0])}: {plan.added['note'].iloc[failed[0]]}"
         warn(f"{failed.size:,} of {plan.count:,} products have no plan. {first}")
     frame = plan.frame()
     if isinstance(products, pd.DataFrame):
         # The reader made columns of a named index. It goes back to being the index.
-        moved = len(plan.table.columns) - products.shape[1]
-        frame = frame.iloc[:, moved:].set_axis(products.index)
-    frame.attrs = {"sources": "\n".join(plan.account.lines()), "totals": plan.totals()}
+        index_columns = len(plan.table.columns) - products.shape[1]
+        frame = frame.iloc[:, index_columns:].set_axis(products.index)
+    frame.attrs = {"sources": "\n".join(plan.sources.lines()), "totals": plan.totals()}
     return frame
+
+
+def make_plan(
+    source: Any,
+    base: Base,
+    options: ReadingOptions,
+    rules: Rules,
+    *,
+    out: PathLike | None,
+    settings: Iterable[tuple[str, str]] = (),
+) -> Plan:
+    """Read, search, report and write. `settings` are names and values that overrule the base's."""
+    target = _target_file(out, source, options.fit)
+    with keeping_warnings() as warnings:
+        product_list = read_list(source, base, list(settings), options, rules)
+        plan_table = tabulate(best_plans(product_list.products, rules))
+        product_list.question_prices(plan_table.columns["price"].to_numpy())
+    plan = plan_for_list(product_list, plan_table, warnings)
+    if target:
+        save_plan(plan, target)
+    return plan
 
 
 def rules_from(
     whole_days: bool, max_price_change: float | str | None, total_emission_limit: float | str | None
 ) -> Rules:
-    change, limit = (
-        None if value is None else parse_values(name, [str(value)])[0]
-        for name, value in [
-            ("max_price_change", max_price_change),
-            ("total_emission_limit", total_emission_limit),
-        ]
-    )
-    is_percentage = "%" in str(max_price_change)
-    if change is not None and not 0 <= change < (np.inf if is_percentage else 1):
+    """The rules as a user gives them, checked."""
+    change = _number_in("max_price_change", max_price_change)
+    limit = _number_in("total_emission_limit", total_emission_limit)
+    # A bare 10 is far more likely to mean 10% than ten times the price.
+    highest_change = np.inf if "%" in str(max_price_change) else 1
+    if change is not None and not 0 <= change < highest_change:
         raise InputError(
             f"max_price_change is {max_price_change}, but must be a percentage such as 10%, or a "
             "fraction from 0 to below 1."
@@ -119,95 +116,16 @@ def rules_from(
     return Rules(bool(whole_days), change, None if limit == np.inf else limit)
 
 
-def make_plan(
-    products: Any,
-    base: Base,
-    *,
-    out: PathLike | None,
-    columns: Mapping[str, str] | None,
-    decimal: str | None,
-    encoding: str | None,
-    sheet: str | None,
-    fit: Any,
-    key: str | Sequence[str] | None,
-    rules: Rules,
-    settings: Iterable[tuple[str, str]] = (),
-) -> Plan:
-    """`settings` are names and values that go before the base's."""
-    target = _target(out, products, fit)
-    if key and fit is None:
-        raise InputError("--key names the products of a fit. Give that too, with --fit FILE.")
-    with keeping_warnings() as warnings:
-        usual = values_of(base)
-        with naming("--set"):
-            values = with_entries(usual, list(settings))
-        outline = outline_of(of_the_scenario(values))
-        headers = Headers(outline.own, columns)
-        table = read_table(products, headers.is_wanted, encoding, sheet)
-        fits = None if fit is None else read_fits(fit, key, table)
-        listing = read_listing(table, headers, values, decimal, _supplied_by(fits))
-        listed, curves = products_of(listing, outline, fits, rules)
-        if isinstance(base, str | os.PathLike):
-            question_template(listing)
-        planned = plan_products(listed, rules)
-        _question_prices(listing, planned.columns, listed.current_price, curves, fits, rules)
-    _add_notes(planned.columns, listing)
-    keys = [] if fits is None else fits.keys
-    account = account_of(listing, rules, keys, {n for n in values if values[n] != usual.get(n)})
-    plan = Plan(table, listing.read, listed, planned, account, warnings)
-    if target:
-        save_plan(plan, target)
-    return plan
+def _number_in(name: str, value: float | str | None) -> float | None:
+    return None if value is None else parse_values(name, [str(value)])[0]
 
 
-def _target(out: PathLike | None, *sources: Any) -> Path | None:
-    target = None if out is None else writable(out, PLAN_FORMATS)
+def _target_file(out: PathLike | None, *sources: Any) -> Path | None:
+    """Checked first, so that a mistake in it does not waste the search."""
+    if out is None:
+        return None
+    target = writable(out, PLAN_FORMATS)
     for source in sources:
-        if target and isinstance(source, str | os.PathLike) and is_same_file(target, source):
+        if isinstance(source, str | os.PathLike) and is_same_file(target, source):
             raise InputError(f"The plan would replace {source}. Give it another name.")
     return target
-
-
-def _supplied_by(fits: Fits | None) -> set[str]:
-    if fits is None:
-        return set()
-    return {"fit"} if np.isnan(fits.shelf_life).all() else {"fit", "shelf_life"}
-
-
-def _question_prices(
-    listing: Listing,
-    plan: pd.DataFrame,
-    today: Floats,
-    curves: Curves,
-    fits: Fits | None,
-    rules: Rules,
-) -> None:
-    price = plan["price"].to_numpy()
-    advice = "To move in smaller steps, add --max-price-change 10%."
-    if rules.max_price_change is not None:
-        advice = (
-            f"It may move by up to {100 * rules.max_price_change:g}%. Allow less to stay nearer."
-        )
-    listing.doubt(
-        curves.is_guessed & (np.abs(price - today) > _FAR * today * (1 + 1e-9)),
-        f"The price moves by over {_FAR:.0%}, which is far to go on an elasticity.",
-        advice,
-    )
-    if fits is not None:
-        is_outside = (price > fits.highest_price) | (price < fits.lowest_price)
-        listing.doubt(
-            is_outside & (fits.fault == "") & ~np.isclose(price, today),
-            "The price lies outside those that its fit has seen.",
-            advice if not np.isnan(today).all() else "",
-        )
-
-
-def _add_notes(plan: pd.DataFrame, listing: Listing) -> None:
-    if listing.notes:
-        notes = plan["note"]
-        for rows, note in listing.notes:
-            rows = rows & (plan["status"] == "optimal") if note == PRICE_KEPT else rows
-            notes = notes.mask(rows, notes + f" {note}")
-        plan["note"] = notes.str.lstrip()
-    if listing.skipped:
-        plan.iloc[list(listing.skipped), plan.columns.get_indexer(["status"])] = SKIPPED

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import accjax
-from accjax.planning._plan import plan_products
 from accjax.planning._products import Rules
 from tests.helpers.lists import FAULTS, SHOP, USUAL, planned, printed, saved
 from tests.references.every_order import (
@@ -15,6 +14,7 @@ from tests.references.every_order import (
     check_as_printed,
     check_best,
     check_capped,
+    plan_products,
     random_list,
     rules_named,
 )
@@ -101,7 +101,9 @@ def test_a_long_list_keeps_its_bases_while_the_shadow_price_is_found(monkeypatch
     products = random_list(1, 8, ["suppliers"])
     limit = 0.9 * plan_products(products, Rules()).columns["emissions"].sum()
     thorough = plan_products(products, Rules(total_emission_limit=limit)).columns["profit"].sum()
-    monkeypatch.setattr("accjax.planning._emission_cap.MOST_PRODUCTS", 0)
+    monkeypatch.setattr(
+        "accjax.planning.search._lagrangian_relaxation.MOST_PRODUCTS_FOR_KNAPSACK", 0
+    )
     found = plan_products(products, Rules(total_emission_limit=limit))
     check_as_printed(products, Rules(), found)
     assert found.columns["emissions"].sum() <= limit * (1 + 1e-12)
@@ -110,10 +112,14 @@ def test_a_long_list_keeps_its_bases_while_the_shadow_price_is_found(monkeypatch
 
 @pytest.mark.parametrize(
     ("setting", "value"),
-    [("_emission_cap.MOST_PRODUCTS", 0), ("_frontiers._ROUNDS", 2), ("_frontiers._MOST_PLANS", 2)],
+    [
+        ("_lagrangian_relaxation.MOST_PRODUCTS_FOR_KNAPSACK", 0),
+        ("_pareto_plans._ROUNDS", 2),
+        ("_knapsack._MOST_ITEMS_IN_A_CLASS", 2),
+    ],
 )
 def test_the_gap_of_a_cap_covers_what_a_short_search_misses(monkeypatch, setting, value):
-    monkeypatch.setattr(f"accjax.planning.{setting}", value)
+    monkeypatch.setattr(f"accjax.planning.search.{setting}", value)
     rules, missed = ["days", "endings", "cases", "suppliers"], []
     for seed in range(4):
         found, everything, limit = check_capped(

@@ -54,9 +54,10 @@ def test_the_value_of_sales_is_not_read_as_units():
     assert_allclose(plan[FIGURES], planned(USUAL)[0][FIGURES], rtol=1e-9)
 
 
-def test_a_plan_from_trading_days_says_that_the_shop_closes():
+def test_a_plan_from_trading_days_sells_what_the_shop_sells_in_a_week():
     days = daily().assign(Product="Milk")
     days = days[days.date.dt.day_of_week < 6]
     by_day, by_week = (fit(days, date="date", by="Product", period=p)[0] for p in ("day", "week"))
-    assert "17% too high" in planned(USUAL, fit=by_day)[1]
-    assert "too high" not in planned(USUAL, fit=by_week)[1]
+    row = {name: cell for name, cell in USUAL.items() if name != "Sales per day"}
+    from_days, from_weeks = (planned(row, fit=each)[0] for each in (by_day, by_week))
+    assert_allclose(from_days.current_sales_per_week, from_weeks.current_sales_per_week, rtol=0.03)

@@ -9,11 +9,16 @@ import numpy as np
 
 import accjax
 from accjax.engine import books_of_policies
-from accjax.planning._plan import plan_products
 from accjax.planning._products import Products, Rules
+from accjax.planning.report import tabulate
+from accjax.planning.search import best_plans
 from accjax.scenario import LIMITS, choices_in, default_number, numbers_of
 
 SLACK = 1 + 1e-9
+
+
+def plan_products(products, rules):
+    return tabulate(best_plans(products, rules))
 
 
 def random_list(seed, size, rules=(), base=None, suppliers=2, longest=14, **changes):
@@ -81,7 +86,7 @@ def random_list(seed, size, rules=(), base=None, suppliers=2, longest=14, **chan
         problems={},
         current_price=price * column("vat", 1.2, 1),
         current_cycle=life / 2,
-        remarks={},
+        current_policy_problems={},
         current_sales=np.full(size, np.nan),
         vat=column("vat", rng.choice([0.07, 0.2], size), 0.0),
         price_step=column("endings", step),

@@ -1,0 +1,202 @@
+"""Settles each product's rate of VAT, and whether its price and its cost include the tax.
+
+A column `VAT` may hold rates, amounts or codes. Any column that is related to the price or the cost
+by a legal rate tells which. Such a relation is used where a header or a third column says that it
+is about tax. Otherwise the user is asked.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from accjax._errors import InputError
+from accjax.files import Column, parse_values, squashed
+from accjax.planning.lists._headers import VatMeanings
+from accjax.planning.lists._listing import Listing
+from accjax.planning.lists.cross_checks._margins import is_margin_on
+from accjax.planning.lists.cross_checks._rounded import Figures
+from accjax.planning.lists.cross_checks._vat_questions import (
+    ask_about_unused_tax_column,
+    ask_whether_amounts,
+    ask_whether_price_is_net,
+    ask_whether_rates,
+    ask_whether_tax,
+    rates_in_words,
+)
+from accjax.planning.lists.cross_checks._vat_rates import (
+    MOST_DISTINCT_RATES,
+    are_codes,
+    are_legal_rates,
+    distinct_above_zero,
+    nearest_rates,
+)
+from accjax.planning.lists.cross_checks._vat_relations import (
+    CERTAIN_BITS,
+    SUSPICIOUS_BITS,
+    Finding,
+    Role,
+    best_finding,
+    findings_for,
+    header_says_gross,
+    is_confirmed,
+    is_tax_column,
+)
+
+
+def check_vat(sample: Figures, unused: list[Column], told: VatMeanings) -> list[Column]:
+    """Returns the `unused` columns that this explains, or has asked about."""
+    listing = sample.listing
+    numeric = [column for column in unused if sample.holds_figures(column)]
+    # A margin that needs no tax to explain it says nothing about the rate.
+    untaxed_margins = [column for column in numeric if is_margin_on(sample, column, sample.price)]
+    numeric = [column for column in numeric if column not in untaxed_margins]
+    tax_columns = [column for column in unused if is_tax_column(column)]
+    if told.codes:
+        _take_rates_of_codes(listing, *told.codes)
+    if "vat" in listing.parsed and not _holds_rates(sample, numeric):
+        column = listing.drop("vat")
+        tax_columns, numeric = [column, *tax_columns], [column, *numeric]
+    explained = [*untaxed_margins, *tax_columns]
+
+    if "vat" not in listing.parsed:
+        finding = best_finding(sample, numeric, told.witness)
+        if finding and (told.witness or is_confirmed(sample, finding, [*tax_columns, *unused])):
+            _take_rates_from(sample, _with_side_settled(sample, finding, numeric))
+        elif told.witness:
+            raise InputError(
+                f"{listing.table.place}: no usual rate of VAT relates the column "
+                f"{told.witness.header!r} to the price or the cost. Give rates in a column VAT."
+            )
+        elif finding and finding.bits >= SUSPICIOUS_BITS and "vat" not in listing.base:
+            ask_whether_tax(listing, finding)
+            return [*explained, finding.relation.column]
+        else:
+            for column in tax_columns:
+                ask_about_unused_tax_column(sample, column)
+    _put_as_fractions(listing)
+    return [*explained, *_check_sides(sample, numeric, untaxed_margins)]
+
+
+def _holds_rates(sample: Figures, others: list[Column]) -> bool:
+    """Whether the column that was read as `vat` holds rates, rather than amounts or codes."""
+    listing = sample.listing
+    (column, unit), parsed = listing.read["vat"], listing.parsed["vat"]
+    # Letters for codes, of which only Z could be read.
+    if np.isin(sample.rows, list(parsed.problems)).sum() > (sample.read("vat") > 0).sum():
+        return False
+    # A sign for percent leaves no doubt, so only bare numbers are looked at.
+    distinct = distinct_above_zero(np.where(parsed.bare, parsed.values, np.nan)[sample.rows])
+    if not distinct.size or "fraction" in unit:
+        return True
+    as_amounts = next(iter(findings_for(sample, column, others)), None)
+    if as_amounts and as_amounts.bits >= CERTAIN_BITS and distinct.size > 1:
+        return False
+    if are_codes(distinct) or distinct.size > MOST_DISTINCT_RATES:
+        return False
+    if not are_legal_rates(distinct):
+        # One or two odd figures for all products are local rates. More are not.
+        return not as_amounts and distinct.size <= 2
+    if as_amounts and as_amounts.rates.size < distinct.size:
+        ask_whether_amounts(listing, as_amounts, distinct)
+    return True
+
+
+def _with_side_settled(sample: Figures, finding: Finding, others: list[Column]) -> Finding:
+    """An amount of 25% within a gross price is also one of 20% on a net price."""
+    relation = finding.relation
+    if relation.role is not Role.AMOUNT or relation.figure != "current_price":
+        return finding
+    on_other_side = replace(relation, is_gross=not relation.is_gross)
+    rivals = findings_for(sample, relation.column, [])
+    rival = next((each for each in rivals if each.relation == on_other_side), None)
+    if rival is None or rival.rates.size != finding.rates.size:
+        return finding
+
+    tax = sample.amounts(relation.column)
+    if any(sample.amounts(other).mostly_equals(sample.price + tax) for other in others):
+        return rival
+    has_net_price = any(sample.amounts(other).mostly_equals(sample.price - tax) for other in others)
+    is_on_the_shelf = re.search("shelf|rrp", sample.listing.header("current_price").casefold())
+    if not has_net_price and not is_on_the_shelf:
+        ask_whether_price_is_net(
+            sample.listing,
+            f" of {rates_in_words(finding.rates)}. If it is a price before VAT of "
+            f"{rates_in_words(rival.rates)}",
+        )
+    return finding
+
+
+def _take_rates_from(sample: Figures, finding: Finding) -> None:
+    listing, relation = sample.listing, finding.relation
+    implied = relation.implied_rates(sample.of_all_rows())
+    rates = nearest_rates(implied, finding.rates)
+    listing.add("vat", relation.column, rates)
+    for row in np.flatnonzero(np.isnan(rates) & np.isfinite(implied.value)).tolist():
+        listing.parsed["vat"].problems[row] = (
+            f"{listing.header('vat')} gives VAT of {implied.value[row]:.1%}, which is no usual "
+            "rate. Check it."
+        )
+
+    origin = "amounts of tax" if relation.role is Role.AMOUNT else "it"
+    if relation.figure:
+        origin += f" and {listing.header(relation.figure)}"
+        if header_says_gross(listing, relation.figure) is None:
+            listing.restate(relation.figure, "inc VAT" if relation.is_gross else "ex VAT")
+    listing.conversions["vat"] = [f"worked out from {origin}: {rates_in_words(finding.rates)}"]
+    if relation.role is Role.AMOUNT and finding.bits < CERTAIN_BITS:
+        ask_whether_rates(listing, finding)
+
+
+def _take_rates_of_codes(listing: Listing, column: Column, typed_rates: dict[str, str]) -> None:
+    rates = parse_values("vat", list(typed_rates.values()), "%")
+    rate_of_code = dict(zip(typed_rates, rates, strict=True))
+    code_of_row, texts = column.words()
+    codes = [squashed(text.removesuffix(".0")) for text in texts]
+    rate_of_row = np.array([rate_of_code.get(code, np.nan) for code in codes])[code_of_row]
+    listing.add("vat", column, rate_of_row)
+    listing.conversions["vat"] = ["codes, at the rates that --column gives"]
+    unknown = [position for position, code in enumerate(codes) if code and code not in rate_of_code]
+    for row in np.flatnonzero(np.isin(code_of_row, unknown)).tolist():
+        listing.parsed["vat"].problems[row] = (
+            f"Its tax code is {codes[code_of_row[row]]!r}, and --column gives that no rate."
+        )
+
+
+def _put_as_fractions(listing: Listing) -> None:
+    """One bare rate of 1 or more shows that all bare rates are percentages."""
+    if "vat" in listing.parsed:
+        is_bare = listing.parsed["vat"].bare
+        if (listing.values("vat")[is_bare & listing.is_plannable] >= 1).any():
+            listing.convert("vat", is_bare, np.full(listing.size, 0.01), "read as percentages")
+
+
+def _check_sides(
+    sample: Figures, columns: list[Column], untaxed_margins: list[Column]
+) -> list[Column]:
+    """With the rates known, other columns show whether the price and the cost include them."""
+    listing, rate = sample.listing, sample.read("vat")
+    if not (is_taxed := rate > 0).any():
+        return []
+    explained = []
+    for name, figure in (("current_price", sample.price), ("unit_cost", sample.cost)):
+        # If the figure is on this side of the tax, what another column would hold.
+        counterparts = {"ex VAT": figure * (1 + rate), "inc VAT": figure / (1 + rate)}
+        for column in columns if name in listing.parsed else []:
+            for side, counterpart in counterparts.items():
+                if sample.amounts(column).mostly_equals(counterpart, is_taxed):
+                    explained.append(column)
+                    if header_says_gross(listing, name) is None:
+                        listing.restate(name, side)
+
+    net_price = sample.price / (1 + rate)
+    explained += [column for column in columns if is_margin_on(sample, column, net_price)]
+    odd_margins = [each for each in untaxed_margins if not is_margin_on(sample, each, net_price)]
+    may_be_net = header_says_gross(listing, "current_price") is None
+    if odd_margins and may_be_net and "current_price" in listing.read:
+        ask_whether_price_is_net(
+            listing,
+            f", but the margin in {odd_margins[0].header.strip()!r} takes none out. If it is a "
+            "price before VAT",
+        )
+    return explained

@@ -1,0 +1,108 @@
+"""The columns that a plan adds to the list, in a buyer's terms: shelf prices, cases and days."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from accjax.planning._products import Floats
+from accjax.planning.report._notes import binding_limits, notes_on
+from accjax.planning.report._sales_changes import large_falls
+from accjax.planning.report._today import Today, todays_figures, yearly_sales
+from accjax.planning.search import Solution, net_profit
+from accjax.scenario import STATUS_WORDS
+
+# Figures are rounded this far where arithmetic would show a typed 1.99 as 1.9899999999999998.
+_PRICE_DECIMALS, _SALES_DECIMALS = 10, 9
+
+
+@dataclass(frozen=True)
+class PlanTable:
+    # What the user sees, with a row for each row of the list. It ends with status and note.
+    columns: pd.DataFrame
+    # For the summary, each a year and NaN where unknown: waste, current_waste, current_emissions.
+    books: Mapping[str, Floats]
+    # What the rules in use add: rules_cost, and for a cap shadow_price and optimality_gap.
+    totals: Mapping[str, float]
+    # For each supplier, the days between deliveries, or NaN if its products are planned alone.
+    base_cycle_days: Floats
+
+
+def tabulate(solution: Solution) -> PlanTable:
+    products, plans, is_planned = solution.products, solution.plans, solution.is_planned
+    today = todays_figures(solution)
+    table = pd.DataFrame(
+        {name: np.where(is_planned, each, np.nan) for name, each in _figures(solution).items()}
+    )
+    sales_today = np.where(is_planned, today.sales, np.nan)
+    sales = np.where(is_planned, yearly_sales(plans, plans["cycle_time"]), np.nan)
+    if not np.isnan(sales_today).all():
+        for name, yearly in (("current", sales_today), ("planned", sales)):
+            weekly = (yearly * 7 / 365).round(_SALES_DECIMALS)
+            table.insert(table.columns.get_loc("profit"), f"{name}_sales_per_week", weekly)
+
+    totals = dict(solution.totals)
+    if solution.is_ruled.any():
+        unruled_profit = solution.unruled["profit"]
+        is_same = np.isclose(unruled_profit, table["profit"], rtol=1e-12, atol=0)
+        table["rules_cost"] = np.where(is_same, 0, unruled_profit - table["profit"])
+        totals = {"rules_cost": float(table["rules_cost"].sum())} | totals
+    has_a_policy = not np.isnan(products.current_price + products.current_cycle).all()
+    if has_a_policy or products.current_policy_problems:
+        table["current_profit"] = today.profit
+        table["gain"] = table["profit"] - today.profit
+    if products.shared.limits:
+        table["binding_limits"] = pd.array(binding_limits(solution), "str")
+    table["status"] = pd.Series(STATUS_WORDS).take(plans["status"]).array
+    falls = large_falls(solution, sales_today, sales)
+    table["note"] = pd.array(notes_on(solution, today, falls), "str")
+    return PlanTable(table, _books(solution, today), totals, _base_cycle_days(solution))
+
+
+def _figures(solution: Solution) -> dict[str, Floats]:
+    """In the order of their columns. What no product needs gets no column."""
+    products, plans = solution.products, solution.plans
+    figures: dict[str, Floats] = {}
+    for name in solution.kinds.figures:
+        figure = plans[name]
+        if name == "price":
+            figures["price"] = figure
+            if products.vat.any() or (products.price_step > 0).any():
+                figures["price"] = (figure * (1 + products.vat)).round(_PRICE_DECIMALS)
+            if products.vat.any():
+                figures["net_price"] = figure
+        elif name == "order_quantity":
+            figures["order_quantity"] = figure
+            if (products.case_size > 0).any():
+                figures["cases"] = (figure / products.case_size).round()
+                figures["surplus"] = plans["surplus"]
+        elif name == "cycle_time":
+            days = figure * 365
+            figures["cycle_days"] = days.round() if solution.rules.whole_days else days
+            if (is_shared := products.delivery >= 0).any():
+                figures["every"] = np.where(is_shared, plans["every"], np.nan)
+        elif name == "shortage_time":
+            figures["shortage_days"] = figure * 365
+        elif name == "profit":
+            figures["profit"] = net_profit(plans)
+        elif name != "waste":
+            figures[name] = figure
+    return figures
+
+
+def _books(solution: Solution, today: Today) -> dict[str, Floats]:
+    plans = solution.plans
+    return {
+        "waste": np.where(solution.is_planned, plans["waste"] / plans["cycle_time"], np.nan),
+        "current_waste": today.waste,
+        "current_emissions": today.emissions,
+    }
+
+
+def _base_cycle_days(solution: Solution) -> Floats:
+    products = solution.products
+    is_shared = solution.is_planned & (solution.delivery_share > 0)
+    days = np.full(len(products.suppliers), np.nan)
+    days[products.supplier[is_shared]] = solution.plans["base_days"][is_shared]
+    return days

@@ -1,0 +1,156 @@
+"""What a plan says beside its figures: why there is none, and what to look out for."""
+
+from typing import Any
+
+import numpy as np
+
+from accjax.engine import why_no_optimum
+from accjax.planning._products import Texts
+from accjax.planning.report._sales_changes import Constraint, Fall, Falls
+from accjax.planning.report._today import Today
+from accjax.planning.search import Solution, net_profit, take
+from accjax.problems import reasons_for
+from accjax.scenario import (
+    EXTRAPOLATED,
+    LIMITS,
+    STATUS_ADVICE,
+    Choices,
+    Status,
+    advice_for,
+    limits_in_words,
+    number_in,
+)
+
+LOSS = "Makes a loss: not stocking it would do better."
+FALL = "Sales fall by"
+_SUPPLIER_LOSS = "This supplier's products do not pay for its deliveries."
+_NO_GAIN = (
+    "No gain is shown: today's price must be above 0, and today's cycle within the shelf life."
+)
+_BREAKS_A_LIMIT = "Today's price or cycle breaks a limit, so the gain may be negative."
+_RULES_IN_WORDS = {
+    Constraint.CASES: "whole cases",
+    Constraint.DELIVERY: "the shared delivery",
+    Constraint.WHOLE_DAYS: "whole days",
+    Constraint.PRICE_POINTS: "the price points",
+    Constraint.SEVERAL_RULES: "the ordering rules together",
+}
+# Finding the limits that conflict takes a small sweep for each product, so only this many get it.
+_MOST_EXPLAINED = 200
+
+
+def notes_on(solution: Solution, today: Today, falls: Falls) -> Texts:
+    """A note for each row of the list, which is empty if there is nothing to say."""
+    is_planned, problems = solution.is_planned, solution.products.current_policy_problems
+    notes = _why_no_plan(solution)
+    notes[is_planned] = _cautions(solution)[is_planned]
+    _append(notes, _rows_of_losing_suppliers(solution), _SUPPLIER_LOSS)
+    for row in np.flatnonzero(is_planned & today.is_invalid).tolist():
+        problem = problems.get(row)
+        _append(notes, [row], f"No gain is shown: today's {problem}" if problem else _NO_GAIN)
+    _append(notes, np.flatnonzero(is_planned & today.breaks_a_limit), _BREAKS_A_LIMIT)
+    on_falls = [_on_fall(fall, solution.kinds.choices[fall.kind]) for fall in falls.distinct]
+    _append(notes, falls.rows, np.array(on_falls, object)[falls.of_row])
+    return notes
+
+
+def _append(notes: Texts, rows: Any, remarks: str | Texts) -> None:
+    """One remark for all these rows, or one for each."""
+    before, after = notes[rows], np.full(len(rows), remarks, object)
+    has_note = before != ""
+    after[has_note] = before[has_note] + " " + after[has_note]
+    notes[rows] = after
+
+
+def _why_no_plan(solution: Solution) -> Texts:
+    """The most exact reason that is known: the reader's, the engine's, the rules' or the status."""
+    products, kinds, inputs = solution.products, solution.kinds, solution.unruled_inputs
+    status, unruled_status = solution.plans["status"], solution.unruled["status"]
+    notes = np.full(products.size, "", object)
+    notes[list(products.problems)] = list(products.problems.values())
+
+    is_invalid = (unruled_status == Status.INVALID) & (kinds.of_row >= 0)
+    for rows, choices, values in kinds.batches(inputs) if is_invalid.any() else ():
+        for _, breaks_rule, explain in reasons_for(values, choices, is_invalid[rows]):
+            notes[rows[breaks_rule]] = [*map(explain, np.flatnonzero(breaks_rule).tolist())]
+
+    has_no_optimum = np.isin(unruled_status, [Status.INFEASIBLE, Status.UNBOUNDED])
+    for row in np.flatnonzero(has_no_optimum & (status == unruled_status))[:_MOST_EXPLAINED]:
+        choices = kinds.choices[kinds.of_row[row]]
+        notes[row] = why_no_optimum(take(inputs, row), choices, Status(status[row]))
+        if products.vat[row] and "_price = " in notes[row]:
+            _append(notes, [row], "Prices here are net of VAT.")
+
+    notes = np.where(notes == "", solution.reasons, notes)
+    for kind, choices in enumerate(kinds.choices):
+        for failure in STATUS_ADVICE:
+            rows = np.flatnonzero((status == failure) & (kinds.of_row == kind))
+            notes[rows[notes[rows] == ""]] = " ".join(advice_for(failure, choices))
+    return notes
+
+
+def _cautions(solution: Solution) -> Texts:
+    """On plans that make a loss, or that lie beyond the paper's own cases."""
+    plans = solution.plans
+    by_flags = np.array(["", LOSS, EXTRAPOLATED, f"{LOSS} {EXTRAPOLATED}"], object)
+    flags = solution.is_planned * (~plans["profitable"] + 2 * plans["extrapolated"])
+    return np.asarray(by_flags[flags])
+
+
+def _rows_of_losing_suppliers(solution: Solution) -> Any:
+    products, plans = solution.products, solution.plans
+    rows = np.flatnonzero(solution.is_planned & (plans["delivery_expense"] > 0))
+    if not rows.size:
+        return rows
+    # A product that is not stocked still earns what its allowances sell for.
+    inputs, supplier = products.inputs, products.supplier[rows]
+    profit_unstocked = number_in(inputs, "carbon_sale_price") * inputs["carbon_cap"]
+    contribution = (net_profit(plans) - profit_unstocked)[rows]
+    return rows[np.bincount(supplier, contribution)[supplier] <= 0]
+
+
+def _on_fall(fall: Fall, choices: Choices) -> str:
+    sentences = [f"{FALL} {fall.percent}%."]
+    if fall.by_curve:
+        sentences.append(
+            "Its demand curve, from the fit or as stated, sells less at today's price than the "
+            "list says."
+        )
+    if fall.by_price:
+        sentences.append(f"The price is higher{_because_of(Constraint(fall.on_price))}.")
+    if fall.by_age:
+        cycle = "is longer" if fall.has_cycle_today else "lets stock age"
+        why = _because_of(Constraint(fall.on_cycle)) or ", to save on orders and deliveries"
+        sentences.append(
+            f"The assumed freshness makes older stock sell less, and the cycle {cycle}{why}."
+        )
+    if fall.by_age and choices.freshness == "linear":
+        options = '--set "freshness=constant"'
+        if choices.formulation != "consistent":
+            options += ' --set "formulation=consistent"'
+        sentences.append(f"If it sells as new until its date, add {options}.")
+    if fall.by_the_rest and choices.shortages != "none":
+        sentences.append("Sales are lost in planned shortages.")
+    if fall.by_the_rest and choices.choose:
+        sentences.append(f"The chosen {' and '.join(choices.chosen)} may sell less than today's.")
+    return " ".join(sentences)
+
+
+def _because_of(constraint: Constraint) -> str:
+    if constraint == Constraint.NONE:
+        return ""
+    return f", because of {_RULES_IN_WORDS.get(constraint, constraint.name.lower())}"
+
+
+def binding_limits(solution: Solution) -> Texts:
+    """In words. Under the rules, they are the user's own limits that the plan lies on."""
+    products, plans = solution.products, solution.plans
+    # As in the engine's results, each limit has a bit.
+    bits = np.zeros(products.size, int)
+    for limit in products.shared.limits:
+        figure = "emissions" if limit == "emission_limit" else limit.partition("_")[2]
+        lies_on_it = np.isclose(plans[figure], products.inputs[limit], rtol=1e-8, atol=0)
+        bits += lies_on_it * 2 ** LIMITS.index(limit)
+    bits = np.where(solution.is_ruled, bits, plans["binding_limits"])
+    words = np.array([*map(limits_in_words, range(2 ** len(LIMITS)))], object)
+    return np.where(solution.is_planned, words[bits], "")

@@ -1,0 +1,71 @@
+"""The model's figures for today's price and cycle, which the plan is compared with."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from accjax.engine import books_of_policies
+from accjax.planning._products import Floats, Mask, Products
+from accjax.planning.search import Solution, with_order_costs
+from accjax.scenario import Status
+
+
+class Today(NamedTuple):
+    """An entry for each row of the list. The figures are yearly, and NaN where unknown."""
+
+    profit: Floats
+    waste: Floats
+    emissions: Floats
+    # The list's own, or else the model's.
+    sales: Floats
+    # The list states a policy, but it is unreadable or outside the model.
+    is_invalid: Mask
+    # The policy is valid, but the plan could not choose it.
+    breaks_a_limit: Mask
+
+
+def yearly_sales(books: Mapping[str, Any], cycle: Floats) -> Floats:
+    """What is ordered is either sold or wasted."""
+    return np.asarray((books["order_quantity"] - books["waste"]) / cycle)
+
+
+def todays_figures(solution: Solution) -> Today:
+    products = solution.products
+    price, cycle = products.current_net_price, products.current_cycle
+    is_stated = ~np.isnan(price + cycle)
+    is_stated[list(products.current_policy_problems)] = True
+
+    names = ("profit", "order_quantity", "waste", "emissions")
+    books = {name: np.full(products.size, np.nan) for name in names}
+    is_valid, keeps_limits = np.ones((2, products.size), bool)
+    inputs = with_order_costs(products, _delivery_cost_per_order(products, solution.delivery_share))
+    for rows, choices, values in solution.kinds.batches(inputs):
+        if is_stated[rows].any():
+            found = books_of_policies(choices, values, price[rows], cycle[rows])
+            for name in names:
+                books[name][rows] = found[name]
+            is_valid[rows] = found["status"] == Status.OPTIMAL
+            keeps_limits[rows] = found.get("feasible", True)
+
+    modelled_sales = yearly_sales(books, np.where(cycle > 0, cycle, np.nan))
+    return Today(
+        profit=books["profit"],
+        waste=np.maximum(books["waste"], 0) / cycle,
+        emissions=books["emissions"],
+        sales=np.where(np.isnan(products.current_sales), modelled_sales, products.current_sales),
+        is_invalid=is_stated & ~is_valid,
+        breaks_a_limit=is_stated & is_valid & ~keeps_limits,
+    )
+
+
+def _delivery_cost_per_order(products: Products, delivery_share: Floats) -> Floats:
+    """Today a supplier is taken to come as often as its most frequent product."""
+    cycle = products.current_cycle
+    rows = np.flatnonzero((delivery_share > 0) & (cycle > 0))
+    supplier = products.supplier[rows]
+    base_cycle = np.full(len(products.suppliers), np.inf)
+    np.minimum.at(base_cycle, supplier, cycle[rows])
+    cost = np.zeros(products.size)
+    cost[rows] = delivery_share[rows] * cycle[rows] / base_cycle[supplier]
+    return cost

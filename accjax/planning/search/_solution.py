@@ -1,0 +1,115 @@
+"""The whole search: each product's exact optimum, and then the best plans under the rules."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from accjax.planning._products import Floats, Mask, Products, Rules, Texts
+from accjax.planning.search._assortment import assortment_of
+from accjax.planning.search._kinds import Kinds
+from accjax.planning.search._plans import Plans
+from accjax.planning.search._rules import plan_by_rules
+from accjax.problems import arrays_after_formulas
+from accjax.scenario import Status
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What the search found. Arrays have an entry for each row of the list."""
+
+    # As they were planned: under the rules, the results of formulas stand in their place.
+    products: Products
+    rules: Rules
+    kinds: Kinds
+    plans: Plans
+    # The exact optima without the ordering rules, and the engine's inputs for those.
+    unruled: Plans
+    unruled_inputs: Mapping[str, Any]
+    # Whether any ordering rule applies to the product, and why the rules leave it no plan.
+    is_ruled: Mask
+    reasons: Texts
+    # Its part of the cost of one shared delivery.
+    delivery_share: Floats
+    # The shadow_price of a cap, and the optimality_gap of a search that is not exact.
+    totals: Mapping[str, float]
+
+    @property
+    def is_planned(self) -> Mask:
+        return np.asarray(self.plans["status"] == Status.OPTIMAL)
+
+
+def best_plans(products: Products, rules: Rules) -> Solution:
+    has_own_rule = (products.price_step > 0) | (products.case_size > 0) | (products.delivery >= 0)
+    is_ruled = has_own_rule | (rules != Rules())
+    if is_ruled.any() and products.shared.formulas and not products.shared.choose:
+        products = _with_formulas_applied(products)
+    kinds = Kinds(products)
+    share = _delivery_shares(products, kinds)
+    # A product that pays its share on each order of its own does at least as well as in any joint
+    # plan. So these optima are also an upper bound.
+    inputs = with_order_costs(products, share)
+    unruled = kinds.optima(inputs)
+    no_reasons = np.full(products.size, "", object)
+    solution = Solution(
+        products, rules, kinds, unruled, unruled, inputs, is_ruled, no_reasons, share, {}
+    )
+    if not is_ruled.any():
+        return solution
+
+    # Rows that cannot be planned may hold any figures.
+    with np.errstate(all="ignore"):
+        assortment = assortment_of(products, rules, kinds, share, unruled["cycle_time"])
+        ruled = plan_by_rules(assortment, rules, is_ruled, unruled)
+        # Products without a plan have left their shares to the others.
+        growth = np.nan_to_num(ruled.assortment.delivery_share / assortment.delivery_share)
+    return replace(
+        solution,
+        plans=ruled.plans,
+        reasons=ruled.reasons,
+        delivery_share=share * growth,
+        totals=ruled.totals,
+    )
+
+
+def with_order_costs(products: Products, added_cost: Floats) -> Mapping[str, Any]:
+    """The engine's inputs, with each product's orders dearer by this much."""
+    if not added_cost.any():
+        return products.inputs
+    own = products.inputs["order_cost"]
+    # A cost below 0 must still break its rule.
+    return {**products.inputs, "order_cost": np.where(own < 0, own, own + added_cost)}
+
+
+def _with_formulas_applied(products: Products) -> Products:
+    """The rules act on the parameters that the model sees, so formulas are worked out first."""
+    given = {name: np.full(products.size, each, float) for name, each in products.inputs.items()}
+    inputs = arrays_after_formulas(given, products.shared)
+    return replace(products, inputs=inputs, shared=products.shared._replace(formulas=()))
+
+
+def _delivery_shares(products: Products, kinds: Kinds) -> Floats:
+    """Each product's part of the cost of a delivery, in proportion to its yearly purchases.
+
+    The purchases are those of a first plan, in which a supplier's products share equally.
+    """
+    rows = np.flatnonzero((products.delivery >= 0) & (kinds.of_row >= 0))
+    if not rows.size:
+        return np.zeros(products.size)
+    supplier = products.supplier[rows]
+
+    def in_proportion_to(weight: Floats) -> Floats:
+        share = np.zeros(products.size)
+        total_weight = np.bincount(supplier, weight)[supplier]
+        share[rows] = products.delivery_cost[supplier] * weight / total_weight
+        return share
+
+    first = kinds.optima(with_order_costs(products, in_proportion_to(np.ones(rows.size))))
+    purchases = (products.inputs["unit_cost"] * first["order_quantity"] / first["cycle_time"])[rows]
+    # A product without a first plan counts like the mean of its supplier's others.
+    is_known = purchases > 0
+    known_count = np.maximum(np.bincount(supplier, is_known), 1)
+    mean = np.bincount(supplier, np.where(is_known, purchases, 0)) / known_count
+    stand_in = np.where(mean > 0, mean, 1)[supplier]
+    return in_proportion_to(np.where(is_known, purchases, stand_in))
