@@ -87,7 +87,7 @@ class Accuracy(NamedTuple):
     runge_kutta_tolerance: Any
     # The share of its size by which a result may be in doubt without being flagged.
     promised: Any
-    # Events count as one within the first share of the way so far, or the second of the whole range.
+    # Events count as one within this share of the way so far, or the next of the whole range.
     resolution: Any
     least_resolution: Any
     # The longest step, as a share of a piece, while events are watched for. Less misses fewer.
