@@ -18,7 +18,7 @@ CONTENTS = {
     "For the researcher": "sweeps sensitivity limits twists own-models figures large-studies",
     "For the buyer": "catalogue ordering-rules calibration",
     "Reference": "parameters files sales commands api performance",
-    "The mathematics": "model solver findings",
+    "The mathematics": "model solver general-search findings",
     "For developers": "contributing",
 }
 SCRIPT = re.compile(

@@ -1,11 +1,14 @@
 """Variants of a model file, and how a search's answers to them compare with those by hand."""
 
 import tomllib
+import warnings
 from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
+import accjax
 from accjax.scenario import Status
 from tests.helpers.paths import DATA
 from tests.references.models.evolution import cost_and_violation, least_cost
@@ -27,13 +30,13 @@ def file_of(name):
     return tomllib.loads(path_of(name).read_text(encoding="utf-8"))
 
 
-def variants_of(name, count, seed):
-    """Each parameter times its own factor between 1/3 and 3. The first variant is the file's."""
+def variants_of(name, count, seed, factor=3):
+    """Each parameter changed by up to this factor. The first variant is the file's."""
     rng = np.random.default_rng(seed)
     limits = {parameter: ends for parameter, *ends in BY_HAND[name].factors}
     variants = {}
     for parameter, value in file_of(name).get("parameters", {}).items():
-        factors = np.exp(rng.uniform(*np.log(limits.get(parameter, (1 / 3, 3))), count))
+        factors = np.exp(rng.uniform(*np.log(limits.get(parameter, (1 / factor, factor))), count))
         variants[parameter] = value * np.where(np.arange(count) == 0, 1, factors)
     return variants
 
@@ -48,6 +51,13 @@ def least_costs(name, variants, count):
         rows = slice(start, min(start + BATCH, count))
         found.append(least_cost(BY_HAND[name], _columns(variants, rows), rows.stop - start, rng))
     return np.concatenate(found)
+
+
+def costs_at(name, variants, decisions, tolerance):
+    """The cost of each variant's decision, or infinity if that is not feasible."""
+    columns = [x[:, None] for x in decisions]
+    cost, violation = cost_and_violation(BY_HAND[name], _columns(variants), columns)
+    return np.where((violation <= tolerance) & np.isfinite(cost), cost, np.inf)[:, 0]
 
 
 class Verdicts(NamedTuple):
@@ -81,3 +91,23 @@ def verdicts(name, variants, least, status, objective, decisions):
         is_optimal & (cost < least - tolerance),
     )
     return Verdicts(*map(np.flatnonzero, kinds))
+
+
+def answers(name, variants, **options):
+    """The status, the objective and the decisions that accjax gives for each variant."""
+    model, parts = accjax.load_scenario(path_of(name)), file_of(name)
+    axes = {key: xr.DataArray(values, dims="variant") for key, values in variants.items()}
+    with warnings.catch_warnings():
+        # Some variants have no feasible decision, and many an optimum on a bound.
+        warnings.simplefilter("ignore", accjax.InputWarning)
+        found = accjax.sweep(model, axes, progress=False, **options) if axes else accjax.solve(model)
+    names = ["status", parts.get("maximize") or parts["minimize"], *parts["decisions"]]
+    status, objective, *decisions = (np.atleast_1d(found[each].values) for each in names)
+    return status, objective, decisions
+
+
+def audited(name, count, seed, **options):
+    """The verdicts on so many variants. A model without parameters has only one."""
+    variants = variants_of(name, count, seed)
+    least = least_costs(name, variants, count if variants else 1)
+    return verdicts(name, variants, least, *answers(name, variants, **options))
