@@ -1,24 +1,28 @@
-"""Columns of numbers and of labels, as the fits read them."""
+"""Columns of numbers and of labels, as the fits read them from a user's table."""
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.files import Column, Found, Table, column_label, squashed
-from accjax.fitting._results import Floats
-from accjax.fitting._runs import Codes, one_of_each
+from accjax.fitting._arrays import Codes, Floats, first_rows
 
-GAPS = frozenset(["na", "nan", "null", "none", ""])
-# In a longer file, each distinct text is parsed once.
+# How people write that a figure is missing.
+GAP_WORDS = frozenset(["na", "nan", "null", "none", ""])
+# In a longer file, finding the distinct texts costs less than parsing every cell.
 _MANY_ROWS = 50_000
+# These are always parsed, since together they show the decimal mark.
+_LEADING_ROWS = 5_000
+
+Numbers = dict[str, Floats]
+# What is wrong with a row, by its position.
+Problems = dict[int, str]
 
 
-def numbers_in(table: Table, wanted: Found, decimal: str | None) -> dict[str, Floats]:
+def numbers_in(table: Table, wanted: Found, decimal: str | None) -> Numbers:
     """NaN marks a gap, such as an empty cell or n/a. Any other text is an error."""
     numbers, problems = numbers_and_problems(table, wanted, decimal)
     for row, problem in problems.items():
@@ -28,31 +32,42 @@ def numbers_in(table: Table, wanted: Found, decimal: str | None) -> dict[str, Fl
 
 def numbers_and_problems(
     table: Table, wanted: Found, decimal: str | None
-) -> tuple[dict[str, Floats], dict[int, str]]:
-    if table.delimiter and len(table.rows) > _MANY_ROWS and not table.problems:
-        codes = {
-            name: pd.factorize(c.cells, use_na_sentinel=False)[0] for name, (c, _) in wanted.items()
-        }
-        firsts = {name: one_of_each(each) for name, each in codes.items()}
-        rows = np.unique(np.concatenate([np.arange(_MANY_ROWS // 10), *firsts.values()]))
-        if 2 * len(rows) < len(table.rows):
-            few = {name: (c.part(rows), unit) for name, (c, unit) in wanted.items()}
-            numbers, problems = _parsed(table_part(table, rows), few, decimal)
-            if not problems:
-                at = {name: np.searchsorted(rows, each) for name, each in firsts.items()}
-                return {name: numbers[name][at[name]][codes[name]] for name in wanted}, {}
-    return _parsed(table, wanted, decimal)
+) -> tuple[Numbers, Problems]:
+    is_long_text_file = table.delimiter and len(table.rows) > _MANY_ROWS and not table.problems
+    if is_long_text_file and (numbers := _from_distinct_texts(table, wanted, decimal)):
+        return numbers, {}
+    return _from_every_cell(table, wanted, decimal)
 
 
-def _parsed(
-    table: Table, wanted: Found, decimal: str | None
-) -> tuple[dict[str, Floats], dict[int, str]]:
-    parsed, problems = table.numbers(wanted, decimal), dict(table.problems)
-    for name, column in parsed.items():
-        for row, problem in column.problems.items():
-            if squashed(str(wanted[name][0].cells.iloc[row])) not in GAPS:
+def _from_every_cell(table: Table, wanted: Found, decimal: str | None) -> tuple[Numbers, Problems]:
+    parsed = table.numbers(wanted, decimal)
+    problems = dict(table.problems)
+    for name, (column, _) in wanted.items():
+        for row, problem in parsed[name].problems.items():
+            if squashed(str(column.cells.iloc[row])) not in GAP_WORDS:
                 problems.setdefault(row, problem)
-    return {name: column.values for name, column in parsed.items()}, problems
+    return {name: each.values for name, each in parsed.items()}, problems
+
+
+def _from_distinct_texts(table: Table, wanted: Found, decimal: str | None) -> Numbers | None:
+    """Parse each distinct text once (dictionary encoding).
+
+    None if that saves little, or if a text is no number, since all rows with it must be named.
+    """
+    codes = {
+        name: pd.factorize(column.cells, use_na_sentinel=False)[0]
+        for name, (column, _) in wanted.items()
+    }
+    examples = {name: first_rows(each) for name, each in codes.items()}
+    rows = np.unique(np.concatenate([np.arange(_LEADING_ROWS), *examples.values()]))
+    if 2 * len(rows) >= len(table.rows):
+        return None
+    part = {name: (column.part(rows), unit) for name, (column, unit) in wanted.items()}
+    numbers, problems = _from_every_cell(table_part(table, rows), part, decimal)
+    if problems:
+        return None
+    distinct = {name: numbers[name][np.searchsorted(rows, examples[name])] for name in wanted}
+    return {name: distinct[name][codes[name]] for name in wanted}
 
 
 def numeric_columns(
@@ -64,7 +79,8 @@ def numeric_columns(
         return found
     part = table_part(table, rows)
     for column in columns:
-        if column.cells.dtype.kind in "Mmb":
+        is_time_or_flag = column.cells.dtype.kind in "Mmb"
+        if is_time_or_flag:
             continue
         cells = replace(column.part(rows), unit="", hidden=False)
         with suppress(InputError):
@@ -74,24 +90,25 @@ def numeric_columns(
     return found
 
 
-def pasteable(table: Table, column: Column) -> str:
-    """The column's name in quotes as any shell passes it on, or else its position."""
-    return f'"{column_label(table, column)}"'
-
-
-def table_part(table: Table, rows: NDArray[Any]) -> Table:
+def table_part(table: Table, rows: Codes) -> Table:
+    """Some rows of a table, without the problems that reading the whole has reported."""
     columns = [column.part(rows) for column in table.columns]
     return replace(table, columns=columns, rows=table.rows[rows], problems={})
 
 
 def labels_in(column: Column) -> tuple[Codes, pd.Index]:
-    """Each row's place among the sorted labels, or -1 for an empty cell."""
+    """Each row's place among the sorted labels, or -1 for an empty cell; and those labels."""
     cells = column.shown()
     if cells.dtype.kind != "O" or isinstance(cells.dtype, pd.CategoricalDtype):
         codes, labels = pd.factorize(cells, sort=True)
         return codes, labels
     codes, typed = pd.factorize(cells.astype("str"))
     # A pasted no-break space looks like any other, and must not split a group.
-    plain = pd.Series(typed).str.replace("\u00a0", " ").str.strip().replace("", None)
-    places, labels = pd.factorize(plain, sort=True)
+    trimmed = pd.Series(typed).str.replace("\u00a0", " ").str.strip().replace("", None)
+    places, labels = pd.factorize(trimmed, sort=True)
     return np.append(places, -1)[codes], labels
+
+
+def pasteable(table: Table, column: Column) -> str:
+    """The column's name in quotes as any shell passes it on, or else its position."""
+    return f'"{column_label(table, column)}"'

@@ -10,10 +10,9 @@ from accjax._arguments import normal_quantile
 from accjax._errors import InputError
 from accjax.fitting import (
     Estimates,
+    adjusted_sales,
     demand_band,
     fitted_output,
-    fresh_sales,
-    group_labels,
     read_fit,
 )
 from accjax.plots._look import Look, ink, with_look
@@ -43,12 +42,12 @@ def fit_plot(
     Sales are adjusted to an ordinary period if the fit has controls. The band is that of the
     fitted mean, so single observations lie outside it.
     """
-    found = read_fit(fit).single()
+    estimates = read_fit(fit).single()
     normal_quantile(confidence)
-    if found.curves[0]:
-        ax, handles = _demand(ax, found, _best_price(recommendation, found), confidence)
+    if estimates.curves[0]:
+        ax, handles = _demand(ax, estimates, _best_price(recommendation, estimates), confidence)
     else:
-        ax, handles = _calibrated(ax, found, output, confidence)
+        ax, handles = _calibrated(ax, estimates, output, confidence)
     ax.grid(alpha=0.25)
     legend_below(ax, handles, 2)
     return ax
@@ -61,11 +60,11 @@ def _band(ax: Axes, along: Any, low: Any, high: Any, confidence: float) -> Any:
     )
 
 
-def _best_price(advice: xr.Dataset | None, found: Estimates) -> list[float]:
+def _best_price(advice: xr.Dataset | None, estimates: Estimates) -> list[float]:
     """The price recommended for the fit's group, and the ends of its interval."""
     if advice is None:
         return [np.nan] * 3
-    wanted = group_labels(found) | {"demand": found.curves[0], "output": "price"}
+    wanted = estimates.labels | {"demand": estimates.curves[0], "output": "price"}
     if isinstance(advice, xr.Dataset) and {"estimate", "low", "high", "output"} <= set(
         advice.variables
     ):
@@ -82,32 +81,32 @@ def _best_price(advice: xr.Dataset | None, found: Estimates) -> list[float]:
 
 
 def _demand(
-    ax: Axes | None, found: Estimates, best: list[float], confidence: float
+    ax: Axes | None, estimates: Estimates, best: list[float], confidence: float
 ) -> tuple[Axes, list[Any]]:
-    if np.isnan(found.estimate).any():
+    if np.isnan(estimates.estimate).any():
         raise InputError("This group could not be fitted, so there is nothing to draw.")
-    seen = fresh_sales(found)
+    seen = adjusted_sales(estimates)
     ends = [seen.price.min(), seen.price.max(), best[0]]
     prices = np.linspace(np.nanmin(ends), np.nanmax(ends), 200)
     # Each row as if its period were of the usual length.
     period = float(np.median(seen.length))
     # The curve is spread over the calendar, and the points are of periods on sale.
-    open_share = np.nan_to_num(found.of_groups("open_share")[0], nan=1)
+    open_share = estimates.open_share[0]
     mean, low, high = (
-        period / open_share * each for each in demand_band(found, prices, confidence)
+        period / open_share * each for each in demand_band(estimates, prices, confidence)
     )
     many = seen.price.size > 1000
     ax = axes_or_new(ax, (7, 5))
     style: dict[str, Any] = _DATA | {"alpha": 0.15 if many else 0.55, "rasterized": many}
     sold, out = seen.rate * period, seen.sold_out
-    name = "sales, adjusted for the controls" if seen.is_adjusted else "sales"
+    name = "sales, adjusted for the controls" if seen.allow_for_controls else "sales"
     handles: list[Any] = ax.plot(seen.price[~out], sold[~out], label=name, **style)
     if out.any():
         style |= {"marker": "^", "markersize": 5, "color": ink(ORANGE)}
         handles += ax.plot(
             seen.price[out], sold[out], label="sold out: demand was at least this", **style
         )
-    handles += ax.plot(prices, mean, color=ink(BLUE), label=f"{found.curves[0]} demand")
+    handles += ax.plot(prices, mean, color=ink(BLUE), label=f"{estimates.curves[0]} demand")
     handles.append(_band(ax, prices, low, high, confidence))
     if not np.isnan(best[0]):
         name = "recommended price, with its interval"
@@ -117,20 +116,20 @@ def _demand(
     days = "a day" if round(period * 365, 3) == 1 else f"{period * 365:.3g} days"
     state = (
         " on sale" * bool(open_share < 1)
-        + ", adjusted" * seen.is_adjusted
-        + ", as if fresh" * seen.is_fresh
+        + ", adjusted" * seen.allow_for_controls
+        + ", as if fresh" * seen.allow_for_age
     )
     ax.set(xlabel=label("price"), ylabel=f"Units sold in {days}{state}")
     ax.set_ylim(bottom=0)
-    title = ", ".join(f"{name} = {value}" for name, value in group_labels(found).items())
+    title = ", ".join(f"{name} = {value}" for name, value in estimates.labels.items())
     ax.set_title(literal(title), fontsize="medium")
     return ax, handles
 
 
 def _calibrated(
-    ax: Axes | None, found: Estimates, output: str | None, confidence: float
+    ax: Axes | None, estimates: Estimates, output: str | None, confidence: float
 ) -> tuple[Axes, list[Any]]:
-    output, seen, band = fitted_output(found, output, confidence)
+    output, seen, band = fitted_output(estimates, output, confidence)
     order = np.arange(1, seen.size + 1)
     ax = axes_or_new(ax, (7, 5))
     handles: list[Any] = ax.plot(order, seen, label="observed", zorder=4, **_DATA)

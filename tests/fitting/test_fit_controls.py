@@ -11,7 +11,7 @@ from scipy import optimize, stats
 from statsmodels.api import families
 
 import accjax
-from accjax.fitting._censoring import tail
+from accjax.fitting.regression._censoring import upper_tail
 from tests.fitting.test_fit_demand import REAL, WEEK, fit, meaning
 from tests.helpers.paths import ROOT
 
@@ -125,7 +125,7 @@ def test_the_tails_moments_are_those_of_the_distribution(counted):
             law.expect(lambda y, n=n: (y - mean) ** n, lb=sold, conditional=True) for n in (1, 2)
         ]
         found, moved = (
-            tail(*(np.array([v]) for v in (1.0 * sold, m, alpha, counted)))
+            upper_tail(*(np.array([v]) for v in (1.0 * sold, m, alpha, counted)))
             for m in (mean, mean * (1 + 1e-7))
         )
         assert_allclose(np.ravel(found[:2]), [moment[0], moment[1] - law.var()], rtol=1e-6)

@@ -11,7 +11,8 @@ from accjax._errors import InputError, unknown, warn
 from accjax.backends import computing
 from accjax.engine import ResultKind, provenance, with_check_values
 from accjax.files import Table
-from accjax.fitting._results import FIT_ADVICE, FitStatus, fit_dataset, titled
+from accjax.fitting._dataset import fit_dataset, titled
+from accjax.fitting._status import FIT_ADVICE, FitStatus
 from accjax.fitting.calibration._conventions import Conventions
 from accjax.fitting.calibration._least_squares import Minimum, covariance_of, minimise
 from accjax.fitting.calibration._observations import Observations, read_observations

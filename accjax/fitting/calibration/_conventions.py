@@ -7,8 +7,8 @@ import numpy as np
 
 from accjax._errors import InputError
 from accjax.files import Found, Table, squashed
+from accjax.fitting._arrays import Floats
 from accjax.fitting._columns import numbers_in
-from accjax.fitting._results import Floats
 from accjax.problems import Instance
 
 

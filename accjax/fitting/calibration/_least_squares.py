@@ -16,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax.backends import precision, tracing
-from accjax.fitting._results import FEWEST_FREEDOM, Floats
+from accjax.fitting._arrays import Floats
+from accjax.fitting._intervals import FEWEST_FREEDOM
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "JAXopt is no longer maintained")

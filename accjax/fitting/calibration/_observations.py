@@ -9,7 +9,7 @@ import xarray as xr
 
 from accjax._errors import InputError, unknown, warn
 from accjax.files import KEEP, Table, named_columns, read_table, recognise
-from accjax.fitting._results import Floats
+from accjax.fitting._arrays import Floats
 from accjax.fitting.calibration._conventions import Conventions
 from accjax.problems import schema_of
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from accjax._errors import InputError
 from accjax.files import PARAMETER_SPELLINGS, Found, Table, spellings_with, squashed
+from accjax.fitting._arrays import Floats
 from accjax.fitting._columns import numbers_in
-from accjax.fitting._results import Floats
 from accjax.fitting.calibration._conventions import Conventions
 from accjax.problems import DECISIONS, POLICY, PaperInstance
 from accjax.scenario import ALL_FIELDS, CHOICES, FIELDS, OUTPUTS, RESULTS, field_of

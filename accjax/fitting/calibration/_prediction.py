@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.engine import Cells, Tally, evaluation_grid, kernel_for, optimum_grid, run
-from accjax.fitting._results import Floats
+from accjax.fitting._arrays import Floats
 from accjax.fitting.calibration._conventions import Conventions
 from accjax.fitting.calibration._observations import Observations
 

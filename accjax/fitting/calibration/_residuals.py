@@ -6,7 +6,7 @@ method", Biometrika 61 (1974).
 
 import numpy as np
 
-from accjax.fitting._results import Floats
+from accjax.fitting._arrays import Floats
 from accjax.fitting.calibration._conventions import Conventions
 from accjax.fitting.calibration._observations import Observations
 from accjax.fitting.calibration._prediction import Prediction

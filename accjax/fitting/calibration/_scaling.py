@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from accjax._errors import InputError
-from accjax.fitting._results import Floats
+from accjax.fitting._arrays import Floats
 from accjax.fitting.calibration._conventions import Conventions
 from accjax.problems import Schema
 

@@ -1,0 +1,1 @@
+"""A user's table, read into rows of sales as they were typed."""
