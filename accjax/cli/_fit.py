@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -33,6 +33,9 @@ from accjax.cli._options import (
     switch,
 )
 from accjax.cli._values import parameter_from, ranges_from
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DATA = argument("A CSV, TSV, xlsx, xls or ods file.")
 OUT = option(
@@ -127,33 +130,51 @@ def fit(
         raise InputError("--usual-cycle needs a shelf life. Add --base or --shelf-life.")
     import accjax
     from accjax.files import parse_values
-    from accjax.studies import study_frame
 
-    held = None if shelf_life is None else parse_values("shelf_life", [shelf_life])[0]
-    options: dict[str, Any] = {"price": price, "quantity": quantity, "period": period, "by": by}
-    options |= {"age": age, "shelf_life": held, "takings": takings, "skip_breaks": skip_breaks}
-    options |= {"date": date, "date_order": date_order, "controls": controls, "pool": pool}
-    options |= {"stock_out": stock_out, "usual_cycle": usual_cycle}
-    options |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    options: dict[str, Any] = {
+        "price": price,
+        "quantity": quantity,
+        "takings": takings,
+        "period": period,
+        "age": age,
+        "shelf_life": None if shelf_life is None else parse_values("shelf_life", [shelf_life])[0],
+        "by": by,
+        "date": date,
+        "date_order": date_order,
+        "controls": controls,
+        "stock_out": stock_out,
+        "usual_cycle": usual_cycle,
+        "pool": pool,
+        "skip_breaks": skip_breaks,
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+    }
     first = {}
     if demand == "best":
-        with warnings.catch_warnings():
-            # The curve that wins reports its own doubts below.
-            warnings.simplefilter("ignore", InputWarning)
-            deviance = accjax.compare_demand(file, **options).deviance
-        # Totals compare only over the groups that every curve fits.
-        totals = (
-            deviance.where(deviance.notnull().all("demand")).sum(set(deviance.dims) - {"demand"})
-            if by
-            else deviance
-        )
-        demand = totals.demand.values[totals.fillna(float("inf")).values.argmin()].item()
-        first["curves"] = study_frame(totals.to_dataset())
+        demand, first["curves"] = _best_curve(file, options)
         note(f"Using {demand} demand, which has the least deviance.")
     fitted = accjax.fit_demand(file, demand=demand, **options)
     if fitted.assumptions:
         note(fitted.assumptions)
     report(fitted, scenario, out, plot, look, as_json, first)
+
+
+def _best_curve(file: Path, options: dict[str, Any]) -> tuple[str, "pd.DataFrame"]:
+    """The curve with the least deviance over all groups, and a table of each curve's."""
+    import accjax
+    from accjax.studies import study_frame
+
+    with warnings.catch_warnings():
+        # The curve that wins is fitted again, and warns then.
+        warnings.simplefilter("ignore", InputWarning)
+        deviance = accjax.compare_demand(file, **options).deviance
+    if options["by"]:
+        # Totals compare only over the groups that every curve fits.
+        comparable = deviance.where(deviance.notnull().all("demand"))
+        deviance = comparable.sum(set(deviance.dims) - {"demand"})
+    best = deviance.demand.values[deviance.fillna(float("inf")).values.argmin()].item()
+    return best, study_frame(deviance.to_dataset())
 
 
 def calibrate(

@@ -1,4 +1,4 @@
-"""The data, the fit and its band."""
+"""`fit_plot`: the observations, the fitted curve and its confidence band."""
 
 from typing import Any, Unpack
 
@@ -69,11 +69,11 @@ def _best_price(advice: xr.Dataset | None, estimates: Estimates) -> list[float]:
         advice.variables
     ):
         figures = advice[["estimate", "low", "high"]]
-        fits = xr.ones_like(figures.estimate, bool)
+        matches = xr.ones_like(figures.estimate, bool)
         for name in wanted.keys() & figures.coords.keys():
-            fits = fits & (figures[name] == wanted[name])
-        if fits.sum() == 1:
-            return [float(values.where(fits).max()) for values in figures.values()]
+            matches = matches & (figures[name] == wanted[name])
+        if matches.sum() == 1:
+            return [float(values.where(matches).max()) for values in figures.values()]
     raise InputError(
         "The recommendation holds no single price for this fit's group and curve. Give the result "
         "of recommend for the same fit."
@@ -114,11 +114,11 @@ def _demand(
     if not np.isnan(best).any():
         ax.axvspan(best[1], best[2], color=ink(VERMILION), alpha=0.12, linewidth=0)
     days = "a day" if round(period * 365, 3) == 1 else f"{period * 365:.3g} days"
-    state = (
-        " on sale" * bool(open_share < 1)
-        + ", adjusted" * seen.allow_for_controls
-        + ", as if fresh" * seen.allow_for_age
-    )
+    state = " on sale" if open_share < 1 else ""
+    if seen.allow_for_controls:
+        state += ", adjusted"
+    if seen.allow_for_age:
+        state += ", as if fresh"
     ax.set(xlabel=label("price"), ylabel=f"Units sold in {days}{state}")
     ax.set_ylim(bottom=0)
     title = ", ".join(f"{name} = {value}" for name, value in estimates.labels.items())

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import xarray as xr
 
 from accjax._errors import InputError, unknown
 from accjax.backends import precision
@@ -124,7 +123,7 @@ def _belongs_to_the_group(estimates: Estimates) -> Flags:
         )
     belongs = np.ones(fit.sizes["observation"], bool)
     for name, label in zip(owner_names(len(wanted)), wanted, strict=True):
-        matches: xr.DataArray = fit[name] == label
+        matches = fit[name].isin([label])
         belongs &= matches.any(set(matches.dims) - {"observation"}).to_numpy()
     return belongs
 
