@@ -26,7 +26,13 @@ def shipped(kernels: Sequence[AnyKernel]) -> bytes:
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         return bytes(cloudpickle.dumps(kernels))
     # Something that they read cannot be pickled, so workers must import them.
-    return bytes(cloudpickle.dumps(kernels))
+    try:
+        return bytes(cloudpickle.dumps(kernels))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"Your own function cannot be sent to the workers: {error}. Define it with def in a "
+            "module that every worker can import."
+        ) from error
 
 
 def _users_modules(kernels: Sequence[AnyKernel]) -> Iterator[ModuleType]:

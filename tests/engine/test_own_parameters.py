@@ -161,3 +161,10 @@ def test_the_command_line_needs_no_file(cli):
     settings = [word for setting in words for word in ("--set", setting)]
     run = cli("sweep", "--example", 1, *settings, "--vary", "advertising=0,300,900,4000")
     assert_allclose(pd.read_csv(io.StringIO(run.out)).profit, by_hand(SPENDS).profit, rtol=1e-11)
+
+
+def test_a_function_that_cannot_travel_gets_a_message():
+    lock = threading.Lock()
+    guarded = ADVERTISED.replace(demand=lambda price, p: lock and p.demand_scale / price**2)
+    with pytest.raises(accjax.InputError, match="cannot be sent to the workers"):
+        shipped([optimum_kernel(guarded)])

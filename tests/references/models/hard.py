@@ -14,7 +14,7 @@ LARGE = np.array([2, 1.5, 4, 0.7, 3, 0.4, 1.2, 2.6])
 
 def price_ladder(p, price, T):
     D = p.a * np.exp(-p.λ * price)
-    c = p.c0 * (1 - p.step * REBATES[sum(D * T >= each * p.q for each in BREAKS)])
+    c = p.c0 * (1 - p.step * REBATES[sum(each * p.q <= D * T for each in BREAKS)])
     return (c - price) * D + p.K / T + p.i * c * D * T / 2
 
 
