@@ -7,7 +7,6 @@ from accjax._lazy import front_door
 __all__ = ["Parameters", "ptp1", "ptp2", "ptp3", "ptp4"]
 
 if TYPE_CHECKING:
-    from accjax.model._breaks import next_break, trial_at_break
     from accjax.model._cash_flows import (
         accounts,
         cycle_of,
@@ -27,7 +26,6 @@ if TYPE_CHECKING:
         price_at_demand,
     )
     from accjax.model._formulas import applied
-    from accjax.model._fusion import once, over
     from accjax.model._nonlinear_program import (
         Constraint,
         Decision,
@@ -39,7 +37,7 @@ if TYPE_CHECKING:
         SwitchKind,
         side_of,
     )
-    from accjax.model._own_laws import (
+    from accjax.model._own_functions import (
         KeyedLaw,
         as_arrays,
         is_keyed,
@@ -56,16 +54,18 @@ if TYPE_CHECKING:
     )
     from accjax.model._profit import ptp1, ptp2, ptp3, ptp4
     from accjax.model._regimes import ANY_REGIME, interval, is_extrapolated, regime_at
+    from accjax.model._running_totals import Cycle, Mark, Terms, terms_of
     from accjax.model._shortages import shortage_of
-    from accjax.model._switches import (
+    from accjax.model._traced_switches import held_switches
+    from accjax.model.calculus._break_points import next_break, trial_at_break
+    from accjax.model.calculus._compiler_hints import once, over
+    from accjax.model.calculus._smooth_pieces import (
         differ,
         nearest_breaks,
         offset_from_break,
         pieces_at,
         traits_of,
     )
-    from accjax.model._timeline import Cycle, Mark, Terms, terms_of
-    from accjax.model._traced_switches import held_switches
     from accjax.model.equations import keyed_structure, program_of
 else:
     __getattr__ = front_door(__name__)[0]

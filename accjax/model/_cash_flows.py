@@ -14,7 +14,7 @@ from accjax.model._demand import demand
 from accjax.model._interest import consistent_interest, printed_interest
 from accjax.model._moments import moments
 from accjax.model._parameters import Parameters
-from accjax.model._timeline import Cycle, Mark, Terms, mark
+from accjax.model._running_totals import Cycle, Mark, Terms, mark
 
 
 def cycle_of(time: Array, staling: Array, p: Parameters) -> Cycle:
@@ -27,16 +27,18 @@ def cycle_of(time: Array, staling: Array, p: Parameters) -> Cycle:
         # Stock leaves by sale or by decay: Eq. 1 times e^(-γt), integrated over the cycle.
         ordered = discounted_sales + (p.deterioration_rate + p.discount_rate) * held
     else:
-        ordered, held, _, _, sales = ageing_stock(time, p)
+        stock = ageing_stock(time, p)
+        ordered, held, sales = stock.ordered, stock.held, stock.sales
         if sales:
             end, discounted_sales = Mark(sales.sold, m.discount, sales.sold_years), sales.discounted
-    return Cycle(time, end, discounted_sales, time * m.discount - m.discount_1, ordered, held)
+    annuity_years = time * m.discount - m.discount_1
+    return Cycle(time, end, discounted_sales, annuity_years, ordered, held)
 
 
 def undiscounted(cycle: Cycle, terms: Terms, p: Parameters) -> Cycle:
     """Emissions are physical, so Eq. 9 does not discount them."""
-    still = p.replace(discount_rate=jnp.zeros_like(cycle.time))
-    return cycle_of(cycle.time, terms.staling, still).after(cycle.shortage)
+    without_discounting = p.replace(discount_rate=jnp.zeros_like(cycle.time))
+    return cycle_of(cycle.time, terms.staling, without_discounting).after(cycle.shortage)
 
 
 def sales_revenue(cycle: Cycle, terms: Terms, p: Parameters) -> Array:

@@ -1,10 +1,14 @@
-"""Demand for fresh stock, f(S), and the price that makes the most of it."""
+"""Demand, D(t, S) = f(S)·g(t): a curve in the price S, times the freshness at the age t.
+
+The built-in curves are exponential, isoelastic and linear. For each, the price that makes the most
+of f(S)·(S - cost) is the monopoly price, which the first-order condition gives in closed form.
+"""
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from accjax.model._fusion import over
 from accjax.model._parameters import Parameters
+from accjax.model.calculus._compiler_hints import over
 
 
 def demand_curve(name: str, price: Array, scale: Array, sensitivity: Array) -> Array:
@@ -29,12 +33,10 @@ def period_sales(
 ) -> Array:
     """∫ D(t, S) dt over a period that starts at this age. `staling` is 1/x."""
     expires = staling * (age + length) > 1
-    on_sale = jnp.where(expires, jnp.maximum(1 / jnp.where(expires, staling, 1) - age, 0), length)
-    return (
-        demand_curve(name, price, scale, sensitivity)
-        * on_sale
-        * (1 - staling * (age + on_sale / 2))
-    )
+    shelf_life = 1 / jnp.where(expires, staling, 1)
+    on_sale = jnp.where(expires, jnp.maximum(shelf_life - age, 0), length)
+    mean_freshness = 1 - staling * (age + on_sale / 2)
+    return demand_curve(name, price, scale, sensitivity) * on_sale * mean_freshness
 
 
 def demand(price: Array, p: Parameters) -> Array:

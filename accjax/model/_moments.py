@@ -2,7 +2,10 @@
 
 [0, T] is cut into 2^k equal panels of six nodes. The integrands are exponentials, so the
 sum over two panels follows from the sum over one, and 6·2^k nodes cost only k doublings.
+This is scaling and squaring, as for the matrix exponential (Moler and Van Loan 1978).
 Nothing is divided by a rate, so γ = 0 and θ = 0 need no special case.
+
+Invariant: the loop holds the moments over [0, share·T], and ends when that share is 1.
 """
 
 import math
@@ -12,12 +15,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from accjax.model._fusion import once
-from accjax.model._quadrature import gauss, reversible, running_integral
+from accjax.model.calculus._compiler_hints import once
+from accjax.model.calculus._gauss_rules import gauss_legendre
+from accjax.model.calculus._leibniz_rule import reverse_differentiable, with_leibniz_rule
 
+# Of the Gauss rule, and of the Taylor series in which it is written.
 NODES, TERMS = 6, 10
-# Up to this (θ + γ)·width, a panel is right to rounding error in every moment.
+# Up to this (θ + γ)·width, a panel is right to rounding error in every moment. A wider one would
+# save a doubling now and then, but need more terms every time.
 PANEL_REACH = 0.125
+# This only ends the loop for infinite rates.
 MOST_PANELS = 2.0**60
 
 
@@ -39,24 +46,36 @@ class Rates(NamedTuple):
     decay: Array
 
 
-def _rule(power: int, shrink: Array, grow: Array) -> tuple[Array, Array]:
-    """The rule for u^power·e^(zu) on [0, 1] at z = `shrink`, and its slope from there to `grow`.
+def _unit_moment(power: int, at: Array, towards: Array) -> tuple[Array, Array]:
+    """The rule for ∫₀¹ u^power·e^(zu) du at z = `at`, and its divided difference to `towards`.
 
-    In the series of e^(zu), the sum over the nodes is a constant in each term.
+    In the Taylor series of e^(zu), the sum over the nodes is a constant in each term. Horner's
+    rule gives the series and, by synthetic division, the divided difference.
     """
-    nodes, weights = gauss(NODES)
-    *terms, last = (float(weights @ nodes ** (power + n)) / math.factorial(n) for n in range(TERMS))
-    value, slope = last * shrink + terms.pop(), jnp.full_like(shrink, last)
-    for term in reversed(terms):
-        value, slope = value * shrink + term, slope * grow + value
-    return once((value, slope))
+    nodes, weights = gauss_legendre(NODES)
+    terms = [float(weights @ nodes ** (power + n)) / math.factorial(n) for n in range(TERMS)]
+    *lower, second_highest, highest = terms
+    value, difference = highest * at + second_highest, jnp.full_like(at, highest)
+    for term in reversed(lower):
+        value, difference = value * at + term, difference * towards + value
+    return once((value, difference))
 
 
-def _panel(width: Array, rates: Rates) -> Moments:
-    shrink, grow, square = -rates.discount * width, rates.decay * width, width * width
-    (m0, s0), (m1, s1), (m2, _) = (_rule(power, shrink, grow) for power in range(3))
+def _one_panel(width: Array, rates: Rates) -> Moments:
+    """stored(v) is the divided difference of e^(zv) between z = -γ and z = θ."""
+    exponents = -rates.discount * width, rates.decay * width
+    plain, stored = _unit_moment(0, *exponents)
+    first, stored_first = _unit_moment(1, *exponents)
+    second, _ = _unit_moment(2, *exponents)
+    square = width * width
     cube = square * width
-    return Moments(width * m0, square * m1, cube * m2, square * s0, cube * s1)
+    return Moments(
+        discount=width * plain,
+        discount_1=square * first,
+        discount_2=cube * second,
+        stored=square * stored,
+        stored_1=cube * stored_first,
+    )
 
 
 def _at_end(m: Moments, rates: Rates) -> tuple[Array, Array]:
@@ -65,7 +84,9 @@ def _at_end(m: Moments, rates: Rates) -> tuple[Array, Array]:
 
 
 def _doubled(m: Moments, width: Array, rates: Rates) -> Moments:
+    """The moments over [0, 2·width]. The second half is the first, with v + width in place of v."""
     discount, stored = _at_end(m, rates)
+    # e^(θ·width), without an exponential.
     growth = 1 + rates.decay * (stored + rates.discount * m.stored)
     shifted_1 = m.discount_1 + width * m.discount
     return Moments(
@@ -77,23 +98,27 @@ def _doubled(m: Moments, width: Array, rates: Rates) -> Moments:
     )
 
 
-def _share_of_one(panels: Array) -> Array:
+def _share_of_one_panel(panels: Array) -> Array:
+    """1/2^k, for the least k that gives at least so many panels."""
     # With no mantissa, 1.5·n rounds to the next power of two above n. A logarithm costs more.
     exponent_bits = jnp.finfo(panels.dtype).nexp
     return 1 / lax.reduce_precision(jnp.minimum(1.5 * panels, MOST_PANELS), exponent_bits, 0)
 
 
-@reversible
+@reverse_differentiable
 @jax.jit
-def _enough_panels(end: Array, discount: Array, decay: Array) -> Moments:
+def _by_doubling(end: Array, discount: Array, decay: Array) -> Moments:
     rates = Rates(discount, decay)
-    panels = lax.stop_gradient(jnp.abs(end) * ((jnp.abs(discount) + jnp.abs(decay)) / PANEL_REACH))
-    part = lax.cond(panels > 1, _share_of_one, jnp.ones_like, panels)
-    return lax.while_loop(
-        lambda state: state[1] < 1,
-        lambda state: (_doubled(state[0], end * state[1], rates), 2 * state[1]),
-        (_panel(end * part, rates), part),
-    )[0]
+    panels_per_year = (jnp.abs(discount) + jnp.abs(decay)) / PANEL_REACH
+    panels = lax.stop_gradient(jnp.abs(end) * panels_per_year)
+    first_share = lax.cond(panels > 1, _share_of_one_panel, jnp.ones_like, panels)
+
+    def double(state: tuple[Moments, Array]) -> tuple[Moments, Array]:
+        so_far, share = state
+        return _doubled(so_far, end * share, rates), 2 * share
+
+    start = _one_panel(end * first_share, rates), first_share
+    return lax.while_loop(lambda state: state[1] < 1, double, start)[0]
 
 
 def _integrands(end: Array, rates: Rates, m: Moments) -> Moments:
@@ -101,7 +126,7 @@ def _integrands(end: Array, rates: Rates, m: Moments) -> Moments:
     return Moments(discount, end * discount, end * end * discount, stored, end * stored)
 
 
-_moments = running_integral(lambda end, rates: _enough_panels(end, *rates), _integrands)
+_moments = with_leibniz_rule(lambda end, rates: _by_doubling(end, *rates), _integrands)
 
 
 def moments(end: Array, discount: Array, decay: Array | None = None) -> Moments:

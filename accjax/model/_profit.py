@@ -1,4 +1,4 @@
-"""The profit functions PTP_1 to PTP_4."""
+"""The public functions PTP_1 to PTP_4: the present value of yearly profit in each regime."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,10 +10,10 @@ from jax.typing import ArrayLike
 from accjax._jax_settings import standard_settings
 from accjax.model._cash_flows import accounts, cycle_of, unit_flows
 from accjax.model._formulas import applied
-from accjax.model._own_laws import as_arrays, jitted_by_choices
+from accjax.model._own_functions import as_arrays, jitted_by_choices
 from accjax.model._parameters import Parameters, broadcasting
+from accjax.model._running_totals import terms_of
 from accjax.model._shortages import shortage_of
-from accjax.model._timeline import terms_of
 from accjax.scenario import Scenario, without_unit
 
 
@@ -24,10 +24,10 @@ def _profit(
     def of_scalars(price: Array, time: Array, shortage_time: Array, given: Parameters) -> Array:
         p = applied(given)
         terms, shortage = terms_of(p), shortage_of(shortage_time, p)
-        cycle = cycle_of(time - shortage_time if shortage else time, terms.staling, p).after(
-            shortage
-        )
-        return accounts(price, unit_flows(regime, cycle, terms, p), cycle, terms, p)["profit"]
+        stock_time = time - shortage_time if shortage else time
+        cycle = cycle_of(stock_time, terms.staling, p).after(shortage)
+        flows = unit_flows(regime, cycle, terms, p)
+        return accounts(price, flows, cycle, terms, p)["profit"]
 
     return broadcasting(of_scalars, price, cycle_time, shortage_time, p)
 

@@ -1,4 +1,12 @@
-"""Which profit function holds where (the paper's Cases 1.1, 1.2, 1.3 and 2)."""
+"""Which profit function holds for which cycle time T: the cases of Chang and Tseng (2024).
+
+With k_u the supplier's credit period and k_l the customers', the *regimes* are:
+
+1. k_l ≤ k_u ≤ T (Case 1.1)
+2. k_l ≤ k_u and T ≤ k_u ≤ T + k_l (Case 1.2)
+3. T + k_l ≤ k_u (Case 1.3)
+4. k_l > k_u (Case 2)
+"""
 
 import jax.numpy as jnp
 from jax import Array
@@ -28,6 +36,7 @@ def regime_at(cycle_time: Array, p: Parameters) -> Array:
 
 def is_extrapolated(regime: Array, cycle_time: Array, p: Parameters) -> Array:
     """Whether a printed formula is used where it does not hold."""
-    phantom_sales = (regime == 4) & (cycle_time < p.supplier_credit_period)
+    # PTP_4 earns interest on sales up to k_u, even if the cycle has ended by then.
+    sells_after_cycle = (regime == 4) & (cycle_time < p.supplier_credit_period)
     negative_demand = cycle_time + p.customer_credit_period > p.shelf_life
-    return (phantom_sales | negative_demand) & (p.formulation != "consistent")
+    return (sells_after_cycle | negative_demand) & (p.formulation != "consistent")

@@ -6,6 +6,11 @@ from `_steps`. `_events` locates the switches and roots whose place is not known
 
 Every step lies at a fixed share of its piece, and the ends of a piece have derivatives. So forward
 differentiation of the rule gives the derivative of the integral, with Leibniz's boundary terms.
+
+The paper's model, whose integrands are known, uses fixed rules from `_gauss_rules`, and gets their
+derivatives from `_leibniz_rule`. For a user's JAX function, `_switching_functions` reads the
+switches from its trace, `_smooth_pieces` tells its pieces apart, and `_break_points` finds where
+they end.
 """
 
 from accjax.model.calculus._elementary import logarithm, power, square_root

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from accjax.model._fusion import over
+from accjax.model.calculus._compiler_hints import over
 from accjax.model.calculus._system import choose
 
 

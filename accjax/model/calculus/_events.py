@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from accjax.model._fusion import over
+from accjax.model.calculus._compiler_hints import over
 from accjax.model.calculus._singular_ends import Point
 from accjax.model.calculus._steps import Stage
 from accjax.model.calculus._system import Equations, Flag, Shape, Time, choose

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from accjax.model._fusion import over
+from accjax.model.calculus._compiler_hints import over
 from accjax.model.calculus._elementary import logarithm, power
 from accjax.model.calculus._system import Equations, Field, Flag, Shape, Time, choose
 

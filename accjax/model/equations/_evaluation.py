@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from accjax.model._fusion import over
 from accjax.model._nonlinear_program import Operands, SwitchKind, side_of
 from accjax.model.calculus import logarithm, power, square_root
+from accjax.model.calculus._compiler_hints import over
 from accjax.model.equations._graph import Node
 from accjax.model.equations._polynomials import is_whole_number
 from accjax.model.equations._routes import Planner, Route, Shared

@@ -18,7 +18,7 @@ from accjax.model._shortages import Shortage
 
 
 class Mark(NamedTuple):
-    """Totals from delivery up to some time t."""
+    """The running totals from delivery up to some time t, such as a date of payment."""
 
     sold: Array  # N(t)
     annuity: Array  # ∫ e^(-γv) dv
@@ -26,6 +26,7 @@ class Mark(NamedTuple):
 
 
 def mark(time: Array, m: Moments, staling: Array) -> Mark:
+    """Under the paper's freshness, for which N(t) = t - t²/2x. `staling` is 1/x."""
     half = staling / 2
     return Mark(time * (1 - half * time), m.discount, m.discount_1 - half * m.discount_2)
 
@@ -44,7 +45,7 @@ def sold_years(end: Mark, start: Mark) -> Array:
 class Terms(NamedTuple):
     """What does not depend on S or T, so that a search computes it once."""
 
-    staling: Array  # 1/x
+    staling: Array  # 1/x, the rate at which the paper's freshness falls
     at_order: Array  # e^(γ·t0)
     at_customer_due: Array  # e^(-γ·k_l)
     at_supplier_due: Array  # e^(-γ·k_u)
@@ -69,20 +70,20 @@ def terms_of(p: Parameters) -> Terms:
         return Mark(sales.sold, m.discount, sales.sold_years)
 
     def discount(time: Array) -> Array:
-        # The annuity is at hand, but its last digits are all that is left of a small factor.
-        quick = 1 - rate * moments(time, rate).discount
-        return lax.cond(quick > 0.5, lambda: quick, lambda: jnp.exp(-rate * time))  # type: ignore[no-any-return]
+        """e^(-γt). The annuity gives it without an exponential, unless too many digits cancel."""
+        from_annuity = 1 - rate * moments(time, rate).discount
+        return lax.cond(from_annuity > 0.5, lambda: from_annuity, lambda: jnp.exp(-rate * time))  # type: ignore[no-any-return]
 
     in_advance = moments(p.advance_period, -rate).discount
     return Terms(
-        staling,
-        1 + rate * in_advance,
-        discount(k_l),
-        discount(k_u),
-        in_advance,
-        at(k_l),
-        at(k_u),
-        at(jnp.where(k_l <= k_u, k_u - k_l, 0)),
+        staling=staling,
+        at_order=1 + rate * in_advance,
+        at_customer_due=discount(k_l),
+        at_supplier_due=discount(k_u),
+        advance_annuity=in_advance,
+        customer_due=at(k_l),
+        supplier_due=at(k_u),
+        last_paid_sale=at(jnp.where(k_l <= k_u, k_u - k_l, 0)),
     )
 
 

@@ -1,4 +1,8 @@
-"""The user's own functions in a scenario, as keys of the caches of programs."""
+"""The user's own functions in a scenario, as keys of the caches of programs.
+
+Each is traced at every call, and replaced by a `KeyedFunction`, which compares by a hash of its
+trace. `accjax._fingerprints` has the method.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
