@@ -1,12 +1,52 @@
-"""Reading and writing what people bring. It solves nothing."""
+"""Reading and writing what people bring. It solves nothing.
+
+A table comes through `formats`, from bytes to a `Table` of `tables`, whose text is understood by
+`headers` and `cells`. The modules beside them read and write scenario and model files.
+"""
 
 from typing import TYPE_CHECKING
 
 from accjax._lazy import front_door
 
 if TYPE_CHECKING:
-    from accjax.files._column import Column
-    from accjax.files._columns import (
+    from accjax.files._model_file import model_text
+    from accjax.files._plain_numbers import plain_number
+    from accjax.files._scenario_file import base_values, load_scenario, read_file, scenario_values
+    from accjax.files._settings import list_values, naming, typed_values
+    from accjax.files._template import (
+        TEMPLATE,
+        TEMPLATE_HEADING,
+        save_scenario,
+        scenario_text,
+        write_scenario_text,
+    )
+    from accjax.files._twist_templates import twist_tables
+    from accjax.files._typed_ranges import parse_range
+    from accjax.files.cells._dates import Moments, read_dates
+    from accjax.files.cells._numbers import Parsed, decimal_mark, parse_values
+    from accjax.files.cells._packs import PACKS_OF_PACKS, read_pack
+    from accjax.files.cells._phrases import EARLY_PAYMENT, RANGE_OF_TIMES
+    from accjax.files.formats._limits import EXCEL_ROWS
+    from accjax.files.formats._reader import read_table
+    from accjax.files.headers._names import (
+        PARAMETER_SPELLINGS,
+        choice_named,
+        header_words,
+        parameter_named,
+        recognise,
+        spellings_with,
+        squashed,
+    )
+    from accjax.files.headers._units import (
+        header_readings,
+        is_unit_for,
+        split_unit,
+        unit_for,
+        unit_of,
+    )
+    from accjax.files.tables._column import Column
+    from accjax.files.tables._date_headings import with_dates_carried_down
+    from accjax.files.tables._matching import (
         KEEP,
         Found,
         column_label,
@@ -20,41 +60,6 @@ if TYPE_CHECKING:
         told_columns,
         two_columns_error,
     )
-    from accjax.files._date_headings import with_dates_carried_down
-    from accjax.files._dates import Moments, read_dates
-    from accjax.files._header_units import (
-        header_readings,
-        is_unit_for,
-        split_unit,
-        unit_for,
-        unit_of,
-    )
-    from accjax.files._model_file import model_text
-    from accjax.files._names import (
-        PARAMETER_SPELLINGS,
-        choice_named,
-        header_words,
-        parameter_named,
-        recognise,
-        spellings_with,
-        squashed,
-    )
-    from accjax.files._numbers import Parsed, decimal_mark, parse_values
-    from accjax.files._phrases import EARLY_PAYMENT, PACKS_OF_PACKS, RANGE_OF_TIMES, read_pack
-    from accjax.files._plain_numbers import plain_number
-    from accjax.files._reader import read_table
-    from accjax.files._scenario_file import base_values, load_scenario, read_file, scenario_values
-    from accjax.files._settings import list_values, naming, typed_values
-    from accjax.files._sheets import EXCEL_ROWS
-    from accjax.files._table import Table
-    from accjax.files._template import (
-        TEMPLATE,
-        TEMPLATE_HEADING,
-        save_scenario,
-        scenario_text,
-        write_scenario_text,
-    )
-    from accjax.files._twist_templates import twist_tables
-    from accjax.files._typed_ranges import parse_range
+    from accjax.files.tables._table import Table
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, cast
 from accjax._errors import InputError, warn
 from accjax._output import PathLike
 from accjax.files._model_file import is_model, model_from
-from accjax.files._names import case_is_lost, recognise
 from accjax.files._settings import list_values, naming, typed_values
-from accjax.files._text import decode, read_bytes
+from accjax.files.formats._text import decode, read_bytes
+from accjax.files.headers._names import case_is_lost, recognise
 from accjax.scenario import CHOICES, TABLES, Model, Scenario
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from accjax._errors import InputError, warn
-from accjax.files._names import choice_named, parameter_named, recognise, squashed
+from accjax.files.headers._names import choice_named, parameter_named, recognise, squashed
 from accjax.scenario import (
     CHOICES,
     LIST_FIGURES,
@@ -143,7 +143,7 @@ def _typed_value(name: str, unit: str, value: Any, own: Collection[str]) -> Any:
 
 def _number(name: str, unit: str, value: Any) -> float:
     if isinstance(value, str):
-        from accjax.files._numbers import parse_values
+        from accjax.files.cells._numbers import parse_values
 
         return parse_values(name, [value], unit)[0]
     if isinstance(value, bool) or not isinstance(value, int | float):

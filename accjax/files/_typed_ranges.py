@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from accjax._errors import warn, without_warnings
-from accjax.files._numbers import parse_values
+from accjax.files.cells._numbers import parse_values
 
 
 def parse_range(

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import accjax
-from accjax.files import _delimited, _reader, _workbook
+from accjax.files.formats import _delimited, _reader, _workbook
 
 BASE = accjax.example(1).replace(formulation="consistent")
 CLEAN = (

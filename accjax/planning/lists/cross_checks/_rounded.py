@@ -151,11 +151,12 @@ class Figures:
     def numbers(self, column: Column, name: str) -> Floats:
         """The cells as the figure `name`, and NaN for all that cannot be read so."""
         if (column, name) not in self._parsed:
-            cells = self.cells(column).in_numbers(name)
-            unit = unit_of(column.header)
-            mark = self._decimal or decimal_mark([cells.numerals], self.listing.table.delimiter)[0]
+            cells = self.cells(column).without_phrases(name)
+            unit = unit_of(column.header) if is_unit_for(name, unit_of(column.header)) else ""
+            delimiter = self.listing.table.delimiter
+            mark = self._decimal or decimal_mark([cells.numerals], delimiter).likeliest
             try:
-                values = cells.parse(name, unit * is_unit_for(name, unit), mark, False).values
+                values = cells.parse(name, unit, mark, strict=False).values
             except InputError:
                 values = np.full(self.rows.size, np.nan)
             self._parsed[column, name] = np.where(np.isfinite(values), values, np.nan)

@@ -1,4 +1,8 @@
-"""Names as people type them: `Shelf life (days)`, `UNIT-COST`, `k_u`."""
+"""Names as people type them: `Shelf life (days)`, `UNIT-COST`, `k_u`.
+
+A name is looked up in a table of spellings, by its letters and digits alone. A header that is in
+no table is compared with the known names by `difflib`'s ratio of matching characters.
+"""
 
 import difflib
 import re
@@ -6,17 +10,22 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
 from accjax._errors import InputError, unknown
-from accjax.files._header_units import header_readings, split_unit, unit_for
+from accjax.files.headers._units import header_readings, split_unit, unit_for
 from accjax.scenario import CHOICES, NAMES, SYMBOLS, is_formula
 
-# A header this near to a name is taken for a slip of the pen, and this near is worth a word.
+# A header this similar to a name stops the run as a misspelling, and this similar gets a warning.
+# Lower figures would catch more typing errors, and more of the user's own columns with them.
 MISSPELT, SIMILAR = 0.88, 0.76
+# The similarity of a header that holds a name or a part of it: a warning, and never an error.
+_RELATED = 0.8
+# Before a key in a table of spellings, this marks a name that must be typed exactly.
+_EXACT = "="
 
 
 def squashed(text: str) -> str:
-    """Without case, spaces and punctuation."""
+    """Only the letters, digits and accents, in lower case."""
     folded = unicodedata.normalize("NFKC", text).casefold()
-    return "".join(c for c in folded if unicodedata.category(c)[0] in "LNM")
+    return "".join(each for each in folded if unicodedata.category(each)[0] in "LNM")
 
 
 def header_words(header: str) -> str:
@@ -35,7 +44,7 @@ def spellings_with(own: Iterable[str], spellings: Mapping[str, str]) -> dict[str
     """An own name that squashes to another, as `A` does, is known by its exact spelling alone."""
     every = dict(spellings)
     for name in own:
-        every[f"={name}"] = name
+        every[_EXACT + name] = name
         every.setdefault(squashed(name), name)
     return every
 
@@ -47,8 +56,8 @@ def recognise(
     stem, unit = split_unit(header)
     # An own name may end in what looks like a unit.
     for word, stated in ((unicodedata.normalize("NFKC", header).strip(), ""), (stem, unit)):
-        if f"={word}" in spellings:
-            return spellings[f"={word}"], stated
+        if _EXACT + word in spellings:
+            return spellings[_EXACT + word], stated
     if stem in ("b", "B") and SYMBOLS[stem] in spellings.values():
         return SYMBOLS[stem], unit
     for stem, unit in header_readings(header):
@@ -58,6 +67,7 @@ def recognise(
 
 
 def parameter_named(key: str, own: Collection[str] = ()) -> tuple[str, str]:
+    """The parameter and the unit that a key in a file or an option stands for."""
     found = recognise(key, spellings_with(own, PARAMETER_SPELLINGS))
     if found is None:
         error = unknown("parameter", key, [*own, *NAMES])
@@ -75,33 +85,41 @@ def case_is_lost(header: str, headers: Iterable[str]) -> bool:
 
 
 def resemblance(header: str, names: Collection[str], parts_count: bool) -> tuple[str, float]:
-    """The nearest name and how near it is, from 0 to 1. Holding all of a name counts as near.
+    """The most similar name, and its similarity from 0 to 1.
 
-    With `parts_count`, so does being a part of it. Without, only what a typist might make of it.
+    With `parts_count`, a header that is the start or the end of a name is similar to it. Without,
+    only what a typist might make of the name is.
     """
-    stem = squashed(header_readings(header)[-1][0])
+    stem = squashed(header_readings(header)[-1].stem)
+    similarities = {name: _similarity(stem, name, parts_count) for name in names}
+    nearest = max(similarities, key=similarities.__getitem__)
+    return nearest, similarities[nearest]
 
-    def score(name: str) -> float:
-        key = squashed(name)
-        ratio = difflib.SequenceMatcher(None, stem, key).ratio()
-        if not parts_count and (stem[:1] != key[:1] or abs(len(stem) - len(key)) > 2):
-            ratio = ratio if ratio >= MISSPELT else 0
-        words = name.split("_")
-        is_part = (
-            parts_count
-            and len(stem) > 3
-            and any(
-                stem in ("".join(words[:cut]), "".join(words[cut:])) for cut in range(1, len(words))
-            )
-        )
-        same_words = sorted(stem) == sorted(key)
-        return max(ratio, 0.8 + ratio / 100 if is_part or same_words or key in stem else 0)
 
-    nearest = max(names, key=score)
-    return nearest, score(nearest)
+def _similarity(stem: str, name: str, parts_count: bool) -> float:
+    key = squashed(name)
+    ratio = difflib.SequenceMatcher(None, stem, key).ratio()
+    # Typists seldom miss the first letter, or more than two in all.
+    could_be_typed = stem[:1] == key[:1] and abs(len(stem) - len(key)) <= 2
+    if not parts_count and not could_be_typed and ratio < MISSPELT:
+        ratio = 0
+    has_same_letters = sorted(stem) == sorted(key)
+    if key in stem or has_same_letters or (parts_count and _is_part_of(stem, name)):
+        # The ratio only breaks ties.
+        return max(ratio, _RELATED + ratio / 100)
+    return ratio
+
+
+def _is_part_of(stem: str, name: str) -> bool:
+    """Whether the stem is the first or the last words of the name."""
+    words = name.split("_")
+    starts = ["".join(words[:cut]) for cut in range(1, len(words))]
+    ends = ["".join(words[cut:]) for cut in range(1, len(words))]
+    return len(stem) > 3 and stem in (*starts, *ends)
 
 
 def choice_named(name: str, text: object) -> str:
+    """The built-in option of the choice `name` that `text` spells, or else the formula in it."""
     options = {squashed(option): option for option in CHOICES[name]}
     if not isinstance(text, str):
         raise InputError(f"{name} is {text!r}, but must be one of: {', '.join(CHOICES[name])}.")

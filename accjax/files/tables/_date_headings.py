@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from accjax.files._column import Column
-from accjax.files._columns import is_named
-from accjax.files._dates import DATE_ORDERS, read_dates
-from accjax.files._table import Table
+from accjax.files.cells._dates import DATE_ORDERS, read_dates
+from accjax.files.tables._column import Column
+from accjax.files.tables._matching import is_named
+from accjax.files.tables._table import Table
 
 # The header of the new column, unless the caller names another.
 _DATE_HEADER = "Date"

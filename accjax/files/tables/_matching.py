@@ -1,39 +1,51 @@
-"""Which column of a table holds what."""
+"""Which column of a table holds what: by its header, or by the meaning that the user gives it.
+
+Every message here carries an option that finds the column again when it is pasted.
+"""
 
 import re
 from collections.abc import Collection, Mapping
 
 from accjax._errors import InputError, unknown, warn
-from accjax.files._column import Column
-from accjax.files._header_units import is_remark, is_unit_for, split_unit, unit_for, unit_of
-from accjax.files._names import MISSPELT, SIMILAR, case_is_lost, recognise, resemblance, squashed
-from accjax.files._table import Table
+from accjax.files.headers._names import (
+    MISSPELT,
+    SIMILAR,
+    case_is_lost,
+    recognise,
+    resemblance,
+    squashed,
+)
+from accjax.files.headers._units import is_remark, is_unit_for, split_unit, unit_for, unit_of
+from accjax.files.tables._column import Column
+from accjax.files.tables._table import Table
 from accjax.scenario import CHOICES
 
 # As the meaning of a column: it is the user's own, whatever it is called.
 KEEP = "keep"
 
+# For each figure's name, its column and the unit that the header or the user states.
 Found = dict[str, tuple[Column, str]]
 
 
 def is_named(header: str, name: str) -> bool:
     """Whether a header is `name` in another case or spacing, or with a unit after it."""
     key = squashed(name)
-    return header == name or (
-        bool(key) and key in (squashed(header), squashed(split_unit(header)[0]))
-    )
+    if not key:
+        return header == name
+    return key in (squashed(header), squashed(split_unit(header).stem))
 
 
 def _matching(table: Table, name: str) -> list[Column]:
-    columns = table.columns
-    exact = [column for column in columns if column.header.strip() == name.strip()]
-    if not exact and re.fullmatch(r"#[1-9][0-9]{0,3}", name):
-        return columns[int(name[1:]) - 1 :][:1]
-    return (
-        exact
-        or [column for column in columns if squashed(column.header) == squashed(name) != ""]
-        or [column for column in columns if is_named(column.header, name)]
-    )
+    """The columns that the strictest of four ways to read `name` finds."""
+    columns, key = table.columns, squashed(name)
+    if exact := [column for column in columns if column.header.strip() == name.strip()]:
+        return exact
+    if re.fullmatch(r"#[1-9][0-9]{0,3}", name):
+        position = int(name[1:])
+        return columns[position - 1 : position]
+    if key and (alike := [column for column in columns if squashed(column.header) == key]):
+        return alike
+    return [column for column in columns if is_named(column.header, name)]
 
 
 def find_column(table: Table, name: str) -> Column:
@@ -81,11 +93,16 @@ def told_columns(
                 f"{table.place}: --column gives {name} to both {found[name][0].header!r} and "
                 f"{column.header!r}. Leave one out."
             )
-        # The header's unit still counts, where it does not contradict the one given.
-        of_header = unit_of(column.header)
-        both = f"{'' if is_remark(of_header) else unit_for(name, of_header)} {unit}".strip()
-        found[name] = column, both if not unit or is_unit_for(name, both) else unit
+        found[name] = column, _with_header_unit(name, unit, column.header)
     return found, [column for column in table.columns if column not in told]
+
+
+def _with_header_unit(name: str, given_unit: str, header: str) -> str:
+    """The header's unit still counts, where it does not contradict the one given."""
+    header_unit = unit_of(header)
+    header_unit = "" if is_remark(header_unit) else unit_for(name, header_unit)
+    both = f"{header_unit} {given_unit}".strip()
+    return both if not given_unit or is_unit_for(name, both) else given_unit
 
 
 def exactly_named(
@@ -131,7 +148,7 @@ def named_columns(
 ) -> Found:
     """Each known name's column and unit. `meanings` says what some headers stand for.
 
-    `innocent` are names that may resemble a known one without being a slip.
+    `innocent` are names that may resemble a known one without being a misspelling.
     """
     told, others = told_columns(table, spellings, meanings)
     found = exactly_named(table, others, spellings, told) | told
@@ -148,14 +165,16 @@ def question_near_miss(
 ) -> None:
     """Stop or warn at an unused column whose header is near to one of `names`."""
     header = column.header.strip()
-    nearest, score = resemblance(header, sorted(names), parts_count)
-    if score < SIMILAR or (nearest not in CHOICES and not column.holds_numbers(nearest)):
+    nearest, similarity = resemblance(header, sorted(names), parts_count)
+    if similarity < SIMILAR:
+        return
+    if nearest not in CHOICES and not column.holds_numbers(nearest):
         return
     options = (
         f"{column_option(table, column, nearest)} reads it so, and "
         f"{column_option(table, column, KEEP)} leaves it alone."
     )
-    if score >= MISSPELT and nearest not in found:
+    if similarity >= MISSPELT and nearest not in found:
         raise InputError(
             f"{table.place}: unknown column {header!r}. Did you mean {nearest}? {options}"
         )

@@ -7,11 +7,8 @@ from typing import Any
 import xlrd
 
 from accjax._errors import InputError
-from accjax.files._sheets import Merged, Sheet, best_sheet
-from accjax.files._table import HEADER_ROWS, IsWanted
-
-# Below this, a float holds every whole number exactly.
-_LARGEST_WHOLE_NUMBER = 1e15
+from accjax.files.formats._header_row import HEADER_ROWS, IsWanted
+from accjax.files.formats._sheet import Merged, Sheet, as_stored_number, best_sheet
 
 
 def read_xls(data: bytes, place: str, is_wanted: IsWanted, sheet_name: str | None) -> Sheet:
@@ -61,8 +58,7 @@ def _value_of(cell: Any, book: Any) -> Any:
     if cell.ctype == xlrd.XL_CELL_TEXT:
         return cell.value or None
     if cell.ctype == xlrd.XL_CELL_NUMBER:
-        is_whole = cell.value.is_integer() and abs(cell.value) < _LARGEST_WHOLE_NUMBER
-        return int(cell.value) if is_whole else cell.value
+        return as_stored_number(float(cell.value))
     if cell.ctype == xlrd.XL_CELL_DATE:
         return _time_of(cell, book)
     if cell.ctype == xlrd.XL_CELL_BOOLEAN:

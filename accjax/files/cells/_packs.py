@@ -1,0 +1,80 @@
+"""Case sizes as the trade prints them: `12 x 500 g`, `6/1 kg`, `1x10 pcs`, `carton de 8`."""
+
+import itertools
+import math
+import operator
+import re
+from typing import NamedTuple
+
+# How many of each measure make a kilogram, a litre or a pound.
+_PER_WHOLE_MEASURE = {
+    word: count
+    for words, count in {
+        "kg kgs kilo kilos кг l lt ltr litre litres liter liters л lb lbs gal": 1,
+        "g gr gm grams г ml мл": 1000,
+        "cl": 100,
+        "dl": 10,
+        "oz": 16,
+    }.items()
+    for word in words.split()
+}
+_WEIGHT = rf"[\d.,]+\s*(?:{'|'.join(_PER_WHOLE_MEASURE)})\b\.?"
+# Any word but a weight or a dozen counts pieces, as in `10 pcs`, `10 Stk.` and `10 bottes`.
+_PIECES = rf"(?!{_WEIGHT}|\d+\s*(?:dozen|doz|dz|k)\b)(\d+)\s*[^\W\d]+\.?"
+_DOZENS = r"(?:1\s*[x×*/]\s*)?(\d*)\s*(?:dozen|doz|dz)\.?"
+# Of packing, as in 2 x 6 x 4.
+_MOST_LEVELS = 4
+
+# Such as `4 x 6 x 330 ml`, which is read as 4.
+PACKS_OF_PACKS = r"(?!1\b|1x)\d+\s*[x×*]\s*\d+\s*[x×*].*"
+# Patterns of whole cells, and the size that each is read as. The first that matches counts.
+CASE_SIZES = [
+    # 1 x 12, and 1 x 12 x 500 g
+    (r"1\s*[x×*]\s*(\d+)(?:\s*[x×*].*)?", r"\1"),
+    # 1 x 10 pcs, and 1/24 ct
+    (rf"1\s*[x×*/]\s*{_PIECES}", r"\1"),
+    # 500 g x 12
+    (rf"{_WEIGHT}\s*[x×*]\s*(\d+)|[\d.,]+\s*[^\W\dx]+x(\d+)", r"\1\2"),
+    # 12 x 500 g, and 12/500g
+    (r"(\d+)\s*(?:[x×*]|/(?=\s*[\d.]+\s*[^\W\d]))\s*(?:[\d.].*)?", r"\1"),
+    # x12, and case of 12
+    (r"(?:x|×|[^\W\d]+ (?:of|de|da|di|van|à|a|zu|mit))\s*(\d+)", r"\1"),
+    # 12 Stk, 12-pack, 12s, and 12 per case
+    (r"(\d+)\s*(?:stk|stück|st|stuks|pi[eè]ces|pz|pezzi|uds?|unidades|szt|шт|er)\.?", r"\1"),
+    (r"(\d+)\s*-?(?:pk|pack|ct|count|'?s|(?:/|per )\s*(?:case|cs|box))", r"\1"),
+    # A small weight describes one pack. Nobody sells by the gram.
+    (r"[\d.,]+\s*(?:g|gr|ml|cl|oz)\.?", "1"),
+    (r"each|ea|single", "1"),
+    (r"loose", ""),
+]
+
+
+class Pack(NamedTuple):
+    """What a case size such as `4 x 2.5 kg` may mean."""
+
+    # Every number of units that it may stand for, here 4 packs or 10 kilograms.
+    sizes: tuple[float, ...]
+    # The whole weight or volume in kilograms, litres or pounds, or NaN if it states none.
+    weight: float
+    # Whether that weight is of one pack, as in `1 x 25 kg` and `500 g`.
+    is_one_pack: bool
+
+
+def with_dozens_counted(text: str) -> str:
+    """`24` for `2 doz`. Any other text stays as it is."""
+    dozens = re.fullmatch(_DOZENS, text.strip(), re.IGNORECASE)
+    return str(12 * int(dozens[1] or 1)) if dozens else text
+
+
+def read_pack(text: str) -> Pack:
+    counts, weight_of_one = [], math.nan
+    for digits, word in re.findall(r"(\d+(?:[.,]\d+)?)\s*([^\W\dxX]*|$)", text):
+        number = float(digits.replace(",", "."))
+        if word.casefold() in _PER_WHOLE_MEASURE:
+            weight_of_one = number / _PER_WHOLE_MEASURE[word.casefold()]
+        else:
+            counts.append(number)
+    # Each level of packing may be the unit that is sold.
+    sizes = [*itertools.accumulate(counts[:_MOST_LEVELS] or [1.0], operator.mul)]
+    weight = sizes[-1] * weight_of_one
+    return Pack((*sizes, weight), weight, is_one_pack=sizes[-1] == 1 and not math.isnan(weight))
