@@ -46,6 +46,11 @@ class Choices(NamedTuple):
         return tuple(name for name in LIMITS if name in self.names)
 
     @property
+    def is_constrained(self) -> bool:
+        """Whether a limit, or the kink in the cost of carbon at its cap, can hold a decision."""
+        return bool(self.limits) or "carbon_sale_price" in self.names
+
+    @property
     def reports_shortages(self) -> bool:
         """Also under "none", where other cells of the same grid have shortages."""
         return self.shortages != "none" or set(SHORTAGE_FIELDS) <= set(self.names)

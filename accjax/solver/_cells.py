@@ -12,46 +12,24 @@ from jax import Array, lax
 
 from accjax.model import Parameters, applied, once
 from accjax.scenario import Status
-from accjax.solver._books import books_of, times_of
-from accjax.solver._derivatives import optimum_slopes, policy_slopes, tabulated
-from accjax.solver._optimum import best_decision, report
-from accjax.solver._search import Peak
+from accjax.solver._evaluation import evaluate, times_of
+from accjax.solver._optimum import results_of, solve
+from accjax.solver.implicit import optimum_jacobian, policy_jacobian, with_elasticities
+from accjax.solver.profile import Solution
 
 Results = dict[str, Array]
 
 
-def _kind(peak: Peak, p: Parameters) -> Array:
-    """A number that cells share if their scans are likely to take about as many steps."""
-    depth = jnp.log2(p.shelf_life / peak.decision["cycle_time"])
-    return (16 * peak.regime + jnp.ceil(jnp.fmin(jnp.abs(depth), 15))).astype(jnp.int8)
-
-
 def optima(p: Parameters, regime: Array, outputs: Sequence[str], *, careful: bool) -> Results:
     """The `outputs` and the status of the optimum in `regime`, which may be ANY_REGIME."""
-    peak = best_decision(regime.astype(jnp.int32), p, careful)
-    found = report(peak, p, outputs)
+    solution = solve(regime.astype(jnp.int32), p, careful)
+    results = results_of(solution, p, outputs)
     if not careful:
-        status = found["status"]
-        found["status"] = lax.cond(
-            status == Status.PENDING, lambda: -_kind(peak, p), lambda: status
+        status = results["status"]
+        results["status"] = lax.cond(
+            status == Status.PENDING, lambda: -_workload_class(solution, p), lambda: status
         )
-    # One NaN for all, whatever sign the arithmetic left on it.
-    return {
-        k: jnp.where(v != v, jnp.nan, v) if v.dtype.kind == "f" else v for k, v in found.items()
-    }
-
-
-def books(
-    p: Parameters,
-    price: Array,
-    cycle_time: Array,
-    regime: Array,
-    priced: Array,
-    shortage_time: Array,
-    derivatives: bool,
-) -> Results:
-    times = times_of(price, cycle_time, shortage_time, priced != 0, applied(p))
-    return books_of(price, times, regime.astype(jnp.int32), priced != 0, applied(p), derivatives)
+    return {name: _with_one_nan(value) for name, value in results.items()}
 
 
 def optimum_derivatives(
@@ -62,14 +40,31 @@ def optimum_derivatives(
     *,
     careful: bool,
 ) -> Results:
-    peak = once(best_decision(regime.astype(jnp.int32), p, careful))
-    best = report(peak, p, ["regime"])
-    values, slopes = optimum_slopes(peak.decision, peak.regime, p, outputs, parameters)
+    """The derivatives of the optimum's `outputs` in the `parameters`."""
+    solution = once(solve(regime.astype(jnp.int32), p, careful))
+    best = results_of(solution, p, ["regime"])
+    jacobian = optimum_jacobian(solution.decision, solution.regime, p, outputs, parameters)
     # On a break that a law's trace does not show, the conditions of the optimum are unknown.
-    lost = (best["status"] == Status.OPTIMAL) & jnp.isnan(jnp.stack([*slopes.values()])).all()
-    status = jnp.where(lost, Status.NOT_CONVERGED, best["status"]).astype(jnp.int8)
-    found = tabulated(values, slopes, p, status == Status.OPTIMAL)
-    return found | {"regime": jnp.where(lost, 0, best["regime"]), "status": status}
+    has_none = jnp.isnan(jnp.stack([*jacobian.by_parameter.values()])).all()
+    failed = (best["status"] == Status.OPTIMAL) & has_none
+    status = jnp.where(failed, Status.NOT_CONVERGED, best["status"]).astype(jnp.int8)
+    results = with_elasticities(jacobian, p, status == Status.OPTIMAL)
+    return results | {"regime": jnp.where(failed, 0, best["regime"]), "status": status}
+
+
+def evaluation(
+    p: Parameters,
+    price: Array,
+    cycle_time: Array,
+    regime: Array,
+    priced: Array,
+    shortage_time: Array,
+    derivatives: bool,
+) -> Results:
+    """The accounts of a given policy. Where `priced` is 0, the price is the best for the cycle."""
+    has_price, seen = priced != 0, applied(p)
+    times = times_of(price, cycle_time, shortage_time, has_price, seen)
+    return evaluate(price, times, regime.astype(jnp.int32), has_price, seen, derivatives)
 
 
 def policy_derivatives(
@@ -82,8 +77,22 @@ def policy_derivatives(
     outputs: Sequence[str],
     parameters: Sequence[str],
 ) -> Results:
-    times = times_of(price, cycle_time, shortage_time, priced != 0, applied(p))
-    kept = books_of(price, times, regime.astype(jnp.int32), priced != 0, applied(p), False)
-    held = jnp.where(priced != 0, price, jnp.nan), times, kept["regime"].astype(jnp.int32)
-    slopes = policy_slopes(*held, p, outputs, parameters)
-    return tabulated(*slopes, p, kept["status"] == Status.OPTIMAL) | {"status": kept["status"]}
+    """The derivatives of a given policy's `outputs` in the `parameters`."""
+    has_price, seen = priced != 0, applied(p)
+    times = times_of(price, cycle_time, shortage_time, has_price, seen)
+    found = evaluate(price, times, regime.astype(jnp.int32), has_price, seen, derivatives=False)
+    given_price, regime = jnp.where(has_price, price, jnp.nan), found["regime"].astype(jnp.int32)
+    jacobian = policy_jacobian(given_price, times, regime, p, outputs, parameters)
+    results = with_elasticities(jacobian, p, found["status"] == Status.OPTIMAL)
+    return results | {"status": found["status"]}
+
+
+def _workload_class(solution: Solution, p: Parameters) -> Array:
+    """A number that cells share if their scans are likely to take about as many steps."""
+    halvings = jnp.log2(p.shelf_life / solution.decision["cycle_time"])
+    return (16 * solution.regime + jnp.ceil(jnp.fmin(jnp.abs(halvings), 15))).astype(jnp.int8)
+
+
+def _with_one_nan(value: Array) -> Array:
+    """The same NaN in every result, whatever sign the arithmetic left on it."""
+    return jnp.where(value != value, jnp.nan, value) if value.dtype.kind == "f" else value

@@ -1,4 +1,8 @@
-"""The optimum of one scenario, differentiable in its parameters."""
+"""The optimum of one scenario of the paper's model: the stages in order, and their results.
+
+A cell is screened, and then searched, quickly or carefully. Chosen parameters put a further search
+around both. Derivatives are attached afterwards, by implicit differentiation.
+"""
 
 from collections import namedtuple
 from collections.abc import Sequence
@@ -22,16 +26,24 @@ from accjax.model import (
     terms_of,
 )
 from accjax.scenario import LIMITS, Scenario, Status
-from accjax.solver._choice import Choice
-from accjax.solver._figures import figures_at, stock_time_of, values_at
-from accjax.solver._following import following
-from accjax.solver._limits import slacks_of
-from accjax.solver._newton import blank_result
-from accjax.solver._price_scan import bound_of_table
-from accjax.solver._quick_search import can_climb, quick_search
-from accjax.solver._screen import screen
-from accjax.solver._search import Peak, search
-from accjax.solver._stationary import is_tight
+from accjax.solver._arrays import is_double, zeros_like_result
+from accjax.solver.chosen import best_choice
+from accjax.solver.implicit import differentiable
+from accjax.solver.newton import has_quick_search, quick_search
+from accjax.solver.profile import (
+    Solution,
+    bound_of_table,
+    figures_at,
+    is_active,
+    parameters_at,
+    screen,
+    slacks_of,
+    stock_time_of,
+)
+from accjax.solver.scan import careful_search
+
+# No regime has this number, so a search for it ends at once.
+NO_REGIME = -1
 
 
 class Optimum(NamedTuple):
@@ -49,75 +61,6 @@ class Optimum(NamedTuple):
     extrapolated: Array
 
 
-def _peak(only: Array, p: Parameters, careful: bool) -> Peak:
-    terms = once(terms_of(p)._replace(demand_bound=bound_of_table(p)))
-    status = once(screen(only, terms, p))
-    searched = status == Status.PENDING
-    # No regime has this number, so screened cells cost no steps.
-    peak = (search if careful else quick_search)(jnp.where(searched, only, -1), terms, p)
-    return peak._replace(
-        status=jnp.where(searched, peak.status, status),
-        value=jnp.where(status == Status.UNBOUNDED, jnp.inf, peak.value),
-    )
-
-
-def best_decision(only: Array, given: Parameters, careful: bool) -> Peak:
-    """Unless `careful`, a cell that the quick search leaves in doubt stays PENDING."""
-    p = applied(given)
-    if not careful and not can_climb(p):
-        if p.unit_cost.dtype != jnp.float64:
-            # Zeros are PENDING, and the engine scans those in float64.
-            return blank_result(partial(best_decision, careful=True), only, given)  # type: ignore[no-any-return]
-        careful = True
-    solve = partial(_peak, only, careful=careful)
-    return Choice(solve, given).best(careful) if given.choose else solve(p)
-
-
-def _binding_limits(figures: dict[str, Array], p: Parameters) -> Array:
-    slacks = slacks_of(figures, p)
-    bits = (is_tight(slacks[name]) * 2**bit for bit, name in enumerate(LIMITS) if name in slacks)
-    return jnp.asarray(sum(bits))
-
-
-def report(peak: Peak, given: Parameters, outputs: Sequence[str]) -> dict[str, Array]:
-    """The `outputs`, and the status."""
-    p, time = values_at(peak.decision, given), stock_time_of(peak.decision)
-    everything = figures_at(peak.decision, peak.regime, p)
-    wanted = {"profit", "order_quantity", *outputs}
-    figures = once({name: value for name, value in everything.items() if name in wanted})
-    finite = reduce(jnp.logical_and, map(jnp.isfinite, figures.values()))
-    overflows = (peak.status == Status.OPTIMAL) & ~finite
-    status = once(jnp.where(overflows, Status.NOT_CONVERGED, peak.status))
-    optimal = status == Status.OPTIMAL
-    # A factor, so that derivatives without an optimum are NaN too, and not a silent 0.
-    blank = jnp.where(optimal, 1, jnp.nan).astype(time.dtype)
-    regime = jnp.where(peak.regime == ANY_REGIME, regime_at(time, p), peak.regime)
-    results = {name: value * blank for name, value in figures.items()} | {
-        "regime": jnp.where(optimal, regime, 0).astype(jnp.int8),
-        "status": status.astype(jnp.int8),
-        "profitable": optimal & (figures["profit"] > p.carbon_sale_price * p.carbon_cap),
-        "extrapolated": optimal & is_extrapolated(regime, time, p),
-        "binding_limits": jnp.where(optimal, _binding_limits(everything, p), 0).astype(jnp.int8),
-    }
-    return {name: results[name] for name in (*outputs, "status")}
-
-
-@cache
-def _optimum_with(further: tuple[str, ...]) -> Any:
-    return namedtuple("Optimum", (*Optimum._fields, *further), rename=True) if further else Optimum
-
-
-def _further_results(given: Parameters) -> tuple[str, ...]:
-    return (*["shortage_time"] * (given.shortages != "none"), *given.choices.chosen)
-
-
-@jitted_by_choices
-def _optimum(given: Parameters) -> tuple[Array, ...]:
-    peak = best_decision(jnp.int32(ANY_REGIME), lax.stop_gradient(given), careful=True)
-    peak = peak._replace(decision=following(peak.decision, peak.regime, given))
-    return tuple(report(peak, given, (*Optimum._fields, *_further_results(given))).values())
-
-
 def optimum(parameters: Parameters | Scenario) -> Optimum:
     """The global optimum, as a pure JAX function in JAX's current precision.
 
@@ -128,4 +71,78 @@ def optimum(parameters: Parameters | Scenario) -> Optimum:
     with standard_settings():
         given = as_arrays(parameters)
         results = broadcasting(_optimum, given)
-    return _optimum_with(_further_results(given))(*results)  # type: ignore[no-any-return]
+    found: Optimum = _optimum_type(_further_results(given))(*results)
+    return found
+
+
+def solve(only_regime: Array, given: Parameters, careful: bool) -> Solution:
+    """Unless `careful`, a cell that the quick search leaves in doubt stays PENDING."""
+    p = applied(given)
+    if not careful and not has_quick_search(p):
+        if not is_double(p.unit_cost):
+            # Zeros are PENDING, and the engine scans those in float64.
+            return zeros_like_result(partial(solve, careful=True), only_regime, given)
+        careful = True
+    search = partial(_screen_and_search, only_regime, careful=careful)
+    return best_choice(search, given, careful) if given.choose else search(p)
+
+
+def results_of(solution: Solution, given: Parameters, outputs: Sequence[str]) -> dict[str, Array]:
+    """The `outputs`, and the status."""
+    p, time = parameters_at(solution.decision, given), stock_time_of(solution.decision)
+    all_figures = figures_at(solution.decision, solution.regime, p)
+    wanted = {"profit", "order_quantity", *outputs}
+    figures = once({name: value for name, value in all_figures.items() if name in wanted})
+
+    all_finite = reduce(jnp.logical_and, map(jnp.isfinite, figures.values()))
+    overflows = (solution.status == Status.OPTIMAL) & ~all_finite
+    status = once(jnp.where(overflows, Status.NOT_CONVERGED, solution.status))
+    optimal = status == Status.OPTIMAL
+    # A factor, so that derivatives without an optimum are NaN too, and not a silent 0.
+    one_or_nan = jnp.where(optimal, 1, jnp.nan).astype(time.dtype)
+    regime = jnp.where(solution.regime == ANY_REGIME, regime_at(time, p), solution.regime)
+    results = {name: value * one_or_nan for name, value in figures.items()} | {
+        "regime": jnp.where(optimal, regime, 0).astype(jnp.int8),
+        "status": status.astype(jnp.int8),
+        "profitable": optimal & (figures["profit"] > p.carbon_sale_price * p.carbon_cap),
+        "extrapolated": optimal & is_extrapolated(regime, time, p),
+        "binding_limits": jnp.where(optimal, _binding_limits(all_figures, p), 0).astype(jnp.int8),
+    }
+    return {name: results[name] for name in (*outputs, "status")}
+
+
+def _screen_and_search(only_regime: Array, p: Parameters, careful: bool) -> Solution:
+    terms = once(terms_of(p)._replace(demand_bound=bound_of_table(p)))
+    status = once(screen(only_regime, terms, p))
+    needs_search = status == Status.PENDING
+    search = careful_search if careful else quick_search
+    solution = search(jnp.where(needs_search, only_regime, NO_REGIME), terms, p)
+    return solution._replace(
+        status=jnp.where(needs_search, solution.status, status),
+        value=jnp.where(status == Status.UNBOUNDED, jnp.inf, solution.value),
+    )
+
+
+def _binding_limits(figures: dict[str, Array], p: Parameters) -> Array:
+    """One bit for each limit, in the order of LIMITS."""
+    slacks = slacks_of(figures, p)
+    bits = (is_active(slacks[name]) * 2**bit for bit, name in enumerate(LIMITS) if name in slacks)
+    return jnp.asarray(sum(bits))
+
+
+@cache
+def _optimum_type(further: tuple[str, ...]) -> Any:
+    return namedtuple("Optimum", (*Optimum._fields, *further), rename=True) if further else Optimum
+
+
+def _further_results(given: Parameters) -> tuple[str, ...]:
+    shortage = ("shortage_time",) if given.shortages != "none" else ()
+    return (*shortage, *given.choices.chosen)
+
+
+@jitted_by_choices
+def _optimum(given: Parameters) -> tuple[Array, ...]:
+    solution = solve(jnp.int32(ANY_REGIME), lax.stop_gradient(given), careful=True)
+    solution = solution._replace(decision=differentiable(solution.decision, solution.regime, given))
+    outputs = (*Optimum._fields, *_further_results(given))
+    return tuple(results_of(solution, given, outputs).values())

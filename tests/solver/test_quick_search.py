@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import accjax
 from accjax.model import Parameters, choices_of, terms_of
-from accjax.solver._bounds import ceiling_of, least_rise
+from accjax.solver.profile import least_marginal_gain, profit_bound
 from tests.helpers.sampling import as_table, wide_scenarios
 from tests.references import both_searches, dense_search, wider_search
 
@@ -33,7 +33,7 @@ def test_the_careful_search_confirms_it(choices):
 
 
 @each_choice
-def test_the_books_keep_to_the_ceiling_and_to_the_least_rise(choices):
+def test_the_books_keep_to_the_bounds_on_profit_and_on_its_slope(choices):
     base = BASE.replace(**choices)
     values = wide_scenarios(3, 1500, base.formulation, base.demand, decay_reach=2)
     values["carbon_cap"] *= 0
@@ -44,7 +44,9 @@ def test_the_books_keep_to_the_ceiling_and_to_the_least_rise(choices):
 
     def bounds(numbers, value):
         p, every = Parameters(numbers, *choices_of(base)), jnp.int32(0)
-        return *ceiling_of(every, terms_of(p), p), least_rise(value, every, terms_of(p), p)
+        return *profit_bound(every, terms_of(p), p), least_marginal_gain(
+            value, every, terms_of(p), p
+        )
 
     with jax.enable_x64(True):
         numbers = values | {"fixed_price": np.nan_to_num(values["fixed_price"])}

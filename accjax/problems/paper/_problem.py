@@ -72,7 +72,7 @@ class PaperProblem(Problem):
     def evaluation(self, cell: Cell, derivatives: bool) -> Cell:
         price, cycle_time, regime, priced, shortage_time = (cell[n] for n in _POLICY_INPUTS)
         p = self.parameters(cell)
-        return solver.books(p, price, cycle_time, regime, priced, shortage_time, derivatives)
+        return solver.evaluation(p, price, cycle_time, regime, priced, shortage_time, derivatives)
 
     def evaluation_derivatives(
         self, cell: Cell, outputs: Sequence[str], parameters: Sequence[str]
@@ -109,8 +109,7 @@ class PaperProblem(Problem):
 
     def is_slow(self, careful: bool) -> bool:
         choices = self.choices
-        is_limited = bool(choices.limits) or "carbon_sale_price" in choices.names
-        searches_two_times = choices.shortages != "none" and (careful or is_limited)
+        searches_two_times = choices.shortages != "none" and (careful or choices.is_constrained)
         return searches_two_times or self._searches_laws_or_parameters
 
     @property

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from accjax.model import Parameters, demand, next_break, traits_of
-from accjax.solver._newton import with_derivative
+from accjax.solver._arrays import with_derivative
 
 # Smooth stretches are cut to this ratio of prices, which is that of the scan's own steps.
 WIDEST_PIECE = 1.06

@@ -1,0 +1,200 @@
+"""The accounts of one given policy, with the gradient and the Hessian of its profit.
+
+What the policy leaves open is optimised: the price for the cycle, and the split of the cycle into
+stock and shortage. Derivatives are by forward-mode autodiff.
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from accjax.model import (
+    ANY_REGIME,
+    Parameters,
+    interval,
+    is_extrapolated,
+    once,
+    regime_at,
+    terms_of,
+)
+from accjax.scenario import Status
+from accjax.solver._arrays import with_derivative
+from accjax.solver.profile import (
+    LIMITED_FIGURES,
+    Decision,
+    figures_at,
+    is_active,
+    keeps_rules,
+    price_is_unbounded,
+    price_range,
+    priced,
+    profit_at,
+    slacks_of,
+    stock_of,
+    stock_time_of,
+    unit_cycle,
+)
+from accjax.solver.scan import careful_search
+
+_NOT_REPORTED = ("cycle_time", "stock_time", "charged_emissions")
+
+
+class _Attempt(NamedTuple):
+    """At the best split of a cycle."""
+
+    stock_time: Array
+    needs_another: Array
+    number: Array
+
+
+def times_of(
+    price: Array, cycle_time: Array, shortage_time: Array, has_price: Array, p: Parameters
+) -> Decision:
+    """The policy's times. A `shortage_time` of NaN stands for the best one."""
+    if p.shortages == "none":
+        return {"cycle_time": cycle_time}
+    is_open = jnp.isnan(shortage_time)
+    # A cycle of 0 costs no search.
+    best = _best_stock_time(price, has_price, jnp.where(is_open, cycle_time, 0), p)
+    stock_time = jnp.where(is_open, lax.stop_gradient(best), cycle_time - shortage_time)
+    # The difference of two results may round to just beyond the shelf life.
+    rounding = 4 * jnp.finfo(cycle_time.dtype).eps * cycle_time
+    is_within = stock_time <= p.shelf_life + rounding
+    stock_time = jnp.where(is_within, jnp.minimum(stock_time, p.shelf_life), stock_time)
+    return {"cycle_time": cycle_time, "stock_time": stock_time}
+
+
+def evaluate(
+    price: Array,
+    times: Decision,
+    only_regime: Array,
+    has_price: Array,
+    p: Parameters,
+    derivatives: bool,
+) -> dict[str, Array]:
+    """Unless `has_price`, the price is the best for the cycle. Status 1 means a valid policy."""
+    regime, price, price_exists = once(_regime_and_price(price, has_price, only_regime, times, p))
+    decision = times | {"price": price}
+    all_figures = once(figures_at(decision, regime, p))
+    figures = {name: value for name, value in all_figures.items() if name not in _NOT_REPORTED}
+    all_finite = reduce(jnp.logical_and, map(jnp.isfinite, figures.values()))
+    if derivatives:
+        figures |= _gradient_and_hessian(decision, regime, p)
+
+    price_exists &= has_price | jnp.less_equal(*price_range(p))
+    # The first that holds is the status.
+    conditions = {
+        Status.INVALID: ~_is_valid(decision, has_price, p),
+        Status.INFEASIBLE: ~price_exists,
+        Status.UNBOUNDED: ~has_price & price_is_unbounded(price, p),
+        Status.NOT_CONVERGED: ~all_finite,
+    }
+    status = jnp.select([*conditions.values()], [*conditions], Status.OPTIMAL)
+    valid = once(status == Status.OPTIMAL)
+    results = {name: jnp.where(valid, value, jnp.nan) for name, value in figures.items()}
+    if p.choices.limits:
+        slacks = jnp.stack([*slacks_of(all_figures, p).values()])
+        results["feasible"] = valid & ((slacks >= 0) | is_active(slacks)).all()
+    return results | {
+        "regime": jnp.where(valid, regime, 0).astype(jnp.int8),
+        "extrapolated": valid & is_extrapolated(regime, stock_time_of(times), p),
+        "status": status.astype(jnp.int8),
+    }
+
+
+def _is_valid(decision: Decision, has_price: Array, p: Parameters) -> Array:
+    price, length, stock_time = decision["price"], decision["cycle_time"], stock_time_of(decision)
+    cycle_is_valid = (length > 0) & (length < jnp.inf)
+    # Put so that a stock time of NaN, from a search that failed, is not the caller's fault.
+    stock_is_valid = ~((stock_time < 0) | (stock_time > length) | (stock_time > p.shelf_life))
+    price_is_valid = ~has_price | ((price > 0) & (price < jnp.inf))
+    return cycle_is_valid & stock_is_valid & price_is_valid & keeps_rules(p)
+
+
+def _best_stock_time(price: Array, has_price: Array, cycle_time: Array, p: Parameters) -> Array:
+    """The best split of a cycle: within the other limits if there is one, or else without them."""
+    pinned = p.replace(
+        min_cycle_time=cycle_time,
+        max_cycle_time=cycle_time,
+        fixed_price=jnp.where(has_price, price, p.fixed_price),
+    )
+    without_effect = {
+        name: 0 if LIMITED_FIGURES[name].is_minimum else jnp.inf
+        for name in p.choices.limits
+        if LIMITED_FIGURES[name].figure != "cycle_time"
+    }
+
+    def attempt(last: _Attempt) -> _Attempt:
+        is_relaxed = last.number > 0
+        limits = {name: jnp.where(is_relaxed, v, p[name]) for name, v in without_effect.items()}
+        best = careful_search(jnp.int32(ANY_REGIME), terms_of(p), pinned.replace(**limits))
+        time = jnp.where(best.status == Status.OPTIMAL, best.decision["stock_time"], jnp.nan)
+        needs_another = (best.status == Status.INFEASIBLE) & has_price & ~is_relaxed
+        return _Attempt(time, needs_another, last.number + 1)
+
+    # A loop, so that the search is compiled once.
+    first = _Attempt(cycle_time, (cycle_time > 0) & (cycle_time < jnp.inf), jnp.int32(0))
+    return lax.while_loop(lambda last: last.needs_another, attempt, first).stock_time
+
+
+def _regime_and_price(
+    price: Array, has_price: Array, only_regime: Array, times: Decision, p: Parameters
+) -> tuple[Array, Array, Array]:
+    """The regime that holds, its price, and whether the limits leave one.
+
+    Where two regimes meet and their profits differ, the better.
+    """
+    terms, time = once(terms_of(p)), stock_time_of(times)
+    stock = once(stock_of(time, terms, p))
+
+    def price_and_profit(regime: Array) -> tuple[Array, Array, Array]:
+        cycle = unit_cycle(stock, times["cycle_time"], regime, terms, p)
+        best = priced(cycle, terms, p)
+        charged = jnp.where(has_price, price, best.price)
+        return charged, profit_at(charged, cycle, terms, p), has_price | best.feasible
+
+    lowest = jnp.where(only_regime == ANY_REGIME, regime_at(time, p), only_regime)
+    if p.formulation == "consistent":
+        charged, _, price_exists = price_and_profit(lowest)
+        return lowest, charged, price_exists
+    regimes = lowest + jnp.arange(3, dtype=lowest.dtype)
+    prices, profits, price_exists = lax.map(price_and_profit, regimes)
+    low, high, exists = jax.vmap(interval, (0, None))(regimes, p)
+    holds = (only_regime == ANY_REGIME) & (regimes <= 3) & exists & (low <= time) & (time <= high)
+    rounding = 64 * jnp.finfo(profits.dtype).eps * jnp.abs(profits[0])
+    beats_lowest = holds & (profits > profits[0] + rounding)
+    best = jnp.argmax(jnp.where(beats_lowest, profits, -jnp.inf))
+    return regimes[best], prices[best], price_exists[best]
+
+
+def _gradient_and_hessian(decision: Decision, regime: Array, p: Parameters) -> dict[str, Array]:
+    """In the price, the cycle time and any shortage time, one partial derivative at a time."""
+    point = [decision["price"], decision["cycle_time"]]
+    if p.choices.reports_shortages:
+        point.append(decision["cycle_time"] - stock_time_of(decision))
+
+    def profit(price: Array, cycle_time: Array, *shortage: Array) -> Array:
+        moved = {"price": price, "cycle_time": cycle_time}
+        if p.shortages != "none":
+            moved["stock_time"] = cycle_time - shortage[0]
+        return figures_at(moved, regime, p)["profit"]
+
+    def derivative(axes: tuple[int, ...], at: list[Array]) -> Array:
+        if not axes:
+            return profit(*at)
+        axis = axes[0]
+
+        def along_axis(value: Array) -> Array:
+            return derivative(axes[1:], [*at[:axis], value, *at[axis + 1 :]])
+
+        slope: Array = with_derivative(along_axis, at[axis])[1]
+        return once(slope)
+
+    axes = range(len(point))
+    lower_triangle = {(i, j): derivative((i, j), point) for i in axes for j in range(i + 1)}
+    hessian = [[lower_triangle[max(i, j), min(i, j)] for j in axes] for i in axes]
+    gradient = [derivative((i,), point) for i in axes]
+    return {"gradient": jnp.stack(gradient), "hessian": jnp.array(hessian)}

@@ -1,0 +1,3 @@
+"""The best values of chosen parameters: an outer search, each `Trial` of which is an optimum."""
+
+from accjax.solver.chosen._search import best_choice

@@ -1,0 +1,9 @@
+"""Derivatives of an optimum in the parameters, by implicit differentiation of its conditions."""
+
+from accjax.solver.implicit._conditions import (
+    differentiable,
+    emission_lagrange_term,
+    envelope_profit,
+    rules_along,
+)
+from accjax.solver.implicit._jacobians import optimum_jacobian, policy_jacobian, with_elasticities

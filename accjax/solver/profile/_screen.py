@@ -1,0 +1,48 @@
+"""Presolve: the tests that give a scenario its status before any search."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from accjax.model import ANY_REGIME, Parameters, Terms, demand, interval
+from accjax.scenario import SHARE_SLACK, Status, lowest_price, rules
+from accjax.solver._arrays import epsilon
+from accjax.solver.profile._limits import price_range
+from accjax.solver.profile._price import price_is_unbounded
+from accjax.solver.profile._price_scan import PricingProblem, scanned_price
+from accjax.solver.profile._profit import surplus_of_empty_cycle
+
+
+def keeps_rules(p: Parameters) -> Array:
+    """Whether the parameters make a valid scenario."""
+    # The slack is for shares that people round. A search would use it up.
+    chooses_share = {"advance_share", "credit_share"} & {*p.choices.chosen}
+    slack = max(0 if chooses_share else SHARE_SLACK, epsilon(p.unit_cost))
+    valid = jnp.asarray(True)
+    for rule in rules(p.choices, slack):
+        valid &= rule.holds(p)
+    return valid
+
+
+def screen(only_regime: Array, terms: Terms, p: Parameters) -> Array:
+    """INVALID, INFEASIBLE, UNBOUNDED, or PENDING where a search is needed."""
+    if p.choices.limits:
+        # Only the search can tell whether a limit is in the way of an endless profit.
+        low, high = price_range(p)
+        status = jnp.where(low > high, Status.INFEASIBLE, Status.PENDING)
+    else:
+        includes_fourth = (only_regime == ANY_REGIME) | (only_regime == 4)
+        empty_cycles_pay = includes_fourth & (surplus_of_empty_cycle(terms, p) > 0)
+        unbounded = price_is_unbounded(p.unit_cost, p) | empty_cycles_pay
+        status = jnp.where(unbounded, Status.UNBOUNDED, Status.PENDING)
+    _, _, regime_exists = interval(only_regime, p)
+    valid = keeps_rules(p) & regime_exists
+    if callable(p.demand):
+        valid &= _sells_at_some_price(terms, p)
+    return jnp.where(valid, status, Status.INVALID).astype(jnp.int32)
+
+
+def _sells_at_some_price(terms: Terms, p: Parameters) -> Array:
+    at_no_cost = PricingProblem(jnp.zeros_like(p.unit_cost), demand_bound=terms.demand_bound)
+    best = scanned_price(at_no_cost, p)
+    has_revenue: Array = best.feasible & (best.value > 0)
+    return (demand(lowest_price(p), p) > 0) | has_revenue
