@@ -19,7 +19,7 @@ from accjax.model.calculus._singular_ends import Point, crowded, evenly
 from accjax.model.calculus._steps import Stage, Step, quadrature_step, runge_kutta_step
 from accjax.model.calculus._system import Accuracy, Equations, Shape, Time, Totals, any_of, choose
 
-_EPSILON, _TINY = float(np.finfo(np.float64).eps), 1e-300
+_EPSILON, _TINY = float(np.finfo(np.float64).eps), 1e-290
 # A step's length changes by a factor between these, and aims this far below the tolerance.
 _LEAST_FACTOR, _MOST_FACTOR, _SAFETY = 0.1, 5.0, 0.85
 # The shortest step, and the shortest once the patience has run out.
@@ -48,6 +48,7 @@ class _Progress(NamedTuple):
     x: Array
     length: Array  # of the next step
     totals: Totals
+    least_scales: Array  # what an error is relative to while little has been added
     steps: Array
     retries: Array
     at_switch: Array
@@ -69,16 +70,17 @@ class Piece:
     end: Array
     accuracy: Accuracy
     watch: Watch | None = None
+    original_ends: tuple[Array, Array] | None = None
 
     def crossed(self, totals: Totals, is_wanted: Array | bool = True) -> Crossing:
         """From the start to the end, or to the first event."""
         start, end = lax.stop_gradient((self.start, self.end))
         span = lax.abs(end - start)
         uses_quadrature = not self.shape.states and self.watch is None
-        tolerance = self.accuracy[1 if uses_quadrature else 2]
-        # In a piece that is short beside its distance from 0, the nodes themselves are rounded.
-        tolerance = tolerance + 16 * _EPSILON * lax.abs(start) / (span + _TINY)
-        least_scales = self._pilot_scales(totals.values) if self.shape.may_be_singular else _TINY
+        tolerance = self._tolerance(uses_quadrature)
+        least_scales = jnp.full(len(totals.values), _TINY)
+        if self.shape.may_be_singular:
+            least_scales += self._pilot_scales(totals.values)
         longest = self._longest_step()
 
         def goes_on(progress: _Progress) -> Array:
@@ -88,17 +90,29 @@ class Piece:
             is_last = progress.x + 1.05 * progress.length >= 1
             length = choose(is_last, 1 - progress.x, progress.length)
             step = self._step(progress.x, length, progress.totals.values, uses_quadrature)
-            new = self._judged(progress, step, length, is_last, tolerance, least_scales)
+            new = self._judged(progress, step, length, is_last, tolerance)
             return new._replace(length=lax.min(new.length, longest))
 
         has_ends, zero, no = span < np.inf, jnp.zeros(()), jnp.asarray(False)
-        first = _Progress(choose(has_ends & is_wanted, 0, 1), longest, totals, zero, zero, no, no)
+        first = _Progress(
+            choose(has_ends & is_wanted, 0, 1), longest, totals, least_scales, zero, zero, no, no
+        )
         last = lax.while_loop(goes_on, advance, first)
         # A piece of no length adds nothing, even where the slopes have no value.
         is_idle = (span == 0) & ~jnp.isfinite(last.totals.values)
         values = choose(has_ends, choose(is_idle, totals.values, last.totals.values), np.nan)
         time = self.end if self.watch is None else self._point(last.x).time.value
         return Crossing(last.totals._replace(values=values), time, last.at_switch, last.at_root)
+
+    def _tolerance(self, uses_quadrature: bool) -> Array:
+        """In a range that is short beside its distance from 0, the nodes themselves are rounded."""
+        accuracy = self.accuracy
+        start, end = lax.stop_gradient(self.original_ends or (self.start, self.end))
+        rounding = 16 * _EPSILON * lax.abs(start) / (lax.abs(end - start) + _TINY)
+        wanted = (
+            accuracy.quadrature_tolerance if uses_quadrature else accuracy.runge_kutta_tolerance
+        )
+        return jnp.asarray(wanted + rounding)
 
     def _longest_step(self) -> Array:
         longest = jnp.asarray(1.0 if self.watch is None else self.accuracy.watchful_step)
@@ -118,7 +132,8 @@ class Piece:
         over hundreds of decades that add nothing.
         """
         start, end, values = lax.stop_gradient((self.start, self.end, values))
-        reach = _PILOT * (end - start)
+        # An event may come long before the end.
+        reach = (_PILOT if self.watch is None else _PILOT**3) * (end - start)
 
         def picard(changes: Array, _: None) -> tuple[Array, Array]:
             states = (values + changes)[: self.shape.states]
@@ -128,7 +143,7 @@ class Piece:
 
         first, second = lax.scan(picard, jnp.zeros(len(values)), length=2)[1]
         # The second round can be far too large in a stiff equation, so it only fills gaps.
-        return choose(first > 1e-30 * second, first, second) + _TINY
+        return choose(first > 1e-30 * second, first, second)
 
     def _step(self, x: Array, length: Array, values: Array, uses_quadrature: bool) -> Step[_Notes]:
         count, shape = len(values), self.shape
@@ -167,7 +182,6 @@ class Piece:
         length: Array,
         is_last: Array,
         tolerance: Array,
-        least_scales: Array | float,
     ) -> _Progress:
         """The progress with this step kept or refused, and with the length of the next."""
         totals, seen, accuracy = progress.totals, step.notes.sighting, self.accuracy
@@ -178,11 +192,11 @@ class Piece:
         if self.shape.states:
             is_state = np.arange(len(values)) < self.shape.states
             scales = choose(is_state, lax.abs(before) + _NEGLIGIBLE * scales, scales)
-        scales = scales + added + least_scales
+        scales = scales + added + progress.least_scales
         # The second estimate stands in where the first is near zero by chance.
         high, low = length * sums[1], length * sums[2]
         errors = choose(is_finite, lax.abs(high) + low * (low / scales), 0)
-        ratio = choose(is_finite, errors / scales, 0).max() / tolerance if len(values) else 0.0
+        ratio = choose(is_finite, errors / (scales * tolerance), 0).max() if len(values) else 0.0
         is_good = jnp.asarray(ratio <= 1)
 
         is_hurried = progress.steps >= accuracy.patience
@@ -207,6 +221,10 @@ class Piece:
             is_inaccurate |= passes_event
             at_switch, at_root = is_kept & seen.at_switch, is_kept & seen.at_root
 
+        least_scales = progress.least_scales
+        if not self.shape.states and seen is None:
+            # Even a refused step of quadrature shows the size of what lies ahead.
+            least_scales = lax.max(least_scales, choose(is_finite, added, 0))
         counted = choose(is_kept & ~is_good, errors, 0)
         if step.notes.edge is not None:
             counted += choose(is_kept & is_finite, _BEYOND_EDGE * step.notes.edge, 0)
@@ -219,6 +237,7 @@ class Piece:
                 errors=totals.errors + counted,
                 is_inaccurate=totals.is_inaccurate | (is_kept & is_inaccurate),
             ),
+            least_scales=least_scales,
             steps=progress.steps + 1,
             retries=choose(breaks_down, choose(is_kept, 0, progress.retries + 1), progress.retries),
             at_switch=at_switch,

@@ -135,7 +135,14 @@ class _Follower(NamedTuple):
         change = substituted(
             field, shape, way.totals.values, way.time, end, self.resolution.at(way.time)
         )
-        piece = Piece(change.equations, shape, way.time, end, self.accuracy)
+        piece = Piece(
+            change.equations,
+            shape,
+            way.time,
+            end,
+            self.accuracy,
+            original_ends=self.system.original_ends,
+        )
         totals = piece.crossed(way.totals._replace(values=change.carried)).totals
         return totals._replace(
             values=change.restored(totals.values),

@@ -54,6 +54,8 @@ class Field(NamedTuple):
 class System(Protocol):
     shape: Shape
     breaks: Breaks | None
+    # The first ends of integrals that were changed to run from 0 to 1, as two arrays.
+    original_ends: tuple[Array, Array] | None
 
     def sides_after(self, passed: Array, time: Array, states: Sequence[Array], step: Array) -> Any:
         """The sides of all switches a short step on, once these breaks have been passed."""
@@ -102,7 +104,7 @@ class Accuracy(NamedTuple):
 
 
 _ROUGH = Accuracy(False, 2e-2, 3e-4, 1e-2, 1e-6, 1e-12, 1.0, 300.0, 6.0, 1e-30, 1e-4)
-_PRECISE = Accuracy(True, 1e-10, 1e-10, 3e-10, 1e-11, 1e-14, 0.125, 3000.0, 60.0, 1e-140, 1e-8)
+_PRECISE = Accuracy(True, 1e-10, 5e-10, 3e-10, 1e-11, 1e-14, 0.125, 3000.0, 60.0, 1e-140, 1e-8)
 
 
 def accuracy_for(precise: Flag) -> Accuracy:

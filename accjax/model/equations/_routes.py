@@ -58,6 +58,8 @@ class Route:
     expressions: tuple[Node, ...] = ()
     # The solutions that are wanted at the end.
     solutions: tuple[str, ...] = ()
+    # The start and the end of each integral, if they were all changed to run from 0 to 1.
+    original_ends: tuple[tuple[Node, Node], ...] = ()
 
     def __post_init__(self) -> None:
         self.graph = self.planner.graph
@@ -333,4 +335,5 @@ class Planner:
             point = graph.apply("add", route.start, graph.apply("multiply", length, variable))
             integrands.append(graph.apply("multiply", length, route.at(point, *route.expressions)))
         ends = graph.constant(0), graph.constant(1)
-        return Route(self, "integral", variable, *ends, tuple(integrands))
+        originals = tuple((route.start, route.end) for route in routes)
+        return Route(self, "integral", variable, *ends, tuple(integrands), (), originals)

@@ -104,6 +104,10 @@ class _RouteSystem:
             has_divisions=bool(route.singular_terms),
             power_law_states=tuple(route.power_law_states),
         )
+        self.original_ends = None
+        if route.original_ends:
+            starts, ends = (outside.values(each) for each in zip(*route.original_ends, strict=True))
+            self.original_ends = jnp.stack(starts), jnp.stack(ends)
         self.breaks = None
         if route.breaks:
             _, positions, at_start, at_end = zip(*route.breaks, strict=True)

@@ -94,7 +94,9 @@ def rest_of_harvest(p, p1, p2, p3, T):
 def wide_ranges(p, price, T, adverts, cooling):
     D = p.a * np.exp(-p.λ * price) * (1 + p.reach * np.sqrt(adverts))
     keeping = p.h + p.c * p.θ0 * np.exp(-cooling / 300)
-    return (p.c - price + keeping * T / 2) * D + p.K / T + adverts + cooling + p.plant * (cooling > 0)
+    return (
+        (p.c - price + keeping * T / 2) * D + p.K / T + adverts + cooling + p.plant * (cooling > 0)
+    )
 
 
 def best_price_and_adverts(p, price, T, adverts, cooling):

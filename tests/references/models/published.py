@@ -15,7 +15,9 @@ def second_remainder(z):
 def gauss(function, start, end, count=8):
     nodes, weights = np.polynomial.legendre.leggauss(count)
     half = (end - start) / 2
-    return half * sum(w * function(start + half * (1 + t)) for t, w in zip(nodes, weights, strict=True))
+    return half * sum(
+        w * function(start + half * (1 + t)) for t, w in zip(nodes, weights, strict=True)
+    )
 
 
 def all_units_discount(p, T):
@@ -100,7 +102,9 @@ def g06(p, x, y):
 def hasan(p, T, G):
     R = 5 * G - G**2 / 2
     D = 36 + 10 * R
-    return -(p.p - p.c) * D + (p.h / 2 + 0.1 * p.tax) * D * T + (p.tax * (48.27 / T - R) + G + p.K) / T
+    return (
+        -(p.p - p.c) * D + (p.h / 2 + 0.1 * p.tax) * D * T + (p.tax * (48.27 / T - R) + G + p.K) / T
+    )
 
 
 def markdown(p, p1, p2, t1, T):
