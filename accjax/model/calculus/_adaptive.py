@@ -22,7 +22,7 @@ from accjax.model.calculus._system import Accuracy, Equations, Shape, Time, Tota
 _EPSILON, _TINY = float(np.finfo(np.float64).eps), 1e-290
 # A step's length changes by a factor between these, and aims this far below the tolerance.
 _LEAST_FACTOR, _MOST_FACTOR, _SAFETY = 0.1, 5.0, 0.85
-# The shortest step, and the shortest once the patience has run out.
+# The shortest step, and the length of all steps once the patience has run out.
 _SHORTEST, _HURRIED = 1e-14, 1 / 256
 # Under the double exponential change of variable, a longer step could miss the middle of a piece.
 _LONGEST_CROWDED = 0.25
@@ -87,7 +87,7 @@ class Piece:
             return (progress.x < 1) & ~(progress.at_switch | progress.at_root)
 
         def advance(progress: _Progress) -> _Progress:
-            is_last = progress.x + 1.05 * progress.length >= 1
+            is_last = progress.x + progress.length >= 1
             length = choose(is_last, 1 - progress.x, progress.length)
             step = self._step(progress.x, length, progress.totals.values, uses_quadrature)
             new = self._judged(progress, step, length, is_last, tolerance)
@@ -200,9 +200,10 @@ class Piece:
         is_good = jnp.asarray(ratio <= 1)
 
         is_hurried = progress.steps >= accuracy.patience
-        shortest = choose(is_hurried, _HURRIED, _SHORTEST)
-        is_forced = length <= 1.1 * shortest
         passes_event = jnp.asarray(False) if seen is None else seen.overshoot > 0
+        # Once something within has missed its tolerance, shorter steps would only waste time.
+        is_lost = step.notes.is_inaccurate & ~passes_event
+        is_forced = is_hurried | is_lost | (length <= _SHORTEST)
         breaks_down = any_of(jnp.isfinite(before) & ~is_finite) & ~passes_event
         is_retried = breaks_down & (progress.retries < accuracy.retries)
         is_kept = is_forced | (is_good & ~passes_event & ~is_retried)
@@ -221,6 +222,8 @@ class Piece:
             is_inaccurate |= passes_event
             at_switch, at_root = is_kept & seen.at_switch, is_kept & seen.at_root
 
+        proposal = choose(is_lost, 1, lax.max(proposal, _SHORTEST))
+
         least_scales = progress.least_scales
         if not self.shape.states and seen is None:
             # Even a refused step of quadrature shows the size of what lies ahead.
@@ -230,12 +233,13 @@ class Piece:
             counted += choose(is_kept & is_finite, _BEYOND_EDGE * step.notes.edge, 0)
         return _Progress(
             x=choose(is_kept, choose(is_last, 1, progress.x + length), progress.x),
-            length=lax.max(proposal, shortest),
+            length=choose(progress.steps + 1 >= accuracy.patience, _HURRIED, proposal),
             totals=Totals(
                 values=choose(is_kept, values, totals.values),
                 sizes=totals.sizes + choose(is_kept & is_finite, added, 0),
                 errors=totals.errors + counted,
                 is_inaccurate=totals.is_inaccurate | (is_kept & is_inaccurate),
+                steps=totals.steps + 1,
             ),
             least_scales=least_scales,
             steps=progress.steps + 1,

@@ -28,8 +28,12 @@ from accjax.model.calculus._system import (
     choose,
 )
 
-# A system that switches more often, as one that slides along a switch does, is flagged.
-MOST_PIECES = 1000
+# All pieces together get this many times the patience of one. A system that needs more, as one that
+# slides along a switch does, has no value and is flagged.
+_PATIENCE_OF_ALL_PIECES = 8
+# A piece shorter than this many resolutions may be due to rounding. The resolution is then blurred,
+# up to this share of the whole range.
+_CHATTER, _MOST_BLUR = 100, 1e-8
 # Closer than this to where a power law dies out, rounding would spoil the second derivatives.
 _POWER_LAW_RESOLUTION = 1e-10
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
@@ -50,7 +54,6 @@ class _Way(NamedTuple):
     root_sign: Array  # 0 until the expression has been seen
     at_root: Array
     is_finished: Array
-    pieces: Array
 
 
 def integrate_piecewise(
@@ -59,23 +62,36 @@ def integrate_piecewise(
     """Forwards or backwards, from the initial values of the states."""
     shape, accuracy = system.shape, accuracy_for(precise)
     values = jnp.array([*initial, *[0.0] * shape.integrals], float)
-    totals = Totals(
-        values, lax.abs(lax.stop_gradient(values)), jnp.zeros(len(values)), jnp.asarray(False)
-    )
-    follower = _Follower(system, start, end, accuracy, _resolution(shape, accuracy, start, end))
-
-    passed = jnp.zeros(0 if system.breaks is None else len(system.breaks.positions), bool)
     zero, no = jnp.zeros(()), jnp.asarray(False)
-    way = _Way(start, totals, passed, zero, no, no, zero)
-    if shape.has_events or system.breaks is not None:
-        way = lax.while_loop(
-            lambda way: ~way.is_finished & (way.pieces < MOST_PIECES), follower.one_piece, way
-        )
-    else:
-        way = follower.one_piece(way)
+    totals = Totals(values, lax.abs(lax.stop_gradient(values)), jnp.zeros(len(values)), no, zero)
+    passed = jnp.zeros(0 if system.breaks is None else len(system.breaks.positions), bool)
+    way = _Way(start, totals, passed, zero, no, no)
+    resolution = _resolution(shape, accuracy, start, end)
+    most_blur = _MOST_BLUR * lax.stop_gradient(lax.abs(end - start))
 
-    values, sizes, errors, is_inaccurate = way.totals
+    def goes_on(so_far: tuple[_Way, Array]) -> Array:
+        way = so_far[0]
+        has_time: Array = way.totals.steps < _PATIENCE_OF_ALL_PIECES * accuracy.patience
+        return has_time & ~way.is_finished
+
+    def advance(so_far: tuple[_Way, Array]) -> tuple[_Way, Array]:
+        """Where rounding flips a switch to and fro, the resolution is blurred until it stops."""
+        way, blur = so_far
+        blurred = resolution._replace(least=resolution.least + blur)
+        further = _Follower(system, start, end, accuracy, blurred).one_piece(way)
+        if shape.has_events:
+            length, unit = lax.stop_gradient(lax.abs(further.time - way.time)), blurred.at(way.time)
+            blur = choose(length < _CHATTER * unit, lax.min(4 * unit, most_blur), 0)
+        return further, blur
+
+    if shape.has_events or system.breaks is not None:
+        way, _ = lax.while_loop(goes_on, advance, (way, zero))
+    else:
+        way, _ = advance((way, zero))
+
+    values, sizes, errors, is_inaccurate, _ = way.totals
     is_inaccurate |= any_of(errors > accuracy.promised * sizes) | ~way.is_finished
+    values = choose(way.is_finished, values, np.nan)
     return Followed(list(values), sizes, way.time, way.at_root, is_inaccurate)
 
 
@@ -123,7 +139,7 @@ class _Follower(NamedTuple):
         return way._replace(
             passed=way.passed | (is_next & ~is_stopped),
             is_finished=way.is_finished | (~is_stopped & ~any_of(is_next)),
-            pieces=way.pieces + 1,
+            totals=way.totals._replace(steps=way.totals.steps + 1),
         )
 
     def _short_step(self, start: Array, towards: Array) -> Array:
@@ -156,7 +172,7 @@ class _Follower(NamedTuple):
         totals = way.totals
         if locates_first:
             values, sizes, errors = (each[: shape.states] for each in totals[:3])
-            totals = Totals(values, sizes, errors, totals.is_inaccurate)
+            totals = totals._replace(values=values, sizes=sizes, errors=errors)
         change = substituted(
             field, shape, totals.values, way.time, limit, self.resolution.at(way.time)
         )
@@ -183,9 +199,11 @@ class _Follower(NamedTuple):
         )
         if locates_first:
             whole = self._to(time, way, sides)
-            totals = whole._replace(is_inaccurate=whole.is_inaccurate | totals.is_inaccurate)
+            is_inaccurate = whole.is_inaccurate | totals.is_inaccurate
+            steps = whole.steps + totals.steps - way.totals.steps
+            totals = whole._replace(is_inaccurate=is_inaccurate, steps=steps)
         has_root = starts_at_root | (at_root & event.is_zero & ~is_pole)
-        return _Way(time, totals, way.passed, sign, has_root, ends_search, way.pieces), is_stopped
+        return _Way(time, totals, way.passed, sign, has_root, ends_search), is_stopped
 
     def _sought_at_start(
         self, equations: Equations, start: Array, end: Array, states: Array

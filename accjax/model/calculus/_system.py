@@ -78,6 +78,7 @@ class Totals(NamedTuple):
     sizes: Array  # the integral of each one's absolute slope, which its error is relative to
     errors: Array  # of the steps that had to be taken although they missed the tolerance
     is_inaccurate: Array
+    steps: Array
 
 
 class Accuracy(NamedTuple):
