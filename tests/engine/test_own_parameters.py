@@ -1,6 +1,7 @@
 """An own parameter works wherever a built-in one does. Plain scenarios give the right answers."""
 
 import io
+import threading
 
 import jax.numpy as jnp
 import numpy as np
