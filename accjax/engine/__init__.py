@@ -46,6 +46,5 @@ if TYPE_CHECKING:
     )
     from accjax.engine.results._serialisation import with_plain_labels
     from accjax.engine.store._cluster import connect
-    from accjax.problems import Arrays, arrays_after_formulas, reasons_for, values_seen
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -15,10 +15,11 @@ from scipy import special
 from scipy.stats import qmc
 
 from accjax._arguments import normal_quantile
-from accjax.engine import Arrays, optima
+from accjax.engine import optima
 from accjax.fitting._arrays import Codes, Flags, Floats
 from accjax.fitting._intervals import critical_value, shifted_estimates
 from accjax.fitting.decision._estimates import Estimates
+from accjax.problems import Arrays
 from accjax.scenario import Scenario, Status, choices_in, numbers_of, usual_outputs
 
 # More draws would steady the ends of an interval, and take longer in proportion.

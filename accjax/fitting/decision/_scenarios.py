@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError, warn
-from accjax.engine import scenario_of, values_seen
+from accjax.engine import scenario_of
 from accjax.fitting._status import FIT_ADVICE, FitStatus, is_usable
 from accjax.fitting.decision._estimates import Estimates, read_fit
 from accjax.fitting.decision._staleness import for_fresh_stock
-from accjax.problems import PaperSchema, schema_of
+from accjax.problems import PaperSchema, schema_of, values_seen
 from accjax.scenario import Model, Scenario, require_scenario
 
 

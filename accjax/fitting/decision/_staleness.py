@@ -11,10 +11,10 @@ import numpy as np
 
 from accjax._errors import InputError
 from accjax.backends import precision
-from accjax.engine import values_seen
 from accjax.fitting._arrays import Floats
 from accjax.fitting.decision._estimates import Estimates
 from accjax.model import applied, freshness
+from accjax.problems import values_seen
 from accjax.scenario import Scenario
 
 # The points of the midpoint rule for a user's own law. Its error is below 1e-7 on a smooth one.

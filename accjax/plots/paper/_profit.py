@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from accjax._errors import InputError, InputWarning
-from accjax.engine import evaluate, optima, solve, values_seen, why_no_optimum
+from accjax.engine import evaluate, optima, solve, why_no_optimum
 from accjax.plots._look import uses_symbols
 from accjax.plots._overlays import draw_bands
 from accjax.plots._selection import Scale
@@ -22,6 +22,7 @@ from accjax.plots._style import (
     star_style,
 )
 from accjax.plots._surfaces import POINTS, POINTS_WITH_CONSTRAINTS, Surface, draw_surface
+from accjax.problems import values_seen
 from accjax.scenario import Scenario, Status, choices_in, numbers_of, require_scenario
 
 
