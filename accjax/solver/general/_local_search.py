@@ -87,7 +87,7 @@ def _in_stages(form: StandardForm, task: Task, is_fixed: Array, rival: Rival) ->
             form.low + inset * form.scales(form.low),
             form.high - inset * form.scales(form.high),
         )
-        region = Region(stage.last.case, is_fixed, low, high, clearance)
+        region = Region(stage.last.case, is_fixed, low, high, clearance, jnp.bool_(False))
         # A first stage ends at a point that is not yet comparable with the incumbent.
         costs = (jnp.where(stage.keeps_clear, np.inf, c) for c in (rival.cost, rival.rough_cost))
         request = Request(region, stage.precise, Rival(rival.x, rival.case, *costs))

@@ -67,7 +67,8 @@ class LocalState(NamedTuple):
     radius: Array
     turns: Array
     lowest: Array  # the least cost of any feasible decision that was tried
-    met_edge: Array
+    met_edge: Array  # whether the last step that was refused had no value
+    is_thin: Array  # see `Region`
 
 
 @dataclass(eq=False)
@@ -97,6 +98,7 @@ class TrustRegionSQP(Solver):
             turns=jnp.int32(0),
             lowest=infinity,
             met_edge=no,
+            is_thin=no,
         )
 
     def init_state(self, start: Array, earlier: LocalState, _: Request) -> LocalState:
@@ -125,7 +127,7 @@ class TrustRegionSQP(Solver):
         )
         radius = jnp.where(is_accepted, grown, step.length / 4)
         radius = jnp.where(is_first, FIRST_RADIUS, radius)
-        region = request.region._replace(case=case)
+        region = request.region._replace(case=case, is_thin=state.is_thin)
         # This needs no slopes, so that a decision without them is not overlooked.
         is_inside = all_of(trial.values.sides == held) | all_of(held != held)
         counts = trial_is_feasible | (is_inside & has_value & (trial.values.infeasibility == 0))
@@ -143,10 +145,16 @@ class TrustRegionSQP(Solver):
             turns=state.turns + 1,
             lowest=jnp.where(counts, smaller(trial.values.cost, state.lowest), state.lowest),
             met_edge=jnp.where(is_accepted, state.met_edge, ~has_value),
+            is_thin=state.is_thin,
         )
         ending = self._ending(new, step.multipliers, request)
-        error = (ending == Ending.RUNNING).astype(float)
-        return OptStep(new.step.target, new._replace(error=error, ending=ending))
+        may_be_thin = (ending == Ending.INFEASIBLE) & (new.step.distance < 1e-8) & ~new.is_thin
+        new = new._replace(
+            error=((ending == Ending.RUNNING) | may_be_thin).astype(float),
+            ending=ending,
+            is_thin=new.is_thin | may_be_thin,
+        )
+        return OptStep(new.step.target, new)
 
     def _ending(self, state: LocalState, old_multipliers: Array, request: Request) -> Array:
         step, cost = state.step, state.point.values.cost

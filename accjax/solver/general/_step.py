@@ -21,6 +21,9 @@ class Region(NamedTuple):
     low: Array
     high: Array
     clearance: Array  # the scaled distance to keep from inequalities
+    # Whether closed sides meet and leave no room for margins, as when a discount starts at exactly
+    # a full load.
+    is_thin: Array
 
 
 class Scaling(NamedTuple):
@@ -74,29 +77,27 @@ def row_sizes(form: StandardForm, point: Point) -> Array:
     return point.values.row_sizes + total(jnp.abs(point.slopes.jacobian) * form.units(point.x), 1)
 
 
-def _margins(form: StandardForm) -> Array:
-    """How far inside each row a step aims, as a share of its size.
+def _margin(form: StandardForm) -> float:
+    """How far inside a border a step aims, as a share of the row's size.
 
     The optimum must stay on its side of a jump when it is computed again in another order.
-    A constraint's margin is the smaller, so that it gives way where it meets a break.
     """
-    of_border = 256 * EPSILON if form.program.is_exact else 2e-11
-    return jnp.asarray(
-        np.where(form.is_equality, 0, np.where(form.is_border, 1, 1 / 16)) * of_border
-    )
+    return 64 * EPSILON if form.program.is_exact else 1e-11
+
+
+def _margins(form: StandardForm, region: Region) -> Array:
+    """A constraint's margin is the smaller, so that it gives way where it meets a break."""
+    shares = np.where(form.is_equality, 0, np.where(form.is_border, 1, 1 / 16))
+    is_dropped = region.is_thin & ~form.is_strict(region.case)
+    return jnp.where(is_dropped, 0.0, shares * _margin(form))
 
 
 def is_feasible(form: StandardForm, point: Point, case: Array) -> Array:
-    """Whether the point keeps the constraints and lies in the case, up to rounding.
-
-    A closed side may be missed by a few units in the last place, so that a case of a single point
-    is found, as when a discount starts at exactly a full load.
-    """
-    rows, sizes = point.values.rows, row_sizes(form, point)
-    unit = 256 * EPSILON if form.program.is_exact else 2e-11
-    leeway = np.where(form.is_equality, 4, np.where(form.is_border, 1 / 64, 1)) * unit * sizes
+    """Whether the point keeps the constraints and lies in the case, up to rounding."""
+    rows, margins = point.values.rows, _margin(form) * row_sizes(form, point)
+    leeway = np.where(form.is_equality, 8, np.where(form.is_border, 1 / 32, 2)) * margins
     signed = jnp.where(form.is_equality, -jnp.abs(rows), rows)
-    is_kept = jnp.where(form.is_strict(case), rows > unit / 2 * sizes, signed >= -leeway)
+    is_kept = jnp.where(form.is_strict(case), rows > margins / 2, signed >= -leeway)
     return all_of(is_kept | ~form.of_borders(case == case, True))
 
 
@@ -162,7 +163,7 @@ def step_from(
     )
     scales, per_row, per_cost = scaling.decisions, scaling.per_row, 1 / scaling.cost
     lengths = jnp.where(per_row > 0, 1 / per_row, 0.0)
-    margins = _margins(form) * sizes + jnp.where(form.is_equality, 0.0, region.clearance * lengths)
+    margins = _margins(form, region) * sizes + jnp.where(form.is_equality, 0.0, region.clearance * lengths)
     rows = point.values.rows - margins
 
     per_scale = jnp.where(scales > 0, 1 / scales, 0.0)
@@ -209,7 +210,9 @@ def step_from(
     missed = jnp.where(form.is_equality, rows_left, smaller(rows_left, 0.0))
     pull = jnp.abs(total(missed[:, None] * problem.jacobian))
     is_held_back = any_of(is_limited & (pull > 1e-4 * distance_left))
-    terms = total(jnp.where(is_free, jnp.abs(slopes.gradient) * form.units(x), 0.0))
+    # The curvature gives a size to a cost whose least value is 0.
+    curvatures = 1e-6 * jnp.abs(total(slopes.hessian * np.eye(form.size))) * form.units(x)
+    terms = total(jnp.where(is_free, (jnp.abs(slopes.gradient) + curvatures) * form.units(x), 0.0))
     return Step(
         target=jnp.where(scales > 0, target, x),
         multipliers=new_multipliers,
