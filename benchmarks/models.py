@@ -102,7 +102,9 @@ def main() -> None:
     one_import = min(fresh_process_seconds("import jax, xarray") for _ in range(options.rounds))
     for name, most in TARGETS.items():
         figures[name] = {
-            f"plain solves, {spread}": target(seconds[name, spread] / seconds["plain"], at_most=most)
+            f"plain solves, {spread}": target(
+                seconds[name, spread] / seconds["plain"], at_most=most
+            )
             for spread in SPREADS
         }
         code = f"import accjax; accjax.solve(accjax.load_scenario({str(by_hand.path_of(name))!r}))"

@@ -19,7 +19,10 @@ FUNCTIONS = {
     "round": (lambda x, a: jnp.round(x) + lax.round(x), 4),
     "whole part": (lambda x, a: x.astype(int) + lax.rem(x, a), 4),
     "cond": (lambda x, a: lax.cond(x > a, lambda: jnp.minimum(x, 3), lambda: x**2), 2),
-    "scan": (lambda x, a: lax.scan(lambda c, k: (jnp.maximum(c, k), c), x, jnp.arange(3.0))[1].sum(), 3),
+    "scan": (
+        lambda x, a: lax.scan(lambda c, k: (jnp.maximum(c, k), c), x, jnp.arange(3.0))[1].sum(),
+        3,
+    ),
     "smooth": (lambda x, a: jax.nn.sigmoid(x) * jnp.maximum(a, 1), 0),
 }
 

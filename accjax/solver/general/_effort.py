@@ -1,5 +1,6 @@
 """How much of a program is searched. It depends on the program's form, never on its values."""
 
+import math
 from typing import NamedTuple
 
 from accjax._jaxprs import all_equations, name_of, trace
@@ -16,7 +17,9 @@ class Effort(NamedTuple):
     least_starts: int
     # So many more are added if the best that they reach lies in a corner or on a plateau.
     spare_starts: int
-    line_samples: int
+    line_samples: int  # 0 for no lines
+    # A start from the end of a positive range lies within this factor of the incumbent.
+    reach: float
     most_joint_moves: int
 
 
@@ -28,27 +31,30 @@ def _has_waves(form: StandardForm) -> bool:
 
 def effort_for(form: StandardForm) -> Effort:
     """More for more decisions and cases, and for closed forms, which cost little."""
-    size, moves, is_exact = form.size, len(single_moves(form)), form.program.is_exact
-    if _has_waves(form):
-        if is_exact:
-            return Effort(256 if size == 1 else 1024, 32, 2 * size, 4 * size, 256, 700)
-        return Effort(min(128 * size, 512), 16, size, size, 64, 60)
-    if not is_exact:
-        return Effort(
-            samples=(64 if moves else 32, 48, 64, 128, 192, 256, 256, 256)[size - 1],
+    size, moves = form.size, len(single_moves(form))
+    if not form.program.is_exact:
+        is_plain = size <= 3 and not moves
+        effort = Effort(
+            samples=40 if is_plain else min(48 * max(size, 2), 256),
             most_starts=min(2 + size + moves, 16),
             least_starts=1 if size <= 3 else size,
             spare_starts=size if size > 1 else 0,
-            line_samples=64 if form.is_whole.any() else 10,
+            line_samples=0 if is_plain else 64 if form.is_whole.any() else 12,
+            reach=4,
             most_joint_moves=60,
         )
-    if size <= 2 and not moves and not form.constraint_count:
-        return Effort(64, 6, 1, 2 * size - 2, 16, 0)
-    return Effort(
-        samples=min(128 * size, 512),
-        most_starts=min(4 + 2 * size + 2 * moves, 32),
-        least_starts=2 * size,
-        spare_starts=min(8 * size - 8, 32),
-        line_samples=64,
-        most_joint_moves=700,
-    )
+    else:
+        is_plain = size <= 2 and not moves and not form.constraint_count
+        effort = Effort(
+            samples=64 if is_plain else min(128 * size, 512),
+            most_starts=min(4 + 2 * size + 2 * moves, 32),
+            least_starts=1 if is_plain else 2 * size,
+            spare_starts=2 * size - 2 if is_plain else min(8 * size - 8, 32),
+            line_samples=16 if is_plain else 64,
+            reach=math.inf,
+            most_joint_moves=700,
+        )
+    if not _has_waves(form):
+        return effort
+    samples = min(256 * size**2, 1024 if form.program.is_exact else 512)
+    return effort._replace(samples=samples, most_starts=32, line_samples=samples // 4)

@@ -17,7 +17,7 @@ from jax import Array, lax
 from accjax.model import NonlinearProgram, Scalars
 from accjax.scenario import SearchCause
 from accjax.solver._jaxopt import OptStep, Solver
-from accjax.solver.general._arrays import all_of, any_of, first_code, larger, row_of, total
+from accjax.solver.general._arrays import all_of, any_of, first_code, larger, row_of, smaller, total
 from accjax.solver.general._effort import effort_for
 from accjax.solver.general._local_search import Task
 from accjax.solver.general._neighbours import (
@@ -81,8 +81,9 @@ class GlobalSearch(Solver):
     """Each turn is one walk. The parameters are the record, and the argument is the starts.
 
     The turns are the starts, and then rounds around the incumbent. A round has a line along each
-    decision, fresh tries of the decisions that are idle, and the moves to other cases. Every cell
-    takes them in the same order and idles where it has no use for one, so lanes stay in step.
+    decision, a start from each end of it, fresh tries of the decisions that are idle, and the moves
+    to other cases. Every cell takes them in the same order, and waits where it has no use for one,
+    so that lanes stay in step.
     """
 
     form: StandardForm
@@ -97,12 +98,13 @@ class GlobalSearch(Solver):
             [single_moves(form), joint_moves(form, effort.most_joint_moves)]
         )
         # With one decision, the samples are its line already, and nothing else can wake it.
-        self.line_count = form.size if form.size > 1 else 0
+        self.line_count = form.size if form.size > 1 and effort.line_samples else 0
+        self.end_count = 2 * form.size if form.size > 1 else 0
         self.retry_count = RETRIES if form.size > 1 else 0
         # The best sample is first searched with its whole numbers as they are, for an incumbent.
         self.repeats = int(form.is_relaxable.any())
         self.start_count = self.repeats + effort.most_starts + effort.spare_starts
-        self.round = self.line_count + self.retry_count + len(self.moves)
+        self.round = self.line_count + self.end_count + self.retry_count + len(self.moves)
         self.maxiter = self.start_count + MOST_ROUNDS * self.round
 
     def init_state(self, record: Record, starts: Starts, is_valid: Array) -> SearchState:
@@ -127,6 +129,7 @@ class GlobalSearch(Solver):
         place = lax.rem(number - self.start_count, np.int32(max(self.round, 1)))
         for count, kind in (
             (self.line_count, self._from_line),
+            (self.end_count, self._from_end),
             (self.retry_count, self._from_inside),
             (len(self.moves), self._from_move),
         ):
@@ -162,6 +165,16 @@ class GlobalSearch(Solver):
         )
         # A sample that beats the incumbent as it is must not be lost to a misleading relaxation.
         return self._free_turn(x, rank >= record.rough_cost, rank < np.inf)
+
+    def _from_end(self, place: Array, record: Record) -> Turn:
+        """From far along one decision, for a second optimum on a ridge that a line would leave."""
+        form, best, reach = self.form, record.incumbent.point.x, self.effort.reach
+        low = jnp.where(form.low > 0, larger(best / reach, form.low), form.low)
+        high = jnp.where(form.low > 0, smaller(best * reach, form.high), form.high)
+        end = jnp.where(place % 2 == 0, low, high)
+        end = jnp.where(form.is_whole, jnp.round(end), end)
+        x = jnp.where(place // 2 == np.arange(form.size), end, best)
+        return self._free_turn(x, jnp.bool_(True), any_of(x != best))
 
     def _from_inside(self, place: Array, record: Record) -> Turn:
         """A decision that is idle on a bound or a border may be what makes it pay to leave it.

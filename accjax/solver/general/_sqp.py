@@ -21,8 +21,8 @@ from accjax.solver.general._step import Region, Step, is_feasible, step_from, st
 MOST_STEPS = 150
 # Damping slows the usual search a little, and only one that is already slow needs it.
 UNDAMPED_STEPS = 8
-# The first step may double or halve a positive decision.
-FIRST_RADIUS, LARGEST_RADIUS = 1.0, 8.0
+# Of the trust region, in the scale of a large step. A larger first one is more often refused.
+FIRST_RADIUS, LARGEST_RADIUS = 0.5, 8.0
 # What a rough evaluation may be off by, as a share of the cost's size. More polishes more rivals.
 ROUGH_ERROR = 2e-3
 
@@ -123,7 +123,7 @@ class TrustRegionSQP(Solver):
         point = choose(is_accepted | is_first, trial, state.point)
 
         grown = smaller(
-            jnp.where(step.is_limited & (success > 0.6), 3, 1) * state.radius, LARGEST_RADIUS
+            jnp.where(step.is_limited & (success > 0.6), 2, 1) * state.radius, LARGEST_RADIUS
         )
         radius = jnp.where(is_accepted, grown, step.length / 4)
         radius = jnp.where(is_first, FIRST_RADIUS, radius)
@@ -164,14 +164,16 @@ class TrustRegionSQP(Solver):
         is_cramped = jnp.where(step.is_restoring, state.radius < 0.1, step.length < 1e-9)
         is_stuck = (step.is_hopeless | (cannot_close & is_cramped)) & (state.turns > 1)
         # Newton's method has taken over, and its model can be trusted.
-        is_close = step.is_solved & ~step.is_limited & ~step.is_restoring & ~state.approaches
-        is_close &= step.length < 0.05
-        rough_is_done = is_rough & is_close & (step.relative_length < 0.02)
+        is_newton = step.is_solved & ~step.is_limited & ~step.is_restoring & ~state.approaches
+        is_close = is_newton & (step.length < 0.05)
+        # Rough steps cost far less than the precise ones they save, until their error shows.
+        rough_enough = jnp.where(state.radius < 0.05, 0.05, 3e-4)
+        rough_is_done = is_rough & is_close & (step.relative_length < rough_enough)
         endings = {
             Ending.NO_VALUE: cost != cost,
             Ending.NO_SLOPES: ~has_slopes(state.point.slopes),
+            Ending.REPEATED: is_newton & self._repeats(state, request),
             Ending.CONVERGED: self._has_converged(state, old_multipliers) | rough_is_done,
-            Ending.REPEATED: is_close & self._repeats(state, request),
             Ending.OUTDONE: is_close & self._is_outdone(step, request),
             Ending.INFEASIBLE: ~state.is_feasible & is_stuck,
             Ending.AT_EDGE: has_stalled & state.met_edge,
@@ -203,9 +205,10 @@ class TrustRegionSQP(Solver):
     def _repeats(self, state: LocalState, request: Request) -> Array:
         step, rival = state.step, request.rival
         is_relaxed = ~all_of(request.region.is_fixed | ~self.form.is_whole)
-        is_near = all_of(jnp.abs(step.target - rival.x) <= 0.01 * step.scaling.decisions)
+        miss = smaller(0.003 + step.length * 0.3, 0.05) * step.scaling.decisions
+        is_near = all_of(jnp.abs(step.target - rival.x) <= miss)
         known = jnp.where(request.precise, rival.cost, rival.rough_cost)
-        leeway = 0.3 * jnp.abs(step.gain) + jnp.where(request.precise, 1e-12, 1e-7) * step.cost_size
+        leeway = 0.3 * jnp.abs(step.gain) + jnp.where(request.precise, 1e-12, 2e-5) * step.cost_size
         agrees = jnp.abs(step.merit - step.gain - known) <= leeway
         return ~is_relaxed & is_near & agrees & same(state.case, rival.case)
 

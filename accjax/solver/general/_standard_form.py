@@ -98,7 +98,7 @@ class StandardForm:
 
     def scales(self, x: Array) -> Array:
         """The length of a large step in each decision."""
-        return smaller(jnp.abs(x) + jnp.where(self.low > 0, 1e-6, 0.1) * self.width, self.width)
+        return smaller(jnp.abs(x) + jnp.where(self.low > 0, 1e-6, 0.3) * self.width, self.width)
 
     def of_borders(self, per_switch: Array, for_constraints: bool) -> Array:
         """A flag for each row, from one for each switch."""

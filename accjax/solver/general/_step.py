@@ -163,7 +163,9 @@ def step_from(
     )
     scales, per_row, per_cost = scaling.decisions, scaling.per_row, 1 / scaling.cost
     lengths = jnp.where(per_row > 0, 1 / per_row, 0.0)
-    margins = _margins(form, region) * sizes + jnp.where(form.is_equality, 0.0, region.clearance * lengths)
+    margins = _margins(form, region) * sizes + jnp.where(
+        form.is_equality, 0.0, region.clearance * lengths
+    )
     rows = point.values.rows - margins
 
     per_scale = jnp.where(scales > 0, 1 / scales, 0.0)

@@ -28,7 +28,9 @@ def computed(function, model, **changes):
         return function(program, dict(zip(names[:-1], values, strict=False)))
 
     compiled = LanesProgram(compile_cell(of_cell, len(names), "float64", _machine.host()))
-    inputs = {n: np.asarray(v, float) for n, v in {**model.parameters, "unused": 0, **changes}.items()}
+    inputs = {
+        n: np.asarray(v, float) for n, v in {**model.parameters, "unused": 0, **changes}.items()
+    }
     cells = Cells(np.broadcast_shapes((1,), *map(np.shape, inputs.values())), inputs)
     found = {n: np.empty((*r.shape, cells.size), r.dtype) for n, r in compiled.results.items()}
     compiled.compute(cells, 0, cells.size, found)
@@ -63,7 +65,13 @@ KNOWN = {
         59,
         [4],
     ),
-    "a break at the very limit": ("x - where(3 * x >= 7, 5, 0)", X, ["3 * x <= 7"], 7 / 3 - 5, [7 / 3]),
+    "a break at the very limit": (
+        "x - where(3 * x >= 7, 5, 0)",
+        X,
+        ["3 * x <= 7"],
+        7 / 3 - 5,
+        [7 / 3],
+    ),
     "a fixed cost of anything above 0": ("where(x == 0, 0, 5) + (x - 2)^2", X, [], 4, [0]),
     "the thousandth step": (
         "(x - 1000.3)^2 / 1e4 + ceil(x) - x + 1",
@@ -75,12 +83,36 @@ KNOWN = {
     "an infinite slope on a bound": ("x^0.3 + (y - 2 - x)^2", XY, [], 0, [0, 2]),
     "a start away from an infinite slope": ("x - 0.002 * sqrt(x)", X, [], -1e-6, [1e-6]),
     "an island of values": ("(x - 7.2)^2 - log(0.01 - (x - 7.2)^2)", X, [], math.log(100), [7.2]),
-    "a saddle at the centre": ("x^2 - y^2 + y^4 + 0 * x", {"x": [-1, 1], "y": [0, 1]}, [], -0.25, [0, 0.5**0.5]),
-    "a curved valley": ("100 * (y - x^2)^2 + (1 - x)^2", {"x": [-5, 5], "y": [-5, 30]}, [], 0, [1, 1]),
+    "a saddle at the centre": (
+        "x^2 - y^2 + y^4 + 0 * x",
+        {"x": [-1, 1], "y": [0, 1]},
+        [],
+        -0.25,
+        [0, 0.5**0.5],
+    ),
+    "a curved valley": (
+        "100 * (y - x^2)^2 + (1 - x)^2",
+        {"x": [-5, 5], "y": [-5, 30]},
+        [],
+        0,
+        [1, 1],
+    ),
     "a circle": ("x + y", {"x": [-2, 2], "y": [-2, 2]}, ["x^2 + y^2 == 2"], -2, [-1, -1]),
-    "constraints that repeat": ("-x - 2 * y", XY, ["x + y <= 4", "2 * x + 2 * y <= 8", "y <= 3"], -7, [1, 3]),
+    "constraints that repeat": (
+        "-x - 2 * y",
+        XY,
+        ["x + y <= 4", "2 * x + 2 * y <= 8", "y <= 3"],
+        -7,
+        [1, 3],
+    ),
     "a range of one point": ("(x - y)^2 + x", {"x": [2, 2], "y": [0, 10]}, [], 2, [2, 2]),
-    "a distant whole number": ("3e9 / n + 7 * n", {"n": whole(1, 1e6)}, [], 3e9 / 20702 + 7 * 20702, [20702]),
+    "a distant whole number": (
+        "3e9 / n + 7 * n",
+        {"n": whole(1, 1e6)},
+        [],
+        3e9 / 20702 + 7 * 20702,
+        [20702],
+    ),
     "whole numbers in an equality": (
         "m + n",
         {"m": whole(0, 200), "n": whole(0, 200)},
@@ -88,11 +120,20 @@ KNOWN = {
         44,
         [23, 21],
     ),
-    "a whole number without a slope": ("(-1)^n + (n - 6.2)^2 + (x - n)^2", {"n": whole(1, 30)} | X, [], -0.36, [7, 7]),
+    "a whole number without a slope": (
+        "(-1)^n + (n - 6.2)^2 + (x - n)^2",
+        {"n": whole(1, 30)} | X,
+        [],
+        -0.36,
+        [7, 7],
+    ),
     "a large objective": ("1e15 + 1e12 * (x - 3)^2", X, [], 1e15, [3]),
     "a small objective": ("1e-20 * (1 + (x - 3)^2)", X, [], 1e-20, [3]),
     "a kink in a function": (
-        lambda v: jnp.interp(v.x * v.y, jnp.array([0, 6, 100.0]), jnp.array([9, 0, 99.0])) + (v.x - 2) ** 2,
+        lambda v: (
+            jnp.interp(v.x * v.y, jnp.array([0, 6, 100.0]), jnp.array([9, 0, 99.0]))
+            + (v.x - 2) ** 2
+        ),
         XY,
         [],
         0,
@@ -122,7 +163,12 @@ def test_an_optimum_stays_on_its_side_of_a_jump():
 FAILURES = {
     "no value": ("log(x - 20)", X, [], SearchCause.NO_VALUE),
     "conflict": ("x", XY, ["x + y >= 5", "x^2 + y^2 <= 12"], SearchCause.CONSTRAINTS_CONFLICT),
-    "no whole solution": ("n", {"n": whole(0, 50)}, ["2 * n == 7"], SearchCause.CONSTRAINTS_CONFLICT),
+    "no whole solution": (
+        "n",
+        {"n": whole(0, 50)},
+        ["2 * n == 7"],
+        SearchCause.CONSTRAINTS_CONFLICT,
+    ),
     "a pole": ("-1 / x", X, [], SearchCause.EDGE_OF_VALUES),
     "an edge": ("x + sqrt(x - 3.3)", X, [], SearchCause.EDGE_OF_VALUES),
 }
@@ -211,7 +257,9 @@ def test_derivatives_agree_with_differences_of_optima(name):
     for key in ("objective", "decisions", "value:Q"):
         up, down = np.split(found[key][..., 1:], 2, axis=-1)
         size = np.abs(found[key][..., :1])
-        assert_allclose(found[f"d:{key}"][..., 0] * given / size, (up - down) / 2e-5 / size, atol=2e-5)
+        assert_allclose(
+            found[f"d:{key}"][..., 0] * given / size, (up - down) / 2e-5 / size, atol=2e-5
+        )
 
 
 def test_any_decision_has_its_values_and_feasibility():
@@ -220,7 +268,9 @@ def test_any_decision_has_its_values_and_feasibility():
 
     decisions = {"x": [0, 10], "n": whole(1, 5)}
     given = {"a": [2, 4, 11, 2, -1], "b": [3, 3, 1, 2.5, 1]}
-    found = least("n * x^3 + sqrt(x) + 0 * a * b", decisions, "x * n <= 11", function=at_given, **given)
+    found = least(
+        "n * x^3 + sqrt(x) + 0 * a * b", decisions, "x * n <= 11", function=at_given, **given
+    )
     assert found["is_feasible"].tolist() == [True, False, False, False, False]
     assert_allclose(found["slacks"][0, :3], [5, -1, 0])
     assert_allclose(found["objective"][[1, 4]], [194, np.nan])
