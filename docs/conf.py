@@ -17,7 +17,7 @@ CONTENTS = {
     "Start": "self explore",
     "For the researcher": "sweeps sensitivity limits twists own-models figures large-studies",
     "For the buyer": "catalogue ordering-rules calibration",
-    "Reference": "parameters files sales commands api performance",
+    "Reference": "parameters model-files files sales commands api performance",
     "The mathematics": "model solver general-search findings",
     "For developers": "contributing",
 }

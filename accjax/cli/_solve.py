@@ -19,8 +19,10 @@ from accjax.cli._options import (
 from accjax.cli.reports._model import solve_model
 from accjax.cli.reports._scenario import solve_scenario
 from accjax.files import (
+    MODEL_TEMPLATES,
     TEMPLATE,
     TEMPLATE_HEADING,
+    model_template,
     scenario_text,
     twist_tables,
     write_scenario_text,
@@ -36,12 +38,21 @@ def init(
     twists: list[str] | None = option(
         "--with", "TWIST", "Add a decision: advertising, cooling, green or credit. Repeatable."
     ),
+    model: str | None = option(
+        "--model", "NAME", f"Write a model file with equations: {', '.join(MODEL_TEMPLATES)}."
+    ),
 ) -> None:
-    """Write a commented scenario file to edit."""
+    """Write a commented scenario file, or a model file, to edit."""
     if file.exists() and not force:
         raise InputError(f"{file} exists. Choose another name, or replace it with --force.")
-    tables, comments = twist_tables(names_from(twists) or ())
-    write_scenario_text(scenario_text(TEMPLATE | tables, TEMPLATE_HEADING, comments), file)
+    if model is None:
+        tables, comments = twist_tables(names_from(twists) or ())
+        text = scenario_text(TEMPLATE | tables, TEMPLATE_HEADING, comments)
+    elif twists:
+        raise InputError("--with adds to a scenario. To add to a model, edit its equations.")
+    else:
+        text = model_template(model)
+    write_scenario_text(text, file)
     note(f"Wrote {file}. Edit it, then run: accjax solve {file}")
 
 

@@ -10,6 +10,7 @@ from accjax._lazy import front_door
 
 if TYPE_CHECKING:
     from accjax.files._model_file import model_text
+    from accjax.files._model_templates import MODEL_TEMPLATES, model_template
     from accjax.files._plain_numbers import plain_number
     from accjax.files._scenario_file import base_values, load_scenario, read_file, scenario_values
     from accjax.files._settings import list_values, naming, typed_values

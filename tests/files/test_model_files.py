@@ -6,6 +6,7 @@ import pytest
 
 import accjax
 from accjax import InputError, Model
+from accjax.files import MODEL_TEMPLATES
 from tests.helpers.paths import DATA
 
 FILES = sorted((DATA / "models").glob("*.toml"))
@@ -96,3 +97,16 @@ def test_a_scenario_may_have_a_models_words_as_headings():
     text = Path("scenario.toml").read_text("utf-8")
     text = "[parameters]\n" + text.replace("\nformulation =", "\n[equations]\nformulation =")
     assert loaded(text) == accjax.example(1)
+
+
+@pytest.mark.parametrize("name", MODEL_TEMPLATES)
+def test_init_writes_a_model_without_a_warning(cli, name):
+    assert cli("init", "start.toml", "--model", name).code == 0
+    assert isinstance(accjax.load_scenario("start.toml"), Model)
+
+
+def test_init_names_the_nearest_model(cli):
+    assert cli("init", "a.toml", "--model", "Two warehouse").code == 0
+    run = cli("init", "b.toml", "--model", "trade-credt")
+    assert (run.code, "Did you mean 'trade-credit'" in run.err) == (2, True)
+    assert not Path("b.toml").exists()

@@ -105,7 +105,7 @@ class Accuracy(NamedTuple):
 
 
 _ROUGH = Accuracy(False, 2e-2, 3e-4, 1e-2, 1e-6, 1e-12, 1.0, 300.0, 6.0, 1e-30, 1e-4)
-_PRECISE = Accuracy(True, 1e-10, 5e-10, 3e-10, 1e-11, 1e-14, 0.125, 3000.0, 60.0, 1e-140, 1e-8)
+_PRECISE = Accuracy(True, 1e-10, 2e-9, 3e-10, 1e-11, 1e-14, 0.125, 3000.0, 60.0, 1e-140, 1e-8)
 
 
 def accuracy_for(precise: Flag) -> Accuracy:

@@ -7,7 +7,7 @@ Derivatives are in forward mode, in which that branch cannot spoil them either.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,7 +19,6 @@ from accjax.model.calculus._compiler_hints import over
 from accjax.model.equations._graph import Node
 from accjax.model.equations._polynomials import is_whole_number
 from accjax.model.equations._routes import Planner, Route, Shared
-from accjax.model.equations._systems import follow
 
 # Up to this exponent a whole power is multiplied out.
 _MOST_MULTIPLICATIONS = 64
@@ -63,18 +62,27 @@ _OPERATIONS: dict[str, Callable[..., Array]] = {
 Override = Callable[[Callable[..., Array], Sequence[Array]], Array]
 
 
+class Outcome(NamedTuple):
+    """Of following a route."""
+
+    results: Sequence[Array]  # the integrals, the root or the sum
+    solutions: Mapping[str, Array]  # at the end
+    is_inaccurate: Array
+
+
 class Scope:
     """The terms at one point: outside all routes, or at one value of a route's variable."""
 
     def __init__(
         self,
         planner: Planner,
+        follow: Callable[[Route, "Scope"], Outcome],
         given: Mapping[Node, Array],
         precise: bool | Array,
         case: Mapping[Node, Array] | None = None,
     ) -> None:
         """`case` has the side on which to hold a switch, or NaN."""
-        self.planner, self.precise = planner, precise
+        self.planner, self.follow, self.precise = planner, follow, precise
         self.overrides: Mapping[Node, Override] = {}
         self._values = dict(given)
         self._case = case or {}
@@ -84,8 +92,8 @@ class Scope:
         """A scope on the way of a route that starts in this one."""
         # A route of the same level may be under way outside, as when a solution is read in it.
         kept = [term for term in self._values if route.variable not in term.reads]
-        inner = Scope(self.planner, {term: self._values[term] for term in kept}, self.precise)
-        inner._values.update(given)
+        values = {term: self._values[term] for term in kept}
+        inner = Scope(self.planner, self.follow, {**values, **given}, self.precise)
         inner._inaccurate = {t: self._inaccurate[t] for t in kept if t in self._inaccurate}
         return inner
 
@@ -111,7 +119,7 @@ class Scope:
 
     def _follow(self, shared: Shared) -> None:
         self.compute(shared.route.inputs)
-        outcome = follow(shared.route, self)
+        outcome = self.follow(shared.route, self)
         results = iter(outcome.results)
         for term in shared.terms:
             is_solution = term.kind == "solution"

@@ -22,6 +22,7 @@ from accjax.model.equations._evaluation import Scope
 from accjax.model.equations._function_objective import Attributes, keyed_structure
 from accjax.model.equations._graph import Node, postorder
 from accjax.model.equations._routes import Planner
+from accjax.model.equations._systems import follow
 from accjax.model.equations._translation import Translation
 from accjax.model.equations._wording import words_of
 from accjax.scenario import Model, ModelStructure, structure_of
@@ -127,7 +128,7 @@ class _Compiled:
         return {self.named[name]: jnp.asarray(parameters[name], float) for name in names}
 
     def bounds_at(self, parameters: Scalars) -> tuple[tuple[Array, Array], ...]:
-        scope = Scope(self.planner, self._given(parameters), precise=True)
+        scope = Scope(self.planner, follow, self._given(parameters), precise=True)
         return tuple((scope.value(low), scope.value(high)) for low, high in self.bounds)
 
     def evaluate(
@@ -139,7 +140,9 @@ class _Compiled:
     ) -> Evaluation:
         given = self._given(parameters)
         given |= {n: jnp.asarray(x, float) for n, x in zip(self.decisions, decisions, strict=True)}
-        scope = Scope(self.planner, given, precise, dict(zip(self.switches, case, strict=False)))
+        scope = Scope(
+            self.planner, follow, given, precise, dict(zip(self.switches, case, strict=False))
+        )
         scope.compute([*self.results, *self.switches])
 
         zero = self.planner.graph.constant(0)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,12 +21,10 @@ from accjax.model.calculus import (
     integrate_piecewise,
     near_its_zero,
 )
+from accjax.model.equations._evaluation import Outcome, Override, Scope
 from accjax.model.equations._graph import Node, terms_with
 from accjax.model.equations._routes import Route, is_division, singular_operand
 from accjax.model.equations._translation import WHOLE_SLACK
-
-if TYPE_CHECKING:
-    from accjax.model.equations._evaluation import Override, Scope
 
 # As a share of the size of a state.
 _MOST_DRIFT = 3e-10
@@ -35,13 +32,7 @@ _MOST_DRIFT = 3e-10
 Sides = Mapping[Node, Array]
 
 
-class Outcome(NamedTuple):
-    results: Sequence[Array]  # the integrals, the root or the sum
-    solutions: Mapping[str, Array]  # at the end
-    is_inaccurate: Array
-
-
-def follow(route: Route, outside: "Scope") -> Outcome:
+def follow(route: Route, outside: Scope) -> Outcome:
     """`outside` holds the route's inputs."""
     start, end = outside.values([route.start, route.end])
     of_breaks = [term for each in route.breaks for term in each[1:]]
@@ -71,7 +62,7 @@ def follow(route: Route, outside: "Scope") -> Outcome:
     return Outcome(results, solutions, is_inaccurate)
 
 
-def _has_drifted(route: Route, outside: "Scope", found: Followed) -> Array:
+def _has_drifted(route: Route, outside: Scope, found: Followed) -> Array:
     """Whether states that were retraced end away from where their own conditions lead.
 
     An equation that settles in one direction magnifies every error in the other.
@@ -90,7 +81,7 @@ def _has_drifted(route: Route, outside: "Scope", found: Followed) -> Array:
 class _RouteSystem:
     """A `calculus.System`."""
 
-    def __init__(self, route: Route, outside: "Scope") -> None:
+    def __init__(self, route: Route, outside: Scope) -> None:
         self.route, self.outside = route, outside
         self.derivatives = [route.derivative(state) for state in route.states]
         self.sought = route.expressions if route.kind == "root" else ()
@@ -114,7 +105,7 @@ class _RouteSystem:
             is_crossed = jnp.stack(outside.values(at_start)) != jnp.stack(outside.values(at_end))
             self.breaks = Breaks(jnp.stack(outside.values(positions)), is_crossed)
 
-    def _scope(self, sides: Sides, time: Array, states: Sequence[Array]) -> "Scope":
+    def _scope(self, sides: Sides, time: Array, states: Sequence[Array]) -> Scope:
         given = {self.route.variable: time, **dict(zip(self.route.states, states, strict=False))}
         return self.outside.within(self.route, {**given, **sides})
 
@@ -216,7 +207,7 @@ class _RouteSystem:
         pairs = zip(self._closed_forms, at_start, at_end, strict=True)
         return {term: end_behaviour((start, end), first, last) for term, first, last in pairs}
 
-    def _override(self, term: Node, behaviour: EndBehaviour | None, time: Time) -> "Override":
+    def _override(self, term: Node, behaviour: EndBehaviour | None, time: Time) -> Override:
         place = 0 if term.kind == "power" else -1
 
         def computed(operation: Callable[..., Array], given: Sequence[Array]) -> Array:

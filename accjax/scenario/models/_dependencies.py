@@ -209,7 +209,7 @@ class Dependencies:
         if nesting > MOST_NESTED_CALCULUS:
             raise needs.place.error(
                 f"Here {_CALCULUS} are nested {nesting} deep, but {MOST_NESTED_CALCULUS} is the "
-                "most. Work out the innermost by hand."
+                "most. Write the innermost in closed form."
             )
         if self._calculus > MOST_CALCULUS:
             raise needs.place.error(
