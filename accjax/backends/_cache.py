@@ -2,6 +2,9 @@
 
 JAX's own cache still traces the program, which takes longer than the rest of `accjax solve`,
 and its writes are not atomic. An entry is code, so only a private folder is trusted.
+
+Method: an entry is named by a hash of all that its code depends on, and the least recently used
+entries are dropped. Invariant: an entry is loaded only if its checksum holds, for that same key.
 """
 
 import hashlib
@@ -20,6 +23,7 @@ import jaxlib.version
 from accjax._output import whole_file
 from accjax.backends._cache_folder import is_private, private_folder
 
+# An entry takes from a tenth of a megabyte to a few, and seconds to compile again.
 MOST_ENTRIES = 256
 _DIGEST_BYTES = 32
 _WITHOUT_EFFECT_ON_CODE = re.compile("cache|_log|dump|traceback|pprint|platform|devices")
@@ -45,6 +49,7 @@ def kept(
         stored = entry.read_bytes()
         digest, body = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         if is_private(entry) and hashlib.sha256(identity + body).digest() == digest:
+            # The time of the file is that of its last use.
             with suppress(OSError):
                 entry.touch(0o600)
             return unpack(pickle.loads(body))
@@ -67,6 +72,7 @@ def _store(entry: Path, identity: bytes, body: bytes) -> None:
 
 @cache
 def _installation() -> str:
+    """All the source and the libraries that a program could depend on."""
     source = hashlib.sha256()
     package = Path(__file__).parents[1]
     paths = sorted(package.glob("*.py"))

@@ -1,12 +1,14 @@
 """Where compiled programs are kept, if anywhere. Needs no JAX."""
 
 import os
+import stat
 import sys
 from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
 
+# Empty until a choice is made, which may be None.
 _chosen: list[Path | None] = []
 
 
@@ -23,8 +25,10 @@ def usual_cache_folder() -> Path | None:
 
 
 def private_folder() -> Path | None:
+    """The cache's folder, made if need be. None if there is none that can be trusted."""
     with suppress(OSError, RuntimeError):
-        if folder := _chosen[0] if _chosen else usual_cache_folder():
+        folder = _chosen[0] if _chosen else usual_cache_folder()
+        if folder is not None:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if is_private(folder):
                 return folder
@@ -36,4 +40,5 @@ def is_private(path: Path) -> bool:
     if sys.platform == "win32":
         return True
     status = path.stat()
-    return status.st_uid == os.getuid() and not status.st_mode & 0o022
+    others_may_write = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    return status.st_uid == os.getuid() and not others_may_write

@@ -5,9 +5,9 @@ from typing import Any
 
 from accjax._errors import InputError, warn
 from accjax._fingerprints import explaining_custom_vjp
-from accjax.backends._building import one_at_a_time
 from accjax.backends._kernel import AnyKernel, Program
-from accjax.backends._lanes._values import UnsupportedError
+from accjax.backends._lanes._limits import UnsupportedError
+from accjax.backends._single_flight import one_at_a_time
 from accjax.backends._threads import with_room_to_compile
 
 # A loaded program holds about a megabyte in lanes, and ten or more in XLA. One that was dropped
@@ -32,7 +32,8 @@ def program(kernel: AnyKernel, device: Any, cells: int | None = None) -> Program
             _say_once(found, kernel)
         from accjax.backends._xla import FEW_CELLS
 
-        return _in_xla(kernel, device, not on_cpu and cells is not None and cells <= FEW_CELLS)
+        has_few_cells = cells is not None and cells <= FEW_CELLS
+        return _in_xla(kernel, device, has_few_cells and not on_cpu)
 
 
 def _say_once(reason: str, kernel: AnyKernel) -> None:
@@ -49,7 +50,8 @@ def _in_lanes(kernel: AnyKernel) -> Program | str:
     try:
         from accjax.backends._lanes._program import lanes_program
     except (ImportError, OSError) as error:
-        return f"llvmlite does not load ({str(error).partition(chr(10))[0]})"
+        first_line = str(error).partition("\n")[0]
+        return f"llvmlite does not load ({first_line})"
     try:
         with explaining_custom_vjp():
             return with_room_to_compile(partial(lanes_program, kernel))

@@ -26,20 +26,26 @@ def computing(backend: str | None, threads: int | None) -> Iterator[None]:
 
 
 def chosen_backend(backend: str | None = None) -> str | None:
-    what = "backend"
-    if backend is None and (backend := _asked.get()[0]) is None:
-        what, backend = "ACCJAX_BACKEND", os.environ.get("ACCJAX_BACKEND") or None
+    """The argument, or else what `computing` chose, or else the environment's. None if unset."""
+    source = "backend"
+    if backend is None:
+        backend, _ = _asked.get()
+    if backend is None:
+        source, backend = "ACCJAX_BACKEND", os.environ.get("ACCJAX_BACKEND") or None
     if backend is not None and backend not in BACKENDS:
-        raise unknown(what, backend, BACKENDS)
+        raise unknown(source, backend, BACKENDS)
     return backend
 
 
 def chosen_threads(threads: object = None) -> int | None:
-    what = "threads"
-    if threads is None and (threads := _asked.get()[1]) is None:
-        what, text = "ACCJAX_THREADS", os.environ.get("ACCJAX_THREADS", "")
+    """In the same order."""
+    source = "threads"
+    if threads is None:
+        _, threads = _asked.get()
+    if threads is None:
+        source, text = "ACCJAX_THREADS", os.environ.get("ACCJAX_THREADS", "")
         threads = int(text) if text.isdecimal() else text or None
-    return None if threads is None else whole_number(what, threads)
+    return None if threads is None else whole_number(source, threads)
 
 
 def usable_cores() -> int:
@@ -52,12 +58,14 @@ def usable_cores() -> int:
 
 @cache
 def _cgroup_cores() -> tuple[int, ...]:
+    """The CPU quota of each control group that this process is in, in whole cores."""
     limits = []
     for folder, version in own_cgroups("cpu"):
         files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if version == 1 else ["cpu.max"]
         # Without a limit a file is absent, or its quota is "max" or -1.
         with suppress(OSError, ValueError):
-            quota, period = map(int, " ".join((folder / f).read_text() for f in files).split())
+            text = " ".join((folder / name).read_text() for name in files)
+            quota, period = map(int, text.split())
             if quota > 0:
                 limits.append(math.ceil(quota / period))
     return tuple(limits)

@@ -1,5 +1,10 @@
-"""The XLA back end: a cell under `vmap` and `jit`, on any device that JAX has."""
+"""The XLA back end: a cell under `vmap` and `jit`, on any device that JAX has.
 
+Method: loop tiling. One program of a fixed size serves any number of cells: it loops over as many
+tiles of its buffer as are in use, and so is compiled only once.
+"""
+
+import math
 import os
 import platform
 import threading
@@ -28,15 +33,24 @@ FEW_CELLS = 4096
 
 
 def layout(kernel: AnyKernel, platform: str, few: bool = False) -> tuple[int, int]:
-    """Cells to a tile and to a call. A CPU's tile fits its cache; a GPU's fills its cores."""
-    # Derivatives have up to hundreds of results for a cell.
-    wide, slow = kernel.name.endswith("derivatives"), kernel.is_slow or kernel.careful
-    if platform != "cpu":
-        tile = 4096 if slow else 2**16 if wide else 2**18
-        return (256, 256) if few else (tile, tile)
-    # At a power of two, the dozens of arrays in a loop evict each other from the L1 cache.
-    tile = 72 if slow else 2056
-    return tile, tile * (2 if wide else 16)
+    """Cells to a tile and to a call. A CPU's tile fits its cache; a GPU's fills its cores.
+
+    A search waits for the slowest cell of its tile, so slow kernels get small ones.
+    """
+    is_slow = kernel.is_slow or kernel.careful
+    # Derivatives have up to hundreds of results for a cell, so fewer cells fit in memory.
+    is_wide = kernel.name.endswith("derivatives")
+    if platform == "cpu":
+        # At a power of two, the dozens of arrays in a loop evict each other from the L1 cache.
+        tile = 72 if is_slow else 2056
+        return tile, tile * (2 if is_wide else 16)
+    if few:
+        tile = 2**8
+    elif is_slow:
+        tile = 2**12
+    else:
+        tile = 2**16 if is_wide else 2**18
+    return tile, tile
 
 
 def chunk_function(
@@ -67,6 +81,7 @@ def chunk_function(
 
 
 def compiled_for(device: Any, function: Any, shapes: Iterable[Any]) -> Any:
+    """A jitted function, compiled ahead of time for arguments of these shapes."""
     there = jax.sharding.make_single_device_sharding(device)
     placed = [jax.ShapeDtypeStruct(s.shape, s.dtype, sharding=there) for s in shapes]
     with tracing_a_program():
@@ -79,7 +94,7 @@ def compiled_for(device: Any, function: Any, shapes: Iterable[Any]) -> Any:
 def _processor_features() -> str:
     """As LLVM finds them, which XLA asks too. Without llvmlite, the groups that NumPy finds."""
     try:
-        from accjax.backends._lanes._machine import host
+        from accjax.backends._lanes._machine_code import host
     except (ImportError, OSError):
         return str(np.show_config(mode="dicts").get("SIMD Extensions"))
     return str(host())
@@ -107,6 +122,8 @@ def cached(key: str, device: Any, build: Callable[[], Any]) -> Any:
 
 
 class XlaProgram:
+    """The `Program` of this back end."""
+
     backend = "xla"
 
     def __init__(self, kernel: AnyKernel, device: Any, few: bool) -> None:
@@ -130,7 +147,8 @@ class XlaProgram:
             size = rows * self.capacity * dtype.itemsize
             raw = np.empty(size + 64, np.uint8)
             skip = -raw.ctypes.data % 64
-            buffer = self._of_thread.rows = raw[skip : skip + size].view(dtype).reshape(rows, -1)
+            aligned = raw[skip : skip + size]
+            buffer = self._of_thread.rows = aligned.view(dtype).reshape(rows, -1)
         return buffer
 
     def _execute(self, rows: NDArray[Any], tiles: int) -> Arrays:
@@ -142,7 +160,7 @@ class XlaProgram:
         self, cells: Inputs, start: int, stop: int, results: Arrays, listed: Any = None
     ) -> None:
         rows, count = self._buffer(), stop - start
-        tiles = -(-count // self.tile)
+        tiles = math.ceil(count / self.tile)
         with np.errstate(over="ignore"):
             if listed is None:
                 cells.fill(rows, start, stop)

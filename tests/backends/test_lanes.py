@@ -11,10 +11,10 @@ from jax import lax
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import gammaln
 
-from accjax.backends._lanes import _machine, _translate
+from accjax.backends._lanes import _inlining, _machine_code
+from accjax.backends._lanes._limits import UnsupportedError
 from accjax.backends._lanes._module import module_of
 from accjax.backends._lanes._program import compile_cell
-from accjax.backends._lanes._values import UnsupportedError
 from tests.helpers.lanes import GENERIC, HOST, assert_agree, in_lanes
 
 TINY, HUGE = np.finfo(float).tiny, np.finfo(float).max
@@ -24,7 +24,7 @@ EDGES = np.array([*SIZES, *np.negative(SIZES, dtype=float), np.nan])
 
 @pytest.fixture(autouse=True)
 def _calls_even_in_small_programs(monkeypatch):
-    monkeypatch.setattr(_translate, "MOST_INLINED", 0)
+    monkeypatch.setattr(_inlining, "MOST_INLINED", 0)
 
 
 def named(names, *arguments):
@@ -258,7 +258,7 @@ def test_random_programs_agree_with_xla(seed, monkeypatch):
     random = np.random.default_rng(seed)
     function = random_function(random, 3)
     # Every other program has its repeated functions called, however small they are.
-    monkeypatch.setattr(_translate, "MOST_REPEATED", seed % 2 * 10**6)
+    monkeypatch.setattr(_inlining, "MOST_REPEATED", seed % 2 * 10**6)
     inputs = random.integers(MODULUS, size=(3, 101)).astype(float)
     target = GENERIC if seed % 3 == 0 else HOST
     assert_agree(lambda *v: {"v": function(jnp.stack(v))}, *inputs, target=target, signs=False)
@@ -273,7 +273,7 @@ def test_a_lane_that_skips_a_branch_keeps_no_loop_in_it_going(monkeypatch):
         return {"y": lax.cond(x >= 0, lambda: count_down(x) + count_down(2 * x), lambda: -1.0)}
 
     for most_repeated in (0, 1000):
-        monkeypatch.setattr(_translate, "MOST_REPEATED", most_repeated)
+        monkeypatch.setattr(_inlining, "MOST_REPEATED", most_repeated)
         assert in_lanes(function, np.array([3, -1, np.nan, 0]))["y"].tolist() == [18, -1, -1, 0]
 
 
@@ -313,10 +313,10 @@ def test_a_big_function_is_compiled_once_and_unused_code_never():
 @pytest.mark.parametrize(
     ("target", "lanes", "register"),
     [
-        (_machine.Target("x86_64-unknown-linux-gnu", "haswell", "+avx,+avx2,+fma"), 8, "ymm"),
-        (_machine.Target("x86_64-unknown-linux-gnu", "skylake-avx512", "+avx512f"), 16, "zmm"),
-        (_machine.Target("aarch64-unknown-linux-gnu"), 4, ".2d"),
-        (_machine.Target("arm64-apple-darwin", "apple-m1"), 4, ".2d"),
+        (_machine_code.Target("x86_64-unknown-linux-gnu", "haswell", "+avx,+avx2,+fma"), 8, "ymm"),
+        (_machine_code.Target("x86_64-unknown-linux-gnu", "skylake-avx512", "+avx512f"), 16, "zmm"),
+        (_machine_code.Target("aarch64-unknown-linux-gnu"), 4, ".2d"),
+        (_machine_code.Target("arm64-apple-darwin", "apple-m1"), 4, ".2d"),
     ],
     ids=["avx2", "avx512", "aarch64", "apple"],
 )
@@ -330,7 +330,9 @@ def test_other_processors_get_vector_code(target, lanes, register):
     assert target.lanes(8) == lanes
     with jax.enable_x64():
         text = module_of(jax.make_jaxpr(function)(1.0, 1.0), lanes, target.architecture).text
-    assert register in _machine._machine(target).emit_assembly(_machine.llvm.parse_assembly(text))
+    assert register in _machine_code._machine(target).emit_assembly(
+        _machine_code.llvm.parse_assembly(text)
+    )
 
 
 @pytest.mark.parametrize(

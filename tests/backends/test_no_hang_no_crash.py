@@ -19,8 +19,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import accjax
 from accjax import _trace_caches
-from accjax.backends import Worker, _building, _programs
-from accjax.backends._lanes import _graph, _program
+from accjax.backends import Worker, _programs, _single_flight
+from accjax.backends._lanes import _program, _ssa
 from accjax.backends._stacks import stack_size
 from tests.helpers.lanes import in_lanes
 
@@ -85,13 +85,13 @@ def test_ctrl_c_ends_a_loop_without_end(cells, how, tmp_path):
     ids=["while", "counted"],
 )
 def test_a_cancelled_worker_leaves_its_loop(endless, monkeypatch):
-    running, load = threading.Event(), _program._machine.load
+    running, load = threading.Event(), _program._machine_code.load
 
     def announcing(code):
         run = load(code)
         return lambda *arguments: running.set() or run(*arguments)
 
-    monkeypatch.setattr(_program._machine, "load", announcing)
+    monkeypatch.setattr(_program._machine_code, "load", announcing)
     worker = Worker(lambda: in_lanes(lambda x: {"y": endless(x)}, np.ones(1)))
     assert running.wait(60)
     worker.cancel()
@@ -123,13 +123,13 @@ def test_a_law_may_call_accjax(backend):
 
 
 def test_threads_that_wait_for_each_others_programs_go_on(monkeypatch):
-    monkeypatch.setattr(_building, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(_single_flight, "PATIENCE_SECONDS", 0.1)
     both_inside = threading.Barrier(2, timeout=30)
 
     def build(first, second):
-        with _building.one_at_a_time(first):
+        with _single_flight.one_at_a_time(first):
             both_inside.wait()
-            with _building.one_at_a_time(second), _building.one_at_a_time(first):
+            with _single_flight.one_at_a_time(second), _single_flight.one_at_a_time(first):
                 return first
 
     with ThreadPoolExecutor(2) as pool:
@@ -159,7 +159,7 @@ threading.stack_size(128 * 1024)
 thread = threading.Thread(target=profit, args=[3000])
 thread.start()
 tracing.wait()
-while thread.is_alive() and not accjax.backends._building._under_way:
+while thread.is_alive() and not accjax.backends._single_flight._under_way:
     pass
 if os.fork() == 0:
     profit(200)
@@ -169,7 +169,7 @@ thread.join()
 deep(850)
 assert threading.stack_size() == 128 * 1024
 """
-    script = f"import accjax.backends._building\n{script}"
+    script = f"import accjax.backends._single_flight\n{script}"
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=200)
     assert run.returncode == 0, run.stderr
     right = accjax.evaluate(accjax.example(1), **POLICY).profit.item()
@@ -221,6 +221,6 @@ def test_nothing_is_left_of_a_program_that_was_dropped(monkeypatch):
     first, second = left_over(0.031), left_over(0.032)
     assert first["JaxprEqn"] > 0
     # A program has thousands of each.
-    for kind in ("JaxprEqn", _graph.Value.__name__):
+    for kind in ("JaxprEqn", _ssa.Value.__name__):
         assert second[kind] - first[kind] < 100
     assert second["ExecutionEngine"] == first["ExecutionEngine"]

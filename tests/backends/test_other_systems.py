@@ -15,15 +15,15 @@ from jax import lax
 from numpy.testing import assert_allclose, assert_array_equal
 
 import accjax
-from accjax.backends._lanes import _machine
+from accjax.backends._lanes import _machine_code
+from accjax.backends._lanes._limits import UnsupportedError
 from accjax.backends._lanes._object_files import undefined_symbols
 from accjax.backends._lanes._program import compile_cell
-from accjax.backends._lanes._values import UnsupportedError
 from tests.helpers.kernels import optimum_kernel
 from tests.helpers.lanes import GENERIC, HOST, in_lanes
 from tests.helpers.sampling import wide_scenarios
 
-AARCH64 = _machine.Target("aarch64-unknown-linux-gnu")
+AARCH64 = _machine_code.Target("aarch64-unknown-linux-gnu")
 X = np.linspace(0.1, 4.9, 37)
 on_x86_linux = pytest.mark.skipif(
     not (HOST.triple.startswith("x86_64") and "linux" in HOST.triple), reason="needs x86-64 Linux"
@@ -143,7 +143,7 @@ def assert_right(found):
 @on_x86_linux
 def test_a_mach_o_object_loads_and_runs(monkeypatch):
     macos = replace(HOST, triple="x86_64-apple-darwin")
-    monkeypatch.setattr(_machine, "host", lambda: macos)
+    monkeypatch.setattr(_machine_code, "host", lambda: macos)
     assert_right(in_lanes(with_library_calls, X, target=macos))
 
 
@@ -175,14 +175,14 @@ def test_code_for_windows_runs_under_its_calling_convention(processor, monkeypat
             define win64cc double @windows.{name}({arguments}) {{
             %y = call double @{name}({arguments}) ret double %y }}\n"""
     for name in [*C_FUNCTIONS, "memcpy"]:
-        llvm.add_symbol(name, _machine._address_of(name))
+        llvm.add_symbol(name, _machine_code._address_of(name))
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     machine = llvm.Target.from_default_triple().create_target_machine()
     bridge = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
     bridge.finalize_object()
     enter = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 8)
-    enter, asked, load = enter(bridge.get_function_address("enter")), set(), _machine.load
+    enter, asked, load = enter(bridge.get_function_address("enter")), set(), _machine_code.load
 
     def address_on_windows(name):
         asked.add(name)
@@ -193,16 +193,16 @@ def test_code_for_windows_runs_under_its_calling_convention(processor, monkeypat
         return lambda *arguments: enter(ctypes.cast(run, ctypes.c_void_p), *arguments)
 
     windows = replace(processor, triple="x86_64-pc-windows-msvc")
-    monkeypatch.setattr(_machine, "host", lambda: windows)
-    monkeypatch.setattr(_machine, "_address_of", address_on_windows)
-    monkeypatch.setattr(_machine, "load", load_behind_the_bridge)
+    monkeypatch.setattr(_machine_code, "host", lambda: windows)
+    monkeypatch.setattr(_machine_code, "_address_of", address_on_windows)
+    monkeypatch.setattr(_machine_code, "load", load_behind_the_bridge)
     assert_right(in_lanes(with_library_calls, X, target=windows))
     assert "__chkstk" in asked
 
 
 def test_code_for_apple_silicon_needs_only_the_c_library():
     code = compile_cell(
-        with_library_calls, 1, "float64", _machine.Target("arm64-apple-darwin")
+        with_library_calls, 1, "float64", _machine_code.Target("arm64-apple-darwin")
     ).code
     assert undefined_symbols(code) == {"sin", "atan2", "fmod", "memcpy"}
 
@@ -210,4 +210,4 @@ def test_code_for_apple_silicon_needs_only_the_c_library():
 def test_a_missing_c_function_is_refused_before_llvm_could_end_the_process():
     text = "declare void @no_such()\ndefine void @run() { call void @no_such() ret void }"
     with pytest.raises(UnsupportedError, match="lacks no_such"):
-        _machine.load(_machine.machine_code(text, HOST))
+        _machine_code.load(_machine_code.machine_code(text, HOST))

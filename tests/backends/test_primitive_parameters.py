@@ -14,9 +14,9 @@ from jax import lax
 
 from accjax import _jaxprs
 from accjax.backends._lanes import _lazy_arrays
+from accjax.backends._lanes._limits import UnsupportedError
 from accjax.backends._lanes._module import module_of
 from accjax.backends._lanes._program import compile_cell
-from accjax.backends._lanes._values import UnsupportedError
 from tests.helpers.lanes import HOST, assert_agree, in_lanes
 
 INDEX_TYPES = ["int8", "uint8", "int32", "uint32", "int64", "uint64"]

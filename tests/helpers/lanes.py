@@ -4,12 +4,12 @@ import jax
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
-from accjax.backends._lanes import _machine
+from accjax.backends._lanes import _machine_code
 from accjax.backends._lanes._program import LanesProgram, compile_cell
 from accjax.engine import Cells
 
-HOST = _machine.host()
-GENERIC = _machine.Target(HOST.triple)
+HOST = _machine_code.host()
+GENERIC = _machine_code.Target(HOST.triple)
 
 
 def in_lanes(function, *inputs, dtype="float64", target=HOST, listed=None):

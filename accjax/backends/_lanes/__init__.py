@@ -1,7 +1,13 @@
-"""The jaxpr of one cell, compiled by LLVM so that each SIMD lane works on a cell of its own.
+"""A compiler from the jaxpr of one cell to machine code in which each SIMD lane has its own cell.
 
-`_translate` walks the jaxpr. An array becomes a NumPy array of `Value`s, each one vector of lanes,
-by the rules in `_scalars`, `_elementary`, `_arrays` and `_indexing`. `_graph` numbers the values,
-hoists them out of loops and prints those in use. `_module` wraps the result in a loop over cells,
-`_machine` compiles and loads it, and `_program` calls it.
+This is the model of "single program, multiple data" on one core, as in ispc (Pharr and Mark 2012).
+A function passes through these stages:
+
+1. `_translate` walks the jaxpr. An array becomes a NumPy array of `Value`s, each one vector of
+   lanes, or stays one of `_lazy_arrays` if it is long. The rules for JAX's primitives are in
+   `_elementwise_rules`, `_array_rules`, `_sorting` and `_gather_scatter`.
+2. `_ssa` holds the values, merges equal ones, hoists them out of loops and prints those in use.
+   `_control_flow` adds loops and branches, under masks of lanes.
+3. `_module` makes the printed lines an LLVM module, with `_cell_loop` to feed it cells.
+4. `_machine_code` compiles and loads that, and `_program` calls it on NumPy's arrays.
 """

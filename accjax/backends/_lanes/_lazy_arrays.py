@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from accjax.backends._lanes._arrays import Array
-from accjax.backends._lanes._graph import Graph, require_supported
+from accjax.backends._lanes._array_rules import Array
+from accjax.backends._lanes._conversions import convert
+from accjax.backends._lanes._elementwise_rules import Rule, clamp
+from accjax.backends._lanes._limits import require_supported
 from accjax.backends._lanes._memory import constant_table, gathered, pick
-from accjax.backends._lanes._scalars import Rule, clamp
-from accjax.backends._lanes._values import BOOL, INDEX, Value, convert, select
+from accjax.backends._lanes._ssa import BOOL, INDEX, Graph, Value, select
 
 # An array is lazy if one of its axes is longer. Up to here, computing every element once and
 # keeping it is no dearer than computing each again at every look-up.

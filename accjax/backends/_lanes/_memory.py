@@ -1,4 +1,9 @@
-"""Values in memory: tables of constants, buffers on the stack, and look-ups in either."""
+"""Values in memory: tables of constants, buffers on the stack, and look-ups in either.
+
+Values otherwise live in registers, which cannot be indexed. A look-up uses the processor's gather
+instruction. A buffer holds one whole vector for each element, so element i of lane j is at
+i·lanes + j. A load lists the lines that filled its buffer among its arguments, so they are printed.
+"""
 
 import hashlib
 from collections.abc import Sequence
@@ -6,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from accjax.backends._lanes._arrays import Array
-from accjax.backends._lanes._graph import ELEMENT_TYPES, Graph, literal
-from accjax.backends._lanes._scalars import select_n
-from accjax.backends._lanes._values import BOOL, INDEX, Value
+from accjax.backends._lanes._array_rules import Array
+from accjax.backends._lanes._elementwise_rules import select_n
+from accjax.backends._lanes._limits import ELEMENT_TYPES
+from accjax.backends._lanes._ssa import BOOL, INDEX, Graph, Value, literal
 
 # Up to this many cases, a chain of selections is quicker than a gather from memory.
 MOST_SELECTED = 12
+# Followed by a number, it is the address of that element of the buffer in the first argument.
 _SLOT = "{0.name}.at = getelementptr {1.type}, ptr {1.name}, i64 "
 
 
@@ -69,10 +75,11 @@ def collect(value: Value, turn: Value, turns: int) -> Value:
     return value.graph.line(_SLOT + "{2.name}\nstore {3}, ptr {0.name}.at", (buffer, turn, value))
 
 
-def collected(keeper: Value, turn: int, frame: Sequence[Value]) -> Value:
-    buffer = keeper.args[0]
+def collected(store: Value, turn: int, frame: Sequence[Value]) -> Value:
+    """After the loop with this `frame`, what the line from `collect` kept in that turn."""
+    buffer = store.args[0]
     text = f"{_SLOT}{turn}\n{{0.name}} = load {{0.type}}, ptr {{0.name}}.at"
-    return keeper.graph.line(text, (buffer, keeper, *frame), buffer.dtype)
+    return store.graph.line(text, (buffer, store, *frame), buffer.dtype)
 
 
 def pick(values: Sequence[Value], index: Value) -> Value:
@@ -102,6 +109,7 @@ def gathered(address: str, index: Value, dtype: np.dtype[Any], *needs: Value) ->
 
 
 def gather_call(lanes: int, dtype: np.dtype[Any], addresses: str) -> str:
+    """The instruction that loads from a vector of addresses."""
     vector = f"<{lanes} x {ELEMENT_TYPES[dtype]}>"
     name = f"v{lanes}{'f' if dtype.kind == 'f' else 'i'}{8 * dtype.itemsize}.v{lanes}p0"
     return (

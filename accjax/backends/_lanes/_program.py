@@ -1,8 +1,14 @@
-"""A function of one cell as a loaded program, which reads and writes NumPy's arrays in place."""
+"""A function of one cell as a loaded program, which reads and writes NumPy's arrays in place.
+
+A call is preempted by time slices: compiled loops count their work on a `Meter`, and return when it
+runs out, so that Python can answer Ctrl-C.
+
+Invariant: a vector of cells is written only if it was computed to its end.
+"""
 
 import ctypes
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,8 +22,9 @@ from accjax._jaxprs import trace
 from accjax._trace_caches import tracing_a_program
 from accjax.backends._cache import kept
 from accjax.backends._kernel import AnyKernel, Arrays, Inputs, Result, tracing
-from accjax.backends._lanes import _machine
-from accjax.backends._lanes._values import UnsupportedError
+from accjax.backends._lanes import _machine_code
+from accjax.backends._lanes._descriptors import Descriptors
+from accjax.backends._lanes._limits import UnsupportedError
 from accjax.backends._threads import (
     WORKER_STACK,
     Meter,
@@ -27,7 +34,9 @@ from accjax.backends._threads import (
     this_workers_meter,
 )
 
-_IN_ORDER = -1
+# The most cells to a call, by how long each takes. A call has a fixed cost, but threads share out
+# whole calls, and the progress bar moves only between them.
+QUICK_CELLS, CAREFUL_CELLS, SLOW_CELLS = 2**18, 2**14, 2**11
 # A caller's own thread returns to Python, and so sees Ctrl-C, after about this many instructions.
 # That is a tenth of a second or so. The vector that is under way then starts again.
 TIME_SLICE = 2 * 10**8
@@ -43,54 +52,31 @@ class Compiled(NamedTuple):
 
 
 class LanesProgram:
+    """The `Program` of this back end."""
+
     backend = "lanes"
 
-    def __init__(self, compiled: Compiled, capacity: int = 2**18) -> None:
+    def __init__(self, compiled: Compiled, capacity: int = QUICK_CELLS) -> None:
         self.compiled, self.results = compiled, compiled.results
         self.tile, self.capacity = max(capacity // 128, 64), capacity
-        self._run = _machine.load(compiled.code)
-        self._places, place = {}, 0
+        self._run = _machine_code.load(compiled.code)
+        self._slots, used = {}, 0
         for name, result in self.results.items():
-            self._places[name] = range(place, place := place + math.prod(result.shape))
-        self._first_input = place
+            self._slots[name] = range(used, used + math.prod(result.shape))
+            used = self._slots[name].stop
 
     def compute(
         self, cells: Inputs, start: int, stop: int, results: Arrays, listed: Any = None
     ) -> None:
-        """`_module` describes the two tables."""
-        size = math.prod(cells.shape)
-        given = cells.inputs.values()
-        # These keep alive what the tables point at.
-        singles = np.array([each.item() if each.size == 1 else 0 for each in given], np.float64)
-        arrays, terms, first = [], [], singles.ctypes.data
-        inputs: list[int] = []
-        for place, values in enumerate(given):
-            if values.size == 1:
-                inputs += first + 8 * place, 0, 0
-                continue
-            arrays.append(values := np.require(values, np.float64, "A"))
-            in_order = values.size == size and values.flags.c_contiguous
-            terms.append(np.array([[1, size, 1]] if in_order else _terms(values, cells), float))
-            count = _IN_ORDER if in_order else len(terms[-1])
-            inputs += values.ctypes.data, count, terms[-1].ctypes.data
-        rows: list[int] = []
-        for name, values in results.items():
-            address, length = values.ctypes.data, values.shape[-1] * values.itemsize
-            places: Iterable[int] | None = self._places.get(name)
-            if places is None:
-                places = [self._first_input + list(cells.inputs).index(name)]
-            for row, place in enumerate(places):
-                rows += place, values.itemsize, address + row * length
-        tables = np.array(inputs + rows, np.int64)
+        arrays = Descriptors(cells, results, self._slots)
         if listed is not None:
-            listed = np.pad(listed.astype(float), (0, _machine.MOST_LANES), "edge")
+            listed = np.pad(listed.astype(float), (0, _machine_code.MOST_LANES), "edge")
 
-        def run(
-            first: int, meter: Meter, _kept_alive: object = (singles, arrays, terms, results)
-        ) -> int:
-            address, order = tables.ctypes.data, None if listed is None else listed.ctypes.data
-            wanted = address + 8 * len(inputs), order, len(rows) // 3
-            return int(self._run(address, *wanted, first, stop, ctypes.byref(meter)))
+        def run(first: int, meter: Meter) -> int:
+            """From this cell on, until the meter runs out. Gives the first that is not done."""
+            order = None if listed is None else listed.ctypes.data
+            tables = arrays.input_table, arrays.row_table, order, arrays.row_count
+            return int(self._run(*tables, first, stop, ctypes.byref(meter)))
 
         self._run_to_end(run, start, stop)
 
@@ -112,17 +98,11 @@ class LanesProgram:
             Worker(partial(self._run_to_end, run, start, stop), whole_stacks).result()
 
 
-def _terms(values: Any, cells: Inputs) -> list[tuple[int, int, int]]:
-    return [
-        (math.prod(cells.shape[axis + 1 :]), length, stride // values.itemsize)
-        for axis, (length, stride) in enumerate(zip(values.shape, values.strides, strict=True))
-        if length > 1
-    ]
-
-
 def compile_cell(
-    of_cell: Callable[..., dict[str, Array]], inputs: int, dtype: str, target: _machine.Target
+    of_cell: Callable[..., dict[str, Array]], inputs: int, dtype: str, target: _machine_code.Target
 ) -> Compiled:
+    """For a function of so many scalars."""
+    # A process that finds its programs in the cache never loads the compiler.
     from accjax.backends._lanes._module import module_of
 
     with tracing(dtype), tracing_a_program():
@@ -130,25 +110,22 @@ def compile_cell(
     results = {name: Result(s.shape, s.dtype) for name, s in sorted(shapes.items())}
     try:
         module = module_of(jaxpr, target.lanes(np.dtype(dtype).itemsize), target.architecture)
-        code = Worker(partial(_machine.machine_code, module.text, target)).result()
+        code = Worker(partial(_machine_code.machine_code, module.text, target)).result()
         return Compiled(code, results, module.stack_bytes)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, OverflowError, RuntimeError) as error:
         # JAX has accepted the function, so XLA can run what a rule here did not foresee.
-        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+        first_line = str(error).partition("\n")[0]
+        cause = f"{type(error).__name__}: {first_line}"
         raise UnsupportedError(f"something in this function ({cause})") from error
 
 
 def lanes_program(kernel: AnyKernel) -> LanesProgram:
-    target = _machine.host()
-
-    def loaded(compiled: Compiled) -> LanesProgram:
-        # Threads share out whole calls, and the progress bar moves between them.
-        return LanesProgram(
-            compiled, 2**11 if kernel.is_slow else 2**14 if kernel.careful else 2**18
-        )
-
+    """From the cache on disk, or else compiled for this processor."""
+    target = _machine_code.host()
+    capacity = CAREFUL_CELLS if kernel.careful else QUICK_CELLS
+    loaded = partial(LanesProgram, capacity=SLOW_CELLS if kernel.is_slow else capacity)
     with tracing(kernel.dtype):
         return kept(
             f"lanes {kernel} {target} {llvmlite.__version__}",

@@ -1,12 +1,18 @@
-"""Walk a jaxpr, with its calls, loops and branches, and put its values into a graph."""
+"""Walk a jaxpr, with its calls, loops and branches, and put its values into a graph.
+
+Method: partial evaluation. The jaxpr is interpreted on arrays of symbolic values, and each
+operation that cannot be done at once leaves an instruction behind. Shapes, constant indices and
+calls thus vanish, and only arithmetic, loops and branches remain.
+
+Invariant: an equation is translated in full, with all its parameters, or not at all.
+"""
 
 import itertools
 import math
 import operator
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,22 +20,26 @@ from accjax import _jaxprs
 from accjax._errors import InputError
 from accjax._fingerprints import CUSTOM_VJP_ADVICE
 from accjax._jaxprs import ArrayType, Equation, Jaxpr, ScanLoop, WhileLoop
-from accjax.backends._lanes import _arrays, _indexing, _lazy_arrays, _memory, _scalars
-from accjax.backends._lanes._arrays import Array, each
-from accjax.backends._lanes._graph import Graph, Values, require_supported
+from accjax.backends._lanes import (
+    _array_rules,
+    _control_flow,
+    _elementwise_rules,
+    _gather_scatter,
+    _lazy_arrays,
+    _memory,
+    _sorting,
+)
+from accjax.backends._lanes._array_rules import Array, each
+from accjax.backends._lanes._inlining import CallGraph, Function, is_cheap
 from accjax.backends._lanes._lazy_arrays import LazyArray, Operand, is_long, written_out
-from accjax.backends._lanes._parameters import handled_parameters, keywords_of
-from accjax.backends._lanes._values import BOOL, UnsupportedError, Value, select
+from accjax.backends._lanes._limits import UnsupportedError, require_supported
+from accjax.backends._lanes._primitive_parameters import handled_parameters, keywords_of
+from accjax.backends._lanes._ssa import BOOL, Graph, Value, Values, placeholders, select
 
-# A scan of at most this many operations in all is written out.
+# A scan of at most this many operations in all is unrolled. That saves a loop's overhead, but adds
+# to the time to compile.
 MOST_UNROLLED = 128
-# A branch of at most this many operations costs less than asking whether a lane takes it.
-MOST_UNTESTED = 4
-# A call spills every register and hides constants, so a program up to this size has none.
-MOST_INLINED = 12_000
-# In a larger one, a function is called if its copies would add more operations than this.
-MOST_REPEATED = 1500
-_ARRAY_RULES = _arrays.RULES | _indexing.RULES
+_ARRAY_RULES = _array_rules.RULES | _sorting.RULES | _gather_scatter.RULES
 # The parameters that `Translator` handles itself, of primitives that have no rule.
 _OF_CALLS = ("jaxpr", "call_jaxpr", "num_consts")
 _OF_OTHERS = {
@@ -45,6 +55,7 @@ Operands = Sequence[Operand]
 
 
 def flat(arrays: Iterable[Operand]) -> list[Value]:
+    """All their elements, in one list."""
     return [value for array in arrays for value in written_out(array).flat]
 
 
@@ -52,54 +63,6 @@ def _shaped(values: Iterable[Value], like: Iterable[Any]) -> list[Array]:
     """The reverse of `flat`."""
     rest = iter(values)
     return [np.fromiter(rest, object, math.prod(x.shape)).reshape(x.shape) for x in like]
-
-
-def _own_size(equation: Equation) -> int:
-    """In operations, without those of inner jaxprs."""
-    if _jaxprs.name_of(equation) not in _scalars.RULES:
-        return 1
-    (output,) = _jaxprs.output_types(equation)
-    return 1 if is_long(output.shape) else int(output.size)
-
-
-def _is_cheap(branch: Jaxpr) -> bool:
-    equations = _jaxprs.equations_of(branch)
-    is_flat = not any(list(_jaxprs.inner_jaxprs(equation)) for equation in equations)
-    return is_flat and sum(map(_own_size, equations)) <= MOST_UNTESTED
-
-
-class Function(NamedTuple):
-    """An LLVM function that stands for a jaxpr."""
-
-    name: str
-    result_type: str
-    # The places of the arguments that it takes, where the mask of active lanes comes first.
-    used: list[int]
-    cost: int
-    stack_bytes: int
-
-
-class CallGraph:
-    """How often each inner jaxpr is called, and its size with all those within it. By identity."""
-
-    def __init__(self, jaxpr: Jaxpr) -> None:
-        self.calls: Counter[int] = Counter()
-        self.sizes: dict[int, int] = {}
-        self.functions: dict[int, Function] = {}
-        self.total = self._visit(jaxpr)
-
-    def _visit(self, jaxpr: Jaxpr) -> int:
-        self.calls[id(jaxpr)] += 1
-        if id(jaxpr) not in self.sizes:
-            self.sizes[id(jaxpr)] = sum(
-                _own_size(equation) + sum(map(self._visit, _jaxprs.inner_jaxprs(equation)))
-                for equation in _jaxprs.equations_of(jaxpr)
-            )
-        return self.sizes[id(jaxpr)]
-
-    def is_inlined(self, jaxpr: Jaxpr) -> bool:
-        repeated = (self.calls[id(jaxpr)] - 1) * self.sizes[id(jaxpr)]
-        return self.total <= MOST_INLINED or repeated <= MOST_REPEATED
 
 
 class Translator:
@@ -119,17 +82,19 @@ class Translator:
         return each(partial(self.graph.constant, dtype=array_type.dtype), numbers)
 
     def _apply(self, equation: Equation, args: Operands) -> list[Operand]:
+        """The results of one equation."""
         name, outputs = _jaxprs.name_of(equation), _jaxprs.output_types(equation)
         for output in outputs:
             _require_supported(output)
         is_lazy = len(outputs) == 1 and is_long(outputs[0].shape)
-        if is_lazy and (name in _scalars.RULES or name in _lazy_arrays.RULES):
+        if is_lazy and (name in _elementwise_rules.RULES or name in _lazy_arrays.RULES):
             return [self._lazily(equation, args, outputs[0].shape)]
-        if name in _scalars.RULES or name in _ARRAY_RULES:
+        if name in _elementwise_rules.RULES or name in _ARRAY_RULES:
             return [np.asarray(array, object) for array in self._by_rule(equation, args)]
         if (called := _jaxprs.called_jaxpr(equation)) is not None:
             handled_parameters(equation, _OF_CALLS)
             return self._call(called, args)
+        # JAX leaves this where it was asked for a forward derivative of a `custom_vjp`.
         if name == "custom_lin":
             raise InputError(CUSTOM_VJP_ADVICE)
         if name not in _OF_OTHERS:
@@ -145,9 +110,9 @@ class Translator:
 
     def _lazily(self, equation: Equation, args: Operands, shape: tuple[int, ...]) -> LazyArray:
         name, graph = _jaxprs.name_of(equation), self.graph
-        rule = _scalars.RULES.get(name) or _lazy_arrays.RULES[name]
+        rule = _elementwise_rules.RULES.get(name) or _lazy_arrays.RULES[name]
         rule = partial(rule, **handled_parameters(equation, keywords_of(rule)))
-        if name in _scalars.RULES:
+        if name in _elementwise_rules.RULES:
             return _lazy_arrays.elementwise(graph, rule, shape, *args)
         return LazyArray(graph, shape, lambda index: rule(graph, index, *args))
 
@@ -157,11 +122,11 @@ class Translator:
             # A short part of a long array, such as the last entry of a table.
             (output,) = _jaxprs.output_types(equation)
             return [written_out(self._lazily(equation, args, output.shape))]
-        rule = _scalars.RULES.get(name) or _ARRAY_RULES[name]
+        rule = _elementwise_rules.RULES.get(name) or _ARRAY_RULES[name]
         rule = partial(rule, **handled_parameters(equation, keywords_of(rule)))
-        kept_lazy = 1 if name in _indexing.LOOK_UPS else 0
+        kept_lazy = 1 if name in _gather_scatter.LOOK_UPS else 0
         arrays = [*args[:kept_lazy], *map(written_out, args[kept_lazy:])]
-        if name in _scalars.RULES:
+        if name in _elementwise_rules.RULES:
             return [each(rule, *arrays)]
         found: Any = rule(*arrays)
         return found if _jaxprs.has_many_results(equation) else [found]
@@ -181,9 +146,9 @@ class Translator:
         if id(jaxpr) not in functions:
             functions[id(jaxpr)] = self._define(jaxpr, args)
         function, given = functions[id(jaxpr)], [graph.active, *flat(args)]
-        listed = "".join(f", {{{place + 1}}}" for place in range(len(function.used)))
+        listed = ", ".join(filter(None, ["ptr %meter", placeholders(len(function.used))]))
         call = graph.line(
-            f"{{0.name}} = call fastcc {function.result_type} {function.name}(ptr %meter{listed})",
+            f"{{0.name}} = call fastcc {function.result_type} {function.name}({listed})",
             [given[place] for place in function.used],
         )
         call.cost = function.cost
@@ -194,7 +159,7 @@ class Translator:
         return _shaped(results, outputs)
 
     def _define(self, jaxpr: Jaxpr, args: Operands) -> Function:
-        """Add a function to the module."""
+        """Add a function to the module. It returns its results as one record."""
         with Graph(self.graph.lanes, self.graph.definitions) as graph:
             graph.active = graph.new("", (), BOOL)
             given = [graph.active, *(graph.new("", (), value.dtype) for value in flat(args))]
@@ -233,7 +198,7 @@ class Translator:
         def any_goes_on(state: Values) -> Value:
             return reduce(operator.or_, flat([test(state)]))
 
-        last, _ = self.graph.loop(flat(start), any_goes_on, step)
+        last, _ = _control_flow.loop(self.graph, flat(start), any_goes_on, step)
         return _shaped(last, start)
 
     def _scan(self, loop: ScanLoop, args: Operands, outputs: Sequence[ArrayType]) -> list[Array]:
@@ -278,21 +243,22 @@ class Translator:
             stores.extend(_memory.collect(value, turn, loop.length) for value in row)
             return flat(found[: loop.state_count])
 
-        last, frame = self.graph.loop(flat(args[loop.state]), loop.length, step)
+        last, frame = _control_flow.loop(self.graph, flat(args[loop.state]), loop.length, step)
         turns = range(loop.length if stores else 0)
         return last, [[_memory.collected(store, turn, frame) for store in stores] for turn in turns]
 
     def _switch(self, index: Value, branches: Sequence[Jaxpr], args: Operands) -> list[Operand]:
+        """Each branch overwrites the results so far, in the lanes that take it."""
         if index.constant is not None:
             return self.run(branches[index.constant], args)
         found: list[Value] = []
-        cheap_first = sorted(enumerate(branches), key=lambda pair: not _is_cheap(pair[1]))
+        cheap_first = sorted(enumerate(branches), key=lambda pair: not is_cheap(pair[1]))
         for number, branch in cheap_first:
             build = partial(self._flat_run, branch, args)
-            if not found and _is_cheap(branch):
+            if not found and is_cheap(branch):
                 found = build()
             else:
-                found = self.graph.branch(index.equals(number), build, found)
+                found = _control_flow.branch(index.equals(number), build, found)
         return [*_shaped(found, _jaxprs.result_types(branches[0]))]
 
     def _flat_run(self, jaxpr: Jaxpr, args: Operands) -> list[Value]:

@@ -1,4 +1,8 @@
-"""JAX's elementwise primitives. Each rule takes `Value`s, and the primitive's own parameters."""
+"""JAX's elementwise primitives. Each rule takes `Value`s, and the parameters under JAX's names.
+
+Invariant: every rule gives XLA's result for every input, NaN, infinities and signed zeros included,
+and never traps or leaves a result undefined. Lanes that are masked out hold arbitrary numbers.
+"""
 
 import math
 import operator
@@ -8,14 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from accjax.backends._lanes import _elementary
-from accjax.backends._lanes._values import (
+from accjax.backends._lanes import _elementary_functions
+from accjax.backends._lanes._conversions import bitcast, convert, widened
+from accjax.backends._lanes._limits import UnsupportedError
+from accjax.backends._lanes._ssa import (
     BOOL,
     DOUBLE,
-    UnsupportedError,
     Value,
-    bitcast,
-    convert,
     instruction,
     intrinsic,
     multiply_add,
@@ -27,15 +30,21 @@ Rule = Callable[..., Value]
 
 def _extreme(beats: Rule, a: Value, b: Value) -> Value:
     """NaN wins, and -0 is below 0. LLVM's own intrinsics for that take twice as long."""
-    first, second = select(beats(a, b), a, b), select(beats(b, a), b, a)
-    if a.dtype.kind != "f" or (a.constant is not None and abs(a.constant) > 0):
-        return first
-    if b.constant is not None and abs(b.constant) > 0:
-        return second
-    # The two differ only where a or b is NaN, or both are zeros.
-    either, both = _bits(first) | _bits(second), _bits(first) & _bits(second)
-    unsigned = either & np.iinfo(either.dtype).max
-    return bitcast(either if beats is operator.lt else both | unsigned, a.dtype)
+    b_on_ties, a_on_ties = select(beats(a, b), a, b), select(beats(b, a), b, a)
+    if a.dtype.kind != "f" or _is_nonzero_constant(a):
+        return b_on_ties
+    if _is_nonzero_constant(b):
+        return a_on_ties
+    # The two differ only where a or b is NaN, or both are zeros. The OR of their bits keeps a NaN,
+    # and is -0 if either is. For a maximum, the sign is their AND instead.
+    either, both = _bits(b_on_ties) | _bits(a_on_ties), _bits(b_on_ties) & _bits(a_on_ties)
+    without_sign = either & np.iinfo(either.dtype).max
+    return bitcast(either if beats is operator.lt else both | without_sign, a.dtype)
+
+
+def _is_nonzero_constant(x: Value) -> bool:
+    """NaN does not count."""
+    return x.constant is not None and bool(abs(x.constant) > 0)
 
 
 maximum, minimum = partial(_extreme, operator.gt), partial(_extreme, operator.lt)
@@ -45,13 +54,6 @@ def clamp(low: Any, x: Value, high: Any) -> Value:
     return minimum(maximum(x, x.like(low)), x.like(high))
 
 
-def widened(x: Value, dtype: Any) -> Value:
-    """A factor in the type of its product. For a narrower type, XLA may round later than here."""
-    if not np.can_cast(x.dtype, dtype):
-        raise UnsupportedError(f"a product of {x.dtype} in {np.dtype(dtype)}")
-    return convert(x, dtype)
-
-
 def _rounded(x: Value, rounding_method: Any) -> Value:
     # Not `roundeven`, which the C libraries of Windows and macOS lack.
     names = {"AWAY_FROM_ZERO": "round", "TO_NEAREST_EVEN": "rint"}
@@ -59,6 +61,7 @@ def _rounded(x: Value, rounding_method: Any) -> Value:
 
 
 def _bits(x: Value, kind: str = "i") -> Value:
+    """As a signed ("i") or an unsigned ("u") integer."""
     return bitcast(x, f"{kind}{x.dtype.itemsize}")
 
 
@@ -76,16 +79,20 @@ def _divided(a: Value, b: Value, remainder: bool) -> Value:
         if not remainder:
             return a / b
         found = instruction("frem {1}, {2.name}", a, b)
-        found.cost = _elementary.COST_OF_C_LIBRARY
+        found.cost = _elementary_functions.COST_OF_C_LIBRARY
         return found
-    signed, by_zero = a.dtype.kind == "i", b.equals(0)
-    traps = by_zero | (a.equals(np.iinfo(a.dtype).min) & b.equals(-1)) if signed else by_zero
-    word = ("s" if signed else "u") + ("rem" if remainder else "div")
-    found = instruction(word + " {1}, {2.name}", a, select(traps, 1, b))
+    is_signed = a.dtype.kind == "i"
+    traps = by_zero = b.equals(0)
+    if is_signed:
+        overflows = a.equals(np.iinfo(a.dtype).min) & b.equals(-1)
+        traps = by_zero | overflows
+    opcode = ("s" if is_signed else "u") + ("rem" if remainder else "div")
+    found = instruction(opcode + " {1}, {2.name}", a, select(traps, 1, b))
     return select(by_zero, a if remainder else ~a.like(0), found)
 
 
 def _shifted(x: Value, count: Value, shift: Rule, kind: str) -> Value:
+    """A count past the width shifts all bits out. `kind` is "i" to shift the sign in."""
     width = 8 * x.dtype.itemsize
     within = _bits(count, "u") < width
     moved = shift(_bits(x, kind), _bits(select(within, count, width - 1), kind))
@@ -93,6 +100,7 @@ def _shifted(x: Value, count: Value, shift: Rule, kind: str) -> Value:
 
 
 def _integer_power(x: Value, y: int) -> Value:
+    """By repeated squaring."""
     if y < 0:
         return _divided(x.like(1), _integer_power(x, -y), remainder=False)
     if y < 2:
@@ -102,15 +110,19 @@ def _integer_power(x: Value, y: int) -> Value:
 
 
 def _sign(x: Value) -> Value:
-    return select(x > 0, 1, x if x.dtype.kind == "u" else select(x < 0, -1, x * 0))
+    # x·0 keeps a NaN, and the sign of a zero.
+    unless_positive = x if x.dtype.kind == "u" else select(x < 0, -1, x * 0)
+    return select(x > 0, 1, unless_positive)
 
 
 def _next_after(x: Value, towards: Value) -> Value:
+    """Neighbouring floats of one sign have neighbouring bits."""
     bits = _bits(x)
     outwards = (in_total_order(x) < in_total_order(towards)) ^ (bits < 0)
     moved = bitcast(bits + select(outwards, bits.like(1), -1), x.dtype)
     least = intrinsic("copysign", bitcast(bits.like(1), x.dtype), towards)
-    moved = select(x.equals(towards), towards, select((bits << 1).equals(0), least, moved))
+    is_zero = (bits << 1).equals(0)
+    moved = select(x.equals(towards), towards, select(is_zero, least, moved))
     return select(x.differs(x) | towards.differs(towards), math.nan, moved)
 
 
@@ -122,8 +134,10 @@ def _reduced_precision(x: Value, exponent_bits: int, mantissa_bits: int) -> Valu
     if dropped <= 0:
         return x
     bits = _bits(x)
-    nearest_even = bits + ((bits >> dropped) & 1) + (2 ** (dropped - 1) - 1)
-    return select(x.differs(x), x, bitcast(nearest_even & -(2**dropped), x.dtype))
+    # Adding just under half a unit, and the last bit that is kept, rounds ties to even.
+    last_kept_bit, nearly_half = (bits >> dropped) & 1, 2 ** (dropped - 1) - 1
+    rounded = (bits + last_kept_bit + nearly_half) & -(2**dropped)
+    return select(x.differs(x), x, bitcast(rounded, x.dtype))
 
 
 def select_n(which: Value, *cases: Value) -> Value:
@@ -135,7 +149,18 @@ def select_n(which: Value, *cases: Value) -> Value:
     return chosen
 
 
+def _product(a: Value, b: Value, out_dtype: Any = None) -> Value:
+    return a * b if out_dtype is None else widened(a, out_dtype) * widened(b, out_dtype)
+
+
+def _horner(x: Value, *coefficients: Value) -> Value:
+    """The polynomial whose constant term comes first."""
+    return reduce(lambda total, coefficient: total * x + coefficient, reversed(coefficients))
+
+
 def _in_float64(function: Rule) -> Rule:
+    """The function of any floats, computed in float64 and rounded."""
+
     def rule(*args: Value) -> Value:
         if args[0].dtype.kind != "f":
             raise UnsupportedError("an integer to a variable power")
@@ -149,15 +174,15 @@ _IN_C_LIBRARY = (
     *("asinh", "acosh", "atanh", "cbrt", "log2", "erf", "erfc", "lgamma"),
 )
 _FUNCTIONS: dict[str, Rule] = {
-    "exp": _elementary.exp,
-    "exp2": lambda x: _elementary.power(x.like(2), x),
-    "expm1": _elementary.expm1,
-    "log": _elementary.log,
-    "log1p": _elementary.log1p,
-    "logistic": lambda x: 1 / (1 + _elementary.exp(-x)),
-    "pow": _elementary.power,
-    "tanh": _elementary.tanh,
-    **{name: partial(_elementary.from_c_library, name) for name in _IN_C_LIBRARY},
+    "exp": _elementary_functions.exp,
+    "exp2": lambda x: _elementary_functions.power(x.like(2), x),
+    "expm1": _elementary_functions.expm1,
+    "log": _elementary_functions.log,
+    "log1p": _elementary_functions.log1p,
+    "logistic": lambda x: 1 / (1 + _elementary_functions.exp(-x)),
+    "pow": _elementary_functions.power,
+    "tanh": _elementary_functions.tanh,
+    **{name: partial(_elementary_functions.from_c_library, name) for name in _IN_C_LIBRARY},
 }
 
 RULES: dict[str, Rule] = {
@@ -167,9 +192,7 @@ RULES: dict[str, Rule] = {
         for name in ("add", "sub", "neg", "abs", "and", "or", "xor", "lt", "le", "gt", "ge")
     },
     "add_any": operator.add,
-    "mul": lambda a, b, out_dtype=None: (
-        a * b if out_dtype is None else widened(a, out_dtype) * widened(b, out_dtype)
-    ),
+    "mul": _product,
     "div": partial(_divided, remainder=False),
     "rem": partial(_divided, remainder=True),
     "not": operator.invert,
@@ -184,7 +207,7 @@ RULES: dict[str, Rule] = {
     "sign": _sign,
     "fma": partial(intrinsic, "fma"),
     "fmuladd": multiply_add,
-    "polynomial": lambda x, *rising: reduce(lambda total, c: total * x + c, reversed(rising)),
+    "polynomial": _horner,
     "one_minus_square": lambda x: (1 - x) * (1 + x),
     "square": lambda x: x * x,
     "integer_pow": _integer_power,

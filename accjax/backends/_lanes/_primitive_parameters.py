@@ -11,7 +11,7 @@ from typing import Any
 from jax import lax
 
 from accjax._jaxprs import Equation, name_of, parameters_of
-from accjax.backends._lanes._values import UnsupportedError
+from accjax.backends._lanes._limits import UnsupportedError
 
 
 def _always(_: object) -> bool:

@@ -1,4 +1,4 @@
-"""LLVM itself: the processor to compile for, machine code, and loading it.
+"""From LLVM's text to a function that Python can call: the target, code generation and loading.
 
 Code is loaded by MCJIT, which llvmlite supports on Linux, macOS and Windows alike.
 """
@@ -14,8 +14,8 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from accjax.backends._lanes._limits import UnsupportedError
 from accjax.backends._lanes._object_files import undefined_symbols
-from accjax.backends._lanes._values import UnsupportedError
 
 _ARCHITECTURES = {"x86_64": "x86_64", "aarch64": "aarch64", "arm64": "aarch64"}
 _Run = ctypes.CFUNCTYPE(
@@ -29,6 +29,8 @@ _in_llvm = threading.Lock()
 
 @dataclass(frozen=True)
 class Target:
+    """A processor and a system, in LLVM's names."""
+
     triple: str
     cpu: str = "generic"
     features: str = ""

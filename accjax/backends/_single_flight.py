@@ -1,4 +1,4 @@
-"""Let threads that want the same program wait for one of them to compile it.
+"""Let threads that want the same program wait for one of them to compile it (single flight).
 
 No lock is held while a program is traced, because tracing runs the user's code, and that may call
 `solve` or wait for another thread. Every wait here has an end, so none can deadlock: at worst, a

@@ -1,5 +1,10 @@
 """exp, log and their kin on vectors of float64, without branches or tables.
 
+Method: argument reduction, a polynomial, and reconstruction (Cody and Waite 1980). For exp,
+x = k·ln 2 + r with |r| ≤ ½·ln 2, and e^r is its Taylor series. For log, x = (1 + f)·2^k, and
+log(1 + f) is the series of 2·atanh(f/(2 + f)), arranged as in fdlibm. A power needs its logarithm
+in double-double arithmetic (Dekker 1971). A `tail` is a correction too small to add to its number.
+
 Subnormal numbers count as zero, as they do in XLA on a CPU, so none needs a case of its own.
 """
 
@@ -10,7 +15,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from accjax.backends._lanes._values import DOUBLE, Value, bitcast, intrinsic, multiply_add, select
+from accjax.backends._lanes._conversions import bitcast
+from accjax.backends._lanes._ssa import DOUBLE, Value, intrinsic, multiply_add, placeholders, select
 
 # The high part ends in zeros, so that its product with any exponent is exact.
 LN2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
@@ -24,7 +30,7 @@ _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.uint64))
 
 
 def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
-    """Even and odd terms apart, so that two chains of multiplications overlap."""
+    """By Horner's rule of second order: even and odd terms apart, so that two chains overlap."""
     square, halves = x * x, []
     for *lower, highest in (coefficients[::2], coefficients[1::2]):
         total = x.like(highest)
@@ -40,7 +46,10 @@ def _rounding_error(a: Value, b: Value | float) -> Value:
 
 
 def _exponential(x: Value, lowest: float, tail: Value | None = None) -> tuple[Value, Value]:
-    """p and n such that e^(x + tail) = (1 + p)·2^k, with k + 2·BIAS in the lowest bits of n."""
+    """p and n such that e^(x + tail) = (1 + p)·2^k, with k + 2·BIAS in the lowest bits of n.
+
+    Below `lowest` the caller's result no longer changes, and above 710 it is infinite.
+    """
     x = select(x < lowest, lowest, x)
     x = select(x > 710, 710, x)
     shifted = x * (1 / math.log(2)) + (ROUNDER + 2 * BIAS)
@@ -52,6 +61,7 @@ def _exponential(x: Value, lowest: float, tail: Value | None = None) -> tuple[Va
 
 
 def _power_of_two(biased: Value) -> Value:
+    """2^k, from k + BIAS."""
     return bitcast(biased << MANTISSA_BITS, DOUBLE)
 
 
@@ -64,19 +74,22 @@ def exp(x: Value, tail: Value | None = None) -> Value:
 
 def expm1(x: Value) -> Value:
     p, n = _exponential(x, -40)
+    # (1 + p)·2^k - 1, in halves so that 2^k itself need not be in range.
     half = _power_of_two(n - (BIAS + 1))
     return select(abs(x) < 1e-100, x, (p * half + (half - 0.5)) * 2)
 
 
 def _split(x: Value) -> tuple[Value, Value]:
     """k and f such that x = (1 + f)·2^k, with 1 + f between √½ and √2."""
+    # This carries into the exponent just where the mantissa is above √2.
     moved = bitcast(x, np.uint64) + ((BIAS << MANTISSA_BITS) - _ROOT_HALF_BITS)
     k = bitcast((moved >> MANTISSA_BITS) | np.float64(ROUNDER).view(np.uint64), DOUBLE)
     mantissa = bitcast((moved & (2**MANTISSA_BITS - 1)) + _ROOT_HALF_BITS, DOUBLE)
     return k - (ROUNDER + BIAS), mantissa - 1
 
 
-def _with_ends_of_log(x: Value, inside: Value) -> Value:
+def _with_special_cases(x: Value, inside: Value) -> Value:
+    """The logarithm, from its value `inside` the positive finite numbers."""
     outside = select(x.equals(0), -math.inf, select(x < 0, math.nan, x))
     return select((x > 0) & (x < math.inf), inside, outside)
 
@@ -87,22 +100,27 @@ def log(x: Value, tail: Value | None = None) -> Value:
     s, half_square = f / (2 + f), 0.5 * f * f
     rest = s * s * _polynomial(s * s, [2 / n for n in range(3, 23, 2)])
     low = k * LN2_LOW if tail is None else k * LN2_LOW + tail
-    return _with_ends_of_log(
-        x, k * LN2_HIGH + (f - (half_square - (s * (half_square + rest) + low)))
-    )
+    # From the smallest term to the largest, so that rounding loses least.
+    correction = half_square - (s * (half_square + rest) + low)
+    return _with_special_cases(x, k * LN2_HIGH + (f - correction))
 
 
 def log1p(x: Value) -> Value:
     total = 1 + x
-    return select(x.equals(0), x * 0, log(total, (x - (total - 1)) / total))
+    lost_in_sum = x - (total - 1)
+    return select(x.equals(0), x * 0, log(total, lost_in_sum / total))
 
 
-def _long_log(x: Value) -> tuple[Value, Value]:
-    """log x as the sum of two floats, since a power multiplies its error by up to 700."""
+def _double_double_log(x: Value) -> tuple[Value, Value]:
+    """log x as the sum of two floats, since a power multiplies its error by up to 700.
+
+    It is k·ln 2 + 2s + 2s³/3 + ..., and each name that ends in "low" holds a rounding error.
+    """
     k, f = _split(x)
     divisor = 2 + f
     s = f / divisor
-    s_low = (intrinsic("fma", -s, divisor, f) - s * (f - (divisor - 2))) / divisor
+    divisor_low = f - (divisor - 2)
+    s_low = (intrinsic("fma", -s, divisor, f) - s * divisor_low) / divisor
     square = s * s
     cube = square * s
     cube_low = _rounding_error(square, s) + _rounding_error(s, s) * s
@@ -111,23 +129,29 @@ def _long_log(x: Value) -> tuple[Value, Value]:
     high = k * LN2_HIGH
     rest = cube * square * _polynomial(square, [2 / n for n in range(5, 27, 2)])
     for term in (2 * s, cube * (2 / 3), rest):
+        # Dekker's Fast2Sum.
         total = high + term
         high, low = total, low + (term - (total - high))
-    return _with_ends_of_log(x, high), low
+    return _with_special_cases(x, high), low
 
 
 def power(x: Value, y: Value) -> Value:
-    high, low = _long_log(abs(x))
+    """e^(y·log|x|), with the signs and special cases of C's `pow`."""
+    high, low = _double_double_log(abs(x))
     exponent = y * high
-    size = exp(exponent, select(abs(exponent) < 1000, _rounding_error(y, high) + y * low, 0))
-    size = select(y.equals(0) | x.equals(1) | (x.equals(-1) & y.equals(y)), 1, size)
-    whole = intrinsic("floor", y, fold=np.floor).equals(y)
-    odd = whole & intrinsic("floor", 0.5 * y, fold=np.floor).differs(0.5 * y)
-    signed = select(odd, intrinsic("copysign", size, x), size)
-    return select((x < 0) & (x > -math.inf) & ~whole, math.nan, signed)
+    # Where the result overflows or vanishes, the tail could be NaN.
+    tail = select(abs(exponent) < 1000, _rounding_error(y, high) + y * low, 0)
+    has_size_one = y.equals(0) | x.equals(1) | (x.equals(-1) & y.equals(y))
+    size = select(has_size_one, 1, exp(exponent, tail))
+    is_whole = intrinsic("floor", y, fold=np.floor).equals(y)
+    is_odd = is_whole & intrinsic("floor", 0.5 * y, fold=np.floor).differs(0.5 * y)
+    signed = select(is_odd, intrinsic("copysign", size, x), size)
+    is_complex = (x < 0) & (x > -math.inf) & ~is_whole
+    return select(is_complex, math.nan, signed)
 
 
 def tanh(x: Value) -> Value:
+    """Through e^(-2|x|) - 1, which neither overflows nor cancels."""
     below = expm1(-2 * abs(x))
     return intrinsic("copysign", below / (below + 2), x)
 
@@ -154,7 +178,7 @@ each:
 done:
   ret {vector} %after
 }}"""
-    listed = ", ".join(f"{{{i + 1}}}" for i in places)
+    listed = placeholders(len(args))
     found = graph.pure(f"{{0.name}} = call fastcc {vector} @each.{name}({listed})", args, DOUBLE)
     found.cost = COST_OF_C_LIBRARY
     return found

@@ -1,4 +1,11 @@
-"""Reading and writing arrays at places that differ from lane to lane."""
+"""Gather, scatter and dynamic slices: reading and writing at places that differ from lane to lane.
+
+These follow XLA's operation semantics. Each index names the corner of a *window* in the array.
+A read is a look-up in memory, or a chain of selections. A write selects between the old and the new
+value at every place that the window could cover.
+
+Invariant: a window is clamped into its array before any element is read.
+"""
 
 import math
 import operator
@@ -9,23 +16,25 @@ from typing import Any
 import numpy as np
 
 from accjax._jaxprs import returns_second_argument
-from accjax.backends._lanes._arrays import Array
-from accjax.backends._lanes._graph import Graph
+from accjax.backends._lanes._array_rules import Array
+from accjax.backends._lanes._conversions import convert
+from accjax.backends._lanes._elementwise_rules import Rule, clamp, maximum, minimum
 from accjax.backends._lanes._lazy_arrays import LazyArray, Operand
+from accjax.backends._lanes._limits import UnsupportedError
 from accjax.backends._lanes._memory import MOST_SELECTED, pick
-from accjax.backends._lanes._scalars import Rule, clamp, maximum, minimum
-from accjax.backends._lanes._values import BOOL, INDEX, UnsupportedError, Value, convert, select
+from accjax.backends._lanes._ssa import BOOL, INDEX, Graph, Value, select
 
 # The primitives whose first operand may be a lazy array.
 LOOK_UPS = ("dynamic_slice", "gather")
 
 
 class _Window:
-    """A box within an array, moved inside it if need be. `fits` says whether it was inside."""
+    """A box that is moved inside its array if need be. `fits` says whether it was inside."""
 
     def __init__(
         self, graph: Graph, shape: Sequence[int], sizes: Sequence[int], starts: dict[int, Value]
     ) -> None:
+        # Its corner by axis, its corner's flat position, and the largest that this can be.
         self.corner = [graph.constant(0, INDEX)] * len(shape)
         self.start, self.fits = graph.constant(0, INDEX), graph.constant(True, BOOL)
         self.strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
@@ -86,7 +95,7 @@ def _dynamic_slice(x: Operand, *starts: Array, slice_sizes: Sequence[int]) -> Ar
 def _dynamic_update_slice(x: Array, update: Array, *starts: Array) -> Array:
     window, flat = _window_at(x, update.shape, starts), list(x.flat)
     for place, new in np.ndenumerate(update):
-        window.write(flat, place, partial(_second, b=new), window.fits.like(True))
+        window.write(flat, place, partial(_replaced, new=new), window.fits.like(True))
     return np.array(flat).reshape(x.shape)
 
 
@@ -97,14 +106,19 @@ def _name_of_mode(mode: Any) -> str:
     return str(mode.name)
 
 
-def _second(a: Value, b: Value) -> Value:
-    return b
+def _replaced(old: Value, new: Value) -> Value:
+    return new
 
 
 def _windows(
     x: Operand, indices: Array, shape: Sequence[int], sizes: Sequence[int], numbers: Any
 ) -> Iterator[tuple[_Window, list[int]]]:
-    """For each element of a gather's result or a scatter's updates, its box and its place there."""
+    """For each element of a gather's result or a scatter's updates, its window and place in it.
+
+    JAX's dimension `numbers` are, in order: the axes of `shape` that run within a window; the axes
+    of `x` that a window drops; those that an index refers to; those that are batched; and the axes
+    of `indices` that go with the batched ones.
+    """
     window_axes, dropped, indexed, batch_axes, index_batch_axes = numbers
     axes = range(len(x.shape))
     kept = [axis for axis in axes if axis not in (*dropped, *batch_axes)]
@@ -120,9 +134,11 @@ def _gather(
     x: Operand, indices: Array, dimension_numbers: Any, slice_sizes: Any, mode: Any, fill_value: Any
 ) -> Array:
     window_axes, dropped, _, batch_axes, _ = dimension_numbers
-    lengths = (n for axis, n in enumerate(slice_sizes) if axis not in (*dropped, *batch_axes))
-    batch, rank = iter(indices.shape[:-1]), indices.ndim - 1 + len(window_axes)
-    shape = [next(lengths if axis in window_axes else batch) for axis in range(rank)]
+    # The result has the axes of the indices, with those of a window put in between.
+    lengths = [n for axis, n in enumerate(slice_sizes) if axis not in (*dropped, *batch_axes)]
+    shape = list(indices.shape[:-1])
+    for axis, length in zip(window_axes, lengths, strict=True):
+        shape.insert(axis, length)
     source, found = _source(x), []
     fills = _name_of_mode(mode) == "FILL_OR_DROP"
     for window, place in _windows(x, indices, shape, slice_sizes, dimension_numbers):
@@ -157,7 +173,7 @@ def _overwrite(*arrays: Array, dimension_numbers: Any, mode: Any, update_jaxpr: 
     if update_jaxpr is not None and not returns_second_argument(update_jaxpr):
         raise UnsupportedError("a scatter that applies a function")
     x, indices, updates = arrays
-    return _scatter(_second, x, indices, updates, dimension_numbers, mode)
+    return _scatter(_replaced, x, indices, updates, dimension_numbers, mode)
 
 
 RULES: dict[str, Callable[..., Array]] = {
