@@ -24,6 +24,8 @@ class _Build(NamedTuple):
 
 
 _under_way: dict[Hashable, _Build] = {}
+# Held around every call into LLVM. None of those runs the user's code, so each comes to an end.
+in_llvm = threading.RLock()
 
 
 @contextmanager
@@ -51,12 +53,20 @@ def _wait(build: _Build, deadline: float) -> bool:
     return False
 
 
-def _wait_for_all() -> None:
+def _before_fork() -> None:
+    """A child would wait for ever for a trace, or a call into LLVM, that another thread began."""
     deadline = time.monotonic() + PATIENCE_SECONDS
     for build in list(_under_way.values()):
         _wait(build, deadline)
+    in_llvm.acquire()
+
+
+def _after_fork_in_child() -> None:
+    _under_way.clear()
+    in_llvm.release()
 
 
 if hasattr(os, "register_at_fork"):
-    # A child would wait for ever for a trace that JAX has begun in another thread.
-    os.register_at_fork(before=_wait_for_all, after_in_child=_under_way.clear)
+    os.register_at_fork(
+        before=_before_fork, after_in_parent=in_llvm.release, after_in_child=_after_fork_in_child
+    )

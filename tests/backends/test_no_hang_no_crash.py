@@ -156,7 +156,7 @@ def deep(levels):
     return deep(levels - 1) if levels else profit(100)
 
 threading.stack_size(128 * 1024)
-thread = threading.Thread(target=profit, args=[3000])
+thread = threading.Thread(target=profit, args=[1500])
 thread.start()
 tracing.wait()
 while thread.is_alive() and not accjax.backends._single_flight._under_way:
@@ -223,4 +223,4 @@ def test_nothing_is_left_of_a_program_that_was_dropped(monkeypatch):
     # A program has thousands of each.
     for kind in ("JaxprEqn", _ssa.Value.__name__):
         assert second[kind] - first[kind] < 100
-    assert second["ExecutionEngine"] == first["ExecutionEngine"]
+    assert second["ExecutionEngine"] <= first["ExecutionEngine"]

@@ -141,8 +141,9 @@ def assert_right(found):
 
 
 @on_x86_linux
-def test_a_mach_o_object_loads_and_runs(monkeypatch):
-    macos = replace(HOST, triple="x86_64-apple-darwin")
+@pytest.mark.parametrize("processor", [HOST, GENERIC], ids=["host", "generic"])
+def test_a_mach_o_object_loads_and_runs(processor, monkeypatch):
+    macos = replace(processor, triple="x86_64-apple-darwin")
     monkeypatch.setattr(_machine_code, "host", lambda: macos)
     assert_right(in_lanes(with_library_calls, X, target=macos))
 
@@ -200,11 +201,18 @@ def test_code_for_windows_runs_under_its_calling_convention(processor, monkeypat
     assert "__chkstk" in asked
 
 
-def test_code_for_apple_silicon_needs_only_the_c_library():
-    code = compile_cell(
-        with_library_calls, 1, "float64", _machine_code.Target("arm64-apple-darwin")
-    ).code
-    assert undefined_symbols(code) == {"sin", "atan2", "fmod", "memcpy"}
+@on_x86_linux
+@pytest.mark.parametrize("triple", ["arm64-apple-darwin", AARCH64.triple, "x86_64-pc-windows-msvc"])
+def test_code_loads_however_far_away_the_c_library_is(triple, monkeypatch):
+    """LLVM's loader links it here too, and would end the process at a call that cannot reach."""
+    target = _machine_code.Target(triple)
+    code = compile_cell(with_library_calls, 1, "float64", target).code
+    system = replace(HOST, triple="x86_64-apple-darwin") if target.is_mach_o else HOST
+    monkeypatch.setattr(_machine_code, "host", lambda: system)
+    monkeypatch.setattr(_machine_code, "_address_of", lambda name: 2**16)
+    assert ctypes.cast(_machine_code.load(code), ctypes.c_void_p).value
+    needed = {name.removeprefix("far.") for name in undefined_symbols(code)}
+    assert needed >= {"sin", "atan2", "fmod", "memcpy"}
 
 
 def test_a_missing_c_function_is_refused_before_llvm_could_end_the_process():

@@ -5,9 +5,8 @@ Code is loaded by MCJIT, which llvmlite supports on Linux, macOS and Windows ali
 
 import ctypes
 import ctypes.util
-import os
 import sys
-import threading
+import weakref
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -16,6 +15,8 @@ import llvmlite.binding as llvm
 
 from accjax.backends._lanes._limits import UnsupportedError
 from accjax.backends._lanes._object_files import undefined_symbols
+from accjax.backends._lanes._trampolines import FAR_PREFIX, with_trampolines
+from accjax.backends._single_flight import in_llvm
 
 _ARCHITECTURES = {"x86_64": "x86_64", "aarch64": "aarch64", "arm64": "aarch64"}
 _Run = ctypes.CFUNCTYPE(
@@ -23,8 +24,7 @@ _Run = ctypes.CFUNCTYPE(
 )
 # The most that `Target.lanes` gives: float32 in two 512-bit registers.
 MOST_LANES = 32
-# Held around calls into LLVM, none of which calls back.
-_in_llvm = threading.Lock()
+_unused_engines: list[Any] = []
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,10 @@ class Target:
         """On Windows, MCJIT loads only ELF objects. The calling convention stays the same."""
         return f"{self.triple}-elf" if "windows" in self.triple else self.triple
 
+    @property
+    def is_mach_o(self) -> bool:
+        return "apple" in self.triple
+
     def lanes(self, itemsize: int) -> int:
         """Two vector registers' worth, so that one computes while the other waits."""
         features = self.features.split(",")
@@ -58,12 +62,13 @@ class Target:
 
 @cache
 def host() -> Target:
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        # As on Apple silicon, where the processor's name implies its features.
-        features = ""
-    return Target(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
+    with in_llvm:
+        try:
+            features = llvm.get_host_cpu_features().flatten()
+        except RuntimeError:
+            # As on Apple silicon, where the processor's name implies its features.
+            features = ""
+        return Target(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
 
 
 def _new_machine(target: Target) -> Any:
@@ -79,7 +84,9 @@ _machine = cache(_new_machine)
 
 def machine_code(text: str, target: Target) -> bytes:
     """An object file. The graph has done what LLVM's optimiser would, in far less time."""
-    with _in_llvm, llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
+    if target.is_mach_o:
+        text = with_trampolines(text)
+    with in_llvm, llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
         machine = _machine(target)
         module.triple, module.data_layout = target.loadable_triple, str(machine.target_data)
         module.verify()
@@ -107,14 +114,13 @@ def _address_of(name: str) -> int | None:
 
 
 def load(code: bytes) -> Any:
-    """The module's `run`, which ctypes calls without the GIL. Its code is freed with it."""
+    """The module's `run`, which ctypes calls without the GIL. Its code is freed after it."""
     try:
-        addresses = {name: _address_of(name) for name in undefined_symbols(code)}
-        with _in_llvm:
+        with in_llvm:
+            while _unused_engines:
+                _unused_engines.pop().close()
             llvm.check_jit_execution()
-            for name, address in addresses.items():
-                llvm.add_symbol(name, address)
-                llvm.add_symbol(f"_{name}", address)  # As Mach-O spells it.
+            _resolve(undefined_symbols(code))
             engine = _empty_engine()
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
@@ -124,8 +130,19 @@ def load(code: bytes) -> Any:
     if not start:
         raise UnsupportedError("this system, where its code does not load")
     function = _Run(start)
-    function.engine = engine  # type: ignore[attr-defined]
+    # The collector may run in any thread, so it leaves the calls into LLVM to the next load.
+    weakref.finalize(function, _unused_engines.append, engine)
     return function
+
+
+def _resolve(symbols: set[str]) -> None:
+    """Tell LLVM where these C functions are."""
+    for symbol in symbols:
+        if host().is_mach_o and not symbol.startswith(FAR_PREFIX):
+            raise UnsupportedError(f"a call of the C function {symbol} on this system")
+        address = _address_of(symbol.removeprefix(FAR_PREFIX))
+        llvm.add_symbol(symbol, address)
+        llvm.add_symbol(f"_{symbol}", address)  # As Mach-O spells it.
 
 
 def _empty_engine() -> Any:
@@ -136,10 +153,3 @@ def _empty_engine() -> Any:
     engine = llvm.create_mcjit_compiler(module, machine, use_lmm=True)
     engine.remove_module(module)
     return engine
-
-
-if hasattr(os, "register_at_fork"):
-    # A child must inherit neither a held lock nor a compiler in mid-step.
-    os.register_at_fork(
-        before=_in_llvm.acquire, after_in_parent=_in_llvm.release, after_in_child=_in_llvm.release
-    )

@@ -38,6 +38,8 @@ _WITHOUT_EFFECT: dict[str, Callable[[Any], bool]] = {
     **dict.fromkeys(["name", "weak_type", "inline", "branches_platforms"], _always),
     **dict.fromkeys(["prevent_cse", "differentiated", "policy", "symbolic_zeros"], _always),
     **dict.fromkeys(["jvp_jaxpr_fun", "fwd_jaxpr_thunk", "bwd", "out_trees"], _always),
+    # How XLA writes a loop out.
+    "unroll": _always,
     # Promises that allow a faster method. Ours need none, and sort stably in any case.
     **dict.fromkeys(["indices_are_sorted", "unique_indices", "is_stable"], _always),
     **dict.fromkeys(["accuracy", "compiler_options_kvs", "reduction_order"], _is_unset),
