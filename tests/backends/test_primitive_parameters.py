@@ -259,7 +259,7 @@ def test_a_huge_unsigned_index_reads_the_last_element(length):
 @pytest.mark.parametrize(
     ("function", "named_as"),
     [
-        (lambda x: lax.exp(x, accuracy=lax.AccuracyMode.HIGHEST), "exp with accuracy="),
+        (lambda x: lax.exp(x, accuracy=lax.Tolerance(ulps=1)), "exp with accuracy="),
         (
             lambda x: jnp.dot(x * np.ones(2), np.ones(2), precision="BF16_BF16_F32"),
             "dot_general with precision=",

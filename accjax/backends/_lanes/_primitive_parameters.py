@@ -22,6 +22,11 @@ def _is_unset(value: object) -> bool:
     return value is None or (isinstance(value, tuple) and not value)
 
 
+def _states_no_tolerance(accuracy: object) -> bool:
+    """Each of our functions has one version, the most accurate. No error bound is checked."""
+    return accuracy is None or isinstance(accuracy, lax.AccuracyMode)
+
+
 def _is_full_precision(precision: Any) -> bool:
     """A CPU multiplies in full at each level of `Precision`. A named algorithm may round first."""
     levels = precision if type(precision) is tuple else (precision,)
@@ -42,8 +47,9 @@ _WITHOUT_EFFECT: dict[str, Callable[[Any], bool]] = {
     "unroll": _always,
     # Promises that allow a faster method. Ours need none, and sort stably in any case.
     **dict.fromkeys(["indices_are_sorted", "unique_indices", "is_stable"], _always),
-    **dict.fromkeys(["accuracy", "compiler_options_kvs", "reduction_order"], _is_unset),
+    **dict.fromkeys(["compiler_options_kvs", "reduction_order"], _is_unset),
     "update_consts": _is_unset,
+    "accuracy": _states_no_tolerance,
     "precision": _is_full_precision,
 }
 
