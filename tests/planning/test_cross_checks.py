@@ -105,10 +105,10 @@ WEIGHED = ["10", "1x25 kg", "6 x 1 kg", "12/500g", "4", "10"]
     [
         ({"Case size": WEIGHED}, {"Case size": SIZE}),
         ({"Colisage": SIZE, "Colis": COST * SIZE}, {"Case size": SIZE}),
-        ({"VAT": [2, 2, 1, 2, 1, 1]}, {"VAT %": [5, 5, 20, 5, 20, 20]}),
-        ({"VAT": list("BBABAA")}, {"VAT %": [5, 5, 20, 5, 20, 20]}),
-        ({"VAT": list("ZZSZSS")}, {"VAT %": [0, 0, 20, 0, 20, 20]}),
-        ({"Tax code": ["T0", "T0", "T1"] * 2}, {"VAT %": [0, 0, 20] * 2}),
+        ({"Σ": [13, 24] * 3}, {"VAT %": [13, 24] * 3}),
+        ({"VAT": (0.2 * PRICE).round(2)}, {"Price": 1.2 * PRICE, "VAT": ONE_RATE}),
+        ({"VAT": 0.2, "RRP": (1.2 * PRICE).round(2)}, {"Price": 1.2 * PRICE, "VAT": ONE_RATE}),
+        ({"VAT": 0.2, "Previous": (COST / 1.2).round(2)}, {"Cost": COST / 1.2, "VAT": ONE_RATE}),
         ({"Tax": 100 * RATE}, {"VAT": RATE}),
         ({"Porez": (PRICE / 6).round(2)}, {"VAT": ONE_RATE}),
         ({"Bez daně": NET}, {"VAT": RATE}),
@@ -132,6 +132,49 @@ def test_a_doubt_is_asked_with_options_that_settle_it(columns, plain, cli):
         assert "warning" not in run.err or "keep" in option.values()
 
 
+@pytest.mark.parametrize(
+    ("header", "codes"),
+    [("VAT", [1, 2, 3]), ("VAT", [3, 4, 5]), ("VAT", "RSZ"), ("Tax code", ["T0", "T1", "T5"])],
+)
+def test_tax_codes_are_given_their_rates_and_none_is_made_up(header, codes):
+    columns = {header: [*codes] * 2}
+    option = pasted(planned(products(**columns))[1])[0]
+    with pytest.raises(accjax.InputError, match="in the place of the question mark"):
+        accjax.catalogue(products(**columns), SHOP, columns=option)
+    filled = option[header].replace("?", "{}").format(5, 20, 0)
+    assert_means(columns, {"VAT %": [5, 20, 0] * 2}, {header: filled})
+
+
+def test_a_column_at_the_rate_of_vat_does_not_overrule_a_price():
+    plan, said = planned(products(**{"VAT": "10%", "Online": (1.1 * PRICE).round(2)}))
+    assert_allclose(plan["plan_price"], PRICE)
+    assert "differs from 'Online' by just the rate" in said
+
+
+def test_a_sales_tax_is_not_taken_out_of_the_price():
+    tax = (0.0825 * PRICE).round(2)
+    assert_allclose(
+        planned(products(**{"Sales tax": tax}))[0].profit, planned(products())[0].profit
+    )
+
+
+def test_one_odd_rate_may_be_an_amount():
+    pd.read_csv(products(VAT=0.28, Price=1.69)).head(1).to_csv("list.csv", index=False)
+    assert "may be amounts of tax at 20%" in planned("list.csv")[1]
+
+
+def test_turkish_rates_are_no_codes():
+    assert_means({"KDV": [1, 10, 20] * 2}, {"VAT %": [1, 10, 20] * 2})
+
+
+def test_dozens_and_packs_of_packs():
+    assert parse_values("case_size", ["1/2 doz", "2.5 doz", "Tray 15"]) == [6, 30, 15]
+    assert "packs of several" in planned(products(**{"Case size": "2 x 6 pcs"}))[1]
+    assert_means({"Case size": "4x6x330ml", "Outer": 24 * COST}, {"Case size": 24})
+    assert_means({"Case size": "1x6 pcs", "Case price": COST}, {"Case size": 1})
+    assert_means({"Cost": None, "Cost per dozen": 12 * COST}, {})
+
+
 def test_amounts_that_look_like_rates_are_a_sixth_of_the_price():
     plan = accjax.catalogue(FAULTS / "vat_amounts.csv", SHOP)
     assert_allclose(plan.net_price, [0.6, 1.25, 0.75])
@@ -151,6 +194,7 @@ def test_codes_are_not_read_as_rates():
         {"VAT": (COST * RATE).round(4)},
         {"TVA": [2, 2, 1, 2, 1, 1], "Sans": NET},
         {"Vente HT": NET},
+        {"VAT": 1 + RATE},
         {"Cena netto": NET},
         {"Szorzó": 100 * RATE, "Alap": NET},
         {"VAT": [f"{'B' if rate < 0.1 else 'A'} ({rate:.0%})" for rate in RATE]},
@@ -183,6 +227,7 @@ def test_the_price_of_a_case_is_not_taken_for_the_shelf_price():
 def test_takings_are_known_beside_their_units():
     units = np.array([60, 100, 40, 70, 48, 35])
     assert_means({"Weekly sales": (units * PRICE).round(2), "Stück": units}, {})
+    assert_means({"Weekly sales": (units * PRICE).round(2)}, {})
 
 
 def test_a_store_in_square_brackets_is_no_unit():

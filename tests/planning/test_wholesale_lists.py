@@ -61,3 +61,20 @@ def test_a_plan_from_trading_days_sells_what_the_shop_sells_in_a_week():
     row = {name: cell for name, cell in USUAL.items() if name != "Sales per day"}
     from_days, from_weeks = (planned(row, fit=each)[0] for each in (by_day, by_week))
     assert_allclose(from_days.current_sales_per_week, from_weeks.current_sales_per_week, rtol=0.03)
+
+
+def test_a_fit_that_was_told_the_cycle_and_the_shelf_life_orders_what_was_sold():
+    days = daily().assign(Product="Milk")
+    row = {name: cell for name, cell in USUAL.items() if name != "Sales per day"}
+    row |= {"current_price": days.price.median(), "fixed_price": days.price.median()}
+    options = {"date": "date", "by": "Product", "period": "day", "usual_cycle": "3 days"}
+    as_sold, with_life = fit(days, **options)[0], fit(days, **options, shelf_life=12 / 365)[0]
+    plan = planned(row, fit=with_life)[0]
+    assert_allclose(plan[FIGURES], planned(row, fit=as_sold)[0][FIGURES], rtol=1e-9)
+
+
+def test_a_plan_repeats_the_warnings_of_its_fit():
+    days = daily().assign(Product="Milk")
+    with_a_break = days.drop(days.index[len(days) // 4 : 3 * len(days) // 4])
+    result = fit(with_a_break, date="date", by="Product", period="day")[0]
+    assert "--skip-breaks" in planned(USUAL, fit=result)[1]

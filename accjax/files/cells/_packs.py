@@ -21,12 +21,13 @@ _PER_WHOLE_MEASURE = {
 _WEIGHT = rf"[\d.,]+\s*(?:{'|'.join(_PER_WHOLE_MEASURE)})\b\.?"
 # Any word but a weight or a dozen counts pieces, as in `10 pcs`, `10 Stk.` and `10 bottes`.
 _PIECES = rf"(?!{_WEIGHT}|\d+\s*(?:dozen|doz|dz|k)\b)(\d+)\s*[^\W\d]+\.?"
-_DOZENS = r"(?:1\s*[x×*/]\s*)?(\d*)\s*(?:dozen|doz|dz)\.?"
+_DOZENS = r"(?:1\s*[x×*/]\s*)?(\d+(?:[.,]\d+)?|)\s*(?:dozen|doz|dz)\.?"
+_HALF_A_DOZEN = r"(?:1\s*/\s*2|½|half(?: a)?)\s*(?:dozen|doz|dz)\.?"
 # Of packing, as in 2 x 6 x 4.
 _MOST_LEVELS = 4
 
-# Such as `4 x 6 x 330 ml`, which is read as 4.
-PACKS_OF_PACKS = r"(?!1\b|1x)\d+\s*[x×*]\s*\d+\s*[x×*].*"
+# Such as `4 x 6 x 330 ml` and `4 x 6 pcs`, which are read as 4.
+PACKS_OF_PACKS = rf"(?!1\b|1x)\d+\s*[x×*]\s*(?:\d+\s*[x×*].*|(?!1\D){_PIECES})"
 # Patterns of whole cells, and the size that each is read as. The first that matches counts.
 CASE_SIZES = [
     # 1 x 12, and 1 x 12 x 500 g
@@ -39,6 +40,8 @@ CASE_SIZES = [
     (r"(\d+)\s*(?:[x×*]|/(?=\s*[\d.]+\s*[^\W\d]))\s*(?:[\d.].*)?", r"\1"),
     # x12, and case of 12
     (r"(?:x|×|[^\W\d]+ (?:of|de|da|di|van|à|a|zu|mit))\s*(\d+)", r"\1"),
+    # Tray 15
+    (r"(?:case|box|pack|tray|crate|outer|carton|karton|kiste|colis|caja|doos)\s*(\d+)", r"\1"),
     # 12 Stk, 12-pack, 12s, and 12 per case
     (r"(\d+)\s*(?:stk|stück|st|stuks|pi[eè]ces|pz|pezzi|uds?|unidades|szt|шт|er)\.?", r"\1"),
     (r"(\d+)\s*-?(?:pk|pack|ct|count|'?s|(?:/|per )\s*(?:case|cs|box))", r"\1"),
@@ -62,8 +65,10 @@ class Pack(NamedTuple):
 
 def with_dozens_counted(text: str) -> str:
     """`24` for `2 doz`. Any other text stays as it is."""
+    if re.fullmatch(_HALF_A_DOZEN, text.strip(), re.IGNORECASE):
+        return "6"
     dozens = re.fullmatch(_DOZENS, text.strip(), re.IGNORECASE)
-    return str(12 * int(dozens[1] or 1)) if dozens else text
+    return f"{12 * float(dozens[1].replace(',', '.') or 1):g}" if dozens else text
 
 
 def read_pack(text: str) -> Pack:
@@ -74,6 +79,8 @@ def read_pack(text: str) -> Pack:
             weight_of_one = number / _PER_WHOLE_MEASURE[word.casefold()]
         else:
             counts.append(number)
+            if word.casefold() in ("dozen", "doz", "dz"):
+                counts.append(12)
     # Each level of packing may be the unit that is sold.
     sizes = [*itertools.accumulate(counts[:_MOST_LEVELS] or [1.0], operator.mul)]
     weight = sizes[-1] * weight_of_one

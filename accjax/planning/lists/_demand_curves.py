@@ -27,6 +27,10 @@ PRICE_KEPT = "Today's price is kept."
 # A larger elasticity is more likely a percentage than the truth.
 _HIGHEST_ELASTICITY = 10
 _MOST_NAMED = 10
+# Prices drift after a fit. Today's may lie this share outside the fit's without a warning.
+_BEYOND_THE_FIT = 0.1
+# Below this share of days on sale, closing shows in the orders.
+_MOSTLY_OPEN = 0.95
 
 
 @dataclass
@@ -257,16 +261,28 @@ def _question_fits(listing: Listing, fits: Fits, price: Floats) -> None:
         names = ", ".join(map(str, fits.keys[0].shown().iloc[rows[:_MOST_NAMED]]))
         more = ", and more" if rows.size > _MOST_NAMED else ""
         listing.warn(has_fault, f"{fault}, so today's price is kept.", f"That is: {names}{more}.")
+    is_above = price > fits.highest_price * (1 + _BEYOND_THE_FIT)
+    is_below = price < fits.lowest_price * (1 - _BEYOND_THE_FIT)
     listing.warn(
-        fits.is_sound & ((price > 2 * fits.highest_price) | (price < fits.lowest_price / 2)),
+        fits.is_sound & (is_above | is_below),
         "Today's price is far from all those in its fit.",
-        "Check that both are in one unit.",
+        "Check that both are of the same size of pack, in the same unit.",
     )
     keys = " and ".join(repr(key.header) for key in fits.keys)
-    listing.assumptions.append(
-        f"The demand of {_products(fits.is_sound & listing.is_plannable)} comes from "
-        f"{fits.place}, by {keys}."
-    )
+    if (is_fitted := fits.is_sound & listing.is_plannable).any():
+        listing.assumptions.append(
+            f"The demand of {_products(is_fitted)} comes from {fits.place}, by {keys}."
+        )
+    has_only_mean = ~fits.is_sound & np.isnan(listing.values("sales")) & (fits.mean_sales > 0)
+    if (has_only_mean := has_only_mean & listing.is_plannable).any():
+        listing.assumptions.append(
+            f"The sales of {_products(has_only_mean)} are the average in {fits.place}, by {keys}."
+        )
+    if ((fits.open_share < _MOSTLY_OPEN) & listing.is_plannable).any():
+        listing.assumptions.append(
+            "Sales are spread over all days, also those on which the shop is closed. So an order "
+            "for less than a week is too small for open days, and too large across a closed one."
+        )
 
 
 def _products(rows: Mask) -> str:

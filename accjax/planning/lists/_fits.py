@@ -56,6 +56,8 @@ class Fits:
     highest_price: Floats
     mean_sales: Floats
     usual_cycle: Floats
+    # The share of the calendar on which the product was on sale, or NaN for all of it.
+    open_share: Floats
 
     @property
     def is_sound(self) -> Mask:
@@ -63,7 +65,7 @@ class Fits:
 
 
 def read_fits(source: Any, key: str | Sequence[str] | None, products: Table) -> Fits:
-    table = _table_of(source)
+    table, warnings = _load(source)
     if missing := [name for name in _NEEDED if name not in table.headers]:
         raise InputError(
             f"{table.place} is no fit of demand: it lacks {missing[0]!r}. Write one with "
@@ -83,23 +85,27 @@ def read_fits(source: Any, key: str | Sequence[str] | None, products: Table) -> 
         )
     # A position of -1 gives a row of NaN.
     found = _over_the_calendar(by_label).reset_index(drop=True).reindex(positions)
-    _repeat_warnings(table.place, labels, found)
+    if warnings:
+        warn(f"{table.place} was made with these warnings, which hold for the plan too: {warnings}")
+    else:
+        _repeat_warnings(table.place, labels, found)
     return _fits_of(table.place, keys, found)
 
 
-def _table_of(source: Any) -> Table:
-    is_path = isinstance(source, str | os.PathLike)
-    if is_path and Path(source).suffix.lower() == ".nc":
-        with open_results(Path(source).expanduser()) as fit:
-            table = _table_of(fit.load())
-        table.place = str(source)
-        return table
-    if isinstance(source, xr.Dataset):
-        brief = source.drop_dims(["observation", "other_parameter"], errors="ignore")
-        table = read_table(results_frame(brief), bool)
-        table.place = "The fit"
-        return table
-    return read_table(source, lambda header: header in _NEEDED)
+def _load(source: Any) -> tuple[Table, str]:
+    """The fit, and the warnings that it was made with. Whoever plans may not have seen them."""
+    place = "The fit"
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".nc":
+        with open_results(Path(source).expanduser()) as stored:
+            place, source = str(source), stored.load()
+    if not isinstance(source, xr.Dataset):
+        return read_table(source, lambda header: header in _NEEDED), ""
+    estimates = source.drop_dims(["observation", "other_parameter"], errors="ignore")
+    table = read_table(results_frame(estimates), bool)
+    table.place = place
+    # A fit's notes are its assumptions, and then its warnings.
+    notes, assumptions = source.attrs.get("notes", ""), source.attrs.get("assumptions", "")
+    return table, " ".join(notes.removeprefix(assumptions).split())
 
 
 def _key_columns(
@@ -176,7 +182,7 @@ def _over_the_calendar(fits: pd.DataFrame) -> pd.DataFrame:
 
 
 def _repeat_warnings(place: str, names: pd.Series, found: pd.DataFrame) -> None:
-    """Whoever plans may not have seen why a fit orders something else than the shop sells."""
+    """A fit in CSV has lost the words of its warnings, but its columns show the gravest two."""
 
     def products(hit: pd.Series) -> str:
         first, *others = names[hit.to_numpy()]
@@ -210,7 +216,8 @@ def _fits_of(place: str, keys: list[Column], found: pd.DataFrame) -> Fits:
         ],
         "",
     )
-    # A fit that estimated a shelf life, or was given one, has allowed for the stock's age.
+    # A fit with a shelf life has allowed for the stock's age, unless it was only told the cycle.
+    usual_cycle = found["usual_cycle"].to_numpy(float)
     shelf_life = found["shelf_life"].fillna(found["held_shelf_life"]).to_numpy(float)
     return Fits(
         place=place,
@@ -219,12 +226,13 @@ def _fits_of(place: str, keys: list[Column], found: pd.DataFrame) -> Fits:
         form=np.maximum(form, 0),
         scale=np.where(has_curve, found["demand_scale"], np.nan),
         slope=np.where(has_curve, found["price_sensitivity"], np.nan),
-        is_of_fresh_stock=has_curve & ~np.isnan(shelf_life),
+        is_of_fresh_stock=has_curve & ~np.isnan(shelf_life) & np.isnan(usual_cycle),
         shelf_life=np.where(has_curve, shelf_life, np.nan),
         lowest_price=found["lowest_price"].to_numpy(float),
         highest_price=found["highest_price"].to_numpy(float),
         mean_sales=found["mean_sales"].to_numpy(float),
-        usual_cycle=found["usual_cycle"].to_numpy(float),
+        usual_cycle=usual_cycle,
+        open_share=found["open_share"].to_numpy(float),
     )
 
 

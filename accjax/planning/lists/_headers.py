@@ -203,7 +203,9 @@ def _candidate(column: Column, usual: UsualName) -> _Candidate | None:
         # A shelf price should include the tax, and any other figure should not.
         needs_tax_converted = includes_tax(unit) is (name != "current_price")
         rank = (measure_in(unit) == "case", tier, needs_tax_converted)
-    return _Candidate(column, unit, is_readable, (not is_readable, *rank))
+    # Such as `Price [old]`.
+    has_remark = "[" in column.header and not unit
+    return _Candidate(column, unit, is_readable, (not is_readable, *rank, has_remark))
 
 
 def _question_tie(table: Table, name: str, first: Column, second: Column, taken: Found) -> None:

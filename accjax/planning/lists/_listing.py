@@ -29,6 +29,8 @@ class Listing:
     # Rows that are no products, and products that cannot be planned, with the reasons.
     skipped: dict[int, str]
     problems: dict[int, str] = field(default_factory=dict)
+    # For some figures, the rows in which other columns bear them out.
+    confirmed: dict[str, Mask] = field(default_factory=dict)
     # For the plan's notes: some rows, and what to say beside each.
     notes: list[tuple[Mask, str]] = field(default_factory=list)
     # For the sources: how many products took each figure from the base file, what was done to a

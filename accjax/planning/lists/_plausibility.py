@@ -78,7 +78,8 @@ def question_ranges(listing: Listing) -> None:
         if name in listing.parsed and not listing.read[name][0].numerals.is_plain:
             codes, texts = listing.read[name][0].words()
             is_phrase = [bool(re.fullmatch(pattern, text, re.IGNORECASE)) for text in texts]
-            listing.warn(np.array(is_phrase)[codes], note)
+            is_confirmed = listing.confirmed.get(name, np.zeros(listing.size, bool))
+            listing.warn(np.array(is_phrase)[codes] & ~is_confirmed, note)
 
 
 def _question_missing_unit(listing: Listing, name: str, values: Floats) -> Mask:

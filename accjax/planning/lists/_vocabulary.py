@@ -10,8 +10,11 @@ from accjax.scenario import CHOICES, measure_in, unit_parts
 # The figures of a list that are words rather than numbers.
 TEXT_COLUMNS = (*CHOICES, "supplier")
 
-_VAT = "vat|gst|mwst|ust|btw|tva|iva|moms|mva|alv|kdv|dph|pdv|áfa|ндс|增值税|消費税"
-_TAX = f"{_VAT}|(sales)?tax|taxes?|steuer|impuestos?|imposta|podatek|税"
+VAT_WORDS = (
+    "vat|gst|mwst|ust|btw|tva|iva|moms|mva|alv|kdv|dph|pdv|áfa"
+    "|pvm|pvn|ddv|ppn|vsk|φπα|ндс|ддс|пдв|增值税|消費税"
+)
+_TAX = f"{VAT_WORDS}|(sales)?tax|taxes?|steuer|impuestos?|imposta|podatek|税"
 # A whole header, without spaces, of a column about tax: its rate, its code or its amount.
 TAX_COLUMN = re.compile(
     rf"(code|taux|montant|importe|importo|cuota|kwota|stawka|tipo|codice|aliquota)?(de)?({_TAX})"
@@ -51,7 +54,7 @@ USUAL_NAMES = {
     ],
     "elasticity": ["(own)?(price|demand)?elasticity(ofdemand)?|ped"],
     "holding_rate": ["(holding|carrying)(cost)?rate"],
-    "vat": [f"(taux(de)?|aliquota|tipo(de)?|stawka)?({_VAT})(rate|satz|tarief|sats)?"],
+    "vat": [f"(taux(de)?|aliquota|tipo(de)?|stawka)?({VAT_WORDS})(rate|satz|tarief|sats)?"],
     "price_step": ["price(step|increment)"],
     "price_ending": ["priceend(ing)?"],
     "case_size": [
@@ -86,7 +89,7 @@ HINTS = {
     "takings": r"value|revenue|takings|turnover|umsatz",
     "case_size": r"pack|size|count|^qty|^quantity|^units",
     "stock": r"stock|hand|inventory|bestand|order|sold|sales|days|life|qty|quantity",
-    "tax": rf"\b({_VAT}|tax|ht|ttc|htva|tvac)\b",
+    "tax": rf"\b({VAT_WORDS}|tax|ht|ttc|htva|tvac)\b",
     "counted": r"qty|quantity|units|volume|orders",
     "current_price": r"price|retail|\brrp\b",
     "on_the_shelf": r"retail|sell|shelf|sale|current|today|\b(rrp|m?srp|rsp|mrp)\b",

@@ -113,8 +113,8 @@ def _on_fall(fall: Fall, choices: Choices) -> str:
     sentences = [f"{FALL} {fall.percent}%."]
     if fall.by_curve:
         sentences.append(
-            "Its demand curve, from the fit or as stated, sells less at today's price than the "
-            "list says."
+            "Its demand curve sells less at today's price than the list says. The list's sales "
+            "may include offers, which the curve leaves out."
         )
     if fall.by_price:
         sentences.append(f"The price is higher{_because_of(Constraint(fall.on_price))}.")

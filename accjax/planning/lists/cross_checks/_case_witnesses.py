@@ -97,10 +97,13 @@ def matching_size(figures: Figures, witness: Witness, packs: Packs) -> Floats:
 
 
 def bears_out(sample: Figures, witness: Witness, packs: Packs) -> bool:
-    """A size of 1 shows nothing, since any copy of the cost would give it."""
+    """A size of 1 seldom shows anything, since any copy of the cost would give it."""
     size = matching_size(sample, witness, packs)
     has_both = np.isfinite(witness.size(sample).value) & np.isfinite(packs.sizes).any(axis=1)
-    return holds_in_most(np.isfinite(size), has_both & (size != 1))
+    # It does if the column is called the cost of a case, and the shop sells that much at a profit.
+    names_a_case = measure_in(unit_of(witness.column.header)) == "case"
+    is_one_case = names_a_case & ~sample.is_cost_of_case & (sample.price.value > sample.cost.value)
+    return holds_in_most(np.isfinite(size), has_both & ((size != 1) | is_one_case))
 
 
 def is_price_by_weight(sample: Figures, witness: Witness, packs: Packs) -> bool:

@@ -36,6 +36,7 @@ def check_cases(sample: Figures, columns: list[Column]) -> list[Column]:
     listing = sample.listing
     if "unit_cost" not in listing.parsed:
         return []
+    _settle_dozens(listing)
     explained = []
     if "case_size" not in listing.parsed and "case_size" not in listing.base:
         explained = _find_size_column(sample, columns)
@@ -50,11 +51,22 @@ def check_cases(sample: Figures, columns: list[Column]) -> list[Column]:
     best = next((each for each in witnesses if not is_price_by_weight(sample, each, packs)), None)
     is_settled = np.zeros(listing.size, bool)
     if best and _take_cost_as_of_case(sample, best):
-        is_settled = _take_sizes_from(sample.of_all_rows(), best)
+        is_settled = listing.confirmed["case_size"] = _take_sizes_from(sample.of_all_rows(), best)
     if not listing.read["case_size"][0].numerals.is_plain:
         _settle_weights(sample.of_all_rows(), ~is_settled)
         _question_cost_by_weight(sample.of_all_rows())
     return explained + [witness.column for witness in witnesses]
+
+
+def _settle_dozens(listing: Listing) -> None:
+    """Eggs are sold by the dozen too. So a cost is divided only if the price cannot be for one."""
+    is_by_dozen = listing.unit_says("unit_cost", measure_in, "dozen")
+    if is_by_dozen.any():
+        cost, price = listing.values("unit_cost"), listing.values("current_price")
+        is_for_one = listing.unit_says("current_price", measure_in, "") & (price < cost / 2)
+        listing.convert(
+            "unit_cost", is_by_dozen & is_for_one, np.full(cost.size, 1 / 12), "divided by 12"
+        )
 
 
 def _question_cost_by_weight(figures: Figures) -> None:

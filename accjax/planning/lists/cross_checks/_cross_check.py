@@ -9,7 +9,7 @@ from accjax.planning.lists._headers import VatMeanings
 from accjax.planning.lists._listing import Listing
 from accjax.planning.lists._vocabulary import HINTS
 from accjax.planning.lists.cross_checks._cases import check_cases
-from accjax.planning.lists.cross_checks._rounded import Figures
+from accjax.planning.lists.cross_checks._rounded import Figures, Rounded
 from accjax.planning.lists.cross_checks._vat import check_vat
 from accjax.scenario import currencies_in
 
@@ -17,6 +17,8 @@ from accjax.scenario import currencies_in
 _MOST_COLUMNS = 60
 # A price of two or three times the cost may be a markup. From here on it is a case.
 _SMALLEST_CASE = 4
+# Of takings. The others may be of goods that are weighed, or whose price has changed.
+_SHARE_OF_MULTIPLES = 0.75
 
 
 def cross_check(
@@ -70,9 +72,26 @@ def _check_takings(sample: Figures, columns: list[Column]) -> list[Column]:
         elif sales.mostly_equals(amounts * price, is_telling):
             explained.append(column)
             if not is_known_as_money:
-                how = f"takings, as {column.header.strip()!r} shows, divided by today's price"
-                shelf_price = listing.values("current_price")
-                factor = 1 / np.where(shelf_price > 0, shelf_price, np.nan)
-                listing.convert("sales", shelf_price > 0, factor, how)
+                _divide_takings(listing, f"as {column.header.strip()!r} shows")
                 is_known_as_money = True
+    if not is_known_as_money and _are_multiples_of_price(sample, sample.amounts(sales_column)):
+        _divide_takings(listing, "as each is a whole number of times the price")
     return explained
+
+
+def _are_multiples_of_price(sample: Figures, sales: Rounded) -> bool:
+    """Sales with cents that are whole multiples of a price such as 1.69 are money."""
+    price = sample.price.exact()
+    units = sales / price
+    has_both = np.isfinite(units.value) & (sales.value > 0)
+    is_multiple = units.equals(units.value.round())
+    # Weights such as 12.5 are multiples of a round price by chance.
+    is_round = (price * 20).equals((price.value * 20).round())
+    is_telling = has_both & ~is_round & (sales.value % 1 > 0)
+    return bool(is_telling.sum() >= 2 and is_multiple[has_both].mean() >= _SHARE_OF_MULTIPLES)
+
+
+def _divide_takings(listing: Listing, evidence: str) -> None:
+    price = listing.values("current_price")
+    factor = 1 / np.where(price > 0, price, np.nan)
+    listing.convert("sales", price > 0, factor, f"takings, {evidence}, divided by today's price")

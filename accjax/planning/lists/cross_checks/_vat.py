@@ -11,9 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from accjax._errors import InputError
-from accjax.files import Column, parse_values, squashed
+from accjax.files import Column, header_words, parse_values, squashed, unit_of
+from accjax.planning._products import Floats, Mask
 from accjax.planning.lists._headers import VatMeanings
 from accjax.planning.lists._listing import Listing
+from accjax.planning.lists._vocabulary import HINTS, VAT_WORDS
 from accjax.planning.lists.cross_checks._margins import is_margin_on
 from accjax.planning.lists.cross_checks._rounded import Figures
 from accjax.planning.lists.cross_checks._vat_questions import (
@@ -22,12 +24,16 @@ from accjax.planning.lists.cross_checks._vat_questions import (
     ask_whether_price_is_net,
     ask_whether_rates,
     ask_whether_tax,
+    ask_which_side,
     rates_in_words,
 )
 from accjax.planning.lists.cross_checks._vat_rates import (
     MOST_DISTINCT_RATES,
     are_codes,
+    are_common_rates,
+    are_factors,
     are_legal_rates,
+    are_national_rates,
     distinct_above_zero,
     nearest_rates,
 )
@@ -41,7 +47,12 @@ from accjax.planning.lists.cross_checks._vat_relations import (
     header_says_gross,
     is_confirmed,
     is_tax_column,
+    mentions_tax,
 )
+from accjax.scenario import includes_tax
+
+# As a rate within the price. Only VAT is higher.
+_HIGHEST_SALES_TAX = 0.135
 
 
 def check_vat(sample: Figures, unused: list[Column], told: VatMeanings) -> list[Column]:
@@ -72,6 +83,8 @@ def check_vat(sample: Figures, unused: list[Column], told: VatMeanings) -> list[
             ask_whether_tax(listing, finding)
             return [*explained, finding.relation.column]
         else:
+            if not tax_columns and "vat" not in listing.base:
+                tax_columns = [column for column in numeric if _may_hold_rates(sample, column)]
             for column in tax_columns:
                 ask_about_unused_tax_column(sample, column)
     _put_as_fractions(listing)
@@ -92,39 +105,63 @@ def _holds_rates(sample: Figures, others: list[Column]) -> bool:
     as_amounts = next(iter(findings_for(sample, column, others)), None)
     if as_amounts and as_amounts.bits >= CERTAIN_BITS and distinct.size > 1:
         return False
+    if are_factors(distinct):
+        listing.correct(
+            "vat", parsed.bare & ~parsed.blank, (parsed.values - 1).round(9), "as factors"
+        )
+        return True
     if are_codes(distinct) or distinct.size > MOST_DISTINCT_RATES:
         return False
     if not are_legal_rates(distinct):
         # One or two odd figures for all products are local rates. More are not.
         return not as_amounts and distinct.size <= 2
-    if as_amounts and as_amounts.rates.size < distinct.size:
+    if as_amounts and (as_amounts.rates.size < distinct.size or _are_odd_rates(sample, distinct)):
         ask_whether_amounts(listing, as_amounts, distinct)
     return True
 
 
+def _are_odd_rates(sample: Figures, distinct: Floats) -> bool:
+    """Legal but rare rates, none of which comes twice, as in a very short list."""
+    return bool((sample.read("vat") > 0).sum() == distinct.size) and not are_common_rates(distinct)
+
+
+def _may_hold_rates(sample: Figures, column: Column) -> bool:
+    """Whether a column of an unknown name holds just the rates of some country."""
+    if unit_of(column.header).strip("%") or re.search(HINTS["stock"], header_words(column.header)):
+        return False
+    values = sample.numbers(column, "vat")
+    distinct = distinct_above_zero(values)
+    return 0 < 2 * distinct.size <= (values >= 0).sum() and are_national_rates(distinct)
+
+
 def _with_side_settled(sample: Figures, finding: Finding, others: list[Column]) -> Finding:
     """An amount of 25% within a gross price is also one of 20% on a net price."""
-    relation = finding.relation
+    listing, relation = sample.listing, finding.relation
     if relation.role is not Role.AMOUNT or relation.figure != "current_price":
         return finding
-    on_other_side = replace(relation, is_gross=not relation.is_gross)
-    rivals = findings_for(sample, relation.column, [])
-    rival = next((each for each in rivals if each.relation == on_other_side), None)
-    if rival is None or rival.rates.size != finding.rates.size:
+    if not relation.is_gross or header_says_gross(listing, "current_price") is not None:
+        return finding
+    tax, price = sample.amounts(relation.column), sample.price
+    if any(sample.amounts(other).mostly_equals(price - tax) for other in others):
         return finding
 
-    tax = sample.amounts(relation.column)
-    if any(sample.amounts(other).mostly_equals(sample.price + tax) for other in others):
+    on_net_price = replace(relation, is_gross=False)
+    rivals = findings_for(sample, relation.column, [])
+    rival = next((each for each in rivals if each.relation == on_net_price), None)
+    within = f" of {rates_in_words(finding.rates)}"
+    if rival and any(sample.amounts(other).mostly_equals(price + tax) for other in others):
         return rival
-    has_net_price = any(sample.amounts(other).mostly_equals(sample.price - tax) for other in others)
-    is_on_the_shelf = re.search("shelf|rrp", sample.listing.header("current_price").casefold())
-    if not has_net_price and not is_on_the_shelf:
-        ask_whether_price_is_net(
-            sample.listing,
-            f" of {rates_in_words(finding.rates)}. If it is a price before VAT of "
-            f"{rates_in_words(rival.rates)}",
-        )
+    if rival and rival.rates.size == finding.rates.size and are_common_rates(rival.rates):
+        doubt = f"{within}. If it is a price before VAT of {rates_in_words(rival.rates)}"
+        ask_whether_price_is_net(listing, doubt)
+    elif finding.rates.max() <= _HIGHEST_SALES_TAX and not _is_called_vat(relation.column):
+        # A local sales tax on top, such as 8.25%, can pass for a legal rate within the price.
+        ask_whether_price_is_net(listing, f"{within}. If the tax is added at the till")
     return finding
+
+
+def _is_called_vat(column: Column) -> bool:
+    return bool(re.search(VAT_WORDS, squashed(column.header)))
 
 
 def _take_rates_from(sample: Figures, finding: Finding) -> None:
@@ -149,6 +186,11 @@ def _take_rates_from(sample: Figures, finding: Finding) -> None:
 
 
 def _take_rates_of_codes(listing: Listing, column: Column, typed_rates: dict[str, str]) -> None:
+    if blank := [code for code, rate in typed_rates.items() if "?" in rate]:
+        raise InputError(
+            f"{listing.table.place}: --column gives the tax code {blank[0]!r} no rate. Put its "
+            "rate in the place of the question mark, such as 20%."
+        )
     rates = parse_values("vat", list(typed_rates.values()), "%")
     rate_of_code = dict(zip(typed_rates, rates, strict=True))
     code_of_row, texts = column.words()
@@ -180,14 +222,14 @@ def _check_sides(
         return []
     explained = []
     for name, figure in (("current_price", sample.price), ("unit_cost", sample.cost)):
-        # If the figure is on this side of the tax, what another column would hold.
-        counterparts = {"ex VAT": figure * (1 + rate), "inc VAT": figure / (1 + rate)}
+        # By whether the figure includes the tax, what another column would hold.
+        counterparts = {False: figure * (1 + rate), True: figure / (1 + rate)}
         for column in columns if name in listing.parsed else []:
-            for side, counterpart in counterparts.items():
+            for is_gross, counterpart in counterparts.items():
                 if sample.amounts(column).mostly_equals(counterpart, is_taxed):
                     explained.append(column)
-                    if header_says_gross(listing, name) is None:
-                        listing.restate(name, side)
+                    agrees = sample.amounts(column).equals(counterpart)
+                    _take_side(sample, name, is_gross, column, agrees)
 
     net_price = sample.price / (1 + rate)
     explained += [column for column in columns if is_margin_on(sample, column, net_price)]
@@ -200,3 +242,21 @@ def _check_sides(
             "price before VAT",
         )
     return explained
+
+
+def _take_side(sample: Figures, name: str, is_gross: bool, column: Column, agrees: Mask) -> None:
+    """The column `agrees` with the figure being on this side of the tax in some rows."""
+    listing = sample.listing
+    is_usual_side = is_gross == (name == "current_price")
+    if is_usual_side or header_says_gross(listing, name) is not None:
+        return
+    # A rise of 5% looks like a tax of 5%. But it does not follow each product's own rate.
+    follows_rates = np.unique(sample.read("vat")[agrees]).size > 1
+    if follows_rates or mentions_tax(column) or includes_tax(column.header) is not None:
+        listing.restate(name, "inc VAT" if is_gross else "ex VAT")
+        listing.assumptions.append(
+            f"{listing.header(name)} is {'with' if is_gross else 'without'} VAT, as "
+            f"{column.header.strip()!r} shows."
+        )
+    else:
+        ask_which_side(listing, name, is_gross, column)

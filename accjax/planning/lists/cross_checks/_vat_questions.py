@@ -1,6 +1,5 @@
 """The warnings that ask about VAT, each with options that settle it when they are pasted."""
 
-import itertools
 import re
 
 from accjax._errors import warn
@@ -56,6 +55,17 @@ def ask_whether_price_is_net(listing: Listing, doubt: str) -> None:
     )
 
 
+def ask_which_side(listing: Listing, name: str, may_be_gross: bool, witness: Column) -> None:
+    table, column = listing.table, listing.read[name][0]
+    unusual, usual = ("inc VAT", "ex VAT") if may_be_gross else ("ex VAT", "inc VAT")
+    warn(
+        f"{table.place}: {column.header.strip()!r} is taken as {usual}, but it differs from "
+        f"{witness.header.strip()!r} by just the rate of VAT. If it is {unusual}, add "
+        f"{column_option(table, column, f'{name} {unusual}')}. Otherwise add "
+        f"{column_option(table, column, f'{name} {usual}')}."
+    )
+
+
 def ask_whether_tax(listing: Listing, finding: Finding) -> None:
     table, column = listing.table, finding.relation.column
     basis = listing.header(str(finding.relation.figure))
@@ -75,10 +85,14 @@ def ask_about_unused_tax_column(sample: Figures, column: Column) -> None:
     distinct = distinct_above_zero(sample.numbers(column, "vat"))
     as_rates = _option_for_rates(listing, column, distinct)
     if distinct.size and are_legal_rates(distinct) and not are_codes(distinct):
-        holds, way_out = "rates", f"If shelf prices include them, add {as_rates}."
+        holds, way_out = "rates of tax", f"If shelf prices include them, add {as_rates}."
     elif len(texts) <= MOST_DISTINCT_RATES and not (distinct % 1 > 0).any():
-        option = column_option(table, column, f"vat {_example_rates(texts)}")
-        holds, way_out = "tax codes", f"Give each code its true rate, in the form {option}."
+        # Made-up rates would run when pasted, and be wrong.
+        blanks = " ".join(f"{code}:?%" for code in filter(None, map(squashed, texts)))
+        option = column_option(table, column, f"vat {blanks}")
+        holds, way_out = "tax codes", f"Add {option}, with each code's rate for its question mark."
+        if distinct.size:
+            way_out += f" If they are rates after all, add {as_rates}."
     else:
         holds = "amounts of tax that fit no usual rate"
         way_out = f"If they are rates, add {as_rates}."
@@ -89,13 +103,4 @@ def ask_about_unused_tax_column(sample: Figures, column: Column) -> None:
     warn(
         f"{table.place}: the column {column.header.strip()!r} seems to hold {holds}. It is not "
         f"used, so {effect}. {way_out} {column_option(table, column, KEEP)} leaves it alone."
-    )
-
-
-def _example_rates(codes: list[str]) -> str:
-    """Such as `a:20% b:5% z:0%`. Codes that end in 0 or Z usually stand for no tax."""
-    examples = itertools.chain(["20%", "5%"], itertools.repeat("0%"))
-    return " ".join(
-        f"{code}:{'0%' if code[-1] in '0z' else next(examples)}"
-        for code in filter(None, map(squashed, codes))
     )

@@ -19,6 +19,25 @@ _PERCENTAGES = (
     "18 19 20 21 22 23 24 25 25.5 27 28"
 )
 LEGAL_RATES = np.array(_PERCENTAGES.split(), float) / 100
+# The rates, in percent, of some countries that have several.
+_NATIONAL_RATES: dict[str, set[float]] = {
+    "Austria": {10, 13, 20},
+    "Belgium": {6, 12, 21},
+    "Croatia": {5, 13, 25},
+    "Finland": {10, 14, 25.5},
+    "France": {2.1, 5.5, 10, 20},
+    "Germany": {7, 19},
+    "Greece": {6, 13, 24},
+    "Hungary": {5, 18, 27},
+    "Ireland": {9, 13.5, 23},
+    "Italy": {4, 5, 10, 22},
+    "Netherlands": {9, 21},
+    "Poland": {5, 8, 23},
+    "Portugal": {6, 13, 23},
+    "Spain": {4, 10, 21},
+    "Sweden": {6, 12, 25},
+    "Switzerland": {2.6, 3.8, 8.1},
+}
 # Besides 0. Few countries have more, and with more almost any column would fit.
 _MOST_RATES = 4
 # A column with more different figures than this holds neither rates nor codes.
@@ -42,13 +61,43 @@ def are_codes(distinct: Floats) -> bool:
     """Tills number their rates from 1. Only Turkey has a rate of 1%, beside 8% or more."""
     if (distinct % 1 > 0).any():
         return False
-    is_turkish = set(distinct) <= {1, 8, 10, 18, 20} and distinct[-1] > 1
-    return bool(distinct[-1] <= 4 or (distinct[0] <= 2 and not is_turkish))
+    counts_up = distinct[-1] <= 9 and (np.diff(distinct) == 1).any()
+    return bool(distinct[-1] <= 4 or counts_up or (distinct[0] <= 2 and not _are_turkish(distinct)))
+
+
+def _are_turkish(distinct: Floats) -> bool:
+    return bool(set(distinct) <= {1, 8, 10, 18, 20} and distinct[-1] > 1)
+
+
+def are_factors(distinct: Floats) -> bool:
+    """Such as 1.07 and 1.19, by which a net price is multiplied."""
+    return bool(
+        distinct[0] >= 1 and 1 < distinct[-1] < 2 and are_legal_rates((distinct - 1).round(9))
+    )
+
+
+def are_common_rates(distinct: Floats) -> bool:
+    """Those of the countries above, and the 15% of several others."""
+    percentages = distinct if distinct[-1] >= 1 else 100 * distinct
+    return set(percentages.round(6)) <= set().union(*_NATIONAL_RATES.values(), {15})
+
+
+def are_national_rates(distinct: Floats) -> bool:
+    """Whether these are a country's standard rate and a reduced one, and unlike other figures."""
+    percentages = set((distinct if distinct[-1] >= 1 else 100 * distinct).round(6))
+    # Discounts come in fives, and cases in sixes.
+    if len(percentages) < 2 or any(all(p % step == 0 for p in percentages) for step in (5, 6)):
+        return False
+    return any(
+        max(rates) in percentages and percentages <= rates for rates in _NATIONAL_RATES.values()
+    )
 
 
 def are_legal_rates(values: Floats) -> bool:
     """Whether all are 0 or legal rates, either all as fractions or all as percentages."""
     distinct = np.unique(values[np.isfinite(values) & (values != 0)])
+    if distinct.size and _are_turkish(distinct):
+        return True
     return any(
         np.isclose(distinct[:, None], scale * LEGAL_RATES).any(axis=1).all() for scale in (1, 100)
     )

@@ -87,7 +87,7 @@ def is_tax_column(column: Column) -> bool:
     return bool(TAX_COLUMN.fullmatch(header_words(column.header).replace(" ", "")))
 
 
-def _mentions_tax(column: Column) -> bool:
+def mentions_tax(column: Column) -> bool:
     return is_tax_column(column) or bool(re.search(HINTS["tax"], column.header.casefold()))
 
 
@@ -102,6 +102,9 @@ def _relations(listing: Listing, column: Column, others: list[Column]) -> Iterat
         if name not in listing.parsed:
             continue
         stated = header_says_gross(listing, name)
+        if stated is None and "sales" in header_words(column.header) and is_tax_column(column):
+            # Unlike VAT, a sales tax is added at the till.
+            stated = False
         for is_gross in [usually_gross, not usually_gross] if stated is None else [stated]:
             yield Relation(column, Role.AMOUNT, name, is_gross)
             if not is_tax_column(column):
@@ -131,7 +134,7 @@ def best_finding(sample: Figures, columns: list[Column], told: Column | None) ->
     best_of_each = []
     for column in [told] if told else columns:
         findings = findings_for(sample, column, columns)
-        if not told and not _mentions_tax(column):
+        if not told and not mentions_tax(column):
             findings = [each for each in findings if not _is_discount(sample, each.relation)]
         elif not told and is_tax_column(column):
             # Rates and codes fit as amounts now and then, by chance.
@@ -141,7 +144,7 @@ def best_finding(sample: Figures, columns: list[Column], told: Column | None) ->
         best_of_each += findings[:1]
     return max(
         best_of_each,
-        key=lambda each: (_mentions_tax(each.relation.column), each.bits),
+        key=lambda each: (mentions_tax(each.relation.column), each.bits),
         default=None,
     )
 
@@ -171,7 +174,7 @@ def is_confirmed(sample: Figures, finding: Finding, columns: list[Column]) -> bo
     is_on_price = relation.figure == "current_price"
     # Beside a cost, "net" may be net of a discount, and a rate may be a markup. It takes both.
     says_net_or_gross = any(includes_tax(column.header) is not None for column in pair)
-    speaks_of_tax = any(map(_mentions_tax, pair)) or (is_on_price and says_net_or_gross)
+    speaks_of_tax = any(map(mentions_tax, pair)) or (is_on_price and says_net_or_gross)
     if relation.role is Role.OTHER_SIDE and speaks_of_tax:
         return True
 
