@@ -10,7 +10,7 @@ import re
 import numpy as np
 
 from accjax._errors import warn
-from accjax.files import KEEP, Column, column_option, header_words
+from accjax.files import KEEP, Column, column_option, header_words, unit_of
 from accjax.planning._products import Floats, Mask
 from accjax.planning.lists._listing import Listing
 from accjax.planning.lists._vocabulary import HINTS
@@ -29,6 +29,8 @@ from accjax.scenario import measure_in
 
 # A column of plain counts may be case sizes only if most of them are among these.
 _USUAL_SIZES = (*range(1, 11), 12, 14, 15, 16, 18, 20, 24, 25, 30, 32, 36, 40, 48, 50, 60, 72, 100)
+# Of a size that rounded figures give, as a share of it. With more, any figure would be whole.
+_LARGEST_ERROR = 0.2
 
 
 def check_cases(sample: Figures, columns: list[Column]) -> list[Column]:
@@ -186,11 +188,13 @@ def _find_size_column(sample: Figures, columns: list[Column]) -> list[Column]:
     listing = sample.listing
     numeric = [column for column in columns if sample.holds_figures(column)]
     cost_is_too_high = _is_cost_above_price(sample)
+    # Few columns give anything like a size, so most pairs of columns need not be tried.
+    likely_witnesses = [w for w in possible_witnesses(sample, numeric) if _gives_sizes(sample, w)]
+    if not (likely_witnesses or cost_is_too_high):
+        return []
     for column in columns:
         if re.search(HINTS["stock"], header_words(column.header)):
             continue
-        if not (numeric or cost_is_too_high):
-            break
         size = sample.numbers(column, "case_size")
         if not (size > 1).any():
             continue
@@ -200,7 +204,7 @@ def _find_size_column(sample: Figures, columns: list[Column]) -> list[Column]:
         if not are_packs and not np.isin(size[is_given], _USUAL_SIZES).mean() > 0.8:
             continue
         packs = packs_in(sample, column)
-        witnesses = possible_witnesses(sample, [other for other in numeric if other is not column])
+        witnesses = [each for each in likely_witnesses if each.column is not column]
         witness = next((each for each in witnesses if bears_out(sample, each, packs)), None)
         mends_cost = cost_is_too_high and holds_in_most(
             has_believable_markup(sample, size), is_given
@@ -212,6 +216,14 @@ def _find_size_column(sample: Figures, columns: list[Column]) -> list[Column]:
             _ask_about_size_column(listing, column, mends_cost and not sample.is_cost_of_case.any())
             return [column, *([witness.column] if witness else [])]
     return []
+
+
+def _gives_sizes(sample: Figures, witness: Witness) -> bool:
+    """Whether it mostly gives whole numbers, or is called the cost of a case."""
+    size = witness.size(sample)
+    is_whole = size.equals(size.value.round()) & (size.error < _LARGEST_ERROR * size.value)
+    names_a_case = measure_in(unit_of(witness.column.header)) == "case"
+    return names_a_case or holds_in_most(is_whole, np.isfinite(size.value))
 
 
 def _ask_about_size_column(listing: Listing, column: Column, cost_needs_unit: bool) -> None:

@@ -90,7 +90,7 @@ def _last_digit(values: Floats) -> float:
     """The largest power of ten, up to 1, of which all the values are multiples."""
     known = values[np.isfinite(values)]
     for decimals in range(9):
-        if np.allclose(known, known.round(decimals), rtol=1e-12, atol=0):
+        if (np.abs(known - known.round(decimals)) <= 1e-12 * np.abs(known)).all():
             return 10.0**-decimals
     return _FLOAT_NOISE
 
@@ -102,6 +102,9 @@ class Figures:
         self.listing = listing
         self.rows = rows
         self._decimal = decimal
+        # Each column is tried in many relations, so it is read only once.
+        self._amounts: dict[Column, Rounded] = {}
+        self._shares: dict[Column, Rounded] = {}
         self._cells: dict[Column, Column] = {}
         self._parsed: dict[tuple[Column, str], Floats] = {}
 
@@ -139,14 +142,18 @@ class Figures:
 
     def amounts(self, column: Column) -> Rounded:
         """A column as money, or as plain counts."""
-        return self._money(self.numbers(column, "unit_cost"))
+        if column not in self._amounts:
+            self._amounts[column] = self._money(self.numbers(column, "unit_cost"))
+        return self._amounts[column]
 
     def shares(self, column: Column) -> Rounded:
         """A column as fractions. Bare numbers are percentages if most of them are above 1."""
-        values = self.numbers(column, "vat")
-        if 2 * (np.abs(values) > 1).sum() > (np.abs(values) > 0).sum():
-            values = values / 100
-        return Rounded(values, min(_last_digit(values), 0.01) * _HALF)
+        if column not in self._shares:
+            values = self.numbers(column, "vat")
+            if 2 * (np.abs(values) > 1).sum() > (np.abs(values) > 0).sum():
+                values = values / 100
+            self._shares[column] = Rounded(values, min(_last_digit(values), 0.01) * _HALF)
+        return self._shares[column]
 
     def numbers(self, column: Column, name: str) -> Floats:
         """The cells as the figure `name`, and NaN for all that cannot be read so."""
