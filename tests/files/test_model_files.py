@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
 
 import accjax
 from accjax import InputError, Model
@@ -103,6 +105,26 @@ def test_a_scenario_may_have_a_models_words_as_headings():
 def test_init_writes_a_model_without_a_warning(cli, name):
     assert cli("init", "start.toml", "--model", name).code == 0
     assert isinstance(accjax.load_scenario("start.toml"), Model)
+
+
+def two_warehouse_cost(order, D, W, K, c, h_o, h_r, θ_o, θ_r):
+    """In closed form. What is held follows from what decays."""
+    rented, own = max(order - W, 0), min(order, W)
+    emptied = np.log1p(θ_r * rented / D) / θ_r
+    rest = np.log1p(θ_o * own * np.exp(-θ_o * emptied) / D) / θ_o
+    holding = h_r * (rented - D * emptied) / θ_r + h_o * (own - D * rest) / θ_o
+    return (K + c * order + holding) / (emptied + rest)
+
+
+def test_the_start_for_two_warehouses_holds_with_and_without_rented_room(cli):
+    cli("init", "start.toml", "--model", "two-warehouses")
+    model, rooms = accjax.load_scenario("start.toml"), [20, 200, 650, 3000]
+    found = accjax.sweep(model, {"W": rooms})
+    for room, order, cost in zip(rooms, found.Q.values, found.cost.values, strict=True):
+        values = tuple(model.replace(W=room).parameters.values())
+        best = minimize_scalar(two_warehouse_cost, bounds=(10, 6000), args=values)
+        assert cost == pytest.approx(best.fun, rel=1e-9)
+        assert order == pytest.approx(best.x, rel=1e-4)
 
 
 def test_init_names_the_nearest_model(cli):

@@ -192,6 +192,12 @@ def test_a_switch_that_cannot_be_found_is_refused():
         program_for("f = integral(sum(where(t > i, 1, 0), i, 1, y), t, 0, x)")
 
 
+def test_switches_that_multiply_with_nesting_are_refused():
+    steps = " + ".join(f"(s > {k} * t + x)" for k in range(2, 14))
+    with pytest.raises(InputError, match="The most is 64"):
+        program_for(f"f = integral(integral({steps}, s, 0, t), t, 0, y)")
+
+
 def test_the_objective_may_be_a_function():
     program = program_for("area = x * y", minimize=lambda v: jnp.maximum(v.area, v.x) ** 2)
     assert len(program.switches) == 1

@@ -209,6 +209,12 @@ ROOTS = {
         lambda x, y: mp.expm1(x * y) / y,
         [(0.002, 0.5), (3, 2)],
     ),
+    "where the slope is singular": Case(
+        "I'(t) = -3 - 2 * I(t)^y; I(0) = x; f = root(I(t), t, 0, 100)",
+        lambda x, y: quad(lambda stock: 1 / (3 + 2 * stock**y), [0, x]),
+        [(9, 0.5), (30, 0.2)],
+        hessian_tolerance=1e-3,
+    ),
     "where a power law dies out": Case(
         "I'(t) = -2 * I(t)^y; I(0) = x; f = root(I(t), t, 0, 100)",
         lambda x, y: x ** (1 - y) / (2 * (1 - y)),

@@ -45,6 +45,8 @@ class Watch(NamedTuple):
     resolution: Resolution
     # What makes the last margin positive, if that is an expression whose root is sought.
     root_sign: Array | None
+    # For each state, the most by which a step may take it towards 0, as a share of it.
+    steepest_falls: Array | None
 
 
 class Sighting(NamedTuple):
@@ -107,6 +109,11 @@ def sighting(
     is_close = (ahead < resolution) & (ahead < _MUCH_NEARER * progress) & (progress >= resolution)
     has_arrived = (is_past | is_close) & stage.is_result
     nearness = lax.abs(speed) / lax.max(ahead, resolution)
+    if watch.steepest_falls is not None:
+        change = lax.stop_gradient(slopes[: len(states)]) * speed
+        allowed = watch.steepest_falls * lax.max(states, lax.abs(change / speed) * resolution)
+        of_states = choose((states > 0) & (change < 0), -change / allowed, 0)
+        nearness = jnp.concatenate([nearness, of_states])
     seen = Sighting(
         overshoot=choose(counts, overshoot, 0).max(),
         nearness=choose(stage.is_result & (nearness > 0), nearness, 0).max(),

@@ -30,7 +30,7 @@ from accjax.model.calculus._system import (
 
 # All pieces together get this many times the patience of one. A system that needs more, as one that
 # slides along a switch does, has no value and is flagged.
-_PATIENCE_OF_ALL_PIECES = 8
+_PATIENCE_OF_ALL_PIECES = 4
 # A piece shorter than this many resolutions may be due to rounding. The resolution is then blurred,
 # up to this share of the whole range.
 _CHATTER, _MOST_BLUR = 100, 1e-8
@@ -183,7 +183,12 @@ class _Follower(NamedTuple):
             value = self._sought_at_start(change.equations, way.time, limit, change.carried)
             sign = choose(sign == 0, choose(value < 0, -1, 1), sign)
             starts_at_root, is_wanted = sign * value <= 0, sign * value > 0
-        watch = Watch(self.resolution, sign if shape.seeks_root else None)
+        # Second derivatives grow without bound on the way to such a singularity, and cancel only
+        # if they are followed closely. The values alone would allow much longer steps.
+        falls = None
+        if change.stays_singular is not None:
+            falls = choose(change.stays_singular, self.accuracy.steepest_fall, np.inf)
+        watch = Watch(self.resolution, sign if shape.seeks_root else None, falls)
         piece = Piece(change.equations, shape, way.time, limit, self.accuracy, watch)
         totals, time, at_switch, at_root = piece.crossed(totals, is_wanted)
 

@@ -31,6 +31,8 @@ class Substitution(NamedTuple):
     carried: Array  # at the start: the states as the steps carry them, and then the integrals
     restored: Callable[[Array], Array]
     is_inaccurate: Flag
+    # For each state, whether its slope stays singular at 0, as that of I' = -a - b·I^β does.
+    stays_singular: Array | None
 
 
 class _Law(NamedTuple):
@@ -92,7 +94,9 @@ def substituted(
         return jnp.concatenate([_stacked(states_of(now, False)), now[shape.states :]])
 
     equations = Equations(slopes, margins, field.is_singular)
-    return Substitution(equations, carried, restored, is_inaccurate)
+    flags = [~laws[place].applies if place in laws else False for place in range(shape.states)]
+    stays_singular = jnp.array(flags) if laws else None
+    return Substitution(equations, carried, restored, is_inaccurate, stays_singular)
 
 
 def _stacked(scalars: Sequence[Array]) -> Array:

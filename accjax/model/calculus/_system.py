@@ -95,6 +95,8 @@ class Accuracy(NamedTuple):
     least_resolution: Any
     # The longest step, as a share of a piece, while events are watched for. Less misses fewer.
     watchful_step: Any
+    # The most by which a step takes a state towards a singularity at 0, as a share of the state.
+    steepest_fall: Any
     # After this many steps a piece is finished in long ones. More solves stiffer equations.
     patience: Any
     # How often a step without a finite result is tried again, shorter.
@@ -104,8 +106,8 @@ class Accuracy(NamedTuple):
     near_end: Any
 
 
-_ROUGH = Accuracy(False, 2e-2, 3e-4, 1e-2, 1e-6, 1e-12, 1.0, 300.0, 6.0, 1e-30, 1e-4)
-_PRECISE = Accuracy(True, 1e-10, 2e-9, 3e-10, 1e-11, 1e-14, 0.125, 3000.0, 60.0, 1e-140, 1e-8)
+_ROUGH = Accuracy(False, 2e-2, 3e-4, 1e-2, 1e-6, 1e-12, 1.0, 0.4, 1000.0, 6.0, 1e-30, 1e-4)
+_PRECISE = Accuracy(True, 1e-10, 2e-9, 3e-10, 1e-11, 1e-14, 0.125, 0.15, 3000.0, 60.0, 1e-140, 1e-8)
 
 
 def accuracy_for(precise: Flag) -> Accuracy:

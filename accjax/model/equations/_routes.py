@@ -20,6 +20,9 @@ from accjax.model.equations._graph import COMPARISONS, Node, postorder, terms_wi
 from accjax.model.equations._polynomials import degree_in, is_whole_number, zero_of_line
 from accjax.model.equations._translation import Translation
 
+# Each pair of them may be a switch of the integral around them, so nesting squares their number.
+MOST_SWITCHES_ON_A_ROUTE = 64
+
 
 class Break(NamedTuple):
     switch: Node
@@ -140,7 +143,14 @@ class Route:
         for term in self.terms:
             if term.kind == "sum" and self.kind != "sum":
                 self._require_no_hidden_switch(self.planner.route_of(term))
-        return [t for t in self.terms if t.is_switch and self.variable in t.flips_with]
+        switches = [t for t in self.terms if t.is_switch and self.variable in t.flips_with]
+        if len(switches) > MOST_SWITCHES_ON_A_ROUTE:
+            raise InputError(
+                f"An integral, root or differential equation has {len(switches)} switches, such as "
+                f"a where or a max, with those of the integrals within it. The most is "
+                f"{MOST_SWITCHES_ON_A_ROUTE}. Split its range, or write regular steps with floor."
+            )
+        return switches
 
     def _require_no_hidden_switch(self, inner: "Route") -> None:
         borders = [self.planner.route_of(term).borders for term in inner.terms if term.is_calculus]
