@@ -27,6 +27,7 @@ __all__ = [
     "fitted_scenario",
     "load_scenario",
     "model",
+    "next_order",
     "one_at_a_time",
     "open_results",
     "optimum",
@@ -42,7 +43,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from accjax import plots
-    from accjax.engine import evaluate, open_results, solve, sweep
+    from accjax.engine import evaluate, next_order, open_results, solve, sweep
     from accjax.explorer import explore
     from accjax.files import load_scenario, save_scenario
     from accjax.fitting import calibrate, compare_demand, fit_demand, fitted_scenario, recommend

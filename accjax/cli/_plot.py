@@ -24,7 +24,7 @@ from accjax.cli._options import (
     pairs,
 )
 from accjax.files import recognise
-from accjax.scenario import Model, require_scenario
+from accjax.scenario import Model, choices_in, require_scenario
 
 
 class Kind(StrEnum):
@@ -36,6 +36,8 @@ class Kind(StrEnum):
     TRIANGLE = "triangle"
     SURFACE = "surface"
     CURVE = "curve"
+    MONTH = "month"
+    WASTE = "waste"
 
 
 def plot(
@@ -65,6 +67,7 @@ def plot(
     From a sweep:     map (lines, a heat map or facets), regimes
     From a study:     sobol, tornado, carbon
     From a scenario:  curve (profit against cycle time), surface, triangle, tornado, carbon
+    With dispersion:  month (stock by age), waste (against fill rate), tornado, carbon
     From a model:     curve and surface (over the decisions --x and --y), tornado
     """
     target = out or (
@@ -75,7 +78,7 @@ def plot(
     import accjax
     from accjax import plots
 
-    of_scenario = kind in (Kind.TRIANGLE, Kind.SURFACE, Kind.CURVE)
+    of_scenario = kind in (Kind.TRIANGLE, Kind.SURFACE, Kind.CURVE, Kind.MONTH, Kind.WASTE)
     if source and not of_scenario and holds_results(source, example, settings):
         with accjax.open_results(source) as results:
             slices = dict(_slice(results, *pair) for pair in pairs("--at", at))
@@ -100,9 +103,12 @@ def plot(
             )
         if y and kind == Kind.CURVE:
             raise InputError("A curve has one axis, so leave out --y.")
+        is_random = not isinstance(base, Model) and choices_in(base).has_random_demand
         drawn = {
             Kind.CURVE: lambda: plots.profit_curve(base, x=x, **look),
             Kind.SURFACE: lambda: plots.profit_surface(base, x=x, y=y, **look),
+            Kind.MONTH: lambda: plots.sample_month(require_scenario(base), **look),
+            Kind.WASTE: lambda: plots.waste_tradeoff(require_scenario(base), **look),
             Kind.TRIANGLE: lambda: plots.payment_triangle(
                 require_scenario(base), variable or "profit", **look
             ),
@@ -112,7 +118,7 @@ def plot(
             Kind.CARBON: lambda: plots.carbon_tradeoff(
                 accjax.carbon_curve(require_scenario(base)), **look
             ),
-        }[kind or (Kind.SURFACE if y else Kind.CURVE)]()
+        }[kind or (Kind.SURFACE if y else Kind.MONTH if is_random else Kind.CURVE)]()
     plots.save(drawn, target, dpi)
     note(f"Wrote {target}.")
 

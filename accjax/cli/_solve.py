@@ -18,6 +18,7 @@ from accjax.cli._options import (
 )
 from accjax.cli.reports._model import solve_model
 from accjax.cli.reports._scenario import solve_scenario
+from accjax.cli.reports._shop import solve_shop
 from accjax.files import (
     MODEL_TEMPLATES,
     TEMPLATE,
@@ -29,6 +30,7 @@ from accjax.files import (
 )
 from accjax.scenario import (
     Model,
+    choices_in,
 )
 
 
@@ -67,5 +69,7 @@ def solve(
     scenario = base_from(file, example, settings)
     if isinstance(scenario, Model):
         solve_model(scenario, device, as_json)
+    elif choices_in(scenario).has_random_demand:
+        solve_shop(scenario, device, as_json)
     else:
         solve_scenario(scenario, device, as_json)

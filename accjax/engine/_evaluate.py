@@ -14,6 +14,7 @@ from accjax.engine.grid._grid import Grid, evaluation_grid
 from accjax.engine.paper._policies import policy_grid
 from accjax.engine.results._datasets import labelled, require_free_names, require_unused_results
 from accjax.engine.results._provenance import ResultKind
+from accjax.engine.shop._policies import fixed_order_grid, needs_simulation
 from accjax.problems import POLICY, Base, PaperInstance, Schema, Status, instance_of
 
 _DECISION_DIMS = ("decision", "other_decision")
@@ -27,8 +28,10 @@ def evaluate(
     price: Any = None,
     cycle_time: Any = None,
     shortage_time: Any = None,
+    order_quantity: Any = None,
     regime: int | None = None,
-    derivatives: bool = True,
+    derivatives: bool | None = None,
+    seed: Any = None,
     dtype: Any = "float64",
     device: DeviceChoice = None,
     backend: str | None = None,
@@ -40,6 +43,9 @@ def evaluate(
     With shortages, shortage_time is a third decision. With limits, a decision that breaks one
     still gets its books, and "feasible" is false.
 
+    With an order_quantity, the shop is simulated day by day, and orders that much every time.
+    Random demand needs one. The cycle must then be whole days, and there are no derivatives.
+
     For a `Model`, give each of its decisions as a keyword or among the axes. The results are its
     objective and named values, with "feasible", and the gradient and Hessian in those decisions.
 
@@ -50,34 +56,43 @@ def evaluate(
             or else the best price for each cycle time. The price of a sweep keeps its parameters.
         cycle_time: A number, a sequence or a DataArray, in years.
         shortage_time: The part of the cycle in which the shelf is empty. By default the best.
+        order_quantity: A number, a sequence or a DataArray. Under random demand, orders round up
+            and down in turn if it is no whole number.
         regime: Use this PTP_i at every cycle time. By default the one that holds, and where
             two meet the better one, as `solve` does.
-        derivatives: Whether to compute "gradient" and "hessian".
+        derivatives: Whether to compute "gradient" and "hessian". By default, where they exist.
+        seed: As in `sweep`.
         decisions: Those of a model, each a number, a sequence or a DataArray.
 
     `dtype`, `device`, `backend` and `threads` are as in `sweep`.
     """
     instance = instance_of(base)
     keywords = dict(zip(POLICY, (price, cycle_time, shortage_time), strict=True))
+    keywords["order_quantity"] = order_quantity
+    with_derivatives = derivatives is None or bool(derivatives)
     if isinstance(instance, PaperInstance):
+        instance = instance if seed is None else instance.replace({"seed": seed})
         for name in decisions:
             raise TypeError(f"evaluate() got an unexpected keyword argument {name!r}")
         given = _with_decisions(require_mapping(axes), keywords, instance.schema)
-        grid = policy_grid(instance, given, regime)
+        if needs_simulation(instance, given):
+            grid, with_derivatives = fixed_order_grid(instance, given, regime, derivatives), False
+        else:
+            grid = policy_grid(instance, given, regime)
     else:
         # A model may have a name of its own that is also a keyword here.
-        keywords |= {"regime": regime, **decisions}
+        keywords |= {"regime": regime, "seed": seed, **decisions}
         given = _with_decisions(require_mapping(axes), keywords, instance.schema)
         require_unused_results(instance.schema, _ADDED, "evaluate")
         grid = evaluation_grid(instance, given)
     with computing(backend, threads):
-        kernel = kernel_for("evaluation", grid, dtype, bool(derivatives))
+        kernel = kernel_for("evaluation", grid, dtype, with_derivatives)
         require_room(grid.cells.size, 150)
         results, tally = run(kernel, grid.cells, device)
     results["valid"] = results.pop("status") == Status.OPTIMAL
     # A decision that was given is a label already.
     results = {name: values for name, values in results.items() if name not in grid.axes}
-    inner = dict.fromkeys(_DECISION_DIMS, grid.problem.decisions) if derivatives else {}
+    inner = dict.fromkeys(_DECISION_DIMS, grid.problem.decisions) if with_derivatives else {}
     require_free_names(grid, [*results, *inner])
     _report_failures(grid, tally)
     return labelled(grid, results, tally, kernel.dtype, ResultKind.EVALUATION, inner)
@@ -99,7 +114,9 @@ def _with_inputs_only(values: Any, axes: Axes, schema: Schema) -> Any:
     """A result of `sweep` brings its parameters along, but for those that `axes` set anew."""
     if not isinstance(values, xr.DataArray):
         return values
-    anew = {schema.axis_name(key) for key in axes if key not in schema.decisions}
+    anew = {
+        schema.axis_name(key) for key in axes if key not in (*schema.decisions, "order_quantity")
+    }
     others = [name for name in values.coords if name not in values.xindexes]
     unused = [name for name in others if name in anew or not is_input(values[name], schema)]
     return values.drop_vars(unused)

@@ -18,7 +18,18 @@ from accjax.engine.models._report import OptimumReport
 from accjax.engine.paper._no_optimum import why_no_optimum
 from accjax.engine.results._datasets import labelled
 from accjax.engine.results._provenance import ResultKind
-from accjax.problems import Base, Instance, ModelInstance, PaperProblem, Status
+from accjax.engine.shop._report import SolvedShop, has_random_demand
+from accjax.problems import (
+    Base,
+    Instance,
+    ModelInstance,
+    PaperProblem,
+    ShopProblem,
+    Status,
+    seeded,
+    shelf_life_note,
+    values_after_formulas,
+)
 
 
 def solve(
@@ -26,6 +37,7 @@ def solve(
     *,
     by_regime: bool = False,
     variables: Iterable[str] | None = None,
+    seed: int | None = None,
     dtype: Any = "float64",
     device: DeviceChoice = None,
     backend: str | None = None,
@@ -38,11 +50,14 @@ def solve(
     Without an optimum, the attribute "notes" says why, and names any limits that conflict.
     A scenario with limits or shortages gives that as a warning too.
 
+    With a dispersion, the attribute "rule" gives the ordering rule in words, and "notes" says what
+    the plan for certain demand would earn.
+
     For a `Model`, the results are its objective, decisions and named values. The attribute "cases"
     lists the cases that hold at the optimum, and "notes" gives the second-order condition. An
     optimum on a bound of its range gives a warning.
     """
-    grid = optimum_grid(scenario, None)
+    grid = optimum_grid(seeded(scenario, seed), None)
     if by_regime:
         grid = _case_by_case(grid)
     names = grid.schema.kept_results(variables)
@@ -57,7 +72,26 @@ def solve(
             best.attrs["notes"] = explain_status(grid.base, status, device)
             if _warns_without_optimum(grid.base):
                 warn(f"The scenario is {status.name.lower()}. {best.attrs['notes']}")
+        elif not by_regime:
+            best.attrs |= _words_on_optimum(
+                grid.base, {n: v.item() for n, v in found.items() if v.size == 1}
+            )
     return best
+
+
+def _words_on_optimum(base: Instance, best: dict[str, Any]) -> dict[str, str]:
+    problem = base.problem
+    if isinstance(problem, ShopProblem) and has_random_demand(base):
+        shop = SolvedShop(problem, base.numbers, best)
+        return {"rule": shop.rule(), "notes": shop.certain_plan()}
+    if not isinstance(problem, PaperProblem):
+        return {}
+    choices = problem.choices
+    # Working through formulas takes longer than solving does.
+    is_as_given = not (choices.formulas or choices.choose)
+    values = base.numbers if is_as_given else values_after_formulas(base.numbers, choices, best)
+    note = shelf_life_note(best, values, choices)
+    return {"notes": note} if note else {}
 
 
 def _add_report(best: xr.Dataset, report: OptimumReport) -> None:
@@ -79,7 +113,7 @@ def report_on(base: ModelInstance, device: DeviceChoice = None) -> OptimumReport
 
 def explain_status(base: Instance, status: Status, device: DeviceChoice = None) -> str:
     """Why there is no optimum. Finding out may take further solves."""
-    if isinstance(base.problem, PaperProblem):
+    if isinstance(base.problem, PaperProblem) and not isinstance(base.problem, ShopProblem):
         return why_no_optimum(base.numbers, base.problem.choices, status, device)
     if isinstance(base, ModelInstance):
         return report_on(base, device).why_no_optimum()
@@ -88,14 +122,16 @@ def explain_status(base: Instance, status: Status, device: DeviceChoice = None) 
 
 def _warns_without_optimum(base: Instance) -> bool:
     """Released programs that solve the plain model expect no warning."""
-    if not isinstance(base.problem, PaperProblem):
+    if not isinstance(base.problem, PaperProblem) or isinstance(base.problem, ShopProblem):
         return True
     return bool(base.problem.choices.limits) or base.problem.choices.reports_shortages
 
 
 def _case_by_case(grid: Grid) -> Grid:
     if not grid.problem.cases:
-        raise InputError("by_regime is for the paper's four regimes, and this model has none.")
+        raise InputError(
+            "by_regime is for the paper's four regimes, and this problem has none to search."
+        )
     cases = np.array(grid.problem.cases)
     coords: Coords = {
         "candidate": xr.Variable("candidate", cases, {"long_name": "Regime searched"})

@@ -19,7 +19,7 @@ from accjax.engine.grid._grid import Grid, optimum_grid
 from accjax.engine.results._datasets import labelled, require_free_names, table_columns
 from accjax.engine.results._export import require_room_for_netcdf, save_results
 from accjax.engine.results._provenance import ResultKind
-from accjax.problems import Arrays, Base, Names, Problem
+from accjax.problems import Arrays, Base, Names, Problem, seeded
 
 
 def usual_kernel(grid: Grid, names: Names, dtype: Any = "float64") -> Kernel[Problem]:
@@ -54,6 +54,7 @@ def sweep(
     *,
     out: PathLike | None = None,
     variables: Iterable[str] | None = None,
+    seed: int | None = None,
     overwrite: bool = False,
     client: Any = None,
     chunk_size: int | None = None,
@@ -73,6 +74,7 @@ def sweep(
         out: A `.zarr` store to stream to, which the same call resumes and which is returned
             lazily. Or a `.nc` or `.csv` file to save the finished result in.
         variables: The results to compute, such as "waste". `status` is always kept.
+        seed: Under random demand, in place of the scenario's own. All cells share its draws.
         overwrite: Start a `.zarr` store afresh, whatever study it holds.
         client: A `dask.distributed.Client` whose workers compute and write the store.
         chunk_size: The most cells in one piece of work, and in one chunk of a new store.
@@ -82,7 +84,7 @@ def sweep(
         threads: How many threads compute. By default one for each core that this process may use.
         progress: Whether to show a bar on stderr. By default, on long runs.
     """
-    grid = optimum_grid(base, axes)
+    grid = optimum_grid(seeded(base, seed), axes)
     names = grid.schema.kept_results(variables)
     with computing(backend, threads):
         kernel = kernel_for("optimum", grid, dtype, grid.problem.computed_results(names))

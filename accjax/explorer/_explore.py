@@ -1,5 +1,6 @@
 """`explore`."""
 
+import json
 import os
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -17,8 +18,10 @@ from accjax.explorer._stored import StoredView
 from accjax.explorer._view import View
 from accjax.explorer.models._presenter import ModelPresenter
 from accjax.explorer.paper._presenter import PaperPresenter
+from accjax.explorer.shop._presenter import ShopPresenter
 from accjax.files import load_scenario
-from accjax.problems import Base, PaperSchema, Schema, instance_of, schema_of
+from accjax.problems import Base, PaperSchema, Schema, ShopProblem, instance_of, schema_of
+from accjax.scenario import SHOP_FIELDS
 
 if TYPE_CHECKING:
     from accjax.explorer._server import Page
@@ -77,14 +80,26 @@ def _axis_named(view: View, name: str | None) -> str | None:
     )
 
 
-def _presenter_for(schema: Schema) -> Presenter:
+def _presenter_for(schema: Schema, is_shop: bool) -> Presenter:
+    if is_shop:
+        return ShopPresenter(schema)
     return PaperPresenter(schema) if isinstance(schema, PaperSchema) else ModelPresenter(schema)
 
 
 def _live_view(base: Base, origin: Sequence[str]) -> LiveView:
     start = instance_of(base)
     # With every input in use, so that the page can name whatever results its controls bring.
-    return LiveView(start, _presenter_for(start.using(start.schema.inputs).schema), origin)
+    is_shop = isinstance(start.problem, ShopProblem)
+    is_certain = isinstance(start.schema, PaperSchema) and not is_shop
+    inputs = [name for name in start.schema.inputs if not (is_certain and name in SHOP_FIELDS)]
+    return LiveView(start, _presenter_for(start.using(inputs).schema, is_shop), origin)
+
+
+def _are_of_a_shop(results: xr.Dataset, schema: Schema) -> bool:
+    if not isinstance(schema, PaperSchema) or "dispersion" in schema.own:
+        return False
+    recorded = json.loads(results.attrs.get("scenario", "{}"))
+    return "dispersion" in (*results.coords, *recorded, *recorded.get("formulas", ()))
 
 
 def _view_of(source: Base | xr.Dataset | PathLike, origin: Sequence[str]) -> View:
@@ -96,7 +111,8 @@ def _view_of(source: Base | xr.Dataset | PathLike, origin: Sequence[str]) -> Vie
         return _live_view(source, origin)
     is_sweep = kind_of_result(source) == ResultKind.OPTIMUM and "status" in source
     if is_sweep and sum(size > 1 for size in source.status.shape) > 1:
-        return StoredView(source, _presenter_for(schema_of(source)), origin)
+        schema = schema_of(source)
+        return StoredView(source, _presenter_for(schema, _are_of_a_shop(source, schema)), origin)
     scenario = load_scenario(source)
     warn("These results are no sweep over two axes or more, so the page shows their scenario.")
     return _live_view(scenario, origin)

@@ -10,7 +10,7 @@ from accjax._errors import InputError, unknown
 from accjax.engine import optimum_arrays, sweep
 from accjax.explorer._presenter import Figures, Json, Presenter
 from accjax.explorer._sliders import Slider, slider_around, widened
-from accjax.explorer._view import SIDE, Axis, MapCells, Mask, Span, View, edges_around
+from accjax.explorer._view import Axis, MapCells, Mask, Span, View, edges_around
 from accjax.problems import Instance, Status
 
 _OWN_FUNCTION = "your own"
@@ -147,17 +147,20 @@ class LiveView(View):
         low, high = max(low, spec.lowest), min(high, spec.highest)
         if low >= high:
             return whole[0] / scale, whole[1] / scale
-        return high / SIDE if spec.is_positive and not low else low, high
+        return high / self.presenter.map_side if spec.is_positive and not low else low, high
 
     def _axis(self, name: str) -> Axis:
         low, high = (end * self.presenter.unit(name).scale for end in self._ends(name))
         digits = 4 + max(int(np.log10(max(abs(low), abs(high)) / (high - low))), 0)
-        texts = [repr(float(f"{each:.{digits}g}")) for each in np.linspace(low, high, SIDE)]
+        texts = [
+            repr(float(f"{each:.{digits}g}"))
+            for each in np.linspace(low, high, self.presenter.map_side)
+        ]
         point = self._shown_value(name)
         return Axis(
             name,
             self.presenter.label(name),
-            edges_around(low, high, SIDE),
+            edges_around(low, high, self.presenter.map_side),
             [text.removesuffix(".0") for text in texts],
             point if point is not None and np.isfinite(point) else None,
         )
@@ -165,7 +168,10 @@ class LiveView(View):
     def map_cells(self) -> MapCells:
         if self.variable not in self.variables():
             self.variable = self.now.schema.objective
-        axes = {name: np.linspace(*self._ends(name), SIDE) for name in (self.x, self.y)}
+        axes = {
+            name: np.linspace(*self._ends(name), self.presenter.map_side)
+            for name in (self.x, self.y)
+        }
         cells = sweep(self.now, axes, variables=self.variables(), progress=False)
         return MapCells(cells, self._axis(self.x), self._axis(self.y))
 
@@ -205,7 +211,10 @@ class LiveView(View):
             command = "# A command cannot hold your own functions."
             changed = ", ".join(f"{name}={value!r}" for name, value in changes.items())
             expression = f"scenario.replace({changed})  # the one with your own functions"
-        axes = ", ".join(f"{n!r}: linspace({a!r}, {b!r}, {SIDE})" for n, (a, b) in ends.items())
+        axes = ", ".join(
+            f"{n!r}: linspace({a!r}, {b!r}, {self.presenter.map_side})"
+            for n, (a, b) in ends.items()
+        )
         has_inf = np.inf in map(self._stated, self._sliders)
         lines = [
             f"import accjax\nfrom numpy import {'inf, ' * has_inf}linspace\n",
@@ -222,6 +231,6 @@ class LiveView(View):
         for name, value in changes.items() if self.origin else ():
             words += ["--set", f"{name}={value}"]
         for name, (low, high) in ends.items():
-            words += ["--vary", f"{name}={low!r}:{high!r}:{SIDE}"]
+            words += ["--vary", f"{name}={low!r}:{high!r}:{self.presenter.map_side}"]
         words += ["--variables", ",".join(kept), "--out", "map.nc", "--plot", "map.png"]
         return shlex.join(words)

@@ -32,6 +32,9 @@ class Surface(NamedTuple):
 class Presenter:
     """This serves any problem from its schema alone. A kind of problem may say more."""
 
+    # The most cells along a side of a live map.
+    map_side = 200
+
     def __init__(self, schema: Schema) -> None:
         self.schema = schema
 

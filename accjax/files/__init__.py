@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from accjax.files.formats._limits import EXCEL_ROWS
     from accjax.files.formats._reader import read_table
     from accjax.files.headers._names import (
+        COLUMN_SPELLINGS,
         PARAMETER_SPELLINGS,
         choice_named,
         header_words,

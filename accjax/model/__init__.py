@@ -11,12 +11,13 @@ if TYPE_CHECKING:
         accounts,
         cycle_of,
         fixed_cost,
+        purchase_price,
         stock_emissions,
         undiscounted,
         unit_flows,
         unsold_allowances,
     )
-    from accjax.model._decay import furthest_age
+    from accjax.model._decay import ageing_stock, furthest_age
     from accjax.model._demand import (
         demand,
         demand_curve,
@@ -67,5 +68,34 @@ if TYPE_CHECKING:
         traits_of,
     )
     from accjax.model.equations import keyed_structure, program_of
+    from accjax.model.shop._books import shop_accounts
+    from accjax.model.shop._estimates import (
+        SECTION_DAYS,
+        Estimate,
+        Purpose,
+        estimate,
+        key_for,
+        rough_totals,
+    )
+    from accjax.model.shop._rule import (
+        ByAge,
+        Rule,
+        figures_of,
+        order_for,
+        rule_of,
+        shortfall,
+        stock_by_age,
+        whole_orders,
+    )
+    from accjax.model.shop._sample import sample_days
+    from accjax.model.shop._setting import (
+        Mode,
+        Shop,
+        buying_chance,
+        daily_customers,
+        shop_of,
+        whole_days_in,
+    )
+    from accjax.model.shop._simulation import Policy
 else:
     __getattr__ = front_door(__name__)[0]

@@ -47,10 +47,15 @@ def sales_revenue(cycle: Cycle, terms: Terms, p: Parameters) -> Array:
     return (rho * terms.at_customer_due + (1 - rho)) * cycle.discounted_sales
 
 
-def purchase_cost(cycle: Cycle, terms: Terms, p: Parameters) -> Array:
-    """Paid in advance, on delivery and on credit (Eq. 5)."""
+def purchase_price(terms: Terms, p: Parameters) -> Array:
+    """Of one unit, paid in advance, on delivery and on credit."""
     timing = p.advance_share * terms.at_order + p.cash_share
-    return (timing + p.credit_share * terms.at_supplier_due) * p.unit_cost * cycle.ordered
+    return (timing + p.credit_share * terms.at_supplier_due) * p.unit_cost
+
+
+def purchase_cost(cycle: Cycle, terms: Terms, p: Parameters) -> Array:
+    """Eq. 5."""
+    return purchase_price(terms, p) * cycle.ordered
 
 
 def ordering_cost(terms: Terms, p: Parameters) -> Array:
@@ -61,6 +66,13 @@ def ordering_cost(terms: Terms, p: Parameters) -> Array:
 def holding_cost(cycle: Cycle, p: Parameters) -> Array:
     """Storage, without interest (Eq. 7)."""
     return p.holding_cost * cycle.held
+
+
+def disposal_cost(cycle: Cycle, p: Parameters) -> Array:
+    """Paid as stock spoils. The discounted decay is what is left in Eq. 1 times e^(-γt)."""
+    if p.deterioration == "constant":
+        return p.disposal_cost * p.deterioration_rate * cycle.held
+    return p.disposal_cost * (cycle.ordered - cycle.discounted_sales - p.discount_rate * cycle.held)
 
 
 def stock_emissions(cycle: Cycle, p: Parameters) -> Array:
@@ -94,6 +106,7 @@ class UnitFlows(NamedTuple):
     interest_charged: Array
     carbon_cost: Array
     shortage_expense: Array
+    disposal_cost: Array | None
 
     @property
     def income(self) -> Array:
@@ -104,6 +117,8 @@ class UnitFlows(NamedTuple):
     def outlay(self) -> Array:
         """W(T) (Eq. 32, 36, 40 and 44)."""
         for_stock = self.purchase_cost + self.holding_cost + self.interest_charged
+        if self.disposal_cost is not None:
+            for_stock += self.disposal_cost
         return for_stock + self.carbon_cost + self.shortage_expense
 
 
@@ -121,6 +136,7 @@ def unit_flows(regime: Array | int, cycle: Cycle, terms: Terms, p: Parameters) -
         interest.charged,
         p.carbon_price * stock_emissions(cycle, p),
         cycle.shortage.expense if cycle.shortage else jnp.zeros_like(cycle.time),
+        disposal_cost(cycle, p) if p.choices.uses("disposal_cost") else None,
     )
 
 
@@ -139,7 +155,7 @@ def accounts(
     Money and emissions are per year, and quantities per cycle. Only what is used gets computed.
     """
     fresh_demand, per_year = demand(price, p), 1 / cycle.length
-    yearly = UnitFlows(*(fresh_demand * flow * per_year for flow in flows))
+    yearly = jax.tree.map(lambda flow: fresh_demand * flow * per_year, flows)
     allowances = p.carbon_price * p.carbon_cap
     charged = yearly_emissions(fresh_demand, cycle, terms.at_order, p)
     if "carbon_sale_price" in p:
@@ -162,6 +178,8 @@ def accounts(
     }
     if "overhead" in p:
         books["overhead_expense"] = p.overhead
+    if yearly.disposal_cost is not None:
+        books["disposal_expense"] = yearly.disposal_cost
     if p.choices.reports_shortages:
         time, backlog, _ = cycle.shortage or [jnp.zeros_like(price)] * 3
         books["shortage_time"] = time

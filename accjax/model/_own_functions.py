@@ -23,7 +23,7 @@ from accjax._fingerprints import (
 from accjax._jaxprs import Jaxpr
 from accjax._trace_caches import tracing_a_program
 from accjax.model._parameters import Parameters
-from accjax.scenario import LAWS, Choices, Formula, Scenario, require_scenario
+from accjax.scenario import LAWS, Choices, Formula, Scenario, refuse_random_demand, require_scenario
 
 KeyedLaw = KeyedFunction
 Result = TypeVar("Result")
@@ -34,6 +34,7 @@ MOST_JITTED = 32
 def as_arrays(source: Parameters | Scenario) -> Parameters:
     """Parameters fit for `jit`: keyed laws, and leaves of JAX's current default float type."""
     p = source if isinstance(source, Parameters) else require_scenario(source).parameters
+    refuse_random_demand(p.choices)
     numbers = {name: jnp.asarray(p.numbers[name], float) for name in p.choices.inputs}
     return Parameters(numbers, *keyed(p.choices))
 

@@ -9,6 +9,8 @@ from accjax.plots._objective import profit_curve, profit_surface
 from accjax.plots._printing import save
 from accjax.plots.paper._payment_and_carbon import carbon_tradeoff, payment_triangle
 from accjax.plots.paper._regimes import regime_map
+from accjax.plots.shop._month import sample_month
+from accjax.plots.shop._tradeoff import waste_tradeoff
 
 __all__ = [
     "Look",
@@ -22,7 +24,9 @@ __all__ = [
     "profit_curve",
     "profit_surface",
     "regime_map",
+    "sample_month",
     "save",
     "sobol_bars",
     "tornado",
+    "waste_tradeoff",
 ]

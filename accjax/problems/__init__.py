@@ -11,7 +11,7 @@ from accjax._lazy import front_door
 
 if TYPE_CHECKING:
     from accjax.problems._instance import Instance
-    from accjax.problems._kinds import Base, instance_of, recorded_instance, schema_of
+    from accjax.problems._kinds import Base, instance_of, recorded_instance, schema_of, seeded
     from accjax.problems._problem import USUAL_ADVICE, Arrays, BrokenRule, Cell, Problem
     from accjax.problems._schema import InputSpec, Kind, Names, ResultSpec, Schema, Status
     from accjax.problems._serialisation import OWN_FUNCTION, digest_of, plain_value
@@ -28,5 +28,13 @@ if TYPE_CHECKING:
     from accjax.problems.paper._problem import PaperProblem
     from accjax.problems.paper._schema import DECISIONS, POLICY, PaperSchema
     from accjax.problems.paper._search_failures import why_not_converged
+    from accjax.problems.shop._problem import NO_DERIVATIVES, ShopProblem
+    from accjax.problems.shop._wording import (
+        NEAR_SHELF_LIFE,
+        certain_plan_in_words,
+        days_in,
+        rule_in_words,
+        shelf_life_note,
+    )
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -50,8 +50,8 @@ class Instance:
         """With these inputs in use too, and those that any of the `options` needs."""
         return self
 
-    def with_decisions_given(self) -> "Instance":
-        """As `evaluation` needs it, which chooses nothing."""
+    def with_decisions_given(self, names: Collection[str] = ()) -> "Instance":
+        """As `evaluation` needs it, which chooses nothing. `names` are those of the axes."""
         return self
 
     def value(self, name: str) -> float | None:
@@ -76,6 +76,10 @@ class Instance:
     def highest(self, name: str) -> float:
         """The most that one input may be while the others stay as they are."""
         return self.schema.input_spec(name).highest
+
+    def nearest_allowed(self, name: str, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """For an input whose range has gaps, such as one that takes whole numbers."""
+        return values
 
     def followers(self, moved: Sequence[str], varied: Collection[str]) -> dict[str, str]:
         """Among inputs to differentiate in, each that another follows for want of its own value.

@@ -29,6 +29,11 @@ def instance_of(base: Base) -> Instance:
     )
 
 
+def seeded(base: Base, seed: Any) -> Base:
+    """With this seed in place of its own, if one is given."""
+    return base if seed is None else instance_of(base).replace({"seed": seed})
+
+
 def schema_of(results: Any) -> Schema:
     """The tables that name the variables of a Dataset, or a DataArray, of results.
 

@@ -5,19 +5,37 @@ from typing import TYPE_CHECKING
 from accjax._lazy import front_door
 
 if TYPE_CHECKING:
-    from accjax.scenario._checks import Numbers, after_formulas, explained
+    from accjax.scenario._checks import (
+        Numbers,
+        after_formulas,
+        explained,
+        refuse_random_demand,
+        require_fit_for_random_demand,
+    )
     from accjax.scenario._choices import Choices, default_number, number_in
     from accjax.scenario._examples import example
     from accjax.scenario._pytree import Parameters, without_unit
     from accjax.scenario._results import (
+        FORMAT_3_RESULTS,
         OUTPUTS,
         RESULTS,
+        RULE_RESULTS,
         cash_flows,
         result_named,
         results_of,
         usual_outputs,
     )
-    from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, lowest_price, out_of_range, rules
+    from accjax.scenario._rules import (
+        DAY_SLACK,
+        FREE_PRICE,
+        MOST_CYCLE_DAYS,
+        MOST_ORDERS_UNDER_WAY,
+        SHARE_SLACK,
+        is_whole_days,
+        lowest_price,
+        out_of_range,
+        rules,
+    )
     from accjax.scenario._scenario import (
         Scenario,
         changed,
@@ -45,11 +63,14 @@ if TYPE_CHECKING:
         ALL_FIELDS,
         CHOICE_MEANINGS,
         CHOICES,
+        DAYS_A_YEAR,
         FIELDS,
+        FORMAT_3_FIELDS,
         LAWS,
         LIMITS,
         NAMES,
         OPTIONAL_FIELDS,
+        SHOP_FIELDS,
         SHORTAGE_FIELDS,
         SYMBOLS,
         canonical_name,

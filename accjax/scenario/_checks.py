@@ -7,6 +7,7 @@ from typing import Any
 
 from accjax._errors import InputError
 from accjax.scenario._choices import Choices, number_in
+from accjax.scenario._results import FORMAT_3_RESULTS
 from accjax.scenario._rules import FREE_PRICE, Rule, rules
 from accjax.scenario.formulas import Formula, in_numpy
 
@@ -47,6 +48,7 @@ def explained(rule: Rule, values: Mapping[str, float], choices: Choices) -> str:
 def check_numbers(given: Mapping[str, float], choices: Choices) -> None:
     """Raise for the first rule that is broken, whatever may yet be chosen."""
     _require_price_if_read(given, choices)
+    require_fit_for_random_demand(choices)
     unknown = set(choices.chosen)
     written = tuple((n, f) for n, f in choices.formulas if isinstance(f, Formula))
     by_function = dict(choices.formulas).keys() - dict(written).keys()
@@ -67,6 +69,36 @@ def check_numbers(given: Mapping[str, float], choices: Choices) -> None:
         )
         if not is_open and not rule.holds(numbers):
             raise InputError(explained(rule, values, choices))
+
+
+def require_fit_for_random_demand(choices: Choices) -> None:
+    if not choices.has_random_demand:
+        return
+    if choices.shortages != "none":
+        raise InputError(
+            "Under random demand no customer waits for a delivery, so shortages must be "
+            '"none". Use lost_sale_cost or min_fill_rate to say what an empty shelf costs.'
+        )
+    if choices.choose:
+        raise InputError(
+            "choose cannot be combined with random demand. Sweep "
+            f"{' and '.join(choices.chosen)} instead, and take the cell with the highest profit."
+        )
+    for name in (*choices.redefined, *sorted(FORMAT_3_RESULTS & {*choices.own})):
+        raise InputError(
+            f"Under random demand {name} is a built-in name. Take it out of own, or give your own "
+            "parameter another name."
+        )
+
+
+def refuse_random_demand(choices: Choices) -> None:
+    """For what is written for certain demand alone."""
+    if choices.has_random_demand:
+        raise InputError(
+            "This works under certain demand only, so it cannot take a dispersion. Leave that out, "
+            "or use solve, sweep, evaluate, next_order, one_at_a_time, sobol or the pictures "
+            "sample_month and waste_tradeoff, which take one."
+        )
 
 
 def _require_price_if_read(given: Mapping[str, float], choices: Choices) -> None:

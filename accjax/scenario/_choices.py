@@ -7,9 +7,11 @@ from accjax.scenario._table import (
     CHOICES,
     FIELDS,
     FOLLOWS,
+    FORMAT_3_FIELDS,
     LAWS,
     LIMITS,
     OPTIONAL_FIELDS,
+    SHOP_FIELDS,
     SHORTAGE_FIELDS,
 )
 
@@ -27,6 +29,8 @@ class Choices(NamedTuple):
     # Of parameters alone. A law's formula stands in the place of that law.
     formulas: tuple[tuple[str, Callable[..., Any]], ...] = ()
     choose: tuple[tuple[str, float, float], ...] = ()
+    # The user's own parameters that have the name of one of FORMAT_3_FIELDS, and hide it.
+    redefined: tuple[str, ...] = ()
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -35,7 +39,20 @@ class Choices(NamedTuple):
 
     @property
     def own(self) -> tuple[str, ...]:
-        return tuple(name for name in self.names if name not in OPTIONAL_FIELDS)
+        return tuple(name for name in self.names if not self.uses(name))
+
+    def uses(self, name: str) -> bool:
+        """Whether this optional parameter is in use, with its built-in meaning."""
+        return name in self.names and name in OPTIONAL_FIELDS and name not in self.redefined
+
+    @property
+    def has_random_demand(self) -> bool:
+        """Also at a dispersion of 0, where other cells of the same grid have more."""
+        return self.uses("dispersion")
+
+    @property
+    def needs_format_3(self) -> bool:
+        return any(map(self.uses, FORMAT_3_FIELDS))
 
     @property
     def chosen(self) -> tuple[str, ...]:
@@ -64,8 +81,11 @@ class Choices(NamedTuple):
     def using(self, names: Iterable[str]) -> "Choices":
         """With these parameters in use too."""
         used = {*self.names, *names, *(SHORTAGE_FIELDS if self.shortages != "none" else ())}
-        own = sorted(used - FIELDS.keys() - OPTIONAL_FIELDS.keys())
-        return self._replace(names=(*(name for name in OPTIONAL_FIELDS if name in used), *own))
+        optional = [name for name in OPTIONAL_FIELDS if name not in self.redefined]
+        if "dispersion" in used and "dispersion" in optional:
+            used |= {*SHOP_FIELDS, "lost_sale_cost"}
+        own = sorted(used - FIELDS.keys() - {*optional})
+        return self._replace(names=(*(name for name in optional if name in used), *own))
 
 
 def default_number(name: str) -> float:

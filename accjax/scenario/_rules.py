@@ -1,12 +1,20 @@
 """The rules of a valid scenario, written once for floats, NumPy arrays and JAX arrays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from accjax.scenario._choices import Choices
-from accjax.scenario._table import CHOICES, OPTIONAL_CHOICES, Field, field_of, show
+from accjax.scenario._table import (
+    CHOICES,
+    DAYS_A_YEAR,
+    FORMAT_3_FIELDS,
+    OPTIONAL_CHOICES,
+    Field,
+    field_of,
+    show,
+)
 
 
 class Values(Protocol):
@@ -16,6 +24,12 @@ class Values(Protocol):
 # Arrays cannot hold None, so there a price that is left to the solver is a fixed_price of 0.
 FREE_PRICE = 0.0
 SHARE_SLACK = 1e-9
+# A time this near to whole days is whole days, so that 0.008219 years are three.
+DAY_SLACK = 1e-3
+# What a simulation of a shop has room and time for.
+MOST_ORDERS_UNDER_WAY, MOST_CYCLE_DAYS = 32, 3650
+# float32 holds every whole number up to this.
+_LARGEST_SEED = 2**24
 
 
 class Rule(NamedTuple):
@@ -24,8 +38,24 @@ class Rule(NamedTuple):
     explain: Callable[[Values], str]
 
 
+def is_whole_days(years: Any) -> Any:
+    """Whether this is 1, 2, 3, ... days."""
+    days = years * DAYS_A_YEAR + DAY_SLACK
+    return (days >= 1) & (days % 1 <= 2 * DAY_SLACK)
+
+
+_SPECIAL_RANGES: dict[str, Callable[[Any], Any]] = {
+    "dispersion": lambda value: (value == 0) | ((value >= 1) & (value < math.inf)),
+    "lead_time": is_whole_days,
+    "min_fill_rate": lambda value: (value >= 0) & (value < 1),
+    "seed": lambda value: (value >= 0) & (value <= _LARGEST_SEED) & (value % 1 == 0),
+}
+
+
 def _in_range(field: Field, values: Values) -> Any:
     value = values[field.name]
+    if field.is_built_in and field.name in _SPECIAL_RANGES:
+        return _SPECIAL_RANGES[field.name](value)
     if field.name == "shelf_life" or field.default == math.inf:
         return value > 0
     if field.lowest < 0:
@@ -37,13 +67,15 @@ def _in_range(field: Field, values: Values) -> Any:
     return above & (value <= 1 if field.kind == "share" else value < math.inf)
 
 
-def out_of_range(name: str, value: float) -> str:
-    return f"{name} is {value:.10g}, but must be {field_of(name).rule}."
+def out_of_range(name: str, value: float, own: Collection[str] = ()) -> str:
+    field = field_of(name, own)
+    shown = show(name, value) if name == "lead_time" and field.is_built_in else f"{value:.10g}"
+    return f"{name} is {shown}, but must be {field.rule}."
 
 
-def _range_rule(field: Field) -> Rule:
-    name = field.name
-    return Rule((name,), partial(_in_range, field), lambda v: out_of_range(name, v[name]))
+def _range_rule(name: str, own: Collection[str]) -> Rule:
+    holds = partial(_in_range, field_of(name, own))
+    return Rule((name,), holds, lambda v: out_of_range(name, v[name], own))
 
 
 def _shares_rule(slack: float) -> Rule:
@@ -127,14 +159,75 @@ def _consistent_only(name: str) -> Rule:
     )
 
 
+def _default_or_consistent(name: str) -> Rule:
+    return Rule(
+        (name,),
+        lambda v: abs(v[name] - field_of(name).default) <= 1e-9,
+        lambda v: (
+            f"{name} is {show(name, v[name])}, which the paper's equations do not cover. "
+            'Set formulation = "consistent".'
+        ),
+    )
+
+
+_SALVAGE_BELOW_COST = Rule(
+    ("disposal_cost", "unit_cost"),
+    lambda v: v["disposal_cost"] > -v["unit_cost"],
+    lambda v: (
+        f"disposal_cost is {v['disposal_cost']:.10g}, but must be above -unit_cost, which is "
+        f"{-v['unit_cost']:.10g}. Otherwise it would pay to buy goods only to throw them away."
+    ),
+)
+_FILL_RATE_WITH_SHORTAGES = Rule(
+    ("min_fill_rate",),
+    lambda v: v["min_fill_rate"] == 0,
+    lambda v: (
+        "min_fill_rate is for random demand, and does not limit planned shortages. Set a "
+        'dispersion and shortages = "none", or raise lost_sale_cost instead.'
+    ),
+)
+_OF_RANDOM_DEMAND = (
+    Rule(
+        ("dispersion", "shelf_life"),
+        lambda v: (v["dispersion"] == 0) | (v["shelf_life"] * DAYS_A_YEAR + DAY_SLACK >= 1),
+        lambda v: (
+            f"shelf_life is {show('shelf_life', v['shelf_life'])}, but random demand needs a whole "
+            "day at least."
+        ),
+    ),
+    Rule(
+        ("dispersion", "emission_limit"),
+        lambda v: (v["dispersion"] == 0) | (v["emission_limit"] == math.inf),
+        lambda v: (
+            "An emission_limit cannot be combined with random demand. Leave it out, and sweep "
+            "carbon_price to find the price at which emissions fall to that level."
+        ),
+    ),
+    Rule(
+        ("dispersion", "lead_time", "max_cycle_time"),
+        lambda v: (
+            (v["dispersion"] == 0)
+            | (v["lead_time"] <= (MOST_ORDERS_UNDER_WAY + DAY_SLACK) * v["max_cycle_time"])
+            | (v["max_cycle_time"] * DAYS_A_YEAR + DAY_SLACK < 1)
+        ),
+        lambda v: (
+            f"lead_time is {show('lead_time', v['lead_time'])}, but at most "
+            f"{MOST_ORDERS_UNDER_WAY} orders can be under way at once. Raise max_cycle_time."
+        ),
+    ),
+)
+
+
 def rules(choices: Choices, share_slack: float = SHARE_SLACK) -> list[Rule]:
     """The rules that apply, in the order in which a broken one is reported."""
     # Own parameters come first, as a fault in one spreads through the formulas.
     names = dict.fromkeys([*choices.own, *choices.inputs])
-    found = [*(_range_rule(field_of(name)) for name in names), _shares_rule(share_slack)]
+    found = [*(_range_rule(name, choices.redefined) for name in names), _shares_rule(share_slack)]
     if choices.formulation != "consistent":
         wider = [name for name in OPTIONAL_CHOICES if getattr(choices, name) != CHOICES[name][0]]
         found += map(_consistent_only, wider)
+        later = [name for name in FORMAT_3_FIELDS if choices.uses(name) and name != "seed"]
+        found += map(_default_or_consistent, later)
         found += [_credit_rule("supplier_credit_period"), _credit_rule("customer_credit_period")]
     if choices.formulation == "paper-tables":
         found.append(_FINITE_SHELF_LIFE)
@@ -147,4 +240,10 @@ def rules(choices: Choices, share_slack: float = SHARE_SLACK) -> list[Rule]:
         found.append(_ROOM_FOR_A_PRICE)
     if "carbon_sale_price" in names:
         found.append(_order_rule("carbon_sale_price", "carbon_price"))
+    if choices.uses("disposal_cost"):
+        found.append(_SALVAGE_BELOW_COST)
+    if choices.uses("min_fill_rate") and choices.shortages != "none":
+        found.append(_FILL_RATE_WITH_SHORTAGES)
+    if choices.has_random_demand:
+        found += _OF_RANDOM_DEMAND
     return found

@@ -14,6 +14,7 @@ from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, out_of_range
 from accjax.scenario._table import (
     CHOICES,
     FIELDS,
+    FORMAT_3_FIELDS,
     LAWS,
     OPTIONAL_CHOICES,
     OPTIONAL_FIELDS,
@@ -76,7 +77,7 @@ class Scenario:
         choose = checked_choose(values.pop("choose", None), own)
         given = by_name(values, partial(canonical_name, own=own))
         own = {name: single_number(name, given.get(name, value)) for name, value in own.items()}
-        vars(self).update(_built_in_numbers(given))
+        vars(self).update(_built_in_numbers({n: v for n, v in given.items() if n not in own}))
         for name, options in CHOICES.items():
             choice = checked_choice(name, given.get(name, options[0]), own)
             if callable(choice) and name in formulas:
@@ -212,6 +213,7 @@ def choices_in(scenario: Scenario, also: Iterable[str] = ()) -> Choices:
         **{name: getattr(scenario, name) for name in CHOICES},
         formulas=tuple(sorted(scenario._formulas.items())),
         choose=tuple((name, *bounds) for name, bounds in sorted(scenario._choose.items())),
+        redefined=tuple(name for name in FORMAT_3_FIELDS if name in scenario._own),
     ).using([*wanted, *scenario._own])
 
 
@@ -228,6 +230,8 @@ def parameters_in_use(base: Scenario) -> tuple[str, ...]:
     """Those that a study moves unless it is told otherwise."""
     stated = {name for name, value in vars(base).items() if value is not None}
     wanted = {*stated, *base.own, *(SHORTAGE_FIELDS if base.shortages != "none" else ())}
+    if "seed" not in base.own:
+        wanted.discard("seed")
     return tuple(name for name in choices_in(base).inputs if name in wanted - base.choose.keys())
 
 

@@ -9,6 +9,14 @@ from typing import Literal
 from accjax._errors import InputError, unknown
 
 Kind = Literal["time", "share", "rate", "money", "number"]
+DAYS_A_YEAR = 365
+_SPECIAL_RULES = {
+    "disposal_cost": "finite and above -unit_cost",
+    "dispersion": "0, or finite and at least 1",
+    "lead_time": "a whole number of days, at least 1",
+    "min_fill_rate": "from 0 to below 1",
+    "seed": "a whole number from 0 to 16,777,216",
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,10 @@ class Field:
         return self.default is None and self.name not in ("fixed_price", "carbon_sale_price")
 
     @property
+    def is_built_in(self) -> bool:
+        return ALL_FIELDS.get(self.name) == self
+
+    @property
     def title(self) -> str:
         words = self.name.replace("_", " ")
         # An own name may be a symbol, whose case matters.
@@ -35,7 +47,7 @@ class Field:
 
     @property
     def lowest(self) -> float:
-        return 0.0 if self.name in ALL_FIELDS else -math.inf
+        return 0.0 if self.is_built_in and self.name != "disposal_cost" else -math.inf
 
     @property
     def highest(self) -> float:
@@ -43,8 +55,10 @@ class Field:
 
     @property
     def rule(self) -> str:
-        if self.name not in ALL_FIELDS:
+        if not self.is_built_in:
             return "finite"
+        if self.name in _SPECIAL_RULES:
+            return _SPECIAL_RULES[self.name]
         if self.name == "carbon_sale_price":
             return "from 0 to carbon_price"
         if self.default == math.inf:
@@ -134,6 +148,19 @@ OPTIONAL_FIELDS = {field.name: field for field in (
           "What it costs to keep a customer waiting a year for one unit"),
     Field("lost_sale_cost", None, "money", "$/unit", False, 0.0,
           "What a sale lost in a shortage costs, on top of its margin"),
+    Field("disposal_cost", None, "money", "$/unit", False, 0.0,
+          "What each unit that spoils or expires costs to get rid of. Below 0, what it brings"),
+    Field("dispersion", None, "number", "", False, 0.0,
+          "The variance of a day's demand over its mean. 0 is certain demand, 1 is Poisson, and "
+          "more is negative binomial"),
+    Field("lead_time", None, "time", "years", True, 1 / DAYS_A_YEAR,
+          "Under random demand, the time from an order to the shelf"),
+    Field("newest_first", None, "share", "", False, 0.0,
+          "Under random demand, the share of customers who take the newest unit, not the oldest"),
+    Field("min_fill_rate", None, "share", "", False, 0.0,
+          "Under random demand, the least share of customers who must find stock"),
+    Field("seed", None, "number", "", False, 0.0,
+          "Under random demand, where the random numbers start. The same seed gives the same bits"),
 )}
 # fmt: on
 
@@ -149,6 +176,10 @@ LIMITS = (
     "emission_limit",
 )
 SHORTAGE_FIELDS = ("impatience", "backorder_cost", "lost_sale_cost")
+# Without a dispersion, the others of these have no effect.
+SHOP_FIELDS = ("dispersion", "lead_time", "newest_first", "min_fill_rate", "seed")
+# Stored scenarios may have own parameters of these names, which then keep their meaning.
+FORMAT_3_FIELDS = ("disposal_cost", *SHOP_FIELDS)
 # Arrays cannot hold None, so there a carbon_sale_price that follows carbon_price is this.
 FOLLOWS = -(2.0**100)
 
@@ -192,9 +223,11 @@ SYMBOLS = {field.symbol: name for name, field in FIELDS.items() if field.symbol}
 }
 
 
-def field_of(name: str) -> Field:
-    """Any name that the table lacks is one of the user's own."""
-    return ALL_FIELDS.get(name) or Field(name, None, "number", "", False, 0.0, "Your own parameter")
+def field_of(name: str, own: Collection[str] = ()) -> Field:
+    """Any name that the table lacks is one of the user's own, as are those in `own`."""
+    if name in ALL_FIELDS and name not in own:
+        return ALL_FIELDS[name]
+    return Field(name, None, "number", "", False, 0.0, "Your own parameter")
 
 
 def canonical_name(name: object, own: Collection[str] = ()) -> str:

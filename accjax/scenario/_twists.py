@@ -6,8 +6,15 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from accjax._errors import InputError
-from accjax.scenario._results import RESULTS
-from accjax.scenario._table import LAWS, NAMES, SYMBOLS, canonical_name, numeric_name
+from accjax.scenario._results import FORMAT_3_RESULTS, RESULTS
+from accjax.scenario._table import (
+    FORMAT_3_FIELDS,
+    LAWS,
+    NAMES,
+    SYMBOLS,
+    canonical_name,
+    numeric_name,
+)
 from accjax.scenario.formulas import Formula, formula_for, is_name
 
 TABLES = ("own", "formulas", "choose")
@@ -27,13 +34,14 @@ _BESIDE_RESULTS = (
     "candidate output parameter value step trend at_base payment carbon cycle_days shortage_days "
     "gain current_profit note notes cash_flows scenario"
 )
-# The other functions and pi are not reserved, since stored scenarios may use their names.
+# The other functions, pi and the names of format 3 are not reserved, since stored scenarios may
+# use them.
 _RESERVED_FUNCTIONS = ("exp", "log", "sqrt", "abs", "min", "max", "where")
 _WORDS = (
     dict.fromkeys([*TABLES, *_USED_BY_ACCJAX.split()], "a word that accjax uses")
     | dict.fromkeys(_RESERVED_FUNCTIONS, "a function")
-    | dict.fromkeys(RESULTS, "a result")
-    | dict.fromkeys(NAMES, "a built-in name")
+    | dict.fromkeys(RESULTS.keys() - FORMAT_3_RESULTS, "a result")
+    | dict.fromkeys({*NAMES} - {*FORMAT_3_FIELDS}, "a built-in name")
     | {"age": "the age of the stock"}
 )
 _SYMBOLS = SYMBOLS | {result.symbol: name for name, result in RESULTS.items() if result.symbol}

@@ -9,6 +9,7 @@ Each room imports only from those above it in this table. docs/solver.md has the
 | `implicit` | derivatives of an optimum, from its optimality conditions |
 | `newton`, `scan` | the quick and the careful search in time |
 | `chosen` | the search over chosen parameters, around either |
+| `shop` | the tuning of a rule under random demand, by simulation, from the optimum of the others |
 | `general` | the search for model files, which needs none of the others |
 """
 
@@ -22,5 +23,6 @@ if TYPE_CHECKING:
     from accjax.solver._optimum import optimum
     from accjax.solver.general import at_decision, optimum_derivatives_of, optimum_of
     from accjax.solver.profile import best_price, price_range
+    from accjax.solver.shop._cells import shop_books, shop_optimum, shop_sample
 else:
     __getattr__, __all__ = front_door(__name__)

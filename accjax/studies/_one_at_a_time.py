@@ -85,9 +85,8 @@ def _around(base: Instance, change: float) -> dict[str, NDArray[np.float64]]:
         value = base.value(name)
         if value is not None and 0 < abs(value) < np.inf:
             top = min(value * (1 + change), base.highest(name))
-            steps[name] = np.unique(
-                [value * (1 - change), value, max(top, value) if value > 0 else top]
-            )
+            around = np.array([value * (1 - change), value, max(top, value) if value > 0 else top])
+            steps[name] = np.unique(base.nearest_allowed(name, around))
     if not steps:
         raise InputError("No parameter is finite and other than 0. Give the values to try.")
     return steps

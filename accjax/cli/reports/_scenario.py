@@ -81,6 +81,7 @@ def _print_advice(
 
 
 def _notes(scenario: Scenario, seen: Figures, best: Figures) -> list[str]:
+    from accjax.problems import shelf_life_note
     from accjax.studies import EXAMPLES
 
     notes = []
@@ -94,6 +95,8 @@ def _notes(scenario: Scenario, seen: Figures, best: Figures) -> list[str]:
         notes.append(f"Trading makes a loss even at its best: closing down{selling}.")
     if best["extrapolated"]:
         notes.append(EXTRAPOLATED)
+    if note := shelf_life_note(best, seen, choices_in(scenario)):
+        notes.append(note)
     for number in (1, 3):
         if (
             scenario.formulation != "paper-tables"

@@ -39,7 +39,9 @@ def optimum_grid(base: Base, axes: Axes | None, case: Any = None, also: Iterable
 
 def evaluation_grid(base: Base, axes: Axes, case: Any = None, also: Iterable[str] = ()) -> Grid:
     """As `optimum_grid`, for cells whose decisions are among the axes."""
-    return _grid(instance_of(base).with_decisions_given(), axes, case, also, with_decisions=True)
+    return _grid(
+        instance_of(base).with_decisions_given(axes), axes, case, also, with_decisions=True
+    )
 
 
 def _grid(

@@ -14,6 +14,7 @@ from accjax.scenario import (
     EXTRAPOLATED,
     FIELDS,
     LIMITS,
+    SHOP_FIELDS,
     SHORTAGE_FIELDS,
     STATUS_ADVICE,
     Scenario,
@@ -33,6 +34,7 @@ _GROUP_FROM = {
     LIMITS[0]: "Limits",
     "carbon_sale_price": "Carbon",
     SHORTAGE_FIELDS[0]: "Shortages",
+    "disposal_cost": "Product",
 }
 # A parameter that is 0 or not set takes its slider's size from this result.
 _SIZED_BY = {name: name.removeprefix("min_").removeprefix("max_") for name in LIMITS} | {
@@ -86,9 +88,12 @@ class PaperPresenter(Presenter):
     def groups(self, now: Instance) -> dict[str, str]:
         scenario: Scenario = now.source
         groups, group = dict.fromkeys(scenario.own, "Your own"), ""
+        idle = [*SHOP_FIELDS, *(SHORTAGE_FIELDS if scenario.shortages == "none" else ())]
+        if scenario.formulation != "consistent":
+            idle.append("disposal_cost")
         for name in ALL_FIELDS:
             group = _GROUP_FROM.get(name, group)
-            if name not in SHORTAGE_FIELDS or scenario.shortages != "none":
+            if name not in idle and name not in scenario.own:
                 groups[name] = group
         return groups
 
@@ -142,7 +147,7 @@ class PaperPresenter(Presenter):
     def number(self, name: str, text: str) -> float:
         return parse_values(name, [self.unit(name).spelled_out(text.strip())])[0]
 
-    def surface(self, now: Instance, best: Figures) -> Surface:
+    def surface(self, now: Instance, best: Figures) -> Surface | None:
         return profit_surface(with_chosen_held(now.source, best), best)
 
     def stock(self, now: Instance, best: Figures) -> tuple[Floats, Floats]:

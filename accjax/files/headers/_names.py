@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from accjax._errors import InputError, unknown
 from accjax.files.headers._units import header_readings, split_unit, unit_for
-from accjax.scenario import CHOICES, NAMES, SYMBOLS, is_formula
+from accjax.scenario import CHOICES, NAMES, SHOP_FIELDS, SYMBOLS, is_formula
 
 # A header this similar to a name stops the run as a misspelling, and this similar gets a warning.
 # Lower figures would catch more typing errors, and more of the user's own columns with them.
@@ -37,6 +37,13 @@ def header_words(header: str) -> str:
 # Only `b` and `B` differ by case alone.
 PARAMETER_SPELLINGS = {squashed(name): name for name in NAMES} | {
     squashed(symbol): name for symbol, name in SYMBOLS.items() if symbol not in ("b", "B")
+}
+# For tables that are solved under certain demand. There the other figures of a shop have no effect,
+# so such a column is reported as unused. A dispersion is known, so that it can be refused.
+COLUMN_SPELLINGS = {
+    spelling: name
+    for spelling, name in PARAMETER_SPELLINGS.items()
+    if name == "dispersion" or name not in SHOP_FIELDS
 }
 
 

@@ -5,17 +5,29 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from accjax._errors import InputError
-from accjax.files import PARAMETER_SPELLINGS, Found, Table, spellings_with, squashed
+from accjax.files import COLUMN_SPELLINGS, Found, Table, spellings_with, squashed
 from accjax.fitting._arrays import Floats
 from accjax.fitting._columns import numbers_in
 from accjax.fitting.calibration._conventions import Conventions
 from accjax.problems import DECISIONS, POLICY, PaperInstance
-from accjax.scenario import ALL_FIELDS, CHOICES, FIELDS, OUTPUTS, RESULTS, field_of
+from accjax.scenario import (
+    ALL_FIELDS,
+    CHOICES,
+    FIELDS,
+    OUTPUTS,
+    RESULTS,
+    field_of,
+    refuse_random_demand,
+)
 
 _SIGNED = ("profit", "carbon_cost")
 _SPELLINGS = (
-    PARAMETER_SPELLINGS
-    | {squashed(name): name for name, result in RESULTS.items() if result.is_quantity}
+    COLUMN_SPELLINGS
+    | {
+        squashed(name): name
+        for name, result in RESULTS.items()
+        if result.is_quantity and result.needs != "random demand"
+    }
     | {"cycle": "cycle_time"}
 )
 
@@ -25,6 +37,7 @@ class PaperConventions(Conventions):
 
     def __init__(self, base: PaperInstance) -> None:
         super().__init__(base)
+        refuse_random_demand(base.problem.choices)
         self.scenario = base.scenario
 
     def spellings(self) -> dict[str, str]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from accjax._errors import InputError, warn
 from accjax.files import (
+    COLUMN_SPELLINGS,
     KEEP,
-    PARAMETER_SPELLINGS,
     Column,
     Found,
     Table,
@@ -87,7 +87,7 @@ class Headers:
                 f"In a list, {taken[0]} has a meaning already. Rename your own parameter."
             )
         self.meanings = dict(meanings or {})
-        self.parameter_spellings = spellings_with(own_names, PARAMETER_SPELLINGS)
+        self.parameter_spellings = spellings_with(own_names, COLUMN_SPELLINGS)
         # A list may have a column `Sales` or `VAT` for its own ends. So as a header, such a name
         # counts like a usual one, and only as a meaning is it exact.
         self._all_spellings = {squashed(name): name for name in list_names}

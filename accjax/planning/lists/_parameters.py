@@ -36,6 +36,7 @@ from accjax.scenario import (
     choices_in,
     numbers_of,
     out_of_range,
+    refuse_random_demand,
     wrong_cash_share,
 )
 
@@ -51,9 +52,15 @@ def products_of(
     choices = {name: _choice_column(name, listing, outline) for name in CHOICES}
     names_in_use = [*listing.read, *(SHORTAGE_FIELDS if "shortages" in listing.read else ())]
     shared = choices_in(outline, names_in_use)
+    refuse_random_demand(shared)
 
     # Everything but the demand curve.
     case_size, vat = convert_cases(listing), convert_vat(listing)
+    if shared.uses("disposal_cost") and (case_size > 0).any():
+        raise InputError(
+            "A plan in whole cases cannot yet charge a disposal_cost on what is left of the last "
+            "case. Leave out one of the two."
+        )
     question_measures(listing)
     question_currencies(listing)
     question_ranges(listing)

@@ -26,11 +26,11 @@ from accjax.files import (
 from accjax.planning.lists._headers import reading_options
 from accjax.planning.lists._listing import Listing
 from accjax.planning.lists._vocabulary import HINTS, has_period, usual_figure
-from accjax.scenario import RESULTS, currencies_in, measure_in
+from accjax.scenario import FORMAT_3_RESULTS, RESULTS, currencies_in, measure_in
 
 # A plan can be read as a list again, without a warning about the columns that it added.
 _COLUMNS_OF_A_PLAN = {
-    *map(squashed, RESULTS.keys() - {"price"}),
+    *map(squashed, RESULTS.keys() - {"price", *FORMAT_3_RESULTS}),
     *("cycledays", "note", "currentprofit", "gain", "rulescost", "netprice"),
 }
 _MOST_NAMED = 4

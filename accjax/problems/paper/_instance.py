@@ -13,8 +13,11 @@ from accjax.problems._instance import Instance
 from accjax.problems._problem import Arrays
 from accjax.problems._serialisation import plain_value
 from accjax.problems.paper._problem import PaperProblem
+from accjax.problems.shop._problem import problem_for
 from accjax.scenario import (
     CHOICES,
+    DAY_SLACK,
+    DAYS_A_YEAR,
     FREE_PRICE,
     LAWS,
     OWN_LAW,
@@ -36,7 +39,7 @@ class PaperInstance(Instance):
 
     @classmethod
     def of(cls, scenario: Scenario) -> "PaperInstance":
-        return cls(PaperProblem(choices_in(scenario)), numbers_of(scenario), scenario)
+        return cls(problem_for(choices_in(scenario)), numbers_of(scenario), scenario)
 
     @property
     def source(self) -> Scenario:
@@ -61,10 +64,12 @@ class PaperInstance(Instance):
         choices = self.problem.choices.using(wanted)
         held = vars(self.scenario) | dict(self.numbers)
         numbers = {n: held[n] if n in held else default_number(n) for n in choices.inputs}
-        return PaperInstance(PaperProblem(choices), numbers, self.scenario)
+        return PaperInstance(problem_for(choices), numbers, self.scenario)
 
-    def with_decisions_given(self) -> "PaperInstance":
-        return replace(self, problem=self.problem.with_options({"choose": ()}))
+    def with_decisions_given(self, names: Collection[str] = ()) -> "PaperInstance":
+        held = replace(self, problem=self.problem.with_options({"choose": ()}))
+        # Only the simulation of a shop takes a fixed order, under certain demand too.
+        return held.using(["dispersion"]) if "order_quantity" in names else held
 
     def value(self, name: str) -> float | None:
         return getattr(self.scenario, name)  # type: ignore[no-any-return]
@@ -103,6 +108,18 @@ class PaperInstance(Instance):
             "carbon_sale_price": self.scenario.carbon_price,
         }
         return by_others.get(name, super().highest(name))
+
+    def nearest_allowed(self, name: str, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        if not self.problem.choices.uses(name):
+            return values
+        if name == "lead_time":
+            days, now = values * DAYS_A_YEAR, round(self.numbers[name] * DAYS_A_YEAR)
+            # Away from the value as it is, so that a short lead time moves at all.
+            outwards = np.where(days > now, np.ceil(days - DAY_SLACK), np.floor(days + DAY_SLACK))
+            return np.maximum(outwards, 1) / DAYS_A_YEAR
+        if name == "min_fill_rate":
+            return np.minimum(values, (1 + self.numbers[name]) / 2)
+        return np.maximum(values, 1) if name == "dispersion" else values
 
     def followers(self, moved: Sequence[str], varied: Collection[str]) -> dict[str, str]:
         without_value = set(moved) - {*self.parameters_in_use, *varied}

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from accjax.problems._problem import Arrays, BrokenRule, Cell, Mask, Problem
 from accjax.problems._serialisation import digest_of
 from accjax.problems.paper._broken_rules import reasons_for
 from accjax.problems.paper._schema import DECISIONS, POLICY, PaperSchema, schema_for
-from accjax.scenario import Choices, Formula, Status, advice_for
+from accjax.scenario import Choices, Formula, Status, advice_for, refuse_random_demand
 
 _POLICY_INPUTS = ("price", "cycle_time", "regime", "priced", "shortage_time")
 _EVALUATION_ADVICE = {
@@ -44,8 +44,11 @@ class PaperProblem(Problem):
     """The solver loads on first use, so a run whose programs are cached never imports it."""
 
     choices: Choices
-    cases = (1, 2, 3, 4)
-    inputs_that_bound_decisions = ("shelf_life",)
+    cases: ClassVar[tuple[int, ...]] = (1, 2, 3, 4)
+    inputs_that_bound_decisions: ClassVar[tuple[str, ...]] = ("shelf_life",)
+
+    def __post_init__(self) -> None:
+        refuse_random_demand(self.choices)
 
     @property
     def schema(self) -> PaperSchema:
@@ -54,6 +57,8 @@ class PaperProblem(Problem):
     @property
     def format(self) -> int:
         """Readers of format 1 know three choices, and would pass over an axis of a newer name."""
+        if self.choices.needs_format_3:
+            return 3
         is_plain = self.choices == Choices(*self.choices[:3])
         return 1 if is_plain and not any(isinstance(law, Formula) for law in self.choices) else 2
 

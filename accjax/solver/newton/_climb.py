@@ -57,6 +57,8 @@ def carrying_costs(price: Array, terms: Terms, p: Parameters) -> CarryingCosts:
     decay = p.deterioration_rate if p.deterioration == "constant" else 1 / (1 + p.shelf_life)
     holding = p.holding_cost + p.carbon_price * p.holding_emissions + price * p.discount_rate
     holding += cost * (p.interest_charged + decay)
+    if p.choices.uses("disposal_cost"):
+        holding += p.disposal_cost * decay
     return CarryingCosts(holding, holding + jnp.maximum(price - cost, 0) * terms.staling)
 
 

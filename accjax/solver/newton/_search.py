@@ -29,6 +29,7 @@ from accjax.solver.newton._regimes import climb_regimes, interest_at_stake
 from accjax.solver.profile import (
     Solution,
     decision_of,
+    gain_of_spoiling,
     has_plain_price,
     least_marginal_gain,
     price_is_unbounded,
@@ -58,6 +59,9 @@ def quick_search(only_regime: Array, terms: Terms, p: Parameters) -> Solution:
     if has_plain_price(p) and p.shortages == "none":
         is_least_loss = partial(_rises_to_the_end, best, only_regime, terms, p)
         is_global = lax.cond(is_global, lambda: is_global, is_least_loss)
+    if p.choices.uses("disposal_cost"):
+        # A single peak needs the cost of a sale to rise with its age.
+        is_sound &= gain_of_spoiling(terms, p) == 0
     status = status_if(is_sound & is_global, Status.OPTIMAL, Status.PENDING)
     return Solution(decision, best.regime, status, best.value)
 

@@ -8,6 +8,7 @@ from accjax.solver.profile._bounds import (
     FOR_EVER,
     INSTANT,
     ProfitBound,
+    gain_of_spoiling,
     least_marginal_gain,
     longest_shortage,
     longest_stock,

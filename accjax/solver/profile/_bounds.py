@@ -9,7 +9,17 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model import ANY_REGIME, Parameters, Terms, demand, fixed_cost, freshness, furthest_age
+from accjax.model import (
+    ANY_REGIME,
+    Parameters,
+    Terms,
+    ageing_stock,
+    demand,
+    fixed_cost,
+    freshness,
+    furthest_age,
+    purchase_price,
+)
 from accjax.solver._arrays import is_double
 from accjax.solver.profile._price import best_gain, best_price
 from accjax.solver.profile._profit import surplus_of_empty_cycle, takes_fourth_formula
@@ -107,11 +117,32 @@ def _best_case_flows(terms: Terms, p: Parameters) -> tuple[Array, Array]:
         years_refunded = jnp.where(takes_fourth_formula(p), k_u, p.credit_sales_share * k_l)
     if callable(p.deterioration):
         # Stock whose own θ is negative grows, and may cost next to nothing.
-        return income, -p.unit_cost * p.interest_charged * years_refunded
+        return income, _less_salvage(-p.unit_cost * p.interest_charged * years_refunded, terms, p)
     saved_by_credit = 1 - terms.at_supplier_due + p.interest_charged * years_refunded
     added_by_advance = terms.at_order - 1 + p.interest_charged * terms.advance_annuity
     timing = 1 + p.advance_share * added_by_advance - p.credit_share * saved_by_credit
-    return income, p.unit_cost * timing + p.carbon_price * p.unit_emissions
+    return income, _less_salvage(p.unit_cost * timing + p.carbon_price * p.unit_emissions, terms, p)
+
+
+def gain_of_spoiling(terms: Terms, p: Parameters) -> Array:
+    """The most that a unit can earn by spoiling: credit may make it cheaper than its salvage."""
+    cost = purchase_price(terms, p) + p.carbon_price * p.unit_emissions
+    return jnp.maximum(-p.disposal_cost - cost, 0)
+
+
+def _less_salvage(outlay: Array, terms: Terms, p: Parameters) -> Array:
+    """The least cost of a sale, with what the units that spoil on the way to it can earn."""
+    if not p.choices.uses("disposal_cost"):
+        return outlay
+    gain, latest = gain_of_spoiling(terms, p), longest_stock(p)[0]
+    if callable(p.deterioration):
+        # Stock that grows is a negative waste, and earns its disposal_cost.
+        outlay -= jnp.maximum(p.disposal_cost, 0)
+    if p.deterioration == "constant":
+        bought_per_sale = jnp.exp(p.deterioration_rate * latest)
+    else:
+        bought_per_sale = ageing_stock(jnp.where(gain > 0, latest, 0), p).growth
+    return outlay - jnp.where(gain > 0, gain * (bought_per_sale - 1), 0)
 
 
 def _worst_loss_on_a_sale(price: Array, youngest: Array, terms: Terms, p: Parameters) -> Array:
@@ -127,6 +158,8 @@ def _worst_loss_on_a_sale(price: Array, youngest: Array, terms: Terms, p: Parame
         jnp.exp(p.deterioration_rate * life) if p.deterioration == "constant" else 1 + life
     )
     last_cost = bought_per_sale * (buying_cost + life * yearly_carrying_cost)
+    if p.choices.uses("disposal_cost"):
+        last_cost += (bought_per_sale - 1) * jnp.maximum(p.disposal_cost, 0)
     last_revenue = price * _collected_share(terms, p) * jnp.exp(-p.discount_rate * life)
 
     # Cost and revenue are convex in the age: below a chord, and above the tangent at x. So the

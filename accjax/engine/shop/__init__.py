@@ -1,0 +1,1 @@
+"""What runs the engine for a shop under random demand alone."""

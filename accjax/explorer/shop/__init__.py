@@ -1,0 +1,1 @@
+"""What the page says and shows of a shop under random demand."""

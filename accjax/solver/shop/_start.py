@@ -1,0 +1,79 @@
+"""The optimum under certain demand: where the search starts, and what it is compared with."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from accjax.model import ANY_REGIME, ByAge, Parameters, Policy, Rule, Shop
+from accjax.scenario import DAYS_A_YEAR, Status, default_number
+from accjax.solver._arrays import greater, lesser, zeros_like_result
+from accjax.solver._optimum import results_of, solve
+from accjax.solver.profile import figures_at
+from accjax.solver.shop._trials import Space
+
+# Under random demand these are kept in other ways: by skipping an order, or by an empty shelf.
+_SOFTER_LIMITS = ("min_cycle_time", "min_order_quantity", "max_order_quantity")
+
+
+class Start(NamedTuple):
+    certain: dict[str, Array]  # the results under certain demand, with their status
+    # Those of the optimum without the softer limits, if with them there is none.
+    status: Array
+    price: Array
+    cycle_time: Array
+
+
+def start_of(p: Parameters, results: Sequence[str]) -> Start:
+    """`p` holds the parameters after their formulas."""
+    softer = [name for name in _SOFTER_LIMITS if name in p]
+
+    def solved(is_relaxed: Array) -> dict[str, Array]:
+        limits = {name: jnp.where(is_relaxed, default_number(name), p[name]) for name in softer}
+        limited = p.replace(**limits)
+        return results_of(solve(jnp.int32(ANY_REGIME), limited, careful=True), limited, results)
+
+    def as_start(certain: dict[str, Array], found: dict[str, Array]) -> Start:
+        return Start(certain, found["status"], found["price"], found["cycle_time"])
+
+    if not softer:
+        certain = solved(jnp.bool_(False))
+        return as_start(certain, certain)
+
+    def attempt(carried: tuple[Start, Array]) -> tuple[Start, Array]:
+        """In a loop, so that the program holds the search only once."""
+        start, attempts = carried
+        found = solved(attempts > 0)
+        certain = {
+            name: jnp.where(attempts > 0, start.certain[name], found[name]) for name in found
+        }
+        return as_start(certain, found), attempts + 1
+
+    def goes_on(carried: tuple[Start, Array]) -> Array:
+        start, attempts = carried
+        return (attempts == 0) | ((attempts == 1) & (start.status == Status.INFEASIBLE))
+
+    blank = zeros_like_result(solved, jnp.bool_(False))
+    return lax.while_loop(goes_on, attempt, (as_start(blank, blank), jnp.int32(0)))[0]
+
+
+def nearest_cycle(cycle_time: Array, space: Space) -> Array:
+    days = jnp.floor(cycle_time * DAYS_A_YEAR + 0.5)
+    return lesser(greater(days, space.shortest_cycle), space.longest_cycle)
+
+
+def fixed_order_policy(price: Array, cycle: Array, order: Array) -> Policy:
+    zero = jnp.zeros(())
+    rule = Rule(order, ByAge(zero, zero, zero), zero, zero, zero + jnp.inf)
+    return Policy(price, cycle, rule, jnp.bool_(True))
+
+
+def certain_plan(start: Start, space: Space, shop: Shop) -> Policy:
+    """Its price, its cycle to the nearest day, and what that cycle needs under certain demand."""
+    cycle = nearest_cycle(start.cycle_time, space)
+    stock_time = lesser(cycle / DAYS_A_YEAR, shop.p.shelf_life)
+    decision = {"price": start.price, "cycle_time": stock_time}
+    order = figures_at(decision, jnp.int32(ANY_REGIME), shop.p)["order_quantity"]
+    order = lesser(greater(order, space.smallest_order), space.largest_order)
+    return fixed_order_policy(start.price, cycle, order)
