@@ -1,7 +1,8 @@
 """What the engine knows of a problem, and each kind of problem in those terms.
 
 A `Problem` is a `Schema`, which holds a table of inputs and a table of results, and pure JAX
-functions of one cell. An `Instance` is a problem with a value for each input. Grids, stores,
+functions of one cell. A cell is one set of inputs to solve, such as one point of a grid.
+An `Instance` is a problem with a value for each input. Grids, stores,
 studies, calibration, pictures and the page work on these three alone.
 """
 

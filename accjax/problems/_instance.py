@@ -16,7 +16,11 @@ from accjax.problems._serialisation import OWN_FUNCTION, plain_value
 
 @dataclass(frozen=True)
 class Instance:
-    """The base of a grid or a study. `numbers` are the inputs of a cell, in the program's order."""
+    """The base of a grid or a study. `numbers` are the inputs of a cell, in the program's order.
+
+    The methods here suit a problem whose inputs are all required and independent. The paper's
+    model overrides most of them.
+    """
 
     problem: Problem
     numbers: Mapping[str, float]
@@ -82,9 +86,11 @@ class Instance:
         return values
 
     def followers(self, moved: Sequence[str], varied: Collection[str]) -> dict[str, str]:
-        """Among inputs to differentiate in, each that another follows for want of its own value.
+        """Inputs that take the value of another by default, so that a derivative must move both.
 
-        Raises for an input that cannot be moved at all.
+        `moved` are the inputs to differentiate in, and `varied` those that have an axis. The answer
+        maps each leader to its follower, as {"carbon_price": "carbon_sale_price"}. Raises for an
+        input that has no value to move from.
         """
         return {}
 

@@ -37,13 +37,17 @@ def seeded(base: Base, seed: Any) -> Base:
 def schema_of(results: Any) -> Schema:
     """The tables that name the variables of a Dataset, or a DataArray, of results.
 
-    Results of the paper's model record no schema, as formats 1 and 2 know no other.
+    Results of the paper's model record no schema, so that older releases can still read them. Those
+    of any other problem record theirs in an attribute of the Dataset. A variable that is taken out
+    loses that, but keeps a mark. It then gets an empty schema, in which no name means anything.
     """
     if "accjax_schema" in results.attrs:
         return recorded_schema(results.attrs["accjax_schema"])
-    variables = getattr(results, "variables", None) or {"": results, **results.coords}
-    if any(each.attrs.get("accjax_format") == 3 for each in variables.values()):
-        return Schema((), (), objective="")
+    is_dataset = hasattr(results, "data_vars")
+    variables = results.variables.values() if is_dataset else [results, *results.coords.values()]
+    empty = Schema((), (), objective="")
+    if any(empty.is_marked(variable.attrs) for variable in variables):
+        return empty
     return schema_of_record(results.attrs.get("scenario", "{}"))
 
 

@@ -224,6 +224,9 @@ class Schema:
         """On each variable, so that one taken out of its dataset is not read as the paper's."""
         return {"accjax_format": 3}
 
+    def is_marked(self, attributes: Mapping[Any, Any]) -> bool:
+        return all(attributes.get(key) == value for key, value in self.marker.items())
+
     def record(self) -> dict[str, str]:
         """The attribute from which `recorded_schema` makes these tables again."""
         tables = {

@@ -69,16 +69,16 @@ def calibrate(
     if decisions not in ("optimal", "set"):
         raise unknown("decisions", decisions, ("optimal", "set"))
     conventions = _conventions_for(instance_of(base))
-    names, are_set = conventions.schema.named_parameters(free), decisions == "set"
+    names, decisions_given = conventions.schema.named_parameters(free), decisions == "set"
     scaling = Scaling(conventions, names, bounds or {})
     table, numbers = read_observations(
         observations, conventions, columns or {}, decimal, encoding, sheet
     )
     seen = Observations(
-        table, numbers, conventions, are_set, {} if weights is None else dict(weights)
+        table, numbers, conventions, decisions_given, {} if weights is None else dict(weights)
     )
     with computing(backend, threads):
-        predictor = Predictor(conventions, seen, names, are_set)
+        predictor = Predictor(conventions, seen, names, decisions_given)
     residuals = Residuals(seen, conventions, relative)
 
     @lru_cache(maxsize=1)

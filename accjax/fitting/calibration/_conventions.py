@@ -41,14 +41,14 @@ class Conventions:
                 raise InputError(f"{table.at(row)}: {key} has a unit. Give a plain number.")
         return dict(zip(found, numbers_in(table, wanted, decimal).values(), strict=True))
 
-    def conditions(self, are_set: bool) -> Collection[str]:
+    def conditions(self, decisions_given: bool) -> Collection[str]:
         """The names of columns that say what differed in a row, and are no observed results."""
-        return {*self.schema.inputs, *(self.base.problem.decisions if are_set else ())}
+        return {*self.schema.inputs, *(self.base.problem.decisions if decisions_given else ())}
 
     def may_have_gaps(self, condition: str) -> bool:
         return False
 
-    def check(self, given: Collection[str], free: Collection[str], are_set: bool) -> None:
+    def check(self, given: Collection[str], free: Collection[str], decisions_given: bool) -> None:
         """Raise unless the columns `given` suit this kind of fit."""
 
     def may_be_negative(self, result: str) -> bool:
@@ -65,7 +65,7 @@ class Conventions:
     def typical_size(self, parameter: str) -> float:
         return abs(self.base.numbers[parameter]) or 1.0
 
-    def shared_outputs(self, are_set: bool) -> Sequence[str]:
+    def shared_outputs(self, decisions_given: bool) -> Sequence[str]:
         """Computed whether they are observed or not, so that one program serves many fits."""
         return ()
 

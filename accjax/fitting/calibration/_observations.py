@@ -1,4 +1,9 @@
-"""What a calibration is fitted to: the conditions in each row, and the results seen."""
+"""What a calibration is fitted to: the conditions in each row, and the results seen.
+
+A column is a *condition* if it says what differed in that row, such as a parameter, or a decision
+where those are given and not optimised. It is an *output* if it holds a result that was observed.
+`Conventions` say how the columns of this kind of problem are spelled and read.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +17,9 @@ from accjax.files import KEEP, Table, named_columns, read_table, recognise
 from accjax.fitting._arrays import Floats
 from accjax.fitting.calibration._conventions import Conventions
 from accjax.problems import schema_of
+
+# With lower counts or more standard deviations, more errors of sign would pass as noise.
+_FEWEST_TO_SHOW_NOISE, _OTHERS_PER_NEGATIVE, _MOST_DEVIATIONS = 20, 3, 6
 
 
 def read_observations(
@@ -29,14 +37,14 @@ def read_observations(
         known = recognise(meanings.get(header, header), spellings)
         return known is not None and known[0] not in conventions.set_by_base()
 
-    told = [header for header, meaning in meanings.items() if meaning != KEEP]
-    table = read_table(source, is_used, encoding, sheet, told)
+    explained_headers = [header for header, meaning in meanings.items() if meaning != KEEP]
+    table = read_table(source, is_used, encoding, sheet, explained_headers)
     if isinstance(source, xr.Dataset):
         meanings = {h: m for h, m in meanings.items() if h in table.headers or h not in source}
-    # Those that a saved sweep has beside its figures, which are no misspelt names.
+    # A saved sweep has columns such as its status. They are not used, and are no typing errors.
     results = schema_of(xr.Dataset(attrs=base.schema.record())).results
-    codes = [name for name, spec in results.items() if not spec.is_quantity]
-    found = named_columns(table, spellings, meanings, codes)
+    status_columns = [name for name, spec in results.items() if not spec.is_quantity]
+    found = named_columns(table, spellings, meanings, status_columns)
     for name in found.keys() & conventions.set_by_base():
         column = found.pop(name)[0]
         for other in set(base.schema.choices.get(name, ())) - {base.options.get(name)}:
@@ -60,10 +68,10 @@ class Observations:
         table: Table,
         columns: dict[str, Floats],
         conventions: Conventions,
-        are_set: bool,
+        decisions_given: bool,
         weights: Mapping[str, Any],
     ) -> None:
-        given = [name for name in columns if name in conventions.conditions(are_set)]
+        given = [name for name in columns if name in conventions.conditions(decisions_given)]
         results = conventions.base.using(given).schema.names_of_kind("quantity")
         known = [name for name in results if name not in given]
         self.outputs = [name for name in known if name in columns]
@@ -99,11 +107,15 @@ class Observations:
 
 
 def _notes_on_sign(table: Table, name: str, values: Floats, may_be_negative: bool) -> list[str]:
-    """Noise can carry a few measurements below 0. To leave those out would bias the fit."""
+    """Tell noise that carried a measurement below 0 from an error in the data.
+
+    To leave such noise out would bias the fit. A negative value counts as noise if enough others
+    show its size, and it lies neither far below their mean nor below the negative of that mean.
+    """
     negative = (values < 0) & (not may_be_negative)
     others = values[(values >= 0) & (values < np.inf)]
-    enough = len(others) >= max(20, 3 * negative.sum())
-    least = max(others.mean() - 6 * others.std(), -others.mean()) if enough else 0
+    enough = len(others) >= max(_FEWEST_TO_SHOW_NOISE, _OTHERS_PER_NEGATIVE * negative.sum())
+    least = max(others.mean() - _MOST_DEVIATIONS * others.std(), -others.mean()) if enough else 0
     for row in np.flatnonzero(np.isinf(values) | (negative & (values < least)))[:1]:
         raise InputError(
             f"{table.at(row)}: {name} is {values[row]:g}, but must be finite and not negative."

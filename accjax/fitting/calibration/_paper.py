@@ -49,10 +49,10 @@ class PaperConventions(Conventions):
     def numbers(self, table: Table, found: Found, decimal: str | None) -> dict[str, Floats]:
         return numbers_in(table, found, decimal)
 
-    def conditions(self, are_set: bool) -> Collection[str]:
+    def conditions(self, decisions_given: bool) -> Collection[str]:
         """A chosen parameter was set along with the price, or is a result as the price is."""
         parameters = {*ALL_FIELDS, *self.scenario.own}
-        if not are_set:
+        if not decisions_given:
             return parameters - self.scenario.choose.keys()
         return parameters | set(DECISIONS if self.scenario.shortages == "none" else POLICY)
 
@@ -60,9 +60,9 @@ class PaperConventions(Conventions):
         """A gap leaves the price free."""
         return condition == "fixed_price"
 
-    def check(self, given: Collection[str], free: Collection[str], are_set: bool) -> None:
+    def check(self, given: Collection[str], free: Collection[str], decisions_given: bool) -> None:
         scenario = self.scenario
-        if not are_set:
+        if not decisions_given:
             for name in scenario.choose.keys() & free:
                 raise InputError(
                     f"{name} is chosen, so it cannot be fitted. Take it out of choose."
@@ -90,9 +90,9 @@ class PaperConventions(Conventions):
             return super().typical_size(parameter)
         return self.scenario.unit_cost if field_of(parameter).kind in ("money", "number") else 1.0
 
-    def shared_outputs(self, are_set: bool) -> Sequence[str]:
+    def shared_outputs(self, decisions_given: bool) -> Sequence[str]:
         usual = (*OUTPUTS, "carbon_cost", "waste")
-        return [name for name in usual if not (are_set and name in DECISIONS)]
+        return [name for name in usual if not (decisions_given and name in DECISIONS)]
 
     def shared_parameters(self) -> Sequence[str]:
         return (*FIELDS, *sorted(self.scenario.own))

@@ -24,23 +24,32 @@ class Predictor:
     """The observed results as a function of the free parameters: a sweep over the rows."""
 
     def __init__(
-        self, conventions: Conventions, seen: Observations, free: tuple[str, ...], are_set: bool
+        self,
+        conventions: Conventions,
+        seen: Observations,
+        free: tuple[str, ...],
+        decisions_given: bool,
     ) -> None:
         for name in seen.conditions.keys() & free:
             raise InputError(
                 f"{name} is free, and is also a column of the observations. It cannot be both."
             )
-        conventions.check(seen.conditions, free, are_set)
+        conventions.check(seen.conditions, free, decisions_given)
         if seen.counted.sum() < len(free):
             raise InputError(
                 f"There are {seen.counted.sum()} usable observed values, too few for {len(free)} "
                 "free parameters."
             )
         axes = {name: xr.DataArray(values, dims="row") for name, values in seen.conditions.items()}
-        grid = (evaluation_grid if are_set else optimum_grid)(conventions.base, axes, also=free)
-        outputs = tuple(dict.fromkeys([*conventions.shared_outputs(are_set), *seen.outputs]))
+        grid = (evaluation_grid if decisions_given else optimum_grid)(
+            conventions.base, axes, also=free
+        )
+        # A fixed superset of what is needed, so that calibrations share one compiled program.
+        outputs = tuple(
+            dict.fromkeys([*conventions.shared_outputs(decisions_given), *seen.outputs])
+        )
         moved = tuple(dict.fromkeys([*conventions.shared_parameters(), *free]))
-        function = "evaluation_derivatives" if are_set else "optimum_derivatives"
+        function = "evaluation_derivatives" if decisions_given else "optimum_derivatives"
         self.kernel = kernel_for(function, grid, "float64", outputs, moved)
         self.outputs = [outputs.index(name) for name in seen.outputs]
         self.columns = [moved.index(name) for name in free]
