@@ -85,19 +85,28 @@ def limited(total: float, backend: str | None) -> Iterator[Batch]:
         yield " ".join(choices.values()), seed, count, rows
 
 
+def twists(total: float, backend: str | None) -> Iterator[Batch]:
+    """Two or three chosen parameters, with breaks that pay only if several move together."""
+    from tests.references.twist_search import TWISTS, differences
+
+    for name, seed, count in batches([*TWISTS], total, 500):
+        yield name, seed, count, differences(TWISTS[name], seed, count, backend)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plain", type=float, default=1e7, help="how many scenarios")
     parser.add_argument("--ends", type=float, default=1e6, help="how many that just reach x")
     parser.add_argument("--quick", type=float, default=1e8, help="how many for the quick search")
     parser.add_argument("--limited", type=float, default=1e5, help="how many with limits")
+    parser.add_argument("--twists", type=float, default=1e4, help="how many with chosen values")
     parser.add_argument("--backend", help="of the solver; the dense search takes the default")
     parser.add_argument("--json", type=Path, help="keep the figures in this file too")
     options = parser.parse_args()
     sys.path.append(str(Path(__file__).parents[1]))
 
     figures: dict[str, Counter[str]] = {}
-    for audit in (plain, ends, quick, limited):
+    for audit in (plain, ends, quick, limited, twists):
         counts = figures[audit.__name__] = Counter()
         for kind, seed, count, rows in audit(getattr(options, audit.__name__), options.backend):
             counts.update(scenarios=count, differing=len(rows))

@@ -2,13 +2,15 @@
 
 import math
 import re
+import tomllib
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from accjax._errors import InputError, warn
 from accjax.files.headers._names import choice_named, parameter_named, recognise, squashed
 from accjax.scenario import (
+    ALL_FIELDS,
     CHOICES,
     LIST_FIGURES,
     OPTIONAL_FIELDS,
@@ -16,12 +18,14 @@ from accjax.scenario import (
     changed,
     doubt_about,
     own_name,
+    range_parts,
     require_choosable,
     unit_parts,
 )
 
 Entries = list[tuple[str, Any]]
 _IN_TABLE = re.compile(rf"\s*({'|'.join(TABLES)})\s*\.\s*(.*)", re.IGNORECASE | re.DOTALL)
+_WHOLE_RANGE = re.compile(r"(.*):\s*whole\s*", re.IGNORECASE | re.DOTALL)
 
 
 @contextmanager
@@ -53,7 +57,7 @@ def typed_values(
     with naming("choose"):
         for key, _ in tables["choose"]:
             require_choosable(key)
-    for title, read in (("formulas", _formula), ("choose", _bounds)):
+    for title, read in (("formulas", _formula), ("choose", _range)):
         with naming(title):
             given = {name: read(name, unit, v) for name, unit, v in _named(tables[title], own)}
         table = {**values.get(title, {}), **given}
@@ -105,9 +109,31 @@ def _formula(name: str, unit: str, value: Any) -> Any:
     return None if _is_none(value) else value
 
 
-def _bounds(name: str, unit: str, value: Any) -> list[float] | None:
+def _range(name: str, unit: str, value: Any) -> list[float] | dict[str, Any] | None:
+    """Two bounds, or a table of them that asks for whole numbers. None takes the choice away."""
     if _is_none(value):
         return None
+    is_whole = False
+    if isinstance(value, str) and value.lstrip().startswith("{"):
+        # A table that does not parse gets the advice on bounds.
+        with suppress(tomllib.TOMLDecodeError):
+            value = tomllib.loads(f"range = {value}")["range"]
+    if isinstance(value, Mapping):
+        value, is_whole = range_parts(name, value)
+    elif isinstance(value, str) and (marked := _WHOLE_RANGE.fullmatch(value)):
+        value, is_whole = marked[1], True
+    low, high = _bounds(name, unit, value)
+    if not is_whole:
+        return [low, high]
+    if name in ALL_FIELDS and ALL_FIELDS[name].kind == "time" and high < 1:
+        raise InputError(
+            f"{name} is in years, and so would its whole numbers be. For whole days, choose an "
+            f'own parameter, and write the formula {name} = "days / 365".'
+        )
+    return {"from": low, "to": high, "whole": True}
+
+
+def _bounds(name: str, unit: str, value: Any) -> list[float]:
     ends = value
     if isinstance(value, str):
         listed = re.fullmatch(r"\s*\[(.*)\]\s*", value)
@@ -116,7 +142,8 @@ def _bounds(name: str, unit: str, value: Any) -> list[float] | None:
         raise InputError(f"{name} is a choice, not a number. Compare its values in a sweep.")
     if not isinstance(ends, list) or len(ends) != 2:
         raise InputError(
-            f"{name} is {value!r:.80}, but must be two bounds: [LOW, HIGH] or LOW:HIGH."
+            f"{name} is {value!r:.80}, but must be two bounds: [LOW, HIGH] or LOW:HIGH. "
+            "For whole numbers, write LOW:HIGH:whole."
         )
     if any(isinstance(end, str) for end in ends):
         from accjax.files._typed_ranges import parse_range

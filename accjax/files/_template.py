@@ -14,6 +14,7 @@ from accjax.scenario import (
     TABLES,
     Model,
     Scenario,
+    WholeRange,
     doubt_about,
     kind_of,
     require_scenario,
@@ -95,6 +96,11 @@ def _setting(name: str, value: Any) -> str:
 def _in_toml(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_in_toml, value))}]"
+    if isinstance(value, Mapping):
+        entries = ", ".join(f"{key} = {_in_toml(entry)}" for key, entry in value.items())
+        return f"{{ {entries} }}"
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, str):
         # No formula holds a quote or a backslash, but any kind of space may stand in one.
         return '"{}"'.format("".join(c if c.isprintable() else f"\\u{ord(c):04x}" for c in value))
@@ -117,7 +123,11 @@ def save_scenario(scenario: Scenario | Model, path: PathLike) -> None:
     for name, value in scenario.own.items():
         values["own"][name] = _beyond_doubt(name, value)
     for name, bounds in scenario.choose.items():
-        values["choose"][name] = [_beyond_doubt(name, bound) for bound in bounds]
+        low, high = (_beyond_doubt(name, bound) for bound in bounds)
+        if isinstance(bounds, WholeRange):
+            values["choose"][name] |= {"from": low, "to": high}
+        else:
+            values["choose"][name] = [low, high]
     heading = "A scenario for accjax. A bare time is in years, and a bare rate is per year."
     write_scenario_text(scenario_text(values, heading), path)
 

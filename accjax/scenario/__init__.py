@@ -79,7 +79,7 @@ if TYPE_CHECKING:
         show,
     )
     from accjax.scenario._tex import GREEK_LETTERS, tex_symbol
-    from accjax.scenario._twists import TABLES, own_name, require_choosable
+    from accjax.scenario._twists import TABLES, WholeRange, own_name, range_parts, require_choosable
     from accjax.scenario.formulas import (
         CALL,
         OWN_LAW,

@@ -28,9 +28,11 @@ class Choices(NamedTuple):
     names: tuple[str, ...] = ()
     # Of parameters alone. A law's formula stands in the place of that law.
     formulas: tuple[tuple[str, Callable[..., Any]], ...] = ()
+    # The chosen parameters, with their bounds. A program takes those as inputs.
     choose: tuple[tuple[str, float, float], ...] = ()
     # The user's own parameters that have the name of one of FORMAT_3_FIELDS, and hide it.
     redefined: tuple[str, ...] = ()
+    whole: tuple[str, ...] = ()  # the chosen parameters that take only whole numbers
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -52,7 +54,9 @@ class Choices(NamedTuple):
 
     @property
     def needs_format_3(self) -> bool:
-        return any(map(self.uses, FORMAT_3_FIELDS))
+        """Readers of format 2 know up to four chosen parameters, and no whole numbers."""
+        chooses_more = len(self.chosen) > 4 or any(name in self.whole for name in self.chosen)
+        return chooses_more or any(map(self.uses, FORMAT_3_FIELDS))
 
     @property
     def chosen(self) -> tuple[str, ...]:
@@ -77,6 +81,10 @@ class Choices(NamedTuple):
         """The laws and parameters that a formula or a user's function gives."""
         laws = {name: getattr(self, name) for name in LAWS}
         return {name: law for name, law in laws.items() if callable(law)} | dict(self.formulas)
+
+    def without_bounds(self) -> "Choices":
+        """The same for all bounds of the chosen parameters, as the key of a program."""
+        return self._replace(choose=tuple((name, 0.0, 0.0) for name in self.chosen))
 
     def using(self, names: Iterable[str]) -> "Choices":
         """With these parameters in use too."""

@@ -23,6 +23,7 @@ from accjax.scenario._table import (
 )
 from accjax.scenario._twists import (
     TABLES,
+    WholeRange,
     by_name,
     checked_choose,
     checked_formula,
@@ -131,7 +132,11 @@ class Scenario:
             for name, value in vars(self).items()
             if not name.startswith("_") and not isinstance(value, Formula)
         }
-        return values | {name: dict(table) for name in TABLES if (table := getattr(self, name))}
+        values |= {name: dict(table) for name in TABLES if (table := getattr(self, name))}
+        for name, bounds in self._choose.items():
+            if isinstance(bounds, WholeRange):
+                values["choose"][name] = bounds.as_table()
+        return values
 
     def __getattr__(self, name: str) -> float:
         if name in self._own:
@@ -209,10 +214,12 @@ def choices_in(scenario: Scenario, also: Iterable[str] = ()) -> Choices:
     """`also` puts optional parameters to use that the scenario leaves at their defaults."""
     stated = [name for name in vars(scenario) if name not in SHORTAGE_FIELDS]
     wanted = {*stated, *also, *scenario._formulas, *scenario._choose} & OPTIONAL_FIELDS.keys()
+    chosen = sorted(scenario._choose.items())
     return Choices(
         **{name: getattr(scenario, name) for name in CHOICES},
         formulas=tuple(sorted(scenario._formulas.items())),
-        choose=tuple((name, *bounds) for name, bounds in sorted(scenario._choose.items())),
+        choose=tuple((name, *bounds) for name, bounds in chosen),
+        whole=tuple(name for name, bounds in chosen if isinstance(bounds, WholeRange)),
         redefined=tuple(name for name in FORMAT_3_FIELDS if name in scenario._own),
     ).using([*wanted, *scenario._own])
 

@@ -18,7 +18,9 @@ from accjax.scenario._table import (
 from accjax.scenario.formulas import Formula, formula_for, is_name
 
 TABLES = ("own", "formulas", "choose")
-MOST_CHOSEN, _LONGEST_NAME = 4, 64
+MOST_CHOSEN, _LONGEST_NAME = 6, 64
+# Beyond this, floats no longer tell neighbouring whole numbers apart in every sum.
+_LARGEST_WHOLE = 1e15
 _EXAMPLES = {
     "own": '{"advertising": 0}',
     "formulas": '{"overhead": "advertising"}',
@@ -45,6 +47,28 @@ _WORDS = (
     | {"age": "the age of the stock"}
 )
 _SYMBOLS = SYMBOLS | {result.symbol: name for name, result in RESULTS.items() if result.symbol}
+
+
+class WholeRange(tuple[float, float]):
+    """The bounds of a chosen parameter that takes only whole numbers."""
+
+    __slots__ = ()
+
+    def as_table(self) -> dict[str, Any]:
+        """As a file has it."""
+        return {"from": self[0], "to": self[1], "whole": True}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, WholeRange) and tuple(self) == tuple(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((*self, "whole"))
+
+    def __repr__(self) -> str:
+        return repr(self.as_table())
 
 
 def single_number(name: str, value: Any) -> float:
@@ -118,10 +142,39 @@ def checked_choose(table: Any, own: Collection[str]) -> dict[str, tuple[float, f
         require_choosable(key)
         return numeric_name(key, own)
 
-    choose = {name: _bounds(name, value) for name, value in _entries("choose", table, chosen)}
+    choose = {name: _range(name, value) for name, value in _entries("choose", table, chosen)}
     if len(choose) > MOST_CHOSEN:
         raise InputError(f"choose has {len(choose)} parameters, but {MOST_CHOSEN} is the most.")
     return choose
+
+
+def range_parts(name: str, table: Mapping[Any, Any]) -> tuple[list[Any], bool]:
+    """The two bounds of a range that is written as a table, and whether it is whole."""
+    if not {"from", "to"} <= set(table) <= {"from", "to", "whole"}:
+        example = "{ from = 1, to = 40, whole = true }"
+        raise InputError(f"{name} is {dict(table)!r:.80}, but must be such as {example}.")
+    is_whole = table.get("whole", False)
+    if not isinstance(is_whole, bool):
+        raise InputError(f"{name}: whole is {is_whole!r:.80}, but must be true or false.")
+    return [table["from"], table["to"]], is_whole
+
+
+def _range(name: str, value: Any) -> tuple[float, float]:
+    is_whole = isinstance(value, WholeRange)
+    if isinstance(value, Mapping):
+        try:
+            value, is_whole = range_parts(name, value)
+        except InputError as error:
+            raise InputError(f"choose: {error}") from None
+    low, high = _bounds(name, value)
+    if not is_whole:
+        return low, high
+    stated = f"choose: {name} is [{low:.10g}, {high:.10g}]"
+    if math.ceil(low) > high:
+        raise InputError(f"{stated}, which holds no whole number.")
+    if max(-low, high) > _LARGEST_WHOLE:
+        raise InputError(f"{stated}, but whole numbers must stay within {_LARGEST_WHOLE:.0e}.")
+    return WholeRange((low, high))
 
 
 def _bounds(name: str, value: Any) -> tuple[float, float]:

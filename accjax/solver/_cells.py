@@ -15,14 +15,16 @@ from accjax.scenario import Status
 from accjax.solver._evaluation import evaluate, times_of
 from accjax.solver._optimum import results_of, solve
 from accjax.solver.implicit import optimum_jacobian, policy_jacobian, with_elasticities
-from accjax.solver.profile import Solution
+from accjax.solver.profile import Ranges, Solution
 
 Results = dict[str, Array]
 
 
-def optima(p: Parameters, regime: Array, outputs: Sequence[str], *, careful: bool) -> Results:
+def optima(
+    p: Parameters, ranges: Ranges, regime: Array, outputs: Sequence[str], *, careful: bool
+) -> Results:
     """The `outputs` and the status of the optimum in `regime`, which may be ANY_REGIME."""
-    solution = solve(regime.astype(jnp.int32), p, careful)
+    solution = solve(regime.astype(jnp.int32), p, ranges, careful)
     results = results_of(solution, p, outputs)
     if not careful:
         status = results["status"]
@@ -34,6 +36,7 @@ def optima(p: Parameters, regime: Array, outputs: Sequence[str], *, careful: boo
 
 def optimum_derivatives(
     p: Parameters,
+    ranges: Ranges,
     regime: Array,
     outputs: Sequence[str],
     parameters: Sequence[str],
@@ -41,9 +44,9 @@ def optimum_derivatives(
     careful: bool,
 ) -> Results:
     """The derivatives of the optimum's `outputs` in the `parameters`."""
-    solution = once(solve(regime.astype(jnp.int32), p, careful))
+    solution = once(solve(regime.astype(jnp.int32), p, ranges, careful))
     best = results_of(solution, p, ["regime"])
-    jacobian = optimum_jacobian(solution.decision, solution.regime, p, outputs, parameters)
+    jacobian = optimum_jacobian(solution.decision, solution.regime, p, ranges, outputs, parameters)
     # On a break that a law's trace does not show, the conditions of the optimum are unknown.
     has_none = jnp.isnan(jnp.stack([*jacobian.by_parameter.values()])).all()
     failed = (best["status"] == Status.OPTIMAL) & has_none

@@ -31,6 +31,7 @@ from accjax.solver.chosen import best_choice
 from accjax.solver.implicit import differentiable
 from accjax.solver.newton import has_quick_search, quick_search
 from accjax.solver.profile import (
+    Ranges,
     Solution,
     bound_of_table,
     figures_at,
@@ -70,21 +71,31 @@ def optimum(parameters: Parameters | Scenario) -> Optimum:
     """
     with standard_settings():
         given = as_arrays(parameters)
-        results = broadcasting(_optimum, given)
+        ranges = {
+            name: (jnp.asarray(low, float), jnp.asarray(high, float))
+            for name, low, high in given.choose
+        }
+        given = Parameters(given.numbers, *given.choices.without_bounds())
+        results = broadcasting(_optimum, given, ranges)
     found: Optimum = _optimum_type(_further_results(given))(*results)
     return found
 
 
-def solve(only_regime: Array, given: Parameters, careful: bool) -> Solution:
+def solve(only_regime: Array, given: Parameters, ranges: Ranges, careful: bool) -> Solution:
     """Unless `careful`, a cell that the quick search leaves in doubt stays PENDING."""
     p = applied(given)
     if not careful and not has_quick_search(p):
         if not is_double(p.unit_cost):
             # Zeros are PENDING, and the engine scans those in float64.
-            return zeros_like_result(partial(solve, careful=True), only_regime, given)
+            return zeros_like_result(partial(solve, careful=True), only_regime, given, ranges)
         careful = True
-    search = partial(_screen_and_search, only_regime, careful=careful)
-    return best_choice(search, given, careful) if given.choose else search(p)
+    if not given.choose:
+        return _screen_and_search(only_regime, p, careful)
+
+    def solve_trial(p: Parameters, wanted: Array) -> Solution:
+        return _screen_and_search(jnp.where(wanted, only_regime, NO_REGIME), p, careful)
+
+    return best_choice(solve_trial, given, ranges, careful)
 
 
 def results_of(solution: Solution, given: Parameters, outputs: Sequence[str]) -> dict[str, Array]:
@@ -141,8 +152,9 @@ def _further_results(given: Parameters) -> tuple[str, ...]:
 
 
 @jitted_by_choices
-def _optimum(given: Parameters) -> tuple[Array, ...]:
-    solution = solve(jnp.int32(ANY_REGIME), lax.stop_gradient(given), careful=True)
-    solution = solution._replace(decision=differentiable(solution.decision, solution.regime, given))
+def _optimum(given: Parameters, ranges: Ranges) -> tuple[Array, ...]:
+    solution = solve(jnp.int32(ANY_REGIME), lax.stop_gradient(given), ranges, careful=True)
+    decision = differentiable(solution.decision, solution.regime, given, ranges)
+    solution = solution._replace(decision=decision)
     outputs = (*Optimum._fields, *_further_results(given))
     return tuple(results_of(solution, given, outputs).values())

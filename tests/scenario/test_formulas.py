@@ -176,7 +176,7 @@ def test_a_slip_is_pointed_at(text, character, advice):
         ({"choose": {"c": (2, 1)}}, "must come first"),
         ({"choose": {"c": 2}}, "two bounds"),
         ({"choose": {"price": (1, 2)}}, "min_price and max_price"),
-        ({"choose": dict.fromkeys("achox", (1, 2))}, "4 is the most"),
+        ({"choose": dict.fromkeys("achoxbB", (1, 2))}, "6 is the most"),
         ({"min_price": 80, "max_price": 70}, "above max_price"),
         ({"max_price": 20}, "below unit_cost"),
         ({"carbon_sale_price": 1}, "above carbon_price"),

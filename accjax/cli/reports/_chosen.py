@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from accjax.cli._console import amount
-from accjax.scenario import Scenario, choices_in, field_of, numbers_of, show
+from accjax.scenario import Scenario, WholeRange, choices_in, field_of, numbers_of, show
 
 
 def gain_of_choosing(scenario: Scenario, profit: float, device: str | None) -> float:
@@ -21,8 +21,10 @@ def chosen_rows(scenario: Scenario, best: Mapping[str, Any]) -> list[tuple[str, 
     for name, (low, high) in scenario.choose.items():
         field = field_of(name)
         scale, unit = (365, "days, ") if field.kind == "time" else (1, "")
+        is_whole = isinstance(scenario.choose[name], WholeRange)
         where = f"{unit}chosen from {scale * low:,.6g} to {scale * high:,.6g}"
-        rows.append((field.title, amount(scale * best[name]), where))
+        value = f"{scale * best[name]:,.0f}" if is_whole else amount(scale * best[name])
+        rows.append((field.title, value, where))
     return rows
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from accjax.backends import tracing
 from accjax.model import Parameters, broadcasting
 from accjax.problems._problem import Arrays, BrokenRule, Mask
+from accjax.problems.paper._ranges import bound_inputs, bounds_in
 from accjax.scenario import (
     ALL_FIELDS,
     LAWS,
@@ -36,8 +37,11 @@ def reasons_for(
 ) -> Iterator[BrokenRule]:
     """Each cell that is marked `invalid` has one reason at most."""
     given = {name: np.broadcast_to(numbers[name], invalid.shape) for name in choices.inputs}
-    for name, low, high in choices.choose:
-        given[name] = np.full(invalid.shape, (low + high) / 2, given[name].dtype)
+    with_bounds = {**bound_inputs(choices), **numbers}
+    for name in choices.chosen:
+        low, high = bounds_in(with_bounds, name)
+        middle = np.floor((low + high + 1) / 2) if name in choices.whole else (low + high) / 2
+        given[name] = np.full(invalid.shape, middle, given[name].dtype)
     values = arrays_after_formulas(given, choices)
     for names, holds, explain in _tests(values, choices):
         with np.errstate(all="ignore"):

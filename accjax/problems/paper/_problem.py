@@ -21,6 +21,7 @@ from accjax.model import (
 from accjax.problems._problem import Arrays, BrokenRule, Cell, Mask, Problem
 from accjax.problems._serialisation import digest_of
 from accjax.problems.paper._broken_rules import reasons_for
+from accjax.problems.paper._ranges import bound_inputs, bounds_in
 from accjax.problems.paper._schema import DECISIONS, POLICY, PaperSchema, schema_for
 from accjax.scenario import Choices, Formula, Status, advice_for, refuse_random_demand
 
@@ -65,14 +66,18 @@ class PaperProblem(Problem):
     def parameters(self, cell: Cell) -> Parameters:
         return Parameters({name: cell[name] for name in self.choices.inputs}, *self.choices)
 
+    def _ranges(self, cell: Cell) -> dict[str, tuple[Any, Any]]:
+        return {name: bounds_in(cell, name) for name in self.choices.chosen}
+
     def optimum(self, cell: Cell, results: Sequence[str], careful: bool = False) -> Cell:
-        return solver.optima(self.parameters(cell), cell["regime"], results, careful=careful)
+        p, ranges = self.parameters(cell), self._ranges(cell)
+        return solver.optima(p, ranges, cell["regime"], results, careful=careful)
 
     def optimum_derivatives(
         self, cell: Cell, outputs: Sequence[str], parameters: Sequence[str], careful: bool = False
     ) -> Cell:
-        p = self.parameters(cell)
-        return solver.optimum_derivatives(p, cell["regime"], outputs, parameters, careful=careful)
+        p, ranges, regime = self.parameters(cell), self._ranges(cell), cell["regime"]
+        return solver.optimum_derivatives(p, ranges, regime, outputs, parameters, careful=careful)
 
     def evaluation(self, cell: Cell, derivatives: bool) -> Cell:
         price, cycle_time, regime, priced, shortage_time = (cell[n] for n in _POLICY_INPUTS)
@@ -94,7 +99,7 @@ class PaperProblem(Problem):
 
     def optimum_inputs(self, numbers: Mapping[str, Any], case: Any = None) -> Arrays:
         inputs = {name: np.asarray(numbers[name]) for name in self.choices.inputs}
-        return inputs | {"regime": _regime(case)}
+        return inputs | bound_inputs(self.choices) | {"regime": _regime(case)}
 
     def evaluation_inputs(
         self, numbers: Mapping[str, Any], decisions: Mapping[str, Any], case: Any = None
@@ -130,10 +135,12 @@ class PaperProblem(Problem):
         return [law for law in self.choices.functions.values() if isinstance(law, KeyedFunction)]
 
     def keyed(self, afresh: bool = False) -> Self:
-        if is_keyed(self.choices) and not afresh:
-            return self
-        with tracing("float64"):
-            return replace(self, choices=keyed(self.choices))
+        """The bounds of chosen parameters are among a cell's inputs, and no part of the key."""
+        choices = self.choices.without_bounds() if self.choices.choose else self.choices
+        if afresh or not is_keyed(choices):
+            with tracing("float64"):
+                choices = keyed(choices)
+        return self if choices is self.choices else replace(self, choices=choices)
 
     def function_digests(self) -> dict[str, dict[str, str]]:
         digests = {}

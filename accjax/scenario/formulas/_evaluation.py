@@ -33,8 +33,17 @@ class _Interpreter:
         values = [self.value(argument, read) for argument in tree.arguments]
         if tree.function == "power" and _is_small_and_whole(tree.arguments[1]):
             values[1] = int(values[1])
+        elif tree.function in ("power", "sqrt") and _may_be_flat(tree.arguments[0]):
+            # In `sqrt(max(x, 0))`, an infinite slope times the flat side's 0 would be NaN.
+            return self._flat_at_zero(tree.function, *values)
         function = getattr(self._arrays, tree.function)
         return function(*values) if len(values) == 1 else reduce(function, values)
+
+    def _flat_at_zero(self, function: str, base: Any, *exponent: Any) -> Any:
+        """A power or a square root whose derivatives are 0 where its base is."""
+        apply, where, is_zero = getattr(self._arrays, function), self._arrays.where, base == 0
+        at_zero = apply(0.0, *map(self._held, exponent))
+        return where(is_zero, at_zero, apply(where(is_zero, 1.0, base), *exponent))
 
     def _truth(self, tree: Tree, read: Read) -> Any:
         if not (isinstance(tree, Operation) and _is_condition(tree)):
@@ -57,6 +66,14 @@ class _Interpreter:
 
 def _is_condition(operation: Operation) -> bool:
     return operation.function in (*COMPARISONS, *CONNECTIVES)
+
+
+def _may_be_flat(tree: Tree) -> bool:
+    """Whether a switch can hold its value at 0 over a whole range."""
+    if not isinstance(tree, Operation):
+        return False
+    is_switch = tree.function in ("maximum", "minimum", "where") or _is_condition(tree)
+    return is_switch or any(map(_may_be_flat, tree.arguments))
 
 
 def _is_small_and_whole(tree: Tree) -> bool:

@@ -13,7 +13,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from accjax.solver._arrays import select
-from accjax.solver.chosen._trials import Trial, ValueFunction
+from accjax.solver.chosen._space import Case, Space
+from accjax.solver.chosen._trials import Trial, TrialAt
 
 # Line searches follow, so stopping early loses time only.
 MOST_STEPS = 12
@@ -24,53 +25,81 @@ BACKTRACKING_RATIO, SHORTEST_STEP = 3, 1e-3
 
 class _Ascent(NamedTuple):
     trial: Trial
+    direction: Array  # of the next step
+    is_last: Array  # the next step is too short to need another
     goes_on: Array
     steps: Array
 
 
-def newton_ascent(function: ValueFunction, start: Trial, is_held: Array) -> Trial:
-    """Move all values that neither a bound nor `is_held` keeps in place."""
+def newton_ascent(
+    space: Space, case: Case, trial_at: TrialAt, start: Trial, may_move: Array
+) -> Trial:
+    """Move the values that may, unless they lie on a face of the box.
+
+    Only the offsets of `start` are read. With fewer than two that may move, it is just tried.
+    """
 
     def step(ascent: _Ascent) -> _Ascent:
-        old = ascent.trial
-        room = jnp.minimum(old.values - function.low, function.high - old.values) * ~is_held
-        increments = function.eps ** (1 / 3) * room
-        direction = _direction(function, old, increments, is_free=room > 0)
-        new, is_worse = _backtrack(function, old, direction)
-        has_moved = (jnp.abs(direction) > increments).any()
-        goes_on = ~is_worse & has_moved & ~jnp.isnan(new.profit)
-        return _Ascent(select(is_worse, old, new), goes_on, ascent.steps + 1)
+        is_first = ascent.steps == 0
+        new, is_worse = _backtrack(space, case, trial_at, ascent, may_move)
+        trial = select(is_worse & ~is_first, ascent.trial, new)
+        goes_on = ~is_worse & ~ascent.is_last & ~jnp.isnan(trial.profit)
 
-    first = _Ascent(start, start.feasible & ~jnp.isnan(start.profit), jnp.int32(0))
-    return lax.while_loop(lambda each: each.goes_on & (each.steps < MOST_STEPS), step, first).trial
+        room = jnp.minimum(trial.offsets - case.low, case.high - trial.offsets) * may_move
+        increments = jnp.where(goes_on, space.eps ** (1 / 3) * room, 0)
+        direction = _direction(space, trial_at, trial, increments)
+        is_last = ~(jnp.abs(direction) > increments).any()
+        return _Ascent(trial, direction, is_last, goes_on, ascent.steps + 1)
+
+    # The first step has no length, so that the trial is compiled once.
+    untried = start._replace(profit=start.profit - jnp.inf)
+    no_step, is_last = jnp.zeros_like(start.offsets), may_move.sum() < 2
+    first = _Ascent(untried, no_step, is_last, jnp.bool_(True), jnp.int32(0))
+    return lax.while_loop(lambda each: each.goes_on & (each.steps <= MOST_STEPS), step, first).trial
 
 
-def _direction(function: ValueFunction, at: Trial, increments: Array, is_free: Array) -> Array:
-    """Newton's step, no longer than the range of any parameter."""
-    moved_slopes = lax.map(lambda row: function.trial(at.values + row).slopes, jnp.diag(increments))
+def _direction(space: Space, trial_at: TrialAt, at: Trial, increments: Array) -> Array:
+    """Newton's step in the values whose increment is not 0, no longer than any range."""
+    is_free = increments > 0
+
+    def slopes_after(shift: Array) -> Array:
+        moved: Array = lax.cond(
+            (shift > 0).any(),
+            lambda: trial_at(at.offsets + shift, is_free).slopes,
+            lambda: at.slopes,
+        )
+        return moved
+
+    moved_slopes = lax.map(slopes_after, jnp.diag(increments))
     hessian = (moved_slopes - at.slopes) / jnp.where(is_free, increments, 1)[:, None]
     hessian = jnp.where(is_free[:, None] & is_free, (hessian + hessian.T) / 2, 0)
-    direction = _uphill_step(hessian, jnp.where(is_free, at.slopes, 0))
-    in_ranges = jnp.max(jnp.abs(direction) / jnp.where(is_free, function.width, 1))
+    direction = jnp.nan_to_num(_uphill_step(hessian, jnp.where(is_free, at.slopes, 0)))
+    in_ranges = jnp.max(jnp.abs(direction) / jnp.where(is_free, space.width, 1))
     return direction / jnp.maximum(in_ranges, 1)
 
 
-def _backtrack(function: ValueFunction, old: Trial, direction: Array) -> tuple[Trial, Array]:
+def _backtrack(
+    space: Space, case: Case, trial_at: TrialAt, ascent: _Ascent, may_move: Array
+) -> tuple[Trial, Array]:
     """The longest step that is no worse, or the shortest one tried; and whether it is worse."""
-    rounding = 64 * function.eps * old.size
+    old, direction = ascent.trial, ascent.direction
+    rounding = 64 * space.eps * old.size
+    shortest = jnp.where((direction != 0).any(), SHORTEST_STEP, 0.5)
 
     def is_worse(new: Trial) -> Array:
         return ~new.feasible | (new.profit < old.profit - rounding)
 
     def try_share(last: tuple[Trial, Array]) -> tuple[Trial, Array]:
         share = last[1]
-        values = jnp.clip(old.values + share * direction, function.low, function.high)
-        return function.trial(values), share / BACKTRACKING_RATIO
+        offsets = jnp.clip(old.offsets + share * direction, case.low, case.high)
+        # Any one slope makes the profit exact.
+        wanted_slopes = may_move | (~may_move.any() & (jnp.arange(space.size) == 0))
+        return trial_at(offsets, wanted_slopes), share / BACKTRACKING_RATIO
 
     def goes_on(last: tuple[Trial, Array]) -> Array:
-        return is_worse(last[0]) & (last[1] > SHORTEST_STEP)
+        return is_worse(last[0]) & (last[1] > shortest)
 
-    untried = old._replace(feasible=jnp.bool_(False)), jnp.ones((), function.dtype)
+    untried = old._replace(feasible=jnp.bool_(False)), jnp.ones((), space.dtype)
     new = lax.while_loop(goes_on, try_share, untried)[0]
     return new, is_worse(new)
 

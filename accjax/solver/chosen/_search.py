@@ -1,117 +1,109 @@
-"""The search over the chosen parameters: cyclic coordinate ascent, sped up by Newton's method.
+"""The global search over the chosen parameters: case enumeration, with an ascent in each case.
 
-One parameter takes one global line search. Several start from the best point of a grid. Newton's
-method and a line search along each parameter then take turns, until a round gains nothing.
-Coordinate ascent stalls on a ridge that slants across the axes (Nocedal and Wright 2006,
-section 9.3). There the line searches are nested, which is exhaustive and far slower.
+A break may pay only once other values have moved too, which no line through the incumbent shows.
+So each case gets an ascent of its own, which cannot leave it. The first ascent is over the whole
+space, with whole numbers relaxed. The cases around its result follow. If those are not all there
+are, and one of them wins, the cases around that are next, as in a neighbourhood search.
 
-Invariant: a trial whose inner search failed is never lost, so the cell fails with it.
+Invariant: the incumbent has whole numbers where they are asked for, and only improves.
 """
 
-import itertools
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from accjax.model import Parameters
 from accjax.scenario import Status
-from accjax.solver._arrays import zeros_like_result
-from accjax.solver.chosen._line_search import line_search
-from accjax.solver.chosen._newton import newton_ascent
-from accjax.solver.chosen._trials import Trial, ValueFunction, better
-from accjax.solver.profile import Solution, status_if
+from accjax.solver._arrays import select
+from accjax.solver.chosen._ascent import best_in_case
+from accjax.solver.chosen._cases import Cases, Position, Window
+from accjax.solver.chosen._space import Space
+from accjax.solver.chosen._trials import Solve, Trial, ValueFunction, gains
+from accjax.solver.profile import Ranges, Solution, status_if
 
-# By the number of parameters, the starting grid of each, as shares of its range. More points find
-# more far-off maxima, and their number goes into the power.
-GRIDS = {2: (0.004, 0.05, 0.25, 0.55, 0.9), 3: (0.01, 0.15, 0.5, 0.9), 4: (0.01, 0.3, 0.8)}
-# Two rounds usually do. After these, the line searches are nested.
-MOST_ROUNDS = 30
-
-
-class _Round(NamedTuple):
-    best: Trial
-    is_held: Array  # for each value, whether a kink or a boundary holds it
-    has_gained: Array
-    is_on_ridge: Array
-    number: Array
+# Each eliminated value multiplies the time by some 30, and lengthens the compiled program.
+MOST_ELIMINATED = 3
+# A search that still moves on after so many windows leaves the cell not converged.
+MOST_WINDOWS = 50
 
 
-def best_choice(
-    solve: Callable[[Parameters], Solution], given: Parameters, careful: bool
-) -> Solution:
+class _Enumeration(NamedTuple):
+    incumbent: Trial
+    has_left_centre: Array  # the incumbent is from a case of this window that is not its centre's
+    window: Window
+    position: Position  # of the next case
+    windows: Array  # how many have been opened
+    is_sure: Array
+    goes_on: Array
+
+
+def best_choice(solve: Solve, given: Parameters, ranges: Ranges, careful: bool) -> Solution:
     """The optimum with the chosen values among its decision. `solve` holds them fixed."""
-    function = ValueFunction(solve, given)
-    if len(function.names) == 1:
-        best, is_sure = _nested(function, jnp.asarray(function.low)), jnp.bool_(True)
+    space = Space(given, ranges)
+    function = ValueFunction(solve, space)
+    most_eliminated = min(space.size - 1, MOST_ELIMINATED)
+    if not careful:
+        # Only the side of a coupled switch is a common ridge. Others wait for the careful search.
+        most_eliminated = 1 if space.coupled_count else 0
+
+    is_one_line = space.size == 1 and not space.is_whole.any()
+    if is_one_line or not (space.cut_axes or space.coupled_count):
+        best, is_sure = best_in_case(function, space.everywhere, most_eliminated)
     else:
-        best, is_sure = _coordinate_ascent(function)
-        if careful:
-            best, is_sure = _nested_unless_sure(function, best, is_sure)
+        best, is_sure = _best_of_cases(function, most_eliminated)
+
     is_sure &= ~jnp.isnan(best.profit) & (best.solution.status != Status.PENDING)
     failure = Status.NOT_CONVERGED if careful else Status.PENDING
+    chosen = dict(zip(space.names, space.values(best.offsets), strict=True))
     return best.solution._replace(
-        decision=best.solution.decision | dict(zip(function.names, best.values, strict=True)),
+        decision=best.solution.decision | chosen,
         status=status_if(is_sure, best.solution.status, failure),
     )
 
 
-def _nested(function: ValueFunction, start: Array, index: int = 0) -> Trial:
-    """A line search along parameter `index`, each trial of which searches the later ones."""
-    if index == len(function.names):
-        return function.trial(start)
-    return line_search(function, index, start, partial(_nested, function, index=index + 1)).trial
+def _best_of_cases(function: ValueFunction, most_eliminated: int) -> tuple[Trial, Array]:
+    """One loop for the first ascent and for all cases, so that the ascent is compiled once."""
+    space = function.space
+    cases, is_relaxed = Cases(space), bool(space.is_whole.any())
 
+    def search_next(last: _Enumeration) -> _Enumeration:
+        is_first, case = last.windows == 0, last.position.case
+        found, is_sure = best_in_case(function, case, most_eliminated)
+        is_sure &= ~jnp.isnan(found.profit)
+        counts = ~(is_first & is_relaxed)
+        wins = counts & gains(found, last.incumbent, 1e3 * space.eps * found.size)
+        incumbent = select(wins, found, last.incumbent)
+        centre = last.window.centre
+        holds_centre = ((case.low <= centre) & (centre <= case.high)).all()
+        holds_centre &= last.position.flip == 0
+        has_left_centre = jnp.where(wins, ~holds_centre, last.has_left_centre)
 
-def _nested_unless_sure(function: ValueFunction, old: Trial, is_sure: Array) -> tuple[Trial, Array]:
-    """The nested search stands if it does no worse than the one before it."""
-    # A loop, which unlike a branch is skipped under `vmap` when no cell needs it.
-    best, _ = lax.while_loop(
-        lambda state: ~state[1],
-        lambda state: (_nested(function, state[0].values), jnp.bool_(True)),
-        (old, is_sure),
-    )
-    least = old.profit - function.eps**0.5 * jnp.abs(old.profit)
-    return best, ~old.feasible | (best.profit >= least)
+        position = cases.after(last.position, last.window)
+        moves_on = position.is_past_end & has_left_centre & ~cases.holds_all(last.window)
+        opens = is_first | moves_on
 
+        def next_window() -> tuple[Window, Position]:
+            window = cases.window_around(jnp.where(is_first, found.offsets, incumbent.offsets))
+            return window, cases.first(window)
 
-def _best_of_grid(function: ValueFunction) -> Trial:
-    count = len(function.names)
-    shares = np.array([*itertools.product(GRIDS[count], repeat=count)])
-    grid = jnp.asarray(function.low + shares * function.width, function.dtype)
-    zeros = zeros_like_result(function.trial, grid[0])
+        window, position = lax.cond(opens, next_window, lambda: (last.window, position))
+        # The first ascent only places the window, which is no matter if that holds every case.
+        is_sure |= is_first & cases.holds_all(window)
+        is_sure &= last.is_sure & (last.windows <= MOST_WINDOWS)
+        return _Enumeration(
+            incumbent=incumbent,
+            has_left_centre=has_left_centre & ~opens,
+            window=window,
+            position=position,
+            windows=last.windows + opens,
+            is_sure=is_sure,
+            goes_on=is_sure & ~position.is_past_end,
+        )
 
-    def try_point(best: Trial, values: Array) -> tuple[Trial, None]:
-        return better(function.trial(values, wanted_slopes=False), best), None
-
-    return lax.scan(try_point, zeros._replace(profit=zeros.profit - jnp.inf), grid)[0]
-
-
-def _coordinate_ascent(function: ValueFunction) -> tuple[Trial, Array]:
-    """The best trial, and whether no line through it, and no ridge, can lead higher."""
-    count = len(function.names)
-
-    def next_round(last: _Round) -> _Round:
-        best = start = newton_ascent(function, function.trial(last.best.values), last.is_held)
-        rounding = 1e3 * function.eps * start.size
-        is_held, is_on_ridge = [], jnp.bool_(False)
-        for index in range(count):
-            trial_at = partial(function.trial, wanted_slopes=np.arange(count) == index)
-            found = line_search(function, index, best.values, trial_at)
-            best = better(found.trial, best._replace(profit=best.profit - rounding))
-            is_held.append(found.is_held)
-            is_on_ridge |= found.is_on_ridge
-        has_gained = (best.profit > start.profit + rounding) | (best.feasible & ~start.feasible)
-        return _Round(best, jnp.stack(is_held), has_gained, is_on_ridge, last.number + 1)
-
-    def goes_on(last: _Round) -> Array:
-        return last.has_gained & ~last.is_on_ridge & (last.number < MOST_ROUNDS)
-
-    start = _best_of_grid(function)
-    none_held = jnp.zeros(count, bool)
-    first = _Round(start, none_held, ~jnp.isnan(start.profit), jnp.bool_(False), jnp.int32(0))
-    last = lax.while_loop(goes_on, next_round, first)
-    return last.best, ~last.has_gained & ~last.is_on_ridge
+    everywhere, yes, no = space.everywhere, jnp.bool_(True), jnp.bool_(False)
+    window = Window(everywhere.low, everywhere.low, everywhere.high, everywhere.sides)
+    position = Position(everywhere, everywhere.high, jnp.int32(0), no)
+    first = _Enumeration(function.no_trial(), no, window, position, jnp.int32(0), yes, yes)
+    last = lax.while_loop(lambda each: each.goes_on, search_next, first)
+    return last.incumbent, last.is_sure

@@ -4,6 +4,5 @@ from accjax.solver.implicit._conditions import (
     differentiable,
     emission_lagrange_term,
     envelope_profit,
-    rules_along,
 )
 from accjax.solver.implicit._jacobians import optimum_jacobian, policy_jacobian, with_elasticities

@@ -32,21 +32,23 @@ from accjax.solver.implicit._kkt import (
 )
 from accjax.solver.profile import (
     Decision,
+    Ranges,
     figures_at,
-    keeps_rules,
+    formulas_and_rules,
     parameters_at,
     plain_profile,
     slacks_of,
     stock_time_of,
-    takes_fourth_formula,
 )
 
 
-def differentiable(decision: Decision, regime: Array, given: Parameters) -> Decision:
+def differentiable(
+    decision: Decision, regime: Array, given: Parameters, ranges: Ranges
+) -> Decision:
     """The optimal `decision` itself, with the derivatives of one that stays optimal."""
     if _is_time_alone(decision, given):
         return {"cycle_time": _implicit_time(decision["cycle_time"], regime, applied(given))}
-    point = implicit_maximum(*_problem(decision, given), (regime, given))
+    point = implicit_maximum(*_problem(decision, ranges), (regime, given, ranges))
     return dict(zip(decision, point, strict=True))
 
 
@@ -55,8 +57,8 @@ def envelope_profit(
 ) -> Callable[[Parameters], Array]:
     """Near `p`, the optimal profit to first order. `decision` is the optimum at `p`."""
     if not _is_time_alone(decision, p):
-        of_inputs = lagrangian(*_problem(decision, p), (regime, p))
-        return lambda moved: of_inputs((regime, moved))
+        of_inputs = lagrangian(*_problem(decision, {}), (regime, p, {}))
+        return lambda moved: of_inputs((regime, moved, {}))
     time, (low, high, _) = decision["cycle_time"], interval(regime, p)
 
     def profit(moved: Parameters) -> Array:
@@ -69,19 +71,9 @@ def envelope_profit(
 
 def emission_lagrange_term(decision: Decision, regime: Array, p: Parameters) -> tuple[Array, Array]:
     """Whether a decision meets the KKT conditions, and the emission limit times its multiplier."""
-    found = active_set(*_problem(decision, p), (regime, p))
+    found = active_set(*_problem(decision, {}), (regime, p, {}))
     # That limit's slack is the last one. It is relative, so its multiplier is the whole product.
     return found.is_stationary, found.multipliers[-1] * ("emission_limit" in p)
-
-
-def rules_along(name: str) -> Callable[[Array, Parameters], Array]:
-    """A law of one chosen value whose breaks are those of the formulas and of the rules."""
-
-    def law(value: Array, given: Parameters) -> Array:
-        p = applied(given.replace(**{name: value}))
-        return keeps_rules(p) & takes_fourth_formula(p)
-
-    return law
 
 
 def _is_time_alone(decision: Decision, p: Parameters) -> bool:
@@ -89,26 +81,29 @@ def _is_time_alone(decision: Decision, p: Parameters) -> bool:
     return list(decision) == ["cycle_time"] and not callable(p.freshness)
 
 
-def _usual_size(value: Array, low: float, high: float) -> Array:
+def _rules_along(name: str, value: Array, given: Parameters) -> Array:
+    """A law of one chosen value whose breaks are those of the formulas and of the rules."""
+    return formulas_and_rules(applied(given.replace(**{name: value})))
+
+
+def _usual_size(value: Array, low: Array, high: Array) -> Array:
     """Of a chosen value, which may be 0."""
-    return jnp.abs(value) + 1e-3 * (high - low or 1)
+    return jnp.abs(value) + 1e-3 * jnp.where(high > low, high - low, 1)
 
 
-def _problem(decision: Decision, given: Parameters) -> tuple[Problem, Array, Array]:
+def _problem(decision: Decision, ranges: Ranges) -> tuple[Problem, Array, Array]:
     """The conditions, the decision as a point, and the usual size of each part of it."""
     sizes = decision | {"stock_time": decision["cycle_time"]}
-    for name, low, high in given.choose:
-        if name in decision:
-            sizes[name] = _usual_size(decision[name], low, high)
+    sizes |= {name: _usual_size(decision[name], *bounds) for name, bounds in ranges.items()}
     point = jnp.stack([*decision.values()])
     scale = jnp.stack([sizes[name] for name in decision])
     return partial(_conditions, tuple(decision)), point, scale
 
 
 def _conditions(
-    names: tuple[str, ...], point: Array, inputs: tuple[Array, Parameters]
+    names: tuple[str, ...], point: Array, inputs: tuple[Array, Parameters, Ranges]
 ) -> Conditions:
-    decision, (regime, given) = dict(zip(names, point, strict=True)), inputs
+    decision, (regime, given, ranges) = dict(zip(names, point, strict=True)), inputs
     p = parameters_at(decision, given)
     figures = figures_at(decision, regime, p)
     stock_time, length = stock_time_of(decision), decision["cycle_time"]
@@ -133,11 +128,14 @@ def _conditions(
         cap = jnp.where(has_kink, p.carbon_cap, 1)
         equalities.append(jnp.where(has_kink, figures["charged_emissions"] / cap - 1, 1))
 
-    chosen = {name: decision[name] for name in given.choices.chosen if name in decision}
-    for name, lowest, highest in given.choose if chosen else ():
+    chosen = {name: decision[name] for name in ranges}
+    for name, (lowest, highest) in ranges.items():
         value = chosen[name]
         size = _usual_size(lax.stop_gradient(value), lowest, highest)
-        past_break = offset_from_break(rules_along(name), value, given.replace(**chosen))
+        if name in given.choices.whole:
+            equalities.insert(0, (value - lax.stop_gradient(value)) / size)
+            continue
+        past_break = offset_from_break(partial(_rules_along, name), value, given.replace(**chosen))
         # The bounds come first: a rule that ends where one of them does adds nothing.
         bounds = [(value - lowest) / size, (highest - value) / size]
         equalities = [*bounds, *equalities, past_break / size]

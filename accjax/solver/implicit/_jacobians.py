@@ -13,7 +13,7 @@ from jax import Array
 
 from accjax.model import Parameters, applied, once, price_is_free
 from accjax.solver.implicit._conditions import differentiable
-from accjax.solver.profile import Decision, figures_at, parameters_at
+from accjax.solver.profile import Decision, Ranges, figures_at, parameters_at
 
 # By the name of a variable, the derivatives of all results in it.
 Columns = dict[str, Array]
@@ -29,6 +29,7 @@ def optimum_jacobian(
     decision: Decision,
     regime: Array,
     p: Parameters,
+    ranges: Ranges,
     outputs: Sequence[str],
     parameters: Sequence[str],
 ) -> Jacobian:
@@ -37,7 +38,7 @@ def optimum_jacobian(
     derived = [name for name in outputs if name not in decided] or ["profit"]
 
     def best_decision(decision: Decision, p: Parameters) -> list[Array]:
-        moving = differentiable(decision, regime, p)
+        moving = differentiable(decision, regime, p, ranges)
         return [moving[name] for name in decided]
 
     of_decision, _ = _partials(best_decision, decision, p, parameters)

@@ -41,9 +41,10 @@ from accjax.solver.profile._profit import (
     takes_fourth_formula,
     unit_cycle,
 )
-from accjax.solver.profile._screen import keeps_rules, screen
+from accjax.solver.profile._screen import formula_results, formulas_and_rules, keeps_rules, screen
 from accjax.solver.profile._solution import (
     Decision,
+    Ranges,
     Solution,
     beats,
     decision_of,

@@ -1,15 +1,19 @@
 """Presolve: the tests that give a scenario its status before any search."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.model import ANY_REGIME, Parameters, Terms, demand, interval
-from accjax.scenario import SHARE_SLACK, Status, lowest_price, rules
+from accjax.model import ANY_REGIME, Parameters, Terms, demand, interval, traits_of
+from accjax.scenario import LAWS, SHARE_SLACK, Status, lowest_price, rules
 from accjax.solver._arrays import epsilon
 from accjax.solver.profile._limits import price_range
 from accjax.solver.profile._price import price_is_unbounded
 from accjax.solver.profile._price_scan import PricingProblem, scanned_price
-from accjax.solver.profile._profit import surplus_of_empty_cycle
+from accjax.solver.profile._profit import surplus_of_empty_cycle, takes_fourth_formula
+
+# An age or a price at which a law is read for its switches. It is unlikely to be one of its breaks.
+ANY_ARGUMENT = 0.6180339887
 
 
 def keeps_rules(p: Parameters) -> Array:
@@ -21,6 +25,21 @@ def keeps_rules(p: Parameters) -> Array:
     for rule in rules(p.choices, slack):
         valid &= rule.holds(p)
     return valid
+
+
+def formula_results(p: Parameters) -> Array:
+    """Only its trace is used, which has every switch through which a parameter moves the profit."""
+    results = [*jax.tree.leaves(p), takes_fourth_formula(p)]
+    for name in LAWS:
+        law = getattr(p, name)
+        if callable(law) and not traits_of(law, p).has_large_table:
+            results.append(law(jnp.asarray(ANY_ARGUMENT, p.unit_cost.dtype), p))
+    return jnp.array(results, p.unit_cost.dtype)
+
+
+def formulas_and_rules(p: Parameters) -> Array:
+    """The same, with the boundaries of the valid scenarios."""
+    return jnp.append(formula_results(p), keeps_rules(p))
 
 
 def screen(only_regime: Array, terms: Terms, p: Parameters) -> Array:

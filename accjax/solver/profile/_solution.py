@@ -20,6 +20,8 @@ from accjax.solver.profile._price import best_price, positive
 # By name, what was searched for: "cycle_time", and perhaps "price", "stock_time" and the chosen
 # parameters. A price that follows from the times in closed form is not among it.
 Decision = dict[str, Array]
+# The bounds of each chosen parameter. They are inputs of a program, so new ones compile nothing.
+Ranges = dict[str, tuple[Array, Array]]
 
 
 class Solution(NamedTuple):

@@ -100,7 +100,9 @@ def answers(name, variants, **options):
     with warnings.catch_warnings():
         # Some variants have no feasible decision, and many an optimum on a bound.
         warnings.simplefilter("ignore", accjax.InputWarning)
-        found = accjax.sweep(model, axes, progress=False, **options) if axes else accjax.solve(model)
+        found = (
+            accjax.sweep(model, axes, progress=False, **options) if axes else accjax.solve(model)
+        )
     names = ["status", parts.get("maximize") or parts["minimize"], *parts["decisions"]]
     status, objective, *decisions = (np.atleast_1d(found[each].values) for each in names)
     return status, objective, decisions
