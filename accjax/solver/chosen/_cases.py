@@ -6,6 +6,7 @@ counted off as on an odometer, so that no list of them is kept. Where the pieces
 window holds every case there is.
 """
 
+from collections.abc import Callable
 from itertools import combinations
 from typing import NamedTuple
 
@@ -60,7 +61,7 @@ class Cases:
         return Window(centre, jnp.stack(low), jnp.stack(high), space.sides(centre))
 
     def holds_all(self, window: Window) -> Array:
-        covers = (window.low <= 0) & (window.high >= self.space.width)
+        covers: Array = (window.low <= 0) & (window.high >= self.space.width)
         return covers.all() & self.has_all_flips
 
     def first(self, window: Window) -> Position:
@@ -103,16 +104,17 @@ class Cases:
         def mirrored(distance_from_top: Array, line: Line) -> Array:
             return space.formulas_on(width - distance_from_top, line)
 
-        ends = []
-        for law, start in [(mirrored, width - centre[axis]), (space.formulas_on, centre[axis])]:
+        def end_of_pieces(law: Callable[[Array, Line], Array], start: Array) -> Array:
             # The end of the last piece passed, the start of the next, and how many were passed.
             end, _, _ = lax.while_loop(
                 lambda state: (state[0] < width) & (state[2] <= self.radius),
-                lambda state, law=law: (*next_break(law, state[1], width, line), state[2] + 1),
+                lambda state: (*next_break(law, state[1], width, line), state[2] + 1),
                 (start, start, 0),
             )
-            ends.append(end)
-        return width - ends[0], ends[1]
+            return end
+
+        low = width - end_of_pieces(mirrored, width - centre[axis])
+        return low, end_of_pieces(space.formulas_on, centre[axis])
 
 
 def _ways_to_flip(count: int) -> NDArray[np.float32]:
