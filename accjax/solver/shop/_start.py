@@ -32,7 +32,8 @@ def start_of(p: Parameters, results: Sequence[str]) -> Start:
     def solved(is_relaxed: Array) -> dict[str, Array]:
         limits = {name: jnp.where(is_relaxed, default_number(name), p[name]) for name in softer}
         limited = p.replace(**limits)
-        return results_of(solve(jnp.int32(ANY_REGIME), limited, careful=True), limited, results)
+        best = solve(jnp.int32(ANY_REGIME), limited, ranges={}, careful=True)
+        return results_of(best, limited, results)
 
     def as_start(certain: dict[str, Array], found: dict[str, Array]) -> Start:
         return Start(certain, found["status"], found["price"], found["cycle_time"])
