@@ -1,4 +1,4 @@
-"""All that accjax knows of jaxprs, the traces that JAX makes of functions.
+"""The unstable parts of JAX: above all jaxprs, the traces that it makes of functions.
 
 JAX changes these structures between its releases, so no other module looks inside them. `walk` is
 the one interpreter. What a variable holds during a walk is up to the caller: an array, a line of
@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import jax
+from jax.experimental import serialize_executable
 from jax.extend.core import Literal
 from jax.interpreters import partial_eval
 
@@ -226,3 +227,15 @@ def is_traced(value: object) -> bool:
 def outside_any_trace() -> Any:
     """A context in which JAX computes at once, even if a caller is being traced."""
     return jax.core.eval_context()
+
+
+def serialized(executable: Any) -> Any:
+    """A program that XLA has compiled, as something that can be pickled."""
+    return serialize_executable.serialize(executable)
+
+
+def deserialized(parts: Any, device: Any) -> Any:
+    code, inputs, outputs = parts
+    return serialize_executable.deserialize_and_load(
+        code, inputs, outputs, backend=device.client, execution_devices=[device]
+    )

@@ -16,9 +16,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.experimental import serialize_executable
 from numpy.typing import NDArray
 
+from accjax._jaxprs import deserialized, serialized
 from accjax._trace_caches import tracing_a_program
 from accjax.backends._cache import kept
 from accjax.backends._devices import require_unforked
@@ -107,18 +107,12 @@ def cached(key: str, device: Any, build: Callable[[], Any]) -> Any:
     def pack(program: Any) -> Any:
         # A program that came from JAX's own cache serialises without some of its functions.
         from_jax = jax.config.values["jax_compilation_cache_dir"]
-        return None if from_jax else serialize_executable.serialize(program)
-
-    def unpack(parts: Any) -> Any:
-        code, inputs, outputs = parts
-        return serialize_executable.deserialize_and_load(
-            code, inputs, outputs, backend=device.client, execution_devices=[device]
-        )
+        return None if from_jax else serialized(program)
 
     # A home folder may serve several machines.
     features = _processor_features()
     machine = [device.device_kind, device.id, platform.node(), features, os.getenv("XLA_FLAGS")]
-    return kept(f"xla {key} {machine}", build, pack, unpack)
+    return kept(f"xla {key} {machine}", build, pack, partial(deserialized, device=device))
 
 
 class XlaProgram:
