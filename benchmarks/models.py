@@ -53,10 +53,13 @@ def fresh_process_seconds(code: str) -> float:
 
 def beside_peers(name: str, count: int, our_seconds: float) -> dict[str, Any]:
     """Each peer's time, and the optima that each misses, of variants within a factor of three."""
-    from tests.references.models import variants as by_hand
+    from tests.references.models import variants as references
 
-    variants, ranges = by_hand.variants_of(name, count, seed=1), by_hand.BY_HAND[name].ranges
-    ours = np.array(by_hand.answers(name, variants)[2])
+    variants, ranges = (
+        references.variants_of(name, count, seed=1),
+        references.REFERENCES[name].ranges,
+    )
+    ours = np.array(references.answers(name, variants)[2])
     cells = [{key: values[row] for key, values in variants.items()} for row in range(count)]
     solvers = {
         "SciPy": with_scipy(name, ranges),
@@ -68,8 +71,8 @@ def beside_peers(name: str, count: int, our_seconds: float) -> dict[str, Any]:
         decisions[peer] = np.transpose([solve(cell) for cell in cells])
         seconds = (time.process_time() - start) / count
         figures[f"time of {peer} / ours"] = target(seconds / our_seconds, at_least=10)
-    costs = {who: by_hand.costs_at(name, variants, x, MISS) for who, x in decisions.items()}
-    least = np.min([by_hand.least_costs(name, variants, count), *costs.values()], axis=0)
+    costs = {who: references.costs_at(name, variants, x, MISS) for who, x in decisions.items()}
+    least = np.min([references.least_costs(name, variants, count), *costs.values()], axis=0)
     for who, cost in costs.items():
         missed = cost > least + MISS * np.abs(least)
         figures[f"optima of {count} that {who} misses"] = int(missed.sum())
@@ -78,7 +81,7 @@ def beside_peers(name: str, count: int, our_seconds: float) -> dict[str, Any]:
 
 def main() -> None:
     sys.path.append(str(Path(__file__).parents[1]))
-    from tests.references.models import variants as by_hand
+    from tests.references.models import variants as references
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", type=int, default=2**21, help="of the plain sweep")
@@ -91,10 +94,10 @@ def main() -> None:
     plain = BASE.replace(formulation="consistent")
     measures: dict[Any, Any] = {"plain": seconds_a_cell(plain, table_a(options.cells))}
     for name, most in TARGETS.items():
-        require(not any(map(len, by_hand.audited(name, 64, seed=0)[:3])), name)
-        model = accjax.load_scenario(by_hand.path_of(name))
+        require(not any(map(len, references.audited(name, 64, seed=0)[:3])), name)
+        model = accjax.load_scenario(references.path_of(name))
         for spread, factor in SPREADS.items():
-            variants = by_hand.variants_of(name, 2 * options.cells // most, 0, factor)
+            variants = references.variants_of(name, 2 * options.cells // most, 0, factor)
             measures[name, spread] = seconds_a_cell(model, table(variants))
     seconds = in_turns(measures, options.rounds, min)
 
@@ -107,7 +110,9 @@ def main() -> None:
             )
             for spread in SPREADS
         }
-        code = f"import accjax; accjax.solve(accjax.load_scenario({str(by_hand.path_of(name))!r}))"
+        code = (
+            f"import accjax; accjax.solve(accjax.load_scenario({str(references.path_of(name))!r}))"
+        )
         imports = fresh_process_seconds(code) / one_import
         figures[name]["imports to the first answer"] = target(imports, at_most=5)
         if name in MODELS:

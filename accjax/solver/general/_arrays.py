@@ -37,6 +37,10 @@ def total(terms: Array, axis: int = 0) -> Array:
     return jnp.zeros(terms.shape[:axis] + terms.shape[axis + 1 :], terms.dtype)
 
 
+def diagonal(matrix: Array) -> Array:
+    return lax.slice(matrix.ravel(), [0], [matrix.size], [len(matrix) + 1])
+
+
 def any_of(flags: Array) -> Array:
     return lax.reduce_or(flags, range(flags.ndim)) if flags.size else jnp.bool_(False)
 

@@ -17,7 +17,7 @@ from accjax.scenario import SearchCause
 from accjax.solver.general._arrays import any_of, choose, first_of, total
 from accjax.solver.general._local_search import Outcome, Task, empty_outcome, search_locally
 from accjax.solver.general._record import Record
-from accjax.solver.general._standard_form import INFEASIBLE, StandardForm
+from accjax.solver.general._standard_form import LARGEST_COST, StandardForm
 
 # A tree that is not finished by then leaves the cell not converged.
 MOST_NODES = 20_000
@@ -84,7 +84,7 @@ def search_case(form: StandardForm, task: Task, record: Record) -> tuple[Outcome
         node = choose(is_root, task, Task(tree.x, root.case, no, no, task.relaxes))
         bar = record.cost
         found, record = search_locally(form, node, is_fixed, record)
-        is_promising = (found.rank < INFEASIBLE * 1e-20) & (found.rank < bar - found.tie)
+        is_promising = (found.rank < LARGEST_COST) & (found.rank < bar - found.tie)
         # Many starts lead to the same relaxed optimum, whose tree need be searched only once.
         is_repeat = jnp.abs(found.rank - record.branched_cost) <= found.tie
         is_promising &= ~(is_root & is_repeat)

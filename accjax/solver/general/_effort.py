@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from accjax._jaxprs import all_equations, name_of, trace
-from accjax.solver.general._neighbours import single_moves
+from accjax.solver.general._moves import single_move_count
 from accjax.solver.general._standard_form import StandardForm
 
 
@@ -31,7 +31,7 @@ def _has_waves(form: StandardForm) -> bool:
 
 def effort_for(form: StandardForm) -> Effort:
     """More for more decisions and cases, and for closed forms, which cost little."""
-    size, moves = form.size, len(single_moves(form))
+    size, moves = form.size, single_move_count(form)
     if not form.program.is_exact:
         is_plain = size <= 3 and not moves
         effort = Effort(

@@ -22,8 +22,8 @@ from accjax.solver.general._quadratic import (
     solved,
 )
 from accjax.solver.general._record import Solution
+from accjax.solver.general._scaling import Scaling, scaling_at
 from accjax.solver.general._standard_form import StandardForm, Values
-from accjax.solver.general._step import Scaling, scaling_at
 
 
 class KKTSystem(NamedTuple):
@@ -39,8 +39,7 @@ class KKTSystem(NamedTuple):
 def kkt_system(form: StandardForm, solution: Solution) -> KKTSystem:
     slopes = solution.point.slopes
     is_fixed = solution.on_bound | form.is_whole | (form.width == 0)
-    scaling = scaling_at(form, solution.point, is_fixed)
-    scaling = scaling._replace(per_row=jnp.where(solution.binds, scaling.per_row, 0.0))
+    scaling = scaling_at(form, solution.point, is_fixed, solution.binds)
     scales = scaling.decisions
     hessian = slopes.hessian * scales * scales[:, None] / scaling.cost
     jacobian = slopes.jacobian * scales * scaling.per_row[:, None]

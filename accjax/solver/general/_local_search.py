@@ -14,16 +14,10 @@ from jax import Array, lax
 from accjax.scenario import SearchCause
 from accjax.solver.general._arrays import all_of, any_of, choose, first_code, larger, smaller
 from accjax.solver.general._record import Record, Solution
-from accjax.solver.general._sqp import (
-    ROUGH_ERROR,
-    Ending,
-    LocalState,
-    Request,
-    Rival,
-    TrustRegionSQP,
-)
+from accjax.solver.general._sqp import TrustRegionSQP
 from accjax.solver.general._standard_form import StandardForm, rank_of
 from accjax.solver.general._step import Region
+from accjax.solver.general._stopping import ROUGH_ERROR, Ending, LocalState, Request, Rival
 
 # Costs that differ by less than this share of their size count as equal.
 TIE = 1e-11
@@ -57,15 +51,6 @@ def empty_outcome(form: StandardForm, x: Array) -> Outcome:
     return Outcome(x, case, jnp.asarray(np.inf, float), jnp.zeros(()), binds, jnp.bool_(False))
 
 
-def _is_close(last: LocalState) -> Array:
-    return (last.ending >= Ending.CONVERGED) & (last.ending <= Ending.REPEATED)
-
-
-def _estimate(last: LocalState) -> Array:
-    """The cost at the minimum that a search was close to, or else at its last point."""
-    return jnp.where(_is_close(last), last.step.merit - last.step.gain, last.point.values.cost)
-
-
 class _Stage(NamedTuple):
     """The next stage, and the end of the one before."""
 
@@ -74,7 +59,6 @@ class _Stage(NamedTuple):
     precise: Array
     last: LocalState
     rough_cost: Array
-    work: Array
 
 
 def _in_stages(form: StandardForm, task: Task, is_fixed: Array, rival: Rival) -> _Stage:
@@ -94,8 +78,12 @@ def _in_stages(form: StandardForm, task: Task, is_fixed: Array, rival: Rival) ->
         start = smaller(larger(stage.last.step.target, low), high)
         last = solver.run(start, stage.last, request).state
 
-        may_win = _estimate(last) - ROUGH_ERROR * last.step.cost_size < rival.cost
-        is_open = (last.ending == Ending.CONVERGED) | (last.ending >= Ending.STALLED)
+        # A search without slopes has no size, and must still be heard.
+        size = jnp.where(last.step.cost_size < np.inf, last.step.cost_size, 0.0)
+        may_win = last.estimate - ROUGH_ERROR * size < rival.cost
+        # An equal cost elsewhere is the incumbent's own, moved along a flat direction.
+        may_win &= jnp.abs(last.estimate - rival.rough_cost) > 1e-8 * size
+        is_open = (last.ending == Ending.CONVERGED) | last.has_failed
         is_polished = ~stage.keeps_clear & ~stage.precise & may_win & is_open
         is_rough = is_exact | ~stage.precise
         # A search that has no derivatives has no step either.
@@ -105,13 +93,12 @@ def _in_stages(form: StandardForm, task: Task, is_fixed: Array, rival: Rival) ->
             keeps_clear=jnp.bool_(False),
             precise=stage.precise | is_polished | is_exact,
             last=last._replace(step=last.step._replace(target=target)),
-            rough_cost=jnp.where(is_rough, _estimate(last), stage.rough_cost),
-            work=stage.work + jnp.array([1.0, is_rough * last.turns, ~is_rough * last.turns]),
+            rough_cost=jnp.where(is_rough, last.estimate, stage.rough_cost),
         )
 
     before = solver.before(task.x, task.case, task.approaches)
     precise = ~task.keeps_clear & is_exact
-    first = _Stage(jnp.bool_(True), task.keeps_clear, precise, before, jnp.zeros(()), jnp.zeros(3))
+    first = _Stage(jnp.bool_(True), task.keeps_clear, precise, before, jnp.zeros(()))
     return lax.while_loop(lambda stage: stage.is_due, run, first)
 
 
@@ -136,23 +123,25 @@ def _recorded(record: Record, stage: _Stage, is_whole: Array) -> Record:
         record._replace(incumbent=found, cost=cost, rough_cost=stage.rough_cost),
         record,
     )
-    record = record.doubting(jnp.where(counts, last.lowest, np.inf), _cause_of_failure(last))
-    return record._replace(
-        has_values=record.has_values | (cost == cost), work=record.work + stage.work
-    )
+    # A search that fails next to feasible decisions has not shown that there are none.
+    distance = step.feasibility.distance
+    is_beside = last.has_failed & ~last.approaches & (distance > 0) & (distance < 1e-6)
+    lowest = jnp.where(is_beside & (last.lowest == np.inf), step.merit, last.lowest)
+    record = record.doubting(jnp.where(counts, lowest, np.inf), _cause_of_failure(last))
+    return record._replace(has_values=record.has_values | (cost == cost))
 
 
 def _outcome(form: StandardForm, last: LocalState, incumbent_cost: Array) -> Outcome:
     values, step = last.point.values, last.step
-    is_feasible = _is_close(last) | last.is_feasible
+    is_feasible = last.is_close | last.is_feasible
     is_beyond = values.rows < -1e-9 * values.row_sizes
-    is_outside_case = any_of(is_beyond & form.of_borders(last.case == last.case, False))
+    is_outside_case = any_of(is_beyond & form.rows_in_force(last.case) & form.is_border)
     breaks_only_constraints = ~is_outside_case & (values.infeasibility > 0)
-    rank = rank_of(_estimate(last), jnp.where(is_feasible, 0.0, values.infeasibility))
+    rank = rank_of(last.estimate, jnp.where(is_feasible, 0.0, values.infeasibility))
     rank = jnp.where(is_feasible | breaks_only_constraints, rank, np.inf)
     is_incumbent = last.ending == Ending.REPEATED
     return Outcome(
-        x=jnp.where(_is_close(last), step.target, last.point.x),
+        x=jnp.where(last.is_close, step.target, last.point.x),
         case=last.case,
         rank=jnp.where(is_incumbent, incumbent_cost, rank),
         tie=jnp.where(is_feasible, TIE * step.cost_size, 1e-3 * smaller(rank, 1e300)),

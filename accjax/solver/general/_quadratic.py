@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from accjax.solver.general._arrays import any_of, choose, larger, least_of, total
+from accjax.solver.general._arrays import any_of, choose, diagonal, larger, least_of, total
 
 # The penalty on a row, where slopes and curvatures are at most 1. One solve misses a row by its
 # inverse, and curvature below 1e-15 times it is lost to rounding.
@@ -64,7 +64,7 @@ def penalised_hessian(hessian: Array, jacobian: Array, binds: Array, is_fixed: A
 
 def factorised(matrix: Array) -> Factors:
     """A modified Cholesky factorisation, which reads the lower triangle."""
-    floors = FLAT + 2e-15 * jnp.abs(_diagonal(matrix))
+    floors = FLAT + 2e-15 * jnp.abs(diagonal(matrix))
     columns, inverse_pivots, pivots = [], [], []
     for floor in floors:
         pivot, below = matrix[0, 0], matrix[1:, 0]
@@ -98,10 +98,6 @@ def solved(factors: Factors, right: Array, escapes: bool = False) -> Array:
     for column in reversed(factors.columns[:-1]):
         solution = jnp.concatenate([(scaled.pop() - total(column * solution))[None], solution])
     return solution
-
-
-def _diagonal(matrix: Array) -> Array:
-    return lax.slice(matrix.ravel(), [0], [matrix.size], [len(matrix) + 1])
 
 
 def _lagrangian_slope(problem: Quadratic, step: Array, multipliers: Array) -> Array:
@@ -157,6 +153,19 @@ def _turn(problem: Quadratic, shifts: Array, old: WorkingSet) -> tuple[Array, Wo
         old.turns + 1,
     )
     return choose(refines, multipliers, shifts), new
+
+
+def damped(problem: Quadratic, multipliers: Array) -> Quadratic:
+    """With Levenberg-Marquardt damping in proportion to the slope that is left.
+
+    Where the optima form a curve, plain Newton steps run along it and never settle. These converge
+    quadratically all the same (Li, Fukushima, Qi and Yamashita 2004).
+    """
+    slope = problem.gradient - total(multipliers[:, None] * problem.jacobian)
+    is_held = jnp.where(slope > 0, problem.low >= 0, problem.high <= 0)
+    damping = 2 * total(jnp.where(is_held, 0.0, jnp.abs(slope)))
+    hessian = jnp.where(np.eye(len(slope), dtype=bool), problem.hessian + damping, problem.hessian)
+    return problem._replace(hessian=hessian)
 
 
 def least_step(problem: Quadratic, multipliers: Array) -> WorkingSet:

@@ -33,7 +33,6 @@ class Record(NamedTuple):
     has_values: Array  # whether any decision had a value
     # The cost of the relaxation whose whole numbers were last searched.
     branched_cost: Array
-    work: Array
 
     def doubting(self, cost: Array, cause: Array | SearchCause) -> "Record":
         """Note that a cost as low as this may be possible, though it could not be confirmed."""
@@ -62,5 +61,4 @@ def empty_record(form: StandardForm) -> Record:
         cause=jnp.int32(SearchCause.NONE),
         has_values=jnp.bool_(False),
         branched_cost=infinity,
-        work=jnp.zeros(3),
     )

@@ -12,7 +12,7 @@ from jax import Array
 
 from accjax.model import NonlinearProgram, Scalars
 from accjax.scenario import SearchCause
-from accjax.solver.general._arrays import all_of, stacked, total
+from accjax.solver.general._arrays import all_of, stacked
 from accjax.solver.general._implicit import (
     free_direction_count,
     implicit_derivatives,
@@ -67,8 +67,8 @@ def _report(optimum: Optimum) -> Results:
     signs = np.array([1.0 if c.relation == ">=" else -1.0 for c in form.program.constraints])
     is_met = jnp.abs(point.values.rows) <= TOLERANCE * point.values.row_sizes
     binds = solution.binds | (is_met & (point.values.row_sizes > 0))
-    moving = np.flatnonzero([switch.moves for switch in form.program.switches])
-    owns = np.arange(len(form.program.switches))[:, None] == moving[form.owners]
+    of_moving = iter(form.of_switches(solution.binds))
+    on_border = [switch.moves and next(of_moving) for switch in form.program.switches]
     has_room = form.width > 0
     at_low, at_high = has_room & (point.x <= form.low), has_room & (point.x >= form.high)
     return (
@@ -79,7 +79,7 @@ def _report(optimum: Optimum) -> Results:
             "binds": binds[:count],
             "on_bound": at_high.astype(np.int8) - at_low.astype(np.int8),
             "sides": point.values.all_sides,
-            "on_border": total((owns & solution.binds[count:]).astype(int), 1) > 0,
+            "on_border": jnp.array(on_border, bool),
             "free_directions": free_direction_count(system).astype(np.int8),
             "is_definite": is_definite(system),
         }
@@ -102,11 +102,7 @@ def optimum_of(program: NonlinearProgram, parameters: Scalars) -> Results:
     | `is_definite` | whether the Lagrangian's Hessian is definite along them, as for an optimum |
     """
     optimum = global_optimum(program, parameters)
-    return (
-        _only_if(optimum.cause == SearchCause.NONE, _report(optimum))
-        | _status(optimum.cause)
-        | {"work": optimum.work}
-    )
+    return _only_if(optimum.cause == SearchCause.NONE, _report(optimum)) | _status(optimum.cause)
 
 
 def optimum_derivatives_of(

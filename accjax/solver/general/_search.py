@@ -17,16 +17,18 @@ from jax import Array, lax
 from accjax.model import NonlinearProgram, Scalars
 from accjax.scenario import SearchCause
 from accjax.solver._jaxopt import OptStep, Solver
-from accjax.solver.general._arrays import all_of, any_of, first_code, larger, row_of, smaller, total
+from accjax.solver.general._arrays import (
+    all_of,
+    any_of,
+    diagonal,
+    first_code,
+    larger,
+    row_of,
+    smaller,
+)
 from accjax.solver.general._effort import effort_for
 from accjax.solver.general._local_search import Task
-from accjax.solver.general._neighbours import (
-    joint_moves,
-    leads_elsewhere,
-    moved,
-    single_moves,
-    walk,
-)
+from accjax.solver.general._moves import is_blocked, moved, single_move_count, table_of_moves
 from accjax.solver.general._record import Record, Solution, empty_record
 from accjax.solver.general._sampling import (
     Starts,
@@ -36,6 +38,7 @@ from accjax.solver.general._sampling import (
     sample_at,
 )
 from accjax.solver.general._standard_form import StandardForm
+from accjax.solver.general._walk import Outing, walk
 
 # A search that still improves after this many rounds leaves the cell not converged.
 MOST_ROUNDS = 40
@@ -51,19 +54,10 @@ class SearchState(NamedTuple):
     last_gain: Array  # the turn that last improved the incumbent
 
 
-class Turn(NamedTuple):
-    """The arguments of a walk."""
-
-    task: Task
-    move: Array
-    is_wanted: Array
-    roams: Array
-
-
 def _idle_decisions(form: StandardForm, solution: Solution) -> Array:
     """Those that make no difference at this point, like the price of a period of no length."""
     slopes, scales = solution.point.slopes, form.scales(solution.point.x)
-    curvatures = total(jnp.abs(slopes.cost_hessian) * np.eye(form.size))
+    curvatures = jnp.abs(diagonal(slopes.cost_hessian))
     effects = (jnp.abs(slopes.gradient) + curvatures * scales) * scales
     return jnp.logical_and(effects <= 1e-8 * solution.cost_size, (scales > 0) & ~form.is_count)
 
@@ -93,10 +87,7 @@ class GlobalSearch(Solver):
         form = self.form
         self.effort = effort = effort_for(form)
         self.design = design_of(effort.samples, form.size)
-        self.single_count = len(single_moves(form))
-        self.moves = np.concatenate(
-            [single_moves(form), joint_moves(form, effort.most_joint_moves)]
-        )
+        self.moves = table_of_moves(form, effort.most_joint_moves)
         # With one decision, the samples are its line already, and nothing else can wake it.
         self.line_count = form.size if form.size > 1 and effort.line_samples else 0
         self.end_count = 2 * form.size if form.size > 1 else 0
@@ -111,16 +102,15 @@ class GlobalSearch(Solver):
         return SearchState(is_valid.astype(float), jnp.int32(0), jnp.int32(self.start_count - 1))
 
     def update(self, record: Record, state: SearchState, starts: Starts, _: Array) -> Any:
-        turn = self._turn(state.turn, starts, record)
-        new = walk(self.form, turn.task, turn.move, record, turn.is_wanted, turn.roams)
+        new = walk(self.form, self._outing(state.turn, starts, record), record)
         has_gained = (new.cost < record.cost) & (state.turn > state.last_gain)
         last_gain = jnp.where(has_gained, state.turn, state.last_gain)
         goes_on = state.turn < last_gain + self.round
         return OptStep(new, SearchState(goes_on.astype(float), state.turn + 1, last_gain))
 
-    def _turn(self, number: Array, starts: Starts, record: Record) -> Turn:
-        idle = self._free_turn(self.form.low, jnp.bool_(False), jnp.bool_(False))
-        turn: Turn = lax.cond(
+    def _outing(self, number: Array, starts: Starts, record: Record) -> Outing:
+        idle = self._free_outing(self.form.low, jnp.bool_(False), jnp.bool_(False))
+        outing: Outing = lax.cond(
             number < self.start_count,
             lambda: self._from_sample(number, starts, record),
             lambda: idle,
@@ -135,17 +125,17 @@ class GlobalSearch(Solver):
         ):
             if count:
                 is_due = is_around & (place >= 0) & (place < count)
-                turn = lax.cond(is_due, partial(kind, place, record), partial(_as_is, turn))
+                outing = lax.cond(is_due, partial(kind, place, record), partial(_as_is, outing))
                 place -= count
-        return turn
+        return outing
 
-    def _free_turn(self, x: Array, relaxes: Array, is_wanted: Array) -> Turn:
+    def _free_outing(self, x: Array, relaxes: Array, is_wanted: Array) -> Outing:
         """A walk from `x`, in the case that it lies in."""
         no = jnp.bool_(False)
         task = Task(x, jnp.asarray(self.form.free_case), no, no, relaxes)
-        return Turn(task, jnp.zeros(self.moves.shape[1]), is_wanted, jnp.bool_(True))
+        return Outing(task, jnp.zeros(self.moves.shape[1]), is_wanted, jnp.bool_(True))
 
-    def _from_sample(self, number: Array, starts: Starts, record: Record) -> Turn:
+    def _from_sample(self, number: Array, starts: Starts, record: Record) -> Outing:
         effort, place = self.effort, larger(number - self.repeats, 0)
         minimum_count = (starts.ranks < np.inf).sum().astype(np.int32)
         is_minimum = place < minimum_count
@@ -156,17 +146,17 @@ class GlobalSearch(Solver):
             is_spare = place < larger(minimum_count, effort.least_starts) + effort.spare_starts
             is_wanted |= is_spare & _is_cornered(self.form, record.incumbent)
         x = sample_at(self.form, self.design, sample)
-        return self._free_turn(x, number >= self.repeats, is_wanted)
+        return self._free_outing(x, number >= self.repeats, is_wanted)
 
-    def _from_line(self, place: Array, record: Record) -> Turn:
+    def _from_line(self, place: Array, record: Record) -> Outing:
         axis = place == np.arange(self.form.size)
         x, rank = other_valley(
             self.form, record.incumbent.point.x, record.rough_cost, axis, self.effort.line_samples
         )
         # A sample that beats the incumbent as it is must not be lost to a misleading relaxation.
-        return self._free_turn(x, rank >= record.rough_cost, rank < np.inf)
+        return self._free_outing(x, rank >= record.rough_cost, rank < np.inf)
 
-    def _from_end(self, place: Array, record: Record) -> Turn:
+    def _from_end(self, place: Array, record: Record) -> Outing:
         """From far along one decision, for a second optimum on a ridge that a line would leave."""
         form, best, reach = self.form, record.incumbent.point.x, self.effort.reach
         low = jnp.where(form.low > 0, larger(best / reach, form.low), form.low)
@@ -174,9 +164,9 @@ class GlobalSearch(Solver):
         end = jnp.where(place % 2 == 0, low, high)
         end = jnp.where(form.is_whole, jnp.round(end), end)
         x = jnp.where(place // 2 == np.arange(form.size), end, best)
-        return self._free_turn(x, jnp.bool_(True), any_of(x != best))
+        return self._free_outing(x, jnp.bool_(True), any_of(x != best))
 
-    def _from_inside(self, place: Array, record: Record) -> Turn:
+    def _from_inside(self, place: Array, record: Record) -> Outing:
         """A decision that is idle on a bound or a border may be what makes it pay to leave it.
 
         It is given another value, and is then searched a little way inside, where it matters.
@@ -186,20 +176,20 @@ class GlobalSearch(Solver):
         other = form.low + form.width * (place + 0.5) / RETRIES
         x = jnp.where(is_idle, jnp.where(form.is_whole, jnp.round(other), other), best.point.x)
         is_wanted = any_of(is_idle) & (any_of(best.binds) | any_of(best.on_bound & ~is_idle))
-        turn = self._free_turn(x, jnp.bool_(True), is_wanted)
-        return turn._replace(task=turn.task._replace(keeps_clear=jnp.bool_(True)))
+        outing = self._free_outing(x, jnp.bool_(True), is_wanted)
+        return outing._replace(task=outing.task._replace(keeps_clear=jnp.bool_(True)))
 
-    def _from_move(self, place: Array, record: Record) -> Turn:
+    def _from_move(self, place: Array, record: Record) -> Outing:
         form, best = self.form, record.incumbent
         move = row_of(self.moves, place)
         task = moved(form, best.point.x, best.case, move, jnp.bool_(True))
         task = task._replace(keeps_clear=any_of(_idle_decisions(form, best)))
-        is_wanted = leads_elsewhere(form, best.point.x, best.case, move[None])[0]
-        return Turn(task, move, is_wanted, place < self.single_count)
+        is_wanted = ~any_of(is_blocked(form, best.point.x, best.case, move))
+        return Outing(task, move, is_wanted, place < single_move_count(form))
 
 
-def _as_is(turn: Turn) -> Turn:
-    return turn
+def _as_is(outing: Outing) -> Outing:
+    return outing
 
 
 def _cause(form: StandardForm, record: Record, is_finished: Array) -> Array:
@@ -219,7 +209,6 @@ class Optimum(NamedTuple):
     form: StandardForm
     solution: Solution  # meaningless unless the cause is NONE
     cause: Array  # a SearchCause
-    work: Array
 
 
 def global_optimum(program: NonlinearProgram, parameters: Scalars) -> Optimum:
@@ -229,4 +218,4 @@ def global_optimum(program: NonlinearProgram, parameters: Scalars) -> Optimum:
     starts = best_starts(form, search.design, search.effort.most_starts)
     is_valid = all_of((form.width >= 0) & (form.width < np.inf))
     record, state = search.run(empty_record(form), starts, is_valid)
-    return Optimum(form, record.incumbent, _cause(form, record, state.error == 0), record.work)
+    return Optimum(form, record.incumbent, _cause(form, record, state.error == 0))

@@ -16,8 +16,8 @@ from jax import Array, lax
 from accjax.model import Evaluation, NonlinearProgram, Scalars, side_of
 from accjax.solver.general._arrays import all_of, any_of, blank, smaller, stacked, total
 
-# A rank from here up stands for a decision that breaks the constraints. No cost is this large.
-INFEASIBLE = 1e200
+# A cost beyond this has no value. Ranks above it stand for decisions that break the constraints.
+LARGEST_COST = 1e180
 # How far inside its range a decision is differentiated if its slope on the bound is infinite, as
 # that of a square root is at 0. Less would take Newton's method more steps to leave the bound.
 NUDGE = 1e-8
@@ -59,7 +59,9 @@ def rank_of(cost: Array, infeasibility: Array) -> Array:
 
     These are the feasibility rules of Deb (2000). What has no value comes last, as infinity.
     """
-    rank = jnp.where(infeasibility > 0, INFEASIBLE * (1e-20 + smaller(infeasibility, 1e90)), cost)
+    rank = jnp.where(
+        infeasibility > 0, LARGEST_COST * (2 + 1e20 * smaller(infeasibility, 1e90)), cost
+    )
     return jnp.where(cost == cost, rank, jnp.inf)
 
 
@@ -100,10 +102,17 @@ class StandardForm:
         """The length of a large step in each decision."""
         return smaller(jnp.abs(x) + jnp.where(self.low > 0, 1e-6, 0.3) * self.width, self.width)
 
-    def of_borders(self, per_switch: Array, for_constraints: bool) -> Array:
-        """A flag for each row, from one for each switch."""
-        borders = [per_switch[owner] for owner in self.owners.tolist()]
-        return jnp.array([for_constraints] * self.constraint_count + borders, bool)
+    def rows_in_force(self, case: Array) -> Array:
+        """The constraints, and the borders of the switches that have a side in this case."""
+        has_side = case == case
+        borders = [has_side[owner] for owner in self.owners.tolist()]
+        return jnp.array([True] * self.constraint_count + borders, bool)
+
+    def of_switches(self, per_row: Array) -> Array:
+        """For each switch, whether any of its borders has this flag."""
+        rows = (np.flatnonzero(self.owners == place) for place in range(len(self.switches)))
+        ends = [(self.constraint_count + own[0], self.constraint_count + own[-1]) for own in rows]
+        return jnp.array([per_row[first] | per_row[last] for first, last in ends], bool)
 
     def is_strict(self, case: Array) -> Array:
         """Which rows must be above 0, because the border itself belongs to the next case."""
@@ -126,7 +135,7 @@ class StandardForm:
         """The values with the sides `held`, and the borders of `case`. NaN follows the operands."""
         found = self.evaluation(x, held, precise)
         rows, sizes, infeasibility = [], [], jnp.zeros(())
-        is_allowed = jnp.abs(found.objective) < INFEASIBLE * 1e-20
+        is_allowed = jnp.abs(found.objective) < LARGEST_COST
         for constraint, (left, right) in zip(
             self.program.constraints, found.constraints, strict=True
         ):

@@ -1,1 +1,1 @@
-"""Model files written again by hand in NumPy, and a search of them that shares nothing with ours."""
+"""Model files written again in NumPy, and a search of them that shares nothing with ours."""

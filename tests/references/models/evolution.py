@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class ByHand(NamedTuple):
+class Reference(NamedTuple):
     """A model in NumPy. `p` has a column for each parameter, and each decision is a matrix."""
 
     # (p, *decisions) -> the cost, or the cost and a list of slacks as shares of their limits.

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from tests.references.models.evolution import ByHand
+from tests.references.models.evolution import Reference
 from tests.references.models.published import second_remainder
 
 BREAKS, REBATES = [1, 2, 2.2, 3, 4.5, 6, 8], np.array([0, 1, 2, 2.9, 3.4, 5.1, 6.2, 7])
@@ -161,35 +161,35 @@ def least_cost_of_shipments(p):
 
 
 HARD = {
-    "credit-for-large-orders": ByHand(
+    "credit-for-large-orders": Reference(
         credit_for_large_orders, lambda p: [(0, p.a / p.b), (0.005, 3)], population=60
     ),
-    "eight-items": ByHand(eight_items, lambda p: [(1, 3000)] * 8, least=least_cost_of_eight),
-    "flat-directions": ByHand(flat_directions, lambda p: [(1, 100), (1, 100), (-10, 10)]),
-    "freight-steps": ByHand(
+    "eight-items": Reference(eight_items, lambda p: [(1, 3000)] * 8, least=least_cost_of_eight),
+    "flat-directions": Reference(flat_directions, lambda p: [(1, 100), (1, 100), (-10, 10)]),
+    "freight-steps": Reference(
         freight_steps, lambda p: [(2, 150), (0.005, 4)], population=80, generations=200
     ),
-    "joint-replenishment": ByHand(
+    "joint-replenishment": Reference(
         joint_replenishment,
         lambda p: [(0.002, 2)] + [(1, 40)] * 5,
         whole=(1, 2, 3, 4, 5),
         least=least_joint_cost,
     ),
-    "late-fee": ByHand(late_fee, lambda p: [(p.c, 150), (0.005, 2)]),
-    "price-ladder": ByHand(
+    "late-fee": Reference(late_fee, lambda p: [(p.c, 150), (0.005, 2)]),
+    "price-ladder": Reference(
         price_ladder, lambda p: [(1, 200), (0.005, 5)], population=60, generations=200
     ),
-    "seasons": ByHand(seasons, lambda p: [(1, 90), (-7, 7)], population=80),
-    "shipments": ByHand(
+    "seasons": Reference(seasons, lambda p: [(1, 90), (-7, 7)], population=80),
+    "shipments": Reference(
         shipments, lambda p: [(1, 30), (5, 2000)], whole=(0,), least=least_cost_of_shipments
     ),
-    "whole-harvest": ByHand(
+    "whole-harvest": Reference(
         whole_harvest, lambda p: [(0, 100)] * 3 + [(0.0001, 1000)], completed=rest_of_harvest
     ),
-    "whole-pallets": ByHand(
+    "whole-pallets": Reference(
         whole_pallets, lambda p: [(1, 25)] * 4, whole=(0, 1, 2, 3), least=least_cost_of_pallets
     ),
-    "wide-ranges": ByHand(
+    "wide-ranges": Reference(
         wide_ranges,
         lambda p: [(0.01, 10000), (1e-6, 100), (0, 1e7), (0, 1e6)],
         completed=best_price_and_adverts,

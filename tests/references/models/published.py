@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.references.models.evolution import ByHand
+from tests.references.models.evolution import Reference
 
 
 def second_remainder(z):
@@ -207,45 +207,45 @@ def yang(p, θ, T):
 
 
 PUBLISHED = {
-    "all-units-discount": ByHand(all_units_discount, lambda p: [(0.001, 10)]),
-    "chang-tseng-2024": ByHand(
+    "all-units-discount": Reference(all_units_discount, lambda p: [(0.001, 10)]),
+    "chang-tseng-2024": Reference(
         chang_tseng,
         lambda p: [(p.c, 300), (0.001, p.x)],
         completed=chang_tseng_price,
         population=16,
         generations=50,
     ),
-    "finite-horizon": ByHand(
+    "finite-horizon": Reference(
         finite_horizon,
         lambda p: [(1, 60)],
         whole=(0,),
         least=lambda p: finite_horizon(p, np.arange(1.0, 61)).min(axis=1),
     ),
-    "g06": ByHand(g06, lambda p: [(13, 100), (0, 100)], generations=600),
-    "hasan-2021": ByHand(hasan, lambda p: [(0.01, 20), (0, 10)]),
-    "markdown": ByHand(
+    "g06": Reference(g06, lambda p: [(13, 100), (0, 100)], generations=600),
+    "hasan-2021": Reference(hasan, lambda p: [(0.01, 20), (0, 10)]),
+    "markdown": Reference(
         markdown,
         lambda p: [(p.c, p.top), (p.c, p.top), (0, 13), (0.5, 13)],
         # A cycle that passes the age x meets a pole of the demand, and has no finite profit.
         factors=(("x", 0.95, 3),),
         generations=200,
     ),
-    "power-of-stock": ByHand(power_of_stock, lambda p: [(0.01, 10)]),
-    "pressure-vessel": ByHand(
+    "power-of-stock": Reference(power_of_stock, lambda p: [(0.01, 10)]),
+    "pressure-vessel": Reference(
         pressure_vessel,
         lambda p: [(1, 99), (1, 99), (10, 200), (10, 200)],
         whole=(0, 1),
         completed=thinnest_vessel,
         population=60,
     ),
-    "shared-storage": ByHand(shared_storage, lambda p: [(0.1, 100)] * 3, generations=300),
-    "sicilia-2014": ByHand(sicilia, lambda p: [(0, 1 - 1 / p.α), (0.01, 5)]),
-    "soni-patel-2012": ByHand(
+    "shared-storage": Reference(shared_storage, lambda p: [(0.1, 100)] * 3, generations=300),
+    "sicilia-2014": Reference(sicilia, lambda p: [(0, 1 - 1 / p.α), (0.01, 5)]),
+    "soni-patel-2012": Reference(
         soni_patel, lambda p: [(1, 40), (2, 20), (0.005, 1)], whole=(0,), population=50
     ),
-    "stock-on-display": ByHand(
+    "stock-on-display": Reference(
         stock_on_display, lambda p: [(p.c, 80), (0.001, p.x), (0, p.W)], generations=250
     ),
-    "two-warehouses": ByHand(two_warehouses, lambda p: [(p.W, 5000)]),
-    "yang-2020": ByHand(yang, lambda p: [(0, 1), (0.01, 2)]),
+    "two-warehouses": Reference(two_warehouses, lambda p: [(p.W, 5000)]),
+    "yang-2020": Reference(yang, lambda p: [(0, 1), (0.01, 2)]),
 }

@@ -1,4 +1,4 @@
-"""Variants of a model file, and how a search's answers to them compare with those by hand."""
+"""Variants of a model file, and how a search's answers to them compare with the reference's."""
 
 import tomllib
 import warnings
@@ -15,7 +15,7 @@ from tests.references.models.evolution import cost_and_violation, least_cost
 from tests.references.models.hard import HARD
 from tests.references.models.published import PUBLISHED
 
-BY_HAND = PUBLISHED | HARD
+REFERENCES = PUBLISHED | HARD
 # As for tests/data/models/optima.csv.
 OBJECTIVE_TOLERANCE, CONSTRAINT_TOLERANCE = 1e-8, 1e-9
 # Variants are searched this many at a time, so that the arrays stay in the processor's cache.
@@ -33,7 +33,7 @@ def file_of(name):
 def variants_of(name, count, seed, factor=3):
     """Each parameter changed by up to this factor. The first variant is the file's."""
     rng = np.random.default_rng(seed)
-    limits = {parameter: ends for parameter, *ends in BY_HAND[name].factors}
+    limits = {parameter: ends for parameter, *ends in REFERENCES[name].factors}
     variants = {}
     for parameter, value in file_of(name).get("parameters", {}).items():
         factors = np.exp(rng.uniform(*np.log(limits.get(parameter, (1 / factor, factor))), count))
@@ -49,14 +49,14 @@ def least_costs(name, variants, count):
     rng, found = np.random.default_rng(0), []
     for start in range(0, count, BATCH):
         rows = slice(start, min(start + BATCH, count))
-        found.append(least_cost(BY_HAND[name], _columns(variants, rows), rows.stop - start, rng))
+        found.append(least_cost(REFERENCES[name], _columns(variants, rows), rows.stop - start, rng))
     return np.concatenate(found)
 
 
 def costs_at(name, variants, decisions, tolerance):
     """The cost of each variant's decision, or infinity if that is not feasible."""
     columns = [x[:, None] for x in decisions]
-    cost, violation = cost_and_violation(BY_HAND[name], _columns(variants), columns)
+    cost, violation = cost_and_violation(REFERENCES[name], _columns(variants), columns)
     return np.where((violation <= tolerance) & np.isfinite(cost), cost, np.inf)[:, 0]
 
 
@@ -64,7 +64,7 @@ class Verdicts(NamedTuple):
     """The rows of each kind. The first three are wrong answers."""
 
     worse: np.ndarray  # optimal, and beaten
-    misstated: np.ndarray  # optimal, but by hand the decision is not allowed or earns another sum
+    misstated: np.ndarray  # optimal, but to the reference it is not allowed or earns another sum
     refused: np.ndarray  # infeasible or invalid, though a feasible decision was found
     not_converged: np.ndarray
     better: np.ndarray  # than the reference, which shows how much that misses
@@ -72,7 +72,7 @@ class Verdicts(NamedTuple):
 
 def verdicts(name, variants, least, status, objective, decisions):
     """`decisions` has a row for each decision, and `least` is from `least_costs`."""
-    model, p = BY_HAND[name], _columns(variants)
+    model, p = REFERENCES[name], _columns(variants)
     stated = -objective if "maximize" in file_of(name) else objective
     columns = [x[:, None] for x in decisions]
     cost, violation = (each[:, 0] for each in cost_and_violation(model, p, columns))

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import accjax
 from accjax.scenario import Status
 from tests.helpers.paths import DATA
-from tests.references.models import variants as by_hand
+from tests.references.models import variants as references
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*bound:accjax.InputWarning")
 
@@ -43,32 +43,32 @@ SYMBOLS = {
 
 @pytest.mark.parametrize("name", OPTIMA.index)
 def test_a_file_has_its_recorded_optimum(name):
-    variants = by_hand.variants_of(name, 1, seed=0)
-    status, objective, decisions = by_hand.answers(name, variants)
+    variants = references.variants_of(name, 1, seed=0)
+    status, objective, decisions = references.answers(name, variants)
     recorded = dict(each.split("=") for each in OPTIMA.decisions[name].split())
     assert status == Status.OPTIMAL
     assert_allclose(objective, OPTIMA.objective[name], rtol=1e-8)
-    expected = [float(recorded[each]) for each in by_hand.file_of(name)["decisions"]]
+    expected = [float(recorded[each]) for each in references.file_of(name)["decisions"]]
     assert_allclose(np.ravel(decisions), expected, rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", by_hand.BY_HAND)
+@pytest.mark.parametrize("name", references.REFERENCES)
 def test_no_variant_is_beaten_by_an_independent_search(name):
-    found = by_hand.audited(name, SLICES.get(name, 200), seed=0)._asdict()
+    found = references.audited(name, SLICES.get(name, 200), seed=0)._asdict()
     del found["better"]
     assert {kind: rows.tolist() for kind, rows in found.items() if len(rows)} == {}
 
 
 def test_the_audit_notices_wrong_answers():
     name = "all-units-discount"
-    variants = by_hand.variants_of(name, 4, seed=0)
-    status, cost, (cycle,) = by_hand.answers(name, variants)
+    variants = references.variants_of(name, 4, seed=0)
+    status, cost, (cycle,) = references.answers(name, variants)
     status, cost, cycle = status.copy(), cost.copy(), cycle.copy()
     cycle[0] *= 1 - 1e-9  # just short of the discount
     cost[1] *= 1 - 1e-7
     status[2] = Status.INFEASIBLE
-    least = by_hand.least_costs(name, variants, 4)
-    found = by_hand.verdicts(name, variants, least, status, cost, [cycle])
+    least = references.least_costs(name, variants, 4)
+    found = references.verdicts(name, variants, least, status, cost, [cycle])
     assert [rows.tolist() for rows in found[:3]] == [[0], [0, 1], [2]]
 
 
@@ -83,7 +83,7 @@ def test_the_paper_as_a_file_agrees_with_the_built_in_model():
 
     # The widest price that any row needs is far beyond the usual one, c + 1/λ.
     ranges = {"S": ["c / 2", "30 * (c + 1 / λ)"], "T": ["1e-5 * x", "x"]}
-    model = accjax.Model(**by_hand.file_of("chang-tseng-2024") | {"decisions": ranges})
+    model = accjax.Model(**references.file_of("chang-tseng-2024") | {"decisions": ranges})
     found = accjax.sweep(model, {symbol: table[name] for symbol, name in SYMBOLS.items()})
     assert (found.status == Status.OPTIMAL).all()
     assert_allclose(found.PTP, built_in.profit, rtol=1e-8)
@@ -93,10 +93,10 @@ def test_the_paper_as_a_file_agrees_with_the_built_in_model():
 
 def test_a_cell_does_not_depend_on_its_neighbours_or_much_on_the_back_end():
     name = "credit-for-large-orders"
-    variants = by_hand.variants_of(name, 40, seed=1)
-    _, profit, decisions = by_hand.answers(name, variants)
+    variants = references.variants_of(name, 40, seed=1)
+    _, profit, decisions = references.answers(name, variants)
     others = {key: values[::-3] for key, values in variants.items()}
-    _, among_others, their_decisions = by_hand.answers(name, others)
+    _, among_others, their_decisions = references.answers(name, others)
     assert among_others.tolist() == profit[::-3].tolist()
     assert np.array_equal(their_decisions, np.array(decisions)[:, ::-3])
-    assert_allclose(by_hand.answers(name, others, backend="xla")[1], among_others, rtol=1e-11)
+    assert_allclose(references.answers(name, others, backend="xla")[1], among_others, rtol=1e-11)

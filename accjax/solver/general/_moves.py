@@ -1,0 +1,80 @@
+"""Moves from one case, or one choice of whole numbers, to another.
+
+A move is an array with an entry for each switch and then for each decision. It flips each
+comparison whose entry is not 0, and adds its entries to the roundings and the whole decisions.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations, islice, product
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from accjax.solver.general._arrays import any_of, larger, smaller
+from accjax.solver.general._local_search import Task
+from accjax.solver.general._standard_form import StandardForm
+
+
+def flipping_entries(form: StandardForm) -> NDArray[np.bool_]:
+    return np.concatenate([~form.is_rounding, np.zeros(form.size, bool)])
+
+
+def adding_entries(form: StandardForm) -> NDArray[np.bool_]:
+    return np.concatenate([form.is_rounding, form.is_whole])
+
+
+def _moves_of(form: StandardForm, count: int) -> Iterator[NDArray[np.float64]]:
+    """All that change so many entries, each by one."""
+    adds = adding_entries(form)
+    for places in combinations(np.flatnonzero(adds | flipping_entries(form)), count):
+        for signs in product(*((-1, 1) if adds[place] else (1,) for place in places)):
+            move = np.zeros(len(adds))
+            move[list(places)] = signs
+            yield move
+
+
+def single_move_count(form: StandardForm) -> int:
+    return int(flipping_entries(form).sum() + 2 * adding_entries(form).sum())
+
+
+def table_of_moves(form: StandardForm, most_joint: int) -> NDArray[np.float64]:
+    """The single moves, and longer ones. Then all of two entries, of three, and so on, while few."""
+    singles = list(_moves_of(form, 1))
+    steps = [move for move in singles if move[adding_entries(form)].any()]
+    longer = [length * move for length in (2, 3) for move in steps]
+    joint: list[NDArray[np.float64]] = []
+    for count in range(2, single_move_count(form) + 1):
+        more = list(islice(_moves_of(form, count), most_joint + 1))
+        if not more or len(joint) + len(more) > most_joint:
+            break
+        joint += more
+    return np.reshape([*singles, *longer, *joint], (-1, len(form.switches) + form.size))
+
+
+def is_blocked(form: StandardForm, x: Array, case: Array, move: Array | float) -> Array:
+    """For each entry, whether it would leave its range, or move a switch that has no side."""
+    entries = jnp.broadcast_to(move, (len(case) + form.size,))
+    start = x + entries[len(case) :]
+    has_no_side = (entries[: len(case)] != 0) & (case != case)
+    return jnp.concatenate([has_no_side, (start < form.low) | (start > form.high)])
+
+
+def moved(form: StandardForm, x: Array, case: Array, move: Array, relaxes: Array) -> Task:
+    """The task of searching the case that a move leads to, with the other sides held."""
+    of_sides, of_decisions = move[: len(case)], move[len(case) :]
+    flipped = jnp.where(of_sides != 0, 1 - case, case)
+    return Task(
+        x=smaller(larger(x + of_decisions, form.low), form.high),
+        case=jnp.where(form.is_rounding, case + of_sides, flipped),
+        approaches=jnp.bool_(False),
+        keeps_clear=jnp.bool_(False),
+        relaxes=relaxes & ~any_of((of_decisions != 0) & form.is_relaxable),
+    )
+
+
+def loosened(task: Task, move: Array) -> Task:
+    """The same move with the other sides free, since they may have to change with it."""
+    is_moved = move[: len(task.case)] != 0
+    return task._replace(case=jnp.where(is_moved, task.case, np.nan), approaches=any_of(is_moved))
