@@ -40,7 +40,7 @@ def single_move_count(form: StandardForm) -> int:
 
 
 def table_of_moves(form: StandardForm, most_joint: int) -> NDArray[np.float64]:
-    """The single moves, and longer ones. Then all of two entries, of three, and so on, while few."""
+    """Single moves and longer ones. Then all of two entries, of three, and so on, while few."""
     singles = list(_moves_of(form, 1))
     steps = [move for move in singles if move[adding_entries(form)].any()]
     longer = [length * move for length in (2, 3) for move in steps]

@@ -8,12 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import accjax
-from accjax.backends._lanes import _machine
-from accjax.backends._lanes._program import LanesProgram, compile_cell
-from accjax.engine import Cells
 from accjax.model import program_of
 from accjax.scenario import SearchCause, Status
 from accjax.solver import at_decision, optimum_derivatives_of, optimum_of
+from tests.helpers.lanes import in_lanes
+from tests.references.models.variants import path_of
 
 
 def whole(low, high):
@@ -27,13 +26,8 @@ def computed(function, model, **changes):
     def of_cell(*values):
         return function(program, dict(zip(names[:-1], values, strict=False)))
 
-    compiled = LanesProgram(compile_cell(of_cell, len(names), "float64", _machine.host()))
-    inputs = {
-        n: np.asarray(v, float) for n, v in {**model.parameters, "unused": 0, **changes}.items()
-    }
-    cells = Cells(np.broadcast_shapes((1,), *map(np.shape, inputs.values())), inputs)
-    found = {n: np.empty((*r.shape, cells.size), r.dtype) for n, r in compiled.results.items()}
-    compiled.compute(cells, 0, cells.size, found)
+    inputs = {**model.parameters, "unused": 0, **changes}.values()
+    found = in_lanes(of_cell, *(np.array(values, float, ndmin=1) for values in inputs))
     return found if changes else {name: value[..., 0] for name, value in found.items()}
 
 
@@ -244,8 +238,6 @@ def test_derivatives_follow_a_bound_a_constraint_and_a_jump():
 
 @pytest.mark.parametrize("name", ["stock-on-display", "yang-2020"])
 def test_derivatives_agree_with_differences_of_optima(name):
-    from tests.references.models.variants import path_of
-
     model = accjax.load_scenario(path_of(name))
     if name == "yang-2020":
         # The best θ is then 1, where (1 - θ)^α has an infinite slope.
