@@ -187,7 +187,7 @@ vector:
   store {floats} %cells, ptr %which
   %in.list = getelementptr double, ptr %listed, i64 %first
   %these = select i1 %is.listed, ptr %in.list, ptr %which
-  br label %read
+  br i1 {"true" if inputs else "false"}, label %read, label %compute
 read:
   %i = phi i64 [0, %vector], [%i.next, %was.read]
   %input = getelementptr [3 x i64], ptr %inputs, i64 %i
