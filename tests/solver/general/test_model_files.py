@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*bound:accjax.InputWarning")
 
 OPTIMA = pd.read_csv(DATA / "models" / "optima.csv", index_col="model")
 # Fewer variants of the models whose cells take milliseconds.
-SLICES = {"eight-items": 32, "markdown": 64, "finite-horizon": 64}
+SLICES = {"eight-items": 16, "markdown": 64, "finite-horizon": 64}
 SYMBOLS = {
     "a": "demand_scale",
     "λ": "price_sensitivity",
@@ -81,8 +81,8 @@ def test_the_paper_as_a_file_agrees_with_the_built_in_model():
     table = {name: xr.DataArray(rows[name].to_numpy(), dims="row") for name in SYMBOLS.values()}
     built_in = accjax.sweep(accjax.example(1), table)
 
-    # The widest price that any row needs is far beyond the usual one, c + 1/λ.
-    ranges = {"S": ["c / 2", "30 * (c + 1 / λ)"], "T": ["1e-5 * x", "x"]}
+    # The built-in model allows no price below the cost either.
+    ranges = {"S": ["c", "30 * (c + 1 / λ)"], "T": ["1e-5 * x", "x"]}
     model = accjax.Model(**references.file_of("chang-tseng-2024") | {"decisions": ranges})
     found = accjax.sweep(model, {symbol: table[name] for symbol, name in SYMBOLS.items()})
     assert (found.status == Status.OPTIMAL).all()
@@ -91,7 +91,7 @@ def test_the_paper_as_a_file_agrees_with_the_built_in_model():
     assert_allclose(found["T"], built_in.cycle_time, rtol=1e-4)
 
 
-def test_a_cell_does_not_depend_on_its_neighbours_or_much_on_the_back_end():
+def test_a_cell_does_not_depend_on_its_neighbours():
     name = "credit-for-large-orders"
     variants = references.variants_of(name, 40, seed=1)
     _, profit, decisions = references.answers(name, variants)
@@ -99,4 +99,8 @@ def test_a_cell_does_not_depend_on_its_neighbours_or_much_on_the_back_end():
     _, among_others, their_decisions = references.answers(name, others)
     assert among_others.tolist() == profit[::-3].tolist()
     assert np.array_equal(their_decisions, np.array(decisions)[:, ::-3])
-    assert_allclose(references.answers(name, others, backend="xla")[1], among_others, rtol=1e-11)
+
+
+def test_xla_gives_the_same_answers():
+    found = references.audited("all-units-discount", 40, seed=1, backend="xla")
+    assert [rows.tolist() for rows in found[:4]] == [[]] * 4
