@@ -48,7 +48,10 @@ OUT = option(
 def fit(
     file: Path = DATA,
     period: str = option(
-        "--period", "PERIOD", "hour, day, week, month, year, or a column of lengths.", ...
+        "--period",
+        "PERIOD",
+        'hour, day, week, month, year, a time such as "2 weeks", or a column of lengths.',
+        ...,
     ),
     price: str = typer.Option("price", metavar="COL", help="The column of prices."),
     quantity: str = typer.Option("quantity", metavar="COL", help="The column of units sold."),
@@ -90,8 +93,11 @@ def fit(
     ),
     skip_breaks: bool = switch(
         "--skip-breaks",
-        "With --date, leave breaks of two weeks or more out of the calendar, so that demand is "
+        "With --date, leave breaks of a week or more out of the calendar, so that demand is "
         "that of the weeks on sale.",
+    ),
+    keep_markdowns: bool = switch(
+        "--keep-markdowns", "With --date, count lines that look like markdowns as ordinary sales."
     ),
     demand: str | None = option(
         "--demand",
@@ -146,6 +152,7 @@ def fit(
         "usual_cycle": usual_cycle,
         "pool": pool,
         "skip_breaks": skip_breaks,
+        "keep_markdowns": keep_markdowns,
         "decimal": decimal,
         "encoding": encoding,
         "sheet": sheet,

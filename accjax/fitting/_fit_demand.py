@@ -44,6 +44,7 @@ def fit_demand(
     usual_cycle: float | str | Duration | None = None,
     pool: str | bool | None = None,
     skip_breaks: bool = False,
+    keep_markdowns: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -60,7 +61,8 @@ def fit_demand(
         quantity: The column of units sold.
         takings: A column of what each row came to. It stands in for `price`, or for `quantity`
             if that names the same column or none.
-        period: "hour", "day", "week", "month", "year", a time delta, or a column of lengths.
+        period: "hour", "day", "week", "month", "year", text such as "2 weeks", a time delta, or a
+            column of lengths.
         demand: "exponential", "isoelastic" or "linear".
         age: A column of the stock's age at the start of the period. Without it, freshness is 1.
         shelf_life: With `age`, hold the shelf life at this many years, or this time delta, instead
@@ -78,8 +80,10 @@ def fit_demand(
             delta, text such as "2 days", or a column. Scenarios then allow for staleness once.
         pool: With `by`, a column of categories within which groups borrow from each other what
             price does, or True for one pool of all.
-        skip_breaks: With `date`, leave breaks of two weeks or more out of the calendar, so that
+        skip_breaks: With `date`, leave breaks of a week or more out of the calendar, so that
             demand is that of the weeks on sale. By default they count as time without sales.
+        keep_markdowns: With `date`, count the lines that look like markdowns as ordinary sales, at
+            the day's regular price. By default they are set apart.
         decimal: As in `catalogue`.
         encoding: As in `catalogue`.
         sheet: As in `catalogue`.
@@ -115,6 +119,7 @@ def compare_demand(
     usual_cycle: float | str | Duration | None = None,
     pool: str | bool | None = None,
     skip_breaks: bool = False,
+    keep_markdowns: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,

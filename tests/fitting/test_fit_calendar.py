@@ -146,3 +146,77 @@ def test_scenarios_and_pictures_are_alike_from_stored_and_new_fits():
         points, curve = accjax.plots.fit_plot(each).lines
         assert points.get_ydata().mean() == pytest.approx(20)
         assert curve.get_ydata().mean() == pytest.approx(20, rel=0.01)
+
+
+def test_short_absences_add_up_to_a_warning_and_can_be_skipped():
+    days = daily(days=154).head(153)
+    other = days[days.index // 9 % 2 == 0]
+    sales = pd.concat([days.assign(item="a"), other.assign(item="b")])
+    found, said = fit(sales, date="date", by="item")
+    assert "(b): Breaks of a week or more" in said
+    assert_allclose(found.break_share, [0, 72 / 153])
+    found, said = fit(sales, date="date", by="item", skip_breaks=True)
+    assert (found.mean_sales[1] / 365, said) == (pytest.approx(other.quantity.mean()), "")
+
+
+@pytest.mark.parametrize("absent", [slice(0, 60), slice(50, 90), slice(100, None)])
+def test_zeros_that_a_report_writes_for_goods_not_on_sale_are_as_no_rows(absent):
+    is_absent = np.isin(np.arange(140), np.arange(140)[absent])
+    busy, other = daily().assign(item="a"), daily(level=12, seed=1).assign(item="b")
+    written = pd.concat([busy, other.assign(quantity=other.quantity * ~is_absent)])
+    omitted = pd.concat([busy, other[~is_absent]])
+    found, expected = (fit(each, date="date", by="item")[0] for each in (written, omitted))
+    assert_allclose(found.estimate, expected.estimate)
+
+
+@pytest.mark.parametrize("period", ["day", "week"])
+def test_a_lasting_change_of_level_is_warned_of(period):
+    days = daily(days=280)
+    doubled = days.assign(quantity=days.quantity * (1 + (days.index >= 210)))
+    saturdays_at_first = days[(days.index >= 196) | (days.date.dt.day_of_week == 5)]
+    for sales in (doubled, saturdays_at_first):
+        assert "The last 8 weeks on sale sold" in fit(sales, date="date", period=period)[1]
+
+
+@pytest.mark.parametrize("seed", range(0, 40, 4))
+def test_a_steady_level_is_not_warned_of(seed):
+    lines, options, _ = trading_pattern(seed)
+    if options["period"] == "hour":
+        options["controls"].append("hour")
+    assert "The last" not in fit(lines, date="date", by="Product", **options)[1]
+
+
+def test_days_with_stock_outs_are_not_summed_to_weeks():
+    days = daily().assign(out=lambda d: d.quantity >= 45, quantity=lambda d: d.quantity.clip(0, 45))
+    by_day, by_week = (fit(days, date="date", stock_out="out", period=p) for p in ("day", "week"))
+    assert_allclose(by_week[0].estimate, by_day[0].estimate)
+
+
+def test_totals_are_read_however_their_periods_are_written():
+    rows = daily().head(60).assign(price=np.resize([2, 2.5, 3, 2.2], 60))
+    mondays = pd.Series(pd.date_range("2025-01-06", periods=60, freq="7D"))
+    months = pd.Series(pd.date_range("2019-01-01", periods=60, freq="MS"))
+    late = pd.to_timedelta(np.random.default_rng(0).integers(-1, 2, 60), "D")
+    sundays = (mondays + pd.Timedelta(days=6)).dt.strftime("%d/%m/%Y")
+    forms = [
+        ("week", mondays + late),
+        ("week", mondays.dt.strftime("%G%V").astype(int)),
+        ("week", mondays.dt.strftime("%d/%m/%Y - ") + sundays),
+        ("2 weeks", pd.date_range("2025-01-06", periods=60, freq="14D")),
+        ("month", months.dt.strftime("%b-%y")),
+        ("month", months + late),
+    ]
+    for period, dates in forms:
+        found, _ = fit(rows.assign(date=dates), date="date", period=period)
+        assert_allclose(found.estimate, fit(rows, period=period)[0].estimate, rtol=1e-9)
+    with pytest.raises(accjax.InputError, match='Use --period "2 weeks"'):
+        fit(rows.assign(date=forms[3][1]), date="date", period="week")
+
+
+def test_the_time_of_day_may_have_a_column_of_its_own():
+    lines, _, _ = trading_pattern(0)
+    times = pd.to_timedelta(np.random.default_rng(0).integers(540, 1020, len(lines)), "min")
+    lines = lines.assign(date=lines.date.dt.floor("D") + times).drop(columns="Store")
+    apart = lines.assign(Time=lines.date.dt.strftime("%H:%M"), date=lines.date.dt.date)
+    found, expected = (fit(f, date="date", by="Product", period="hour")[0] for f in (apart, lines))
+    assert_allclose(found.estimate, expected.estimate)

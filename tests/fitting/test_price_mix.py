@@ -158,3 +158,57 @@ def test_a_price_change_at_noon_and_rounded_takings_are_no_mix():
         found, said = fit(with_clutter(sales), date="date", **options)
         assert not said
         assert "several prices" not in found.notes
+
+
+def test_markdowns_are_found_by_the_day_when_the_period_is_an_hour():
+    found, said = fit("markdown", date="Time", period="hour")
+    assert found.sales_change.item() == pytest.approx(-0.176, abs=5e-4)
+    assert "taken as markdowns" in said
+
+
+@pytest.mark.parametrize("level", [2, 4])
+def test_a_slow_sellers_leftovers_do_not_flatten_its_curve(level):
+    ratios = []
+    for seed in range(4):
+        days, rng = daily(level=level, days=364, seed=seed), np.random.default_rng(seed)
+        units = rng.binomial((level + 1 - days.quantity).clip(0), 0.6)
+        left_over = lines_of(days.assign(price=(days.price / 2).round(2), quantity=units))
+        sales = pd.concat([at_hours(lines_of(days), 8, 18), at_hours(left_over, 18, 20)])
+        ratios.append(fit(sales, date="date")[0].estimate[1] / fit(days)[0].estimate[1])
+    assert np.mean(ratios) == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("kind", ["loyalty", "early", "lunch", "bulk", "bulk without times"])
+def test_cheaper_lines_that_are_no_leftovers_count_in_full(kind):
+    lines, rng = at_hours(lines_of(DAYS), 8, 20), np.random.default_rng(3)
+    hour, is_drawn = lines.date.dt.hour, rng.random(len(lines)) < 0.2
+    is_cheaper = {"early": hour < 10, "lunch": hour.isin([13, 14])}.get(kind, is_drawn)
+    if "bulk" in kind:
+        lines["quantity"] = 1 + 2 * is_cheaper
+    if "without times" in kind:
+        lines["date"] = lines.date.dt.floor("D")
+    off = 0.1 if kind == "early" else 0.3
+    found, _ = fit(lines.assign(price=lines.price * (1 - off * is_cheaper)), date="date")
+    assert found.units_sold == lines.quantity.sum()
+    assert found.usual_price == pytest.approx(DAYS.price.mean())
+
+
+def test_markdowns_can_be_kept():
+    found, said = fit("markdown", date="Time", keep_markdowns=True)
+    assert (found.units_sold, found.usual_price, said) == (3713, pytest.approx(3, abs=0.01), "")
+
+
+def test_weights_that_are_rounded_to_ten_grams_are_no_mix():
+    lines = lines_of(DAYS)
+    weight = np.random.default_rng(0).gamma(8, 0.02, len(lines))
+    sales = lines.assign(quantity=weight.round(2), price=(weight * lines.price).round(2))
+    assert not fit(sales, date="date", takings="price")[1]
+
+
+def test_a_price_that_follows_the_weekday_or_the_market_is_warned_of():
+    is_weekend = DAYS.date.dt.day_of_week > 4
+    days = DAYS.assign(price=2 + 0.4 * is_weekend, quantity=DAYS.quantity // (1 + is_weekend))
+    assert "--control weekday" in fit(days, date="date")[1]
+    at_markets = days.assign(Tori=np.where(is_weekend, "kylä", "kaupunki"))
+    assert "only with the column 'Tori'" in fit(at_markets, date="date")[1]
+    assert not fit(DAYS.assign(Viikko=[f"v{day // 7}" for day in DAYS.index]), date="date")[1]

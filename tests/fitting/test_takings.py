@@ -102,3 +102,20 @@ def test_advice_never_names_an_option_that_was_given():
     with pytest.warns(accjax.InputWarning, match="outside the observed") as caught:
         accjax.recommend(bread, BASE.replace(fixed_price=5))
     assert "fixed_price" not in str(caught[0].message)
+
+
+def test_daily_totals_whose_takings_hide_markdowns_are_warned_of():
+    days = daily()
+    left_over = (50 - days.quantity).clip(0)
+    days["Kassa"] = (days.price * (days.quantity + 0.7 * left_over)).round(2)
+    days["quantity"] += left_over
+    for options in ({}, {"takings": "Kassa"}, {"price": "Kassa"}):
+        assert "included markdowns" in fit(days, date="date", **options)[1]
+
+
+def test_grams_at_a_price_per_kilogram_are_converted():
+    grams = LINES.assign(quantity=1000 * LINES.quantity, Total=LINES.price * LINES.quantity)
+    assert "divided by 1,000" in same(grams)
+    pence = LINES.assign(price=100 * LINES.price, Total=LINES.price * LINES.quantity)
+    assert 'add --takings "Total"' in fit(pence, date="date")[1]
+    assert not same(pence, takings="Total")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from accjax.fitting._arrays import Flags
+from accjax.fitting.diagnostics._level_shift import level_shift_warnings
 from accjax.fitting.diagnostics._omitted_variables import omitted_variable_warnings
 from accjax.fitting.diagnostics._price_variation import pooling_warnings, price_variation_warnings
 from accjax.fitting.diagnostics._reconciliation import calendar_warnings, reconcile
@@ -28,6 +29,7 @@ def diagnose(
     reconciliation = reconcile(periods, curves)
     warnings = [*periods.notes.warnings, *statuses]
     warnings += calendar_warnings(periods, reconciliation)
+    warnings += level_shift_warnings(periods, curves)
     warnings += pooling_warnings(periods, curves)
     moments = periods.rows.moment
     if moments is None:

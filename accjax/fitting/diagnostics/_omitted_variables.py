@@ -62,7 +62,9 @@ def omitted_variable_warnings(lines: CleanLines) -> Iterator[str]:
     without = _trial_fit(lines, rows, [])
     for column in list(candidates)[:_COLUMNS_FITTED]:
         with suppress(InputError):
-            if finding := _change(column, without, _trial_fit(lines, rows, candidates[column])):
+            controlled = _trial_fit(lines, rows, candidates[column])
+            may_confound = _is_usual_confounder(column) or _alternates(candidates[column][0], rows)
+            if finding := _change(column, without, controlled, may_confound):
                 label = pasteable(table, column)
                 yield f"{finding} Add --control {label} (controls=), or --by {label}."
 
@@ -79,6 +81,18 @@ def _is_usual_confounder(column: Column) -> bool:
     return header_meanings.names_labels(header) or header_meanings.names_promotion(header)
 
 
+def _alternates(control: Control, rows: SalesRows) -> bool:
+    """Whether its values come back in time, as those of two markets do.
+
+    A column that only names the week fixes a weekly price too, but confounds nothing.
+    """
+    order = np.lexsort((rows.table_row if rows.moment is None else rows.moment, rows.group))
+    values, group = control.values[order], rows.group[order]
+    switches = np.count_nonzero((values[1:] != values[:-1]) & (group[1:] == group[:-1]))
+    level_count = len(np.unique([group, values], axis=1).T)
+    return bool(switches >= 4 * level_count)
+
+
 def _could_be_a_cause(control: Control) -> bool:
     """Labels that come again, or a flag that varies. Other numbers may be results of the sales."""
     if control.has_levels:
@@ -93,11 +107,13 @@ def _trial_fit(lines: CleanLines, rows: SalesRows, added: list[Control]) -> Dema
     return fit_curves(periods_of(trial, needs_positive_price=False), "exponential")
 
 
-def _change(column: Column, without: DemandCurves, controlled: DemandCurves) -> str | None:
+def _change(
+    column: Column, without: DemandCurves, controlled: DemandCurves, may_confound: bool
+) -> str | None:
     """What the control does to the slope of price, if that is worth a warning."""
     before, after = without.estimate[:, 1], controlled.estimate[:, 1]
     is_lost = np.isfinite(before) & (controlled.status == FitStatus.NOT_IDENTIFIED)
-    if _is_usual_confounder(column) and 2 * is_lost.sum() > np.isfinite(before).sum():
+    if may_confound and 2 * is_lost.sum() > np.isfinite(before).sum():
         return (
             f"The price moves only with the column {column.header!r}, so the fit may show the "
             "effect of that, and not of price."

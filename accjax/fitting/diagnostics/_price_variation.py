@@ -5,17 +5,23 @@ from collections.abc import Iterator
 import numpy as np
 
 from accjax.files import Moments
+from accjax.fitting._arrays import Codes, Floats, sum_by
 from accjax.fitting._status import FitStatus, is_usable
 from accjax.fitting.diagnostics._wording import pooling_advice, which_groups
 from accjax.fitting.regression import FEWEST_TO_POOL, DemandCurves
-from accjax.fitting.sales import Periods
+from accjax.fitting.sales import DAY, HOUR, Periods, weekday
 
 # A price with a smaller coefficient of variation, or a smaller range, moves sales by less than
 # their noise. Higher limits would warn of products with one real change of price.
 _LEAST_VARIATION, _LEAST_RANGE = 0.005, 1.04
-# A trend that explains more of the price's variance is confounded with it. Over fewer periods
-# than these, one does so by chance.
-_MOST_TREND_R2, _FEWEST_PERIODS = 0.7, 8
+# What explains more of the price's variance is confounded with it. A trend does so by chance over
+# fewer periods than these, and levels need two more periods each.
+_MOST_EXPLAINED, _FEWEST_PERIODS = 0.7, 8
+_CONFOUNDERS = {
+    "trend": "a trend, so any drift in sales",
+    "weekday": "the weekday, so the pattern of the week",
+    "hour": "the hour, so the pattern of the day",
+}
 
 
 def pooling_warnings(periods: Periods, curves: DemandCurves) -> Iterator[str]:
@@ -52,17 +58,43 @@ def price_variation_warnings(
             f"guess. Try other prices.{pooling_advice(groups)}"
         )
 
-    if moments is None or "trend" in map(str.casefold, periods.source.options.controls):
+    if moments is None:
         return
-    time = np.where(np.isnat(moments), np.nan, moments.view(np.int64))
+    given = {name.casefold() for name in periods.source.options.controls}
+    with_dates = "--date and " if rows.moment is None else ""
+    for control, explained, freedom in _explained_by_calendar(periods, moments, centred_price):
+        is_confounded = explained / deviation**2 > _MOST_EXPLAINED
+        applies = (
+            has_own_slope & is_confounded & (by_group.sizes >= _FEWEST_PERIODS + 2 * (freedom - 1))
+        )
+        if applies.any() and control not in given:
+            yield (
+                f"{which_groups(groups, applies)}The price mostly follows {_CONFOUNDERS[control]} "
+                f"passes for its effect. Check with {with_dates}--control {control} "
+                f'(controls=["{control}"]).'
+            )
+
+
+def _explained_by_calendar(
+    periods: Periods, moments: Moments, centred_price: Floats
+) -> Iterator[tuple[str, Floats, int]]:
+    """Each control of the calendar, the variance of price that it explains, and its freedom."""
+    by_group, period, is_undated = periods.by_group, periods.source.period, np.isnat(moments)
+    seconds = moments.view(np.int64)
+    time = np.where(is_undated, np.nan, seconds)
     time = np.nan_to_num(time - np.nanmean(time))
     time -= by_group.spread(by_group.mean(time))
-    r_squared = by_group.mean(time * centred_price) ** 2 / (by_group.mean(time**2) * deviation**2)
-    is_trend = has_own_slope & (r_squared > _MOST_TREND_R2) & (by_group.sizes >= _FEWEST_PERIODS)
-    if is_trend.any():
-        with_dates = "--date and " if rows.moment is None else ""
-        yield (
-            f"{which_groups(groups, is_trend)}The price mostly follows a trend, so any drift in "
-            f"sales passes for its effect. Check with {with_dates}--control trend "
-            '(controls=["trend"]).'
-        )
+    yield "trend", by_group.mean(time * centred_price) ** 2 / by_group.mean(time**2), 1
+    if period is None or period.seconds > DAY or is_undated.any():
+        return
+
+    def between_levels(level: Codes, level_count: int) -> Floats:
+        """The variance of the levels' means, as in a one-way analysis of variance."""
+        cell, cell_count = periods.rows.group * level_count + level, len(by_group) * level_count
+        sums = sum_by(cell, centred_price, cell_count)
+        squares = sums**2 / np.maximum(np.bincount(cell, minlength=cell_count), 1)
+        return np.asarray(squares.reshape(-1, level_count).sum(1) / by_group.sizes)
+
+    yield "weekday", between_levels(weekday(moments), 7), 6
+    if period.seconds <= HOUR:
+        yield "hour", between_levels(seconds // HOUR % 24, 24), 23

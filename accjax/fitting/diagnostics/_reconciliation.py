@@ -93,7 +93,7 @@ def _about_breaks(
     assert dates is not None
     share, weekly = break_share[first], _weekly(reconciliation.actual_sales[first])
     return (
-        f"{which_groups(groups, applies)}Breaks of two weeks or more without a sale take "
+        f"{which_groups(groups, applies)}Breaks of a week or more without a sale take "
         f"{share:.0%} of the time{for_the_first(groups, applies)}, in a file that runs from "
         f"{str(dates.min())[:10]} to {str(dates.max())[:10]}. Demand is the average with them, "
         f"{weekly:,.4g} a week. To plan for the weeks on sale, which sold "

@@ -91,6 +91,10 @@ def _optional_results(periods: Periods, curves: DemandCurves) -> dict[str, tuple
             365 * periods.span.length,
             "Days from the first period on sale to the last, summed over stores",
         )
+    if periods.span.breaks.any() and not periods.source.options.skip_breaks:
+        with np.errstate(invalid="ignore"):
+            share = periods.span.breaks / periods.span.length
+        results["break_share"] = share, "Share of calendar_days in breaks without a sale"
     if groups.markdowns is not None:
         results["markdown_share"] = groups.markdowns.share, "Share of units sold at a markdown"
         results["markdown_price"] = groups.markdowns.price, "Average price of those units"

@@ -27,7 +27,7 @@ def with_group_dimensions(fit: xr.Dataset, keys: list[GroupKey], group_of_row: C
     if not keys:
         return fit.isel(group=0)
     owners = {
-        name: ("observation", np.asarray(key.labels)[key.of_group][group_of_row])
+        name: _label_of_each_row(key, group_of_row)
         for name, key in zip(owner_names(len(keys)), keys, strict=True)
     }
     for key in keys:
@@ -40,6 +40,12 @@ def with_group_dimensions(fit: xr.Dataset, keys: list[GroupKey], group_of_row: C
     (key,) = keys
     renamed = fit if key.name == "group" else fit.rename(group=key.name)
     return renamed.assign_coords({key.name: np.asarray(key.labels)}).assign(owners)
+
+
+def _label_of_each_row(key: GroupKey, group_of_row: Codes) -> xr.Variable:
+    """xarray infers the type of an array of objects, so it is given only the distinct labels."""
+    of_group = xr.Variable("observation", np.asarray(key.labels)[key.of_group])
+    return of_group[group_of_row]
 
 
 def _unstacked(fit: xr.Dataset, keys: list[GroupKey]) -> xr.Dataset:

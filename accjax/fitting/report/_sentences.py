@@ -59,7 +59,7 @@ def assumptions(periods: Periods) -> list[str]:
             f"a year. The periods on sale are {share:.0%} of that time (see open_share)."
         )
     if periods.source.options.skip_breaks and periods.span.breaks.any():
-        sentences.append("Breaks of two weeks or more are no part of the calendar.")
+        sentences.append("Breaks of a week or more are no part of the calendar.")
     if rows.controls:
         sentences.append(_about_an_ordinary_period(rows.controls))
     if rows.sold_out is not None:

@@ -10,8 +10,17 @@ what it assumed or doubts to the `Notes` that travel with the rows.
 """
 
 from accjax.fitting.sales import _header_meanings as header_meanings
-from accjax.fitting.sales._calendar import DAY, ONE_DAY, date_spacing, period_contradiction
-from accjax.fitting.sales._groups import GroupKey, Groups
+from accjax.fitting.sales._calendar import (
+    DAY,
+    HOUR,
+    ONE_DAY,
+    WEEK,
+    YEAR,
+    date_spacing,
+    period_contradiction,
+    weekday,
+)
+from accjax.fitting.sales._groups import GroupKey, Groups, parallel_controls, series_of
 from accjax.fitting.sales._options import FitOptions
 from accjax.fitting.sales._rows import Control, ControlKind, Notes, SalesRows
 from accjax.fitting.sales.cleaning._clean_lines import CleanLines, clean_lines

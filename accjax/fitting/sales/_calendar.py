@@ -1,11 +1,12 @@
 """Periods on the calendar: their length, how a file's dates are spaced, and seasonal controls."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from accjax._errors import InputError
-from accjax.files import Moments
+from accjax.files import Moments, parse_values
 from accjax.fitting._arrays import Codes
 from accjax.fitting.sales._rows import Control, ControlKind
 from accjax.scenario import YEARS_IN, is_duration, years_of
@@ -31,7 +32,7 @@ class Step(NamedTuple):
     name: str
     seconds: float
     origin: int = 0
-    # A date that stands for a whole period may be this many seconds early.
+    # A date that stands for a whole period may be this many seconds early, or if negative, late.
     earliness: int = 0
 
     @property
@@ -57,7 +58,8 @@ class Step(NamedTuple):
     def number(self, moments: Moments) -> Codes:
         """The period that each moment lies in."""
         if self.name in _MONTHS_IN:
-            return moments.astype("datetime64[M]").view(np.int64) // _MONTHS_IN[self.name]
+            shifted = moments + np.timedelta64(self.earliness, "s") if self.earliness else moments
+            return shifted.astype("datetime64[M]").view(np.int64) // _MONTHS_IN[self.name]
         return (moments.view(np.int64) - (self.origin - self.earliness)) // self.whole_seconds
 
     def start(self, number: Codes) -> Moments:
@@ -76,16 +78,21 @@ def _step_named(name: str) -> Step:
     return Step(name, float(YEARS_IN[name] * YEAR))
 
 
+def _step_lasting(seconds: float) -> Step:
+    for step in map(_step_named, PERIOD_NAMES):
+        if np.isclose(step.seconds, seconds):
+            return step
+    return Step(f"period of {seconds / DAY:.4g} days", seconds)
+
+
 def step_of(period: Any) -> Step | None:
     """The step that the option `period` gives. None if it names a column."""
     if isinstance(period, str):
+        if re.fullmatch(r"[1-9]\d* ?(hour|day|week|month)s?", period.strip().casefold()):
+            return _step_lasting(float(parse_values("cycle_time", [period])[0]) * YEAR)
         return _step_named(period.casefold()) if period.casefold() in PERIOD_NAMES else None
     if np.ndim(period) == 0 and is_duration(period) and years_of(period) > 0:
-        seconds = float(years_of(period)) * YEAR
-        for step in map(_step_named, PERIOD_NAMES):
-            if np.isclose(step.seconds, seconds):
-                return step
-        return Step(f"period of {seconds / DAY:.4g} days", seconds)
+        return _step_lasting(float(years_of(period)) * YEAR)
     raise InputError(
         f"period is {period!r:.60}, but must be a column's name, a time delta above 0, or one "
         f"of: {', '.join(PERIOD_NAMES)}."
@@ -123,8 +130,32 @@ def date_spacing(moments: Moments, series: Codes) -> Spacing:
         multiples = gaps / (months * 365.25 / 12)
         is_whole = (np.abs(multiples - multiples.round()) < 0.1 / months) & (multiples > 0.5)
         if round(median / 30.4) == months and is_whole.mean() >= _REGULAR_SHARE:
-            return Spacing(Step(name, months * YEAR / 12), median * DAY)
+            return Spacing(_monthly_step(name, moments[is_tried]), median * DAY)
     return Spacing(ONE_DAY, median * DAY)
+
+
+def _monthly_step(name: str, moments: Moments) -> Step:
+    """Dates around the turn of the month, such as 31 January and 1 March, end their months."""
+    day_of_month = (moments - moments.astype("datetime64[M]")).astype("timedelta64[D]").astype(int)
+    is_early, is_late = day_of_month < 7, day_of_month >= 24
+    straddles = (is_early | is_late).all() and is_early.any() and is_late.any()
+    return Step(name, _MONTHS_IN[name] * YEAR / 12, earliness=-10 * DAY if straddles else 0)
+
+
+def _centred_on_the_dates(period: Step, moments: Moments) -> Step:
+    """Periods that begin on the circular mean of the dates, which may be half a period off.
+
+    Weekly totals stamped on Sunday, Monday or Tuesday then fall into one week each.
+    """
+    period = period.starting_on_first_day(moments)
+    phase = (moments.view(np.int64) - period.origin) / period.seconds
+    resultant = np.exp(2j * np.pi * phase).mean()
+    if abs(resultant) < 0.5:
+        # The dates are spread over the whole period, as the sales of a slow seller are.
+        return period
+    days_later = round(np.angle(resultant) / (2 * np.pi) * period.seconds / DAY)
+    half = int(period.seconds / 2 // DAY) * DAY
+    return period._replace(origin=period.origin + days_later * DAY, earliness=half)
 
 
 def date_resolution(moments: Moments, series: Codes, period: Step, header: str) -> Step:
@@ -136,20 +167,23 @@ def date_resolution(moments: Moments, series: Codes, period: Step, header: str) 
         raise InputError(period_contradiction(step, period, header))
     is_about_one_a_period = period.seconds > DAY and median_gap >= 0.8 * period.seconds
     if step == ONE_DAY and is_about_one_a_period:
-        return period.starting_on_first_day(moments)
+        if period.name in _MONTHS_IN:
+            return _monthly_step(period.name, moments)
+        return _centred_on_the_dates(period, moments)
     return step
 
 
 def period_contradiction(spacing: Step, period: Step, header: str) -> str:
     """The message for dates that lie further apart than the period."""
-    way_out = (
-        f"Use --period {spacing.name}."
-        if spacing.name in PERIOD_NAMES
-        else "Give the period as a time delta, or as a column of lengths."
-    )
+    if spacing.name in PERIOD_NAMES:
+        apart, option = f"a {spacing.name}", spacing.name
+    else:
+        apart = "3 months" if spacing.name == "quarter" else spacing.name.removeprefix("period of ")
+        option = f'"{apart}"'
     return (
-        f"The dates in {header!r} are a {spacing.name} apart, but the period is one {period.name}. "
-        f"{way_out} If each row does cover one {period.name}, give a column of lengths instead."
+        f"The dates in {header!r} are {apart} apart, but the period is one {period.name}. Use "
+        f"--period {option}. If each row does cover one {period.name}, give a column of lengths "
+        "instead."
     )
 
 

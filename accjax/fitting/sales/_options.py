@@ -26,6 +26,7 @@ class FitOptions(NamedTuple):
     usual_cycle: Any
     pool: str | bool | None
     skip_breaks: bool
+    keep_markdowns: bool
     decimal: str | None
     encoding: str | None
     sheet: str | None

@@ -11,6 +11,8 @@ from accjax.fitting._arrays import Codes, Flags, Floats, Segments, combined_code
 SAME_PRICE = 1.04
 # This share of a day's units, at either end of its prices, may be rounding or a slip.
 _STRAY_SHARE = 0.02
+# On fewer days, cheaper lines could all come late by chance.
+FEWEST_TIMED_DAYS = 5
 
 
 class SoldLines(NamedTuple):
@@ -20,11 +22,23 @@ class SoldLines(NamedTuple):
     series: Codes
     day: Codes
     price: Floats
+    # How far off the price may be, as a share of it.
+    rounding: Floats
     units: Floats
     time_of_day: Floats
 
     def take(self, lines: Codes) -> "SoldLines":
         return SoldLines._make(values[lines] for values in self)
+
+
+class Timing(NamedTuple):
+    """For each day, when its cheaper lines were sold, against the mean time of the others."""
+
+    # Whether it has lines of both kinds, at different times.
+    is_known: Flags
+    all_later: Flags
+    all_earlier: Flags
+    later_on_average: Flags
 
 
 class DailyPrices:
@@ -40,7 +54,11 @@ class DailyPrices:
         self.units = self.days.sum(self.lines.units)
         self.lowest = self.quantile(_STRAY_SHARE)
         self.highest = self.quantile(1 - _STRAY_SHARE)
-        several = self.highest > SAME_PRICE * self.lowest
+        price, rounding = self.lines.price, self.lines.rounding
+        beyond_rounding = self.days.max(price * (1 - rounding)) > self.days.min(
+            price * (1 + rounding)
+        )
+        several = (self.highest > SAME_PRICE * self.lowest) & beyond_rounding
         self.is_price_change = self._changes_during_the_day(several)
         self.is_mixed: Flags = several & ~self.is_price_change
 
@@ -75,17 +93,22 @@ class DailyPrices:
         has_higher = np.isclose(np.maximum(before, after), self.highest, rtol=0.01)
         return np.asarray(several & has_lower & has_higher)
 
-    def timing(self, is_cheaper: Flags) -> tuple[Flags, Flags, Flags]:
-        """The days with timed lines of both kinds, and whether the cheaper come late, or early."""
-        time = self.lines.time_of_day
-        first = self.days.reduce(np.fmin, np.where(is_cheaper, time, np.nan))
-        last = self.days.reduce(np.fmax, np.where(is_cheaper, time, np.nan))
-        with np.errstate(invalid="ignore"):
-            others = self.days.sum(np.where(is_cheaper, 0, time)) / self.days.sum(1.0 * ~is_cheaper)
-        # Half a second allows for the rounding of that mean.
-        return np.isfinite(first + others), first > others + 0.5, last < others - 0.5
+    def timing(self, is_cheaper: Flags) -> Timing:
+        days, time = self.days, self.lines.time_of_day
+
+        def mean_time(lines: Flags) -> Floats:
+            with np.errstate(invalid="ignore"):
+                return days.sum(np.where(lines, time, 0)) / days.sum(1.0 * lines)
+
+        first = days.reduce(np.fmin, np.where(is_cheaper, time, np.nan))
+        last = days.reduce(np.fmax, np.where(is_cheaper, time, np.nan))
+        others = mean_time(~is_cheaper)
+        is_known = np.isfinite(first + others) & (days.max(time) > days.min(time))
+        # Half a second allows for the rounding of the means.
+        later, earlier = others + 0.5, others - 0.5
+        return Timing(is_known, first > later, last < earlier, mean_time(is_cheaper) > later)
 
 
-def keeps_to_a_time(days: Floats, late: Floats, early: Floats) -> Flags:
-    """A sign test: on four days in five, of at least five, the cheaper lines keep to one end."""
-    return np.asarray((days >= 5) & (np.maximum(late, early) >= 0.8 * days))
+def is_habitual(days: Floats, of_all_days: Floats) -> Flags:
+    """A sign test: whether something holds on four days in five, of enough days to tell."""
+    return np.asarray((of_all_days >= FEWEST_TIMED_DAYS) & (days >= 0.8 * of_all_days))

@@ -1,5 +1,6 @@
 """Data errors that spoil a fit: mixed units, outliers, duplicate lines, a name spelt two ways."""
 
+import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -146,12 +147,13 @@ def _duplicated_days(rows: SalesRows) -> tuple[np.datetime64, np.datetime64] | N
     candidates = np.flatnonzero(~has_odd_count[day])
     their_day = day[candidates]
 
-    hashes = (rows.moment.view(np.int64) * (rows.group.max() + 1) + rows.group)[candidates]
+    moments = rows.moment.view(np.int64)[candidates]
+    hashes = moments * (rows.group.max() + 1) + rows.group[candidates]
     for values in (rows.price, rows.quantity):
         hashes = pd.util.hash_array(hashes ^ values[candidates].view(np.int64)).view(np.int64)
     xor_of_day = has_odd_count.astype(np.int64)
     np.bitwise_xor.at(xor_of_day, their_day, hashes)
-    is_paired = xor_of_day[their_day] == 0
+    is_paired = (xor_of_day == 0)[their_day]
 
     # Each day with an unpaired line ends a run.
     run = np.cumsum(xor_of_day != 0)[their_day[is_paired]]
@@ -164,12 +166,14 @@ def _duplicated_days(rows: SalesRows) -> tuple[np.datetime64, np.datetime64] | N
 
 
 def _two_spellings(labels: pd.Index) -> tuple[str, str] | None:
-    """Two labels that differ only in case, spaces or leading zeros."""
+    """Two labels that differ only in case, spaces, leading zeros or the encoding of an accent."""
     first_spelling: dict[str, str] = {}
     for label in map(str, labels):
         # A single letter is a code, in which case may count.
         if len(label) > 1:
-            normalised = " ".join(label.casefold().split()).lstrip("0")
+            normalised = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).lstrip(
+                "0"
+            )
             if first_spelling.setdefault(normalised, label) != label:
                 return first_spelling[normalised], label
     return None

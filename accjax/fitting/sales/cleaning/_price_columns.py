@@ -12,7 +12,7 @@ from accjax.files import Column, squashed
 from accjax.fitting._arrays import Codes, Floats, combined_codes, sum_by
 from accjax.fitting._columns import labels_in, numeric_columns
 from accjax.fitting.sales import _header_meanings as meanings
-from accjax.fitting.sales.cleaning._daily_prices import DailyPrices, keeps_to_a_time
+from accjax.fitting.sales.cleaning._daily_prices import DailyPrices, is_habitual
 from accjax.fitting.sales.reading._controls import NO_WORDS
 from accjax.fitting.sales.reading._source import Source
 
@@ -150,5 +150,5 @@ def _marks_discounts(sample: DailyPrices, cells: Codes, candidate: _Candidate) -
     dearest = labels[codes[_cell_means(combined_codes(codes), premium).argmax()]]
     if squashed(dearest).strip("0") in NO_WORDS:
         return True
-    days, late, early = (each.sum() for each in sample.timing(premium < -1e-9))
-    return bool(keeps_to_a_time(days, late, early))
+    days, late, early, _ = (each.sum() for each in sample.timing(premium < -1e-9))
+    return bool(is_habitual(max(late, early), days))

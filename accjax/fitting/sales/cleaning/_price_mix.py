@@ -17,24 +17,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from accjax.files import Column, Table
-from accjax.fitting._arrays import Codes, Floats, combined_codes, sum_by
+from accjax.files import Column, Moments, Table
+from accjax.fitting._arrays import Codes, Flags, Floats, combined_codes, sum_by
 from accjax.fitting._columns import labels_in, pasteable
-from accjax.fitting.sales import _header_meanings as meanings
 from accjax.fitting.sales._calendar import DAY, ONE_DAY, YEAR, Step
 from accjax.fitting.sales._groups import MarkdownSales, parallel_controls, series_of
 from accjax.fitting.sales._rows import Notes, SalesRows
 from accjax.fitting.sales.cleaning._daily_prices import DailyPrices, SoldLines
 from accjax.fitting.sales.cleaning._markdowns import FEWEST_MIXED_DAYS, find_markdowns
 from accjax.fitting.sales.cleaning._price_columns import explaining_columns
+from accjax.fitting.sales.reading._moments import clock_column
 from accjax.fitting.sales.reading._source import Source
 
 # Markdowns of a smaller share of a product's units are noted, and not warned of.
 _MARKDOWNS_WORTH_A_WARNING = 0.05
 # The same for the share of days with several prices that nothing explains.
 _MIXED_DAYS_WORTH_A_WARNING = 0.1
-# The hour, the minute and the "a" or "p" of times such as 18:30, 18h30 and 6:30:12 PM.
-_CLOCK = r"(?i)(?:^|[\sT])(\d\d?)[:h](\d\d)[\d:.]*\s*([ap]?)"
 
 
 class Unmixed(NamedTuple):
@@ -46,9 +44,11 @@ class Unmixed(NamedTuple):
 
 def without_price_mix(source: Source, rows: SalesRows, notes: Notes) -> Unmixed:
     unchanged = Unmixed(rows, None, [])
-    day = _day_of_each_line(rows, source.period)
-    if day is None:
+    moments, period = rows.moment, source.period
+    # Rows with lengths of their own, shorter than a day, are periods as they stand.
+    if moments is None or (period is None and np.nanmin(rows.length) * YEAR < 0.999 * DAY):
         return unchanged
+    day = _numbers_from_0(ONE_DAY, moments)
     series = series_of(rows, parallel_controls(rows))
     if _has_one_price_a_day(series, day, rows.price):
         return unchanged
@@ -57,9 +57,11 @@ def without_price_mix(source: Source, rows: SalesRows, notes: Notes) -> Unmixed:
         return unchanged
     candidates = source.unused + source.control_columns
     clock, time_of_day = _time_of_day(rows, candidates)
+    rounding = _rounding(rows)
 
-    def daily_prices(rows: SalesRows, series: Codes) -> DailyPrices:
-        lines = SoldLines(np.arange(len(rows)), series, day, rows.price, rows.quantity, time_of_day)
+    def daily_prices(rows: SalesRows, series: Codes, day: Codes = day) -> DailyPrices:
+        position = np.arange(len(rows))
+        lines = SoldLines(position, series, day, rows.price, rounding, rows.quantity, time_of_day)
         return DailyPrices(lines.take(np.flatnonzero(had_sold & (rows.quantity > 0))))
 
     prices = daily_prices(rows, series)
@@ -74,10 +76,15 @@ def without_price_mix(source: Source, rows: SalesRows, notes: Notes) -> Unmixed:
         variant = combined_codes(series, *codes)
         prices = daily_prices(rows, variant)
 
-    rows, markdowns = _without_markdowns(rows, prices, discounts, notes)
-    if markdowns is not None:
+    markdowns = None
+    if not source.options.keep_markdowns:
+        rows, markdowns = _without_markdowns(rows, prices, discounts, notes)
+    if period is not None and period.seconds < DAY:
+        # A price may truly change from one hour to the next.
+        prices = daily_prices(rows, variant, _numbers_from_0(period, moments))
+    elif markdowns is not None:
         prices = daily_prices(rows, variant)
-    rows = _at_regular_prices(rows, prices, discounts, notes)
+    rows = _at_regular_prices(rows, prices, discounts, source.options.keep_markdowns, notes)
     if variants:
         rows = _at_constant_mix(rows, series, variant)
         notes.warnings.append(_about_variants(rows, series, source.table, variants))
@@ -91,16 +98,10 @@ def without_price_mix(source: Source, rows: SalesRows, notes: Notes) -> Unmixed:
     return Unmixed(rows, markdowns, [*variants, *discounts, *clocks])
 
 
-def _day_of_each_line(rows: SalesRows, period: Step | None) -> Codes | None:
-    """From 0. A shorter period takes the place of the day. None if lines are not summed."""
-    if rows.moment is None:
-        return None
-    # Rows with lengths of their own, shorter than a day, are periods as they stand.
-    if period is None and np.nanmin(rows.length) * YEAR < 0.999 * DAY:
-        return None
-    day = (period if period and period.seconds < DAY else ONE_DAY).number(rows.moment)
-    day -= day.min()
-    return day
+def _numbers_from_0(step: Step, moments: Moments) -> Codes:
+    numbers = step.number(moments)
+    numbers -= numbers.min()
+    return numbers
 
 
 def _has_one_price_a_day(series: Codes, day: Codes, price: Floats) -> bool:
@@ -119,18 +120,21 @@ def _time_of_day(rows: SalesRows, columns: list[Column]) -> tuple[Column | None,
     seconds = (rows.moment.view(np.int64) % DAY).astype(float)
     if seconds.any():
         return None, seconds
-    for column in columns:
-        if meanings.names_hour(column.header) and column.cells.dtype.kind in "iu":
-            return column, 3600.0 * column.cells.to_numpy(float)[rows.table_row]
-        head = column.cells.iloc[rows.table_row[:20]].astype("str")
-        if head.str.extract(_CLOCK)[0].notna().mean() < 0.9:
-            continue
-        codes, texts = pd.factorize(column.cells.iloc[rows.table_row].astype("str").fillna(""))
-        parts = pd.Series(texts).str.extract(_CLOCK)
-        hour, minute, half = parts[0].astype(float), parts[1].astype(float), parts[2].str.lower()
-        hour = hour.where(half == "", hour % 12 + 12 * (half == "p"))
-        return column, (3600 * hour + 60 * minute).to_numpy(float)[codes]
-    return None, seconds
+    return clock_column(columns, rows.table_row)
+
+
+def _rounding(rows: SalesRows) -> Floats:
+    """How far off each price may be, as a share, if it is takings divided by a rounded weight."""
+    units = np.abs(rows.quantity)
+
+    def is_multiple(values: Floats, step: float) -> Flags:
+        return ~(np.abs(values / step - np.round(values / step)) > 1e-6)
+
+    weight_step = next((s for s in (1, 0.1, 0.01, 0.001) if is_multiple(units, s).all()), 0)
+    if weight_step == 1 or is_multiple(rows.price, 0.01).all():
+        return np.zeros(len(rows))
+    with np.errstate(all="ignore"):
+        return (weight_step / 2 + 0.005 / rows.price) / units
 
 
 def _without_markdowns(
@@ -155,7 +159,8 @@ def _without_markdowns(
         f"{lines.size:,} lines sold below their day's full price, {marked_by} (first: "
         f"{notes.place_of(rows.table_row[lines].min())}). They are taken as markdowns and set "
         f"apart: {units.sum() / all_units.sum():.1%} of all units, at {depth:.0%} off. The fit, "
-        "and any plan from it, is of full-price sales only."
+        "and any plan from it, is of full-price sales only. If they are no leftovers, count them "
+        "with --keep-markdowns (keep_markdowns=True)."
     )
     is_large = markdowns.share.max() >= _MARKDOWNS_WORTH_A_WARNING
     (notes.warnings if is_large else notes.assumptions).append(text)
@@ -165,7 +170,7 @@ def _without_markdowns(
 
 
 def _at_regular_prices(
-    rows: SalesRows, prices: DailyPrices, marks: list[Column], notes: Notes
+    rows: SalesRows, prices: DailyPrices, marks: list[Column], keeps_markdowns: bool, notes: Notes
 ) -> SalesRows:
     """A series' regular price is its highest, median or lowest of the day: the one that is steady.
 
@@ -175,11 +180,16 @@ def _at_regular_prices(
     is_habit = mixed_days >= FEWEST_MIXED_DAYS
     if not is_habit.any():
         return rows
-    candidates = np.array([prices.highest, prices.quantile(0.5), prices.lowest])
+    median = prices.quantile(0.5)
+    candidates = np.array([prices.highest, median, prices.lowest])
     is_change = [np.abs(each / prices.shifted(each, 1) - 1) > 0.01 for each in candidates]
     changes = np.array([prices.by_series(each) for each in is_change])
     steadiest = changes.argmin(0)[prices.series_of_day]
     regular = candidates[steadiest, np.arange(len(steadiest))]
+    # The steady price may be a minority's, so it is scaled to the one that most units sell at.
+    to_commonest = pd.Series(np.where(prices.is_mixed, median / regular, np.nan))
+    by_series = to_commonest.groupby(prices.series_of_day)
+    regular *= by_series.transform("quantile", 0.5, interpolation="lower").to_numpy()
     is_steady = changes.min(0) <= np.bincount(prices.series_of_day) / 2
     is_replaced = prices.days.spread(prices.is_mixed & (is_habit & is_steady)[prices.series_of_day])
     price = rows.price.copy()
@@ -196,7 +206,7 @@ def _at_regular_prices(
     is_common = is_habit & (mixed_days >= _MIXED_DAYS_WORTH_A_WARNING * days_with_several_lines)
     if marks:
         notes.assumptions.append(f"{text} The column {_named(marks)} explains them.")
-    elif is_common.any():
+    elif is_common.any() and not keeps_markdowns:
         notes.warnings.append(
             f"{text} No column explains them. If they are sizes or stores, add a column that "
             "names those."

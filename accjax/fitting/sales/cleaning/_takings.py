@@ -23,6 +23,7 @@ from accjax.fitting._arrays import Codes, Flags, Floats, combined_codes, sum_by
 from accjax.fitting._columns import numeric_columns, pasteable
 from accjax.fitting.sales import _header_meanings as meanings
 from accjax.fitting.sales._rows import Notes, SalesRows
+from accjax.fitting.sales.cleaning._discounts import discounts_in
 from accjax.fitting.sales.reading._source import Source
 
 # More lines would take longer, and settle nothing that these leave open.
@@ -59,29 +60,55 @@ def with_unit_prices(source: Source, rows: SalesRows, notes: Notes) -> SalesRows
     if source.takings is quantity:
         notes.assumptions.append(f"The quantity is {quantity.header!r} divided by the price.")
         return _quantity_from_takings(rows)
-    if source.takings is not None:
-        notes.assumptions.append(_about_the_division(price))
-        return _price_from_takings(rows)
-
     sample = _sample(rows)
     if not sample.table_row.size:
-        return rows
+        return rows if source.takings is None else _price_from_takings(rows)
     step = len(sample.table_row) // _LINES_TRIED_IN_OTHER_COLUMNS + 1
     few = _Sample._make(values[::step] for values in sample)
     others = numeric_columns(source.table, source.unused, few.table_row, source.options.decimal)
-    holds = _by_other_columns(few, others) or _by_neighbours(sample) or _by_whole_cents(sample)
+    if source.takings is not None:
+        notes.assumptions.append(_about_the_division(price))
+        notes.warnings.extend(_doubts_about_takings(price, few, others))
+        return _price_from_takings(rows)
 
+    holds = _by_other_columns(few, others) or _by_neighbours(sample) or _by_whole_cents(sample)
     if holds != _Holds.TAKINGS and _quantity_is_takings(sample, few, others):
         notes.warnings.append(
             f"{quantity.header!r} is the price times a number of units, so it is taken for takings "
             f"and divided by the price. Confirm that with {_option(source, quantity)}."
         )
         return _quantity_from_takings(rows)
-    if holds == _Holds.UNIT_PRICES:
-        notes.warnings.extend(_doubts_about_unit_prices(source, few, others))
-        return rows
-    if _is_taken_for_takings(source, sample, notes, is_certain=holds == _Holds.TAKINGS):
-        return _price_from_takings(rows)
+    if holds != _Holds.UNIT_PRICES:
+        if _is_taken_for_takings(source, sample, notes, is_certain=holds == _Holds.TAKINGS):
+            notes.warnings.extend(_doubts_about_takings(price, few, others))
+            return _price_from_takings(rows)
+    elif meanings.names_takings(price.header):
+        notes.warnings.append(
+            f"{price.header!r} does not go up with the quantity, so it is taken for the price of "
+            f"one unit. If it is each line's total, say so with {_option(source, price)}."
+        )
+    notes.warnings.extend(_doubts_about_unit_prices(source, few, others))
+    return _in_the_unit_of_the_price(source, rows, few, others, notes)
+
+
+def _in_the_unit_of_the_price(
+    source: Source, rows: SalesRows, sample: _Sample, others: dict[Column, Floats], notes: Notes
+) -> SalesRows:
+    """Takings of a thousandth of price times quantity show grams at a price per kilogram."""
+    price, quantity = source.figures["price"].header, source.figures["quantity"].header
+    for column, other in others.items():
+        product = f"{column.header!r} is {price!r} times {quantity!r}, divided by"
+        if _agree(1000 * other, sample.money * sample.quantity):
+            notes.warnings.append(
+                f"{product} 1,000, as for grams that are priced by the kilogram. So the quantity "
+                "is divided by 1,000, and the fit is in the unit that the price is for."
+            )
+            return replace(rows, quantity=rows.quantity / 1000)
+        if _agree(100 * other, sample.money * sample.quantity):
+            notes.warnings.append(
+                f"{product} 100, so the price is in cents, or is for 100 units. To fit the price "
+                f"of one unit in the money of the takings, add {_option(source, column)}."
+            )
     return rows
 
 
@@ -89,17 +116,28 @@ def _doubts_about_unit_prices(
     source: Source, sample: _Sample, others: dict[Column, Floats]
 ) -> Iterator[str]:
     price = source.figures["price"]
-    if meanings.names_takings(price.header):
-        yield (
-            f"{price.header!r} does not go up with the quantity, so it is taken for the price of "
-            f"one unit. If it is each line's total, say so with {_option(source, price)}."
-        )
-    elif paid := _takings_after_discounts(sample, others):
-        yield (
-            f"{paid.header!r} is price times quantity on many lines and less on others, as if "
-            f"{price.header!r} were before discounts. To fit what was paid, add "
-            f"{_option(source, paid)}."
-        )
+    for column, other in others.items():
+        shortfall = discounts_in(other, sample.money, sample.quantity)
+        if shortfall and shortfall.is_mix:
+            yield shortfall.about_the_mix(column, price)
+        elif shortfall:
+            yield (
+                f"{column.header!r} is price times quantity on many lines and less on others, as "
+                f"if {price.header!r} were before discounts. To fit what was paid, add "
+                f"{_option(source, column)}."
+            )
+        if shortfall:
+            return
+
+
+def _doubts_about_takings(
+    takings: Column, sample: _Sample, others: dict[Column, Floats]
+) -> Iterator[str]:
+    for column, other in others.items():
+        shortfall = discounts_in(sample.money, other, sample.quantity)
+        if shortfall and shortfall.is_mix and meanings.names_price(column.header):
+            yield shortfall.about_the_mix(takings, column)
+            return
 
 
 def _is_taken_for_takings(source: Source, sample: _Sample, notes: Notes, is_certain: bool) -> bool:
@@ -165,6 +203,8 @@ def _by_other_columns(sample: _Sample, others: dict[Column, Floats]) -> _Holds |
         if _agree(other[telling], (sample.money * sample.quantity)[telling]):
             return _Holds.UNIT_PRICES
         if _agree(sample.money[telling], (other * sample.quantity)[telling]):
+            return _Holds.TAKINGS
+        if discounts_in(sample.money[telling], other[telling], sample.quantity[telling]):
             return _Holds.TAKINGS
     return None
 
@@ -235,19 +275,6 @@ def _quantity_is_takings(sample: _Sample, few: _Sample, others: dict[Column, Flo
         ):
             return True
     return _divides(100 * sample.quantity, 100 * sample.money, rounding=_HALF_A_CENT)
-
-
-def _takings_after_discounts(sample: _Sample, others: dict[Column, Floats]) -> Column | None:
-    """A column that is price times quantity on many lines, and less on nearly all the others."""
-    for column, other in others.items():
-        share = other / (sample.money * sample.quantity)
-        in_full = np.abs(share - 1) < _ROUNDING / 2
-        reduced = (share > 0.2) & (share < 0.96)
-        is_takings = np.count_nonzero(in_full & (sample.quantity != 1)) >= _FEWEST_AGREEING
-        has_both_kinds = reduced.mean() >= 0.05 and in_full.mean() >= 0.3
-        if is_takings and has_both_kinds and (in_full | reduced).mean() >= 0.9:
-            return column
-    return None
 
 
 def _grows_with_quantity(sample: _Sample) -> bool:

@@ -56,6 +56,13 @@ def summed_to_periods(
     days = _with_starts(days, resolution)
     if resolution.is_like(source.period):
         return days, span
+    if days.sold_out is not None and days.sold_out.any():
+        # One day without stock would make a whole week a lower bound, and far too low a one.
+        notes.assumptions.append(
+            f"Stock-outs are known by the {resolution.name}, so the rows are fitted as they are, "
+            f"and not summed to one for each {source.period.name}."
+        )
+        return days, span
 
     # So that a whole week has the length of a week, whichever days the store closes.
     days = replace(days, length=days.length / opening.regular_share(opening.week)[store])

@@ -9,14 +9,16 @@ time from its first period to its last, give or take the closed days at the ends
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from accjax.fitting._arrays import Codes, Floats, Segments, sum_by
-from accjax.fitting.sales._calendar import DAY
+from accjax.fitting.sales._calendar import DAY, WEEK
 from accjax.fitting.sales._rows import SalesRows
 from accjax.fitting.sales.periods._opening_times import OpeningTimes
 
-# A shorter gap may be part of a pattern, as of a stall that trades about once a week.
-_SHORTEST_BREAK = 14 * DAY
+# A break lasts at least a week, and at least this many of its series' usual steps from one period
+# on sale to the next. Shorter gaps may be a pattern, as of a stall that trades once a fortnight.
+_STEPS_IN_A_BREAK = 2
 
 
 class Span(NamedTuple):
@@ -45,11 +47,7 @@ def calendar_time(
     # Opening times repeat every week. A file of a few days shows only their daily cycle.
     cycle = week if opening.period_count >= week else resolution.count_in(DAY)
 
-    # Breaks count in whole weeks, so that skipping them keeps the pattern of the weekdays.
-    gap_before = np.diff(period, prepend=0) - 1
-    gap_before[starts] = 0
-    is_break = gap_before * resolution.seconds >= _SHORTEST_BREAK
-    break_before = np.where(is_break, gap_before // week * week, 0)
+    break_before = _breaks(period, by_series, store, opening, cycle)
     elapsed = period - np.cumsum(break_before) if skip_breaks else period
     elapsed = elapsed - by_series.spread(elapsed[starts])
     span = elapsed[ends] + 1
@@ -79,6 +77,26 @@ def calendar_time(
         margin=years_by_group(np.where(share < 1, cycle - 1, 0)),
         breaks=years_by_group(by_series.sum(break_before)),
     )
+
+
+def _breaks(
+    period: Codes, by_series: Segments, store: Codes, opening: OpeningTimes, cycle: int
+) -> Codes:
+    """The length of the break before each row, or 0."""
+    gap = np.diff(period, prepend=0) - 1
+    gap[by_series.starts] = -1
+    lengths = np.zeros_like(gap)
+    rows = np.flatnonzero(gap * opening.resolution.seconds >= WEEK)
+    if not rows.size:
+        return lengths
+    steps = pd.Series(np.where(gap >= 0, gap + 1, np.nan))
+    usual_step = steps.groupby(by_series.codes).transform("median").to_numpy()
+    rows = rows[gap[rows] >= _STEPS_IN_A_BREAK * usual_step[rows]]
+    # Two weeks' holiday are 12 trading days, and a gap of 15 days with the Sundays around them.
+    missed = gap[rows] - _regularly_closed_before(opening, store[rows], period[rows], gap[rows])
+    usual_share = np.maximum(opening.regular_share(cycle)[store[rows]], 1 / cycle)
+    lengths[rows] = np.minimum(np.round(missed / usual_share), gap[rows])
+    return lengths
 
 
 def _regularly_closed_before(

@@ -77,7 +77,7 @@ def opening_times(
     has_begun = np.maximum.accumulate(is_listed, axis=1)
     has_not_ended = np.maximum.accumulate(is_listed[:, ::-1], axis=1)[:, ::-1]
     in_span = has_begun & has_not_ended
-    traded = tabulated(_shows_trade(days, series)) > 0
+    traded = tabulated(shows_trade(days, series)) > 0
 
     is_regularly_closed = _regular_closing_times(traded, in_span, origin, resolution)
     is_empty = in_span & ~traded & ~is_regularly_closed
@@ -110,7 +110,7 @@ def _cells(rows: SalesRows, origin: int, period_count: int) -> Codes:
     return column if rows.store is None else rows.store * period_count + column
 
 
-def _shows_trade(days: SalesRows, series: Codes) -> Flags:
+def shows_trade(days: SalesRows, series: Codes) -> Flags:
     """Nobody buying at a price above all others is a finding, and no sign of a closed store."""
     by_series = Segments.of_sorted(series)
     highest_paid = by_series.reduce(np.fmax, np.where(days.quantity > 0, days.price, np.nan))

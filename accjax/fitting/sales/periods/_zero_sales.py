@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from accjax.fitting._arrays import Codes, Flags, Floats, Segments
+from accjax.fitting._arrays import Codes, Flags, Floats, Segments, combined_codes, sum_by
 from accjax.fitting.sales._rows import Notes, SalesRows
-from accjax.fitting.sales.periods._opening_times import OpeningTimes, require_room
+from accjax.fitting.sales.periods._opening_times import OpeningTimes, require_room, shows_trade
 
-# The significance levels for a run between sales, and for the one after the last sale. A series
+# The significance levels for a run between sales, and for one at either end. A series
 # has many of the first kind, so their level is stricter. Looser levels would drop true zeros.
 _LEVEL_BETWEEN_SALES, _LEVEL_AT_THE_END = 1e-6, 1e-4
 # The rate of sales is judged from this many on either side. More would blur a change of season.
@@ -38,15 +38,15 @@ def with_zero_sales(
     is_open = opening.is_open.ravel()[opening.cells(days)]
     reason = "no sales, on which the shop seems to have been closed"
     days, series = notes.leave_out(days, {reason: ~is_open}, periods), series[is_open]
+    is_written_absence = _written_absences(days, series, opening)
+    if is_written_absence.any():
+        notes.assumptions.append(
+            f"Left out {is_written_absence.sum():,} rows of zeros in runs that are too long for "
+            "chance: the product is taken not to have been on sale."
+        )
+        days, series = days.take(~is_written_absence), series[~is_written_absence]
     cell = opening.cells(days)
-
-    # Time is counted in open periods only: a cell's rank is its place among those.
-    ranks = np.cumsum(opening.is_open).reshape(opening.is_open.shape) - 1
-    rank = ranks.ravel()[cell]
-    is_last = np.append(np.diff(series) > 0, True)
-    end_of_store = ranks[cell // opening.period_count, -1] + 1
-    gap_after = np.where(is_last, end_of_store, np.roll(rank, -1)) - rank - 1
-    is_absence = _is_absence(gap_after, rank, is_last, Segments.of_sorted(series))
+    rank, gap_after, is_absence = _gaps(cell, series, opening)
     if is_absence.any():
         notes.assumptions.append(
             f"Left out {gap_after[is_absence].sum():,} {periods} in runs without a sale that are "
@@ -84,6 +84,57 @@ def with_zero_sales(
     return PeriodsOnSale(filled, series, store)
 
 
+def _gaps(cell: Codes, series: Codes, opening: OpeningTimes) -> tuple[Codes, Codes, Flags]:
+    """Each row's rank, the gap after it, and whether that is too long for chance.
+
+    Time is counted in open periods only, and a cell's rank is its place among those.
+    """
+    ranks = np.cumsum(opening.is_open).reshape(opening.is_open.shape) - 1
+    rank = ranks.ravel()[cell]
+    is_last = np.append(np.diff(series) > 0, True)
+    end_of_store = ranks[cell // opening.period_count, -1] + 1
+    gap_after = np.where(is_last, end_of_store, np.roll(rank, -1)) - rank - 1
+    return rank, gap_after, _is_absence(gap_after, rank, is_last, Segments.of_sorted(series))
+
+
+def _written_absences(days: SalesRows, series: Codes, opening: OpeningTimes) -> Flags:
+    """A report may write a 0 for every day on which a product was not even on sale.
+
+    Its runs of zeros are tested as the gaps of a till are, and so is a run before the first sale.
+    """
+    is_zero = days.quantity == 0
+    if days.sold_out is not None:
+        is_zero &= ~days.sold_out
+    sales, zeros = np.flatnonzero(~is_zero), np.flatnonzero(is_zero)
+    is_absent = np.zeros(len(days), bool)
+    if not (sales.size and zeros.size):
+        return is_absent
+    rank, _, is_absence = _gaps(opening.cells(days)[sales], series[sales], opening)
+
+    following = np.searchsorted(sales, zeros)
+    previous, following = np.maximum(following - 1, 0), np.minimum(following, len(sales) - 1)
+    follows_a_sale = (sales[previous] < zeros) & (series[sales[previous]] == series[zeros])
+    is_absent[zeros] = follows_a_sale & is_absence[previous]
+
+    is_leading = ~follows_a_sale & (series[sales[following]] == series[zeros])
+    leading, first_sale = zeros[is_leading], following[is_leading]
+    run = np.bincount(series[leading])[series[leading]]
+    last_sale = np.searchsorted(series[sales], series[leading], side="right") - 1
+    rate = _rate(rank, first_sale, np.minimum(first_sale + _SALES_AROUND, last_sale))
+    is_absent[leading] = (1 - rate) ** run < _LEVEL_AT_THE_END
+
+    # Zeros at a price above all that were paid may be a true finding, so they prove no absence.
+    run_of_zero = combined_codes(series[zeros], np.searchsorted(sales, zeros))
+    at_usual_prices = sum_by(run_of_zero, ~shows_trade(days, series)[zeros])
+    is_absent[zeros] &= at_usual_prices[run_of_zero] >= _SHORTEST_ABSENCE
+    return is_absent
+
+
+def _rate(rank: Codes, start: Codes, stop: Codes) -> Floats:
+    """The share of open periods with a sale, between two rows. NaN if they are the same."""
+    return np.where(stop > start, (stop - start) / (rank[stop] - rank[start] + 1), np.nan)
+
+
 def _shared_by_all_products(values: Floats, cell: Codes, cell_count: int) -> Floats | None:
     """A control's value in each cell, if all products agree on it, as they do on the weather."""
     shared = np.full(cell_count, np.nan)
@@ -96,13 +147,8 @@ def _is_absence(gap_after: Codes, rank: Codes, is_last: Flags, by_series: Segmen
     tested = np.flatnonzero((gap_after >= _SHORTEST_ABSENCE) | (is_last & (gap_after > 0)))
     first = by_series.spread(by_series.starts)[tested]
     last = by_series.spread(by_series.ends)[tested]
-
-    def rate(start: Codes, stop: Codes) -> Floats:
-        """The share of open periods with a sale, between two rows. NaN if they are the same."""
-        return np.where(stop > start, (stop - start) / (rank[stop] - rank[start] + 1), np.nan)
-
-    before = rate(np.maximum(tested - _SALES_AROUND, first), tested)
-    after = rate(np.minimum(tested + 1, last), np.minimum(tested + 1 + _SALES_AROUND, last))
+    before = _rate(rank, np.maximum(tested - _SALES_AROUND, first), tested)
+    after = _rate(rank, np.minimum(tested + 1, last), np.minimum(tested + 1 + _SALES_AROUND, last))
     p_value = (1 - np.fmin(before, after)) ** gap_after[tested]
     is_absence = np.zeros(len(gap_after), bool)
     is_absence[tested] = p_value < np.where(

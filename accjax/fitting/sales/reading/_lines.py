@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from accjax._errors import InputError
-from accjax.files import Found, Moments, Table, find_column, read_dates
+from accjax.files import Found, Table, find_column
 from accjax.fitting._arrays import Codes, Flags, Floats, combined_codes, first_rows
 from accjax.fitting._columns import Numbers, labels_in, numbers_and_problems
 from accjax.fitting.sales._groups import GroupKey
@@ -14,6 +14,7 @@ from accjax.fitting.sales._header_meanings import names_store
 from accjax.fitting.sales._rows import Control, Notes, SalesRows
 from accjax.fitting.sales._stated_units import minor_currency_unit, time_unit, without_unit
 from accjax.fitting.sales.reading._controls import AS_LEVELS, read_control, read_flags
+from accjax.fitting.sales.reading._moments import read_moments
 from accjax.fitting.sales.reading._refunds import with_refunds_netted
 from accjax.fitting.sales.reading._source import Source
 from accjax.fitting.sales.reading._total_rows import find_total_rows
@@ -52,7 +53,7 @@ def read_lines(source: Source) -> RawLines:
         rows.sold_out = read_flags(table, find_column(table, options.stock_out), is_no_sale)
     rows.controls = _read_controls(source, is_no_sale)
     if options.date is not None:
-        rows.moment = _read_moments(table, options.date, options.date_order, is_no_sale)
+        rows.moment = read_moments(source, is_no_sale)
         reasons[f"no {options.date}"] = np.isnat(rows.moment)
         _require_filled(table, options.date, np.isnat(rows.moment), is_no_sale)
     labelled = {name: labels_in(find_column(table, name)) for name in options.by}
@@ -125,20 +126,6 @@ def _read_controls(source: Source, is_no_sale: Flags) -> list[Control]:
         as_levels = given.endswith(AS_LEVELS)
         controls += read_control(source.table, column, options.decimal, as_levels, is_no_sale)
     return controls
-
-
-def _read_moments(table: Table, name: str, order: str | None, is_no_sale: Flags) -> Moments:
-    """NaT for an empty cell. Any other text that is no date is an error."""
-    column = find_column(table, name)
-    moments = read_dates(column.cells, order, f"{table.place}, column {column.header!r}")
-    unread = column.cells[np.isnat(moments) & ~is_no_sale].astype("str").fillna("").str.strip()
-    for row, text in unread[unread != ""].head(1).items():
-        expected = f"in the order {order}" if order else "like the others"
-        raise InputError(
-            f"{table.at(row)}: {column.header} is {text[:60]!r}, which is no date {expected}. "
-            "Write it with its year, as in 2025-03-31 or 31 Mar 2025 14:30."
-        )
-    return moments
 
 
 def _require_filled(table: Table, name: str, is_empty: Flags, is_no_sale: Flags) -> None:

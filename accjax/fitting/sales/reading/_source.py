@@ -84,6 +84,9 @@ def open_source(sales: Any, options: FitOptions) -> Source:
         for figure, name in figure_names.items()
         if name is not None
     }
+    if takings is figures["price"]:
+        # A column of prices that the takings replace is unused, whatever it is called.
+        headers.remove(options.price)
     unused = [
         column
         for position, column in enumerate(table.columns, 1)
