@@ -1,5 +1,6 @@
 """Columns of numbers and of labels, as the fits read them from a user's table."""
 
+import unicodedata
 from contextlib import suppress
 from dataclasses import replace
 
@@ -107,6 +108,11 @@ def labels_in(column: Column) -> tuple[Codes, pd.Index]:
     trimmed = pd.Series(typed).str.replace("\u00a0", " ").str.strip().replace("", None)
     places, labels = pd.factorize(trimmed, sort=True)
     return np.append(places, -1)[codes], labels
+
+
+def normalised_label(label: str) -> str:
+    """Without the differences of case, spacing and encoding that a reader would overlook."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
 
 
 def pasteable(table: Table, column: Column) -> str:

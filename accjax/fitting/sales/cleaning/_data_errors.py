@@ -1,6 +1,5 @@
 """Data errors that spoil a fit: mixed units, outliers, duplicate lines, a name spelt two ways."""
 
-import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import pandas as pd
 from accjax._errors import InputError
 from accjax.files import Column, Table
 from accjax.fitting._arrays import Codes, Floats, sum_by
-from accjax.fitting._columns import labels_in
+from accjax.fitting._columns import labels_in, normalised_label
 from accjax.fitting.sales._calendar import ONE_DAY
 from accjax.fitting.sales._groups import GroupKey
 from accjax.fitting.sales._header_meanings import names_unit
@@ -61,6 +60,8 @@ def _stated_units(source: Source, table_rows: Codes) -> list[_StatedUnits]:
     stated = []
     for figure in ("price", "quantity"):
         column = source.figures[figure]
+        if column.cells.dtype.kind in "iuf" and not column.formats:
+            continue
         parsed = without_unit(column).part(table_rows).parse(figure, "", ".", strict=False)
         codes = np.broadcast_to(parsed.unit_codes, len(table_rows))
         stated.append(_StatedUnits(column, codes, list(parsed.units)))
@@ -171,9 +172,7 @@ def _two_spellings(labels: pd.Index) -> tuple[str, str] | None:
     for label in map(str, labels):
         # A single letter is a code, in which case may count.
         if len(label) > 1:
-            normalised = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).lstrip(
-                "0"
-            )
+            normalised = normalised_label(label).lstrip("0")
             if first_spelling.setdefault(normalised, label) != label:
                 return first_spelling[normalised], label
     return None

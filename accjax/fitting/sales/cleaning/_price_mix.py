@@ -19,7 +19,7 @@ import pandas as pd
 
 from accjax.files import Column, Moments, Table
 from accjax.fitting._arrays import Codes, Flags, Floats, combined_codes, sum_by
-from accjax.fitting._columns import labels_in, pasteable
+from accjax.fitting._columns import labels_in, normalised_label, pasteable
 from accjax.fitting.sales._calendar import DAY, ONE_DAY, YEAR, Step
 from accjax.fitting.sales._groups import MarkdownSales, parallel_controls, series_of
 from accjax.fitting.sales._rows import Notes, SalesRows
@@ -72,7 +72,7 @@ def without_price_mix(source: Source, rows: SalesRows, notes: Notes) -> Unmixed:
     # A variant is one size of a series, say. Markdowns are found within each.
     variant = series
     if variants:
-        codes = [labels_in(column)[0][rows.table_row] + 1 for column in variants]
+        codes = [_variant_codes(column)[rows.table_row] for column in variants]
         variant = combined_codes(series, *codes)
         prices = daily_prices(rows, variant)
 
@@ -96,6 +96,13 @@ def without_price_mix(source: Source, rows: SalesRows, notes: Notes) -> Unmixed:
         rows = rows.take(~(is_markdown & has_other_line))
     clocks = [] if clock is None else [clock]
     return Unmixed(rows, markdowns, [*variants, *discounts, *clocks])
+
+
+def _variant_codes(column: Column) -> Codes:
+    """From 0 for an empty cell. "Small" and "SMALL." are one size."""
+    codes, labels = labels_in(column)
+    normalised = [normalised_label(label).rstrip(".") for label in map(str, labels)]
+    return np.append(pd.factorize(np.array(normalised, object), sort=True)[0] + 1, 0)[codes]
 
 
 def _numbers_from_0(step: Step, moments: Moments) -> Codes:

@@ -3,11 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from accjax._errors import InputError, unknown
 from accjax.files import Column, Table, find_column, is_named, read_table, with_dates_carried_down
 from accjax.fitting.sales._calendar import CALENDAR_CONTROLS, PERIOD_NAMES, Step, step_of
 from accjax.fitting.sales._options import FitOptions
 from accjax.fitting.sales.reading._controls import AS_LEVELS
+
+# The first heading stands within this many rows.
+_ROWS_TRIED = 10
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,8 @@ def open_source(sales: Any, options: FitOptions) -> Source:
         return any(is_named(text, header) for header in headers)
 
     table = read_table(sales, is_wanted, options.encoding, options.sheet, headers)
-    table = with_dates_carried_down(table, options.date)
+    if _may_have_headings(table):
+        table = with_dates_carried_down(table, options.date)
     if not period and not _has_column(table, options.period):
         raise unknown("period", options.period, [*PERIOD_NAMES, *table.headers])
     takings = None if options.takings is None else find_column(table, options.takings)
@@ -93,6 +99,14 @@ def open_source(sales: Any, options: FitOptions) -> Source:
         if not is_wanted(column.header) and f"#{position}" not in headers
     ]
     return Source(options, table, figures, takings, unused, period, held_shelf_life, cycle_of_all)
+
+
+def _may_have_headings(table: Table) -> bool:
+    """A heading fills one cell of its row, so it leaves a gap in the first column or the last."""
+    top = np.arange(min(len(table.rows), _ROWS_TRIED))
+    return any(
+        column.part(top).is_blank().any() for column in (*table.columns[:1], *table.columns[-1:])
+    )
 
 
 def _control_names(options: FitOptions) -> list[str]:
