@@ -9,6 +9,7 @@ from accjax._errors import InputError, unknown
 from accjax.scenario import PARTS, SENSES, Model, ModelError
 
 _HEADING = "# A model for accjax. It has no units: a number means what its author means."
+_NUMBER = re.compile(r"[-+−]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+−]?[0-9]+)?")
 
 
 def is_model(table: Mapping[str, Any]) -> bool:
@@ -36,10 +37,18 @@ def model_from(table: Mapping[str, Any], text: str) -> Model:
             known = ("maximize", "minimize", *PARTS)
             raise InputError(f"line {line}: {unknown('part of a model', key, known)}{advice}")
         parts[name] = part
+    if isinstance(parameters := parts.get("parameters"), dict):
+        parts["parameters"] = {name: _as_number(value) for name, value in parameters.items()}
     try:
         return Model(**parts)
     except ModelError as error:
         raise InputError(error.told_at(_place_in_file(error, lines))) from None
+
+
+def _as_number(value: Any) -> Any:
+    """TOML has no numbers such as .5 or 5., so those arrive as text."""
+    is_number = isinstance(value, str) and _NUMBER.fullmatch(value)
+    return float(value.replace("−", "-")) if is_number else value
 
 
 def _misplaced_key(table: Mapping[str, Any]) -> str | None:

@@ -81,16 +81,26 @@ def _stated_in(source: "PathLike | xr.Dataset") -> tuple[Model | dict[str, Any],
 
         with open_results(path) as results:
             return _stated_in(results)
-    text, table = _toml_in(source)
+    data = read_bytes(path, MOST_BYTES)
+    text, table = _toml_in(data, source)
     with naming(source):
-        return (model_from(table, text), {}) if is_model(table) else _values_in(table)
+        if not is_model(table):
+            return _values_in(table)
+        _warn_of_guessed_letters(data, source)
+        return model_from(table, text), {}
 
 
-def _toml_in(source: PathLike) -> tuple[str, dict[str, Any]]:
+def _warn_of_guessed_letters(data: bytes, source: PathLike) -> None:
+    """A model has no known words to check a code page by, and its names become those of results."""
+    is_wide = b"\0" in data
+    if not is_wide and data.decode("utf-8", "ignore").encode() != data:
+        warn(f"{source} is not UTF-8, so letters such as θ may be misread. Save it as UTF-8.")
+
+
+def _toml_in(data: bytes, source: PathLike) -> tuple[str, dict[str, Any]]:
     """A file's text and its table."""
-    path = Path(source).expanduser()
     # A wrong guess at the code page can garble a name or a sign, but never a number.
-    text = decode(read_bytes(path, MOST_BYTES), path, guess_aloud=False)
+    text = decode(data, source, guess_aloud=False)
     text = re.sub(r"\r\n?", "\n", text)
     # Adding quotes works line by line, and could misread what is a model as it stands.
     with suppress(RecursionError, ValueError):

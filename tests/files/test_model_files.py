@@ -71,6 +71,15 @@ T = [0.1, 5]
     assert model.parameters == {"θ": 2, "λ": 3}
 
 
+def test_a_number_may_be_typed_as_in_a_paper():
+    assert loaded(TEXT.replace("0.2", ".2").replace("K = 8", "K = 8.")) == loaded(TEXT)
+
+
+def test_a_guess_at_the_letters_gets_a_warning():
+    with pytest.warns(accjax.InputWarning, match="Save it as UTF-8"):
+        loaded(TEXT.replace("K", "θ"), "cp1253")
+
+
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 @pytest.mark.parametrize(
     ("old", "new", "message"),

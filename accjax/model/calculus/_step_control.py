@@ -85,7 +85,12 @@ class StepControl(NamedTuple):
         is_forced = is_hurried | gives_up | (length <= _SHORTEST)
         is_kept = is_forced | (is_good & ~passes_event & ~is_retried)
 
-        proposal = length * _factor(measure.ratio, is_kept, is_retried)
+        is_last = progress.x + progress.length >= 1
+        # Most pieces take one step, and need no factor with its slow square roots.
+        factor = lax.cond(
+            is_kept & is_last, lambda *_: jnp.ones(()), _factor, measure.ratio, is_kept, is_retried
+        )
+        proposal = length * factor
         if seen is not None:
             proposal = self._short_of_events(proposal, seen, length, is_good, is_kept)
         proposal = choose(gives_up, 1, lax.max(proposal, _SHORTEST))
@@ -97,7 +102,7 @@ class StepControl(NamedTuple):
         has_failed = is_kept & (is_lost | passes_event | overflows)
         has_moved = progress.x > progress.mark + _STALLED_WITHIN
         patience = choose(progress.stalled_steps < _STALLED_STEPS, progress.patience - 1, 0)
-        reached = choose(progress.x + progress.length >= 1, 1, progress.x + length)
+        reached = choose(is_last, 1, progress.x + length)
         return Progress(
             x=choose(is_kept, reached, progress.x),
             length=choose(patience <= 0, _HURRIED, proposal),
@@ -127,11 +132,11 @@ class StepControl(NamedTuple):
         if self.shape.states:
             is_state = np.arange(len(after)) < self.shape.states
             scales = choose(is_state, lax.abs(before) + _NEGLIGIBLE * scales, scales)
-        scales = scales + added + progress.least_scales
+        per_scale = 1 / (scales + added + progress.least_scales)
         # The second estimate stands in where the first is near zero by chance.
         high, low = length * sums[1], length * sums[2]
-        errors = choose(is_finite, lax.abs(high) + low * (low / scales), 0)
-        ratios = choose(is_finite, errors / (scales * self.tolerance), 0)
+        errors = choose(is_finite, lax.abs(high) + low * (low * per_scale), 0)
+        ratios = choose(is_finite, errors * per_scale * (1 / self.tolerance), 0)
         return _Measure(is_finite, added, errors, ratios.max() if len(after) else jnp.zeros(()))
 
     def _short_of_events(

@@ -142,6 +142,8 @@ class _RouteSystem:
                     term: self._override(term, behaviours.get(term), time)
                     for term in route.singular_terms
                 }
+            elif not route.switches:
+                scope.overrides = dict.fromkeys(self._quotients_by_constants, _times_reciprocal)
             terms = [*self.derivatives, *self.integrands]
             return scope.values(terms), scope.is_inaccurate(terms)
 
@@ -167,6 +169,11 @@ class _RouteSystem:
         for event, value in zip(route.events, values, strict=False):
             margins += _margins_of(event.kind, value, sides[event])
         return margins + values[len(route.events) :], scope.is_inaccurate(gaps)
+
+    @cached_property
+    def _quotients_by_constants(self) -> list[Node]:
+        quotients = [term for term in self.route.terms if term.kind == "divide"]
+        return [term for term in quotients if term not in self.route.singular_terms]
 
     @cached_property
     def _closed_forms(self) -> dict[Node, Node]:
@@ -225,6 +232,11 @@ class _RouteSystem:
             return lax.select(is_rounded, np.float64(0), result)
 
         return computed
+
+
+def _times_reciprocal(divide: Callable[..., Array], operands: Sequence[Array]) -> Array:
+    """So the slow division leaves the loop. Only a switch or a singularity minds the rounding."""
+    return operands[0] * divide(1.0, operands[1])
 
 
 def _margins_of(kind: str, gap: Array, side: Array) -> list[Array]:
