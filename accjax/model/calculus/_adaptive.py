@@ -157,4 +157,6 @@ class Piece:
         if uses_quadrature:
             return quadrature_step(observe, count, notes, self.accuracy.is_precise)
         states = values[: shape.states]
-        return runge_kutta_step(observe, count, notes, states, length, self.watch is not None)
+        is_watched = self.watch is not None
+        unrolled = shape.is_small and not (is_watched or shape.may_be_singular)
+        return runge_kutta_step(observe, count, notes, states, length, is_watched, unrolled)

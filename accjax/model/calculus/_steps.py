@@ -1,6 +1,6 @@
 """One step: of Gaussian quadrature, or of an explicit Runge-Kutta method.
 
-Both loop over their nodes, so that the equations are compiled once, however many nodes there are.
+Both loop over their nodes, so that the equations are traced once, however many nodes there are.
 """
 
 from collections.abc import Callable
@@ -82,7 +82,13 @@ def quadrature_step(
 
 
 def runge_kutta_step(
-    observe: Observe[Notes], count: int, notes: Notes, states: Array, length: Array, to_result: bool
+    observe: Observe[Notes],
+    count: int,
+    notes: Notes,
+    states: Array,
+    length: Array,
+    to_result: bool,
+    unrolled: bool,
 ) -> Step[Notes]:
     """By Dormand and Prince's method of order 8. `to_result` observes its result too.
 
@@ -104,4 +110,4 @@ def runge_kutta_step(
         return (_with_node(step, weights, 1 / stages, slopes, seen), queue), None
 
     start = _empty(count, notes), jnp.zeros((stages - 1, len(states)))
-    return lax.scan(add, start, (*rows, is_result))[0][0]
+    return lax.scan(add, start, (*rows, is_result), unroll=unrolled)[0][0]

@@ -22,6 +22,8 @@ class Shape(NamedTuple):
     may_be_singular: bool
     has_divisions: bool
     power_law_states: tuple[int, ...]
+    # Whether the equations cost less than the loop around them, so that it is worth writing out.
+    is_small: bool
 
 
 class Breaks(NamedTuple):

@@ -28,6 +28,8 @@ from accjax.model.equations._translation import WHOLE_SLACK
 
 # As a share of the size of a state.
 _MOST_DRIFT = 3e-10
+# Writing out the stages of a step saves a quarter of its time, and takes longer to compile.
+_MOST_UNROLLED_TERMS = 16
 
 Sides = Mapping[Node, Array]
 
@@ -62,6 +64,14 @@ def follow(route: Route, outside: Scope) -> Outcome:
     return Outcome(results, solutions, is_inaccurate)
 
 
+def _is_small(route: Route) -> bool:
+    """Outside all other routes, and with one state and little arithmetic."""
+    has_calculus = any(term.is_calculus and not route.is_state(term) for term in route.terms)
+    is_outermost = route.variable.label == 1
+    is_short = len(route.states) == 1 and len(route.terms) <= _MOST_UNROLLED_TERMS
+    return is_short and is_outermost and not has_calculus and not route.switches
+
+
 def _has_drifted(route: Route, outside: Scope, found: Followed) -> Array:
     """Whether states that were retraced end away from where their own conditions lead.
 
@@ -94,6 +104,7 @@ class _RouteSystem:
             may_be_singular=route.may_be_singular,
             has_divisions=bool(route.singular_terms),
             power_law_states=tuple(route.power_law_states),
+            is_small=_is_small(route),
         )
         self.original_ends = None
         if route.original_ends:
