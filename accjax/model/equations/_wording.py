@@ -1,13 +1,17 @@
-"""A switch in words, for the report of which cases hold."""
+"""A switch, which is a comparison or a rounding, as text for the report of which cases hold.
+
+Method: an infix printer, which sets brackets by operator precedence.
+"""
 
 from collections.abc import Mapping
 
 from accjax.model.equations._graph import BINDERS, ROUNDINGS, Node
+from accjax.model.equations._translation import WHOLE_SLACK
 
 # Deeper terms are shown as an ellipsis.
 _MOST_DEPTH = 6
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
-# Each with how tightly it binds.
+# Each with its precedence.
 _SIGNS = {
     "or": (" or ", 1),
     "and": (" and ", 2),
@@ -19,12 +23,12 @@ _SIGNS = {
     "power": ("^", 7),
 }
 _NEGATION = 6
-_TINY = 2e-9
+_SUM = _SIGNS["add"][1]
 
 
 def words_of(switch: Node, names: Mapping[Node, str]) -> tuple[str, str]:
     """For the sides 0 and 1 of a comparison, and the same twice for a rounding."""
-    operands = [_text(operand, names, _MOST_DEPTH, 4) for operand in switch.operands]
+    operands = [_text(operand, names, _MOST_DEPTH, _SUM) for operand in switch.operands]
     if switch.kind in ROUNDINGS:
         return (f"{switch.kind}({operands[0]})",) * 2
     return f" {_OPPOSITES[switch.kind]} ".join(operands), f" {switch.kind} ".join(operands)
@@ -45,7 +49,7 @@ def _text(node: Node, names: Mapping[Node, str], depth: int, binding: int = 0) -
         return "i" if kind == "index" else "t"
     if depth == 0:
         return "…"
-    if kind == "number" or (kind == "add" and _is_slack(operands[1])):
+    if kind == "number" or (kind == "add" and _is_rounding_guard(operands[1])):
         return inner(operands[0], binding)
     if kind in _SIGNS:
         sign, own = _SIGNS[kind]
@@ -61,9 +65,9 @@ def _text(node: Node, names: Mapping[Node, str], depth: int, binding: int = 0) -
     return f"{node.label or kind}({', '.join(map(inner, operands))})"
 
 
-def _is_slack(node: Node) -> bool:
-    """As added to the end of a sum before it is rounded."""
-    return node.is_constant and abs(node.label) < _TINY
+def _is_rounding_guard(node: Node) -> bool:
+    """The epsilon that is added to an end of a sum before it is rounded. It is not printed."""
+    return node.is_constant and abs(node.label) == WHOLE_SLACK
 
 
 def _as_written(selection: Node) -> tuple[str, tuple[Node, ...]]:

@@ -14,7 +14,7 @@ CALL = "call"
 
 
 class Operation(NamedTuple):
-    """A function under its name in NumPy or above, and its arguments."""
+    """The name of a NumPy function, or one of the names defined above, and its arguments."""
 
     function: str
     arguments: tuple["Tree", ...]
@@ -25,6 +25,7 @@ Tree = float | str | Operation
 
 
 def names_in(tree: Tree) -> set[str]:
+    """Every name that is written, also that of a bound variable or of a model's function."""
     if isinstance(tree, Operation):
         return set().union(*map(names_in, tree.arguments))
     return {tree} if isinstance(tree, str) else set()
