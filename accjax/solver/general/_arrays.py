@@ -13,6 +13,8 @@ Tree = TypeVar("Tree")
 
 
 def choose(condition: Array, then: Tree, otherwise: Tree) -> Tree:
+    """One of two pytrees. A leaf that both share costs nothing."""
+
     def pick(first: Any, second: Any) -> Any:
         return first if first is second else lax.select(condition, first, second)
 
@@ -56,7 +58,7 @@ def first_of(flags: Array) -> Array:
 
 
 def least_of(numbers: Array) -> tuple[Array, Array]:
-    """The least number, and flags that mark its first place. Cheaper than `min`, but for no NaN."""
+    """The least number, and flags that mark its first place. No number may be NaN."""
     place = lax.argmin(numbers, 0, np.int32)
     marks = np.arange(len(numbers), dtype=np.int32) == place
     return total(jnp.where(marks, numbers, 0.0)), marks
@@ -87,4 +89,4 @@ def first_code(conditions: Sequence[tuple[Array, int | Array]]) -> Array:
 
 def same(a: Array, b: Array) -> Array:
     """Whether two arrays are equal, where NaN equals NaN."""
-    return all_of((a == b) | ((a != a) & (b != b)))
+    return all_of((a == b) | (jnp.isnan(a) & jnp.isnan(b)))

@@ -1,5 +1,6 @@
 """Whole numbers within one case, by branch and bound (Land and Doig 1960).
 
+A case is one smooth piece of the program, and the incumbent is the best optimum so far.
 The search is depth first. Each level fixes one more whole decision, first at the values next to
 its relaxed optimum and then further out. A direction ends at the first value whose relaxation
 cannot beat the incumbent. That is exact if the relaxation has one minimum in the case.
@@ -82,9 +83,9 @@ def search_case(form: StandardForm, task: Task, record: Record) -> tuple[Outcome
         is_fixed = form.is_count | (form.is_relaxable & (level_of < tree.depth))
         no = jnp.bool_(False)
         node = choose(is_root, task, Task(tree.x, root.case, no, no, task.relaxes))
-        bar = record.cost
+        incumbent_cost = record.cost
         found, record = search_locally(form, node, is_fixed, record)
-        is_promising = (found.rank < LARGEST_COST) & (found.rank < bar - found.tie)
+        is_promising = (found.rank < LARGEST_COST) & (found.rank < incumbent_cost - found.tie)
         # Many starts lead to the same relaxed optimum, whose tree need be searched only once.
         is_repeat = jnp.abs(found.rank - record.branched_cost) <= found.tie
         is_promising &= ~(is_root & is_repeat)
@@ -105,4 +106,4 @@ def search_case(form: StandardForm, task: Task, record: Record) -> tuple[Outcome
         (tree, empty_outcome(form, task.x), record, jnp.int32(0)),
     )
     unsearched = jnp.where(tree.is_open, root.rank, np.inf)
-    return root, record.doubting(unsearched, SearchCause.TOO_MANY_STEPS)
+    return root, record.with_unconfirmed(unsearched, SearchCause.TOO_MANY_STEPS)

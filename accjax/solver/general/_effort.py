@@ -9,10 +9,13 @@ from accjax.solver.general._standard_form import StandardForm
 
 
 class Effort(NamedTuple):
-    """Each figure trades time against the chance to miss a narrow valley. The audit set them."""
+    """Each figure trades time against the chance to miss a narrow valley.
 
-    samples: int
-    most_starts: int
+    benchmarks/model_audit.py shows that chance, and benchmarks/models.py the time.
+    """
+
+    samples: int  # of the box
+    most_starts: int  # taken from the local minima among them
     # Where the samples have fewer local minima than this, evenly scattered starts are added.
     least_starts: int
     # So many more are added if the best that they reach lies in a corner or on a plateau.
@@ -20,11 +23,11 @@ class Effort(NamedTuple):
     line_samples: int  # 0 for no lines
     # A start from the end of a positive range lies within this factor of the incumbent.
     reach: float
-    most_joint_moves: int
+    most_joint_moves: int  # that change several switches or whole numbers at once
 
 
 def _has_waves(form: StandardForm) -> bool:
-    """A sine has a valley in each period, and no switch tells of them."""
+    """A sine has a valley in each period, and no comparison or rounding tells of them."""
     jaxpr, _ = trace(form.sampled, form.low)
     return any(name_of(equation) in ("sin", "cos", "tan") for equation in all_equations(jaxpr))
 

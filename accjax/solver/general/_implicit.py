@@ -1,8 +1,9 @@
 """Implicit differentiation of the KKT conditions, and the second-order condition.
 
-Fiacco (1983). As parameters move, whole numbers and the case stay as they are, a decision on a
-bound follows that bound, and rows that bind go on binding. A border is such a row, so an optimum
-on a kink or a jump follows it. A direction in which the objective is flat does not move.
+Fiacco (1983). As parameters move, whole numbers stay as they are, a decision on a bound follows
+that bound, and the rows that bind go on binding. Rows are the constraints, and the borders of the
+smooth piece (case) that the optimum lies in. So an optimum on a kink or a jump follows it.
+A direction in which the objective is flat does not move.
 """
 
 from collections.abc import Sequence
@@ -24,6 +25,14 @@ from accjax.solver.general._quadratic import (
 from accjax.solver.general._record import Solution
 from accjax.solver.general._scaling import Scaling, scaling_at
 from accjax.solver.general._standard_form import StandardForm, Values
+
+# Each refinement gains up to seven digits, and fewer where rows are nearly parallel.
+REFINEMENTS = 4
+# A pivot of the rows' Gram matrix below this is rounding error, and not a row of its own.
+RANK_NOISE = 1e-11
+# An infinite slope on a bound would turn that decision's zero tangent into NaN. So derivatives are
+# taken this share of a large step inside, which is a few units in the last place.
+NUDGE = 1e-15
 
 
 class KKTSystem(NamedTuple):
@@ -55,8 +64,7 @@ def is_definite(system: KKTSystem) -> Array:
 def free_direction_count(system: KKTSystem) -> Array:
     """The dimension of the null space of the rows that bind, among the decisions that are free."""
     gram = total(system.jacobian[:, :, None] * system.jacobian[:, None, :])
-    # Raising the diagonal keeps rounding from passing for a row of its own.
-    matrix = gram + np.eye(len(gram)) * jnp.where(system.is_fixed, 1.0, -1e-11)
+    matrix = gram + np.eye(len(gram)) * jnp.where(system.is_fixed, 1.0, -RANK_NOISE)
     return factorised(matrix).is_flat.sum()
 
 
@@ -67,7 +75,7 @@ def _correction(system: KKTSystem, of_gradient: Array, of_rows: Array) -> Array:
     of_rows = jnp.where(scaling.per_row > 0, of_rows * scaling.per_row, 0.0)
 
     def refine(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        """A step of the method of multipliers, which gains up to seven digits."""
+        """A step of the method of multipliers."""
         change, multipliers = state
         weights = multipliers - STIFFNESS * (of_rows + total(system.jacobian * change, 1))
         slope = of_gradient + total(system.hessian * change, 1)
@@ -75,7 +83,7 @@ def _correction(system: KKTSystem, of_gradient: Array, of_rows: Array) -> Array:
         return change, multipliers - STIFFNESS * (of_rows + total(system.jacobian * change, 1))
 
     start = jnp.zeros_like(of_gradient), jnp.zeros_like(of_rows)
-    change: Array = lax.fori_loop(0, 4 if len(of_rows) else 1, refine, start)[0]
+    change: Array = lax.fori_loop(0, REFINEMENTS if len(of_rows) else 1, refine, start)[0]
     return change * scaling.decisions
 
 
@@ -94,8 +102,7 @@ def implicit_derivatives(
     system, x, case = kkt_system(form, solution), solution.point.x, solution.case
     given = stacked([form.parameters[name] for name in names])
     continuous = np.flatnonzero(~form.is_whole).tolist()
-    # A slope that is infinite on a bound would turn the zero tangent of that decision into NaN.
-    inside = jnp.where(form.is_whole, x, form.nudged(x, 1e-15))
+    inside = jnp.where(form.is_whole, x, form.nudged(x, NUDGE))
 
     def form_at(parameters: Array) -> StandardForm:
         changed = dict(zip(names, parameters, strict=True))
@@ -107,6 +114,7 @@ def implicit_derivatives(
         followed = inside + jnp.where(system.is_fixed, bound, 0.0) + offsets
         at = [followed[i] if i in continuous else x[i] for i in range(form.size)]
         found = here.values(at, case, case, True)
+        # Flags have no tangents.
         found = found._replace(is_accurate=jnp.zeros(()), is_void=jnp.zeros(()))
         return (here.lagrangian(found, solution.multipliers), found), found
 

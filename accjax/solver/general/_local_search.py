@@ -1,8 +1,9 @@
 """One local search from start to finish, and its entry in the record.
 
-It has up to three stages, each a run of the same solver. The first keeps clear of all bounds and
-borders, and is taken only on request. The second uses rough evaluations, and closed forms skip it.
-The last is precise, and is reached only by a search that may beat the incumbent.
+It searches one case, in which each comparison and rounding has a fixed outcome (side). It has up to
+three stages, each a run of the same solver. The first keeps clear of all bounds and constraints,
+and is taken only on request. The second uses rough integrals, and closed forms skip it. The last
+is precise, and is reached only by a search that may beat the incumbent, the best optimum so far.
 """
 
 from typing import NamedTuple
@@ -14,15 +15,21 @@ from jax import Array, lax
 from accjax.scenario import SearchCause
 from accjax.solver.general._arrays import all_of, any_of, choose, first_code, larger, smaller
 from accjax.solver.general._record import Record, Solution
+from accjax.solver.general._scaling import BROKEN
 from accjax.solver.general._sqp import TrustRegionSQP
 from accjax.solver.general._standard_form import StandardForm, rank_of
-from accjax.solver.general._step import Region
-from accjax.solver.general._stopping import ROUGH_ERROR, Ending, LocalState, Request, Rival
+from accjax.solver.general._step import RESTORING, Region
+from accjax.solver.general._stopping import ROUGH_ERROR, Ending, Incumbent, LocalState, Request
 
 # Costs that differ by less than this share of their size count as equal.
 TIE = 1e-11
 # How far the first stage keeps from bounds and borders, in the scale of a large step.
 CLEARANCE = 0.03
+# A rough cost this close to the incumbent's, as a share of its size, is the same optimum moved
+# along a flat direction. Less polishes it again for nothing.
+SAME_ROUGH_COST = 1e-8
+# An infeasible outcome is better than another only by this share. Less makes walks longer.
+INFEASIBLE_TIE = 1e-3
 
 
 class Task(NamedTuple):
@@ -61,33 +68,32 @@ class _Stage(NamedTuple):
     rough_cost: Array
 
 
-def _in_stages(form: StandardForm, task: Task, is_fixed: Array, rival: Rival) -> _Stage:
+def _in_stages(form: StandardForm, task: Task, is_fixed: Array, incumbent: Incumbent) -> _Stage:
     solver, is_exact = TrustRegionSQP(form), form.program.is_exact
 
     def run(stage: _Stage) -> _Stage:
         clearance = jnp.where(stage.keeps_clear, CLEARANCE, 0.0)
         inset = jnp.where(is_fixed, 0.0, clearance)
-        low, high = (
-            form.low + inset * form.scales(form.low),
-            form.high - inset * form.scales(form.high),
-        )
+        low = form.low + inset * form.step_scales(form.low)
+        high = form.high - inset * form.step_scales(form.high)
         region = Region(stage.last.case, is_fixed, low, high, clearance, jnp.bool_(False))
         # A first stage ends at a point that is not yet comparable with the incumbent.
-        costs = (jnp.where(stage.keeps_clear, np.inf, c) for c in (rival.cost, rival.rough_cost))
-        request = Request(region, stage.precise, Rival(rival.x, rival.case, *costs))
+        costs = (
+            jnp.where(stage.keeps_clear, np.inf, c) for c in (incumbent.cost, incumbent.rough_cost)
+        )
+        request = Request(region, stage.precise, Incumbent(incumbent.x, incumbent.case, *costs))
         start = smaller(larger(stage.last.step.target, low), high)
         last = solver.run(start, stage.last, request).state
 
-        # A search without slopes has no size, and must still be heard.
+        # A search without slopes has no size, but its cost may still be the best.
         size = jnp.where(last.step.cost_size < np.inf, last.step.cost_size, 0.0)
-        may_win = last.estimate - ROUGH_ERROR * size < rival.cost
-        # An equal cost elsewhere is the incumbent's own, moved along a flat direction.
-        may_win &= jnp.abs(last.estimate - rival.rough_cost) > 1e-8 * size
+        may_win = last.estimate - ROUGH_ERROR * size < incumbent.cost
+        may_win &= jnp.abs(last.estimate - incumbent.rough_cost) > SAME_ROUGH_COST * size
         is_open = (last.ending == Ending.CONVERGED) | last.has_failed
         is_polished = ~stage.keeps_clear & ~stage.precise & may_win & is_open
         is_rough = is_exact | ~stage.precise
         # A search that has no derivatives has no step either.
-        target = jnp.where(last.step.target == last.step.target, last.step.target, last.point.x)
+        target = jnp.where(jnp.isnan(last.step.target), last.point.x, last.step.target)
         return _Stage(
             is_due=stage.keeps_clear | is_polished,
             keeps_clear=jnp.bool_(False),
@@ -114,6 +120,7 @@ def _cause_of_failure(last: LocalState) -> Array:
 
 
 def _recorded(record: Record, stage: _Stage, is_whole: Array) -> Record:
+    """The record with a new incumbent, or with a low cost that could not be confirmed."""
     last, point, step = stage.last, stage.last.point, stage.last.step
     cost, counts = point.values.cost, stage.precise & is_whole
     is_confirmed = counts & (last.ending == Ending.CONVERGED) & point.values.is_accurate
@@ -125,16 +132,16 @@ def _recorded(record: Record, stage: _Stage, is_whole: Array) -> Record:
     )
     # A search that fails next to feasible decisions has not shown that there are none.
     distance = step.feasibility.distance
-    is_beside = last.has_failed & ~last.approaches & (distance > 0) & (distance < 1e-6)
+    is_beside = last.has_failed & ~last.approaches & (distance > 0) & (distance < RESTORING)
     lowest = jnp.where(is_beside & (last.lowest == np.inf), step.merit, last.lowest)
-    record = record.doubting(jnp.where(counts, lowest, np.inf), _cause_of_failure(last))
-    return record._replace(has_values=record.has_values | (cost == cost))
+    record = record.with_unconfirmed(jnp.where(counts, lowest, np.inf), _cause_of_failure(last))
+    return record._replace(has_values=record.has_values | ~jnp.isnan(cost))
 
 
 def _outcome(form: StandardForm, last: LocalState, incumbent_cost: Array) -> Outcome:
     values, step = last.point.values, last.step
     is_feasible = last.is_close | last.is_feasible
-    is_beyond = values.rows < -1e-9 * values.row_sizes
+    is_beyond = values.rows < -BROKEN * values.row_sizes
     is_outside_case = any_of(is_beyond & form.rows_in_force(last.case) & form.is_border)
     breaks_only_constraints = ~is_outside_case & (values.infeasibility > 0)
     rank = rank_of(last.estimate, jnp.where(is_feasible, 0.0, values.infeasibility))
@@ -144,7 +151,7 @@ def _outcome(form: StandardForm, last: LocalState, incumbent_cost: Array) -> Out
         x=jnp.where(last.is_close, step.target, last.point.x),
         case=last.case,
         rank=jnp.where(is_incumbent, incumbent_cost, rank),
-        tie=jnp.where(is_feasible, TIE * step.cost_size, 1e-3 * smaller(rank, 1e300)),
+        tie=jnp.where(is_feasible, TIE * step.cost_size, INFEASIBLE_TIE * jnp.nan_to_num(rank)),
         binds=step.binds,
         is_incumbent=is_incumbent,
     )
@@ -154,7 +161,9 @@ def search_locally(
     form: StandardForm, task: Task, is_fixed: Array, record: Record
 ) -> tuple[Outcome, Record]:
     """Search one case from one start. It enters the record only if its whole numbers are fixed."""
-    rival = Rival(record.incumbent.point.x, record.incumbent.case, record.cost, record.rough_cost)
-    stage = _in_stages(form, task, is_fixed, rival)
+    incumbent = Incumbent(
+        record.incumbent.point.x, record.incumbent.case, record.cost, record.rough_cost
+    )
+    stage = _in_stages(form, task, is_fixed, incumbent)
     is_whole = all_of(is_fixed | ~form.is_whole)
     return _outcome(form, stage.last, record.cost), _recorded(record, stage, is_whole)

@@ -1,5 +1,6 @@
 """Moves from one case, or one choice of whole numbers, to another.
 
+A switch is a comparison or a rounding, and a case fixes the outcome (side) of each switch.
 A move is an array with an entry for each switch and then for each decision. It flips each
 comparison whose entry is not 0, and adds its entries to the roundings and the whole decisions.
 """
@@ -57,7 +58,7 @@ def is_blocked(form: StandardForm, x: Array, case: Array, move: Array | float) -
     """For each entry, whether it would leave its range, or move a switch that has no side."""
     entries = jnp.broadcast_to(move, (len(case) + form.size,))
     start = x + entries[len(case) :]
-    has_no_side = (entries[: len(case)] != 0) & (case != case)
+    has_no_side = (entries[: len(case)] != 0) & jnp.isnan(case)
     return jnp.concatenate([has_no_side, (start < form.low) | (start > form.high)])
 
 

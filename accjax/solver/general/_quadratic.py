@@ -1,8 +1,8 @@
 """The quadratic program of one step, by a primal active-set method.
 
-Nocedal and Wright (2006), section 16.5. The rows are held by a stiff augmented Lagrangian
-(section 17.3), and only the bounds exactly. So any step within the bounds is a feasible start,
-rows may repeat or depend on each other, and rows that conflict are met by least squares. The
+Nocedal and Wright (2006), section 16.5. The linear constraints, or rows, are held by a stiff
+augmented Lagrangian (section 17.3), and only the bounds exactly. So any step within the bounds is a
+feasible start, rows may depend on each other, and rows that conflict are met by least squares. The
 Hessian may be indefinite: negative curvature is followed until a bound or a row stops it.
 
 Invariant: the step stays within its bounds, and keeps every row outside the working set.
@@ -21,6 +21,18 @@ from accjax.solver.general._arrays import any_of, choose, diagonal, larger, leas
 STIFFNESS = 1e7
 # Curvature below this counts as none.
 FLAT = 1e-12
+# So does a pivot below this share of its diagonal entry, which may be all rounding error.
+PIVOT_NOISE = 2e-15
+# A pivot is negative, and not just flat, if it is below 0 by this multiple of those.
+NEGATIVE = 1e4
+# A move along negative curvature is this long, so that the trust region always ends it.
+ESCAPE = 100.0
+# A multiplier of the wrong sign by less than this is rounding error, and its row or bound stays.
+SIGN_NOISE = 1e-13
+# Multipliers that changed by less than this miss their rows by less than rounding does.
+SETTLED = 1e-8
+# The damping, as a multiple of the slope. It must exceed the curvature of a valley of optima.
+DAMPING = 2
 
 
 class Quadratic(NamedTuple):
@@ -64,7 +76,7 @@ def penalised_hessian(hessian: Array, jacobian: Array, binds: Array, is_fixed: A
 
 def factorised(matrix: Array) -> Factors:
     """A modified Cholesky factorisation, which reads the lower triangle."""
-    floors = FLAT + 2e-15 * jnp.abs(diagonal(matrix))
+    floors = FLAT + PIVOT_NOISE * jnp.abs(diagonal(matrix))
     columns, inverse_pivots, pivots = [], [], []
     for floor in floors:
         pivot, below = matrix[0, 0], matrix[1:, 0]
@@ -76,7 +88,7 @@ def factorised(matrix: Array) -> Factors:
         inverse_pivots.append(inverse)
         pivots.append(pivot)
     found = jnp.stack(pivots)
-    return Factors(columns, inverse_pivots, found <= floors, found < -1e4 * floors)
+    return Factors(columns, inverse_pivots, found <= floors, found < -NEGATIVE * floors)
 
 
 def solved(factors: Factors, right: Array, escapes: bool = False) -> Array:
@@ -90,8 +102,8 @@ def solved(factors: Factors, right: Array, escapes: bool = False) -> Array:
         head, right = right[0], right[1:] - column * right[0]
         head *= factors.inverse_pivots[place]
         if escapes:
-            is_stuck = factors.is_negative[place] & (jnp.abs(head) < 100)
-            scaled.append(jnp.where(is_stuck, jnp.where(head < 0, -100.0, 100.0), head))
+            is_stuck = factors.is_negative[place] & (jnp.abs(head) < ESCAPE)
+            scaled.append(jnp.where(is_stuck, jnp.where(head < 0, -ESCAPE, ESCAPE), head))
         else:
             scaled.append(jnp.where(factors.is_flat[place], 0.0, head))
     solution = scaled.pop()[None]
@@ -105,8 +117,11 @@ def _lagrangian_slope(problem: Quadratic, step: Array, multipliers: Array) -> Ar
     return problem.gradient + total(problem.hessian * step, 1) - pull
 
 
-def _turn(problem: Quadratic, shifts: Array, old: WorkingSet) -> tuple[Array, WorkingSet]:
-    """Move to the least point of the working set, then add what blocks the way or drop a member."""
+def _moved(problem: Quadratic, shifts: Array, old: WorkingSet) -> tuple[WorkingSet, Array]:
+    """Go towards the least point of the working set, and add the first thing that blocks the way.
+
+    `shifts` are the multipliers of the augmented Lagrangian. It also says if the way was blocked.
+    """
     size, is_fixed = len(old.step), old.at_low | old.at_high
     # A row's multiplier is how far this is below 0, times the stiffness.
     slack = problem.rows - shifts / STIFFNESS + total(problem.jacobian * old.step, 1)
@@ -114,56 +129,63 @@ def _turn(problem: Quadratic, shifts: Array, old: WorkingSet) -> tuple[Array, Wo
     matrix = penalised_hessian(problem.hessian, problem.jacobian, old.binds, is_fixed)
     direction = solved(factorised(matrix), jnp.where(is_fixed, 0.0, -slope), escapes=True)
 
-    # The ratio test.
+    # The ratio test, over the bounds and then the rows.
     row_change = total(problem.jacobian * direction, 1)
-    room = jnp.concatenate(
-        [jnp.where(direction < 0, old.step - problem.low, problem.high - old.step), slack]
-    )
+    to_bounds = jnp.where(direction < 0, old.step - problem.low, problem.high - old.step)
+    room = jnp.concatenate([to_bounds, slack])
     speed = jnp.concatenate([jnp.abs(direction), jnp.where(old.binds, 0.0, -row_change)])
     share, blocks = least_of(jnp.where(speed > 0, larger(room, 0.0) / speed, np.inf))
     is_blocked = share < 1
     blocks &= is_blocked
     share = jnp.where(is_blocked, share, 1.0)
+
     at_low = old.at_low | (blocks[:size] & (direction < 0))
     at_high = old.at_high | (blocks[:size] & (direction > 0))
-    step = jnp.where(
-        at_low, problem.low, jnp.where(at_high, problem.high, old.step + share * direction)
+    step = jnp.where(at_high, problem.high, old.step + share * direction)
+    new = old._replace(
+        step=jnp.where(at_low, problem.low, step),
+        multipliers=jnp.where(old.binds, -STIFFNESS * (slack + share * row_change), 0.0),
+        binds=old.binds | blocks[size:],
+        at_low=at_low,
+        at_high=at_high,
     )
+    return new, is_blocked
 
-    multipliers = jnp.where(old.binds, -STIFFNESS * (slack + share * row_change), 0.0)
-    slope = _lagrangian_slope(problem, step, multipliers)
-    can_leave = is_fixed & (problem.low < problem.high)
-    of_bounds = jnp.where(can_leave, jnp.where(at_low, slope, -slope), 0.0)
-    of_rows = jnp.where(problem.is_equality, 0.0, multipliers)
+
+def _released(problem: Quadratic, old: WorkingSet, may_drop: Array) -> tuple[WorkingSet, Array]:
+    """Drop the member whose multiplier is most negative. It also says if there was one."""
+    size, slope = len(old.step), _lagrangian_slope(problem, old.step, old.multipliers)
+    can_leave = (old.at_low | old.at_high) & (problem.low < problem.high)
+    of_bounds = jnp.where(can_leave, jnp.where(old.at_low, slope, -slope), 0.0)
+    of_rows = jnp.where(problem.is_equality, 0.0, old.multipliers)
     worst, leaves = least_of(jnp.concatenate([of_bounds, of_rows]))
-    is_dropping = ~is_blocked & (worst < -1e-13)
-    leaves &= is_dropping
+    drops = may_drop & (worst < -SIGN_NOISE)
+    stays = ~(leaves & drops)
+    at_low, at_high = old.at_low & stays[:size], old.at_high & stays[:size]
+    return old._replace(binds=old.binds & stays[size:], at_low=at_low, at_high=at_high), drops
 
+
+def _turn(problem: Quadratic, shifts: Array, old: WorkingSet) -> tuple[Array, WorkingSet]:
+    new, is_blocked = _moved(problem, shifts, old)
+    new, drops = _released(problem, new, ~is_blocked)
     # One step of the method of multipliers takes out what the penalty leaves.
-    is_least = ~is_blocked & ~is_dropping
-    refines = is_least & ~old.is_refined & any_of(jnp.abs(multipliers - shifts) > 1e-8)
-    new = WorkingSet(
-        step,
-        multipliers,
-        (old.binds | blocks[size:]) & ~leaves[size:],
-        at_low & ~leaves[:size],
-        at_high & ~leaves[:size],
-        old.is_refined | refines,
-        is_least & ~refines,
-        old.turns + 1,
+    is_least = ~is_blocked & ~drops
+    refines = is_least & ~old.is_refined & any_of(jnp.abs(new.multipliers - shifts) > SETTLED)
+    new = new._replace(
+        is_refined=old.is_refined | refines, is_solved=is_least & ~refines, turns=old.turns + 1
     )
-    return choose(refines, multipliers, shifts), new
+    return choose(refines, new.multipliers, shifts), new
 
 
 def damped(problem: Quadratic, multipliers: Array) -> Quadratic:
     """With Levenberg-Marquardt damping in proportion to the slope that is left.
 
-    Where the optima form a curve, plain Newton steps run along it and never settle. These converge
-    quadratically all the same (Li, Fukushima, Qi and Yamashita 2004).
+    Where the optima form a curve, plain Newton steps run along it and never settle. This is the
+    regularised Newton method, as a heuristic for a problem with constraints.
     """
     slope = problem.gradient - total(multipliers[:, None] * problem.jacobian)
     is_held = jnp.where(slope > 0, problem.low >= 0, problem.high <= 0)
-    damping = 2 * total(jnp.where(is_held, 0.0, jnp.abs(slope)))
+    damping = DAMPING * total(jnp.where(is_held, 0.0, jnp.abs(slope)))
     hessian = jnp.where(np.eye(len(slope), dtype=bool), problem.hessian + damping, problem.hessian)
     return problem._replace(hessian=hessian)
 

@@ -1,4 +1,4 @@
-"""The best that the local searches of one cell have found so far, and what casts doubt on it."""
+"""The incumbent, which is the best confirmed optimum so far, and any lower cost that was seen."""
 
 from typing import NamedTuple
 
@@ -7,18 +7,19 @@ import numpy as np
 from jax import Array, lax
 
 from accjax.scenario import SearchCause
-from accjax.solver.general._standard_form import Point, StandardForm
+from accjax.solver.general._expansion import Point, blank_point
+from accjax.solver.general._standard_form import StandardForm
 
 
 class Solution(NamedTuple):
-    """A feasible point of a case that meets the KKT conditions."""
+    """A feasible point of a case that meets the KKT conditions. A case is one smooth piece."""
 
     point: Point
     case: Array
     multipliers: Array
-    binds: Array
-    on_bound: Array
-    cost_size: Array
+    binds: Array  # for each constraint, and each border of the case
+    on_bound: Array  # for each decision
+    cost_size: Array  # what tolerances of the cost are relative to
 
 
 class Record(NamedTuple):
@@ -34,7 +35,7 @@ class Record(NamedTuple):
     # The cost of the relaxation whose whole numbers were last searched.
     branched_cost: Array
 
-    def doubting(self, cost: Array, cause: Array | SearchCause) -> "Record":
+    def with_unconfirmed(self, cost: Array, cause: Array | SearchCause) -> "Record":
         """Note that a cost as low as this may be possible, though it could not be confirmed."""
         is_lower = cost < self.unconfirmed_cost
         return self._replace(
@@ -46,7 +47,7 @@ class Record(NamedTuple):
 def empty_record(form: StandardForm) -> Record:
     rows, infinity = jnp.zeros(form.row_count), jnp.asarray(np.inf, float)
     nothing = Solution(
-        point=form.blank_point,
+        point=blank_point(form),
         case=jnp.asarray(form.free_case),
         multipliers=rows,
         binds=rows > 0,

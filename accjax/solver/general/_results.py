@@ -13,6 +13,7 @@ from jax import Array
 from accjax.model import NonlinearProgram, Scalars
 from accjax.scenario import SearchCause
 from accjax.solver.general._arrays import all_of, stacked
+from accjax.solver.general._expansion import expanded
 from accjax.solver.general._implicit import (
     free_direction_count,
     implicit_derivatives,
@@ -138,7 +139,7 @@ def at_decision(
     x, free, count = stacked(decisions), jnp.asarray(form.free_case), form.constraint_count
     results: Results = {}
     if derivatives:
-        values, slopes = form.expansion(x, free, free, jnp.zeros(form.row_count), jnp.bool_(True))
+        values, slopes = expanded(form, x, free, free, jnp.zeros(form.row_count), jnp.bool_(True))
         results = _curvature(form, slopes.gradient, slopes.cost_hessian)
     else:
         values = form.values(x, free, free, True)
@@ -146,7 +147,7 @@ def at_decision(
     slacks = jnp.where(form.is_equality[:count], -jnp.abs(rows), rows)
     keeps = slacks >= -TOLERANCE * sizes
     in_range = (x >= form.low) & (x <= form.high) & (~form.is_whole | (x == jnp.floor(x)))
-    has_value = values.cost == values.cost
+    has_value = ~jnp.isnan(values.cost)
     results |= _values(form, x, values) | {
         "sides": values.all_sides,
         "slacks": jnp.where(values.is_void[:count], np.inf, slacks),

@@ -1,7 +1,8 @@
 """Where local searches start: the local minima among samples of the box, or of a line through it.
 
-A sample is a start if it beats its nearest neighbours in the same case. That is the topographical
-method of Törn and Viitanen (1992). It gives about one start for each valley of each case.
+A sample is a start if it beats its nearest neighbours in the same case, or smooth piece. That is
+the topographical method of Törn and Viitanen (1992). It gives about one start for each valley of
+each case. Samples are compared by rank: by cost, and after those by infeasibility.
 """
 
 import math
@@ -21,6 +22,14 @@ from accjax.solver.general._standard_form import StandardForm
 FACE = 0.03
 # A range from 0 gives this share of its samples to small values, down to this share of its width.
 SMALL_SHARE, SMALLEST = 0.2, 1e-5
+# Small values are those below this share of the width.
+SMALL = 0.03
+# A sample has two neighbours for each decision and two more, up to this. Fewer give more starts.
+MOST_NEIGHBOURS = 10
+# As many as any `Effort` asks for.
+MOST_SCATTERED = 64
+# A sample on a line whose cost is this close to that of the line's origin lies on the same plateau.
+LEVEL = 1e-12
 
 
 class Design(NamedTuple):
@@ -51,6 +60,18 @@ def _lattice(count: int, size: int) -> NDArray[np.float64]:
     return points(max(bases, key=spacing)) / (count - 1)
 
 
+def _scattered(points: NDArray[np.float64], distances: NDArray[np.float64]) -> NDArray[np.int32]:
+    """A farthest-first traversal, which also keeps away from the faces. Distances are squared."""
+    to_faces = np.minimum(points, 1 - points).min(axis=1)
+    # The centre is as far from the faces as two opposite corners are from each other.
+    room = np.round((2 * to_faces) ** 2 * points.shape[1], 9)
+    order = []
+    for _ in range(min(len(points), MOST_SCATTERED)):
+        order.append(int(room.argmax()))
+        room = np.minimum(room, distances[order[-1]])
+    return np.array(order, np.int32)
+
+
 @cache
 def design_of(count: int, size: int) -> Design:
     """A lattice of so many samples, and the corners of the box unless they would outnumber it."""
@@ -58,27 +79,21 @@ def design_of(count: int, size: int) -> Design:
     if size > 1 and 2**size <= count:
         points = np.concatenate([points[1:], [*product((0.0, 1.0), repeat=size)]])
     squares = (points**2).sum(axis=1)
+    # Squared, and rounded so that ties are broken alike on every processor.
     distances = np.round(squares[:, None] + squares - 2 * points @ points.T, 9)
-    neighbour_count = 2 if size == 1 else min(2 * size + 2, 10)
+    neighbour_count = 2 if size == 1 else min(2 * size + 2, MOST_NEIGHBOURS)
     neighbours = np.argsort(distances, axis=1, kind="stable")[:, 1 : 1 + neighbour_count]
     if size == 1:
         # An end has one neighbour.
         neighbours[0], neighbours[-1] = 1, count - 2
-    # Each next sample is the furthest from those before it and from the faces.
-    room = 4 * np.minimum(points, 1 - points).min(axis=1) ** 2 * size
-    scattered = []
-    for _ in range(min(count, 64)):
-        scattered.append(int(np.round(room, 9).argmax()))
-        room = np.minimum(room, distances[scattered[-1]])
     shares = points if size == 1 else np.clip((points - FACE) / (1 - 2 * FACE), 0, 1)
-    return Design(shares, neighbours.astype(np.int32), np.array(scattered, np.int32))
+    return Design(shares, neighbours.astype(np.int32), _scattered(points, distances))
 
 
 def _with_small_values(shares: NDArray[np.float64]) -> NDArray[np.float64]:
     """For a range from 0, which may be far wider than its user needs. Logarithmic, then linear."""
-    joint = 0.03
-    small = joint * (SMALLEST / joint) ** (1 - shares / SMALL_SHARE)
-    large = joint + (1 - joint) * (shares - SMALL_SHARE) / (1 - SMALL_SHARE)
+    small = SMALL * (SMALLEST / SMALL) ** (1 - shares / SMALL_SHARE)
+    large = SMALL + (1 - SMALL) * (shares - SMALL_SHARE) / (1 - SMALL_SHARE)
     return np.where(shares == 0, 0, np.where(shares < SMALL_SHARE, small, large))
 
 
@@ -120,34 +135,36 @@ def _inserted(starts: Starts, rank: Array, sample: Array) -> Starts:
     return Starts(inserted(starts.ranks, rank), inserted(starts.samples, sample))
 
 
+def _picked(values: Array, places: Array) -> Array:
+    """`values[places]`, without checks of the places."""
+    return values.at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def best_starts(form: StandardForm, design: Design, most: int) -> Starts:
     resolution = len(design.shares) if form.size == 1 else 1
-    ranks, keys = lax.map(
+    ranks, case_hashes = lax.map(
         lambda shares: form.sampled(_decision(form, shares, resolution)),
         _with_both_scales(design.shares),
     )
 
     def consider(starts: Starts, each: tuple[Array, Array, Array, Array]) -> tuple[Starts, None]:
-        sample, rank, key, neighbours = each
-        is_beaten = (
-            ranks.at[neighbours].get(mode="promise_in_bounds", wrap_negative_indices=False) < rank
-        )
+        sample, rank, case_hash, neighbours = each
+        is_beaten = _picked(ranks, neighbours) < rank
         if form.switches:
-            is_beaten &= (
-                keys.at[neighbours].get(mode="promise_in_bounds", wrap_negative_indices=False)
-                == key
-            )
+            is_beaten &= _picked(case_hashes, neighbours) == case_hash
         return _inserted(starts, jnp.where(any_of(is_beaten), np.inf, rank), sample), None
 
     samples = jnp.asarray(np.arange(len(design.shares), dtype=np.int32))
     empty = Starts(jnp.full(most, np.inf), jnp.zeros(most, np.int32))
-    return lax.scan(consider, empty, (samples, ranks, keys, jnp.asarray(design.neighbours)))[0]
+    return lax.scan(consider, empty, (samples, ranks, case_hashes, jnp.asarray(design.neighbours)))[
+        0
+    ]
 
 
 class _Sample(NamedTuple):
     at: Array
     rank: Array
-    key: Array
+    case_hash: Array
 
 
 def other_valley(
@@ -162,9 +179,9 @@ def other_valley(
     def better(best: _Sample, before: _Sample, middle: _Sample, after: _Sample) -> _Sample:
         is_beaten = jnp.bool_(False)
         for beside in (before, after):
-            is_beaten |= (beside.key == middle.key) & (beside.rank < middle.rank)
+            is_beaten |= (beside.case_hash == middle.case_hash) & (beside.rank < middle.rank)
         is_own = (before.at < own) & (own < after.at) & (middle.rank >= cost)
-        is_level = jnp.abs(middle.rank - cost) <= 1e-12 * jnp.abs(cost)
+        is_level = jnp.abs(middle.rank - cost) <= LEVEL * jnp.abs(cost)
         return choose(~is_beaten & ~is_own & ~is_level & (middle.rank < best.rank), middle, best)
 
     def advance(

@@ -1,5 +1,7 @@
 """The global search: walks from the best samples, and then from all around the incumbent.
 
+A case is one smooth piece of the program, a walk is a local search that goes from case to case, and
+the incumbent is the best optimum so far. Lines and moves from the incumbent are its neighbourhoods.
 The second part is a variable neighbourhood search (Mladenović and Hansen 1997). It ends when a
 whole round of moves and lines from the incumbent has found nothing better.
 
@@ -38,7 +40,7 @@ from accjax.solver.general._sampling import (
     sample_at,
 )
 from accjax.solver.general._standard_form import StandardForm
-from accjax.solver.general._walk import Outing, walk
+from accjax.solver.general._walk import WalkStart, walk
 
 # A search that still improves after this many rounds leaves the cell not converged.
 MOST_ROUNDS = 40
@@ -46,20 +48,22 @@ MOST_ROUNDS = 40
 AGREEMENT = 2e-9
 # How many values of its range an idle decision is tried at.
 RETRIES = 3
+# A decision is idle if a large step in it changes the cost by less than this share of its size.
+IDLE = 1e-8
 
 
 class SearchState(NamedTuple):
-    error: Array  # 1 while the search runs
+    error: Array  # jaxopt loops while this is above its tolerance: 1 while running, and then 0
     turn: Array
     last_gain: Array  # the turn that last improved the incumbent
 
 
 def _idle_decisions(form: StandardForm, solution: Solution) -> Array:
     """Those that make no difference at this point, like the price of a period of no length."""
-    slopes, scales = solution.point.slopes, form.scales(solution.point.x)
+    slopes, scales = solution.point.slopes, form.step_scales(solution.point.x)
     curvatures = jnp.abs(diagonal(slopes.cost_hessian))
     effects = (jnp.abs(slopes.gradient) + curvatures * scales) * scales
-    return jnp.logical_and(effects <= 1e-8 * solution.cost_size, (scales > 0) & ~form.is_count)
+    return jnp.logical_and(effects <= IDLE * solution.cost_size, (scales > 0) & ~form.is_count)
 
 
 def _is_cornered(form: StandardForm, solution: Solution) -> Array:
@@ -81,14 +85,14 @@ class GlobalSearch(Solver):
     """
 
     form: StandardForm
-    tol: float = 0.5
+    tol: float = 0.5  # between the two values that `error` takes
 
     def __post_init__(self) -> None:
         form = self.form
         self.effort = effort = effort_for(form)
         self.design = design_of(effort.samples, form.size)
         self.moves = table_of_moves(form, effort.most_joint_moves)
-        # With one decision, the samples are its line already, and nothing else can wake it.
+        # With one decision, the samples are its line already, and no other decision can be idle.
         self.line_count = form.size if form.size > 1 and effort.line_samples else 0
         self.end_count = 2 * form.size if form.size > 1 else 0
         self.retry_count = RETRIES if form.size > 1 else 0
@@ -102,18 +106,18 @@ class GlobalSearch(Solver):
         return SearchState(is_valid.astype(float), jnp.int32(0), jnp.int32(self.start_count - 1))
 
     def update(self, record: Record, state: SearchState, starts: Starts, _: Array) -> Any:
-        new = walk(self.form, self._outing(state.turn, starts, record), record)
+        new = walk(self.form, self._start_of(state.turn, starts, record), record)
         has_gained = (new.cost < record.cost) & (state.turn > state.last_gain)
         last_gain = jnp.where(has_gained, state.turn, state.last_gain)
         goes_on = state.turn < last_gain + self.round
         return OptStep(new, SearchState(goes_on.astype(float), state.turn + 1, last_gain))
 
-    def _outing(self, number: Array, starts: Starts, record: Record) -> Outing:
-        idle = self._free_outing(self.form.low, jnp.bool_(False), jnp.bool_(False))
-        outing: Outing = lax.cond(
+    def _start_of(self, number: Array, starts: Starts, record: Record) -> WalkStart:
+        unwanted = self._at(self.form.low, jnp.bool_(False), jnp.bool_(False))
+        start: WalkStart = lax.cond(
             number < self.start_count,
             lambda: self._from_sample(number, starts, record),
-            lambda: idle,
+            lambda: unwanted,
         )
         is_around = (number >= self.start_count) & (record.cost < np.inf)
         place = lax.rem(number - self.start_count, np.int32(max(self.round, 1)))
@@ -125,17 +129,18 @@ class GlobalSearch(Solver):
         ):
             if count:
                 is_due = is_around & (place >= 0) & (place < count)
-                outing = lax.cond(is_due, partial(kind, place, record), partial(_as_is, outing))
+                start = lax.cond(is_due, partial(kind, place, record), partial(_as_is, start))
                 place -= count
-        return outing
+        return start
 
-    def _free_outing(self, x: Array, relaxes: Array, is_wanted: Array) -> Outing:
+    def _at(self, x: Array, relaxes: Array, is_wanted: Array) -> WalkStart:
         """A walk from `x`, in the case that it lies in."""
         no = jnp.bool_(False)
         task = Task(x, jnp.asarray(self.form.free_case), no, no, relaxes)
-        return Outing(task, jnp.zeros(self.moves.shape[1]), is_wanted, jnp.bool_(True))
+        return WalkStart(task, jnp.zeros(self.moves.shape[1]), is_wanted, jnp.bool_(True))
 
-    def _from_sample(self, number: Array, starts: Starts, record: Record) -> Outing:
+    def _from_sample(self, number: Array, starts: Starts, record: Record) -> WalkStart:
+        """From the local minima among the samples, and then from scattered samples."""
         effort, place = self.effort, larger(number - self.repeats, 0)
         minimum_count = (starts.ranks < np.inf).sum().astype(np.int32)
         is_minimum = place < minimum_count
@@ -146,17 +151,18 @@ class GlobalSearch(Solver):
             is_spare = place < larger(minimum_count, effort.least_starts) + effort.spare_starts
             is_wanted |= is_spare & _is_cornered(self.form, record.incumbent)
         x = sample_at(self.form, self.design, sample)
-        return self._free_outing(x, number >= self.repeats, is_wanted)
+        return self._at(x, number >= self.repeats, is_wanted)
 
-    def _from_line(self, place: Array, record: Record) -> Outing:
+    def _from_line(self, place: Array, record: Record) -> WalkStart:
+        """From another valley on the line along one decision, if there is one."""
         axis = place == np.arange(self.form.size)
         x, rank = other_valley(
             self.form, record.incumbent.point.x, record.rough_cost, axis, self.effort.line_samples
         )
         # A sample that beats the incumbent as it is must not be lost to a misleading relaxation.
-        return self._free_outing(x, rank >= record.rough_cost, rank < np.inf)
+        return self._at(x, rank >= record.rough_cost, rank < np.inf)
 
-    def _from_end(self, place: Array, record: Record) -> Outing:
+    def _from_end(self, place: Array, record: Record) -> WalkStart:
         """From far along one decision, for a second optimum on a ridge that a line would leave."""
         form, best, reach = self.form, record.incumbent.point.x, self.effort.reach
         low = jnp.where(form.low > 0, larger(best / reach, form.low), form.low)
@@ -164,9 +170,9 @@ class GlobalSearch(Solver):
         end = jnp.where(place % 2 == 0, low, high)
         end = jnp.where(form.is_whole, jnp.round(end), end)
         x = jnp.where(place // 2 == np.arange(form.size), end, best)
-        return self._free_outing(x, jnp.bool_(True), any_of(x != best))
+        return self._at(x, jnp.bool_(True), any_of(x != best))
 
-    def _from_inside(self, place: Array, record: Record) -> Outing:
+    def _from_inside(self, place: Array, record: Record) -> WalkStart:
         """A decision that is idle on a bound or a border may be what makes it pay to leave it.
 
         It is given another value, and is then searched a little way inside, where it matters.
@@ -176,20 +182,21 @@ class GlobalSearch(Solver):
         other = form.low + form.width * (place + 0.5) / RETRIES
         x = jnp.where(is_idle, jnp.where(form.is_whole, jnp.round(other), other), best.point.x)
         is_wanted = any_of(is_idle) & (any_of(best.binds) | any_of(best.on_bound & ~is_idle))
-        outing = self._free_outing(x, jnp.bool_(True), is_wanted)
-        return outing._replace(task=outing.task._replace(keeps_clear=jnp.bool_(True)))
+        start = self._at(x, jnp.bool_(True), is_wanted)
+        return start._replace(task=start.task._replace(keeps_clear=jnp.bool_(True)))
 
-    def _from_move(self, place: Array, record: Record) -> Outing:
+    def _from_move(self, place: Array, record: Record) -> WalkStart:
+        """From another case or other whole numbers. Only a single move leads on to further ones."""
         form, best = self.form, record.incumbent
         move = row_of(self.moves, place)
         task = moved(form, best.point.x, best.case, move, jnp.bool_(True))
         task = task._replace(keeps_clear=any_of(_idle_decisions(form, best)))
         is_wanted = ~any_of(is_blocked(form, best.point.x, best.case, move))
-        return Outing(task, move, is_wanted, place < single_move_count(form))
+        return WalkStart(task, move, is_wanted, place < single_move_count(form))
 
 
-def _as_is(outing: Outing) -> Outing:
-    return outing
+def _as_is(start: WalkStart) -> WalkStart:
+    return start
 
 
 def _cause(form: StandardForm, record: Record, is_finished: Array) -> Array:

@@ -1,26 +1,30 @@
 """One cell's program in standard form: minimise a cost, with each *row* at least 0 or equal to 0.
 
-The rows are the constraints, and then the borders of a case: one for each comparison that the
-decisions can flip, and two for each rounding.
+A switch is a comparison or a rounding, and a case fixes the outcome (side) of each. The rows are
+the constraints, and then the borders that keep the switches on their sides: one for each
+comparison, and two for each rounding. Switches that no decision moves are left out of both.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from accjax.model import Evaluation, NonlinearProgram, Scalars, side_of
-from accjax.solver.general._arrays import all_of, any_of, blank, smaller, stacked, total
+from accjax.model import NonlinearProgram, Operands, Scalars, side_of
+from accjax.solver.general._arrays import blank, smaller, stacked, total
 
 # A cost beyond this has no value. Ranks above it stand for decisions that break the constraints.
 LARGEST_COST = 1e180
-# How far inside its range a decision is differentiated if its slope on the bound is infinite, as
-# that of a square root is at 0. Less would take Newton's method more steps to leave the bound.
-NUDGE = 1e-8
+# Infeasibilities between these are told apart. Their ranks must stay finite.
+LEAST_INFEASIBILITY, MOST_INFEASIBILITY = 1e-20, 1e90
+# A decision counts as at least this share of its range, so that one at 0 still has a size.
+SMALLEST_SHARE = 1e-6
+# In a range that holds 0, a large step is this share of it. More gets there sooner or overshoots.
+STEP_SHARE = 0.3
 
 Decisions = Array | list[Array]
 
@@ -41,17 +45,9 @@ class Values(NamedTuple):
     all_sides: Array
 
 
-class Slopes(NamedTuple):
-    gradient: Array
-    jacobian: Array
-    hessian: Array  # of the Lagrangian
-    cost_hessian: Array
-
-
-class Point(NamedTuple):
-    x: Array
-    values: Values
-    slopes: Slopes
+class _Rows(NamedTuple):
+    values: list[Array]
+    sizes: list[Array]
 
 
 def rank_of(cost: Array, infeasibility: Array) -> Array:
@@ -59,14 +55,13 @@ def rank_of(cost: Array, infeasibility: Array) -> Array:
 
     These are the feasibility rules of Deb (2000). What has no value comes last, as infinity.
     """
-    rank = jnp.where(
-        infeasibility > 0, LARGEST_COST * (2 + 1e20 * smaller(infeasibility, 1e90)), cost
-    )
-    return jnp.where(cost == cost, rank, jnp.inf)
+    excess = smaller(infeasibility, MOST_INFEASIBILITY) / LEAST_INFEASIBILITY
+    rank = jnp.where(infeasibility > 0, LARGEST_COST * (2 + excess), cost)
+    return jnp.where(jnp.isnan(cost), jnp.inf, rank)
 
 
 class StandardForm:
-    """A `NonlinearProgram` at one cell's parameters. A case here lists the switches that move."""
+    """A `NonlinearProgram` at one cell's parameters."""
 
     def __init__(self, program: NonlinearProgram, parameters: Scalars) -> None:
         self.program, self.parameters = program, parameters
@@ -78,6 +73,7 @@ class StandardForm:
 
         self.switches = [switch for switch in program.switches if switch.moves]
         self.is_rounding = np.array([switch.is_rounding for switch in self.switches], bool)
+        # The case that holds no side.
         self.free_case = np.full(len(self.switches), np.nan)
         # The switch that each border belongs to.
         self.owners = np.repeat(np.arange(len(self.switches)), 1 + self.is_rounding)
@@ -94,17 +90,18 @@ class StandardForm:
         self.high = jnp.where(self.is_whole, jnp.floor(high), high)
         self.width = self.high - self.low
 
-    def units(self, x: Array) -> Array:
+    def magnitudes(self, x: Array) -> Array:
         """What a change in each decision is relative to, when its accuracy is judged."""
-        return jnp.abs(x) + jnp.where(self.low > 0, 0.0, 1e-6 * self.width)
+        return jnp.abs(x) + jnp.where(self.low > 0, 0.0, SMALLEST_SHARE * self.width)
 
-    def scales(self, x: Array) -> Array:
+    def step_scales(self, x: Array) -> Array:
         """The length of a large step in each decision."""
-        return smaller(jnp.abs(x) + jnp.where(self.low > 0, 1e-6, 0.3) * self.width, self.width)
+        share = jnp.where(self.low > 0, SMALLEST_SHARE, STEP_SHARE)
+        return smaller(jnp.abs(x) + share * self.width, self.width)
 
     def rows_in_force(self, case: Array) -> Array:
         """The constraints, and the borders of the switches that have a side in this case."""
-        has_side = case == case
+        has_side = ~jnp.isnan(case)
         borders = [has_side[owner] for owner in self.owners.tolist()]
         return jnp.array([True] * self.constraint_count + borders, bool)
 
@@ -124,145 +121,92 @@ class StandardForm:
                 flags.append(side > 0 if switch.kind in ("<", ">") else side <= 0)
         return jnp.array(flags, bool)
 
-    def evaluation(self, x: Decisions, held: Array, precise: bool | Array) -> Evaluation:
-        sides = iter(held)
-        case = [
-            next(sides) if each.moves else jnp.float64(np.nan) for each in self.program.switches
-        ]
-        return self.program.evaluate(self.parameters, tuple(x), tuple(case), precise)
-
     def values(self, x: Decisions, held: Array, case: Array, precise: bool | Array) -> Values:
         """The values with the sides `held`, and the borders of `case`. NaN follows the operands."""
-        found = self.evaluation(x, held, precise)
-        rows, sizes, infeasibility = [], [], jnp.zeros(())
-        is_allowed = jnp.abs(found.objective) < LARGEST_COST
-        for constraint, (left, right) in zip(
-            self.program.constraints, found.constraints, strict=True
-        ):
-            row = left - right if constraint.relation == ">=" else right - left
-            broken = jnp.abs(row) if constraint.relation == "==" else jnp.maximum(-row, 0.0)
-            infeasibility += jnp.where(row == np.inf, 0, broken / (jnp.abs(right) + (right == 0)))
-            is_allowed &= row > -np.inf
-            rows.append(row)
-            sizes.append(jnp.abs(left) + jnp.abs(right))
-
-        sides, all_sides, wanted = [], [], iter(case)
-        for switch, operands in zip(self.program.switches, found.switches, strict=True):
-            side = side_of(switch.kind, operands)
-            if switch.moves:
-                gap = operands.left - operands.right
-                sides.append(jnp.where(gap == gap, side, np.nan))
-                side = side_of(switch.kind, operands, next(wanted))
-                borders = _borders(switch.kind, gap, side)
-                rows += borders
-                sizes += [jnp.abs(operands.left) + jnp.abs(operands.right)] * len(borders)
-            all_sides.append(side)
+        found = self.program.evaluate(self.parameters, tuple(x), self._widened(held), precise)
+        pairs = list(zip(self.program.switches, found.switches, strict=True))
+        all_sides = [
+            side_of(switch.kind, operands, side)
+            for (switch, operands), side in zip(pairs, self._widened(case), strict=True)
+        ]
+        moving = [place for place, (switch, _) in enumerate(pairs) if switch.moves]
+        operands = [found.switches[place] for place in moving]
+        constraints, infeasibility = self._constraint_rows(found.constraints)
+        borders = self._border_rows(operands, [all_sides[place] for place in moving])
+        rows = stacked(constraints.values + borders.values)
+        sizes = stacked(constraints.sizes + borders.sizes)
 
         # A limit at infinity, or a switch without a value, constrains nothing.
-        is_void = jnp.where(self.is_border, ~(stacked(sizes) < np.inf), stacked(rows) == np.inf)
+        is_void = jnp.where(self.is_border, ~jnp.isfinite(sizes), rows == np.inf)
+        is_allowed = (jnp.abs(found.objective) < LARGEST_COST) & jnp.isfinite(infeasibility)
+        own_sides = [
+            jnp.where(jnp.isnan(pair.left - pair.right), np.nan, side_of(switch.kind, pair))
+            for switch, pair in zip(self.switches, operands, strict=True)
+        ]
         return Values(
-            jnp.where(is_allowed, self.sense * found.objective, np.nan),
-            jnp.where(is_void, 1.0, stacked(rows)),
-            jnp.where(is_void, 0.0, stacked(sizes)),
-            stacked(sides),
-            infeasibility,
-            jnp.asarray(found.is_accurate, bool),
-            is_void,
-            {name: jnp.asarray(value, float) for name, value in found.values.items()},
-            stacked(all_sides),
+            cost=jnp.where(is_allowed, self.sense * found.objective, np.nan),
+            rows=jnp.where(is_void, 1.0, rows),
+            row_sizes=jnp.where(is_void, 0.0, sizes),
+            sides=stacked(own_sides),
+            infeasibility=infeasibility,
+            is_accurate=jnp.asarray(found.is_accurate, bool),
+            is_void=is_void,
+            named={name: jnp.asarray(value, float) for name, value in found.values.items()},
+            all_sides=stacked(all_sides),
         )
+
+    def _widened(self, case: Array) -> tuple[Array, ...]:
+        """The case with NaN for each switch of the program that does not move."""
+        sides, free = iter(case), jnp.asarray(np.nan, float)
+        return tuple(next(sides) if switch.moves else free for switch in self.program.switches)
+
+    def _constraint_rows(self, operands: Sequence[Operands]) -> tuple[_Rows, Array]:
+        """The rows, and the infeasibility, which is not finite if a constraint has no value."""
+        rows, infeasibility = _Rows([], []), jnp.zeros(())
+        for constraint, (left, right) in zip(self.program.constraints, operands, strict=True):
+            row = left - right if constraint.relation == ">=" else right - left
+            shortfall = jnp.abs(row) if constraint.relation == "==" else jnp.maximum(-row, 0.0)
+            limit = jnp.where(right == 0, 1.0, jnp.abs(right))
+            infeasibility += jnp.where(shortfall == 0, 0.0, shortfall / limit)
+            rows.values.append(row)
+            rows.sizes.append(jnp.abs(left) + jnp.abs(right))
+        return rows, infeasibility
+
+    def _border_rows(self, operands: Sequence[Operands], sides: Sequence[Array]) -> _Rows:
+        rows = _Rows([], [])
+        for switch, (left, right), side in zip(self.switches, operands, sides, strict=True):
+            for border in _borders(switch.kind, left - right, side):
+                rows.values.append(border)
+                rows.sizes.append(jnp.abs(left) + jnp.abs(right))
+        return rows
 
     @cached_property
     def sampled(self) -> Callable[[Array], tuple[Array, Array]]:
-        """A decision's rough rank, and a number that tells its case from others. Traced once."""
-        # No sum of these with small whole coefficients is 0, so different cases get different keys.
+        """A decision's rough rank, and a hash of its case. It is traced only once."""
+        # No sum of these with small whole coefficients is 0, so different cases hash differently.
         weights = np.exp(np.sqrt(np.arange(len(self.switches)) + 2.0) % 1)
 
-        def rank_and_key(x: Array) -> tuple[Array, Array]:
+        def rank_and_hash(x: Array) -> tuple[Array, Array]:
             free = jnp.asarray(self.free_case)
             found = self.values(x, free, free, False)
-            key = total(jnp.where(found.sides == found.sides, found.sides, 0.5) * weights)
-            return rank_of(found.cost, found.infeasibility), key
+            sides = jnp.where(jnp.isnan(found.sides), 0.5, found.sides)
+            return rank_of(found.cost, found.infeasibility), total(sides * weights)
 
-        return jax.jit(rank_and_key)
+        return jax.jit(rank_and_hash)
+
+    @cached_property
+    def blank_values(self) -> Values:
+        """Zeros, for a loop to start from."""
+        return blank(lambda x, case: self.values(x, case, case, False), self.low, self.free_case)
 
     def lagrangian(self, found: Values, multipliers: Array) -> Array:
         # A row that does not bind may have no derivatives.
         return found.cost - total(jnp.where(multipliers != 0, multipliers * found.rows, 0.0))
 
-    def with_counts(self, smooth: Array, x: Array) -> list[Array]:
-        """All decisions, from those that have derivatives and the counts in `x`."""
-        given = iter(smooth)
-        return [x[place] if self.is_count[place] else next(given) for place in range(self.size)]
-
-    @cached_property
-    def expansion(self) -> Callable[..., tuple[Values, Slopes]]:
-        smooth = np.flatnonzero(~self.is_count)
-
-        def widened(derivatives: Array, axis: int) -> Array:
-            """With zeros for the counts."""
-            for place in np.flatnonzero(self.is_count).tolist():
-                before, after = jnp.split(derivatives, [place], axis)
-                zeros = jnp.zeros((*before.shape[:axis], 1, *before.shape[axis + 1 :]))
-                derivatives = jnp.concatenate([before, zeros, after], axis)
-            return derivatives
-
-        def expand(
-            x: Array, held: Array, case: Array, multipliers: Array, precise: Array
-        ) -> tuple[Values, Slopes]:
-            def plain(moving: Array) -> tuple[tuple[Array, Array, Array], Values]:
-                found = self.values(self.with_counts(moving, x), held, case, precise)
-                return (self.lagrangian(found, multipliers), found.cost, found.rows), found
-
-            def first(moving: Array) -> tuple[tuple[Array, Array], tuple[Values, Array, Array]]:
-                (of_lagrangian, gradient, jacobian), found = jax.jacfwd(plain, has_aux=True)(moving)
-                return (of_lagrangian, gradient), (found, gradient, jacobian)
-
-            moving = stacked([x[place] for place in smooth.tolist()])
-            if not len(smooth):
-                flat = jnp.zeros((self.size, self.size))
-                jacobian = jnp.zeros((self.row_count, self.size))
-                return plain(moving)[1], Slopes(flat[0], jacobian, flat, flat)
-            hessians, (found, gradient, jacobian) = jax.jacfwd(first, has_aux=True)(moving)
-            # Reading one triangle lets the compiler drop the work for the other.
-            lower = np.tri(len(smooth), dtype=bool)
-            hessian, cost_hessian = (
-                widened(widened(jnp.where(lower, each, each.T), 0), 1) for each in hessians
-            )
-            # A switch in a branch that is not taken need not have a slope.
-            is_unused = self.is_border[:, None] & ~jnp.isfinite(jacobian)
-            jacobian = widened(jnp.where(is_unused, 0.0, jacobian), 1)
-            return found, Slopes(widened(gradient, 0), jacobian, hessian, cost_hessian)
-
-        return jax.jit(expand)
-
-    @cached_property
-    def blank_point(self) -> Point:
-        arguments = self.free_case, self.free_case, np.zeros(self.row_count), np.True_
-        return Point(jnp.zeros(self.size), *blank(self.expansion, self.low, *arguments))
-
     def nudged(self, x: Array, share: float) -> Array:
-        """`x`, moved off the bounds that it lies on."""
-        distance = share * self.scales(x) * ~self.is_count
+        """`x`, moved off the bounds that it lies on by this share of a large step."""
+        distance = share * self.step_scales(x) * ~self.is_count
         return jnp.where(x <= self.low, x + distance, jnp.where(x >= self.high, x - distance, x))
-
-    def point(
-        self, x: Array, held: Array, case: Array, multipliers: Array, precise: Array
-    ) -> Point:
-        """The values and derivatives at `x`, with derivatives from just inside if it has none."""
-
-        def attempt(state: tuple[Point, Array, Array]) -> tuple[Point, Array, Array]:
-            earlier, is_retry, _ = state
-            at = jnp.where(is_retry, self.nudged(x, NUDGE), x)
-            found, slopes = self.expansion(at, held, case, multipliers, precise)
-            found = jax.tree.map(lambda a, b: lax.select(is_retry, a, b), earlier.values, found)
-            is_singular = (found.cost == found.cost) & ~has_slopes(slopes)
-            on_bound = any_of((x <= self.low) | (x >= self.high))
-            return Point(x, found, slopes), jnp.bool_(True), is_singular & on_bound & ~is_retry
-
-        # A loop, so that the derivatives are compiled once.
-        start = self.blank_point, jnp.bool_(False), jnp.bool_(True)
-        return lax.while_loop(lambda state: state[2], attempt, start)[0]
 
 
 def _borders(kind: str, gap: Array, side: Array) -> list[Array]:
@@ -273,8 +217,3 @@ def _borders(kind: str, gap: Array, side: Array) -> list[Array]:
         return [gap - (side - 1), side - gap]
     is_above = side > 0 if kind in (">", ">=") else side <= 0
     return [jnp.where(is_above, gap, -gap)]
-
-
-def has_slopes(slopes: Slopes) -> Array:
-    parts = slopes.gradient, slopes.jacobian.ravel(), slopes.hessian.ravel()
-    return all_of(jnp.isfinite(total(jnp.concatenate(parts))))

@@ -1,7 +1,14 @@
 """One step of sequential quadratic programming: its subproblem, and how well it then did.
 
-The merit of a point is its cost, plus each row's shortfall times its multiplier, plus the square
-of its distance from feasibility.
+Nocedal and Wright (2006), chapter 18. The rows c are the user's constraints and the borders of the
+case, in which the cost f is smooth. With multipliers λ and scaled shortfalls v = max(-c, 0),
+
+    merit at the point  = f + Σ |λ|·v + |v|²    (an l1 exact penalty, and a quadratic one)
+    merit at the target = f - λ·c + |v|²        (an augmented Lagrangian)
+
+The second is what the first would be after a second-order correction, so it avoids the Maratos
+effect without another evaluation. Where the linearised rows cannot all be met, the step is one of
+restoration: it lessens |v| by least squares, and is judged by that alone.
 """
 
 from typing import NamedTuple
@@ -11,8 +18,10 @@ import numpy as np
 from jax import Array
 
 from accjax.solver.general._arrays import any_of, choose, larger, least_of, smaller, total
+from accjax.solver.general._expansion import Point
 from accjax.solver.general._quadratic import Quadratic, WorkingSet, damped, least_step
 from accjax.solver.general._scaling import (
+    BROKEN,
     EPSILON,
     Scaling,
     cost_size,
@@ -22,10 +31,19 @@ from accjax.solver.general._scaling import (
     scaling_at,
     shortfalls,
 )
-from accjax.solver.general._standard_form import Point, StandardForm
+from accjax.solver.general._standard_form import StandardForm
 
 # A step that misses its linearised rows by more than this is a step of restoration.
 RESTORING = 1e-6
+# Restoration is given up if a step would leave this share of the distance, unless the trust region
+# holds it back, with a pull of at least this share. Less gives up sooner, at times too soon.
+HOPELESS_SHARE, LEAST_PULL = 0.95, 1e-4
+# A point with less than the first share of a row's margin takes one more step, if that step gives
+# it the second.
+SCANT_MARGIN, AMPLE_MARGIN = 0.25, 0.5
+# The relative noise that is allowed for in a cost. Close to the optimum a full Newton step is surer
+# than the difference of two costs, whose formulas may have lost digits.
+ROUNDING_NOISE, NEWTON_NOISE = 4 * EPSILON, 1e-9
 
 
 class Region(NamedTuple):
@@ -51,7 +69,7 @@ class Feasibility(NamedTuple):
 
 
 class Step(NamedTuple):
-    """Where the quadratic model leads from a point, and what it promises there."""
+    """Where the quadratic model leads from a point, and what it predicts there."""
 
     target: Array
     multipliers: Array
@@ -62,7 +80,7 @@ class Step(NamedTuple):
     is_limited: Array  # by the trust region
     is_solved: Array
     merit: Array  # of the point
-    gain: Array  # in merit
+    reduction: Array  # the predicted reduction in merit
     feasibility: Feasibility
     margins: Array
     scaling: Scaling
@@ -70,7 +88,7 @@ class Step(NamedTuple):
 
 
 def step_to(form: StandardForm, target: Array) -> Step:
-    """A step from nowhere, which promises nothing."""
+    """The step that starts a search, with a target and nothing else."""
     rows, zero, no = jnp.zeros(form.row_count), jnp.zeros(()), jnp.bool_(False)
     return Step(
         target=target,
@@ -82,7 +100,7 @@ def step_to(form: StandardForm, target: Array) -> Step:
         is_limited=no,
         is_solved=no,
         merit=zero,
-        gain=zero,
+        reduction=zero,
         feasibility=Feasibility(zero, zero, no, no, no, no),
         margins=rows,
         scaling=Scaling(jnp.zeros(form.size), zero, rows),
@@ -128,25 +146,27 @@ class _Subproblem:
         )
 
     def feasibility(self, rows_left: Array, is_limited: Array) -> Feasibility:
+        """From the linearised rows at the target, and the decisions on the trust region's edge."""
         form, model, per_row = self.form, self.model, self.scaling.per_row
         distance, distance_left = distance_of(form, model.rows), distance_of(form, rows_left)
         is_restoring = distance_left > RESTORING
         missed = jnp.where(form.is_equality, rows_left, smaller(rows_left, 0.0))
         pull = jnp.abs(total(missed[:, None] * model.jacobian))
-        is_held_back = any_of(is_limited & (pull > 1e-4 * distance_left))
-        is_broken = shortfalls(form, self.point.values.rows) > 1e-9 * row_sizes(form, self.point)
+        is_held_back = any_of(is_limited & (pull > LEAST_PULL * distance_left))
+        is_broken = shortfalls(form, self.point.values.rows) > BROKEN * row_sizes(form, self.point)
         spare = self.margins * per_row
-        is_at_edge = (spare > 0) & (model.rows < -0.75 * spare)
+        is_at_edge = (spare > 0) & (model.rows + spare < SCANT_MARGIN * spare)
         return Feasibility(
             distance=distance,
             distance_left=distance_left,
             is_restoring=is_restoring,
-            is_hopeless=is_restoring & ~is_held_back & (distance_left > 0.95 * distance),
+            is_hopeless=is_restoring & ~is_held_back & (distance_left > HOPELESS_SHARE * distance),
             is_barred=any_of(is_broken & (per_row == 0) & form.rows_in_force(self.region.case)),
-            gains_margin=any_of(is_at_edge & (rows_left > -0.5 * spare)),
+            gains_margin=any_of(is_at_edge & (rows_left + spare > AMPLE_MARGIN * spare)),
         )
 
     def step(self, found: WorkingSet) -> Step:
+        """The solution of the subproblem, back in the program's own units."""
         form, model, region, scaling = self.form, self.model, self.region, self.scaling
         x, change = self.point.x, found.step * scaling.decisions
         on_low = found.at_low & (model.low == self.to_low)
@@ -171,11 +191,11 @@ class _Subproblem:
             binds=found.binds & (scaling.per_row > 0),
             on_bound=(on_low | on_high) & ~region.is_fixed,
             length=-least_of(-jnp.abs(found.step))[0],
-            relative_length=total(jnp.abs(change) * _inverse(form.units(x))),
+            relative_length=total(jnp.abs(change) * _inverse(form.magnitudes(x))),
             is_limited=any_of(is_limited),
             is_solved=found.is_solved,
             merit=self.point.values.cost + penalty * scaling.cost,
-            gain=(penalty - rise - penalty_left) * scaling.cost,
+            reduction=(penalty - rise - penalty_left) * scaling.cost,
             feasibility=feasibility,
             margins=self.margins,
             scaling=scaling,
@@ -197,24 +217,20 @@ def step_from(
     return problem.step(least_step(model, problem.estimates))
 
 
-def success_of(form: StandardForm, step: Step, trial: Point, only_restores: Array) -> Array:
-    """The share of its promise that a step kept, or NaN if its target has no value.
-
-    The target is judged by its Lagrangian, which is what the cost would be after a second-order
-    correction. That avoids the Maratos effect without another evaluation.
-    """
+def reduction_ratio(form: StandardForm, step: Step, trial: Point, only_restores: Array) -> Array:
+    """The actual reduction over the predicted one, or NaN if the target has no value."""
     rows, before = trial.values.rows - step.margins, step.feasibility
     distance = distance_of(form, rows * step.scaling.per_row)
     merit = trial.values.cost - total(step.multipliers * rows) + distance**2 * step.scaling.cost
-    # Close to the optimum, Newton's step is surer than the difference of two rounded costs.
-    noise = jnp.where(step.is_limited, 4 * EPSILON, 1e-9) * (step.cost_size + step.scaling.cost)
-    by_merit = (step.merit - merit + noise) / (jnp.abs(step.gain) + noise)
+    noise = jnp.where(step.is_limited, ROUNDING_NOISE, NEWTON_NOISE)
+    noise *= step.cost_size + step.scaling.cost
+    in_merit = (step.merit - merit + noise) / (jnp.abs(step.reduction) + noise)
     if not form.row_count:
-        return by_merit
+        return in_merit
     # Far outside the rows, the cost may fall faster than any penalty grows.
-    strays = distance > larger(before.distance, step.length / 2) + 1e-9
-    promised = jnp.abs(before.distance - before.distance_left)
-    by_distance = (before.distance - distance) / (promised + 1e-15)
-    restores = only_restores | before.is_restoring | (step.gain < -noise)
-    success = jnp.where(restores, by_distance, jnp.where(strays, -1.0, by_merit))
-    return jnp.where(merit == merit, success, np.nan)
+    strays = distance > larger(before.distance, step.length / 2) + BROKEN
+    predicted = jnp.abs(before.distance - before.distance_left)
+    in_distance = (before.distance - distance) / (predicted + ROUNDING_NOISE)
+    restores = only_restores | before.is_restoring | (step.reduction < -noise)
+    ratio = jnp.where(restores, in_distance, jnp.where(strays, -1.0, in_merit))
+    return jnp.where(jnp.isnan(merit), np.nan, ratio)

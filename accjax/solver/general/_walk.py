@@ -1,6 +1,7 @@
 """A walk: the search of one case, and then of its neighbours for as long as one is better.
 
-It is a first-improvement local search over single moves. A step of a whole number that succeeds
+A case fixes the outcome of each comparison and rounding. A neighbour differs in one of those, or in
+one whole decision. This is a first-improvement local search. A step of a whole number that succeeds
 is tried again at twice the length, so that a distant best number takes few steps.
 
 Invariant: the centre is the best case of this walk, and `untried` lists its open neighbours.
@@ -31,7 +32,7 @@ from accjax.solver.general._standard_form import LARGEST_COST, StandardForm
 MOST_CASES = 2000
 
 
-class Outing(NamedTuple):
+class WalkStart(NamedTuple):
     """How a walk begins."""
 
     task: Task
@@ -63,12 +64,12 @@ def _worth_trying(form: StandardForm, centre: Outcome, came_by: Array, relaxes: 
     return jnp.stack([down, up & ~is_blocked(form, centre.x, centre.case, 1.0)])
 
 
-def _visited(form: StandardForm, outing: Outing, state: _Walk) -> _Walk:
+def _visited(form: StandardForm, start: WalkStart, state: _Walk) -> _Walk:
     """The walk after its next task."""
     found, record = search_case(form, state.task, state.record)
     if not single_move_count(form):
         return state._replace(record=record, goes_on=jnp.bool_(False))
-    relaxes = outing.task.relaxes
+    relaxes = start.task.relaxes
     is_better = found.rank < state.centre.rank - found.tie
     centre = choose(is_better, found, state.centre)
     untried = choose(is_better, _worth_trying(form, found, state.move, relaxes), state.untried)
@@ -87,26 +88,26 @@ def _visited(form: StandardForm, outing: Outing, state: _Walk) -> _Walk:
     task = moved(form, centre.x, centre.case, move, relaxes)
     task = choose(loosens, loosened(state.task, move), task)
     # The incumbent's own neighbours are searched in any case.
-    goes_on = outing.roams & any_of(move != 0) & ~(is_better & found.is_incumbent)
+    goes_on = start.roams & any_of(move != 0) & ~(is_better & found.is_incumbent)
     return _Walk(centre, untried & ~picked, task, move, loosens, record, state.turns + 1, goes_on)
 
 
-def walk(form: StandardForm, outing: Outing, record: Record) -> Record:
-    start = _Walk(
-        centre=empty_outcome(form, outing.task.x),
-        untried=jnp.zeros((2, len(outing.move)), bool),
-        task=outing.task,
-        move=outing.move,
+def walk(form: StandardForm, start: WalkStart, record: Record) -> Record:
+    first = _Walk(
+        centre=empty_outcome(form, start.task.x),
+        untried=jnp.zeros((2, len(start.move)), bool),
+        task=start.task,
+        move=start.move,
         is_loosened=jnp.bool_(False),
         record=record,
         turns=jnp.int32(0),
-        goes_on=outing.is_wanted,
+        goes_on=start.is_wanted,
     )
     last = lax.while_loop(
         lambda state: state.goes_on & (state.turns < MOST_CASES),
-        lambda state: _visited(form, outing, state),
-        start,
+        lambda state: _visited(form, start, state),
+        first,
     )
-    return last.record.doubting(
+    return last.record.with_unconfirmed(
         jnp.where(last.goes_on, -np.inf, np.inf), SearchCause.TOO_MANY_STEPS
     )
