@@ -55,3 +55,30 @@ def test_an_order_that_cannot_be_told_is_asked_for():
     assert read(cells, "dmy").month.tolist() == [2, 2, 2]
     assert read(cells, "mdy").month.tolist() == [1, 2, 3]
     assert read([*cells, "13/02/2025"]).month.tolist() == [2] * 4
+
+
+def test_ten_digits_are_a_date_with_its_hour_or_else_unix_time():
+    assert read(TIMES.strftime("%Y%m%d%H")).equals(TIMES)
+    assert read(TIMES.strftime("%Y%m%d%H").astype(int)).equals(TIMES)
+    assert read(TIMES.astype("int64")).equals(TIMES)
+    assert read(TIMES.astype("int64") * 1000).equals(TIMES)
+
+
+def test_one_reading_of_ten_digits_holds_for_the_whole_column():
+    seconds = [2025030109, 2025033709, 2025037309]
+    assert read(seconds).equals(pd.to_datetime(seconds, unit="s"))
+    assert read([2025030109, 2025030110, 2025033209]).isna().tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize("text", ["2503010930", "0103202509", "5012345678900"])
+def test_other_long_numbers_are_no_unix_time(text):
+    assert read([text]).isna().all()
+
+
+@pytest.mark.parametrize("clock", ["25 pm", "24:00 pm", "13:00 am", "9:30:75"])
+def test_an_impossible_time_of_day_is_no_date(clock):
+    assert read([f"31/3/2025 {clock}"]).isna().all()
+
+
+def test_a_needless_pm_does_no_harm():
+    assert read(["31/3/2025 13:00 PM"])[0] == pd.Timestamp("2025-03-31 13:00")

@@ -64,10 +64,19 @@ _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _FIRST_SERIAL_DAY, _LAST_SERIAL_DAY = 20_000, 80_000
 # A year of two digits from here on is in the 1900s.
 _PIVOT_YEAR = 70
+# Only the years 2001 to 2038 pass for Unix time. A wider range would take more product codes, and
+# stamps such as 2503010930, for times.
+_UNIX_SECONDS = range(10**9, 2**31)
+# Dates are read as yy/mm/dd only if they then span this many times less time than in the other
+# orders. A lower ratio takes more dd/mm/yy columns for yy/mm/dd.
+_YEAR_FIRST_SPAN_RATIO = 3
 
 
 def read_dates(cells: pd.Series, order: str | None, place: str) -> Moments:
-    """Times as the shop's clock showed them, to the second. NaT where a cell holds no date."""
+    """Times as the shop's clock showed them, to the second. NaT where a cell holds no date.
+
+    Unix time names no clock, and is read as UTC.
+    """
     if order is not None and order not in DATE_ORDERS:
         raise unknown("date_order", order, DATE_ORDERS)
     if isinstance(cells.dtype, pd.PeriodDtype):
@@ -89,7 +98,7 @@ def read_dates(cells: pd.Series, order: str | None, place: str) -> Moments:
 
 
 def _read_free_form(texts: Any, order: str | None, place: str) -> Moments:
-    """`texts` is an Arrow array."""
+    """The dates and times in an Arrow array of texts that are not all in ISO 8601."""
     texts = pc.replace_substring_regex(texts, r"\p{Zs}", " ")
     groups = pc.extract_regex(texts, _DAY_AND_CLOCK)
     if groups.null_count * 2 > len(groups):
@@ -108,13 +117,32 @@ def _read_free_form(texts: Any, order: str | None, place: str) -> Moments:
         after_hour = pc.starts_with(group("bare_half"), letter, ignore_case=True)
         return np.asarray(pc.or_(after_minutes, after_hour))
 
-    hour, minute, is_pm = number("hour"), number("minute"), half_starts_with("p")
-    hour = np.where(half_starts_with("a") | is_pm, hour % 12 + 12 * is_pm, hour)
-    # A text without a time of day is all day.
+    hour, minute, second = number("hour"), number("minute"), number("second")
+    is_am, is_pm = half_starts_with("a"), half_starts_with("p")
+    # Tills write 13:00 pm and 24:00, and a leap second is the 60th.
+    last_hour = np.select([is_am, is_pm], [12, 23], 24)
+    is_possible = (hour <= last_hour) & (minute < 60) & (second <= 60)
+    hour = np.where(is_am | is_pm, hour % 12 + 12 * is_pm, hour)
+    # Without a time of day, the whole text is the date.
     days = pc.if_else(groups.is_valid(), group("day"), texts).dictionary_encode()
-    moments = _read_days(days.dictionary.to_pylist(), order, place)[np.asarray(days.indices)]
-    moments += (3600 * hour + 60 * minute + number("second")).astype("timedelta64[s]")
-    return np.where((hour <= 24) & (minute < 60), moments, _NO_DATE)
+    day_texts = _with_hourly_stamps_completed(days.dictionary.to_pylist())
+    moments = _read_days(day_texts, order, place)[np.asarray(days.indices)]
+    moments += (3600 * hour + 60 * minute + second).astype("timedelta64[s]")
+    return np.where(is_possible, moments, _NO_DATE)
+
+
+def _with_hourly_stamps_completed(texts: list[str]) -> list[str]:
+    """Adds the minutes to stamps such as 2025030109, which would otherwise pass for Unix time.
+
+    About one Unix time in a hundred reads as a date with its hour, and none before the year 2030.
+    So the ten-digit numbers of a column are such stamps if most of them can be.
+    """
+    matches = {text: re.fullmatch(r"\W*(\d{10})(?:\.0*)?\W*", text) for text in texts}
+    completed = {text: f"{match[1]}00" for text, match in matches.items() if match}
+    readable = sum(_from_one_number(stamp, "ymd") is not None for stamp in completed.values())
+    if 2 * readable <= len(completed):
+        return texts
+    return [completed.get(text, text) for text in texts]
 
 
 def _read_days(texts: list[str], order: str | None, place: str) -> Moments:
@@ -135,7 +163,7 @@ def _read_days(texts: list[str], order: str | None, place: str) -> Moments:
 
 
 def _likeliest_orders(by_order: dict[str, Moments]) -> list[str]:
-    """Those that read the most days."""
+    """The orders of day, month and year under which the most texts are dates."""
     valid = {order: days[~np.isnat(days)] for order, days in by_order.items()}
     most = max(map(len, valid.values()))
     orders = [order for order in valid if len(valid[order]) == most]
@@ -145,7 +173,8 @@ def _likeliest_orders(by_order: dict[str, Moments]) -> list[str]:
     # span far less time.
     spans = {order: np.ptp(valid[order]).astype(float) for order in orders}
     span_with_year_first = spans.pop("ymd")
-    return ["ymd"] if 3 * span_with_year_first < min(spans.values()) else list(spans)
+    is_far_shorter = _YEAR_FIRST_SPAN_RATIO * span_with_year_first < min(spans.values())
+    return ["ymd"] if is_far_shorter else list(spans)
 
 
 def _read_day(text: str, order: str) -> date | np.datetime64 | None:
@@ -177,7 +206,8 @@ def _from_one_number(text: str, order: str) -> date | np.datetime64 | None:
     number, digits = float(text), text.partition(".")[0]
     if _FIRST_SERIAL_DAY <= number <= _LAST_SERIAL_DAY:
         return _SPREADSHEET_EPOCH + timedelta(seconds=round(number * 86_400))
-    if len(digits) in (10, 13):  # Seconds or milliseconds.
+    # Ten digits are seconds, and thirteen are milliseconds.
+    if len(digits) in (10, 13) and int(digits[:10]) in _UNIX_SECONDS:
         return np.datetime64(int(digits[:10]), "s")
     if len(digits) in (4, 6, 8, 12, 14) and 1900 <= int(digits[:4]) < 2200:
         with suppress(ValueError):
