@@ -6,15 +6,17 @@ import operator
 import re
 from typing import NamedTuple
 
-# How many of each measure make a kilogram, a litre or a pound.
+# How many of each measure make a kilogram, a litre, a pound or a US gallon.
 _PER_WHOLE_MEASURE = {
     word: count
     for words, count in {
-        "kg kgs kilo kilos кг l lt ltr litre litres liter liters л lb lbs gal": 1,
-        "g gr gm grams г ml мл": 1000,
+        "kg kgs kilo kilos kilogram kilograms кг l lt ltr litre litres liter liters л": 1,
+        "lb lbs pound pounds gal gallon gallons": 1,
+        "g gr gm gram grams gramm gramme grammes г ml мл": 1000,
         "cl": 100,
         "dl": 10,
-        "oz": 16,
+        "oz ounce ounces": 16,
+        "floz": 128,
     }.items()
     for word in words.split()
 }
@@ -23,7 +25,21 @@ _WEIGHT = rf"[\d.,]+\s*(?:{'|'.join(_PER_WHOLE_MEASURE)})\b\.?"
 _PIECES = rf"(?!{_WEIGHT}|\d+\s*(?:dozen|doz|dz|k)\b)(\d+)\s*[^\W\d]+\.?"
 _DOZENS = r"(?:1\s*[x×*/]\s*)?(\d+(?:[.,]\d+)?|)\s*(?:dozen|doz|dz)\.?"
 _HALF_A_DOZEN = r"(?:1\s*/\s*2|½|half(?: a)?)\s*(?:dozen|doz|dz)\.?"
-# Of packing, as in 2 x 6 x 4.
+# A whole number with a thousands separator. A space is one only where it cannot part two numbers,
+# as it does in `12 500 g`.
+_GROUPED_DIGITS = r"[1-9]\d{0,2}[.,']\d{3}|[1-9]\d{0,2}\s0\d\d"
+# Grams, millilitres and pieces never have three decimals. Kilograms do, as in `1,500 kg`.
+_WHOLE_UNITS = (
+    r"g|gr|gm|gramm?e?s?|г|ml|мл"
+    r"|pcs?|pi[eè]ces|units|ct|count|stk|stück|st|stuks|pz|pezzi|uds?|unidades|szt|шт"
+)
+_THOUSANDS = re.compile(
+    rf"(?<![\d.,])(?:{_GROUPED_DIGITS}|(?:(?<=[x×*])|(?<=[x×*]\s))[1-9]\s\d{{3}})"
+    rf"(?=\s*(?:{_WHOLE_UNITS})(?:\b|x))",
+    re.IGNORECASE,
+)
+_FLUID_OUNCES = re.compile(r"fl\.?\s*oz", re.IGNORECASE)
+# The most levels of packing that are read. `2 x 6 x 4` has three.
 _MOST_LEVELS = 4
 
 # Such as `4 x 6 x 330 ml` and `4 x 6 pcs`, which are read as 4.
@@ -46,7 +62,7 @@ CASE_SIZES = [
     (r"(\d+)\s*(?:stk|stück|st|stuks|pi[eè]ces|pz|pezzi|uds?|unidades|szt|шт|er)\.?", r"\1"),
     (r"(\d+)\s*-?(?:pk|pack|ct|count|'?s|(?:/|per )\s*(?:case|cs|box))", r"\1"),
     # A small weight describes one pack. Nobody sells by the gram.
-    (r"[\d.,]+\s*(?:g|gr|ml|cl|oz)\.?", "1"),
+    (r"[\d.,]+\s*(?:g|gr|ml|cl|oz|floz)\.?", "1"),
     (r"each|ea|single", "1"),
     (r"loose", ""),
 ]
@@ -57,10 +73,16 @@ class Pack(NamedTuple):
 
     # Every number of units that it may stand for, here 4 packs or 10 kilograms.
     sizes: tuple[float, ...]
-    # The whole weight or volume in kilograms, litres or pounds, or NaN if it states none.
+    # The whole weight or volume in kilograms, litres, pounds or gallons, or NaN if it states none.
     weight: float
     # Whether that weight is of one pack, as in `1 x 25 kg` and `500 g`.
     is_one_pack: bool
+
+
+def with_plain_quantities(text: str) -> str:
+    """Without thousands separators, and with each measure as one word: `1000 g`, `16 floz`."""
+    text = _THOUSANDS.sub(lambda number: re.sub(r"\D", "", number[0]), text)
+    return _FLUID_OUNCES.sub("floz", text)
 
 
 def with_dozens_counted(text: str) -> str:
@@ -73,7 +95,9 @@ def with_dozens_counted(text: str) -> str:
 
 def read_pack(text: str) -> Pack:
     counts, weight_of_one = [], math.nan
-    for digits, word in re.findall(r"(\d+(?:[.,]\d+)?)\s*([^\W\dxX]*|$)", text):
+    for digits, word in re.findall(
+        r"(\d+(?:[.,]\d+)?)\s*([^\W\dxX]*|$)", with_plain_quantities(text)
+    ):
         number = float(digits.replace(",", "."))
         if word.casefold() in _PER_WHOLE_MEASURE:
             weight_of_one = number / _PER_WHOLE_MEASURE[word.casefold()]

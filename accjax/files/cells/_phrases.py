@@ -5,7 +5,7 @@ For each figure, a table of rewrite rules turns a whole cell into a number with 
 
 import re
 
-from accjax.files.cells._packs import CASE_SIZES, with_dozens_counted
+from accjax.files.cells._packs import CASE_SIZES, with_dozens_counted, with_plain_quantities
 
 # These two say more than the number that they are read as: `2/10 net 30`, and `3-5 days`.
 EARLY_PAYMENT = (
@@ -62,7 +62,7 @@ PHRASES = {
 def as_number(name: str, text: str) -> str:
     """`text` itself, unless it is a phrase for the figure `name`."""
     if name == "case_size":
-        text = with_dozens_counted(text)
+        text = with_dozens_counted(with_plain_quantities(text))
     for pattern, number in PHRASES.get(name, ()):
         if found := re.fullmatch(pattern, text.strip(), re.IGNORECASE):
             return found.expand(number)
