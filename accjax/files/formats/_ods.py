@@ -164,11 +164,9 @@ def _decimals_shown(size: float, digits: str) -> int | None:
     """Where the decimal mark must stand among the digits, whichever sign the locale has for it."""
     if len(digits) > _MOST_DIGITS:
         return None
-    for decimals in range(len(digits) + 1):
-        # Within one in the last place, since programs round halves differently.
-        if abs(size * 10**decimals - int(digits)) < 1:
-            return decimals
-    return None
+    errors = [abs(size * 10**decimals - int(digits)) for decimals in range(len(digits) + 1)]
+    # Within one in the last place, since programs round halves differently.
+    return errors.index(min(errors)) if min(errors) < 1 else None
 
 
 def _quoted(text: str) -> str:
