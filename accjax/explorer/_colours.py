@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from bokeh.palettes import Colorblind8, viridis
+from bokeh.palettes import Colorblind8, TolRainbow, turbo, viridis
 from numpy.typing import NDArray
 
 from accjax._amounts import amount
 from accjax.explorer._presenter import Json
 
-# Bands show contours at no cost.
+# Quantities get a few discrete colours, so that the edges between them act as contour lines.
 _BANDS = viridis(24)
 # The colours of Okabe and Ito, less the black of borders and the vermilion of the point.
 _DISTINCT = [colour for colour in Colorblind8 if colour.upper() not in ("#000000", "#D55E00")]
@@ -38,10 +38,22 @@ def on_a_scale(values: Floats) -> tuple[NDArray[Any], Json]:
     return _pixels([*_BANDS], index, known), {"bands": _BANDS, "ticks": ticks}
 
 
+def _category_colours(codes: list[int]) -> list[str]:
+    """A different colour for each of up to 256 codes. Few codes get the most distinct colours."""
+    if all(0 <= code < len(_DISTINCT) for code in codes):
+        # Each code then keeps its colour while others come and go.
+        return [_DISTINCT[code] for code in codes]
+    if len(codes) <= len(_DISTINCT):
+        return _DISTINCT[: len(codes)]
+    if len(codes) in TolRainbow:
+        return [*TolRainbow[len(codes)]]
+    palette = turbo(min(len(codes), 256))
+    return [palette[position % len(palette)] for position in range(len(codes))]
+
+
 def by_category(values: Floats, words: Mapping[int, str]) -> tuple[NDArray[Any], Json]:
-    # Where the codes are few, each keeps its colour while others come and go.
-    slots = [*words] if max(words, default=0) < len(_DISTINCT) else range(len(words))
-    colours = [_DISTINCT[slot % len(_DISTINCT)] for slot in slots]
+    """The pixels and the key. `words` names each code among the values, in rising order."""
+    colours = _category_colours([*words])
     index = np.searchsorted([*words], np.nan_to_num(values)).clip(0, max(len(words) - 1, 0))
     swatches = list(zip(colours, words.values(), strict=True))
     return _pixels(colours or ["#000000"], index, np.isfinite(values)), {"swatches": swatches}
