@@ -17,6 +17,10 @@ class InputWarning(UserWarning):
     """Input that was used, but that deserves a second look."""
 
 
+class InfeasibleCellsWarning(InputWarning):
+    """Some cells have no answer, and the only reason is that their limits cannot be met."""
+
+
 _SAID: ContextVar[list[str] | None] = ContextVar("said", default=None)
 _QUIET: ContextVar[bool] = ContextVar("quiet", default=False)
 
@@ -42,7 +46,7 @@ def without_warnings() -> Iterator[None]:
         _QUIET.reset(token)
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[InputWarning] = InputWarning) -> None:
     """Warn at the first caller outside the package."""
     if _QUIET.get():
         return
@@ -52,7 +56,7 @@ def warn(message: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, InputWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from accjax._errors import InputError, warn
+from accjax._errors import InfeasibleCellsWarning, InputError, InputWarning, warn
 from accjax.backends import DeviceChoice, computing
 from accjax.engine.compute._feeder import require_room
 from accjax.engine.compute._runner import kernel_for, run
@@ -135,7 +135,12 @@ def _report_failures(grid: Grid, tally: Tally) -> None:
     if not reasons:
         return
     if grid.dims:
-        warn(f"{tally.statuses.total():,} of {grid.cells.size:,} cells are invalid. {reasons}")
+        failures = tally.statuses.total()
+        are_all_infeasible = tally.statuses[Status.INFEASIBLE] == failures
+        warn(
+            f"{failures:,} of {grid.cells.size:,} cells are invalid. {reasons}",
+            InfeasibleCellsWarning if are_all_infeasible else InputWarning,
+        )
         return
     quoted = (*grid.axes, *grid.problem.inputs_that_bound_decisions)
     values = [f"{n} = {float(value):.10g}" for n, value in grid.cells.inputs.items() if n in quoted]

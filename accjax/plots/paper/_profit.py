@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from accjax._errors import InputError, InputWarning
+from accjax._errors import InfeasibleCellsWarning, InputError
 from accjax.engine import evaluate, optima, solve, why_no_optimum
 from accjax.plots._look import uses_symbols
 from accjax.plots._overlays import draw_bands
@@ -96,9 +96,7 @@ def _along_cycles(scenario: Scenario, times: Any) -> xr.Dataset:
         return evaluate(scenario, cycle_time=times, derivatives=False)
     # A cycle at which the limits leave no price is shaded, and needs no warning too.
     with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", r".*invalid\. No price keeps[^.]*\.[^.]*\.$", InputWarning
-        )
+        warnings.simplefilter("ignore", InfeasibleCellsWarning)
         return evaluate(scenario, cycle_time=times, derivatives=False).drop_vars("valid")
 
 
