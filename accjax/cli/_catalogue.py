@@ -79,13 +79,13 @@ def _report_skipped_rows(plan: "Plan") -> None:
 
 
 def _report_statuses(plan: "Plan") -> None:
-    from accjax.planning import LOSS, SKIPPED
+    from accjax.planning import LOSS_NOTE, SKIPPED
 
     status, notes = plan.added["status"], plan.added["note"]
     counts = status[status != SKIPPED].value_counts()
     statuses = ", ".join(f"{count:,} {word}" for word, count in counts.items())
     line = f"{_products(plan.count)}: {statuses or 'nothing to plan'}."
-    if losses := int(notes.str.startswith(LOSS).sum()):
+    if losses := int(notes.str.startswith(LOSS_NOTE).sum()):
         line += f" {losses:,} would make a loss."
     note(line)
     failed = plan.failed
@@ -96,7 +96,7 @@ def _report_statuses(plan: "Plan") -> None:
 
 
 def _report_totals(plan: "Plan") -> None:
-    from accjax.planning import FALL, LARGE_FALL, TOTALS
+    from accjax.planning import LARGE_FALL, SALES_FALL_NOTE, TOTALS
 
     totals = plan.totals()
     if "gain" in totals:
@@ -105,7 +105,7 @@ def _report_totals(plan: "Plan") -> None:
         if name in totals:
             digits = ".4g" if name == "shadow_price" else ",.2f"
             note(f"{title}: {totals[name]:{digits}}.")
-    if falls := int(plan.added["note"].str.contains(FALL, regex=False).sum()):
+    if falls := int(plan.added["note"].str.contains(SALES_FALL_NOTE, regex=False).sum()):
         note(
             f"Sales fall by over {LARGE_FALL:.0%} for {_products(falls)}. The plan's notes say why."
         )

@@ -58,9 +58,9 @@ if TYPE_CHECKING:
         in_table_order,
         is_named,
         named_columns,
-        question_near_miss,
         told_columns,
         two_columns_error,
+        warn_of_near_miss,
     )
     from accjax.files.tables._table import Table
 else:

@@ -1,4 +1,4 @@
-"""Numbers typed for a model of the user's own, which has no units."""
+"""Reads a number that was typed for a model file. Such models have no units, so none is allowed."""
 
 import math
 

@@ -1,4 +1,9 @@
-"""Scenario files (TOML), and the choice between a scenario and a model."""
+"""Reads a TOML file, or the record in a stored result, as a `Scenario` or a `Model`.
+
+A scenario gives values to the built-in model, and a model file states a user's own equations. In a
+scenario file, the quotes that people leave out are added before `tomllib` parses it. It may also
+hold figures that only a list of products uses, such as `vat`.
+"""
 
 import difflib
 import re
@@ -70,6 +75,7 @@ def base_values(source: "PathLike | xr.Dataset") -> tuple[dict[str, Any], dict[s
 
 
 def _stated_in(source: "PathLike | xr.Dataset") -> tuple[Model | dict[str, Any], dict[str, float]]:
+    """The model or the scenario's values, and the figures that only a list of products takes."""
     if hasattr(source, "attrs"):
         from accjax.engine import scenario_of
 
@@ -100,7 +106,7 @@ def _warn_of_guessed_letters(data: bytes, source: PathLike) -> None:
 def _toml_in(data: bytes, source: PathLike) -> tuple[str, dict[str, Any]]:
     """A file's text and its table."""
     # A wrong guess at the code page can garble a name or a sign, but never a number.
-    text = decode(data, source, guess_aloud=False)
+    text = decode(data, source, warns_of_guess=False)
     text = re.sub(r"\r\n?", "\n", text)
     # Adding quotes works line by line, and could misread what is a model as it stands.
     with suppress(RecursionError, ValueError):
@@ -133,7 +139,7 @@ def _values_in(table: dict[str, Any]) -> tuple[dict[str, Any], dict[str, float]]
 
 
 def _quoted_lines(text: str) -> Iterator[str]:
-    """A long formula may span lines between triple quotes."""
+    """Each line with its missing quotes. Lines between triple quotes stay as they are."""
     within_text = False
     for line in text.splitlines():
         yield line if within_text else _quoted(line)
@@ -141,6 +147,7 @@ def _quoted_lines(text: str) -> Iterator[str]:
 
 
 def _quoted(line: str) -> str:
+    """The line with quotes around its key, and around its value if TOML needs them there."""
     found = _ASSIGNMENT.fullmatch(line)
     if found is None:
         return line
@@ -158,13 +165,16 @@ def _quoted(line: str) -> str:
 
 
 def _flattened(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Headings such as [carbon] only group names. Those of the three tables go in front of them."""
+    """The keys and values, without headings such as [carbon], which only group names.
+
+    Entries of [own], [formulas] and [choose] keep their heading, as in `own.reach`.
+    """
     for key, value in table.items():
         if not isinstance(value, dict) or not (value or recognise(key) is None):
             yield key, value
         elif (title := key.strip().casefold()) in TABLES:
             for name, entry in value.items():
-                # Before it was a table, [choose] could head the choices.
+                # Older files use [choose] as a plain heading above choices such as `demand`.
                 is_choice = title == "choose" and name in CHOICES and isinstance(entry, str)
                 yield (name if is_choice else f"{title}.{name}"), entry
         else:
@@ -172,6 +182,7 @@ def _flattened(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _misspelt_heading(table: dict[str, Any]) -> str:
+    """A hint for an error message, if a heading is close to that of a known table."""
     for key, value in table.items():
         nearest = difflib.get_close_matches(key.casefold(), TABLES, n=1, cutoff=0.7)
         if isinstance(value, dict) and nearest and nearest[0] != key.casefold():

@@ -1,4 +1,8 @@
-"""The worked twists of `accjax init --with`, sized for the template's milk."""
+"""Example twists for `accjax init --with`. A twist is a user's extension of the built-in model.
+
+Each example adds parameters, multiplies one built-in parameter by a formula, and adds one decision
+to optimise. The values suit the product in the file that `accjax init` writes, which is milk.
+"""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -7,10 +11,12 @@ from accjax._errors import unknown
 
 
 class Twist(NamedTuple):
-    # Each own parameter's value and meaning.
+    # The value and the meaning of each new parameter, for the table [own].
     own: dict[str, tuple[Any, str]]
-    # A parameter, the factor by which the twist scales it, and why.
+    # A built-in parameter, the formula by which it is multiplied, and why.
     scales: tuple[str, str, str]
+    # The parameter that is optimised with the price and the cycle, and its lowest and highest
+    # value.
     chosen: str
     bounds: list[Any]
 
@@ -65,7 +71,7 @@ TWISTS = {
 
 
 def twist_tables(names: Iterable[str]) -> tuple[dict[str, Any], dict[str, str]]:
-    """The three tables for these twists together, and a comment for each `table.name`."""
+    """The tables [own], [formulas] and [choose] for these twists, and a comment for each entry."""
     tables: dict[str, dict[str, Any]] = {"own": {}, "formulas": {}, "choose": {}}
     comments: dict[str, str] = {}
     for name in dict.fromkeys(names):

@@ -1,4 +1,8 @@
-"""A buyer's list of products in, an order plan out."""
+"""`catalogue`: plans the price and the orders of every product in a buyer's list.
+
+It runs the four stages of this layer: `lists` reads, `search` optimises, `report` tabulates and
+`workbook` writes.
+"""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,7 +18,7 @@ from accjax.backends import computing
 from accjax.files import parse_values
 from accjax.planning._products import Rules
 from accjax.planning.lists import Base, ReadingOptions, read_list
-from accjax.planning.report import Plan, plan_for_list, tabulate
+from accjax.planning.report import Plan, plan_for_list, tabulate, warn_of_extrapolated_prices
 from accjax.planning.search import best_plans
 from accjax.planning.workbook import PLAN_FORMATS, save_plan
 
@@ -89,7 +93,7 @@ def make_plan(
     with keeping_warnings() as warnings:
         product_list = read_list(source, base, list(settings), options, rules)
         plan_table = tabulate(best_plans(product_list.products, rules))
-        product_list.question_prices(plan_table.columns["price"].to_numpy())
+        warn_of_extrapolated_prices(product_list, plan_table.columns["price"].to_numpy())
     plan = plan_for_list(product_list, plan_table, warnings)
     if target:
         save_plan(plan, target)

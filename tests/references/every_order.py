@@ -288,7 +288,7 @@ def check_as_printed(products, rules, planned):
         np.testing.assert_allclose(books["order_quantity"] + surplus, ordered, 1e-7)
         np.testing.assert_allclose(line["emissions"], emissions, 1e-7)
         waste = (books["waste"] + surplus) / cycle
-        np.testing.assert_allclose(planned.books["waste"][row], waste[0], 1e-6, 1e-9)
+        np.testing.assert_allclose(planned.summary_figures["waste"][row], waste[0], 1e-6, 1e-9)
         if code < 0:
             np.testing.assert_allclose(line["profit"], profit, 1e-7, 1e-5)
         else:

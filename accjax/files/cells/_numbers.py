@@ -65,7 +65,7 @@ class Parsed:
 
 
 class UnitFactors(NamedTuple):
-    """For each of some units. A factor is kept as a ratio, so that 7% is exactly 0.07."""
+    """A conversion factor for each of some units, kept as a ratio so that 7% is exactly 0.07."""
 
     numerator: NDArray[np.float64]
     denominator: NDArray[np.float64]
@@ -108,7 +108,11 @@ class Numerals:
         return self._is_well_formed["."] & self._is_well_formed[","] & self._contains(mark)
 
     def parse(self, name: str, decimal: str, header_unit: str = "", strict: bool = False) -> Parsed:
-        """As the figure `name`. Cells that only the other mark fits get that, unless `strict`."""
+        """The cells as values of `name`, such as "unit_cost", in the model's units.
+
+        A cell that is well formed only with the other decimal mark is read with that, unless
+        `strict`.
+        """
         if self.is_plain and decimal == ".":
             values = _floats(self.text, ~self.blank)
             units, unit_codes = [""], np.zeros(len(values), np.int32)
@@ -236,7 +240,10 @@ def unit_factors(name: str, cell_units: list[str], header_unit: str) -> UnitFact
 
 
 def decimal_mark(columns: Iterable[Numerals], delimiter: str | None = None) -> DecimalMark:
-    """By the votes of these columns. Without any, semicolons between fields speak for a comma."""
+    """The decimal mark by a vote of these columns' cells.
+
+    Without any vote, semicolons between the fields suggest a decimal comma.
+    """
     votes = sum((column.votes() for column in columns), Counter[str]())
     if votes["."] and votes[","]:
         return DecimalMark(votes.most_common(1)[0][0], {".", ","})

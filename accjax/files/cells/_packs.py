@@ -1,4 +1,8 @@
-"""Case sizes as the trade prints them: `12 x 500 g`, `6/1 kg`, `1x10 pcs`, `carton de 8`."""
+"""Case sizes as the trade prints them: `12 x 500 g`, `6/1 kg`, `1x10 pcs`, `carton de 8`.
+
+Regular expressions read a cell as one size. Since `4 x 2.5 kg` may be 4 packs or 10 kilograms,
+`read_pack` also lists every size that it may mean, for a check against other columns.
+"""
 
 import itertools
 import math

@@ -13,7 +13,8 @@ EARLY_PAYMENT = (
 )
 RANGE_OF_TIMES = r"(\d+)\s*(?:-|–|to)\s*\d+(\s*[^\W\d]*)"
 
-# Only for figures that a product may do without. A dash for a cost must not pass for a gap.
+# Reads a dash or `n/a` as an empty cell. It is only for optional figures, since an empty cost would
+# silently take the base file's value.
 _AS_EMPTY = (r"[-–—]+|n/?a|none", "")
 _PAYMENT_TERMS = [
     # Net 30, and 30 days net

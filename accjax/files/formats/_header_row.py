@@ -29,7 +29,10 @@ def header_score(row: Sequence[Any], is_wanted: IsWanted) -> HeaderScore:
 
 
 def completed_headers(row: Sequence[Any], row_above: Sequence[Any]) -> list[str]:
-    """Of a header on two rows, some names stand in the upper one. A title stands alone."""
+    """The headers, with empty ones filled from the row above, as a header on two rows needs.
+
+    A row above with only one filled cell is a title, and is not used.
+    """
     lower, upper = _as_texts(row), _as_texts(row_above)
     if sum(bool(text.strip()) for text in upper) < 2:
         return lower

@@ -38,7 +38,7 @@ def _joined(columns: dict[Any, Any]) -> xr.Dataset | pd.DataFrame:
 
 
 def _as_cells(column: Any) -> Any:
-    """pandas refuses NumPy's months and years, or takes them for other lengths."""
+    """The column with NumPy's time deltas in microseconds. pandas misreads months and years."""
     if isinstance(column, list | tuple):
         return [*map(_as_cells, column)]
     if isinstance(column, np.ndarray | np.timedelta64) and column.dtype.kind == "m":

@@ -73,7 +73,7 @@ def _of_file(
 
 
 def _without_gaps(table: Table) -> Table:
-    """Empty rows, and empty columns without a header, are only layout."""
+    """The table without its empty rows, and without empty columns that have no header."""
     has_all_headers = bool(table.columns) and all(header.strip() for header in table.headers)
     if has_all_headers and not table.columns[0].is_blank().any():
         return table

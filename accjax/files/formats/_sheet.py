@@ -1,4 +1,8 @@
-"""A workbook's sheet, whatever its file format, and the table on it."""
+"""A workbook's sheet, whatever its file format, and the table on it.
+
+Each format's reader fills a `Sheet`. `Sheet.table` then finds the header row, copies merged cells
+across their ranges, and makes the columns.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -76,7 +80,7 @@ class Sheet:
         return Table(self.place, columns, pd.RangeIndex(header_row + 2, len(self.values) + 1))
 
     def _fill_merged(self, merged: Merged, header_row: int) -> None:
-        """A merged cell holds for its whole range, but only a figure is repeated sideways."""
+        """Copies a merged cell's value down its range. Only a number is copied sideways too."""
         top, left = merged.rows.start, merged.columns.start
         if top >= len(self.values) or left >= self.width:
             return

@@ -67,9 +67,9 @@ def decode(
     place: object,
     encoding: str | None = None,
     expected: Iterable[str] = (),
-    guess_aloud: bool = True,
+    warns_of_guess: bool = True,
 ) -> str:
-    """`expected` are words that the text should hold. `guess_aloud` warns of a guessed page."""
+    """`expected` are words that the text should hold. `warns_of_guess` warns of a guessed page."""
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(data[:4096])
     try:
@@ -79,7 +79,7 @@ def decode(
     except UnicodeError as error:
         if encoding:
             raise InputError(f"{place} is not {encoding} text, or is cut short: {error}.") from None
-        text = _by_expected_words(data, expected) or _by_guess(data, place, guess_aloud)
+        text = _by_expected_words(data, expected) or _by_guess(data, place, warns_of_guess)
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{place} is not a text file.")
     # Old programs pad a file with zeros, or end it with Ctrl-Z.
@@ -90,7 +90,8 @@ def _unmarked_utf16(head: bytes) -> str | None:
     """UTF-16 has a zero in every ASCII character, always on the same side."""
     at_even, at_odd = head[::2].count(0), head[1::2].count(0)
     fewer, more = sorted([at_even, at_odd])
-    if more > len(head) / 8 and fewer < more / 4:
+    has_many_zeros, are_on_one_side = more > len(head) / 8, fewer < more / 4
+    if has_many_zeros and are_on_one_side:
         return "utf-16-be" if at_even > at_odd else "utf-16-le"
     return None
 
@@ -105,13 +106,13 @@ def _by_expected_words(data: bytes, expected: Iterable[str]) -> str | None:
     return None
 
 
-def _by_guess(data: bytes, place: object, aloud: bool) -> str:
+def _by_guess(data: bytes, place: object, warns_of_guess: bool) -> str:
     for code_page in [*_likely_other_pages(data[:_HEAD_BYTES]), *_LATIN_PAGES]:
         try:
             text = data.decode(code_page)
         except UnicodeError:
             continue
-        if aloud and "\0" not in text and (sample := _first_foreign_field(text)):
+        if warns_of_guess and "\0" not in text and (sample := _first_foreign_field(text)):
             warn(
                 f"{place} is not UTF-8, and was read as {code_page}. If {sample[-40:]!r} looks "
                 "wrong, name the code page with --encoding."
@@ -123,7 +124,11 @@ def _by_guess(data: bytes, place: object, aloud: bool) -> str:
 
 
 def _likely_other_pages(head: bytes) -> list[str]:
-    """Latin accents stand alone among ASCII letters. Other scripts come in runs."""
+    """The likely code pages of scripts other than Latin, the likeliest first.
+
+    Latin accents stand alone among ASCII letters, and other scripts come in runs. So a page is
+    guessed only if over a third of the bytes above 127 are in runs of three or more.
+    """
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", head)]
     if sum(length for length in runs if length > 2) <= sum(runs) / 3:
         return []

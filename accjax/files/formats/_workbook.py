@@ -1,10 +1,8 @@
-"""Workbooks (.xlsx, .xls and .ods), read with each cell's number format.
+"""Chooses a workbook's reader: openpyxl for .xlsx, xlrd for .xls, and our own parser for .ods.
 
-python-calamine reads all three formats, and an .xlsx file about ten times as fast as this does. But
-its version 0.11 gives only the values. A cell shown as `2 days` comes as 2, which means years,
-`25%` as 0.25, and `#DIV/0!` as an empty cell, which the base file would fill. It does not tell
-which rows are hidden, nor what is merged in an .ods file. So openpyxl reads .xlsx, xlrd reads .xls,
-and .ods is read from its XML.
+A reader must give number formats, error values, hidden rows and merged cells. Without its format, a
+cell shown as `2 days` would be read as 2 years. That rules out python-calamine 0.11, which is about
+ten times as fast but gives only the values.
 """
 
 import io

@@ -13,9 +13,11 @@ from accjax._errors import InputError, unknown
 from accjax.files.headers._units import header_readings, split_unit, unit_for
 from accjax.scenario import CHOICES, NAMES, SHOP_FIELDS, SYMBOLS, is_formula
 
-# A header this similar to a name stops the run as a misspelling, and this similar gets a warning.
-# Lower figures would catch more typing errors, and more of the user's own columns with them.
-MISSPELT, SIMILAR = 0.88, 0.76
+# From this similarity to a known name, a header is an error: it is taken for a misspelling.
+# A lower figure would catch more typing errors, and more of the user's own columns with them.
+MISSPELT = 0.88
+# From this similarity, a header gets a warning. A lower figure gives more needless warnings.
+SIMILAR = 0.76
 # The similarity of a header that holds a name or a part of it: a warning, and never an error.
 _RELATED = 0.8
 # Before a key in a table of spellings, this marks a name that must be typed exactly.
@@ -38,8 +40,9 @@ def header_words(header: str) -> str:
 PARAMETER_SPELLINGS = {squashed(name): name for name in NAMES} | {
     squashed(symbol): name for symbol, name in SYMBOLS.items() if symbol not in ("b", "B")
 }
-# For tables that are solved under certain demand. There the other figures of a shop have no effect,
-# so such a column is reported as unused. A dispersion is known, so that it can be refused.
+# The parameters that a table's columns may give. Tables are solved with deterministic demand, so a
+# column for the simulated shop is reported as unused. `dispersion` stays, so that it can be
+# refused.
 COLUMN_SPELLINGS = {
     spelling: name
     for spelling, name in PARAMETER_SPELLINGS.items()
@@ -48,7 +51,10 @@ COLUMN_SPELLINGS = {
 
 
 def spellings_with(own: Iterable[str], spellings: Mapping[str, str]) -> dict[str, str]:
-    """An own name that squashes to another, as `A` does, is known by its exact spelling alone."""
+    """The table of `spellings`, with the names of the user's `own` parameters added.
+
+    One that differs from a built-in name only by case or punctuation must be typed exactly.
+    """
     every = dict(spellings)
     for name in own:
         every[_EXACT + name] = name
@@ -83,7 +89,10 @@ def parameter_named(key: str, own: Collection[str] = ()) -> tuple[str, str]:
 
 
 def case_is_lost(header: str, headers: Iterable[str]) -> bool:
-    """Whether this `b` or `B` may have been the other before all headers were put in one case."""
+    """Whether the header is `b` or `B` among headers that are all in one case.
+
+    The paper uses both symbols, so it is then unknown which is meant.
+    """
     stem, stems = split_unit(header)[0], [split_unit(each)[0] for each in headers]
     if stem not in ("b", "B"):
         return False

@@ -117,6 +117,7 @@ def header_readings(header: str) -> tuple[Reading, ...]:
 
 
 def _with_unit_words_apart(text: str) -> Reading:
+    """Splits the words of a header into those of its name and those of its unit."""
     spaced = _CAMEL_HUMP.sub(" ", unicodedata.normalize("NFKC", text)).replace("_", " ").casefold()
     tax = TAX_PHRASE.search(spaced)
     words = _TOKEN.findall(TAX_PHRASE.sub(" ", spaced))
@@ -133,7 +134,7 @@ def _with_unit_words_apart(text: str) -> Reading:
 
 
 def _is_unit_at(words: list[str], position: int) -> bool:
-    """Short words and measures have other meanings too, so their place decides."""
+    """Whether this word is part of a unit. For short words and measures, its position decides."""
     word, previous = words[position], words[position - 1] if position else ""
     is_led_up_to = previous in ("per", "/") or previous.isdigit()
     if word in YEARS_IN:

@@ -32,7 +32,8 @@ from accjax.scenario import (
 
 # What a column holds is judged from this many cells, which spares a pass over a long table.
 _SAMPLE_SIZE = 1000
-# It holds a figure if over this share of them can be read. The rest may be `POA` or `ask`.
+# A column holds numbers if over this share of those cells can be read. The rest may be words such
+# as `ask`. A lower share would take more columns of text for numbers.
 _LEAST_READABLE_SHARE = 0.25
 
 

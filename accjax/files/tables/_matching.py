@@ -1,6 +1,8 @@
 """Which column of a table holds what: by its header, or by the meaning that the user gives it.
 
-Every message here carries an option that finds the column again when it is pasted.
+What the user says with `--column` comes first, and then headers that are known names. An unused
+header that is close to a known name gets a warning or an error. Every message carries an option
+that finds the column again when it is pasted.
 """
 
 import re
@@ -156,11 +158,11 @@ def named_columns(
     used = [column for column, _ in found.values()]
     for column in others:
         if column not in used and not any(is_named(column.header, name) for name in innocent):
-            question_near_miss(table, column, set(spellings.values()), found)
+            warn_of_near_miss(table, column, set(spellings.values()), found)
     return found
 
 
-def question_near_miss(
+def warn_of_near_miss(
     table: Table, column: Column, names: Collection[str], found: Found, parts_count: bool = True
 ) -> None:
     """Stop or warn at an unused column whose header is near to one of `names`."""

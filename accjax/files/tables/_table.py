@@ -66,10 +66,11 @@ class Table:
             if column.hidden:
                 warn(f"{self.place}: the column {column.header!r} is hidden, but gives {name}.")
             if doubts:
-                self._question_bare_numbers(name, found[name])
+                self._warn_of_bare_numbers(name, found[name])
         return found
 
-    def _question_bare_numbers(self, name: str, parsed: Parsed) -> None:
+    def _warn_of_bare_numbers(self, name: str, parsed: Parsed) -> None:
+        """Warns of large numbers without a unit, which may be days or percentages."""
         is_large = (parsed.values >= doubtful_from(name)) & np.isfinite(parsed.values)
         if (rows := np.flatnonzero(parsed.bare & is_large)).size:
             others = f" and {rows.size - 1:,} more" if rows.size > 1 else ""

@@ -1,6 +1,6 @@
 """From a buyer's file to `Products`, with nothing passed over in silence.
 
-`_product_list` leads, through these stages:
+Start at `_product_list`, which runs these stages:
 
     Table     the cells as they were typed, from `accjax.files`
     Listing   the figures of the columns whose headers are known: `_reader`, with `_headers`,

@@ -1,4 +1,7 @@
-"""The base: the values that hold for every product whose row does not say otherwise."""
+"""The base scenario: the values for every product whose own row does not give them.
+
+It may be a `Scenario`, a file or a dict, and `--set` overrules it.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -37,7 +40,7 @@ def _as_settings(base: Mapping[str, Any]) -> list[tuple[str, Any]]:
 
 
 def with_settings(values: dict[str, Any], settings: list[tuple[str, Any]]) -> dict[str, Any]:
-    """`settings` are names and values as they were typed."""
+    """The `values` after these `settings`, which are names and values as they were typed."""
     if not settings:
         return values
     set_for_lists, set_for_scenario = list_values(settings, values.get("own", ()))

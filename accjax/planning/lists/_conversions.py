@@ -1,4 +1,4 @@
-"""Puts figures on one footing: by the unit, costs without VAT, and prices as on the shelf.
+"""Converts a list's figures so that all are per unit, costs are without VAT, and prices with it.
 
 Weights and currencies are never converted. A list that mixes them gets a warning.
 """
@@ -32,6 +32,7 @@ def convert_cases(listing: Listing) -> Floats:
     for name, rows in is_by_case.items():
         if not rows.any():
             continue
+        # The power of goods in the figure's dimension: 1 for sales, and -1 for a cost per unit.
         power = power_of_goods(name)
         how = "divided by the case size" if power < 0 else "times the case size"
         with np.errstate(divide="ignore"):
@@ -69,7 +70,7 @@ def convert_vat(listing: Listing) -> Floats:
     return np.where(has_rate, vat, 0)
 
 
-def question_measures(listing: Listing) -> None:
+def warn_of_mixed_measures(listing: Listing) -> None:
     """Warn of rows in which two figures count goods differently, as by the kg and by the piece."""
     earlier: dict[tuple[str, str], Mask] = {}
     for name in filter(power_of_goods, listing.parsed):
@@ -93,8 +94,8 @@ def _per(measure: str) -> str:
     return "for each piece" if measure == "each" else f"by the {measure}"
 
 
-def question_currencies(listing: Listing) -> None:
-    """A sign may stand for several currencies. The list is fine if one fits all its signs."""
+def warn_of_mixed_currencies(listing: Listing) -> None:
+    """Warns unless one currency fits all the list's signs. A sign such as $ fits several."""
     rows_by_sign = _rows_by_currency_sign(listing)
     if not rows_by_sign or reduce(frozenset.intersection, rows_by_sign):
         return
@@ -109,7 +110,7 @@ def question_currencies(listing: Listing) -> None:
 
 
 def _rows_by_currency_sign(listing: Listing) -> dict[frozenset[str], Mask]:
-    """A sign goes by the codes of the currencies that it may stand for."""
+    """The rows that show each sign. A sign's key is the set of currencies that it may mean."""
     found: dict[frozenset[str], Mask] = {}
     for name in [name for name in listing.parsed if kind_of(name) == "money"]:
         for sign in dict.fromkeys(filter(None, listing.unit_facts(name, currencies_in))):

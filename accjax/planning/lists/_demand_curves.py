@@ -3,6 +3,9 @@
 With the scale a and the slope λ, demand at the price S is a·exp(-λS), a·S^-λ or a - λS. An
 elasticity ε at today's price and sales gives the slope ε/S, ε or ε·sales/S, and the scale follows
 from the curve passing through that point.
+
+Stock sells less as it ages. So a curve is marked as that of fresh stock, which the model needs, or
+of stock as it is sold today, which `_freshness` then converts.
 """
 
 import re
@@ -26,11 +29,15 @@ _EXPONENTIAL, _ISOELASTIC, _LINEAR = (
 PRICE_KEPT = "Today's price is kept."
 # A larger elasticity is more likely a percentage than the truth.
 _HIGHEST_ELASTICITY = 10
+# Products that one warning names.
 _MOST_NAMED = 10
 # Prices drift after a fit. Today's may lie this share outside the fit's without a warning.
 _BEYOND_THE_FIT = 0.1
-# Below this share of days on sale, closing shows in the orders.
+# If a product is on sale on less than this share of days, the plan notes that closed days count.
 _MOSTLY_OPEN = 0.95
+# Sales in the list and in the fit may differ by this factor without a warning. A lower one would
+# warn of seasons too, and a higher one would miss small cases.
+_LARGEST_SALES_RATIO = 3
 
 
 @dataclass
@@ -87,7 +94,7 @@ class DemandCurves:
 def demand_curves(
     listing: Listing, form: Any, price: Floats, has_fixed_price: Mask, fits: Fits | None
 ) -> DemandCurves:
-    """`price` is today's, or else the fixed one."""
+    """Each row's curve, in shelf prices. `price` is today's, or else the fixed one."""
     unknown, nowhere = np.full(listing.size, np.nan), np.zeros(listing.size, bool)
     curves = DemandCurves(
         form=np.broadcast_to(form, listing.size),
@@ -142,6 +149,7 @@ def _yearly_sales(listing: Listing, price: Floats) -> Floats:
 def _require_a_point(
     listing: Listing, rows: Mask, price: Floats, sales: Floats, why_needed: Callable[[int], str]
 ) -> None:
+    """Rejects the rows that lack the price and the sales through which their curve must pass."""
     listing.reject(
         rows & ~((price > 0) & np.isfinite(price)),
         lambda row: f"{why_needed(row)}Today's price is needed, above 0, and the row has none.",
@@ -156,6 +164,7 @@ def _require_a_point(
 def _take_from_sales(
     listing: Listing, curves: DemandCurves, rows: Mask, price: Floats, has_fixed_price: Mask
 ) -> None:
+    """Gives these rows a curve through today's price and sales, with their slope or elasticity."""
     sales = curves.sales_today
     _require_a_point(listing, rows, price, sales, lambda _: "")
     stated_slope = listing.values("price_sensitivity")
@@ -197,7 +206,10 @@ def _state_assumptions(listing: Listing, curves: DemandCurves) -> None:
 
 
 def _elasticities(listing: Listing, rows: Mask) -> Floats:
-    """People write the same elasticity as -2 and as 2. A list that does both means the sign."""
+    """The elasticities as positive numbers, since people write the same one as -2 and as 2.
+
+    In a list with both signs, a positive one says that a higher price sells more. It becomes 0.
+    """
     values, in_list = listing.values_or_base("elasticity", rows), listing.values("elasticity")
     rises_with_price = rows & (in_list > 0) & (in_list[listing.is_plannable] < 0).any()
     listing.warn(
@@ -228,8 +240,9 @@ def _take_from_fits(
     curves.slope = np.where(is_stated, curves.slope, fits.slope)
     in_list, on_curve = curves.sales_today, curves.at(price)
     with np.errstate(all="ignore"):
+        log_ratio = np.log(in_list / fits.mean_sales)
         listing.warn(
-            fits.is_sound & (np.abs(np.log(in_list / fits.mean_sales)) > np.log(3)),
+            fits.is_sound & (np.abs(log_ratio) > np.log(_LARGEST_SALES_RATIO)),
             "Its sales in the list and in the fit differ more than threefold. The fit is used.",
             "Check that both are of the same shops, in the same unit.",
         )
@@ -251,10 +264,10 @@ def _take_from_fits(
     # A fit's mean is over all the prices that it saw, so it is today's only where the price stays.
     curve_is_today = fits.is_sound & ~fits.is_of_fresh_stock & np.isnan(in_list)
     curves.sales_today = np.select([is_flat, curve_is_today], [observed, on_curve], in_list)
-    _question_fits(listing, fits, price)
+    _warn_of_doubtful_fits(listing, fits, price)
 
 
-def _question_fits(listing: Listing, fits: Fits, price: Floats) -> None:
+def _warn_of_doubtful_fits(listing: Listing, fits: Fits, price: Floats) -> None:
     for fault in sorted(set(fits.fault[listing.is_plannable]) - {""}):
         has_fault = (fits.fault == fault) & listing.is_plannable
         rows = np.flatnonzero(has_fault)

@@ -29,7 +29,7 @@ _NUMERIC = (
 )
 # Below this share of a product's units, markdowns hardly show in the orders.
 _MARKDOWNS_WORTH_A_WARNING = 0.05
-# The statuses of fits that can choose a price.
+# A fit is sound if it is reliable enough to choose a price. It then has one of these statuses.
 _SOUND = ("fitted", "no_ageing", "at_bound")
 # The curves of these still tell the sales at a price that was seen.
 _WITH_A_CURVE = (*_SOUND, "inelastic", "no_errors")
@@ -84,7 +84,7 @@ def read_fits(source: Any, key: str | Sequence[str] | None, products: Table) -> 
             f"holds {labels.iloc[0]!r}, and the fit {by_label.index[0]!r}. {way_out}"
         )
     # A position of -1 gives a row of NaN.
-    found = _over_the_calendar(by_label).reset_index(drop=True).reindex(positions)
+    found = _per_calendar_time(by_label).reset_index(drop=True).reindex(positions)
     if warnings:
         warn(f"{table.place} was made with these warnings, which hold for the plan too: {warnings}")
     else:
@@ -93,7 +93,7 @@ def read_fits(source: Any, key: str | Sequence[str] | None, products: Table) -> 
 
 
 def _load(source: Any) -> tuple[Table, str]:
-    """The fit, and the warnings that it was made with. Whoever plans may not have seen them."""
+    """The fit as a table, and the warnings that it was made with, which the plan repeats."""
     place = "The fit"
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".nc":
         with open_results(Path(source).expanduser()) as stored:
@@ -146,7 +146,7 @@ def _long_frame(table: Table, label_columns: list[Column]) -> pd.DataFrame:
         {name: _texts(columns[name]) for name in ("parameter", "status", "demand")}
     )
     frame["label"] = _joined(label_columns)
-    # Under a name of no parameter, so that nothing is converted or doubted.
+    # The columns get dummy names, so that no unit conversion or plausibility warning applies.
     numeric = [name for name in _NUMERIC if name in columns]
     wanted = {f"fit{index}": (columns[name], "") for index, name in enumerate(numeric)}
     parsed = dict(zip(numeric, table.numbers(wanted, None).values(), strict=True))
@@ -171,8 +171,11 @@ def _by_label(place: str, long: pd.DataFrame) -> pd.DataFrame:
     return wide
 
 
-def _over_the_calendar(fits: pd.DataFrame) -> pd.DataFrame:
-    """A stored fit without "calendar_days" has the demand of a shop that never closes."""
+def _per_calendar_time(fits: pd.DataFrame) -> pd.DataFrame:
+    """Scales the fits that lack "calendar_days" by the share of time that the shop is open.
+
+    Such a stored fit gives the demand of a shop that never closes.
+    """
     share = fits["open_share"].where(fits["calendar_days"].isna()).fillna(1)
     return fits.assign(
         demand_scale=fits["demand_scale"] * share,
@@ -201,6 +204,7 @@ def _repeat_warnings(place: str, names: pd.Series, found: pd.DataFrame) -> None:
 
 
 def _fits_of(place: str, keys: list[Column], found: pd.DataFrame) -> Fits:
+    """`found` has the fit's figures for each row of the list, or NaN where it has no fit."""
     status = found["status"].fillna("")
     form = pd.Index(CHOICES["demand"]).get_indexer(found["demand"])
     estimates = found[["demand_scale", "price_sensitivity"]].to_numpy(float)

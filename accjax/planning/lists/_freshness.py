@@ -29,7 +29,10 @@ def scale_to_fresh_stock(
     shared: Choices,
     freshness: ChoiceColumn,
 ) -> None:
-    """Afterwards, only the curves of products without a `cycle` are still of aged stock."""
+    """Divides each curve of aged stock by its mean freshness.
+
+    Rows without a `cycle` stay as they are.
+    """
     is_aged = curves.is_of_aged_stock & listing.is_plannable
     if not is_aged.any():
         return
@@ -58,7 +61,10 @@ def scale_to_fresh_stock(
 def _mean_of_own_freshness(
     choices: Choices, inputs: dict[str, Any], cycle: Floats, rows: Mask
 ) -> Floats:
-    """It is what a flat demand of 1 sells in a year, which the engine's books tell."""
+    """The mean of a user's freshness function over the cycle.
+
+    It equals the yearly sales under a constant demand of 1, which the engine computes.
+    """
     flat_demand = {"demand_scale": 1.0, "price_sensitivity": 0.0}
     values = {name: each[rows] if np.ndim(each) else each for name, each in inputs.items()}
     values |= flat_demand | {"fixed_price": 1.0}

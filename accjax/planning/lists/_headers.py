@@ -88,8 +88,8 @@ class Headers:
             )
         self.meanings = dict(meanings or {})
         self.parameter_spellings = spellings_with(own_names, COLUMN_SPELLINGS)
-        # A list may have a column `Sales` or `VAT` for its own ends. So as a header, such a name
-        # counts like a usual one, and only as a meaning is it exact.
+        # A list may use a header such as `Sales` or `VAT` for something else. So these names are
+        # exact matches only after --column. As headers, they are ranked like other usual names.
         self._all_spellings = {squashed(name): name for name in list_names}
         self._all_spellings |= self.parameter_spellings
 
@@ -177,7 +177,7 @@ def _usually_named(table: Table, columns: list[Column], taken: Found) -> Found:
     for name, rivals in candidates.items():
         best, *others = sorted(rivals, key=lambda candidate: candidate.rank)
         if others and others[0].rank == best.rank:
-            _question_tie(table, name, best.column, others[0].column, taken)
+            _report_tie(table, name, best.column, others[0].column, taken)
         found[name] = best.column, best.unit
 
     # Beside a price for one, the price of a case is what the wholesaler charges.
@@ -189,6 +189,7 @@ def _usually_named(table: Table, columns: list[Column], taken: Found) -> Found:
 
 
 def _candidate(column: Column, usual: UsualName) -> _Candidate | None:
+    """The column with its rank for this figure, or None if it cannot be read as that figure."""
     name, unit, tier = usual
     is_readable = name == "supplier" or column.holds_numbers(name)
     # Where today's policy is unreadable, the plan says so beside each product.
@@ -208,7 +209,8 @@ def _candidate(column: Column, usual: UsualName) -> _Candidate | None:
     return _Candidate(column, unit, is_readable, (not is_readable, *rank, has_remark))
 
 
-def _question_tie(table: Table, name: str, first: Column, second: Column, taken: Found) -> None:
+def _report_tie(table: Table, name: str, first: Column, second: Column, taken: Found) -> None:
+    """Two columns fit a figure equally well: an error if it is vital, and a warning for a price."""
     is_only_compared = name == "sales" and "demand_scale" in taken
     if name in _VITAL and not is_only_compared:
         raise two_columns_error(table, name, first, second)

@@ -1,4 +1,8 @@
-"""A list while it is read: its figures, where each came from, and what is wrong with which row."""
+"""`Listing`: a list of products while it is being read.
+
+It holds the figures, where each came from, and what is wrong with which row. Each step of reading
+changes it in place. A figure is a named quantity with a value for each row, such as "unit_cost".
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -74,7 +78,9 @@ class Listing:
         return np.where(takes_base, self.base[name], self.values(name))
 
     def unit_facts(self, name: str, fact_in: Callable[[str], Fact]) -> list[Fact]:
-        """What each distinct unit of the cells says. Where it is silent, the header speaks."""
+        """`fact_in` of each distinct unit of the cells, or of the header's unit where that gives
+        none.
+        """
         column, header_unit = self.read[name]
         silence, facts = fact_in(""), []
         for cell_unit in self.parsed[name].units:
@@ -83,7 +89,10 @@ class Listing:
         return facts
 
     def unit_says(self, name: str, fact_in: Callable[[str], object], fact: object) -> Mask:
-        """The rows that have this figure, in a unit that says this."""
+        """The rows that have this figure, in a unit for which `fact_in` gives `fact`.
+
+        For example, `unit_says("unit_cost", measure_in, "case")` marks the costs that are per case.
+        """
         if name not in self.parsed:
             return np.zeros(self.size, bool)
         by_unit = np.array([each == fact for each in self.unit_facts(name, fact_in)])
@@ -141,7 +150,10 @@ class Listing:
             self.notes.append((rows, note))
 
     def warn(self, rows: Mask, note: str, advice: Message = "") -> None:
-        """A note and one warning. A function words the whole warning, for the first of the rows."""
+        """Adds the note to these rows, and gives one warning for all of them.
+
+        Text as `advice` follows the note. A function gives the whole warning, for the first row.
+        """
         if not rows.any() or not (found := np.flatnonzero(rows & self.is_plannable)).size:
             return
         self.add_note(rows, note)

@@ -1,4 +1,8 @@
-"""From a `Listing` to `Products`: each of the engine's parameters, from a cell or from the base."""
+"""From a `Listing` to `Products`: each of the engine's parameters, from a cell or from the base.
+
+The base is the scenario that gives whatever a row leaves out. Rows that cannot be planned are
+marked with their reason, and do not stop the others.
+"""
 
 from typing import Any
 
@@ -17,14 +21,17 @@ from accjax.planning._products import (
 from accjax.planning.lists._conversions import (
     convert_cases,
     convert_vat,
-    question_currencies,
-    question_measures,
+    warn_of_mixed_currencies,
+    warn_of_mixed_measures,
 )
 from accjax.planning.lists._demand_curves import DemandCurves, demand_curves
 from accjax.planning.lists._fits import Fits
 from accjax.planning.lists._freshness import advice_on_todays_cycle, scale_to_fresh_stock
 from accjax.planning.lists._listing import Listing
-from accjax.planning.lists._plausibility import question_consistency, question_ranges
+from accjax.planning.lists._plausibility import (
+    warn_of_implausible_values,
+    warn_of_inconsistent_values,
+)
 from accjax.planning.lists._suppliers import suppliers_of
 from accjax.scenario import (
     CHOICES,
@@ -41,6 +48,9 @@ from accjax.scenario import (
 )
 
 _CURVE_PARAMETERS = ("demand_scale", "price_sensitivity")
+# A whole price ending from the first figure on gets a warning, if it is over the second figure
+# times the unit cost. Lower figures would warn of more endings that are meant.
+_LEAST_WHOLE_ENDING, _HIGHEST_ENDING_OVER_COST = 5, 10
 
 
 def products_of(
@@ -61,9 +71,9 @@ def products_of(
             "A plan in whole cases cannot yet charge a disposal_cost on what is left of the last "
             "case. Leave out one of the two."
         )
-    question_measures(listing)
-    question_currencies(listing)
-    question_ranges(listing)
+    warn_of_mixed_measures(listing)
+    warn_of_mixed_currencies(listing)
+    warn_of_implausible_values(listing)
     suppliers = suppliers_of(listing)
     shares_a_delivery = shared_deliveries(suppliers.of_row, suppliers.delivery_cost) >= 0
     inputs = _inputs(listing, numbers_of(outline, names_in_use), shares_a_delivery, fits)
@@ -91,7 +101,7 @@ def products_of(
     choices["demand"] = choices["demand"]._replace(positions=curves.form)
     inputs |= {"demand_scale": curves.scale, "price_sensitivity": curves.slope}
 
-    question_consistency(listing, inputs, price / (1 + vat))
+    warn_of_inconsistent_values(listing, inputs, price / (1 + vat))
     _say_why_no_gain(listing, price, cycle, curves)
     price_step, price_ending = _price_points(listing)
     products = Products(
@@ -116,7 +126,10 @@ def products_of(
 
 
 def _choice_column(name: str, listing: Listing, outline: Scenario) -> ChoiceColumn:
-    """Where a product may differ from the base, the options start with the built-in ones."""
+    """Each product's option for a choice, such as the form of demand.
+
+    Where products may differ from the base, the list of options starts with the built-in ones.
+    """
     default = getattr(outline, name)
     # The form of demand may differ without a column, where it comes from a fit or from sales.
     if name not in listing.read and name != "demand":
@@ -185,7 +198,7 @@ def _substitutes(listing: Listing, shares_a_delivery: Mask, fits: Fits | None) -
 
 
 def _check_fixed_price(listing: Listing) -> None:
-    """The engine takes a fixed price of 0 for none, which a user does not mean."""
+    """Refuses a fixed price of 0, which the engine would take to mean that the price is free."""
     complaint = out_of_range("fixed_price", 0)
     if listing.base.get("fixed_price") == FREE_PRICE:
         raise InputError(f"In the base file, {complaint}")
@@ -196,7 +209,7 @@ def _check_fixed_price(listing: Listing) -> None:
 
 
 def _check_cash_share(listing: Listing, inputs: dict[str, Any]) -> None:
-    """It is what the other two shares of the payment leave, so a stated one must agree."""
+    """Refuses a stated cash_share that is not 1 - advance_share - credit_share."""
     base = listing.base
     if "cash_share" in base:
         remainder = 1 - base.get("advance_share", 0) - base.get("credit_share", 0)
@@ -236,9 +249,10 @@ def _price_points(listing: Listing) -> tuple[Floats, Floats]:
         (ending < 0) | np.isinf(ending),
         lambda row: f"price_ending is {ending[row]:g}, but must be finite and at least 0.",
     )
-    # An ending of 99 is right for yen, and a slip where prices are a few pounds.
-    is_whole = (ending >= 5) & (ending % 1 == 0)
-    is_out_of_scale = (step <= 1) | (ending > 10 * listing.values_or_base("unit_cost"))
+    # An ending of 99 is right for yen, and a mistake for 0.99 where prices are a few pounds.
+    is_whole = (ending >= _LEAST_WHOLE_ENDING) & (ending % 1 == 0)
+    highest_ending = _HIGHEST_ENDING_OVER_COST * listing.values_or_base("unit_cost")
+    is_out_of_scale = (step <= 1) | (ending > highest_ending)
     listing.warn(
         is_whole & is_out_of_scale,
         "price_ending is a whole amount of money.",
@@ -261,7 +275,10 @@ def _current_policy_problems(listing: Listing) -> dict[int, str]:
 
 
 def _say_why_no_gain(listing: Listing, price: Floats, cycle: Floats, curves: DemandCurves) -> None:
-    """A gain needs both today's price and cycle. Curves of aged stock have had their warning."""
+    """Says where the gain over today cannot be shown, for lack of today's price or cycle.
+
+    Products whose curve is still that of aged stock were warned of already.
+    """
     place, is_plannable = listing.table.place, listing.is_plannable
     has_price = not np.isnan(price[is_plannable]).all()
     has_cycle = not np.isnan(cycle[is_plannable]).all()

@@ -43,7 +43,8 @@ _PLAUSIBLE = {
 }
 # Times the unit cost. Pence for pounds, or a cost a day for one a year, goes beyond these.
 _HIGHEST_PRICE, _HIGHEST_HOLDING_COST = 40, 50
-# A product that keeps for under this many years, and sells under this many units in that time.
+# A demand_scale without a unit gets a warning if the product keeps for under this many years, and
+# sells under this many units in that time. It is then probably daily, not yearly.
 _SHORT_LIFE, _NEXT_TO_NOTHING = 0.1, 5
 # For each figure, a phrase that says more than the number that it is read as.
 _SIMPLIFIED_PHRASES = {
@@ -59,14 +60,14 @@ _SIMPLIFIED_PHRASES = {
 }
 
 
-def question_ranges(listing: Listing) -> None:
-    """Each figure by itself."""
+def warn_of_implausible_values(listing: Listing) -> None:
+    """Checks each figure by itself, against its plausible range."""
     for name, parsed in listing.parsed.items():
         values = np.where(np.isfinite(parsed.values), parsed.values, np.nan)
-        is_questioned = _question_missing_unit(listing, name, values)
+        is_questioned = _warn_of_missing_unit(listing, name, values)
         if name in _PLAUSIBLE:
             low, high, outside_in_words = _PLAUSIBLE[name]
-            # These two have no other reading that a missing unit could be blamed for.
+            # These two are checked even without a unit, since they get no warning for lacking one.
             has_unit = ~parsed.bare | (name in ("vat", "holding_rate"))
             is_outside = (values > 0) & ((values < low) | (values > high))
             listing.warn(
@@ -82,11 +83,11 @@ def question_ranges(listing: Listing) -> None:
             listing.warn(np.array(is_phrase)[codes] & ~is_confirmed, note)
 
 
-def _question_missing_unit(listing: Listing, name: str, values: Floats) -> Mask:
+def _warn_of_missing_unit(listing: Listing, name: str, values: Floats) -> Mask:
     """Warn of bare numbers that look like days or percentages. Returns their rows."""
     column = listing.read[name][0]
     is_bare, least = listing.parsed[name].bare & listing.is_plannable, doubtful_from(name)
-    # Buyers count whole days. The paper's symbol, or a fraction, speaks for years.
+    # Buyers count whole days. A fraction, or the paper's symbol as the header, suggests years.
     are_whole = not (values[is_bare] % 1 > 0).any()
     if name == "shelf_life" and are_whole and len(column.header.strip()) > 1:
         least = 1
@@ -106,8 +107,13 @@ def _question_missing_unit(listing: Listing, name: str, values: Floats) -> Mask:
     return rows
 
 
-def question_consistency(listing: Listing, inputs: dict[str, Any], net_price: Floats) -> None:
-    """Figures that are absurd beside each other. `inputs` are the engine's."""
+def warn_of_inconsistent_values(
+    listing: Listing, inputs: dict[str, Any], net_price: Floats
+) -> None:
+    """Checks figures against each other, such as a cost above the price.
+
+    `inputs` are the engine's.
+    """
     cost, parsed, table = inputs["unit_cost"], listing.parsed, listing.table
     if "unit_cost" in parsed:
         advice = "Check their units."
@@ -143,8 +149,8 @@ def question_consistency(listing: Listing, inputs: dict[str, Any], net_price: Fl
         )
 
 
-def question_template(listing: Listing) -> None:
-    """The file that `accjax init` writes describes milk, which the products may not be."""
+def warn_of_template_values(listing: Listing) -> None:
+    """Warns if products take figures from the example for milk that `accjax init` writes."""
     names = ("unit_cost", "shelf_life", "demand_scale")
     milk = typed_values((name, TEMPLATE[name]) for name in names)
     borrowed = [

@@ -10,9 +10,9 @@ from accjax.planning.lists._headers import Assignment, Headers, reading_options
 from accjax.planning.lists._listing import Listing
 from accjax.planning.lists._non_products import find_non_products, take_row_of_units
 from accjax.planning.lists._unused_columns import (
-    question_qualifiers,
-    question_repeated_rows,
-    question_resemblances,
+    warn_of_ignored_qualifiers,
+    warn_of_repeated_rows,
+    warn_of_similar_headers,
 )
 from accjax.planning.lists._vocabulary import HINTS, TEXT_COLUMNS, has_period
 from accjax.planning.lists.cross_checks import cross_check, price_is_a_cost
@@ -45,12 +45,12 @@ def read_listing(
         unexplained = cross_check(listing, columns.unused, headers.about_vat(table), decimal)
     except InputError:
         # An unused column is often the cause.
-        question_resemblances(table, columns.unused, columns.read, parameter_names)
+        warn_of_similar_headers(table, columns.unused, columns.read, parameter_names)
         raise
-    question_resemblances(table, unexplained, listing.read, parameter_names)
-    question_qualifiers(table, unexplained, listing.read)
+    warn_of_similar_headers(table, unexplained, listing.read, parameter_names)
+    warn_of_ignored_qualifiers(table, unexplained, listing.read)
     _reject_unreadable_rows(listing)
-    question_repeated_rows(listing, columns.unused)
+    warn_of_repeated_rows(listing, columns.unused)
     return listing
 
 
@@ -93,7 +93,7 @@ def _numeric(read: Found) -> Found:
 
 
 def _settle_delivery_cost(table: Table, read: Found) -> None:
-    """With no supplier to share it, it is the cost of each product's own orders."""
+    """Without a column of suppliers, reads delivery_cost as each product's own order_cost."""
     if "delivery_cost" not in read or "supplier" in read:
         return
     column, unit = read.pop("delivery_cost")
@@ -143,7 +143,10 @@ def _set_aside_false_price(listing: Listing, headers: Headers, decimal: str | No
 
 
 def _reject_unreadable_rows(listing: Listing) -> None:
-    """A row's reason is the fault of the row itself, or else that of its leftmost bad cell."""
+    """Rejects rows with unreadable cells.
+
+    The reason is the row's own fault, or its leftmost cell's.
+    """
     problems = dict(listing.problems)
     for name, parsed in reversed(listing.parsed.items()):
         # Today's policy is only compared with, unless the price is a point on the demand curve.
@@ -217,7 +220,7 @@ def _missing_figures(read: Found, given: set[str]) -> list[str]:
 
 
 def _advice_on_price_as_cost(table: Table, read: Found) -> str:
-    """A wholesaler's price is the buyer's cost."""
+    """A hint that the price column may be the buyer's cost, as in a wholesaler's list, or ""."""
     if "unit_cost" in read or "current_price" not in read:
         return ""
     column = read["current_price"][0]

@@ -43,7 +43,7 @@ def suppliers_of(listing: Listing) -> Suppliers:
 
 
 def _delivery_costs(listing: Listing, supplier: Rows, names: list[str]) -> Floats:
-    """One of a supplier's rows is enough to state it, and the others must not contradict that."""
+    """Each supplier's delivery cost. One row may state it, and no other may contradict that."""
     stated = listing.values("delivery_cost")
     listing.reject(
         (stated < 0) | np.isinf(stated),

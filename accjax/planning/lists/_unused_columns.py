@@ -19,9 +19,9 @@ from accjax.files import (
     column_option,
     header_readings,
     header_words,
-    question_near_miss,
     squashed,
     unit_of,
+    warn_of_near_miss,
 )
 from accjax.planning.lists._headers import reading_options
 from accjax.planning.lists._listing import Listing
@@ -39,7 +39,7 @@ _OF_A_SUPPLIER = r"trade|supplier|vendor|wholesale|rebate"
 _PRODUCT_CODE = r"(product|item|article|stock)? ?(code|id|sku|ean|upc|gtin|plu|barcode)"
 
 
-def question_resemblances(
+def warn_of_similar_headers(
     table: Table, unused: list[Column], read: Found, parameter_names: Collection[str]
 ) -> None:
     """One warning for each figure that columns resemble. A likely misspelling stops the run."""
@@ -50,7 +50,7 @@ def question_resemblances(
         if name := _resembled_figure(column, read):
             resembling.setdefault(name, []).append(column)
         elif usual_figure(column.header) is None:
-            question_near_miss(table, column, parameter_names, read, parts_count=False)
+            warn_of_near_miss(table, column, parameter_names, read, parts_count=False)
     for name, columns in resembling.items():
         warn(f"{table.place}: {_on_resemblance(table, name, columns, read)}")
 
@@ -120,8 +120,8 @@ def _on_resemblance(table: Table, name: str, columns: list[Column], read: Found)
     return f"{finding}. It holds {cell!r} where {needed} is needed. {to_leave}"
 
 
-def question_qualifiers(table: Table, unused: list[Column], read: Found) -> None:
-    """Columns that give no figure of ours, but change what the list's figures mean."""
+def warn_of_ignored_qualifiers(table: Table, unused: list[Column], read: Found) -> None:
+    """Warns of unused columns that change what the figures mean, such as a discount."""
     for column in unused:
         if effect := _effect_of_ignoring(column, read):
             warn(
@@ -154,8 +154,11 @@ def _holds_more_than_zeros(column: Column) -> bool:
     return not all(re.fullmatch(r"[\W0]*", word) for word in column.words()[1])
 
 
-def question_repeated_rows(listing: Listing, unused: list[Column]) -> None:
-    """A row that comes twice is ordered twice. Only rows with the same code are compared."""
+def warn_of_repeated_rows(listing: Listing, unused: list[Column]) -> None:
+    """Warns of duplicate rows, which would be ordered twice.
+
+    Only rows with one code are compared.
+    """
     codes = next((c for c in unused if re.fullmatch(_PRODUCT_CODE, header_words(c.header))), None)
     if codes is None:
         return

@@ -1,4 +1,7 @@
-"""What buyers, tills and wholesalers call the figures of a list."""
+"""What buyers, tills and wholesalers call the figures of a list, as regular expressions.
+
+`usual_name` looks a header up in them. They cover several languages.
+"""
 
 import re
 from functools import lru_cache

@@ -22,7 +22,7 @@ class PlanTable:
     # What the user sees, with a row for each row of the list. It ends with status and note.
     columns: pd.DataFrame
     # For the summary, each a year and NaN where unknown: waste, current_waste, current_emissions.
-    books: Mapping[str, Floats]
+    summary_figures: Mapping[str, Floats]
     # What the rules in use add: rules_cost, and for a cap shadow_price and optimality_gap.
     totals: Mapping[str, float]
     # For each supplier, the days between deliveries, or NaN if its products are planned alone.
@@ -43,10 +43,10 @@ def tabulate(solution: Solution) -> PlanTable:
             table.insert(table.columns.get_loc("profit"), f"{name}_sales_per_week", weekly)
 
     totals = dict(solution.totals)
-    if solution.is_ruled.any():
-        unruled_profit = solution.unruled["profit"]
-        is_same = np.isclose(unruled_profit, table["profit"], rtol=1e-12, atol=0)
-        table["rules_cost"] = np.where(is_same, 0, unruled_profit - table["profit"])
+    if solution.has_rules.any():
+        profit_without_rules = solution.without_rules["profit"]
+        is_same = np.isclose(profit_without_rules, table["profit"], rtol=1e-12, atol=0)
+        table["rules_cost"] = np.where(is_same, 0, profit_without_rules - table["profit"])
         totals = {"rules_cost": float(table["rules_cost"].sum())} | totals
     has_a_policy = not np.isnan(products.current_price + products.current_cycle).all()
     if has_a_policy or products.current_policy_problems:
@@ -57,7 +57,7 @@ def tabulate(solution: Solution) -> PlanTable:
     table["status"] = pd.Series(STATUS_WORDS).take(plans["status"]).array
     falls = large_falls(solution, sales_today, sales)
     table["note"] = pd.array(notes_on(solution, today, falls), "str")
-    return PlanTable(table, _books(solution, today), totals, _base_cycle_days(solution))
+    return PlanTable(table, _summary_figures(solution, today), totals, _base_cycle_days(solution))
 
 
 def _figures(solution: Solution) -> dict[str, Floats]:
@@ -91,7 +91,7 @@ def _figures(solution: Solution) -> dict[str, Floats]:
     return figures
 
 
-def _books(solution: Solution, today: Today) -> dict[str, Floats]:
+def _summary_figures(solution: Solution, today: Today) -> dict[str, Floats]:
     plans = solution.plans
     return {
         "waste": np.where(solution.is_planned, plans["waste"] / plans["cycle_time"], np.nan),

@@ -21,8 +21,8 @@ from accjax.scenario import (
     number_in,
 )
 
-LOSS = "Makes a loss: not stocking it would do better."
-FALL = "Sales fall by"
+LOSS_NOTE = "Makes a loss: not stocking it would do better."
+SALES_FALL_NOTE = "Sales fall by"
 _SUPPLIER_LOSS = "This supplier's products do not pay for its deliveries."
 _NO_GAIN = (
     "No gain is shown: today's price must be above 0, and today's cycle within the shelf life."
@@ -63,19 +63,23 @@ def _append(notes: Texts, rows: Any, remarks: str | Texts) -> None:
 
 
 def _why_no_plan(solution: Solution) -> Texts:
-    """The most exact reason that is known: the reader's, the engine's, the rules' or the status."""
-    products, kinds, inputs = solution.products, solution.kinds, solution.unruled_inputs
-    status, unruled_status = solution.plans["status"], solution.unruled["status"]
+    """Each row's reason for having no plan, or "".
+
+    The most exact known one is given: the reader's, then the engine's, then that of the ordering
+    rules, and else general advice on its status.
+    """
+    products, kinds, inputs = solution.products, solution.kinds, solution.inputs_without_rules
+    status, status_without_rules = solution.plans["status"], solution.without_rules["status"]
     notes = np.full(products.size, "", object)
     notes[list(products.problems)] = list(products.problems.values())
 
-    is_invalid = (unruled_status == Status.INVALID) & (kinds.of_row >= 0)
+    is_invalid = (status_without_rules == Status.INVALID) & (kinds.of_row >= 0)
     for rows, choices, values in kinds.batches(inputs) if is_invalid.any() else ():
         for _, breaks_rule, explain in reasons_for(values, choices, is_invalid[rows]):
             notes[rows[breaks_rule]] = [*map(explain, np.flatnonzero(breaks_rule).tolist())]
 
-    has_no_optimum = np.isin(unruled_status, [Status.INFEASIBLE, Status.UNBOUNDED])
-    for row in np.flatnonzero(has_no_optimum & (status == unruled_status))[:_MOST_EXPLAINED]:
+    has_no_optimum = np.isin(status_without_rules, [Status.INFEASIBLE, Status.UNBOUNDED])
+    for row in np.flatnonzero(has_no_optimum & (status == status_without_rules))[:_MOST_EXPLAINED]:
         choices = kinds.choices[kinds.of_row[row]]
         notes[row] = why_no_optimum(take(inputs, row), choices, Status(status[row]))
         if products.vat[row] and "_price = " in notes[row]:
@@ -92,7 +96,8 @@ def _why_no_plan(solution: Solution) -> Texts:
 def _cautions(solution: Solution) -> Texts:
     """On plans that make a loss, or that lie beyond the paper's own cases."""
     plans = solution.plans
-    by_flags = np.array(["", LOSS, EXTRAPOLATED, f"{LOSS} {EXTRAPOLATED}"], object)
+    # A row's index is 1 for a loss, plus 2 for an extrapolation.
+    by_flags = np.array(["", LOSS_NOTE, EXTRAPOLATED, f"{LOSS_NOTE} {EXTRAPOLATED}"], object)
     flags = solution.is_planned * (~plans["profitable"] + 2 * plans["extrapolated"])
     return np.asarray(by_flags[flags])
 
@@ -110,7 +115,8 @@ def _rows_of_losing_suppliers(solution: Solution) -> Any:
 
 
 def _on_fall(fall: Fall, choices: Choices) -> str:
-    sentences = [f"{FALL} {fall.percent}%."]
+    """The note that says by how much sales fall, and why."""
+    sentences = [f"{SALES_FALL_NOTE} {fall.percent}%."]
     if fall.by_curve:
         sentences.append(
             "Its demand curve sells less at today's price than the list says. The list's sales "
@@ -143,7 +149,7 @@ def _because_of(constraint: Constraint) -> str:
 
 
 def binding_limits(solution: Solution) -> Texts:
-    """In words. Under the rules, they are the user's own limits that the plan lies on."""
+    """For each row, the user's limits that its plan lies on, in words."""
     products, plans = solution.products, solution.plans
     # As in the engine's results, each limit has a bit.
     bits = np.zeros(products.size, int)
@@ -151,6 +157,6 @@ def binding_limits(solution: Solution) -> Texts:
         figure = "emissions" if limit == "emission_limit" else limit.partition("_")[2]
         lies_on_it = np.isclose(plans[figure], products.inputs[limit], rtol=1e-8, atol=0)
         bits += lies_on_it * 2 ** LIMITS.index(limit)
-    bits = np.where(solution.is_ruled, bits, plans["binding_limits"])
+    bits = np.where(solution.has_rules, bits, plans["binding_limits"])
     words = np.array([*map(limits_in_words, range(2 ** len(LIMITS)))], object)
     return np.where(solution.is_planned, words[bits], "")

@@ -41,7 +41,7 @@ class Plan:
 
     @property
     def count(self) -> int:
-        """Of products, which not every row is."""
+        """The number of products. Headings and totals are not counted."""
         return int((self.added["status"] != SKIPPED).sum())
 
     @property
@@ -55,7 +55,10 @@ class Plan:
         return np.flatnonzero(~self.added["note"].isin(["", PRICE_KEPT]))
 
     def frame(self) -> pd.DataFrame:
-        """The user's columns, then ours. Where a name is taken, ours gives way."""
+        """The user's columns, then the plan's.
+
+        A plan's column whose name is taken gets `plan_` before it.
+        """
         headers = self.table.headers
         taken = set(map(squashed, headers))
         for name in self.added:
@@ -74,7 +77,7 @@ class Plan:
         figures = {
             n: added[n].to_numpy() for n in ("profit", "current_profit", "emissions") if n in added
         }
-        figures |= self.planned.books
+        figures |= self.planned.summary_figures
         totals = {name: float(np.nansum(figures[name])) for name in _CHANGES}
         if "gain" in added and (has_both := added["gain"].notna().to_numpy()).any():
             totals["compared"] = int(has_both.sum())

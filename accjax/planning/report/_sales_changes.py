@@ -21,6 +21,7 @@ from accjax.planning._products import Floats, Mask, Rows
 from accjax.planning.report._today import yearly_sales
 from accjax.planning.search import Plans, Solution, take
 
+# Sales that fall by more than this share get a note. A lower share would give more notes.
 LARGE_FALL = 0.1
 # A factor is named if it makes this share of the fall. A lower share would give longer notes.
 _WORTH_NAMING = 0.2
@@ -96,6 +97,7 @@ def large_falls(solution: Solution, today: Floats, planned: Floats) -> Falls:
         ],
         int,
     )
+    # Each row's fields are packed into one integer, so that equal falls are found by hashing.
     shape = tuple(fields.max(axis=1) + 1)
     of_row, keys = pd.factorize(np.ravel_multi_index(tuple(fields), shape))
     distinct = np.transpose(np.unravel_index(keys, shape)).tolist()
@@ -132,7 +134,7 @@ class _Constraints:
     def __init__(self, solution: Solution, rows: Rows, plans: Plans) -> None:
         self.products, self.rules = solution.products, solution.rules
         self.rows, self.plans = rows, plans
-        self.unruled = take(solution.unruled, rows)
+        self.without_rules = take(solution.without_rules, rows)
         self.inputs = take(solution.products.inputs, rows)
         self.cap_binds = solution.totals.get("shadow_price", 0) > 0
 
@@ -156,6 +158,7 @@ class _Constraints:
         case_size, is_shared = products.case_size[self.rows], products.delivery[self.rows] >= 0
         # Of several rules, one is to blame if the plan is already the shortest that it allows.
         has_one_rule = np.sum([case_size > 0, is_shared], axis=0) + whole_days == 1
+        # Cases and days are whole numbers, so under 1.5 means exactly one.
         by_cases = (case_size > 0) & (has_one_rule | (plans["order_quantity"] < 1.5 * case_size))
         by_days = whole_days & (has_one_rule | (plans["cycle_time"] < 1.5 / 365))
         by_delivery = is_shared & (has_one_rule | (plans["every"] == 1))
@@ -175,13 +178,13 @@ class _Constraints:
     def _is_raised_by_rules(self, figure: str, today: Floats) -> Mask:
         """Whether the ordering rules make over half of the figure's rise from today."""
         planned = self.plans[figure]
-        return np.asarray(planned - self.unruled[figure] > (planned - today) / 2)
+        return np.asarray(planned - self.without_rules[figure] > (planned - today) / 2)
 
     def _binds(self, limit: str, figure: str) -> Any:
         """Under the rules a plan may stop short of a limit that binds without them."""
         if limit not in self.inputs:
             return False
-        figures = np.array([self.plans[figure], self.unruled[figure]])
+        figures = np.array([self.plans[figure], self.without_rules[figure]])
         return np.isclose(figures, self.inputs[limit], rtol=1e-8, atol=0).any(axis=0)
 
     def _first_that_holds(self, conditions: dict[Constraint, Any]) -> Rows:

@@ -1,4 +1,8 @@
-"""The model's figures for today's price and cycle, which the plan is compared with."""
+"""The model's figures for today's price and cycle, which the plan is compared with.
+
+A policy is a price and a cycle. Its books are the model's results for it: profit, order quantity,
+waste and emissions.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -26,7 +30,7 @@ class Today(NamedTuple):
 
 
 def yearly_sales(books: Mapping[str, Any], cycle: Floats) -> Floats:
-    """What is ordered is either sold or wasted."""
+    """The units sold in a year. What is ordered in a cycle is either sold or wasted."""
     return np.asarray((books["order_quantity"] - books["waste"]) / cycle)
 
 
@@ -34,6 +38,7 @@ def todays_figures(solution: Solution) -> Today:
     products = solution.products
     price, cycle = products.current_net_price, products.current_cycle
     is_stated = ~np.isnan(price + cycle)
+    # A policy that the list states counts as stated even if it is unreadable.
     is_stated[list(products.current_policy_problems)] = True
 
     names = ("profit", "order_quantity", "waste", "emissions")
@@ -60,7 +65,11 @@ def todays_figures(solution: Solution) -> Today:
 
 
 def _delivery_cost_per_order(products: Products, delivery_share: Floats) -> Floats:
-    """Today a supplier is taken to come as often as its most frequent product."""
+    """What each of today's orders pays towards shared deliveries.
+
+    A supplier is taken to come as often as its most frequently ordered product. A product that is
+    ordered every k deliveries then pays its share of k deliveries with each order.
+    """
     cycle = products.current_cycle
     rows = np.flatnonzero((delivery_share > 0) & (cycle > 0))
     supplier = products.supplier[rows]

@@ -1,6 +1,6 @@
 """From `Products` and `Rules` to a `Solution`: the most profitable plans that can be ordered.
 
-`_solution` leads. The methods beneath it, from the outside in:
+Start at `_solution`. The methods beneath it, from the outside in:
 
     _lagrangian_relaxation   one cap on the emissions of all products, with `_pareto_plans`
                              and `_knapsack` to close its duality gap
@@ -8,7 +8,10 @@
     _joint_replenishment     the base cycle of a delivery that products share
     _base_cycle              one product on a given base, by the compiled `_cycle_search`
                              and `_price_search`
-    _branch_and_bound        one product whose cycle is free
+    _branch_and_bound        one product whose cycle is free, with the bounds of `_relaxation`
+
+A base cycle, or base, is the time between a supplier's deliveries. Each product on them is ordered
+at a whole multiple of it.
 """
 
 from typing import TYPE_CHECKING

@@ -1,4 +1,8 @@
-"""The products as the searches see them: the engine's inputs, and the rules that apply to each."""
+"""The products as the searches see them: the engine's inputs, and the rules that apply to each.
+
+The ordering rules are price points, whole cases, whole days and shared deliveries. Products of one
+kind have the same choices, such as the form of demand, and so share a compiled program.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -128,6 +132,7 @@ def assortment_of(
 
 
 def _horizon(inputs: Arrays, cycle_guess: Floats, choices: Choices) -> Floats:
+    """The longest cycle that is tried, or infinity where the product's own limit is shorter."""
     expected = np.maximum(cycle_guess, inputs["min_cycle_time"])
     horizon = np.maximum(_HORIZON_YEARS, _HORIZON_OVER_GUESS * expected)
     # With shortages, a cycle may outlast its stock.

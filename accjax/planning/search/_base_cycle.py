@@ -1,4 +1,8 @@
-"""Products that are ordered at multiples of a base cycle: runs the compiled `_cycle_search`."""
+"""Runs the compiled `_cycle_search` for many products, each on a given base cycle.
+
+A base cycle, or base, is the time between deliveries, in days. A product is ordered at a whole
+multiple of it. Its value is its profit less `shadow_price` times its emissions.
+"""
 
 from collections.abc import Mapping
 from typing import Any

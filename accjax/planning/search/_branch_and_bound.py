@@ -1,4 +1,4 @@
-"""Price points, whole cases and whole days for products that have no base cycle.
+"""The best price point, whole cases and whole days for products that share no delivery cycle.
 
 Method: branch and bound (Land and Doig 1960), for all products at once. A node is a product with
 narrower limits, and its relaxation is the engine's exact optimum within them. Where that optimum
@@ -12,12 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from accjax.engine import optima
 from accjax.planning._products import Floats, Mask, Rows
 from accjax.planning.search._assortment import Assortment
 from accjax.planning.search._lattice import round_down, round_up
 from accjax.planning.search._plans import (
-    FIGURES,
     Plans,
     assign,
     best_in_group,
@@ -25,8 +23,9 @@ from accjax.planning.search._plans import (
     no_plans,
     take,
 )
+from accjax.planning.search._relaxation import relaxed_optima
 from accjax.problems import Arrays
-from accjax.scenario import Choices, Status, number_in, usual_outputs
+from accjax.scenario import Status
 
 # The engine keeps a limit to this share, so a figure this near to a point lies on it.
 _ON_A_POINT = 1e-9
@@ -42,7 +41,7 @@ class _Lattice(NamedTuple):
 def plan_by_branching(
     assortment: Assortment, rows: Rows, shadow_price: float, changes: Mapping[str, Any]
 ) -> Plans:
-    """The best plans without a surplus, after these `changes` to the products' inputs."""
+    """The best plans whose orders leave no units over, after these `changes` to the inputs."""
     lattices = _lattices(assortment, rows)
     incumbents = no_plans(rows.size)
     # The highest bound of a node that the engine could not solve, and the engine's status there.
@@ -77,10 +76,11 @@ def plan_by_branching(
 def _lattices(assortment: Assortment, rows: Rows) -> dict[str, _Lattice]:
     """For each figure that a rule restricts for some of these products."""
     zeros = np.zeros(rows.size)
+    cycle_step = 1 / 365 if assortment.whole_days else 0.0
     lattices = {
         "price": _Lattice(assortment.price_step[rows], assortment.price_ending[rows]),
         "order_quantity": _Lattice(assortment.case_size[rows], zeros),
-        "cycle_time": _Lattice(np.full(rows.size, assortment.whole_days / 365), zeros),
+        "cycle_time": _Lattice(np.full(rows.size, cycle_step), zeros),
     }
     return {figure: lattice for figure, lattice in lattices.items() if lattice.step.any()}
 
@@ -138,60 +138,3 @@ def _branch(
         is_allowed &= ~splits
         relaxed[figure] = np.where(step > 0, below, relaxed[figure])
     return is_allowed, children
-
-
-def relaxed_optima(
-    assortment: Assortment, rows: Rows, shadow_price: float, changes: Mapping[str, Any]
-) -> Plans:
-    """The engine's optima, which keep the limits but not the ordering rules.
-
-    Each unit of emissions costs `shadow_price` more in their `value`, but not in their profit.
-    """
-    plans = no_plans(rows.size)
-    for places, choices, inputs in assortment.batches(rows, changes):
-        size = rows[places].size
-        if shadow_price:
-            found = _optima_at_shadow_price(choices, inputs, size, shadow_price)
-        else:
-            found = _optima(choices, inputs, size)
-            found["value"] = found["profit"]
-        assign(plans, places, found)
-    return plans
-
-
-def _optima(choices: Choices, inputs: Arrays, size: int) -> Plans:
-    found = optima(choices, inputs, size, also="waste")
-    kept = (*FIGURES, *usual_outputs(choices), "extrapolated", "profitable", "status")
-    return {name: found[name] for name in kept}
-
-
-def _optima_at_shadow_price(
-    choices: Choices, inputs: Arrays, size: int, shadow_price: float
-) -> Plans:
-    """The engine knows no shadow price, so its carbon price is raised, and the books corrected.
-
-    The carbon price acts on discounted emissions. That charges the stock's emissions less than the
-    shadow price, which keeps `value` an upper bound. But it charges an order's emissions more,
-    since an order is placed early, and so a rebate on the order cost gives the excess back.
-    """
-    compounding = np.exp(inputs["discount_rate"] * inputs["advance_period"])
-    order_emissions, order_cost = inputs["order_emissions"], inputs["order_cost"]
-    with np.errstate(divide="ignore"):
-        # With a higher rise, the rebate would take more than half of the order cost.
-        highest_rise = shadow_price / compounding + order_cost / (2 * order_emissions)
-    rise = np.minimum(shadow_price, highest_rise)
-    rebate = (rise * compounding - shadow_price) * order_emissions
-
-    priced = inputs | {"order_cost": order_cost - rebate / compounding}
-    for name in inputs.keys() & {"carbon_price", "carbon_sale_price"}:
-        priced[name] = number_in(inputs, name) + rise
-    found = _optima(choices, priced, size)
-
-    paid = found["carbon_cost"]
-    rate = np.where(paid > 0, priced["carbon_price"], number_in(priced, "carbon_sale_price"))
-    return found | {
-        # The shadow price is on all emissions, not only on those above the product's allowances.
-        "value": found["profit"] - rise * inputs["carbon_cap"],
-        "carbon_cost": paid * (1 - rise / rate),
-        "profit": found["profit"] + paid * rise / rate - rebate / found["cycle_time"],
-    }

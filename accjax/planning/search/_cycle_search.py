@@ -1,6 +1,8 @@
 """The best order whose cycle is a multiple of a base, in whole cases and at a price point.
 
-This is JAX code for one product, which the back ends compile for many.
+This is JAX code for one product, which the back ends compile for many. The base is the time between
+deliveries. In the paper's terms, f(S) is the demand for fresh stock at the price S, and a cycle of
+length T brings f(S)·U·S and costs f(S)·W + K. A surplus is the part of the last case left unsold.
 
 Method: branch and bound over runs of multiples, walked outwards from a guess, first up and then
 down. A run that its bound rules out is skipped, and the next is longer, as in a galloping search
@@ -231,7 +233,8 @@ def _cycle_bounds(
         unit_cost = unit_cost / (1 + drift) - width * p.unit_cost * p.interest_charged
     least_fixed_cost = (fixed_cost(terms, p) + shadow_price * p.order_emissions) / longest
 
-    # Below cost it is the lowest income that loses least. That matters only to a loss-maker.
+    # At a price below cost, the lowest income gives the smallest loss, so the bound on the cost is
+    # lowered to allow for that. It matters only if the incumbent makes a loss.
     loss_per_unit = greater(unit_cost - price_range(p)[0], 0 * unit_cost)
     is_loss_maker = to_beat < -least_fixed_cost
     unit_cost -= jnp.where(is_loss_maker, (1 - least_income / most_income) * loss_per_unit, 0)
@@ -252,7 +255,10 @@ def _cycle_bounds(
 
 
 def _books(best: _Incumbent, case_size: Array, terms: Terms, p: Parameters) -> dict[str, Array]:
-    """A surplus is paid for like the rest of the order, and is written off on delivery."""
+    """The profit, emissions and other results of the best order.
+
+    A surplus is paid for like the rest of the order, and is written off on delivery.
+    """
     cycle_time, price = best.cycle_time, best.order.price
     cycle = cycle_of(cycle_time, terms.staling, p)
     flows = unit_flows(best.regime, cycle, terms, p)

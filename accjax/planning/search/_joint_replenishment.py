@@ -18,30 +18,36 @@ import numpy as np
 from accjax.planning._products import Floats, Rows
 from accjax.planning.search._assortment import Assortment
 from accjax.planning.search._base_cycle import bound_on_bases, plan_on_base
-from accjax.planning.search._branch_and_bound import relaxed_optima
 from accjax.planning.search._lattice import ROUNDING
 from accjax.planning.search._plans import Plans, best_in_group, concatenate, take
+from accjax.planning.search._relaxation import relaxed_optima
 from accjax.problems import Arrays
 from accjax.scenario import Status
 
 # Pairs of a product and an interval in one call of the engine. Trades memory against calls.
 _PAIRS_AT_ONCE = 2**18
 
-# The rest tunes the search for a base of any time. There, with cases, the value is jagged.
+# The rest tunes the search for a base that need not be whole days. With whole cases, the value then
+# has many local peaks.
 #
 # The bound on short bases lets the products' own orders bear this part of the delivery cost. More
 # would tighten their relaxed optima, and leave less to grow as the base shrinks.
 _PART_WITH_ORDERS = 0.1
 # No base below this share of the first guess is tried. Its bound stays in the gap.
 _SHORTEST_OVER_GUESS = 2.0**-10
-# The beam: how many intervals of a delivery are followed. It trades the gap against time, so a
-# long list gets a narrower one. A product that is delivered alone has few peaks to tell apart.
+# The beam width: how many intervals of a delivery are kept in each round. A wider beam narrows the
+# optimality gap and costs time. So it is the last figure divided by the number of products, but
+# between the first two.
 _WIDEST_BEAM, _NARROWEST_BEAM, _BEAM_TIMES_PRODUCTS = 256, 2, 100_000
+# The beam width for a product that is delivered alone, whose value has few peaks.
 _BEAM_ALONE = 8
 # Relative widths at which halving ends, for a wide, a middling and the narrowest beam.
 _FINEST, _FINE, _COARSE = 1e-10, 1e-4, 4e-3
 # An interval is narrow for a product if its longest cycle moves by less than this share across it.
 _NARROW = 1e-3
+# Among fine intervals the beam is about this many times narrower. More is faster, and may drop the
+# best of several peaks that are almost equally high.
+_POLISHING_DIVISOR = 16
 
 
 class Deliveries:
@@ -134,7 +140,9 @@ class _Incumbents:
 def plan_deliveries(assortment: Assortment, rows: Rows, shadow_price: float) -> Plans:
     """The plans on each delivery's best base. Where no base suits all members, none has a plan."""
     deliveries = Deliveries(assortment, rows, shadow_price)
-    best = _search_whole_days(deliveries) if assortment.whole_days else _search_any_time(deliveries)
+    best = (
+        _search_whole_days(deliveries) if assortment.whole_days else _search_continuous(deliveries)
+    )
     of_row = deliveries.of_row
     plans = plan_on_base(assortment, rows, best.base[of_row], shadow_price, {})
     has_base = np.isfinite(best.value)
@@ -179,7 +187,7 @@ def _intervals_around_guess(deliveries: Deliveries) -> Arrays:
     return take(intervals, intervals["low"] <= intervals["high"])
 
 
-def _search_any_time(deliveries: Deliveries) -> _Incumbents:
+def _search_continuous(deliveries: Deliveries) -> _Incumbents:
     """A beam search: of each delivery's intervals, only the most promising are halved."""
     best = _Incumbents(deliveries.count)
     everyone, guess = np.arange(deliveries.count), deliveries.first_guess()
@@ -215,7 +223,8 @@ def _search_any_time(deliveries: Deliveries) -> _Incumbents:
 
         # Once intervals are fine, the peaks are told apart, and a few of them are polished.
         width = high / low - 1
-        count = np.where(width > _FINE, beam[delivery], 2 * _NARROWEST_BEAM + beam[delivery] // 16)
+        polishing_beam = 2 * _NARROWEST_BEAM + beam[delivery] // _POLISHING_DIVISOR
+        count = np.where(width > _FINE, beam[delivery], polishing_beam)
         is_kept = best_in_group(delivery, bound, count) | best_in_group(delivery, value, count // 2)
         is_kept &= (width > finest_width[delivery]) & (bound > best.value[delivery])
         np.maximum.at(best.bound, delivery[~is_kept], bound[~is_kept])

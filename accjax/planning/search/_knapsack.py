@@ -1,7 +1,8 @@
 """The multiple-choice knapsack problem: one plan for each product, within a cap on emissions.
 
-A class holds the plans of one product on one base cycle. The products of a delivery must all take
-the same base, so the choice is nested: for each delivery one base, and for each member one plan.
+A class holds the plans of one product on one base cycle, which is the time between deliveries. μ is
+the shadow price of emissions. The products of a delivery must all take the same base,
+so the choice is nested: for each delivery one base, and for each member one plan.
 
 Method: dynamic programming over Pareto frontiers (Nemhauser and Ullmann 1969; Kellerer, Pferschy
 and Pisinger 2004, chapter 11). A state is a combination of plans for the classes so far. It is
@@ -41,8 +42,8 @@ class Items(NamedTuple):
 
 @dataclass(frozen=True)
 class Knapsack:
-    # For each delivery and each of its bases, the classes of its members.
-    classes: list[list[list[int]]]
+    # For each delivery and each of its base cycles, the number of each member's class.
+    classes_by_delivery_and_base: list[list[list[int]]]
     product_of_class: Rows
     # The highest Lagrangian value that a real plan of each class is known to reach.
     best_value_of_class: Floats
@@ -83,7 +84,9 @@ class _Recursion:
     is_relaxed: bool
 
     def frontier(self) -> _Frontier:
-        return reduce(self._both, map(self._of_delivery, self.knapsack.classes))
+        return reduce(
+            self._both, map(self._of_delivery, self.knapsack.classes_by_delivery_and_base)
+        )
 
     def _of_delivery(self, classes_by_base: list[list[int]]) -> _Frontier:
         """The union of the frontiers on each of its bases."""

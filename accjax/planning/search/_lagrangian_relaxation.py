@@ -28,14 +28,25 @@ from accjax.scenario import Status
 MOST_PRODUCTS_FOR_KNAPSACK = 60
 # Each of these plans all products once more, and gains less than the one before.
 _MOST_PRICES_TRIED, _MOST_TOP_UPS = 60, 4
-# Times the profit for each unit emitted. At such a price only emissions count.
+# The highest shadow price, as a multiple of the profit per unit emitted. There only emissions
+# count.
 _HIGHEST_PRICE = 1e9
 # The most that the price grows in one step while the cap is still exceeded.
 _FASTEST_GROWTH = 32
-# The share of the profit that keeping the bases may lose, for a search many times faster.
+# Holding the deliveries' base cycles fixed makes the search many times faster. The result is
+# accepted if it loses at most this share of the profit.
 _LOSS_BY_FIXED_BASES = 1e-5
 # Guards a division.
 _TINY = 1e-300
+# While the cap is exceeded, the next price is this many times the extrapolated one. More finds a
+# bracket sooner, and a wider one.
+_OVERSHOOT = 1.5
+# A step that leaves over this share of the excess has met a jump in the total emissions. A lower
+# share leaves regula falsi sooner, also where the total is smooth.
+_JUMP_SHARE = 0.9
+# The search stops at a duality gap of this share of the profit for each product, but within the two
+# limits. In a longer list, one product's last step matters less and costs more to find.
+_TOLERANCE_PER_PRODUCT, _LEAST_TOLERANCE, _MOST_TOLERANCE = 1e-11, 1e-9, 1e-6
 
 
 class Capped(NamedTuple):
@@ -80,8 +91,8 @@ class _Dual:
         self.tightest = self.uncapped
         self.bound = float(uncapped["bound"].sum())
         self.profit_scale = float(np.abs(uncapped["profit"]).sum())
-        # One product's last step is a smaller part of a longer list, and costs more to find.
-        self.tolerance = self.profit_scale * float(np.clip(1e-11 * rows.size, 1e-9, 1e-6))
+        share = np.clip(_TOLERANCE_PER_PRODUCT * rows.size, _LEAST_TOLERANCE, _MOST_TOLERANCE)
+        self.tolerance = self.profit_scale * float(share)
 
     def trial(self, shadow_price: float, plans: Plans) -> _Trial:
         excess = float(plans["emissions"].sum()) - self.cap
@@ -112,8 +123,8 @@ def plan_within_cap(planner: Planner, rows: Rows, uncapped: Plans, cap: float) -
     if dual.uncapped.excess <= 0:
         return Capped(uncapped, 0.0, dual.bound)
     is_short = rows.size <= MOST_PRODUCTS_FOR_KNAPSACK
-    has_bases_of_any_time = not planner.assortment.whole_days and (dual.delivery >= 0).any()
-    may_fix_bases = not is_short and has_bases_of_any_time and planner.fixed_bases is None
+    has_continuous_bases = not planner.assortment.whole_days and (dual.delivery >= 0).any()
+    may_fix_bases = not is_short and has_continuous_bases and planner.fixed_bases is None
     if may_fix_bases and (capped := _with_fixed_bases(dual)):
         return capped
 
@@ -130,9 +141,10 @@ def plan_within_cap(planner: Planner, rows: Rows, uncapped: Plans, cap: float) -
 
 
 def _with_fixed_bases(dual: _Dual) -> Capped | None:
-    """Bases of any time are costly to find, so they are kept while the price is searched for.
+    """Searches for the shadow price with the deliveries' base cycles held fixed.
 
-    They are then found anew at that price. None if the result shows that this was not enough.
+    Bases that need not be whole days are costly to find. So they are found anew only once, at that
+    price. Returns None if the duality gap shows that this was not enough.
     """
     planner, rows, uncapped = dual.planner, dual.rows, dual.uncapped.plans
     try:
@@ -162,9 +174,9 @@ def _bracket(dual: _Dual) -> tuple[_Trial, _Trial]:
                 f"limits the products emit at least {trial.excess + dual.cap:,.7g} a year. "
                 "Raise it, let more prices move, or take products off the list."
             )
-        # Extrapolate what this price saved, and overshoot by half.
+        # Extrapolate linearly from what this price saved.
         saved = max(dual.uncapped.excess - trial.excess, _TINY)
-        shadow_price *= min(1.5 * dual.uncapped.excess / saved, _FASTEST_GROWTH)
+        shadow_price *= min(_OVERSHOOT * dual.uncapped.excess / saved, _FASTEST_GROWTH)
         over = trial
     return over, trial
 
@@ -194,8 +206,8 @@ def _search_shadow_price(dual: _Dual) -> tuple[_Trial, _Trial, _Trial]:
             trial = dual.at(over.shadow_price + width * above / (above + below))
 
         is_under = trial.excess <= 0
-        # A step that closes less than a tenth of the way has met a jump.
-        has_met_a_jump = abs(trial.excess) > 0.9 * abs((under if is_under else over).excess)
+        replaced_end = under if is_under else over
+        has_met_a_jump = abs(trial.excess) > _JUMP_SHARE * abs(replaced_end.excess)
         damping = 2 if is_under == last_was_under else 1
         if is_under:
             under, under_weight, over_weight = trial, 1.0, over_weight / damping

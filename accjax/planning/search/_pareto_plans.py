@@ -1,4 +1,7 @@
-"""The plans that no shadow price reaches, listed as the items of a knapsack.
+"""Lists each product's Pareto-optimal plans, and picks the best by a multiple-choice knapsack.
+
+A base cycle, or base, is the time between a supplier's deliveries. Each product is ordered at a
+whole multiple of it (joint replenishment). A class is the plans of one product on one base.
 
 A shadow price finds only plans on the convex hull of profit against emissions. The other
 Pareto-optimal plans come from the ε-constraint method (Haimes, Lasdon and Wismer 1971): maximise
@@ -32,10 +35,13 @@ from accjax.scenario import Status
 # Rounds of limits, and the bands of a product that each round tries. More of either costs time,
 # and narrows the gap where a product has very many plans.
 _ROUNDS, _MOST_BANDS = 32, 48
-# The bases of a delivery whose value is looked at. Those whose plans are listed too cost far more,
-# so a longer list gets fewer of them.
-_MOST_BASES, _LISTED_BASES_TIMES_PRODUCTS = 1000, 600
-# Bases of any time are looked at up to this factor beyond those that the shadow prices gave.
+# The number of bases at which a delivery's value is computed. More is slower, and misses less.
+_MOST_BASES = 1000
+# This, divided by the number of products, is how many of those bases get their plans listed.
+# Listing costs far more than computing a value.
+_LISTED_BASES_TIMES_PRODUCTS = 600
+# Without whole days, bases are tried up to this factor beyond those that the shadow prices gave.
+# A larger factor misses fewer distant bases, and spaces the tried ones more widely.
 _REACH_OF_BASES = 3
 # A limit this far below a plan's emissions rules that plan out, and no other.
 _JUST_BELOW = 1 - 1e-9
@@ -66,8 +72,8 @@ def best_combination(
     """
     gap *= 1 + 1e-6  # So that rounding drops no plan that ties.
     labels = planner.assortment.delivery_labels(rows)
-    classes: list[list[list[int]]] = []
-    products: list[int] = []
+    classes_by_delivery_and_base: list[list[list[int]]] = []
+    product_of_class: list[int] = []
     base_days: list[float] = []
     has_all_bases = True
     for label in np.unique(labels):
@@ -76,17 +82,27 @@ def best_combination(
         most = max(_LISTED_BASES_TIMES_PRODUCTS // rows.size, 1)
         bases = _bases_worth_listing(planner, rows[members], seen, shadow_price, gap, most)
         has_all_bases &= bases.is_complete
-        classes.append([])
+        classes_by_base = []
         for days in bases.days:
-            classes[-1].append(list(range(len(products), len(products) + members.size)))
-            products += members.tolist()
+            # Classes are numbered in the order in which they are added.
+            first_class = len(product_of_class)
+            classes_by_base.append(list(range(first_class, first_class + members.size)))
+            product_of_class += members.tolist()
             base_days += [days] * members.size
+        classes_by_delivery_and_base.append(classes_by_base)
 
-    found = _pareto_plans(planner, rows[products], np.array(base_days), shadow_price, gap)
+    found = _pareto_plans(planner, rows[product_of_class], np.array(base_days), shadow_price, gap)
     items = Items(found.of_class, net_profit(found.plans), found.plans["emissions"])
-    best_values = np.full(len(products), -np.inf)
+    best_values = np.full(len(product_of_class), -np.inf)
     np.maximum.at(best_values, items.of_class, items.profit - shadow_price * items.emissions)
-    knapsack = Knapsack(classes, np.array(products), best_values, cap, shadow_price, gap)
+    knapsack = Knapsack(
+        classes_by_delivery_and_base,
+        np.array(product_of_class),
+        best_values,
+        cap,
+        shadow_price,
+        gap,
+    )
 
     taken = best_choice(knapsack, items)
     plans = known[0] if taken is None else take(found.plans, taken)

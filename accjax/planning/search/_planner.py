@@ -1,4 +1,9 @@
-"""Sends each product to the search that its rules need, and finds out which have no plan."""
+"""Sends each product to the search that its rules need, and finds out which have no plan.
+
+A base cycle, or base, is the time between deliveries, and a product on one is ordered at a whole
+multiple of it. Without a base, a product goes to branch and bound. With a known base, it goes to
+the search over multiples. With an unknown one, its delivery is a joint replenishment problem.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -81,9 +86,9 @@ def first_plans(planner: Planner, rows: Rows, can_have_base: Mask) -> FirstPlans
     lacks_common_base = np.zeros(rows.size, bool)
     while True:
         assortment = planner.assortment
-        # A cycle that nears the horizon would like to be longer still.
-        is_endless = plans["cycle_time"] > assortment.horizon[rows] / 2
-        plans["status"][is_endless & (plans["status"] == Status.OPTIMAL)] = Status.UNBOUNDED
+        # A best cycle near the longest that is tried shows that profit still rises with the cycle.
+        is_unbounded = plans["cycle_time"] > assortment.horizon[rows] / 2
+        plans["status"][is_unbounded & (plans["status"] == Status.OPTIMAL)] = Status.UNBOUNDED
         delivery = assortment.delivery[rows]
         failed = np.flatnonzero((plans["status"] != Status.OPTIMAL) & (delivery >= 0))
         if not failed.size:
@@ -108,7 +113,10 @@ def first_plans(planner: Planner, rows: Rows, can_have_base: Mask) -> FirstPlans
 def _allow_surplus_where_needed(
     planner: Planner, rows: Rows, plans: Plans, can_have_base: Mask
 ) -> Planner:
-    """Mends the `plans` of products whose cases cannot sell out, as within a short shelf life."""
+    """Plans again, with units left over, the products whose whole cases cannot sell out in time.
+
+    It changes `plans` in place, and returns a planner that gives those products a base.
+    """
     is_stuck = (plans["status"] == Status.INFEASIBLE) & ~planner.has_base[rows]
     has_cases = planner.assortment.case_size[rows] > 0
     stuck = np.flatnonzero(is_stuck & has_cases & can_have_base[rows])

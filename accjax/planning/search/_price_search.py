@@ -1,7 +1,8 @@
 """The best price point and number of cases for one cycle, or a bound for an interval of cycles.
 
-This is JAX code for one product, which `_cycle_search` calls. With the paper's U, W and K, and the
-demand f(S) of fresh stock at the price S, a year's value on the cycle T is
+This is JAX code for one product, which `_cycle_search` calls. f(S) is the demand for fresh stock at
+the price S. In the paper's terms, a cycle brings f(S)·U·S and costs f(S)·W + K. The surplus is the
+part of the last case that is not sold. A year's value on the cycle T is then
 
     f(S)·U/T·(S - W/U) - K/T - the write-off of the surplus.
 

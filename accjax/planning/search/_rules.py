@@ -1,21 +1,26 @@
 """The best plans under the ordering rules, and the reason where the rules leave a product none.
 
-First a presolve rules out what needs no search. The rest are planned without the cap on emissions,
-and then within it.
+The rules are price endings, a largest change of price, whole cases, whole days, shared deliveries
+and a cap on total emissions. A product has a base if it is ordered at a whole multiple of a base
+cycle, which is the time between deliveries.
+
+First a presolve finds the products that plainly have no plan. The others are planned without the
+cap on emissions, and then within it.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.planning._products import Mask, Rows, Rules, Texts
 from accjax.planning.search._assortment import Assortment
-from accjax.planning.search._branch_and_bound import relaxed_optima
 from accjax.planning.search._lagrangian_relaxation import plan_within_cap
 from accjax.planning.search._lattice import round_up
 from accjax.planning.search._planner import Planner, first_plans
 from accjax.planning.search._plans import Plans, assign, copied, net_profit, take
+from accjax.planning.search._relaxation import relaxed_optima
 from accjax.scenario import LIMITS, Status, number_in
 
 _NO_PRICE = (
@@ -28,12 +33,14 @@ _NO_ORDER = "No price, cycle and order keep all the rules and limits. Relax one 
 _NO_BASE = (
     "No base cycle suits all of this supplier's products. Relax a limit on their cycles or orders."
 )
-_ENDLESS = "Under the rules it makes a loss, and ever rarer orders lose less. Give it a shelf_life."
+_NO_LONGEST_CYCLE = (
+    "Under the rules it makes a loss, and ever rarer orders lose less. Give it a shelf_life."
+)
 # Limits include equality, so the presolve lets a figure pass one by this factor.
 _SLACK = 1 + 1e-10
 
 
-class RuledPlans(NamedTuple):
+class PlansUnderRules(NamedTuple):
     """`plans` and `reasons` have an entry for each row of the list."""
 
     plans: Plans
@@ -52,44 +59,57 @@ class _Verdict(NamedTuple):
 
 
 def plan_by_rules(
-    assortment: Assortment, rules: Rules, is_ruled: Mask, unruled: Plans
-) -> RuledPlans:
-    """`unruled` are the plans without the rules. Those of products that no rule touches stay."""
-    plans = copied(unruled)
-    status, reasons = plans["status"], np.full(is_ruled.size, "", object)
-    is_open = is_ruled & ~np.isin(status, [Status.INVALID, Status.NOT_CONVERGED])
-    if not assortment.whole_days:
-        unbounded = np.flatnonzero(status == Status.UNBOUNDED)
-        is_open[_unbounded_on_a_shared_delivery(assortment, unbounded)] = False
-    can_have_base = _can_have_base(assortment, rules, np.flatnonzero(is_open))
-    for verdict in _presolve(assortment) if is_open.any() else ():
-        fails = is_open & verdict.applies
-        status[fails], reasons[fails] = verdict.status, verdict.reason
-        is_open &= ~fails
+    assortment: Assortment, rules: Rules, has_rules: Mask, without_rules: Plans
+) -> PlansUnderRules:
+    """Products to which no rule applies keep their plans from `without_rules`."""
+    plans, reasons = copied(without_rules), np.full(has_rules.size, "", object)
+    needs_search = _may_have_plan(assortment, has_rules, plans["status"])
+    can_have_base = _can_have_base(assortment, rules, np.flatnonzero(needs_search))
 
-    rows = np.flatnonzero(is_open)
-    has_fixed_cases = assortment.has_fixed_cycle & (assortment.case_size > 0)
-    wants_base = assortment.whole_days | (assortment.delivery >= 0) | has_fixed_cases
-    planner = Planner(
-        assortment.without_deliveries_of(np.flatnonzero(~is_open)), wants_base & can_have_base
-    )
+    for verdict in _presolve(assortment) if needs_search.any() else ():
+        fails = needs_search & verdict.applies
+        plans["status"][fails], reasons[fails] = verdict.status, verdict.reason
+        needs_search &= ~fails
+
+    rows = np.flatnonzero(needs_search)
+    planner = _planner_for(assortment, needs_search, can_have_base)
     found, planner, lacks_common_base = first_plans(planner, rows, can_have_base)
-    is_endless = (found["status"] == Status.UNBOUNDED) & (status[rows] == Status.OPTIMAL)
+    was_optimal = plans["status"][rows] == Status.OPTIMAL
     reasons[rows[found["status"] == Status.INFEASIBLE]] = _NO_ORDER
-    reasons[rows[is_endless]] = _ENDLESS
+    reasons[rows[(found["status"] == Status.UNBOUNDED) & was_optimal]] = _NO_LONGEST_CYCLE
     reasons[rows[lacks_common_base]] = _NO_BASE
-    status[rows] = found["status"]
+    plans["status"][rows] = found["status"]
+
     if not (is_planned := found["status"] == Status.OPTIMAL).all():
         rows, found = rows[is_planned], take(found, is_planned)
-
     found, totals = _within_cap(planner, rules, rows, found)
     assign(plans, rows, found)
     if not any(choices.choose for choices in assortment.choices):
-        # A product that is not stocked still earns what its allowances sell for.
-        inputs = assortment.inputs
-        profit_unstocked = number_in(inputs, "carbon_sale_price") * inputs["carbon_cap"]
-        plans["profitable"] = plans["profit"] > profit_unstocked
-    return RuledPlans(plans, reasons, planner.assortment, totals)
+        plans["profitable"] = plans["profit"] > _profit_unstocked(assortment)
+    return PlansUnderRules(plans, reasons, planner.assortment, totals)
+
+
+def _may_have_plan(assortment: Assortment, has_rules: Mask, status: NDArray[np.int8]) -> Mask:
+    """The products with rules, less those whose `status` without the rules is final."""
+    may_have_plan = has_rules & ~np.isin(status, [Status.INVALID, Status.NOT_CONVERGED])
+    if not assortment.whole_days:
+        unbounded = np.flatnonzero(status == Status.UNBOUNDED)
+        may_have_plan[_unbounded_on_a_shared_delivery(assortment, unbounded)] = False
+    return may_have_plan
+
+
+def _planner_for(assortment: Assortment, needs_search: Mask, can_have_base: Mask) -> Planner:
+    """Products that are not searched leave their deliveries to the other members."""
+    has_fixed_cases = assortment.has_fixed_cycle & (assortment.case_size > 0)
+    wants_base = assortment.whole_days | (assortment.delivery >= 0) | has_fixed_cases
+    searched = assortment.without_deliveries_of(np.flatnonzero(~needs_search))
+    return Planner(searched, wants_base & can_have_base)
+
+
+def _profit_unstocked(assortment: Assortment) -> Any:
+    """A product that is not stocked still earns what its carbon allowances sell for."""
+    inputs = assortment.inputs
+    return number_in(inputs, "carbon_sale_price") * inputs["carbon_cap"]
 
 
 def _within_cap(
@@ -100,14 +120,18 @@ def _within_cap(
     bound, cap = float(plans["bound"].sum()), rules.total_emission_limit
     if cap is not None:
         plans, totals["shadow_price"], bound = plan_within_cap(planner, rows, plans, cap)
-    has_bases_of_any_time = (planner.assortment.delivery >= 0).any() and not rules.whole_days
-    if cap is not None or has_bases_of_any_time:
+    has_continuous_bases = (planner.assortment.delivery >= 0).any() and not rules.whole_days
+    if cap is not None or has_continuous_bases:
         totals["optimality_gap"] = max(float(bound - net_profit(plans).sum()), 0.0)
     return plans, totals
 
 
 def _unbounded_on_a_shared_delivery(assortment: Assortment, rows: Rows) -> Rows:
-    """The paper's PTP_4 can gain without end as the cycle shrinks, and a base would follow it."""
+    """Those of the `rows` that stay unbounded when they pay their share of a delivery.
+
+    In the paper's regime 4, profit can grow without limit as the cycle goes to 0. That would drive
+    the shared base cycle to 0.
+    """
     rows = rows[assortment.delivery[rows] >= 0]
     changes = {"order_cost": assortment.order_cost_with_delivery(1, rows)}
     status = relaxed_optima(assortment, rows, 0, changes)["status"]
@@ -163,7 +187,8 @@ def _presolve(assortment: Assortment) -> list[_Verdict]:
     longest_cycle = inputs["max_cycle_time"]
     if not any(choices.reports_shortages for choices in assortment.choices):
         longest_cycle = np.minimum(longest_cycle, inputs["shelf_life"])
-    day = assortment.whole_days / 365
+    # A step of 0 allows any cycle.
+    day = 1 / 365 if assortment.whole_days else 0.0
     shortest_cycle = round_up(np.maximum(inputs["min_cycle_time"], day), day)
     has_no_day = assortment.whole_days & (shortest_cycle > longest_cycle * _SLACK)
 
@@ -183,6 +208,7 @@ def _gains_at_any_price(assortment: Assortment) -> Mask:
     # The added entry is the one that a kind of -1 picks.
     is_isoelastic = np.array([*(each.demand == "isoelastic" for each in assortment.choices), False])
     is_inelastic = is_isoelastic[assortment.kind] & (inputs["price_sensitivity"] <= 1)
-    # A surplus could make up a minimum order, so with cases that sets no highest price.
+    # A minimum order caps the price only if all of it must be sold. With cases, units may be left
+    # over.
     need_not_sell = (inputs["min_order_quantity"] == 0) | (assortment.case_size > 0)
     return np.asarray(is_inelastic & np.isinf(inputs["max_price"]) & need_not_sell)

@@ -1,4 +1,8 @@
-"""The whole search: each product's exact optimum, and then the best plans under the rules."""
+"""The whole search: each product's exact optimum, and then the best plans under the ordering rules.
+
+The rules are price points, whole cases, whole days, shared deliveries and limits for the whole
+list. The optima without them are where the searches start, and show what the rules cost.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -25,10 +29,10 @@ class Solution:
     kinds: Kinds
     plans: Plans
     # The exact optima without the ordering rules, and the engine's inputs for those.
-    unruled: Plans
-    unruled_inputs: Mapping[str, Any]
+    without_rules: Plans
+    inputs_without_rules: Mapping[str, Any]
     # Whether any ordering rule applies to the product, and why the rules leave it no plan.
-    is_ruled: Mask
+    has_rules: Mask
     reasons: Texts
     # Its part of the cost of one shared delivery.
     delivery_share: Floats
@@ -42,34 +46,43 @@ class Solution:
 
 def best_plans(products: Products, rules: Rules) -> Solution:
     has_own_rule = (products.price_step > 0) | (products.case_size > 0) | (products.delivery >= 0)
-    is_ruled = has_own_rule | (rules != Rules())
-    if is_ruled.any() and products.shared.formulas and not products.shared.choose:
+    has_rules = has_own_rule | (rules != Rules())
+    if has_rules.any() and products.shared.formulas and not products.shared.choose:
         products = _with_formulas_applied(products)
     kinds = Kinds(products)
     share = _delivery_shares(products, kinds)
     # A product that pays its share on each order of its own does at least as well as in any joint
     # plan. So these optima are also an upper bound.
     inputs = with_order_costs(products, share)
-    unruled = kinds.optima(inputs)
+    without_rules = kinds.optima(inputs)
     no_reasons = np.full(products.size, "", object)
     solution = Solution(
-        products, rules, kinds, unruled, unruled, inputs, is_ruled, no_reasons, share, {}
+        products,
+        rules,
+        kinds,
+        without_rules,
+        without_rules,
+        inputs,
+        has_rules,
+        no_reasons,
+        share,
+        {},
     )
-    if not is_ruled.any():
+    if not has_rules.any():
         return solution
 
     # Rows that cannot be planned may hold any figures.
     with np.errstate(all="ignore"):
-        assortment = assortment_of(products, rules, kinds, share, unruled["cycle_time"])
-        ruled = plan_by_rules(assortment, rules, is_ruled, unruled)
+        assortment = assortment_of(products, rules, kinds, share, without_rules["cycle_time"])
+        under_rules = plan_by_rules(assortment, rules, has_rules, without_rules)
         # Products without a plan have left their shares to the others.
-        growth = np.nan_to_num(ruled.assortment.delivery_share / assortment.delivery_share)
+        growth = np.nan_to_num(under_rules.assortment.delivery_share / assortment.delivery_share)
     return replace(
         solution,
-        plans=ruled.plans,
-        reasons=ruled.reasons,
+        plans=under_rules.plans,
+        reasons=under_rules.reasons,
         delivery_share=share * growth,
-        totals=ruled.totals,
+        totals=under_rules.totals,
     )
 
 

@@ -75,7 +75,7 @@ def _as_typed(plan: Plan, column: Column) -> SheetColumn:
 
 
 def _added_column(header: str, values: Any) -> SheetColumn:
-    """One of ours. Whole numbers show no decimals, unless they are money."""
+    """A column that the plan adds. Whole numbers show no decimals, unless they are money."""
     values = pd.Series(values)
     known = values.dropna()
     is_whole = values.dtype.kind in "iuf" and np.allclose(known, known.round(), 0)
@@ -85,7 +85,10 @@ def _added_column(header: str, values: Any) -> SheetColumn:
 
 
 def _naming_columns(plan: Plan) -> list[Column]:
-    """Those that say which product is meant. An order sheet leaves the shop with no others."""
+    """The columns that say which product is meant.
+
+    An order sheet goes to a supplier, so it shows none of the user's other columns.
+    """
     read = [column for column, _ in plan.read.values()]
     unused = [column for column in plan.table.columns if column not in read]
 

@@ -96,18 +96,24 @@ def matching_size(figures: Figures, witness: Witness, packs: Packs) -> Floats:
     return np.where(matches, nearest, np.nan)
 
 
-def bears_out(sample: Figures, witness: Witness, packs: Packs) -> bool:
-    """A size of 1 seldom shows anything, since any copy of the cost would give it."""
+def confirms_sizes(sample: Figures, witness: Witness, packs: Packs) -> bool:
+    """Whether the witness gives one of the cell's possible sizes in most rows.
+
+    Rows with a size of 1 seldom count, since any copy of the cost would give that size.
+    """
     size = matching_size(sample, witness, packs)
     has_both = np.isfinite(witness.size(sample).value) & np.isfinite(packs.sizes).any(axis=1)
-    # It does if the column is called the cost of a case, and the shop sells that much at a profit.
+    # They count if the header names a case's cost, and today's price is above that cost.
     names_a_case = measure_in(unit_of(witness.column.header)) == "case"
     is_one_case = names_a_case & ~sample.is_cost_of_case & (sample.price.value > sample.cost.value)
     return holds_in_most(np.isfinite(size), has_both & ((size != 1) | is_one_case))
 
 
 def is_price_by_weight(sample: Figures, witness: Witness, packs: Packs) -> bool:
-    """Lists print a cost by the kilogram for comparison, also for goods that sell by the pack."""
+    """Whether the witness is only a cost per kilogram or litre, and so tells no case size.
+
+    Lists print such a cost for comparison, also for goods that sell by the pack.
+    """
     if not witness.cost_is_of_case:
         return False
     size, as_read = matching_size(sample, witness, packs), sample.read("case_size")

@@ -1,8 +1,9 @@
 """Case sizes, checked by the relation: cost of a case = unit cost × case size.
 
 `1x25 kg` may be one sack or 25 kilograms, and a column `Cost` may be for a unit or for a case. A
-second cost or a margin settles both, whatever its header is. Without one, today's price settles
-them only where one reading alone gives a believable markup. Otherwise the user is asked.
+second cost or a margin settles both, whatever its header is. Without such a column (a "witness"),
+today's price settles them only where one reading alone gives a believable markup. Otherwise the
+user is asked.
 """
 
 import re
@@ -17,7 +18,7 @@ from accjax.planning.lists._vocabulary import HINTS
 from accjax.planning.lists.cross_checks._case_witnesses import (
     WEIGHTS,
     Witness,
-    bears_out,
+    confirms_sizes,
     has_believable_markup,
     is_price_by_weight,
     matching_size,
@@ -27,10 +28,14 @@ from accjax.planning.lists.cross_checks._case_witnesses import (
 from accjax.planning.lists.cross_checks._rounded import Figures, holds_in_most
 from accjax.scenario import measure_in
 
-# A column of plain counts may be case sizes only if most of them are among these.
+# The numbers of units that cases usually hold.
 _USUAL_SIZES = (*range(1, 11), 12, 14, 15, 16, 18, 20, 24, 25, 30, 32, 36, 40, 48, 50, 60, 72, 100)
-# Of a size that rounded figures give, as a share of it. With more, any figure would be whole.
+# The largest relative error of a size that is computed from rounded figures. With a larger error,
+# any figure would pass for a whole number.
 _LARGEST_ERROR = 0.2
+# A column of plain counts may be case sizes only if over this share of them are usual sizes. A
+# lower share would ask about more columns that count something else.
+_SHARE_OF_USUAL_SIZES = 0.8
 
 
 def check_cases(sample: Figures, columns: list[Column]) -> list[Column]:
@@ -48,7 +53,7 @@ def check_cases(sample: Figures, columns: list[Column]) -> list[Column]:
     others = [each for each in columns if each not in explained and sample.holds_figures(each)]
     packs = packs_in(sample, listing.read["case_size"][0])
     witnesses = [
-        each for each in possible_witnesses(sample, others) if bears_out(sample, each, packs)
+        each for each in possible_witnesses(sample, others) if confirms_sizes(sample, each, packs)
     ]
     best = next((each for each in witnesses if not is_price_by_weight(sample, each, packs)), None)
     is_settled = np.zeros(listing.size, bool)
@@ -56,12 +61,15 @@ def check_cases(sample: Figures, columns: list[Column]) -> list[Column]:
         is_settled = listing.confirmed["case_size"] = _take_sizes_from(sample.of_all_rows(), best)
     if not listing.read["case_size"][0].numerals.is_plain:
         _settle_weights(sample.of_all_rows(), ~is_settled)
-        _question_cost_by_weight(sample.of_all_rows())
+        _warn_of_cost_by_weight(sample.of_all_rows())
     return explained + [witness.column for witness in witnesses]
 
 
 def _settle_dozens(listing: Listing) -> None:
-    """Eggs are sold by the dozen too. So a cost is divided only if the price cannot be for one."""
+    """Divides a cost per dozen by 12 if the price is under half of it, and so is for one piece.
+
+    Otherwise the dozen may be the unit that is sold, as with eggs.
+    """
     is_by_dozen = listing.unit_says("unit_cost", measure_in, "dozen")
     if is_by_dozen.any():
         cost, price = listing.values("unit_cost"), listing.values("current_price")
@@ -71,7 +79,7 @@ def _settle_dozens(listing: Listing) -> None:
         )
 
 
-def _question_cost_by_weight(figures: Figures) -> None:
+def _warn_of_cost_by_weight(figures: Figures) -> None:
     listing = figures.listing
     packs = packs_in(figures, listing.read["case_size"][0])
     has_small_packs = packs.weight < packs.sizes[:, 0]
@@ -201,11 +209,14 @@ def _find_size_column(sample: Figures, columns: list[Column]) -> list[Column]:
         is_given = np.isfinite(size)
         is_phrase = is_given & sample.cells(column).matches(r"\d\s*[xX×*/]\s*\d")
         are_packs = holds_in_most(is_phrase, is_given)
-        if not are_packs and not np.isin(size[is_given], _USUAL_SIZES).mean() > 0.8:
+        if (
+            not are_packs
+            and not np.isin(size[is_given], _USUAL_SIZES).mean() > _SHARE_OF_USUAL_SIZES
+        ):
             continue
         packs = packs_in(sample, column)
         witnesses = [each for each in likely_witnesses if each.column is not column]
-        witness = next((each for each in witnesses if bears_out(sample, each, packs)), None)
+        witness = next((each for each in witnesses if confirms_sizes(sample, each, packs)), None)
         mends_cost = cost_is_too_high and holds_in_most(
             has_believable_markup(sample, size), is_given
         )

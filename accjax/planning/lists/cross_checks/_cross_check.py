@@ -1,4 +1,9 @@
-"""Columns that are related by arithmetic explain each other, whatever their headers say."""
+"""Checks how a list was read by the arithmetic between its columns, whatever their headers say.
+
+The relations are gross = net + VAT (`_vat`), cost of a case = unit cost × case size (`_cases`), and
+takings = units × price (here). One counts if it holds in most sampled rows, to within rounding. An
+unused column that takes part in one is "explained", and needs no warning.
+"""
 
 import re
 
@@ -17,7 +22,8 @@ from accjax.scenario import currencies_in
 _MOST_COLUMNS = 60
 # A price of two or three times the cost may be a markup. From here on it is a case.
 _SMALLEST_CASE = 4
-# Of takings. The others may be of goods that are weighed, or whose price has changed.
+# Sales are money if this share of them are whole multiples of the price. The others may be of goods
+# that are weighed, or whose price has changed. A lower share would allow more matches by chance.
 _SHARE_OF_MULTIPLES = 0.75
 
 
@@ -85,7 +91,7 @@ def _are_multiples_of_price(sample: Figures, sales: Rounded) -> bool:
     units = sales / price
     has_both = np.isfinite(units.value) & (sales.value > 0)
     is_multiple = units.equals(units.value.round())
-    # Weights such as 12.5 are multiples of a round price by chance.
+    # Weights such as 12.5 are multiples of a round price, in steps of 1/20, by chance.
     is_round = (price * 20).equals((price.value * 20).round())
     is_telling = has_both & ~is_round & (sales.value % 1 > 0)
     return bool(is_telling.sum() >= 2 and is_multiple[has_both].mean() >= _SHARE_OF_MULTIPLES)

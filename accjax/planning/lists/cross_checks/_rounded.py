@@ -25,8 +25,8 @@ _MOST_ROWS = 0.6
 _FLOAT_NOISE = 1e-9
 # A figure has its first digit after a currency at most. This rules out names at little cost.
 _FIGURE = r"^\PL*\pL{0,3}\PL*\pN"
-# Of the last digit. It is a little more than half, for the errors of second order.
-_HALF = 0.525
+# In units of the last printed digit. It is a little over half, to cover second-order errors.
+_ROUNDING_ERROR = 0.525
 # Whole numbers this large are money without cents, such as yen. Smaller ones lost their ".00".
 _WHOLE_MONEY_FROM = 30
 
@@ -62,7 +62,7 @@ class Rounded:
         return Rounded(1 - self.value, self.error)
 
     def exact(self) -> "Rounded":
-        """For a figure that was set, from which the others were computed."""
+        """The same values without error, for a figure from which the list computed the others."""
         return Rounded(self.value)
 
     def equals(self, other: "Rounded | Floats | float") -> Mask:
@@ -81,7 +81,10 @@ def _rounded(figures: Rounded | Floats | float) -> Rounded:
 
 
 def holds_in_most(holds: Mask, among: Mask) -> bool:
-    """One row may agree by chance, so it takes two, unless the list has no more."""
+    """Whether a relation `holds` in most of the rows `among`.
+
+    One row may agree by chance, so at least two must, unless the list has only one.
+    """
     needed = max(_MOST_ROWS * among.sum(), min(2, among.size), 1)
     return bool((holds & among).sum() >= needed)
 
@@ -152,7 +155,7 @@ class Figures:
             values = self.numbers(column, "vat")
             if 2 * (np.abs(values) > 1).sum() > (np.abs(values) > 0).sum():
                 values = values / 100
-            self._shares[column] = Rounded(values, min(_last_digit(values), 0.01) * _HALF)
+            self._shares[column] = Rounded(values, min(_last_digit(values), 0.01) * _ROUNDING_ERROR)
         return self._shares[column]
 
     def numbers(self, column: Column, name: str) -> Floats:
@@ -183,7 +186,7 @@ class Figures:
     def _money(self, values: Floats) -> Rounded:
         values = np.where(np.isfinite(values), values, np.nan)
         digit = _last_digit(values)
-        return Rounded(values, (min(digit, 0.01) if self._has_cents else digit) * _HALF)
+        return Rounded(values, (min(digit, 0.01) if self._has_cents else digit) * _ROUNDING_ERROR)
 
     @cached_property
     def _has_cents(self) -> bool:

@@ -3,6 +3,9 @@
 A column `VAT` may hold rates, amounts or codes. Any column that is related to the price or the cost
 by a legal rate tells which. Such a relation is used where a header or a third column says that it
 is about tax. Otherwise the user is asked.
+
+A figure is gross if it includes the tax, and net if not. That is called its side. A `Finding` is a
+relation that fits the rows, and its `bits` measure the evidence for it (see `_vat_rates`).
 """
 
 import re
@@ -51,12 +54,15 @@ from accjax.planning.lists.cross_checks._vat_relations import (
 )
 from accjax.scenario import includes_tax
 
-# As a rate within the price. Only VAT is higher.
+# The highest rate that a sales tax can seem to have within a price. A higher rate must be VAT.
 _HIGHEST_SALES_TAX = 0.135
 
 
 def check_vat(sample: Figures, unused: list[Column], told: VatMeanings) -> list[Column]:
-    """Returns the `unused` columns that this explains, or has asked about."""
+    """Finds the rates and the sides.
+
+    Returns the `unused` columns that this explains or asks about.
+    """
     listing = sample.listing
     numeric = [column for column in unused if sample.holds_figures(column)]
     # A margin that needs no tax to explain it says nothing about the rate.
@@ -135,7 +141,11 @@ def _may_hold_rates(sample: Figures, column: Column) -> bool:
 
 
 def _with_side_settled(sample: Figures, finding: Finding, others: list[Column]) -> Finding:
-    """An amount of 25% within a gross price is also one of 20% on a net price."""
+    """The finding, or its rival in which the price is net, if a third column shows that.
+
+    The same amount of tax is 25% within a gross price, and 20% on top of a net price. Where nothing
+    decides, the finding stays, and the user is asked.
+    """
     listing, relation = sample.listing, finding.relation
     if relation.role is not Role.AMOUNT or relation.figure != "current_price":
         return finding
@@ -165,6 +175,7 @@ def _is_called_vat(column: Column) -> bool:
 
 
 def _take_rates_from(sample: Figures, finding: Finding) -> None:
+    """Gives each row the legal rate that the finding's column implies for it."""
     listing, relation = sample.listing, finding.relation
     implied = relation.implied_rates(sample.of_all_rows())
     rates = nearest_rates(implied, finding.rates)
@@ -245,7 +256,10 @@ def _check_sides(
 
 
 def _take_side(sample: Figures, name: str, is_gross: bool, column: Column, agrees: Mask) -> None:
-    """The column `agrees` with the figure being on this side of the tax in some rows."""
+    """Marks the figure `name` as gross or net, as `column` shows, or asks if that is in doubt.
+
+    `agrees` marks the rows in which the column shows it.
+    """
     listing = sample.listing
     is_usual_side = is_gross == (name == "current_price")
     if is_usual_side or header_says_gross(listing, name) is not None:

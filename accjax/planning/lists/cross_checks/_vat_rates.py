@@ -38,11 +38,13 @@ _NATIONAL_RATES: dict[str, set[float]] = {
     "Sweden": {6, 12, 25},
     "Switzerland": {2.6, 3.8, 8.1},
 }
-# Besides 0. Few countries have more, and with more almost any column would fit.
+# The most rates in one list, besides 0. Few countries have more, and with more almost any column
+# would fit.
 _MOST_RATES = 4
 # A column with more different figures than this holds neither rates nor codes.
 MOST_DISTINCT_RATES = 8
-# The other rows may be typing errors.
+# The share of the taxed rows that the rates must fit. The other rows may be typing errors. A lower
+# share would allow more fits by chance.
 _SHARE_TO_FIT = 0.85
 
 
@@ -58,7 +60,10 @@ def distinct_above_zero(values: Floats) -> Floats:
 
 
 def are_codes(distinct: Floats) -> bool:
-    """Tills number their rates from 1. Only Turkey has a rate of 1%, beside 8% or more."""
+    """Whether these sorted, distinct numbers are a till's tax codes rather than percentages.
+
+    Codes are small whole numbers that count up from 1. Only Turkey has a true rate of 1%.
+    """
     if (distinct % 1 > 0).any():
         return False
     counts_up = distinct[-1] <= 9 and (np.diff(distinct) == 1).any()

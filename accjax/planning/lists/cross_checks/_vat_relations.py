@@ -27,9 +27,12 @@ from accjax.planning.lists.cross_checks._vat_rates import (
 )
 from accjax.scenario import includes_tax
 
-# The evidence, in bits, that overrules a reading as rates, and that is worth a question about a
-# column of any name. Lower figures would catch shorter lists, and raise more false alarms.
-CERTAIN_BITS, SUSPICIOUS_BITS = 7.0, 12.0
+# Evidence is measured in bits, each of which halves the odds of a fit by chance. Lower thresholds
+# would catch shorter lists, and raise more false alarms.
+# With this much, a column that is headed as tax is read as amounts rather than as rates.
+CERTAIN_BITS = 7.0
+# With this much, the user is asked about a column whose header does not mention tax.
+SUSPICIOUS_BITS = 12.0
 # Discounts and fees come in steps of 5%.
 _ROUND_SHARES_IN_ONE = 20
 
@@ -62,7 +65,10 @@ class Relation:
         return figures.price if self.basis == "current_price" else figures.cost
 
     def implied_rates(self, figures: Figures) -> Rounded:
-        """One figure was computed from the others, so only one counts as rounded."""
+        """The rate of VAT that each row implies, with its rounding error.
+
+        The list computed one figure from the others, so only that one counts as rounded.
+        """
         basis = self.basis_in(figures)
         if self.margin is not None:
             cost = figures.cost_of_unit.exact()
@@ -97,7 +103,10 @@ def header_says_gross(listing: Listing, name: str) -> bool | None:
 
 
 def _relations(listing: Listing, column: Column, others: list[Column]) -> Iterator[Relation]:
-    """Of two that fit equally well, the earlier wins: prices include the tax, and costs do not."""
+    """Every relation that the column might have, the likeliest first.
+
+    Prices usually include the tax, and costs usually do not.
+    """
     for name, usually_gross in (("current_price", True), ("unit_cost", False)):
         if name not in listing.parsed:
             continue
