@@ -17,7 +17,14 @@ if TYPE_CHECKING:
         unit_flows,
         unsold_allowances,
     )
-    from accjax.model._decay import ageing_stock, furthest_age
+    from accjax.model._decay import (
+        Horizon,
+        ageing_piece,
+        ageing_stock,
+        decay_rate,
+        furthest_age,
+        has_own_ageing,
+    )
     from accjax.model._demand import (
         demand,
         demand_curve,

@@ -28,7 +28,7 @@ from accjax.model.calculus._gauss_rules import (
     integration_matrix,
 )
 from accjax.model.calculus._leibniz_rule import reverse_differentiable, with_leibniz_rule
-from accjax.model.calculus._smooth_pieces import traits_of
+from accjax.model.calculus._smooth_pieces import Pieces, pieces_at, traits_of
 from accjax.model.calculus._switching_functions import Law
 
 # More nodes allow wider panels, but each costs a call of the laws.
@@ -66,6 +66,14 @@ class Stock(NamedTuple):
     sales: Sales | None  # under the user's freshness
 
 
+class _Trend(NamedTuple):
+    """How the laws have moved up to an age."""
+
+    decay: Array  # the last θ that was sampled
+    freshness: Array  # the last g
+    is_steady: Array  # θ has never been below 0 or fallen, and g has never risen
+
+
 class _March(NamedTuple):
     """The state of the quadrature."""
 
@@ -73,6 +81,7 @@ class _March(NamedTuple):
     age: Array
     step: Array
     tries: Array
+    trend: _Trend
 
 
 class _Growth(NamedTuple):
@@ -92,7 +101,7 @@ def decay_rate(age: Array, p: Parameters) -> Array:
     return 1 / (1 + (p.shelf_life - age))
 
 
-def _has_own_ageing(p: Parameters) -> bool:
+def has_own_ageing(p: Parameters) -> bool:
     return callable(p.deterioration) or callable(p.freshness)
 
 
@@ -110,16 +119,30 @@ def _ages(nodes: Floats, start: Array, width: Array) -> Array:
     return start + width * nodes.astype(width.dtype)
 
 
+def _check_ages(start: Array, width: Array) -> Array:
+    """They reach the panel's ends, so no jump hides there, but for a hair: θ may be infinite."""
+    return _ages(gauss_lobatto(NODES + 1)[0].clip(1e-12, 1 - 1e-12), start, width)
+
+
+def _trend_after(before: _Trend, start: Array, width: Array, p: Parameters) -> _Trend:
+    """The panel is narrow enough to resolve the laws, so its nodes show their course."""
+    start, width, p = lax.stop_gradient((start, width, p))
+    ages, rounding = _check_ages(start, width), 1 + _tolerance(width)
+    rates = jnp.append(before.decay, jax.vmap(decay_rate, (0, None))(ages, p))
+    is_steady = before.is_steady & (rates[1:] * rounding >= rates[:-1]).all()
+    if not callable(p.freshness):
+        return _Trend(rates[-1], before.freshness, is_steady)
+    shares = jnp.append(before.freshness, jax.vmap(freshness, (0, None))(ages, p))
+    is_steady &= (shares[1:] <= shares[:-1] + _tolerance(width) * jnp.abs(shares[:-1])).all()
+    return _Trend(rates[-1], shares[-1], is_steady)
+
+
 def _sampled(law: Law, start: Array, width: Array, p: Parameters) -> tuple[Array, Array]:
     """A law at the nodes of a panel, and the error of its integral."""
     at_ages = jax.vmap(law, (0, None))
     nodes, weights = gauss_legendre(NODES)
     values = once(at_ages(_ages(nodes, start, width), p))
-    # The second rule reaches the panel's ends, so no jump hides there. It stays just inside them,
-    # since θ may be infinite at one.
-    check_nodes, check_weights = gauss_lobatto(NODES + 1)
-    check_ages = _ages(check_nodes.clip(1e-12, 1 - 1e-12), start, width)
-    check = _integral(at_ages(check_ages, p), check_weights, width)
+    check = _integral(at_ages(_check_ages(start, width), p), gauss_lobatto(NODES + 1)[1], width)
     # Where a law is steep, the rounding of the ages alone sets the two apart.
     rounding = 8 * jnp.finfo(width.dtype).eps * start * jnp.abs(values[0] - values[-1])
     return values, jnp.abs(_integral(values, weights, width) - check) - rounding
@@ -172,7 +195,7 @@ def _widest_for_expiration(start: Array, p: Parameters) -> Array:
 
 def _with_panel(before: Stock, start: Array, end: Array, p: Parameters) -> tuple[Stock, Array]:
     """The totals after one more panel, and whether that panel was narrow enough."""
-    count = NODES if _has_own_ageing(p) else NODES_FOR_EXPIRATION
+    count = NODES if has_own_ageing(p) else NODES_FOR_EXPIRATION
     nodes, weights = gauss_legendre(count)
     width = end - start
     ages = _ages(nodes, start, width)
@@ -183,7 +206,7 @@ def _with_panel(before: Stock, start: Array, end: Array, p: Parameters) -> tuple
     def up_to_nodes(values: Array) -> Array:
         return _integral(values, integration_matrix(count), width)
 
-    if _has_own_ageing(p):
+    if has_own_ageing(p):
         growth = _own_growth(before.growth, start, width, p)
     else:
         growth = _Growth(_expiration_growth(ages, p), _expiration_growth(end, p), jnp.bool_(False))
@@ -216,7 +239,7 @@ def _with_panel(before: Stock, start: Array, end: Array, p: Parameters) -> tuple
 @jax.jit
 def _march(end: Array, p: Parameters, most_growth: float, most_tries: int) -> _March:
     """As far towards `end` as these limits allow."""
-    is_own, least_step = _has_own_ageing(p), 0.0
+    is_own, least_step = has_own_ageing(p), 0.0
     if is_own:
         traits = traits_of(_both_laws, p)
         # A jump that the trace does not show would be passed with the wrong derivatives.
@@ -233,11 +256,13 @@ def _march(end: Array, p: Parameters, most_growth: float, most_tries: int) -> _M
             panel_end, next_start = next_break(_both_laws, state.age, panel_end, p)
         stock, fits = _with_panel(state.stock, state.age, panel_end, p)
         width = lax.stop_gradient(panel_end - state.age)
+        trend = _trend_after(state.trend, state.age, width, p) if is_own else state.trend
         return _March(
             stock=jax.tree.map(lambda new, old: jnp.where(fits, new, old), stock, state.stock),
             age=jnp.where(fits, next_start, state.age),
             step=jnp.where(fits, jnp.maximum(STEP_GROWTH * width, state.step), width / STEP_CUT),
             tries=state.tries + 1,
+            trend=jax.tree.map(lambda new, old: jnp.where(fits, new, old), trend, state.trend),
         )
 
     def goes_on(state: _March) -> Array:
@@ -247,7 +272,9 @@ def _march(end: Array, p: Parameters, most_growth: float, most_tries: int) -> _M
     zero = jnp.zeros_like(end)
     sales = Sales(zero, zero, zero) if callable(p.freshness) else None
     empty = Stock(ordered=zero, held=zero, growth=zero + 1, surviving=zero, sales=sales)
-    return lax.while_loop(goes_on, advance, _March(empty, zero, lax.stop_gradient(end), zero))
+    trend = _Trend(decay=zero, freshness=zero + jnp.inf, is_steady=jnp.bool_(True))
+    first = _March(empty, zero, lax.stop_gradient(end), zero, trend)
+    return lax.while_loop(goes_on, advance, first)
 
 
 def _integrate(end: Array, p: Parameters) -> Stock:
@@ -282,13 +309,26 @@ def _integrands(end: Array, p: Parameters, stock: Stock) -> Stock:
 ageing_stock = with_leibniz_rule(_integrate, _integrands)
 
 
-def furthest_age(latest: Array, p: Parameters) -> tuple[Array, Array]:
-    """`latest`, or the age by which nearly nothing is left, or NaN if a law is not defined.
+class Horizon(NamedTuple):
+    """How far the user's laws of age can be followed, and what they do on the way."""
 
-    The flag says that it is sooner still, since the laws were too rough to go on.
-    """
+    age: Array  # NaN if a law is not defined
+    gave_up: Array  # it is sooner than it would be, since the laws were too rough to go on
+    # As under the built-in laws, θ is at least 0 and never falls, and freshness never rises.
+    ages_steadily: Array
+
+
+def furthest_age(latest: Array, p: Parameters) -> Horizon:
+    """`latest`, or the age by which nearly nothing is left."""
     most_growth = 1e24 if latest.dtype == jnp.float64 else 1e12
     # With half the tries, any age up to the result can be reached again with tries to spare.
     last = _march(latest, p, most_growth, MOST_TRIES // 2)
     gave_up = (last.age < latest) & (last.stock.growth < most_growth)
-    return jnp.where(jnp.isnan(last.stock.ordered), jnp.nan, last.age), gave_up
+    is_defined = ~jnp.isnan(last.stock.ordered)
+    ages_steadily = last.trend.is_steady & is_defined & ~gave_up
+    return Horizon(jnp.where(is_defined, last.age, jnp.nan), gave_up, ages_steadily)
+
+
+def ageing_piece(age: Array, p: Parameters) -> Pieces:
+    """Which smooth piece of decay and freshness an age is on."""
+    return pieces_at(_both_laws, age, p)

@@ -53,6 +53,7 @@ class Terms(NamedTuple):
     customer_due: Mark  # at k_l
     supplier_due: Mark  # at k_u
     last_paid_sale: Mark  # at k_u - k_l or 0: later credit sales are paid after the supplier is
+    horizon: Any = None  # what the solver has learnt of the user's laws of age
     demand_bound: Any = None  # what the solver has learnt of a large table of demand
 
 

@@ -7,10 +7,10 @@ Each room imports only from those above it in this table. docs/solver.md has the
 | `univariate` | the global maximum of any function of one variable |
 | `profile` | the paper's profit at the best price, with its limits and bounds |
 | `implicit` | derivatives of an optimum, from its optimality conditions |
+| `general` | the search for model files, which needs none of the others |
 | `newton`, `scan` | the quick and the careful search in time |
 | `chosen` | the search over chosen parameters, around either |
 | `shop` | the tuning of a rule under random demand, by simulation, from the optimum of the others |
-| `general` | the search for model files, which needs none of the others |
 """
 
 from typing import TYPE_CHECKING

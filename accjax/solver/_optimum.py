@@ -19,6 +19,8 @@ from accjax.model import (
     applied,
     as_arrays,
     broadcasting,
+    has_own_ageing,
+    has_own_laws,
     is_extrapolated,
     jitted_by_choices,
     once,
@@ -26,25 +28,24 @@ from accjax.model import (
     terms_of,
 )
 from accjax.scenario import LIMITS, Scenario, Status
-from accjax.solver._arrays import is_double, zeros_like_result
+from accjax.solver._arrays import is_double, select, zeros_like_result
 from accjax.solver.chosen import best_choice
 from accjax.solver.implicit import differentiable
 from accjax.solver.newton import has_quick_search, quick_search
 from accjax.solver.profile import (
+    NO_REGIME,
     Ranges,
     Solution,
     bound_of_table,
     figures_at,
     is_active,
+    longest_stock,
     parameters_at,
     screen,
     slacks_of,
     stock_time_of,
 )
 from accjax.solver.scan import careful_search
-
-# No regime has this number, so a search for it ends at once.
-NO_REGIME = -1
 
 
 class Optimum(NamedTuple):
@@ -93,7 +94,15 @@ def solve(only_regime: Array, given: Parameters, ranges: Ranges, careful: bool) 
         return _screen_and_search(only_regime, p, careful)
 
     def solve_trial(p: Parameters, wanted: Array) -> Solution:
-        return _screen_and_search(jnp.where(wanted, only_regime, NO_REGIME), p, careful)
+        regime = jnp.where(wanted, only_regime, NO_REGIME)
+        scans_slowly = has_own_laws(p.choices) or p.shortages != "none"
+        if not (careful and scans_slowly and has_quick_search(p)):
+            return _screen_and_search(regime, p, careful)
+        # A few trials at the ends of a range should not make all the others slow.
+        quick = _screen_and_search(regime, p, careful=False)
+        is_pending = quick.status == Status.PENDING
+        scanned = _screen_and_search(jnp.where(is_pending, regime, NO_REGIME), p, careful=True)
+        return select(is_pending, scanned, quick)
 
     return best_choice(solve_trial, given, ranges, careful)
 
@@ -123,8 +132,9 @@ def results_of(solution: Solution, given: Parameters, outputs: Sequence[str]) ->
 
 
 def _screen_and_search(only_regime: Array, p: Parameters, careful: bool) -> Solution:
-    terms = once(terms_of(p)._replace(demand_bound=bound_of_table(p)))
-    status = once(screen(only_regime, terms, p))
+    horizon = longest_stock(p) if has_own_ageing(p) else None
+    terms = once(terms_of(p)._replace(horizon=horizon, demand_bound=bound_of_table(p)))
+    status = once(screen(only_regime, terms, p, careful))
     needs_search = status == Status.PENDING
     search = careful_search if careful else quick_search
     solution = search(jnp.where(needs_search, only_regime, NO_REGIME), terms, p)

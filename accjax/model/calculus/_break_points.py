@@ -1,7 +1,7 @@
 """The next break in a piecewise smooth law, and how it moves with the parameters.
 
-Method: bisection on which piece a point is on, down to two neighbouring floats. In a large table,
-safeguarded Newton steps take its place. The break's derivatives come from the implicit function
+Method: Newton steps on the switching functions, safeguarded by bisection on which piece a point is
+on, down to two neighbouring floats. The break's derivatives come from the implicit function
 theorem, applied to its switching function.
 
 Invariant: the bracket's lower end is on the piece of the start, and its upper end is not.
@@ -54,7 +54,7 @@ def next_break(law: Law, start: Array, end: Array, parameters: Any) -> tuple[Arr
     def narrowed(bracket: _Bracket) -> _Bracket:
         low, high = bracket.low, bracket.high
         trial = (low + high) / 2
-        if traits.has_large_table:
+        if traits.has_breaks:
             estimate = nearest_breaks(law, low, fixed)[1]
             trial = trial_at_break(estimate, low, high, bracket.last_trial, bracket.last_step)
         is_past = differ(pieces_at(law, trial, fixed), piece)

@@ -13,8 +13,8 @@ from jax import Array, lax
 
 from accjax.model.calculus._switching_functions import Law, SwitchFinder
 
-# In a table of more entries, breaks are found by Newton's method and not by bisection. That takes
-# a tenth of the steps, but adds work to each.
+# In a table of more entries, a scan traces only the breaks near a maximum, and by Newton's method.
+# That takes far fewer samples, but adds work to each.
 MOST_IN_SMALL_TABLE = 32
 
 

@@ -81,7 +81,7 @@ def _where_not_finite(name: str, law: Callable[..., Any], p: Parameters) -> Iter
 
 
 def _where_integration_stops(laws: dict[str, Callable[..., Any]], p: Parameters) -> Iterator[str]:
-    age, gave_up = _furthest_age(p, jnp.minimum(p.shelf_life, OLDEST))
+    age, gave_up, _ = _furthest_age(p, jnp.minimum(p.shelf_life, OLDEST))
     if not gave_up:
         return
     opening = f"Your {' or '.join(laws)} cannot be integrated beyond age {age:.4g}"

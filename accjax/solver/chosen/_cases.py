@@ -61,8 +61,8 @@ class Cases:
         return Window(centre, jnp.stack(low), jnp.stack(high), space.sides(centre))
 
     def holds_all(self, window: Window) -> Array:
-        covers: Array = (window.low <= 0) & (window.high >= self.space.width)
-        return covers.all() & self.has_all_flips
+        covers = (window.low <= 0) & (window.high >= self.space.width)
+        return jnp.logical_and(covers.all(), self.has_all_flips)
 
     def first(self, window: Window) -> Position:
         return self._position(window, window.low, jnp.int32(0), jnp.bool_(False))

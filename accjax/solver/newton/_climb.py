@@ -12,9 +12,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from accjax.model import ANY_REGIME, Parameters, Terms, demand, fixed_cost, interval
+from accjax.model import (
+    ANY_REGIME,
+    Parameters,
+    Terms,
+    ageing_piece,
+    decay_rate,
+    demand,
+    fixed_cost,
+    freshness,
+    has_own_ageing,
+    interval,
+)
 from accjax.solver._arrays import greater, is_double, lesser, select, with_derivative
 from accjax.solver.newton._iterations import LineNewton, PlaneNewton, StepLimits
+from accjax.solver.newton._sqp import constrained_maximum
 from accjax.solver.profile import (
     FOR_EVER,
     PricedCycle,
@@ -32,6 +44,12 @@ from accjax.solver.profile import (
 # Two or three steps usually do. A cell that takes more than these goes to the scan, so a higher
 # limit saves scans, and makes the cells beside a hopeless one wait longer.
 MOST_LINE_STEPS, MOST_PLANE_STEPS = 12, 24
+# The share of the shelf life, or of a year, at which the user's laws are read for a start.
+TYPICAL_AGE = 0.12
+# Where a further climb follows, the first one stops at a step of this size.
+TOLERANCE_OF_A_START = 0.05
+# A time below this share of the cycle is on its way to 0, which only the scan reaches.
+LEAST_SHARE_OF_CYCLE = 1e-6
 
 
 class Candidate(NamedTuple):
@@ -45,6 +63,14 @@ class Candidate(NamedTuple):
     step_limits: StepLimits | None = None
 
 
+class LocalMaximum(NamedTuple):
+    best: Candidate
+    stock_time: Array
+    is_sound: Array  # the climb ended as it should
+    # What limits add to the profit beyond that of a longer cycle, if the climb has learnt it.
+    lagrange_terms: Array | None = None
+
+
 class CarryingCosts(NamedTuple):
     """About what a year in stock costs a unit."""
 
@@ -52,24 +78,25 @@ class CarryingCosts(NamedTuple):
     total: Array  # with the margin that is lost as freshness falls
 
 
-def carrying_costs(price: Array, terms: Terms, p: Parameters) -> CarryingCosts:
+def carrying_costs(price: Array, decay: Array, staling: Array, p: Parameters) -> CarryingCosts:
+    """`staling` is the share of the fresh demand that is lost in a year."""
     cost = _cost_with_carbon(p)
-    decay = p.deterioration_rate if p.deterioration == "constant" else 1 / (1 + p.shelf_life)
     holding = p.holding_cost + p.carbon_price * p.holding_emissions + price * p.discount_rate
     holding += cost * (p.interest_charged + decay)
     if p.choices.uses("disposal_cost"):
         holding += p.disposal_cost * decay
-    return CarryingCosts(holding, holding + jnp.maximum(price - cost, 0) * terms.staling)
+    return CarryingCosts(holding, holding + jnp.maximum(price - cost, 0) * staling)
 
 
 def economic_order(terms: Terms, p: Parameters) -> tuple[Array, Array]:
     """The stock time and the shortage to start from. Lost sales count as a cost of waiting."""
     cost = _cost_with_carbon(p)
     price = best_price(cost, p)
-    holding, carrying = carrying_costs(price, terms, p)
+    decay, staling = _typical_ageing(terms, p)
+    holding, carrying = carrying_costs(price, decay, staling, p)
     time = jnp.sqrt(2 * fixed_cost(terms, p) / (demand(price, p) * carrying))
     # Stale stock sells less, so there is less to hold.
-    time *= 1 + 2 / 3 * holding / carrying * time * terms.staling
+    time *= 1 + 2 / 3 * holding / carrying * time * staling
     time = jnp.minimum(time, jnp.minimum(p.shelf_life / 2, 1))
     if p.shortages == "none":
         return time, 0 * time
@@ -95,7 +122,7 @@ def climb(
 ) -> tuple[Candidate, Array]:
     """A local maximum of one regime, and whether Newton's method converged to it."""
     low, high, _ = interval(regime, p)
-    high = jnp.minimum(high, FOR_EVER)
+    high = jnp.minimum(high, _longest_climb(terms))
     if has_plain_price(p):
         # The last step is taken unchecked, and leaves less than the square of this as error.
         tolerance = 4e-6 if is_double(start) else 1e-3
@@ -112,16 +139,15 @@ def climb(
         maxiter=MOST_LINE_STEPS,
         tol=tolerance,
         curvature_jumps=curvature_jumps(p),
+        piece_at=partial(ageing_piece, p=p) if has_own_ageing(p) else None,
     )
     time, state = newton.run(jnp.clip(start, low, high), wanted)
     best = state.details._replace(cycle_time=time) if has_plain_price(p) else state.details
-    return best, (state.error <= tolerance) & (time < FOR_EVER)
+    return best, (state.error <= tolerance) & _is_short_of_horizon(time, terms, p)
 
 
-def climb_with_shortage(
-    wanted: Array, terms: Terms, p: Parameters
-) -> tuple[Candidate, Array, Array]:
-    """A local maximum in both times, its stock time, and whether Newton's method converged."""
+def climb_with_shortage(wanted: Array, terms: Terms, p: Parameters) -> LocalMaximum:
+    """Newton's method keeps the limits on price. Any other constraint takes a second climb."""
     regime = jnp.int32(ANY_REGIME)
 
     def flows(stock_time: Array, shortage: Array) -> tuple[Array, Array]:
@@ -141,11 +167,55 @@ def climb_with_shortage(
         )
         return (first, second), Candidate(length, regime, profit, price, sold)
 
-    tolerance = 1e-8 if is_double(p.unit_cost) else 1e-3
-    newton = PlaneNewton(gradient, jnp.minimum(p.shelf_life, FOR_EVER), MOST_PLANE_STEPS, tolerance)
-    (stock_time, shortage), state = newton.run(economic_order(terms, p), wanted)
-    best = state.details._replace(cycle_time=stock_time + shortage)
-    return best, stock_time, (state.error <= tolerance) & (best.cycle_time < FOR_EVER)
+    needs_sqp = "carbon_sale_price" in p or not {*p.choices.limits} <= {"min_price", "max_price"}
+    tolerance = TOLERANCE_OF_A_START if needs_sqp else 1e-8 if is_double(p.unit_cost) else 1e-3
+    longest, start = jnp.minimum(p.shelf_life, _longest_climb(terms)), economic_order(terms, p)
+    newton = PlaneNewton(gradient, longest, MOST_PLANE_STEPS, tolerance)
+    (stock_time, shortage), state = newton.run(start, wanted)
+    best, has_converged = state.details, state.error <= tolerance
+    lagrange_terms = jnp.zeros_like(stock_time)
+
+    if needs_sqp:
+        # Without the limits there may be no maximum, and then the economic order is the start.
+        unlimited = jnp.stack([best.price, stock_time, shortage])
+        economic = jnp.stack([best_price(_cost_with_carbon(p), p), *start])
+        point = jnp.where(has_converged, unlimited, economic)
+        found = constrained_maximum(point, longest, wanted, terms, p)
+        price, stock_time, shortage, profit, lagrange_terms, has_converged = found
+        best = best._replace(value=profit, price=price, sold=demand(price, p))
+
+    length = stock_time + shortage
+    has_converged &= (length < FOR_EVER) & _is_short_of_horizon(stock_time, terms, p)
+    if not has_plain_price(p) or has_own_ageing(p):
+        has_converged &= jnp.minimum(stock_time, shortage) > LEAST_SHARE_OF_CYCLE * length
+    if callable(p.freshness) and not needs_sqp:
+        # Beside a singularity, steps are short although the slope is far from 0.
+        by_stock = gradient(stock_time, shortage)[0][0]
+        is_held = (stock_time >= longest) & (by_stock > 0)
+        has_converged &= is_held | (jnp.abs(by_stock) < 1e-6 * jnp.abs(best.value))
+    return LocalMaximum(best._replace(cycle_time=length), stock_time, has_converged, lagrange_terms)
+
+
+def _longest_climb(terms: Terms) -> Array | float:
+    """The user's laws are known only up to their horizon."""
+    return FOR_EVER if terms.horizon is None else terms.horizon.age
+
+
+def _is_short_of_horizon(stock_time: Array, terms: Terms, p: Parameters) -> Array:
+    """Or at the shelf life, beyond which there is nothing."""
+    if terms.horizon is None:
+        return stock_time < FOR_EVER
+    longest: Array = terms.horizon.age
+    return (stock_time < longest) | ((longest == p.shelf_life) & (longest < FOR_EVER))
+
+
+def _typical_ageing(terms: Terms, p: Parameters) -> tuple[Array, Array]:
+    """The rates of decay and of staling early in a cycle, where most of the stock is held."""
+    age = TYPICAL_AGE * jnp.minimum(p.shelf_life, 1)
+    decay = decay_rate(age if callable(p.deterioration) else 0 * age, p)
+    if not callable(p.freshness):
+        return decay, terms.staling
+    return decay, (1 - freshness(2 * age, p) / freshness(0 * age, p)) / (2 * age)
 
 
 def _cost_with_carbon(p: Parameters) -> Array:

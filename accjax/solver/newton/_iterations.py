@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from accjax.model import differ
 from accjax.solver._arrays import zeros_like_result
 from accjax.solver._jaxopt import OptStep, Solver
 
@@ -33,6 +34,9 @@ LARGEST_CORRECTION = 0.4
 LONGEST_SHARE_OF_BRACKET = 0.8
 # In a bracket narrower than this share of T, a step may end right on a kink.
 NARROW_BRACKET = 1e-3
+# The scaled slope, as a share of its value at 0, counts as error with this weight. For an economic
+# order it is twice the error. A higher weight would ask for a step more where P bends more sharply.
+RESIDUAL_WEIGHT = 0.01
 
 
 class StepLimits(NamedTuple):
@@ -63,6 +67,8 @@ class LineNewton(Solver):
     maxiter: int
     tol: float
     curvature_jumps: tuple[Array, ...] = ()
+    # For the user's laws: which smooth piece a time is on.
+    piece_at: Callable[[Array], Any] | None = None
 
     def init_state(self, start: Array, wanted: Array) -> NewtonState:
         details = zeros_like_result(self.scaled_slope, start)[1]
@@ -84,6 +90,12 @@ class LineNewton(Solver):
         error = jnp.abs(moved - at) / at
         for jump in self.curvature_jumps:
             error = jnp.where((at - jump) * (moved - jump) < 0, 1, error)
+        if self.piece_at and not state.bracket:
+            error = jnp.where(differ(self.piece_at(at), self.piece_at(moved)), 1, error)
+            # Beside a singularity, steps are short although the slope is far from 0.
+            is_held = jnp.where(slope > 0, at >= self.high, at <= self.low)
+            residual = RESIDUAL_WEIGHT * jnp.abs(slope) / self.scaled_slope_at_zero
+            error = jnp.maximum(error, jnp.where(is_held, 0, residual))
         return OptStep(moved, NewtonState(error, details, bracket))
 
     def _newton_step(self, at: Array, slope: Array, curvature: Array, corrects: bool) -> Array:

@@ -8,6 +8,7 @@ from accjax.solver.profile._bounds import (
     FOR_EVER,
     INSTANT,
     ProfitBound,
+    best_case_flows,
     gain_of_spoiling,
     least_marginal_gain,
     longest_shortage,
@@ -16,8 +17,10 @@ from accjax.solver.profile._bounds import (
 )
 from accjax.solver.profile._limits import (
     LIMITED_FIGURES,
+    feasibility,
     feasibility_tolerance,
     is_active,
+    limits_demand,
     price_range,
     shortest_cycle,
     slacks_of,
@@ -30,7 +33,7 @@ from accjax.solver.profile._price import (
     priced,
     profit_at,
 )
-from accjax.solver.profile._price_scan import bound_of_table
+from accjax.solver.profile._price_scan import bound_of_table, scanned_range
 from accjax.solver.profile._profit import (
     Stock,
     curvature_jumps,
@@ -41,8 +44,10 @@ from accjax.solver.profile._profit import (
     takes_fourth_formula,
     unit_cycle,
 )
+from accjax.solver.profile._regular_demand import demand_piece, may_be_regular, on_regular_stretch
 from accjax.solver.profile._screen import formula_results, formulas_and_rules, keeps_rules, screen
 from accjax.solver.profile._solution import (
+    NO_REGIME,
     Decision,
     Ranges,
     Solution,

@@ -11,6 +11,7 @@ from jax import Array
 
 from accjax.model import (
     ANY_REGIME,
+    Horizon,
     Parameters,
     Terms,
     ageing_stock,
@@ -18,6 +19,7 @@ from accjax.model import (
     fixed_cost,
     freshness,
     furthest_age,
+    has_own_ageing,
     purchase_price,
 )
 from accjax.solver._arrays import is_double
@@ -30,10 +32,10 @@ FOR_EVER = 1e6
 INSTANT = 1e-12
 
 
-def longest_stock(p: Parameters) -> tuple[Array, Array]:
-    """The shelf life, or less if the order would overflow; and whether `furthest_age` gave up."""
+def longest_stock(p: Parameters) -> Horizon:
+    """The shelf life, or less if the order would overflow."""
     latest = jnp.where(jnp.isinf(p.shelf_life), FOR_EVER, p.shelf_life)
-    if callable(p.deterioration) or callable(p.freshness):
+    if has_own_ageing(p):
         return furthest_age(latest, p)
     if p.deterioration == "constant":
         # The order grows as e^(θT).
@@ -42,7 +44,7 @@ def longest_stock(p: Parameters) -> tuple[Array, Array]:
             # A limit divides by the order, and its derivative by the square of that.
             largest_exponent //= 4
         latest = jnp.minimum(latest, largest_exponent / jnp.abs(p.deterioration_rate))
-    return latest, jnp.bool_(False)
+    return Horizon(latest, gave_up=jnp.bool_(False), ages_steadily=jnp.bool_(True))
 
 
 def longest_shortage(p: Parameters) -> Array:
@@ -72,7 +74,7 @@ def profit_bound(only_regime: Array, terms: Terms, p: Parameters) -> ProfitBound
     includes_fourth = (only_regime == ANY_REGIME) | (only_regime == 4)
     fixed = fixed_cost(terms, p)
     unavoidable = jnp.where(includes_fourth, -surplus_of_empty_cycle(terms, p), fixed)
-    rate = jnp.maximum(best_gain(*_best_case_flows(terms, p), terms, p), 0)
+    rate = jnp.maximum(best_gain(*best_case_flows(terms, p), terms, p), 0)
     if "emission_limit" in p:
         # G(0) keeps to that limit, under which staler stock allows up to 1 + T/x times the f(S).
         rate += jnp.maximum(fixed - unavoidable, 0) / p.shelf_life
@@ -86,7 +88,7 @@ def least_marginal_gain(profit: Array, only_regime: Array, terms: Terms, p: Para
     the cheapest sale.
     """
     k_u = p.supplier_credit_period
-    bound, (income, outlay) = profit_bound(only_regime, terms, p), _best_case_flows(terms, p)
+    bound, (income, outlay) = profit_bound(only_regime, terms, p), best_case_flows(terms, p)
     shortest = bound.unavoidable / jnp.maximum(bound.rate - profit, 0)
     interest_earned = p.credit_share * p.interest_earned * k_u
     interest_forgone = jnp.zeros_like(k_u)
@@ -105,7 +107,7 @@ def _collected_share(terms: Terms, p: Parameters) -> Array:
     return 1 - p.credit_sales_share + p.credit_sales_share * terms.at_customer_due
 
 
-def _best_case_flows(terms: Terms, p: Parameters) -> tuple[Array, Array]:
+def best_case_flows(terms: Terms, p: Parameters) -> tuple[Array, Array]:
     """The most that a sale can bring for each unit of its price, and the least that it can cost."""
     k_l, k_u = p.customer_credit_period, p.supplier_credit_period
     years_earning = k_u + (2 * p.shelf_life if p.formulation == "paper-tables" else 0)

@@ -1,8 +1,10 @@
 """The best price for a given cycle: the monopoly price at the unit cost W/U, within the limits.
 
 For the built-in demand curves it has a closed form. Their profit has one maximum in the price, so
-the constrained optimum is the free one clipped to the feasible range. The user's own curve is
-scanned. By the envelope theorem, the result has the right first derivatives in the cycle, if the
+the constrained optimum is the free one clipped to the feasible range. The same holds for the user's
+own curve where it is known to be regular. Otherwise that is scanned.
+
+By the envelope theorem, the result has the right first derivatives in the cycle, if the
 price moves with the cycle wherever a limit holds it.
 """
 
@@ -39,6 +41,11 @@ from accjax.solver.profile._price_scan import (
     PricingProblem,
     highest_price,
     scanned_price,
+)
+from accjax.solver.profile._regular_demand import (
+    RegularCurve,
+    regular_best_price,
+    regular_price_at_demand,
 )
 
 
@@ -84,6 +91,9 @@ class _HeldBy(IntEnum):
 
 def best_price(cost: Array, p: Parameters) -> Array:
     """The S that maximises f(S)·(S - cost), where `cost` is W/U, within the limits on price."""
+    if isinstance(p.demand, RegularCurve):
+        regular: Array = regular_best_price(cost, p)
+        return regular
     if callable(p.demand):
         scanned: Array = scanned_price(*lax.stop_gradient((PricingProblem(cost), p))).at
         return scanned
@@ -156,7 +166,7 @@ def priced(cycle: UnitCycle, terms: Terms, p: Parameters) -> PricedCycle:
         return unconstrained
 
     slack, slack_piece, order_is_too_small = feasibility(cycle, fewest, most, p)
-    if callable(p.demand):
+    if _needs_scan(p):
         # A curve that jumps or rises may leave less room than its ends show, or more.
         sold = lax.stop_gradient(sale.sold)
         slack_of_sale = feasibility(cycle, sold, sold, p).slack
@@ -173,6 +183,10 @@ def priced(cycle: UnitCycle, terms: Terms, p: Parameters) -> PricedCycle:
         order_is_too_small=order_is_too_small,
         piece=(sale.piece, jnp.where(feasible, -1, slack_piece)),
     )
+
+
+def _needs_scan(p: Parameters) -> bool:
+    return callable(p.demand) and not isinstance(p.demand, RegularCurve)
 
 
 def _is_inelastic(p: Parameters) -> Array:
@@ -202,10 +216,10 @@ def _pricing_problem(cycle: UnitCycle, terms: Terms, p: Parameters) -> PricingPr
 
 
 def _best_sale(problem: PricingProblem, p: Parameters) -> Sale:
-    return _sale_by_scan(problem, p) if callable(p.demand) else _sale_in_closed_form(problem, p)
+    return _sale_by_scan(problem, p) if _needs_scan(p) else _sale_by_clipping(problem, p)
 
 
-def _sale_in_closed_form(problem: PricingProblem, p: Parameters) -> Sale:
+def _sale_by_clipping(problem: PricingProblem, p: Parameters) -> Sale:
     """Clip the demand of the free optimum to the cap and the limits, and invert the curve."""
     kink, free_price = problem.carbon_kink, best_price(problem.cost, p)
     if not (kink or problem.demand_range):
@@ -242,7 +256,10 @@ def _sale_in_closed_form(problem: PricingProblem, p: Parameters) -> Sale:
         is_above_cap = jnp.where(too_many | too_few, sold, free_demand) > kink.demand
         held_by += int(_HeldBy.ABOVE_CAP) * is_above_cap
 
-    held_price = price_at_demand(sold, p)
+    if isinstance(p.demand, RegularCurve):
+        held_price = regular_price_at_demand(sold, free_price, p)
+    else:
+        held_price = price_at_demand(sold, p)
     if problem.demand_range and p.demand == "linear":
         # Near the choke price the last digit moves sales a long way, so round within the limit.
         digits_inward = jnp.where(too_many, 2, jnp.where(too_few, -2, 0))

@@ -75,11 +75,18 @@ def highest_price(p: Parameters) -> Array:
     return p.unit_cost * (1e9 if is_double(p.unit_cost) else 1e4)
 
 
+def grid_ratio(price: Array, p: Parameters) -> Array:
+    """Between this price and its neighbour on the grid."""
+    markup = price / p.unit_cost
+    ratio = jnp.where(markup > HIGH_MARKUP, HIGH_RATIO, USUAL_RATIO)
+    return jnp.where(markup > EXTREME_MARKUP, EXTREME_RATIO, ratio)
+
+
 def bound_of_table(p: Parameters) -> DemandBound | None:
     """None unless demand is read from a large table."""
     if not (callable(p.demand) and traits_of(p.demand, p).has_large_table):
         return None
-    bound: DemandBound = demand_bound(*lax.stop_gradient((*_scanned_range(p), p)))
+    bound: DemandBound = demand_bound(*lax.stop_gradient((*scanned_range(p), p)))
     return bound
 
 
@@ -88,15 +95,13 @@ def scanned_price(problem: PricingProblem, p: Parameters) -> Sample:
     """The best sample. Its price is NaN if the scan failed."""
 
     def next_grid_point(sample: Sample, _: Array) -> Array:
-        markup = sample.at / p.unit_cost
-        ratio = jnp.where(markup > HIGH_MARKUP, HIGH_RATIO, USUAL_RATIO)
-        return sample.at / jnp.where(markup > EXTREME_MARKUP, EXTREME_RATIO, ratio)
+        return sample.at / grid_ratio(sample.at, p)
 
-    low, high = _scanned_range(p)
-    traits = traits_of(_own_curve(p), p)
+    low, high = scanned_range(p)
+    traits = traits_of(own_curve(p), p)
     if problem.demand_bound is None:
         problem = problem._replace(demand_bound=bound_of_table(p))
-    has_repeating_steps = pieces_at(_own_curve(p), low, p).repeating_sides.size > 0
+    has_repeating_steps = pieces_at(own_curve(p), low, p).repeating_sides.size > 0
     survey = _survey(problem, p) if has_repeating_steps else None
     scan = Scan(
         lambda price: _sample(price, problem, p),
@@ -114,12 +119,12 @@ def scanned_price(problem: PricingProblem, p: Parameters) -> Sample:
     return best._replace(at=jnp.where(state.error == 0, price, jnp.nan))
 
 
-def _own_curve(p: Parameters) -> Callable[[Array, Parameters], Array]:
+def own_curve(p: Parameters) -> Callable[[Array, Parameters], Array]:
     assert callable(p.demand)
     return p.demand
 
 
-def _scanned_range(p: Parameters) -> tuple[Array, Array]:
+def scanned_range(p: Parameters) -> tuple[Array, Array]:
     low, high = price_range(p)
     high = jnp.where(price_is_free(p), jnp.minimum(high, highest_price(p)), high)
     return low, jnp.maximum(high, low)
@@ -138,7 +143,7 @@ def _sample(price: Array, problem: PricingProblem, p: Parameters) -> Sample:
 
     (gain, slack), (gain_slope, slack_slope) = with_derivative(gain_and_slack, price)
     # Formulas often overflow to NaN far beyond any price at which something sells.
-    feasible, curve = slack >= 0, _own_curve(p)
+    feasible, curve = slack >= 0, own_curve(p)
     value = jnp.where(feasible, gain, jnp.where(jnp.isnan(slack), -jnp.inf, slack))
     slope = jnp.nan_to_num(jnp.where(feasible, gain_slope, slack_slope))
     sample = Sample(price, value, slope, feasible, *pieces_at(curve, price, p))
@@ -192,7 +197,7 @@ def _upper_bound(
 
 def _off_the_break(best: Sample, neighbour: Sample, p: Parameters) -> Array:
     """A price a few digits from a break, on which another rounding could change sides."""
-    (low, high), price = _scanned_range(p), best.at
+    (low, high), price = scanned_range(p), best.at
     moved = price * (1 + 16 * jnp.finfo(price.dtype).eps * jnp.sign(price - neighbour.at))
     sells_the_same = jnp.abs(demand(moved, p) / demand(price, p) - 1) <= 1e-4
     can_move = breaks_between(best, neighbour) & sells_the_same & (low <= moved) & (moved <= high)

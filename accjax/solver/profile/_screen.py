@@ -11,6 +11,7 @@ from accjax.solver.profile._limits import price_range
 from accjax.solver.profile._price import price_is_unbounded
 from accjax.solver.profile._price_scan import PricingProblem, scanned_price
 from accjax.solver.profile._profit import surplus_of_empty_cycle, takes_fourth_formula
+from accjax.solver.profile._solution import status_if
 
 # An age or a price at which a law is read for its switches. It is unlikely to be one of its breaks.
 ANY_ARGUMENT = 0.6180339887
@@ -42,8 +43,13 @@ def formulas_and_rules(p: Parameters) -> Array:
     return jnp.append(formula_results(p), keeps_rules(p))
 
 
-def screen(only_regime: Array, terms: Terms, p: Parameters) -> Array:
+def screen(only_regime: Array, terms: Terms, p: Parameters, careful: bool) -> Array:
     """INVALID, INFEASIBLE, UNBOUNDED, or PENDING where a search is needed."""
+    _, _, regime_exists = interval(only_regime, p)
+    valid = keeps_rules(p) & regime_exists
+    if callable(p.demand) and not careful:
+        # The other tests would scan the price. A cell that fails them fails the quick search too.
+        return status_if(valid, Status.PENDING, Status.INVALID)
     if p.choices.limits:
         # Only the search can tell whether a limit is in the way of an endless profit.
         low, high = price_range(p)
@@ -53,11 +59,9 @@ def screen(only_regime: Array, terms: Terms, p: Parameters) -> Array:
         empty_cycles_pay = includes_fourth & (surplus_of_empty_cycle(terms, p) > 0)
         unbounded = price_is_unbounded(p.unit_cost, p) | empty_cycles_pay
         status = jnp.where(unbounded, Status.UNBOUNDED, Status.PENDING)
-    _, _, regime_exists = interval(only_regime, p)
-    valid = keeps_rules(p) & regime_exists
     if callable(p.demand):
         valid &= _sells_at_some_price(terms, p)
-    return jnp.where(valid, status, Status.INVALID).astype(jnp.int32)
+    return status_if(valid, status, Status.INVALID)
 
 
 def _sells_at_some_price(terms: Terms, p: Parameters) -> Array:

@@ -17,6 +17,9 @@ from accjax.model import (
 )
 from accjax.solver.profile._price import best_price, positive
 
+# No regime has this number, so a search for it ends at once.
+NO_REGIME = -1
+
 # By name, what was searched for: "cycle_time", and perhaps "price", "stock_time" and the chosen
 # parameters. A price that follows from the times in closed form is not among it.
 Decision = dict[str, Array]

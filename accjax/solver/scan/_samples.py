@@ -17,12 +17,23 @@ from accjax.solver.profile import (
     PricedCycle,
     ProfitBound,
     Stock,
+    feasibility,
+    is_active,
+    limits_demand,
     longest_shortage,
     priced_cycle,
     shortest_cycle,
     stock_of,
+    unit_cycle,
 )
-from accjax.solver.univariate import Sample, Scan, ScanState, has_failed, slope_along_ridge
+from accjax.solver.univariate import (
+    Sample,
+    Scan,
+    ScanState,
+    has_failed,
+    jumps_between,
+    slope_along_ridge,
+)
 
 # The ratio of neighbouring shortages on the grid, and the share of the stock time below which the
 # next is 0. Profit is simpler in the shortage than in the stock time, so this grid is coarser.
@@ -41,6 +52,9 @@ class Details(NamedTuple):
     order_is_too_small: Array
     endless_profit: Array  # what ever longer shortages would earn
     stock_slope: Array  # at the same cycle time
+    # Under the user's demand: how the cycle time must change with the stock time, to keep the same
+    # sales on a limit that binds. NaN where none does.
+    along_limit: Array | None = None
 
 
 def sample_stock_time(
@@ -111,7 +125,18 @@ def _with_best_shortage(
         )
         _, stock_slope = jax.jvp(lambda s: value_of(s, length)[0], (stock,), (stock_tangent,))
         details = Details(cycle.price, length, sold, cycle.order_is_too_small, value, stock_slope)
+        if callable(p.demand) and limits_demand(p):
+            details = details._replace(along_limit=along_limit(length, cycle))
         return Sample(length, value, slope, cycle.feasible, (), cycle.piece, details)
+
+    def along_limit(length: Array, cycle: PricedCycle) -> Array:
+        def slack(stock: Stock, length: Array) -> Array:
+            unit = unit_cycle(stock, length, regime, terms, p)
+            return feasibility(unit, cycle.sold, cycle.sold, p).slack
+
+        found, by_length = with_derivative(lambda length: slack(stock, length), length)
+        _, by_stock = jax.jvp(lambda s: slack(s, length), (stock,), (stock_tangent,))
+        return jnp.where(is_active(found), -by_stock / by_length, jnp.nan)
 
     def next_grid_point(sample: Sample, incumbent: Array) -> Array:
         shortage = sample.at - time
@@ -124,6 +149,11 @@ def _with_best_shortage(
     slope = slope_along_ridge(
         best, neighbour, best.details.stock_slope, neighbour.details.stock_slope
     )
+    if best.details.along_limit is not None:
+        # Profit jumps where a limit pushes the price over a step in demand. That moves with it.
+        on_jump = best.feasible & neighbour.feasible & jumps_between(*_in_order(best, neighbour))
+        along_jump = best.details.stock_slope + best.slope * best.details.along_limit
+        slope = jnp.where(on_jump & jnp.isfinite(along_jump), along_jump, slope)
     # An end of the range that moves with the stock time takes the best length along.
     is_cut_short = high < p.max_cycle_time
     on_moving_bottom = (best.at <= time) & (time > shortest)
@@ -141,6 +171,10 @@ def _with_best_shortage(
         slope=slope + jnp.where(moves_along, best.slope, 0),
         details=best.details._replace(endless_profit=endless_profit),
     )
+
+
+def _in_order(one: Sample, other: Sample) -> tuple[Sample, Sample]:
+    return select(one.at <= other.at, (one, other), (other, one))
 
 
 def _endless_profit(best: Sample, state: ScanState, stock_time: Array, p: Parameters) -> Array:

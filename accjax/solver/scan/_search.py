@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from accjax.model import ANY_REGIME, Parameters, Terms, fixed_cost, interval
+from accjax.model import ANY_REGIME, Horizon, Parameters, Terms, fixed_cost, interval
 from accjax.scenario import Status
 from accjax.solver._arrays import greater, select
 from accjax.solver.profile import (
@@ -72,7 +72,8 @@ class _Search:
         self.has_shortages = p.shortages != "none"
         self.bound = profit_bound(only_regime, terms, p)
         # Stock times beyond the horizon are feasible, but cannot be computed.
-        self.horizon, self.horizon_is_unknown = longest_stock(p)
+        horizon: Horizon = terms.horizon or longest_stock(p)
+        self.horizon, self.horizon_is_unknown = horizon.age, horizon.gave_up
         self.longest = jnp.minimum(interval(only_regime, p)[1], p.max_cycle_time)
         self.shortest = jnp.zeros_like(self.longest) if self.has_shortages else shortest_cycle(p)
 

@@ -4,9 +4,11 @@ It knows nothing of stock or prices. The caller gives a function from a point to
 """
 
 from accjax.solver.univariate._samples import (
+    TANGENT_REACH,
     Sample,
     breaks_between,
     feasible_value,
+    jumps_between,
     slope_along_ridge,
     tangent_bound,
 )
