@@ -85,6 +85,33 @@ def limited(total: float, backend: str | None) -> Iterator[Batch]:
         yield " ".join(choices.values()), seed, count, rows
 
 
+def shapes(total: float, _: str | None) -> Iterator[Batch]:
+    """The quick search against the careful one, under own laws and under limits with shortages."""
+    from tests.references import own_laws
+    from tests.references.both_searches import differences
+    from tests.references.dense_search import EDGES
+    from tests.references.wider_search import limited_scenarios
+
+    steady = {"formulation": "consistent"}
+    kinds = [
+        (["deterioration"], {"formulation": "paper"}),
+        (["demand"], {"formulation": "paper"}),
+        (["deterioration", "freshness"], steady),
+        (["demand"], steady),
+        (["deterioration", "freshness"], steady | {"shortages": "hyperbolic"}),
+    ]
+    for ((laws, choices), edge), seed, count in batches(
+        [*itertools.product(kinds, EDGES)], 0.8 * total
+    ):
+        base = own_laws.with_laws(laws, **choices)
+        rows = differences(base, own_laws.drawn(base, edge, seed, count), 1e-9)
+        yield " ".join([*laws, *choices.values(), edge]), seed, count, rows
+    for shortages, seed, count in batches(["exponential", "hyperbolic"], 0.2 * total):
+        base = accjax.example(1).replace(shortages=shortages, **steady)
+        rows = differences(base, limited_scenarios(base, seed, count)[0], 1e-9)
+        yield f"limits with {shortages} shortages", seed, count, rows
+
+
 def twists(total: float, backend: str | None) -> Iterator[Batch]:
     """Two or three chosen parameters, with breaks that pay only if several move together."""
     from tests.references.twist_search import TWISTS, differences
@@ -99,6 +126,7 @@ def main() -> None:
     parser.add_argument("--ends", type=float, default=1e6, help="how many that just reach x")
     parser.add_argument("--quick", type=float, default=1e8, help="how many for the quick search")
     parser.add_argument("--limited", type=float, default=1e5, help="how many with limits")
+    parser.add_argument("--shapes", type=float, default=1e5, help="how many with own laws")
     parser.add_argument("--twists", type=float, default=1e4, help="how many with chosen values")
     parser.add_argument("--backend", help="of the solver; the dense search takes the default")
     parser.add_argument("--json", type=Path, help="keep the figures in this file too")
@@ -106,7 +134,7 @@ def main() -> None:
     sys.path.append(str(Path(__file__).parents[1]))
 
     figures: dict[str, Counter[str]] = {}
-    for audit in (plain, ends, quick, limited, twists):
+    for audit in (plain, ends, quick, limited, shapes, twists):
         counts = figures[audit.__name__] = Counter()
         for kind, seed, count, rows in audit(getattr(options, audit.__name__), options.backend):
             counts.update(scenarios=count, differing=len(rows))

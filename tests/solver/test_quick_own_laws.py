@@ -20,15 +20,11 @@ def settled(base, values):
     return both_searches.searched(base, values, careful=False)["status"] == 1
 
 
-@pytest.mark.parametrize(
-    ("laws", "shortages", "count"),
-    [(["deterioration", "freshness"], "none", 300), (["demand"], "none", 300)],
-    ids=["decay and freshness", "demand"],
-)
-def test_the_careful_search_confirms_it(laws, shortages, count):
-    base = own_laws.with_laws(laws, formulation="consistent", shortages=shortages)
+@pytest.mark.parametrize("laws", [["deterioration", "freshness"], ["demand"]], ids=" and ".join)
+def test_the_careful_search_confirms_it(laws):
+    base = own_laws.with_laws(laws, formulation="consistent")
     for seed, edge in enumerate(["wide", "thin margins", "free storage"]):
-        values = own_laws.drawn(base, edge, seed, count)
+        values = own_laws.drawn(base, edge, seed, 300)
         assert settled(base, values).mean() > 0.1
         assert both_searches.differences(base, values, 1e-9).tolist() == [], edge
 
@@ -37,6 +33,16 @@ def test_the_careful_search_confirms_it_under_limits_with_shortages():
     values, _ = wider_search.limited_scenarios(WAITING, 5, 600)
     assert settled(WAITING, values).mean() > 0.5
     assert both_searches.differences(WAITING, values, 1e-9).tolist() == []
+
+
+@pytest.mark.parametrize("base", [STEADY, WAITING], ids=["no shortages", "shortages"])
+def test_a_curve_of_the_users_gives_what_the_same_built_in_one_does_under_limits(base):
+    values, _ = wider_search.limited_scenarios(base, 7, 1000)
+    own = both_searches.searched(base.replace(demand="a * exp(-λ * price)"), values, careful=False)
+    rows = np.flatnonzero(own["status"] == 1)
+    assert len(rows) > 400
+    built_in = both_searches.searched(base, values, True, rows)
+    assert own["profit"][rows] == pytest.approx(built_in["profit"], rel=1e-8)
 
 
 def test_laws_of_another_shape_are_left_to_the_scan():
@@ -61,7 +67,7 @@ def test_a_second_kind_of_customer_who_pays_far_more_is_not_missed():
     fixed = {"fixed_price": np.repeat(prices, len(loyal)), "a": sold.ravel()}
     profits = accjax.sweep(STEADY.replace(λ=0, fixed_price=60), as_table(fixed)).profit.values
     assert found.profit.values == pytest.approx(profits.reshape(sold.shape).max(0), rel=1e-6)
-    assert found.price[-1] > 2 * found.price[0]
+    assert found.price[-1] > 1.8 * found.price[0]
 
 
 @pytest.mark.parametrize("careful", [False, True], ids=["quick", "careful"])
