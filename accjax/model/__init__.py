@@ -64,6 +64,7 @@ if TYPE_CHECKING:
     from accjax.model._regimes import ANY_REGIME, interval, is_extrapolated, regime_at
     from accjax.model._running_totals import Cycle, Mark, Terms, terms_of
     from accjax.model._shortages import shortage_of
+    from accjax.model._steps import at_policy, with_decisions
     from accjax.model._traced_switches import held_switches
     from accjax.model.calculus._break_points import next_break, trial_at_break
     from accjax.model.calculus._compiler_hints import once, over

@@ -14,6 +14,7 @@ from accjax.model._own_functions import as_arrays, jitted_by_choices
 from accjax.model._parameters import Parameters, broadcasting
 from accjax.model._running_totals import terms_of
 from accjax.model._shortages import shortage_of
+from accjax.model._steps import at_policy
 from accjax.scenario import Scenario, without_unit
 
 
@@ -22,9 +23,9 @@ def _profit(
     p: Parameters, regime: int, price: Array, cycle_time: Array, shortage_time: Array
 ) -> Any:
     def of_scalars(price: Array, time: Array, shortage_time: Array, given: Parameters) -> Array:
-        p = applied(given)
+        stock_time = time if given.shortages == "none" else time - shortage_time
+        p = applied(at_policy(given, price, stock_time, time))
         terms, shortage = terms_of(p), shortage_of(shortage_time, p)
-        stock_time = time - shortage_time if shortage else time
         cycle = cycle_of(stock_time, terms.staling, p).after(shortage)
         flows = unit_flows(regime, cycle, terms, p)
         return accounts(price, flows, cycle, terms, p)["profit"]

@@ -83,9 +83,12 @@ if TYPE_CHECKING:
     from accjax.scenario.formulas import (
         CALL,
         OWN_LAW,
+        THRESHOLD_TOLERANCE,
         Formula,
         Operation,
+        Step,
         Tree,
+        in_jax,
         in_numpy,
         is_formula,
     )

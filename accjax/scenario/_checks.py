@@ -9,6 +9,8 @@ from accjax._errors import InputError
 from accjax.scenario._choices import Choices, number_in
 from accjax.scenario._results import FORMAT_3_RESULTS
 from accjax.scenario._rules import FREE_PRICE, Rule, rules
+from accjax.scenario._table import LAWS, LIMITS
+from accjax.scenario._twists import MOST_CHOSEN
 from accjax.scenario.formulas import Formula, in_numpy
 
 
@@ -25,8 +27,15 @@ def after_formulas(
     value_of: Callable[[Any], Any],
     where: Callable[[Any, Any, Any], Any],
 ) -> dict[str, Any]:
-    """The given numbers with each formula's result in its place. For NumPy and for JAX."""
-    found = {name: value_of(formula) for name, formula in choices.formulas}
+    """The given numbers with each formula's result in its place. For NumPy and for JAX.
+
+    A formula with a step in a decision is passed over unless that decision is among the numbers.
+    """
+    found = {
+        name: value_of(formula)
+        for name, formula in choices.formulas
+        if not isinstance(formula, Formula) or all(s.decision in numbers for s in formula.steps)
+    }
     if "fixed_price" in found:
         # A price of 0 must break its rule, and not set the price free.
         price = found["fixed_price"]
@@ -49,7 +58,8 @@ def check_numbers(given: Mapping[str, float], choices: Choices) -> None:
     """Raise for the first rule that is broken, whatever may yet be chosen."""
     _require_price_if_read(given, choices)
     require_fit_for_random_demand(choices)
-    unknown = set(choices.chosen)
+    _require_sound_steps(choices)
+    unknown = {*choices.chosen, *choices.stepped_decisions}
     written = tuple((n, f) for n, f in choices.formulas if isinstance(f, Formula))
     by_function = dict(choices.formulas).keys() - dict(written).keys()
     open_results = by_function | {name for name, formula in written if formula.reads & unknown}
@@ -84,6 +94,11 @@ def require_fit_for_random_demand(choices: Choices) -> None:
             "choose cannot be combined with random demand. Sweep "
             f"{' and '.join(choices.chosen)} instead, and take the cell with the highest profit."
         )
+    if choices.steps:
+        raise InputError(
+            "Under random demand each order differs, so no formula can read "
+            f"{choices.stepped_decisions[0]}. Use a parameter in its place."
+        )
     for name in (*choices.redefined, *sorted(FORMAT_3_RESULTS & {*choices.own})):
         raise InputError(
             f"Under random demand {name} is a built-in name. Take it out of own, or give your own "
@@ -99,6 +114,46 @@ def refuse_random_demand(choices: Choices) -> None:
             "or use solve, sweep, evaluate, next_order, one_at_a_time, sobol or the pictures "
             "sample_month and waste_tradeoff, which take one."
         )
+
+
+def _require_sound_steps(choices: Choices) -> None:
+    """No formula may read a decision that its own result bounds or helps to define."""
+    for name, formula in choices.formulas:
+        read = {step.decision for step in formula.steps} if isinstance(formula, Formula) else set()
+        if read and name in (*LIMITS, "shelf_life"):
+            raise InputError(
+                f"The formula {formula} reads {min(read)}, but {name} bounds the decision, and "
+                "so cannot depend on it."
+            )
+        if "order_quantity" in read and (link := _link_to_order(name, choices)):
+            raise InputError(
+                f"The formula {formula} reads order_quantity, which {link}. That is a cycle of "
+                "definitions. Only costs and terms of payment can depend on the order."
+            )
+    if len(choices.chosen) + len(choices.stepped_decisions) > MOST_CHOSEN:
+        raise InputError(
+            f"Steps in {' and '.join(choices.stepped_decisions)} count as a chosen parameter each, "
+            f"and {MOST_CHOSEN} is the most. Take a parameter out of choose."
+        )
+
+
+def _link_to_order(name: str, choices: Choices) -> str:
+    """How the size of the order depends on a parameter, or "" if it does not."""
+    of_built_in = {"fixed_price", "impatience"}
+    if not callable(choices.demand):
+        of_built_in |= {"demand_scale", "price_sensitivity"}
+    if not callable(choices.deterioration):
+        of_built_in.add("deterioration_rate")
+    if name in of_built_in:
+        return f"itself depends on {name}"
+    for target in LAWS:
+        law = getattr(choices, target)
+        if isinstance(law, Formula):
+            if name in law.reads:
+                return f"itself depends on {name}, through {target}"
+        elif callable(law):
+            return f"may depend on {name} through your {target}, unless you write that as a formula"
+    return ""
 
 
 def _require_price_if_read(given: Mapping[str, float], choices: Choices) -> None:

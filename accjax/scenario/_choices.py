@@ -14,6 +14,7 @@ from accjax.scenario._table import (
     SHOP_FIELDS,
     SHORTAGE_FIELDS,
 )
+from accjax.scenario.formulas import Formula, Step
 
 Law = str | Callable[..., Any]
 
@@ -54,13 +55,28 @@ class Choices(NamedTuple):
 
     @property
     def needs_format_3(self) -> bool:
-        """Readers of format 2 know up to four chosen parameters, and no whole numbers."""
+        """Readers of format 2 know up to four chosen parameters, no whole numbers and no steps."""
         chooses_more = len(self.chosen) > 4 or any(name in self.whole for name in self.chosen)
-        return chooses_more or any(map(self.uses, FORMAT_3_FIELDS))
+        return chooses_more or bool(self.steps) or any(map(self.uses, FORMAT_3_FIELDS))
 
     @property
     def chosen(self) -> tuple[str, ...]:
         return tuple(name for name, _, _ in self.choose)
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        """The comparisons of the order or the cycle with a threshold, in all formulas."""
+        written = [formula for _, formula in self.formulas if isinstance(formula, Formula)]
+        return tuple(dict.fromkeys(step for formula in written for step in formula.steps))
+
+    @property
+    def stepped_decisions(self) -> tuple[str, ...]:
+        return tuple(sorted({step.decision for step in self.steps}))
+
+    @property
+    def formulas_follow_search(self) -> bool:
+        """Whether a formula's result may be known only once the search has ended."""
+        return bool(self.choose or self.steps)
 
     @property
     def limits(self) -> tuple[str, ...]:

@@ -12,8 +12,9 @@ from jax import Array, lax
 
 from accjax.model import Parameters, applied, once
 from accjax.scenario import Status
-from accjax.solver._evaluation import evaluate, times_of
+from accjax.solver._evaluation import completed, evaluate
 from accjax.solver._optimum import results_of, solve
+from accjax.solver.chosen import with_intervals_chosen
 from accjax.solver.implicit import optimum_jacobian, policy_jacobian, with_elasticities
 from accjax.solver.profile import Ranges, Solution
 
@@ -24,8 +25,9 @@ def optima(
     p: Parameters, ranges: Ranges, regime: Array, outputs: Sequence[str], *, careful: bool
 ) -> Results:
     """The `outputs` and the status of the optimum in `regime`, which may be ANY_REGIME."""
-    solution = solve(regime.astype(jnp.int32), p, ranges, careful)
-    results = results_of(solution, p, outputs)
+    given, ranges = with_intervals_chosen(p, ranges)
+    solution = solve(regime.astype(jnp.int32), given, ranges, careful)
+    results = results_of(solution, given, outputs, stated=p if p.choices.steps else None)
     if not careful:
         status = results["status"]
         results["status"] = lax.cond(
@@ -44,6 +46,7 @@ def optimum_derivatives(
     careful: bool,
 ) -> Results:
     """The derivatives of the optimum's `outputs` in the `parameters`."""
+    p, ranges = with_intervals_chosen(p, ranges)
     solution = once(solve(regime.astype(jnp.int32), p, ranges, careful))
     best = results_of(solution, p, ["regime"])
     jacobian = optimum_jacobian(solution.decision, solution.regime, p, ranges, outputs, parameters)
@@ -65,9 +68,9 @@ def evaluation(
     derivatives: bool,
 ) -> Results:
     """The accounts of a given policy. Where `priced` is 0, the price is the best for the cycle."""
-    has_price, seen = priced != 0, applied(p)
-    times = times_of(price, cycle_time, shortage_time, has_price, seen)
-    return evaluate(price, times, regime.astype(jnp.int32), has_price, seen, derivatives)
+    only_regime = regime.astype(jnp.int32)
+    policy, p = completed(price, cycle_time, shortage_time, priced != 0, only_regime, p)
+    return evaluate(*policy, only_regime, applied(p), derivatives)
 
 
 def policy_derivatives(
@@ -81,11 +84,11 @@ def policy_derivatives(
     parameters: Sequence[str],
 ) -> Results:
     """The derivatives of a given policy's `outputs` in the `parameters`."""
-    has_price, seen = priced != 0, applied(p)
-    times = times_of(price, cycle_time, shortage_time, has_price, seen)
-    found = evaluate(price, times, regime.astype(jnp.int32), has_price, seen, derivatives=False)
+    only_regime, has_price = regime.astype(jnp.int32), priced != 0
+    policy, p = completed(price, cycle_time, shortage_time, has_price, only_regime, p)
+    found = evaluate(*policy, only_regime, applied(p), derivatives=False)
     given_price, regime = jnp.where(has_price, price, jnp.nan), found["regime"].astype(jnp.int32)
-    jacobian = policy_jacobian(given_price, times, regime, p, outputs, parameters)
+    jacobian = policy_jacobian(given_price, policy.times, regime, p, outputs, parameters)
     results = with_elasticities(jacobian, p, found["status"] == Status.OPTIMAL)
     return results | {"status": found["status"]}
 

@@ -14,14 +14,18 @@ from jax import Array, lax
 from accjax.model import (
     ANY_REGIME,
     Parameters,
+    applied,
+    at_policy,
     interval,
     is_extrapolated,
     once,
     regime_at,
     terms_of,
+    with_decisions,
 )
-from accjax.scenario import Status
-from accjax.solver._arrays import with_derivative
+from accjax.scenario import THRESHOLD_TOLERANCE, Status
+from accjax.solver._arrays import greater, lesser, select, with_derivative
+from accjax.solver.chosen import inside, interval_ends
 from accjax.solver.profile import (
     LIMITED_FIGURES,
     Decision,
@@ -42,6 +46,12 @@ from accjax.solver.scan import careful_search
 _NOT_REPORTED = ("cycle_time", "stock_time", "charged_emissions")
 
 
+class Policy(NamedTuple):
+    price: Array
+    has_price: Array  # if not, the price is the best for the cycle
+    times: Decision
+
+
 class _Attempt(NamedTuple):
     """At the best split of a cycle."""
 
@@ -50,7 +60,58 @@ class _Attempt(NamedTuple):
     number: Array
 
 
-def times_of(
+def completed(
+    price: Array,
+    cycle_time: Array,
+    shortage_time: Array,
+    has_price: Array,
+    only_regime: Array,
+    given: Parameters,
+) -> tuple[Policy, Parameters]:
+    """The policy with its times, and `given` with the decisions that its formulas read."""
+    given = with_decisions(given, {"cycle_time": cycle_time})
+    times = _times_of(price, cycle_time, shortage_time, has_price, applied(given))
+    policy = Policy(price, has_price, times)
+    if "order_quantity" in given.choices.stepped_decisions:
+        policy = _best_of_intervals(policy, shortage_time, only_regime, given)
+    return policy, at_policy(given, policy.price, stock_time_of(policy.times), cycle_time)
+
+
+def _best_of_intervals(
+    policy: Policy, shortage_time: Array, only_regime: Array, given: Parameters
+) -> Policy:
+    """What the policy leaves open, at its best over the intervals of the order's steps.
+
+    If no interval has a best price, it is returned as it is, and fails as it would without steps.
+    """
+    steps = tuple(step for step in given.choices.steps if step.decision == "order_quantity")
+    cycle_time = policy.times["cycle_time"]
+
+    def in_interval(number: Array) -> tuple[Array, Policy]:
+        low, high = interval_ends(steps, number, given)
+        p = applied(with_decisions(given, {"order_quantity": inside(low, high)}))
+        p = p.replace(
+            min_order_quantity=greater(low, p.min_order_quantity),
+            max_order_quantity=lesser(high, p.max_order_quantity),
+        )
+        times = _times_of(policy.price, cycle_time, shortage_time, policy.has_price, p)
+        found = evaluate(policy.price, policy.has_price, times, only_regime, p, derivatives=False)
+        slacks = slacks_of({"order_quantity": found["order_quantity"]}, p).values()
+        is_inside = reduce(jnp.logical_and, [each >= -THRESHOLD_TOLERANCE for each in slacks])
+        profit = jnp.where(is_inside, found["profit"], -jnp.inf)
+        profit = jnp.where(found["status"] == Status.UNBOUNDED, jnp.inf, profit)
+        return profit, Policy(found["price"], jnp.bool_(True), times)
+
+    def try_next(best: tuple[Array, Policy], number: Array) -> tuple[tuple[Array, Policy], None]:
+        new = in_interval(number)
+        return select(new[0] > best[0], new, best), None
+
+    numbers = jnp.arange(len(steps) + 1, dtype=cycle_time.dtype)
+    profit, best = lax.scan(try_next, (jnp.full_like(cycle_time, -jnp.inf), policy), numbers)[0]
+    return lax.stop_gradient(select(jnp.isfinite(profit), best, policy))
+
+
+def _times_of(
     price: Array, cycle_time: Array, shortage_time: Array, has_price: Array, p: Parameters
 ) -> Decision:
     """The policy's times. A `shortage_time` of NaN stands for the best one."""
@@ -69,9 +130,9 @@ def times_of(
 
 def evaluate(
     price: Array,
+    has_price: Array,
     times: Decision,
     only_regime: Array,
-    has_price: Array,
     p: Parameters,
     derivatives: bool,
 ) -> dict[str, Array]:

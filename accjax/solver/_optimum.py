@@ -29,7 +29,7 @@ from accjax.model import (
 )
 from accjax.scenario import LIMITS, Scenario, Status
 from accjax.solver._arrays import is_double, select, zeros_like_result
-from accjax.solver.chosen import best_choice
+from accjax.solver.chosen import best_choice, with_intervals_chosen
 from accjax.solver.implicit import differentiable
 from accjax.solver.newton import has_quick_search, quick_search
 from accjax.solver.profile import (
@@ -107,8 +107,10 @@ def solve(only_regime: Array, given: Parameters, ranges: Ranges, careful: bool) 
     return best_choice(solve_trial, given, ranges, careful)
 
 
-def results_of(solution: Solution, given: Parameters, outputs: Sequence[str]) -> dict[str, Array]:
-    """The `outputs`, and the status."""
+def results_of(
+    solution: Solution, given: Parameters, outputs: Sequence[str], stated: Parameters | None = None
+) -> dict[str, Array]:
+    """The `outputs`, and the status. `stated` has the user's own limits, if `given` has more."""
     p, time = parameters_at(solution.decision, given), stock_time_of(solution.decision)
     all_figures = figures_at(solution.decision, solution.regime, p)
     wanted = {"profit", "order_quantity", *outputs}
@@ -121,12 +123,14 @@ def results_of(solution: Solution, given: Parameters, outputs: Sequence[str]) ->
     # A factor, so that derivatives without an optimum are NaN too, and not a silent 0.
     one_or_nan = jnp.where(optimal, 1, jnp.nan).astype(time.dtype)
     regime = jnp.where(solution.regime == ANY_REGIME, regime_at(time, p), solution.regime)
+    limited = p if stated is None else parameters_at(solution.decision, stated)
+    binding_limits = _binding_limits(all_figures, limited)
     results = {name: value * one_or_nan for name, value in figures.items()} | {
         "regime": jnp.where(optimal, regime, 0).astype(jnp.int8),
         "status": status.astype(jnp.int8),
         "profitable": optimal & (figures["profit"] > p.carbon_sale_price * p.carbon_cap),
         "extrapolated": optimal & is_extrapolated(regime, time, p),
-        "binding_limits": jnp.where(optimal, _binding_limits(all_figures, p), 0).astype(jnp.int8),
+        "binding_limits": jnp.where(optimal, binding_limits, 0).astype(jnp.int8),
     }
     return {name: results[name] for name in (*outputs, "status")}
 
@@ -162,9 +166,10 @@ def _further_results(given: Parameters) -> tuple[str, ...]:
 
 
 @jitted_by_choices
-def _optimum(given: Parameters, ranges: Ranges) -> tuple[Array, ...]:
+def _optimum(stated: Parameters, ranges: Ranges) -> tuple[Array, ...]:
+    given, ranges = with_intervals_chosen(stated, ranges)
     solution = solve(jnp.int32(ANY_REGIME), lax.stop_gradient(given), ranges, careful=True)
     decision = differentiable(solution.decision, solution.regime, given, ranges)
     solution = solution._replace(decision=decision)
-    outputs = (*Optimum._fields, *_further_results(given))
+    outputs = (*Optimum._fields, *_further_results(stated))
     return tuple(results_of(solution, given, outputs).values())

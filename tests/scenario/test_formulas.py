@@ -136,7 +136,7 @@ def test_any_text_is_a_formula_or_an_input_error(text):
         ("a *", 3, "must follow"),
         ("where(a, 1)", 1, "a condition and two values"),
         ("a * price", 5, "Only the formula for demand"),
-        ("T / 2", 1, "is a result"),
+        ("profit / 2", 1, "is a result"),
         ("__import__('os').getcwd()", 12, "not allowed"),
         ("a.real", 2, "not allowed"),
         ("integral(a, t, 0, 1)", 1, "Only a model file"),

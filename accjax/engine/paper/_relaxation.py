@@ -29,6 +29,10 @@ def _is_ceiling(name: str) -> bool:
     return name == "shelf_life" or (name in LIMITS and default_number(name) == math.inf)
 
 
+def _has_steps(formula: Callable[[Any], Any]) -> bool:
+    return isinstance(formula, Formula) and bool(formula.steps)
+
+
 def _relaxed(name: str, value: Any, tightness: Any) -> Any:
     """A tightness of 1 leaves a bound as it is, and 0 drops it."""
     return value / tightness if _is_ceiling(name) else value * tightness
@@ -109,6 +113,9 @@ def conflict_in(
 
     The limits are followed by the built-in bounds without any of which they could be met.
     """
+    # The unit cost may be wrapped below, and a wrapped formula cannot read the decision.
+    formulas = [(n, f) for n, f in choices.formulas if n != "unit_cost" or not _has_steps(f)]
+    choices = choices._replace(formulas=tuple(formulas))
     limits, values = choices.limits, values_after_formulas(numbers, choices)
     is_fixed = bool(values["fixed_price"]) or "fixed_price" in choices.chosen
     # A price that is set free must not be held by the unit cost instead.

@@ -84,7 +84,7 @@ def plan_by_rules(
         rows, found = rows[is_planned], take(found, is_planned)
     found, totals = _within_cap(planner, rules, rows, found)
     assign(plans, rows, found)
-    if not any(choices.choose for choices in assortment.choices):
+    if not any(choices.formulas_follow_search for choices in assortment.choices):
         plans["profitable"] = plans["profit"] > _profit_unstocked(assortment)
     return PlansUnderRules(plans, reasons, planner.assortment, totals)
 
@@ -150,8 +150,10 @@ def _can_have_base(assortment: Assortment, rules: Rules, rows: Rows) -> Mask:
     can_have_base = np.zeros(assortment.kind.size, bool)
     for kind, choices in enumerate(assortment.choices):
         members = rows[assortment.kind[rows] == kind]
-        if choices.choose:
+        if choices.formulas_follow_search:
             obstacle = "parameters under [choose]"
+            if not choices.choose:
+                obstacle = f"a formula that reads {choices.stepped_decisions[0]}"
             if set(LIMITS) & {*choices.functions, *choices.chosen}:
                 rule = "the ordering rules, while a formula or a choice sets a limit"
                 raise _cannot_combine(obstacle, rule)
@@ -176,7 +178,7 @@ def _cannot_combine(obstacle: str, rule: str) -> InputError:
 def _presolve(assortment: Assortment) -> list[_Verdict]:
     """What rules out a plan before any search, for each row of the list."""
     inputs, case_size = assortment.inputs, assortment.case_size
-    if assortment.choices[0].choose:  # Formulas may yet change the other figures.
+    if assortment.choices[0].formulas_follow_search:  # They may yet change the other figures.
         return [_Verdict(inputs["min_price"] > inputs["max_price"], Status.INFEASIBLE, _NO_PRICE)]
 
     has_free_price = inputs["fixed_price"] == 0

@@ -47,7 +47,7 @@ class Solution:
 def best_plans(products: Products, rules: Rules) -> Solution:
     has_own_rule = (products.price_step > 0) | (products.case_size > 0) | (products.delivery >= 0)
     has_rules = has_own_rule | (rules != Rules())
-    if has_rules.any() and products.shared.formulas and not products.shared.choose:
+    if has_rules.any() and products.shared.formulas and not products.shared.formulas_follow_search:
         products = _with_formulas_applied(products)
     kinds = Kinds(products)
     share = _delivery_shares(products, kinds)

@@ -63,6 +63,8 @@ def values_after_formulas(
     given = {name: np.asarray(value, float) for name, value in numbers.items()}
     if best is not None:
         given |= {name: np.asarray(best[name], float) for name in choices.chosen}
+        decided = [name for name in choices.stepped_decisions if name in best]
+        given |= {name: np.asarray(best[name], float) for name in decided}
     values = arrays_after_formulas(given, choices)
     return {name: float(number_in(values, name)) for name in (*ALL_FIELDS, *choices.own)}
 

@@ -124,7 +124,7 @@ class PaperProblem(Problem):
 
     @property
     def _searches_laws_or_parameters(self) -> bool:
-        return has_own_laws(self.choices) or bool(self.choices.choose)
+        return has_own_laws(self.choices) or self.choices.formulas_follow_search
 
     @property
     def cells_per_block(self) -> int:

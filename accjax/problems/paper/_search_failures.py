@@ -34,7 +34,7 @@ _furthest_age = jitted_by_choices(lambda p, latest: furthest_age(latest, p))
 def why_not_converged(numbers: Mapping[str, Any], choices: Choices) -> str:
     general = " ".join(advice_for(Status.NOT_CONVERGED, choices))
     # Chosen parameters may have failed at other values than these.
-    if choices.choose:
+    if choices.formulas_follow_search:
         return general
     with precision("float64"), tracing("float64"):
         cause = next(_causes(applied(as_arrays(Parameters(numbers, *choices)))), None)

@@ -11,6 +11,7 @@ from accjax._errors import InputError
 from accjax.scenario._table import CHOICES, LAWS, NAMES, SYMBOLS
 from accjax.scenario.formulas._evaluation import in_jax
 from accjax.scenario.formulas._parser import Vocabulary, parsed
+from accjax.scenario.formulas._steps import STEPPED_DECISIONS, Step, with_steps
 from accjax.scenario.formulas._tokenizer import ParseError, pointed_at
 from accjax.scenario.formulas._tree import CONSTANTS, Tree, names_in
 
@@ -21,7 +22,8 @@ _ONLY_FOR = {
     "price": "Only the formula for demand can read the price.",
     "age": "Only the formulas for deterioration and freshness can read the age.",
 }
-_DECIDED = ("cycle_time", "T", "order_quantity", "Q", "profit", "emissions", "shortage_time")
+_DECISIONS = {"T": "cycle_time", "Q": "order_quantity"} | {name: name for name in STEPPED_DECISIONS}
+_OTHER_RESULTS = ("profit", "emissions", "shortage_time")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Formula:
     target: str
     text: str
     tree: Tree = field(repr=False)
+    steps: tuple[Step, ...] = field(default=(), repr=False)
 
     @property
     def reads(self) -> set[str]:
@@ -54,12 +57,16 @@ class Formula:
 
 def formula_for(target: str, text: str, own: Collection[str] = ()) -> Formula:
     try:
-        return Formula(target, text, parsed(text, Vocabulary(partial(_meaning, target, own))))
+        tree = parsed(text, Vocabulary(partial(_meaning, target, own)))
     except ParseError as error:
         raise InputError(
             f"The formula for {target}, at character {error.at + 1}: {error.complaint}\n"
             f"{pointed_at(text, error.at)}"
         ) from None
+    try:
+        return Formula(target, text, *with_steps(tree))
+    except InputError as error:
+        raise InputError(f"The formula for {target}: {error}") from None
 
 
 def is_formula(law: str, text: object) -> bool:
@@ -84,8 +91,15 @@ def _meaning(target: str, own: Collection[str], word: str) -> Tree:
         return name
     if word in CONSTANTS:
         return CONSTANTS[word]
-    if word in _DECIDED:
-        raise InputError(f"{word} is a result, and a formula can read only parameters.")
+    if word in _DECISIONS and target in LAWS:
+        raise InputError(f"A law cannot read {word}. Give a parameter that it reads the formula.")
+    if word in _DECISIONS:
+        return _DECISIONS[word]
+    if word in _OTHER_RESULTS:
+        raise InputError(
+            f"{word} is a result, and of those a formula can read only order_quantity and "
+            "cycle_time."
+        )
     if word == "e":
         raise InputError("Unknown name 'e'. For a power of e, write exp(...).")
     known = [*own, *(n for n in NAMES if n not in CHOICES), *SYMBOLS, *_ONLY_FOR]

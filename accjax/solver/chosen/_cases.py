@@ -48,6 +48,14 @@ class Cases:
         self.flips = _ways_to_flip(space.coupled_count)
         self.has_all_flips = len(self.flips) == 2**space.coupled_count
 
+    def first_ascent(self) -> Case:
+        """The whole space, or only a corner of it if any window would hold every case."""
+        space, everywhere = self.space, self.space.everywhere
+        if not (self.has_all_flips and space.is_whole[space.cut_axes].all() and space.cut_axes):
+            return everywhere
+        is_small = jnp.where(space.is_whole, space.width <= self.radius, True).all()
+        return everywhere._replace(high=jnp.where(is_small, everywhere.low, everywhere.high))
+
     def window_around(self, point: Array) -> Window:
         space = self.space
         centre = jnp.where(space.is_whole, jnp.round(point), point)

@@ -103,7 +103,7 @@ def _best_of_cases(function: ValueFunction, most_eliminated: int) -> tuple[Trial
 
     everywhere, yes, no = space.everywhere, jnp.bool_(True), jnp.bool_(False)
     window = Window(everywhere.low, everywhere.low, everywhere.high, everywhere.sides)
-    position = Position(everywhere, everywhere.high, jnp.int32(0), no)
+    position = Position(cases.first_ascent(), everywhere.high, jnp.int32(0), no)
     first = _Enumeration(function.no_trial(), no, window, position, jnp.int32(0), yes, yes)
     last = lax.while_loop(lambda each: each.goes_on, search_next, first)
     return last.incumbent, last.is_sure
