@@ -93,6 +93,7 @@ if TYPE_CHECKING:
         rule_of,
         shortfall,
         stock_by_age,
+        weighted_stock,
         whole_orders,
     )
     from accjax.model.shop._sample import sample_days

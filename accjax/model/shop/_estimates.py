@@ -16,6 +16,7 @@ from jax import Array, lax
 from accjax.model.shop._arithmetic import greater, lesser
 from accjax.model.shop._books import shop_accounts
 from accjax.model.shop._draws import subkey
+from accjax.model.shop._rule import ByAge
 from accjax.model.shop._setting import Mode, Shop
 from accjax.model.shop._simulation import (
     Policy,
@@ -27,16 +28,19 @@ from accjax.model.shop._simulation import (
     opening_state,
     run_of,
     with_even_orders,
+    with_stale_stock,
 )
 from accjax.model.shop._valuation import present_values
 
 # With fewer sections, 1.96 standard errors would cover less than 94.5%.
 SECTIONS = 64
 # The error falls with the root of this, and the time of a solve grows by about a third of it.
-SECTION_DAYS = 160
+SECTION_DAYS = 128
 # A rule forgets its start within a shelf life. A fixed order may pile up stock for many.
 _LIVES_OF_FIXED_ORDER, _MOST_WARM_UP_DAYS = 16, 4096
-_MOST_REMEMBERED_DAYS, _MOST_ROUGH_WARM_UP_DAYS = 400, 16
+_MOST_REMEMBERED_DAYS = 400
+# A short run warms up for a shelf life, but at most for the longer of these.
+_ROUGH_WARM_UP_DAYS, _ROUGH_WARM_UP_CYCLES = 16, 4
 
 
 class Purpose(IntEnum):
@@ -125,12 +129,15 @@ def estimate(
 def rough_totals(policy: Policy, shop: Shop, key: Array, cycles: Array, most_orders: int) -> Totals:
     """Of a short run, for comparing rules. Each half of it has `cycles`, and a start of its own.
 
-    Some rules never forget their start: after a large order they place a small one, and so on for
-    ever. With one uneven start and one even start, such a rule cannot pass on a lucky one.
+    Some rules never forget their start, and must not pass on a lucky one. After a large order they
+    may place a small one, and so on for ever. So one half starts with no orders, and one with even
+    orders. And where old stock sells slowly, it keeps newer stock waiting until that is old too.
+    A rule may take years to fall into that trap and never get out, so the second half starts in it.
     """
     mode = Mode.ROUGH
     run = run_of(shop, policy, key, mode, most_orders)
-    warm_up = jnp.ceil((2 * shop.lead + lesser(shop.life, _MOST_ROUGH_WARM_UP_DAYS)) / policy.cycle)
+    memory = lesser(shop.life, greater(_ROUGH_WARM_UP_DAYS, _ROUGH_WARM_UP_CYCLES * policy.cycle))
+    warm_up = jnp.ceil((2 * shop.lead + memory) / policy.cycle)
 
     def with_part(part: Array, carried: tuple[State, Totals]) -> tuple[State, Totals]:
         """Parts 0 and 2 are warm-ups."""
@@ -138,9 +145,14 @@ def rough_totals(policy: Policy, shop: Shop, key: Array, cycles: Array, most_ord
         is_warm_up = (part & 1) == 0
         state = jax.tree.map(partial(jnp.where, part == 2), second_start, state)
         state, more = after_cycles(state, jnp.where(is_warm_up, warm_up, cycles), run, mode)
-        return state, jax.tree.map(partial(jnp.where, is_warm_up), totals, added(totals, more))
+        # The usual stock is that of the first half.
+        usual = ByAge(*(jnp.where(part == 1, 2 * stock, 0) for stock in more.stock_at_orders))
+        counted = added(totals, more._replace(stock_at_orders=usual))
+        return state, jax.tree.map(partial(jnp.where, is_warm_up), totals, counted)
 
     second_start = with_even_orders(opening_state(run, mode, first_day=2**32), run)
+    if shop.p.freshness != "constant":
+        second_start = with_stale_stock(second_start, run)
     totals: Totals = lax.fori_loop(0, 4, with_part, (opening_state(run, mode), no_totals()))[1]
 
     # Sales are valued as if they were spread evenly over a cycle around their mean age.

@@ -6,11 +6,12 @@ the same whatever the shelf life. Invariant: the batches stand in order of age, 
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from accjax.model.shop._arithmetic import greater, lesser
+from accjax.model.shop._arithmetic import greater, lesser, sum_of
 from accjax.model.shop._draws import (
     binomial,
     failures_before,
@@ -20,6 +21,9 @@ from accjax.model.shop._draws import (
     uniform,
 )
 from accjax.model.shop._setting import Mode, Shop, buying_chance
+
+# A rough run divides by the chance of a sale, and takes it to be this at least.
+_LEAST_CHANCE = 1e-3
 
 
 class Shelf(NamedTuple):
@@ -86,6 +90,8 @@ def after_sales(
     """
     if shop.p.freshness == "constant":
         return _after_sure_sales(shelf.units, customers)
+    if mode is Mode.ROUGH:
+        return _after_rough_sales(shelf, customers, key, shop)
     return _after_choosy_sales(shelf, customers, key, shop, mode)
 
 
@@ -96,6 +102,34 @@ def _after_sure_sales(units: Array, customers: Customers) -> tuple[Array, Array]
     last = running[-1] - customers.of_oldest.astype(units.dtype)
     kept = greater(lesser(running, last), first)
     return kept - _shifted(kept, first), greater(first - last, 0).astype(float)
+
+
+def _after_rough_sales(
+    shelf: Shelf, customers: Customers, key: Array, shop: Shop
+) -> tuple[Array, Array]:
+    """A unit takes 1/g customers on average, so sales are sure when stock is counted in customers.
+
+    Noise in their number stands for the chance in their choices, with about its variance.
+    """
+    units = shelf.units.astype(float)
+    willing = jax.vmap(buying_chance, (0, None))(shelf.ages.astype(float), shop)
+    willing = jnp.where(units > 0, greater(willing, _LEAST_CHANCE), 1)
+    in_customers = units / willing
+    each = greater(sum_of(in_customers), 1) / greater(sum_of(units), 1)
+
+    def with_noise(coming: Array, chance: Array) -> Array:
+        # Rounding at random adds 1/6 to the variance of sales, and a uniform number has 1/12.
+        variance = coming * (each - 1) - each**2 * (1 / 6)
+        width = lesser(jnp.sqrt(12 * greater(variance, 0)), 2 * coming)
+        return coming + width * (chance - 0.5)
+
+    first = uniform(key)
+    second = later_digits(first)
+    noisy = Customers(*map(with_noise, customers, (first, second)))
+    left, lost = _after_sure_sales(in_customers, noisy)
+    # Never so near to 0 or 1 that a rounding error could move a batch which nobody has met.
+    rounding = 1e-4 + (1 - 2e-4) * later_digits(second)
+    return jnp.floor(left * willing + rounding).astype(shelf.units.dtype), lost
 
 
 def _first_of(flags: Array) -> Array:
@@ -154,11 +188,6 @@ def _sales_of_batch(
     if mode is Mode.CERTAIN:
         buyers = coming * willing
         left = coming - stock / willing
-    elif mode is Mode.ROUGH:
-        buyers = rough_binomial(coming, willing, chance)
-        # The buyers are spread evenly among the customers, on average.
-        expected = (buyers - stock + 1) * (coming + 1) / (buyers + 1) - 1
-        left = jnp.floor(expected + later_digits(later_digits(chance)))
     else:
         buyers = binomial(coming, willing, chance)
         # P(buyers ≥ stock) = P(refusals before the last sale ≤ coming - stock). So the same

@@ -33,6 +33,7 @@ from accjax.model.shop._shelf import (
     with_delivery,
 )
 from accjax.model.shop._valuation import PresentValues, depends_on_time, present_values
+from accjax.scenario import MOST_CYCLE_DAYS
 
 # The streams of a day's random numbers, beside that of the customers.
 _SPLIT, _SALES, _SPOILAGE = range(3)
@@ -130,6 +131,18 @@ def with_even_orders(state: State, run: Run) -> State:
     usual = lesser(jnp.floor(rule.level * cycle / (cycle + rule.weights.new * lead)), rule.largest)
     under_way = jnp.where(run.days_to_arrival <= lead, usual, 0)
     return state._replace(under_way=under_way.astype(state.under_way.dtype))
+
+
+def with_stale_stock(state: State, run: Run) -> State:
+    """With stock of all ages, about as much as the rule would keep if next to nothing sold."""
+    rule, shop, places = run.policy.rule, run.shop, len(state.shelf.units) - 1
+    life = lesser(shop.life, MOST_CYCLE_DAYS)
+    mean_weight = (rule.weights.new + rule.weights.old) / 2
+    total = rule.level / (run.policy.cycle / life + mean_weight)
+    units = jnp.floor(lesser(total, rule.largest * life / run.policy.cycle) / places + 0.5)
+    ages = jnp.floor(life * (np.arange(places) + 0.5) / places)
+    stale = (jnp.append(each, 0) for each in (jnp.full(places, units), ages))
+    return state._replace(shelf=Shelf(*(each.astype(state.shelf.units.dtype) for each in stale)))
 
 
 def _drawn_for(day: Array, run: Run, mode: Mode) -> tuple[Array, Array]:

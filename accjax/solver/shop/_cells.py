@@ -54,10 +54,15 @@ _OFTEN = 0.01
 
 
 def _estimate(
-    policy: Policy, is_wanted: Array, shop: Shop, most_orders: int, mode: Mode = Mode.EXACT
+    policy: Policy,
+    is_wanted: Array,
+    shop: Shop,
+    most_orders: int,
+    mode: Mode = Mode.EXACT,
+    section_days: int = SECTION_DAYS,
 ) -> Estimate:
     """On fresh draws, which are the same for every policy."""
-    key, days = key_for(Purpose.REPORT, shop), jnp.full((), SECTION_DAYS, float)
+    key, days = key_for(Purpose.REPORT, shop), jnp.full((), section_days, float)
     # A cycle of NaN takes no days. A `cond` would not do, as `vmap` runs both of its branches.
     policy = policy._replace(cycle=jnp.where(is_wanted, policy.cycle, jnp.nan))
     found: Estimate = estimate(policy, shop, key, days, mode, most_orders)
@@ -139,7 +144,7 @@ def shop_optimum(given: Parameters, results: Sequence[str], *, careful: bool) ->
     }
     if "certain_plan_profit" in results:
         has_plan = is_searched & (start.certain["status"] == Status.OPTIMAL)
-        of_plan = _estimate(plan, has_plan, shop, most_orders)
+        of_plan = _estimate(plan, has_plan, shop, most_orders, section_days=SECTION_DAYS // 2)
         earned = shop_accounts(of_plan.totals, plan, shop)["profit"]
         figures["certain_plan_profit"] = jnp.where(has_plan & of_plan.is_steady, earned, jnp.nan)
     certain = _under_certain_demand(start.certain)

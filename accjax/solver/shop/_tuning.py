@@ -16,8 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from accjax.model import ByAge, buying_chance
-from accjax.scenario import DAYS_A_YEAR
+from accjax.model import ByAge, buying_chance, stock_by_age, weighted_stock
+from accjax.scenario import DAYS_A_YEAR, MOST_CYCLE_DAYS
 from accjax.solver._arrays import greater, lesser, select
 from accjax.solver.shop._line_search import line_search
 from accjax.solver.shop._trials import (
@@ -51,8 +51,8 @@ class _Round(NamedTuple):
 _ROUNDS = np.array(
     [
         (256, 1.0, 0.3, 0.5, 10),
-        (768, 0.7, 0.12, 0.0, 3),
-        (2048, 0.45, 0.0, 0.0, 3),
+        (640, 0.7, 0.12, 0.0, 3),
+        (1536, 0.45, 0.0, 0.0, 3),
         (4096, 0.8, 0.0, 0.0, 3),
         (8192, 0.35, 0.0, 0.0, 3),
     ]
@@ -67,6 +67,8 @@ _WEIGHT_STEP, _LOG_PRICE_STEP = 0.35, 0.08
 _LEVEL_STEP, _FIRST_SAFETY_STOCK = 0.5, 0.3
 # A kind of stock is too rare to tune a weight for if its mean is below this share of that.
 _RARE = 0.01
+# Stock that blocks the shelf does so for longer the longer its life, and starts with more weight.
+_STALE_WEIGHT_A_DAY, _HIGHEST_STALE_WEIGHT = 0.16, 20.0
 
 
 class _Penalty(NamedTuple):
@@ -106,24 +108,45 @@ def _first_guess(point: Point, task: Task) -> Array:
     """The point's coordinates, with a level and a threshold that suit its interval."""
     shop, x, cycle = task.shop, point.coordinates, cycle_at(point, task)
     sales, customers = _sales_over(point.interval, task), customers_at(point, task)
-    until_delivery = x[NEW] * shop.lead * sales / point.interval
-    until_delivery = jnp.where(
-        point.interval < shop.life, until_delivery, x[EXPIRING] * sales / cycle
-    )
+    # What sells until the delivery is still in stock on the ordering day.
+    unsold = shop.lead * sales / point.interval
+    age = point.interval - (shop.lead + 1) / 2
+    unsold *= lesser(jnp.ones(()), buying_chance(greater(age, 0 * age), shop) * point.interval / sales)
+    weights, one = ByAge(x[NEW], x[OLD], x[EXPIRING]), jnp.ones(1)
+    kinds = stock_by_age(one, one * (point.interval - shop.lead), shop.life, shop.lead)
+    until_delivery = jnp.where(point.interval <= shop.life, unsold * weighted_stock(kinds, weights), 0)
     level = sales + until_delivery + _FIRST_SAFETY_STOCK * demand_deviation(point, task)
-    # An order whose margin cannot pay for its delivery is skipped.
+    # An order whose margin cannot pay for its delivery is skipped. Skipping one that is not far
+    # below the usual size could set the orders swinging.
     margin = greater(price_at(point, task) - shop.p.unit_cost, 1e-6 * shop.p.unit_cost)
-    threshold = lesser(shop.p.order_cost / margin / customers, sales / 2)
+    threshold = lesser(shop.p.order_cost / margin / customers, sales / 5)
     threshold = greater(threshold, lesser(task.space.smallest_order / customers / 2, sales))
     skips = point.interval > cycle
     threshold = jnp.where(skips, sales * (1 - cycle / point.interval / 2), threshold)
     return x.at[LEVEL].set(level).at[THRESHOLD].set(threshold)
 
 
+def _blocking(task: Task) -> Array:
+    """From 0 to 1: how far a unit on its last day keeps customers from stock that they would buy."""
+    shop = task.shop
+    if shop.p.freshness == "constant":
+        return jnp.zeros(())
+    oldest = lesser(shop.life, jnp.full((), MOST_CYCLE_DAYS)) - 1
+    first, last = buying_chance(jnp.zeros(()), shop), buying_chance(oldest, shop)
+    return (1 - shop.p.newest_first) * jnp.where(last < first, 1 - last / first, 0)
+
+
+def _highest_weight(task: Task) -> Array:
+    """Of old and of expiring stock. Above 1, it cuts the orders until stale stock has cleared."""
+    return jnp.where(_blocking(task) > 0, _HIGHEST_STALE_WEIGHT, 1.0)
+
+
 def _first_point(interval: Array, task: Task) -> Point:
     """Where customers take the newest, stock that expires spares no other, and counts for 0."""
     newest = task.shop.p.newest_first
     weights = {NEW: 0.9 - 0.15 * newest, OLD: 0.8 + 0.1 * newest, EXPIRING: 0.4 - 0.4 * newest}
+    for kind in (OLD, EXPIRING):
+        weights[kind] += _blocking(task) * jnp.minimum(task.shop.life * _STALE_WEIGHT_A_DAY, 4)
     x = jnp.stack([weights.get(place, jnp.zeros(())) for place in range(LEVEL + 1)])
     return Point(_first_guess(Point(x, interval), task), interval)
 
@@ -134,7 +157,9 @@ def _direction(coordinate: Array, trial: Trial, task: Task) -> Array:
     steps, of_level = [jnp.zeros(())] * (LEVEL + 1), [jnp.zeros(())] * (LEVEL + 1)
     steps[LOG_PRICE] = jnp.full((), _LOG_PRICE_STEP)
     for kind, stock in zip((NEW, OLD, EXPIRING), trial.mean_stock, strict=True):
-        steps[kind] = jnp.where(stock > _RARE * deviation, _WEIGHT_STEP, 0.0)
+        matters = (stock > _RARE * deviation) | (_blocking(task) > 0)
+        step = _WEIGHT_STEP * greater(trial.point.coordinates[kind], jnp.ones(()))
+        steps[kind] = jnp.where(matters, step, 0.0)
         of_level[kind] = steps[kind] * stock
     # Both orders and thresholds are whole numbers, so a smaller step might change nothing.
     steps[LEVEL] = greater(_LEVEL_STEP * deviation, 0.8 * unit)
@@ -149,6 +174,7 @@ def _direction(coordinate: Array, trial: Trial, task: Task) -> Array:
 
 def _bounds(point: Point, least_level: Array, task: Task) -> tuple[Array, Array]:
     low, high = jnp.zeros(LEVEL + 1), jnp.ones(LEVEL + 1).at[THRESHOLD:].set(jnp.inf)
+    high = high.at[OLD:THRESHOLD].set(_highest_weight(task))
     low = low.at[LOG_PRICE].set(jnp.log(task.space.lowest_price / task.first_price))
     high = high.at[LOG_PRICE].set(jnp.log(task.space.highest_price / task.first_price))
     return low.at[LEVEL].set(least_level * _sales_over(point.interval, task)), high
@@ -242,7 +268,8 @@ def _best_scattered(
         x, unit = best.point.coordinates, 1 / customers_at(best.point, task)
         offsets = 2 * (number * strides - jnp.floor(number * strides)) - 1
         reach = 0.9 - 0.7 * number / _SCATTERED
-        weights = jnp.clip(x[NEW:THRESHOLD] + reach * offsets[NEW:THRESHOLD], 0, 1)
+        highest = _bounds(best.point, this.least_level, task)[1]
+        weights = jnp.clip(x + reach * offsets * jnp.maximum(x, 1), 0, highest)[NEW:THRESHOLD]
         to_keep_mean_order = ((weights - x[NEW:THRESHOLD]) * jnp.stack(best.mean_stock)).sum()
         threshold = greater(x[THRESHOLD] + 3 * reach * offsets[THRESHOLD] * unit, 0 * unit)
         level = x[LEVEL] + to_keep_mean_order + (0.3 + reach / 2) * offsets[LEVEL] * unit
