@@ -49,6 +49,7 @@ TEMPLATE = {
     "carbon_price": "$0.05",
     "carbon_cap": 0,
     "fixed_price": None,
+    "dispersion": None,
     "demand": "exponential",
     "deterioration": "constant",
     "formulation": "consistent",

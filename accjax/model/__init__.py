@@ -78,6 +78,7 @@ if TYPE_CHECKING:
     from accjax.model.equations import keyed_structure, program_of
     from accjax.model.shop._books import shop_accounts
     from accjax.model.shop._estimates import (
+        ROUGH_STARTS,
         SECTION_DAYS,
         Estimate,
         Purpose,

@@ -21,6 +21,7 @@ EXPECTED = {
         "profit is 10883.692. The built-in model gives 10883.692",
     ),
     "paper": ("paper-surfaces.png", "11000.8958"),
+    "random_demand": ("random-demand.png", "The tax cuts emissions in 6 of 6"),
     "shop_intervals": ("shop-intervals.csv", "20 stores that move together"),
     "sobol_intervals": ("sobol-intervals.csv", "for each of 30 indices"),
     "trends": ("trends.csv", "of 75 arrows have a counter-example"),

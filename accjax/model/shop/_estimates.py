@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from accjax.model.shop._arithmetic import greater, lesser
@@ -41,6 +42,9 @@ _LIVES_OF_FIXED_ORDER, _MOST_WARM_UP_DAYS = 16, 4096
 _MOST_REMEMBERED_DAYS = 400
 # A short run warms up for a shelf life, but at most for the longer of these.
 _ROUGH_WARM_UP_DAYS, _ROUGH_WARM_UP_CYCLES = 16, 4
+# The stale stock at each start of a short run.
+_STALE_SHARES = (0.0, 1.0, 0.0, 0.55)
+ROUGH_STARTS = len(_STALE_SHARES)
 
 
 class Purpose(IntEnum):
@@ -127,33 +131,37 @@ def estimate(
 
 
 def rough_totals(policy: Policy, shop: Shop, key: Array, cycles: Array, most_orders: int) -> Totals:
-    """Of a short run, for comparing rules. Each half of it has `cycles`, and a start of its own.
+    """Of a short run, for comparing rules. It has several starts, and `cycles` after each.
 
     Some rules never forget their start, and must not pass on a lucky one. After a large order they
-    may place a small one, and so on for ever. So one half starts with no orders, and one with even
+    may place a small one, and so on for ever. So one start has no orders, and the others even
     orders. And where old stock sells slowly, it keeps newer stock waiting until that is old too.
-    A rule may take years to fall into that trap and never get out, so the second half starts in it.
+    A rule may take years to fall into that trap and never get out, so half of the starts are in it.
     """
     mode = Mode.ROUGH
     run = run_of(shop, policy, key, mode, most_orders)
     memory = lesser(shop.life, greater(_ROUGH_WARM_UP_DAYS, _ROUGH_WARM_UP_CYCLES * policy.cycle))
     warm_up = jnp.ceil((2 * shop.lead + memory) / policy.cycle)
 
-    def with_part(part: Array, carried: tuple[State, Totals]) -> tuple[State, Totals]:
-        """Parts 0 and 2 are warm-ups."""
-        state, totals = carried
-        is_warm_up = (part & 1) == 0
-        state = jax.tree.map(partial(jnp.where, part == 2), second_start, state)
-        state, more = after_cycles(state, jnp.where(is_warm_up, warm_up, cycles), run, mode)
-        # The usual stock is that of the first half.
-        usual = ByAge(*(jnp.where(part == 1, 2 * stock, 0) for stock in more.stock_at_orders))
-        counted = added(totals, more._replace(stock_at_orders=usual))
-        return state, jax.tree.map(partial(jnp.where, is_warm_up), totals, counted)
+    def with_start(totals: Totals, start: tuple[Array, Array]) -> tuple[Totals, None]:
+        number, stale_share = start
+        state = opening_state(run, mode, first_day=number << np.uint64(32))
+        state = jax.tree.map(partial(jnp.where, number > 0), with_even_orders(state, run), state)
+        if shop.p.freshness != "constant":
+            state = with_stale_stock(state, stale_share, run)
+        # In a loop, so that the program holds a day only once. The warm-up's totals are dropped.
+        _, counted = lax.fori_loop(
+            0,
+            2,
+            lambda turn, both: after_cycles(both[0], jnp.where(turn, cycles, warm_up), run, mode),
+            (state, no_totals()),
+        )
+        # The usual stock is that of the half of the starts which have none that is stale.
+        usual = ByAge(*(jnp.where(stale_share, 0, 2 * stock) for stock in counted.stock_at_orders))
+        return added(totals, counted._replace(stock_at_orders=usual)), None
 
-    second_start = with_even_orders(opening_state(run, mode, first_day=2**32), run)
-    if shop.p.freshness != "constant":
-        second_start = with_stale_stock(second_start, run)
-    totals: Totals = lax.fori_loop(0, 4, with_part, (opening_state(run, mode), no_totals()))[1]
+    starts = np.arange(ROUGH_STARTS, dtype=np.uint64), np.array(_STALE_SHARES)
+    totals = lax.scan(with_start, no_totals(), starts)[0]
 
     # Sales are valued as if they were spread evenly over a cycle around their mean age.
     mean_age = totals.age_of_sales / greater(totals.sold, 1) + 0.5

@@ -133,12 +133,12 @@ def with_even_orders(state: State, run: Run) -> State:
     return state._replace(under_way=under_way.astype(state.under_way.dtype))
 
 
-def with_stale_stock(state: State, run: Run) -> State:
-    """With stock of all ages, about as much as the rule would keep if next to nothing sold."""
+def with_stale_stock(state: State, share: Array, run: Run) -> State:
+    """With stock of all ages: this share of what the rule would keep if next to nothing sold."""
     rule, shop, places = run.policy.rule, run.shop, len(state.shelf.units) - 1
     life = lesser(shop.life, MOST_CYCLE_DAYS)
     mean_weight = (rule.weights.new + rule.weights.old) / 2
-    total = rule.level / (run.policy.cycle / life + mean_weight)
+    total = share * rule.level / (run.policy.cycle / life + mean_weight)
     units = jnp.floor(lesser(total, rule.largest * life / run.policy.cycle) / places + 0.5)
     ages = jnp.floor(life * (np.arange(places) + 0.5) / places)
     stale = (jnp.append(each, 0) for each in (jnp.full(places, units), ages))

@@ -13,8 +13,8 @@ from jax import Array, lax
 
 from accjax.model import SECTION_DAYS, Mode, Purpose, estimate, key_for
 from accjax.solver._arrays import greater, lesser, select
+from accjax.solver.shop._first_guess import demand_deviation
 from accjax.solver.shop._trials import LEVEL, LOG_PRICE, Point, Task, customers_at, policy_at
-from accjax.solver.shop._tuning import demand_deviation
 
 # The aim is so many standard errors above the limit, so that fresh draws keep it too.
 _MARGIN = 1.5

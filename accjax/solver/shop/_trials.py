@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from accjax.model import (
+    ROUGH_STARTS,
     ByAge,
     Policy,
     Rule,
@@ -114,14 +115,14 @@ class Trial(NamedTuple):
 def trial_at(point: Point, days: Array, task: Task, most_orders: int) -> Trial:
     """Every trial meets the same random numbers, so that differences show the policies alone."""
     shop, policy, customers = task.shop, policy_at(point, task), customers_at(point, task)
-    cycles = jnp.ceil(days / 2 / lesser(policy.cycle, jnp.full((), _DAYS_FOR_A_CYCLE)))
+    cycles = jnp.ceil(days / ROUGH_STARTS / lesser(policy.cycle, jnp.full((), _DAYS_FOR_A_CYCLE)))
     totals = rough_totals(policy, shop, task.key, cycles, most_orders)
     books = shop_accounts(totals, policy, shop)
 
     # A control variate: the margin on customers who came beyond their mean is luck.
     margin = greater(books["sales_revenue"] - books["purchase_expense"], jnp.zeros(()))
     luck = 1 - customers * totals.days / greater(totals.customers, jnp.ones(()))
-    per_order = 1 / (2 * cycles * customers)
+    per_order = 1 / (ROUGH_STARTS * cycles * customers)
     return Trial(
         point,
         books["profit"] - margin * luck,
