@@ -39,7 +39,7 @@ def sales_over(days: Array, task: Task) -> Array:
 
 
 def blocking(task: Task) -> Array:
-    """From 0 to 1: how far a unit on its last day keeps customers from stock that they would buy."""
+    """From 0 to 1: how far a unit on its last day keeps customers from stock they would buy."""
     shop = task.shop
     if shop.p.freshness == "constant":
         return jnp.zeros(())

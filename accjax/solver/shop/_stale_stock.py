@@ -1,7 +1,7 @@
 """A last check on a tuned rule, where customers who meet old stock may not buy.
 
-Old stock then sells slowly and keeps newer stock waiting, until all that customers see is old. A rule
-may fall into that state once in years and stay there, which the short trials of the search can miss.
+Old stock then sells slowly and keeps newer stock waiting, until all that customers see is old.
+A rule may fall into that state once in years and stay there, which short trials can miss.
 """
 
 from typing import NamedTuple

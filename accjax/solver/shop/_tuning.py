@@ -103,7 +103,7 @@ def _direction(coordinate: Array, trial: Trial, task: Task) -> Array:
 def _bounds(point: Point, least_level: Array, task: Task) -> tuple[Array, Array]:
     low, high = jnp.zeros(LEVEL + 1), jnp.ones(LEVEL + 1).at[THRESHOLD:].set(jnp.inf)
     high = high.at[OLD:THRESHOLD].set(jnp.where(blocking(task) > 0, _HIGHEST_STALE_WEIGHT, 1.0))
-    # A lighter weight may earn a little more in a trial, and one day lead into stale stock for good.
+    # A lighter weight may earn more in a trial, and one day lead into stale stock for good.
     low = low.at[OLD].set(jnp.minimum(2 * blocking(task), 1) * 0.7 + stale_weight(task))
     low = low.at[LOG_PRICE].set(jnp.log(task.space.lowest_price / task.first_price))
     high = high.at[LOG_PRICE].set(jnp.log(task.space.highest_price / task.first_price))
