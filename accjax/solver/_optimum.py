@@ -1,7 +1,8 @@
 """The optimum of one scenario of the paper's model: the stages in order, and their results.
 
-A cell is screened, and then searched, quickly or carefully. Chosen parameters put a further search
-around both. Derivatives are attached afterwards, by implicit differentiation.
+First comes presolve. Then comes Newton's method with a check of optimality (the *quick* search), or
+else a global scan (the *careful* one). Chosen parameters put a further search around either.
+Derivatives are attached afterwards, by implicit differentiation.
 """
 
 from collections import namedtuple
@@ -49,7 +50,7 @@ from accjax.solver.scan import careful_search
 
 
 class Optimum(NamedTuple):
-    """The results of docs/parameters.md. Unless `status` is 1, the figures are NaN."""
+    """The results of docs/parameters.md. Unless `status` is 1 (optimal), the figures are NaN."""
 
     price: Array
     cycle_time: Array
@@ -87,7 +88,7 @@ def solve(only_regime: Array, given: Parameters, ranges: Ranges, careful: bool) 
     p = applied(given)
     if not careful and not has_quick_search(p):
         if not is_double(p.unit_cost):
-            # Zeros are PENDING, and the engine scans those in float64.
+            # PENDING is 0, so a result of zeros asks the engine to solve again in float64.
             return zeros_like_result(partial(solve, careful=True), only_regime, given, ranges)
         careful = True
     if not given.choose:

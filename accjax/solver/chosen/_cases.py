@@ -1,5 +1,7 @@
 """The cases around a point, one after another.
 
+`_space.py` defines a case, a cut axis and a coupled switch.
+
 A *window* holds, on each axis that is cut, the piece of its centre and so many pieces on either
 side. Its cases are all combinations of those pieces and of sides of the coupled switches. They are
 counted off as on an odometer, so that no list of them is kept. Where the pieces are few, one

@@ -1,9 +1,10 @@
 """The global search over the chosen parameters: case enumeration, with an ascent in each case.
 
 A break may pay only once other values have moved too, which no line through the incumbent shows.
-So each case gets an ascent of its own, which cannot leave it. The first ascent is over the whole
-space, with whole numbers relaxed. The cases around its result follow. If those are not all there
-are, and one of them wins, the cases around that are next, as in a neighbourhood search.
+So each *case*, a region in which the formulas keep their form and whole numbers their values, gets
+an ascent of its own, which cannot leave it. The first ascent is over the whole space, with whole
+numbers relaxed. The *window* of cases around its result follows. If those are not all there are,
+and one of them wins, the window moves there, as in a neighbourhood search.
 
 Invariant: the incumbent has whole numbers where they are asked for, and only improves.
 """

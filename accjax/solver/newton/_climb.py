@@ -1,8 +1,9 @@
 """The climb: Newton's method on the profile profit, from the economic order to a local maximum.
 
-It runs in the cycle time, or in the stock time and the shortage together. The start is the
-classical economic order quantity with backorders (Snyder and Shen, *Fundamentals of Supply Chain
-Theory*, chapter 3), in which decay and lost freshness count as costs of holding.
+`profile/_profit.py` defines P, G and K. The climb runs in the cycle time, or in the stock time and
+the shortage together. The start is the classical economic order quantity with backorders (Snyder
+and Shen, *Fundamentals of Supply Chain Theory*, chapter 3), in which decay and lost freshness count
+as costs of holding.
 """
 
 from functools import partial, reduce

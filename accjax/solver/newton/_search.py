@@ -1,15 +1,17 @@
-"""The quick search: climb to a local maximum, and check that no other can be higher.
+"""The quick search: Newton's method on the cycle time, then conditions for a global maximum.
 
-The checks are sufficient conditions, which docs/solver.md derives:
+Yearly profit is P(T) = (G(T) - K)/T, where K is the cost of an order and G(T) is what the sales of
+one cycle gain at the best price. At a maximum inside the range, G' = P. The local maximum P* that
+Newton's method finds is taken as global in these cases, which docs/solver.md explains:
 
-- A maximum that makes a profit is the only one, unless interest bends the profit. The user's own
-  laws must have the shape of the built-in ones: decay never falls, freshness never rises, and
-  demand is regular.
-- A loss is least at the end of the shelf life, if a lower bound on G' is above it.
-- Under limits, a point that meets the Karush-Kuhn-Tucker conditions is the optimum if it is the
-  only maximum of the Lagrangian, which is the profit of a plain model with other costs.
+- P* > the yearly worth of the interest terms. Without those terms G is concave wherever it rises,
+  so G' = P* only once. That this margin is enough is tested, not proved. The user's laws must have
+  the built-in shape: decay never falls, freshness never rises, and demand is regular.
+- T is the shelf life, and a lower bound on G' is above P*. This proves a loss to be the least.
+- Under limits, the Karush-Kuhn-Tucker conditions hold, and P* less the Lagrange terms passes the
+  first test. The Lagrangian is the profit of a model without limits and with other costs.
 
-Invariant: a cell that passes no check is left PENDING, for the scan.
+Invariant: a cell that meets no condition is left PENDING, for the global scan.
 """
 
 from functools import partial
@@ -170,7 +172,8 @@ def _highest_freshness(p: Parameters) -> Array | float:
 
 def _least_certain_profit(best: Candidate, terms: Terms, p: Parameters) -> Array:
     """The profit above which interest is too small to make a second maximum."""
-    # Once interest on takings ends, the price catches up. Only dear storage keeps that concave.
+    # A unit sold within the supplier's credit earns this much interest a year. Where that is more
+    # than a year in stock costs, G can be convex after the credit ends, so more margin is asked.
     earning = p.credit_share * p.interest_earned * best.price
     least_decay = decay_rate(jnp.zeros_like(best.price), p)
     carrying = carrying_costs(best.price, least_decay, terms.staling, p).total

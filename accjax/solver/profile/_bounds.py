@@ -1,7 +1,8 @@
 """Bounds in closed form: on the times, on profit from above, and on its slope from below.
 
 They hold for every valid scenario, and let a search stop or be skipped. Each comes from a
-relaxation in which every sale is at its best. docs/solver.md derives them.
+relaxation in which every sale is at its best. docs/solver.md derives them, and `_profit.py`
+defines P, G and K.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,10 @@
-"""The best price under the user's own demand curve, by a scan over all prices.
+"""The best price under the user's own demand curve, which may jump, rise or come from a table.
 
-The curve may jump, rise or come from a table, so nothing is assumed of its shape. This file gives
-the scan its samples, its grid, and upper bounds by which it skips gaps.
+Method: search on a geometric grid of prices, refined at maxima and discontinuities, with intervals
+pruned by upper bounds. `univariate` does the search, and this file gives it the samples, the grid
+and the bounds. The bound for steps that repeat without end is sampled, not proved.
+
+Invariant: the price is NaN unless the search came to its end.
 """
 
 from collections.abc import Callable
@@ -34,10 +37,13 @@ MOST_STEPS = 2_000_000
 USUAL_RATIO = 1.06
 HIGH_MARKUP, HIGH_RATIO = 20, 1.4
 EXTREME_MARKUP, EXTREME_RATIO = 2000, 4
-# Steps that repeat without end are surveyed first: so many breaks, at each of so many prices, so
-# far apart. The survey's highest demand, times the safety factor, bounds that in between. A larger
-# survey or factor misses less, and traces more steps.
-SURVEY_BREAKS, SURVEY_PRICES, SURVEY_RATIO, SURVEY_SAFETY = 16, 64, 1.12, 1.2
+# Steps that repeat without end, such as those of a `floor`, are first sampled in a *survey*.
+SURVEY_PRICES = 64  # from the unit cost up
+SURVEY_RATIO = 1.12  # between neighbouring ones
+SURVEY_BREAKS = 16  # that are tried above each
+# The survey's highest demand, times this, is taken as a bound on demand between its prices. A
+# larger survey or factor misses less, and traces more steps.
+SURVEY_SAFETY = 1.2
 
 
 class CarbonKink(NamedTuple):

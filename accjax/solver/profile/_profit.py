@@ -1,4 +1,7 @@
-"""Profit as a function of the times alone: P(T) = (G(T) - K)/T, where G takes the best price.
+"""Profit as a function of the times alone.
+
+It is P(T) = (G(T) - K)/T. K is the cost of an order. G(T) is the most that f(S)·(S·U(T) - W(T)) can
+be over prices S, where f is demand, and U and W are a cycle's income and outlay per unit of it.
 
 The price is at its best, so by the envelope theorem its own change adds nothing to a slope.
 P leaves out c_e·B and the overhead, which no decision changes.

@@ -2,6 +2,7 @@
 
 Without shortages that is the profile profit. With them it is a nested optimisation: an inner scan
 finds the best length of the cycle, and the envelope theorem gives the slope in the stock time.
+G is what the sales of one cycle gain, before the cost of the order.
 """
 
 from typing import NamedTuple

@@ -2,7 +2,8 @@
 
 Method: the grid search of `univariate`, on a geometric grid from the shelf life down. It stops
 where the upper bound on profit falls below the incumbent, which each regime hands to the next.
-This file lays the grid, and turns what the scans found into a status.
+This file lays the grid, and turns what the scans found into a status. P is the yearly profit, and
+G what the sales of one cycle gain before the cost of the order.
 
 Invariant: the status is OPTIMAL only if no cycle outside the scanned range could earn more.
 """
