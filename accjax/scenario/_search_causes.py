@@ -51,7 +51,9 @@ _MEANINGS = {
     SearchCause.INACCURATE: (
         Status.NOT_CONVERGED,
         "At the best decision found, an integral, a differential equation or a root did not "
-        "reach its accuracy. Narrow the ranges to keep clear of where it is singular or explodes.",
+        "reach its accuracy. Narrow the ranges to keep clear of where it is singular or explodes. "
+        "Or a subtraction loses too many digits to rounding, as a closed form can at a tiny rate "
+        "of decay. Write that term as its integral.",
     ),
     SearchCause.EDGE_OF_VALUES: (
         Status.NOT_CONVERGED,

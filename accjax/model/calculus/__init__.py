@@ -13,7 +13,7 @@ switches from its trace, `_smooth_pieces` tells its pieces apart, and `_break_po
 they end.
 """
 
-from accjax.model.calculus._elementary import logarithm, power, square_root
+from accjax.model.calculus._elementary import exp_remainder, logarithm, power, square_root
 from accjax.model.calculus._piecewise import Followed, integrate_piecewise
 from accjax.model.calculus._power_laws import TINY_STATE
 from accjax.model.calculus._singular_ends import EndBehaviour, end_behaviour, near_its_zero

@@ -1,10 +1,11 @@
-"""Powers, square roots and logarithms whose derivatives hold at and near zero.
+"""Elementary functions whose values and derivatives hold at and near zero.
 
 JAX's own give inf · 0 for `sqrt(max(x, 0))` on its flat side, and overflow in the second derivative
 of `t^-0.5` near a singular end. These rules use the relative change of the argument, and give 0
 where an argument of 0 does not change. That is not linear, so they serve forward mode only.
 """
 
+import math
 from typing import Any
 
 import jax
@@ -14,6 +15,23 @@ from jax.custom_derivatives import SymbolicZero
 
 from accjax.model.calculus._compiler_hints import over
 from accjax.model.calculus._system import choose
+
+# Below this size, so many terms of its Taylor series give exp(u) - u - 1 to the last digit.
+_SERIES_BELOW, _SERIES_TERMS = 0.05, 9
+
+
+@jax.custom_jvp
+def exp_remainder(u: Array) -> Array:
+    """exp(u) - u - 1, without the cancellation at small u."""
+    series = lax.full_like(u, 0)
+    for order in reversed(range(2, 2 + _SERIES_TERMS)):
+        series = series * u + 1 / math.factorial(order)
+    return choose(lax.abs(u) < _SERIES_BELOW, series * u * u, lax.expm1(u) - u)
+
+
+@exp_remainder.defjvp
+def _exp_remainder_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return exp_remainder(*primals), lax.expm1(*primals) * tangents[0]
 
 
 @jax.custom_jvp

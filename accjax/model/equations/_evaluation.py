@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from accjax.model._nonlinear_program import Operands, SwitchKind, side_of
-from accjax.model.calculus import logarithm, power, square_root
+from accjax.model.calculus import exp_remainder, logarithm, power, square_root
 from accjax.model.calculus._compiler_hints import over
 from accjax.model.equations._graph import Node
 from accjax.model.equations._polynomials import is_whole_number
@@ -39,6 +39,8 @@ _OPERATIONS: dict[str, Callable[..., Array]] = {
     "power": power,
     "sqrt": square_root,
     "exp": lax.exp,
+    "expm1": lax.expm1,
+    "exp_remainder": exp_remainder,
     "log": logarithm,
     "sin": lax.sin,
     "cos": lax.cos,

@@ -18,6 +18,7 @@ from accjax.model._nonlinear_program import (
     SwitchKind,
 )
 from accjax.model._traced_switches import HeldFunction, held_switches
+from accjax.model.equations._cancellation import loses_digits
 from accjax.model.equations._evaluation import Scope
 from accjax.model.equations._function_objective import Attributes, keyed_structure
 from accjax.model.equations._graph import Node, postorder
@@ -148,8 +149,10 @@ class _Compiled:
         zero = self.planner.graph.constant(0)
         pairs = [(*switch.operands, zero)[:2] for switch in self.switches]
         operands = tuple(Operands(*map(scope.value, pair)) for pair in pairs)
+        is_inaccurate = scope.is_inaccurate(self.results)
         if isinstance(self.objective, Node):
             objective = scope.value(self.objective)
+            is_inaccurate |= loses_digits(self.objective, scope.value)
         else:
             own_case = case[len(self.switches) :]
             objective, more = self.objective(own_case, *self._moving_and_fixed(scope.value))
@@ -159,5 +162,5 @@ class _Compiled:
             constraints=tuple(Operands(*map(scope.value, sides)) for sides in self.constraints),
             switches=operands,
             values={name: scope.value(self.named[name]) for name in self.structure.values},
-            is_accurate=jnp.logical_not(scope.is_inaccurate(self.results)),
+            is_accurate=jnp.logical_not(is_inaccurate),
         )

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
+from accjax.model.equations._cancellation import without_cancellation
 from accjax.model.equations._graph import ROUNDINGS, Graph, InitialValue, Node, terms_with
 from accjax.model.equations._polynomials import degree_in, exact_integral
 from accjax.scenario import CALL, ModelStructure, Operation, Tree
@@ -104,6 +105,8 @@ class Translation:
                 return graph.apply("not", self._equal(*operands))
             case _ if function in _COMPARISONS or function in ROUNDINGS:
                 return self._jump(_COMPARISONS.get(function, function), *operands)
+            case "add" | "subtract":
+                return without_cancellation(graph, graph.apply(function, *operands))
         return graph.apply(function, *operands)
 
     def _negated(self, node: Node) -> Node:

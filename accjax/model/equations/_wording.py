@@ -58,6 +58,9 @@ def _text(node: Node, names: Mapping[Node, str], depth: int, binding: int = 0) -
     if kind == "negative":
         text = f"-{inner(operands[0], _NEGATION)}"
         return f"({text})" if binding > _NEGATION else text
+    if kind in ("expm1", "exp_remainder"):
+        linear = f" - {inner(operands[0], _SUM + 1)}" if kind == "exp_remainder" else ""
+        return f"(exp({inner(operands[0])}){linear} - 1)"
     if kind in BINDERS:
         return f"{kind}(…, {inner(operands[2])}, {inner(operands[3])})"
     if kind == "select":

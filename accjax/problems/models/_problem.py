@@ -147,7 +147,10 @@ class ModelProblem(Problem):
 
     def evaluation_advice(self, status: Status) -> str:
         if status == Status.NOT_CONVERGED:
-            return "An integral, a differential equation or a root did not reach its accuracy."
+            return (
+                "An integral, a differential equation or a root did not reach its accuracy, or "
+                "a subtraction loses too many digits to rounding."
+            )
         return super().evaluation_advice(status)
 
     def broken_rules(self, numbers: Mapping[str, Any], invalid: Mask) -> Iterator[BrokenRule]:

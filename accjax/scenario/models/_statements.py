@@ -14,6 +14,8 @@ _COMMENT = re.compile(r"#[^\n]*")
 _LINE = re.compile(r"^(?P<indent>[^\S\n]*)\S[^\n]*", re.MULTILINE)
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
 _LEFT_SIDE = re.compile(r"(?P<name>\w+)\s*(?P<primes>['′’″]*)\s*(?:\((?P<within>.*)\))?", re.DOTALL)
+# As in I'(t) + θ * I(t), which is how papers print the stock equation.
+_DERIVATIVE_AND_MORE = re.compile(r"(\w+['′’]\(\w+\))\s*[-+*/]")
 _LEIBNIZ = re.compile(r"d\s*(?P<name>\w+)\s*(?:\(\s*\w+\s*\))?\s*/\s*d\s*(?P<variable>\w+)")
 _FORMS = "Write such as Q = ..., D(t) = ... or I'(t) = ..."
 
@@ -86,6 +88,10 @@ def _statement(whole: Span) -> Statement:
         advice = " A constraint goes under [constraints]." if is_comparison else ""
         raise place.error(f"This line has no =. To continue the line above, indent it.{advice}")
     left_side = whole.text[: equals.start()].rstrip()
+    if derivative := _DERIVATIVE_AND_MORE.match(left_side):
+        raise place.error(
+            f"{derivative[1]} must stand alone on the left of =. Move the other terms to the right."
+        )
     left = _LEFT_SIDE.fullmatch(left_side)
     if left is None:
         if leibniz := _LEIBNIZ.fullmatch(left_side):
