@@ -31,7 +31,6 @@ if TYPE_CHECKING:
         as_results,
         labelled,
         require_free_names,
-        require_unused_results,
         table_columns,
     )
     from accjax.engine.results._export import results_frame, save_results, write_csv

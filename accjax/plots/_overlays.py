@@ -37,6 +37,8 @@ _LABEL_BACKGROUND = {
 _CENTRED: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": "small"}
 # Beyond these, a vector file grows large and slow to open.
 MOST_VECTOR_CELLS, _MOST_VERTICES = 2500, 20_000
+# Beyond this, neighbouring whole numbers are too close in colour to tell apart.
+_MOST_WHOLE_STEPS = 20
 
 
 def marked_cells(view: xr.Dataset) -> dict[str, NDArray[np.bool_]]:
@@ -115,6 +117,9 @@ def draw_contours(
     known = values[np.isfinite(values)]
     varies = known.size > 3 and np.ptp(known) > 1e-9 * np.abs(known).max()
     if not (varies and x.is_numeric and y.is_numeric):
+        return
+    # The colours of a few whole numbers show their borders, and contours would be at fractions.
+    if np.ptp(known) <= _MOST_WHOLE_STEPS and not (known % 1).any():
         return
     drawn = ax.contour(
         x.centres, y.centres, values.T, 8, colors="white", linewidths=0.7, linestyles="solid"

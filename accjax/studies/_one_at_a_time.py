@@ -1,6 +1,7 @@
 """One-at-a-time sensitivity analysis: the table of trends that papers print, for any problem."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from accjax.engine import (
     describe,
     provenance,
     read_axis,
-    require_unused_results,
     results_frame,
     solve_cells,
 )
@@ -21,6 +21,7 @@ from accjax.problems import Base, Instance, Status, instance_of
 
 # Changes below this share of a result are the solver's rounding.
 FLAT = 1e-9
+_PARTS_OF_THE_TABLE = ("parameter", "output", "value", "step", "trend", "at_base")
 ARROWS = {"increasing": "↗", "decreasing": "↘", "flat": "→", "mixed": "↕", "unknown": "?"}
 
 
@@ -41,8 +42,6 @@ def one_at_a_time(
     steps = _around(instance, change) if values is None else _given(values, instance)
     varying = instance.using(steps)
     schema = varying.schema
-    added = ("parameter", "output", "value", "step", "trend", "at_base")
-    require_unused_results(schema, added, "one_at_a_time")
     wanted = schema.studied_results(outputs)
     # Outputs that are named are the only figures kept.
     kept = None if outputs is None else (*wanted, *schema.names_of_kind("case", "caveat"))
@@ -61,20 +60,30 @@ def one_at_a_time(
     results, tally = solve_cells(base, axes, kept)
     tally.warn(len(row_of_cell))
     dims = ("parameter", "step")
+    column = partial(_column_name, taken=schema.results)
     table = xr.Dataset(
-        coords={"parameter": list(steps), "output": list(wanted), "value": (dims, tried)},
+        coords={"parameter": list(steps), "output": [*map(column, wanted)], "value": (dims, tried)},
         attrs=provenance(base, kind=ResultKind.ONE_AT_A_TIME) | tally.record(),
     )
     for name, flat in results.items():
         padded = np.full(shape, np.nan if flat.dtype.kind == "f" else 0, flat.dtype)
         padded[used] = flat
-        table[name] = (dims, padded, describe(name, schema))
-    trends = [[trend_of(table[output].values[row]) for output in wanted] for row in range(shape[0])]
+        table[column(name)] = (dims, padded, describe(name, schema))
+    columns = [table[column(name)].values for name in wanted]
+    trends = [[trend_of(each[row]) for each in columns] for row in range(shape[0])]
     at_base = solve_cells(base, held, wanted)[0]
     return table.assign(
         trend=(("parameter", "output"), trends),
         at_base=("output", [at_base[name] for name in wanted]),
     )
+
+
+def _column_name(result: str, taken: Collection[str]) -> str:
+    """A model's result that has the name of a part of the table gains a final `_`."""
+    name = result
+    while name in _PARTS_OF_THE_TABLE or (name != result and name in taken):
+        name += "_"
+    return name
 
 
 def _around(base: Instance, change: float) -> dict[str, NDArray[np.float64]]:

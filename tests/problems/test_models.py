@@ -266,8 +266,11 @@ def test_names_that_accjax_adds_give_way_or_are_refused():
         found[name].item() for name in ("status", "status_", "on_bound", "on_bound_", "value")
     ]
     assert figures == pytest.approx([1, 1, 4, False, 6])
-    with pytest.raises(accjax.InputError, match="result of its own named 'value'"):
-        accjax.one_at_a_time(model)
+    table = accjax.one_at_a_time(model, {"k": [1, 3]})
+    assert_allclose([table["value"][0], table["value_"][0]], [[1, 3], [3, 9]])
+    assert table["trend"].sel(output="value_").item() == "increasing"
+    with pytest.raises(accjax.InputError, match="result of its own named 'valid'"):
+        accjax.evaluate(accjax.Model(minimize="valid", decisions={"valid": [0, 1]}), valid=1)
 
 
 def test_a_disk_that_ignores_case_gets_no_store_of_names_that_differ_by_it(shop, monkeypatch):

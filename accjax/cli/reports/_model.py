@@ -33,14 +33,22 @@ def _figure(value: float) -> str:
     return f"{value + 0.0:,.9g}"
 
 
+def _figure_at_a_border(value: float) -> str:
+    """In full where it is a hair from a round number, which may lie on the other side of a jump."""
+    is_nearly_round = 0 < abs(value - float(f"{value:.6g}")) < 1e-9 * abs(value)
+    return f"{value:,.15g}" if is_nearly_round else _figure(value)
+
+
 def _print_optimum(report: "OptimumReport") -> None:
     problem = report.base.problem
     schema = problem.schema
 
+    figure = _figure_at_a_border if report.is_on_a_border else _figure
+
     def rows(names: Any) -> list[tuple[str, str, str]]:
         titles = {name: schema.results[name].title for name in names}
         return [
-            (f"  {name}", _figure(report.found[name].item()), "" if title == name else title)
+            (f"  {name}", figure(report.found[name].item()), "" if title == name else title)
             for name, title in titles.items()
         ]
 

@@ -27,7 +27,10 @@ def objective_around(
     axes |= {name: best[name] for name in base.problem.decisions if name not in moved}
     # A picture leaves a decision without a value blank, and needs no warning too.
     with without_warnings():
-        return evaluate(base, axes, derivatives=False)
+        around = evaluate(base, axes, derivatives=False)
+    # Nearly every point breaks an equality, and a picture that is all shade would show nothing.
+    has_equality = any(each.relation == "==" for each in base.problem.structure.constraints)
+    return around.assign(feasible=around["valid"]) if has_equality else around
 
 
 def _window(base: ModelInstance, name: str, best: float, points: int) -> NDArray[np.float64]:
