@@ -4,10 +4,9 @@ import math
 
 
 def amount(value: float) -> str:
-    """Two decimals, and more for a small number."""
-    decimals = (
-        2
-        if abs(value) >= 1 or not 0 < abs(value) < math.inf
-        else min(2 - math.floor(math.log10(abs(value))), 8)
-    )
+    """With two decimals. A number below 1 gets three significant digits, in up to 8 decimals."""
+    decimals = 2
+    if 0 < abs(value) < 1:
+        decimals = min(2 - math.floor(math.log10(abs(value))), 8)
+    # Adding 0.0 turns -0.0 into 0.0.
     return f"{value + 0.0:,.{decimals}f}"

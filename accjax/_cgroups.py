@@ -1,4 +1,4 @@
-"""The control groups through which a container or a job limits this process."""
+"""Finds the Linux control groups through which a container or a job limits this process."""
 
 from collections.abc import Iterator
 from pathlib import Path

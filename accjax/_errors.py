@@ -1,4 +1,4 @@
-"""What accjax raises and warns with."""
+"""The errors and warnings that accjax gives about its input, and helpers to word and route them."""
 
 import difflib
 import inspect
@@ -21,24 +21,24 @@ class InfeasibleCellsWarning(InputWarning):
     """Some cells have no answer, and the only reason is that their limits cannot be met."""
 
 
-_SAID: ContextVar[list[str] | None] = ContextVar("said", default=None)
+_KEPT_WARNINGS: ContextVar[list[str] | None] = ContextVar("said", default=None)
 _QUIET: ContextVar[bool] = ContextVar("quiet", default=False)
 
 
 @contextmanager
 def keeping_warnings() -> Iterator[list[str]]:
-    """A copy of this thread's warnings, for a file that is to hold them too."""
+    """Collects a copy of this thread's warnings, for a file that is to hold them too."""
     said: list[str] = []
-    token = _SAID.set(said)
+    token = _KEPT_WARNINGS.set(said)
     try:
         yield said
     finally:
-        _SAID.reset(token)
+        _KEPT_WARNINGS.reset(token)
 
 
 @contextmanager
 def without_warnings() -> Iterator[None]:
-    """In this thread alone, which Python's own filters cannot promise."""
+    """Silences our warnings in this thread alone, which Python's own filters cannot do."""
     token = _QUIET.set(True)
     try:
         yield
@@ -50,7 +50,7 @@ def warn(message: str, category: type[InputWarning] = InputWarning) -> None:
     """Warn at the first caller outside the package."""
     if _QUIET.get():
         return
-    if (said := _SAID.get()) is not None:
+    if (said := _KEPT_WARNINGS.get()) is not None:
         said.append(message)
     package = str(Path(__file__).parent)
     frame, level = inspect.currentframe(), 1

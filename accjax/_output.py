@@ -1,4 +1,8 @@
-"""Files that appear whole or not at all, and text that stays text in them."""
+"""Checks output paths and picture widths, and writes files safely.
+
+A file is written under a scratch name and then renamed, so it appears whole or not at all. Text in
+a CSV file is escaped, so that a spreadsheet does not run it as a formula.
+"""
 
 import os
 import re
@@ -30,13 +34,16 @@ _SIGNED_NUMBER = r"\s*[+\-][0-9.,]*(?:[eE][+\-]?[0-9]+)?%?\s*"
 
 
 def inches(width: object) -> float | None:
-    """The width of a figure. Points are TeX's, as `\\the\\columnwidth` prints them."""
+    """A figure's width in inches. Points are TeX's, as `\\the\\columnwidth` prints them."""
     if width is None:
         return None
     text = str(width).strip().lower()
     found = re.fullmatch(r"(\d+(?:\.\d*)?) ?(mm|cm|in|pt)", _COLUMNS.get(text, text))
-    if found and 50 <= round(25.4 * (length := float(found[1]) / _PER_INCH[found[2]]), 6) <= 500:
-        return length
+    if found:
+        length = float(found[1]) / _PER_INCH[found[2]]
+        millimetres = round(_PER_INCH["mm"] * length, 6)
+        if 50 <= millimetres <= 500:
+            return length
     raise InputError(
         f"The width is {width!r}, but must be one-column, two-column, or from 50 to 500 mm with "
         "its unit, as in 90mm, 9cm, 3.5in or 252pt."
@@ -103,7 +110,7 @@ def remove_file(path: Path) -> None:
 
 
 def _once_readers_let_go(change: Callable[[], object]) -> None:
-    """Windows refuses to replace or remove a file while a reader or a virus scanner has it open."""
+    """Tries the change again after pauses, since Windows refuses it while a file is open."""
     for pause in _PAUSES:
         try:
             change()

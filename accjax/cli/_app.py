@@ -71,7 +71,7 @@ def _common(
 
 
 def _common_options_first(words: list[str]) -> list[str]:
-    """People put them after the subcommand as often as before it."""
+    """Moves the options of all commands before the subcommand, where Typer expects them."""
     common: list[str] = []
     others, rest = [], iter(words)
     for word in rest:

@@ -21,7 +21,7 @@ from accjax.cli._options import (
 if TYPE_CHECKING:
     from accjax.planning import Plan
 
-# The plan itself has them all.
+# The summary shows only this many failed and skipped rows. The plan lists them all.
 _MOST_REASONS_SHOWN, _MOST_SKIPPED_SHOWN = 5, 10
 
 

@@ -1,4 +1,4 @@
-"""`accjax explore`."""
+"""`accjax explore`: serves the page with sliders until Ctrl-C."""
 
 import time
 import webbrowser
@@ -32,9 +32,7 @@ def explore(
     """Open a page with sliders and a live map. Prints its address."""
     is_saved = holds_results(source, example, settings)
     shown = source if source and is_saved else base_from(source, example, settings)
-    origin = [str(source)] if source else [] if example is None else ["--example", str(example)]
-    for setting in settings or () if origin else ():
-        origin += ["--set", setting]
+    origin = _words_for_source(source, example, settings)
     from accjax.explorer import open_page
 
     with open_page(shown, x, y, variable, port, origin) as page, suppress(KeyboardInterrupt):
@@ -44,3 +42,18 @@ def explore(
             webbrowser.open(page.url)
         while True:
             time.sleep(3600)
+
+
+def _words_for_source(
+    source: Path | None, example: int | None, settings: list[str] | None
+) -> list[str]:
+    """The arguments that name the source, for the commands that the page offers to copy."""
+    if source:
+        words = [str(source)]
+    elif example is not None:
+        words = ["--example", str(example)]
+    else:
+        return []
+    for setting in settings or ():
+        words += ["--set", setting]
+    return words

@@ -71,6 +71,7 @@ SHEET = option("--sheet", "NAME", "The workbook's sheet.")
 
 
 def pairs(flag: str, texts: list[str] | None) -> Iterator[tuple[str, str]]:
+    """The name and the value of each NAME=VALUE that was given to the option `flag`."""
     for text in texts or []:
         # A header may hold an = sign, and so may a formula.
         name, _, value = text.rpartition("=") if flag == "--column" else text.partition("=")
@@ -86,7 +87,7 @@ def check_outputs(*paths: tuple[Path | None, Collection[str]]) -> None:
 
 
 def look_from(picture: Path | None, width: str | None, symbols: bool, greyscale: bool) -> "Look":
-    """Checked before the work."""
+    """The options of a picture, checked before the work is done."""
     inches(width)
     if picture is None and (width or symbols or greyscale):
         raise InputError("--width, --symbols and --greyscale shape a picture, so give --plot too.")
@@ -109,6 +110,10 @@ def base_from(
     settings: list[str] | None,
     stand_ins: dict[str, float] | None = None,
 ) -> Scenario | Model:
+    """The scenario or the model of a file or an example, after the `settings` of --set.
+
+    `stand_ins` are placeholders for parameters that the command is about to estimate.
+    """
     if file is not None and number is not None:
         raise InputError("Give a scenario file or --example, not both.")
     if file is None and number is None and not settings:

@@ -1,4 +1,4 @@
-"""`accjax paper`."""
+"""`accjax paper`: prints the paper's published figures beside those that accjax computes."""
 
 from typing import Any
 

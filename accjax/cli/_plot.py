@@ -1,4 +1,4 @@
-"""`accjax plot`."""
+"""`accjax plot`: draws stored results, a scenario or a model, and saves the picture."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -104,6 +104,9 @@ def plot(
         if y and kind == Kind.CURVE:
             raise InputError("A curve has one axis, so leave out --y.")
         is_random = not isinstance(base, Model) and choices_in(base).has_random_demand
+        default_kind = Kind.MONTH if is_random else Kind.CURVE
+        if y:
+            default_kind = Kind.SURFACE
         drawn = {
             Kind.CURVE: lambda: plots.profit_curve(base, x=x, **look),
             Kind.SURFACE: lambda: plots.profit_surface(base, x=x, y=y, **look),
@@ -118,7 +121,7 @@ def plot(
             Kind.CARBON: lambda: plots.carbon_tradeoff(
                 accjax.carbon_curve(require_scenario(base)), **look
             ),
-        }[kind or (Kind.SURFACE if y else Kind.MONTH if is_random else Kind.CURVE)]()
+        }[kind or default_kind]()
     plots.save(drawn, target, dpi)
     note(f"Wrote {target}.")
 
@@ -140,7 +143,7 @@ def draw_saved(results: Any, variable: str | None, **look: Any) -> Any:
 
 
 def _slice(results: Any, key: str, text: str) -> tuple[str, str]:
-    """A unit after the name belongs to the value."""
+    """The axis and the value of one --at. A unit after the name is moved to the value."""
     from accjax.problems import schema_of
 
     if not schema_of(results).has_units:

@@ -1,4 +1,4 @@
-"""`accjax sensitivity`."""
+"""`accjax sensitivity`: runs one of five studies, and prints, saves or draws it."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -87,20 +87,12 @@ def sensitivity(
     base = base_from(file, example, settings)
     check_outputs((out, TABLE_FORMATS), (plot, PICTURE_FORMATS))
     is_latex = out is not None and out.suffix.lower() == ".tex"
-    look = look_from(plot, width, symbols and (bool(plot) or not is_latex), greyscale)
+    # Without a picture, --symbols may be meant for a LaTeX table.
+    is_for_table_only = is_latex and not plot
+    look = look_from(plot, width, symbols and not is_for_table_only, greyscale)
     method = method or (Method.SOBOL if ranges else Method.DERIVATIVES)
     axes = axes_from(vary, base)
-    if bool(ranges) != (method == Method.SOBOL):
-        raise InputError("--method sobol and --range go together, as in --range unit_cost=25:35.")
-    if axes and (
-        method in (Method.SOBOL, Method.POLICIES)
-        or (method == Method.CARBON and [*axes] != ["carbon_price"])
-    ):
-        raise InputError(f"--method {method} cannot vary {', '.join(axes)}.")
-    if carbon and method != Method.POLICIES:
-        raise InputError("--carbon chooses among policies, so give --method policies too.")
-    if plot and axes and method == Method.DERIVATIVES:
-        raise InputError("--plot draws the derivatives at one scenario, so leave out --vary.")
+    _check_method(method, [*axes], bool(ranges), bool(carbon), bool(plot))
     import numpy as np
 
     import accjax
@@ -156,3 +148,19 @@ def sensitivity(
         )
         accjax.plots.save(drawn, plot)
         note(f"Wrote {plot}.")
+
+
+def _check_method(
+    method: Method, varied: list[str], has_ranges: bool, has_policies: bool, has_plot: bool
+) -> None:
+    """Refuses the options that the method does not take."""
+    if has_ranges != (method == Method.SOBOL):
+        raise InputError("--method sobol and --range go together, as in --range unit_cost=25:35.")
+    takes_no_axes = method in (Method.SOBOL, Method.POLICIES)
+    has_other_axes = method == Method.CARBON and varied != ["carbon_price"]
+    if varied and (takes_no_axes or has_other_axes):
+        raise InputError(f"--method {method} cannot vary {', '.join(varied)}.")
+    if has_policies and method != Method.POLICIES:
+        raise InputError("--carbon chooses among policies, so give --method policies too.")
+    if has_plot and varied and method == Method.DERIVATIVES:
+        raise InputError("--plot draws the derivatives at one scenario, so leave out --vary.")

@@ -1,4 +1,4 @@
-"""`accjax sweep`."""
+"""`accjax sweep`: solves a grid of scenarios, and prints, saves or draws the results."""
 
 import math
 import sys

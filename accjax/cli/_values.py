@@ -1,4 +1,4 @@
-"""Axes, ranges and distributions, as typed on the command line."""
+"""Parses the axes of --vary, and ranges and distributions, as typed on the command line."""
 
 import math
 import re
@@ -30,7 +30,7 @@ class _Entry(NamedTuple):
     is_choice: bool
     # The unit that followed the name, if any.
     unit: str
-    # From the texts of some numbers, and whether they can be expected to rise.
+    # Reads the texts of some numbers. Its `rising` says whether they are expected in rising order.
     numbers: Callable[..., list[float]]
 
 
@@ -101,6 +101,7 @@ def _outside_brackets(text: str) -> list[str]:
 
 
 def _spaced(entry: _Entry) -> Any:
+    """The values of START:STOP:COUNT, evenly spaced, or geometrically with `:log` after it."""
     import numpy as np
 
     from accjax.engine import require_axis_fits

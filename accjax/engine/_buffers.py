@@ -1,7 +1,7 @@
-"""Large arrays, on memory that earlier results have given back.
+"""A memory pool for large arrays, which reuses the pages of results that were freed.
 
-A fresh page must be mapped and zeroed, and on a virtual machine fetched from the host. For a
-table of scenarios that can take longer than solving them.
+A fresh page must be mapped and zeroed, and on a virtual machine fetched from the host. For a table
+of scenarios that can take longer than solving them.
 """
 
 import math
@@ -15,12 +15,14 @@ from numpy.typing import NDArray
 
 from accjax.engine._memory import spare_pages
 
+# In bytes. Smaller arrays are left to NumPy, and larger ones are rounded up to whole huge pages.
 HUGE_PAGE = 2**21
+# The most bytes in the pool. More speeds up larger repeated sweeps, and holds on to more memory.
 MOST_KEPT = 2**30
 
 
 class _Lease:
-    """The base of an array and of all its views, so it dies with the last of them."""
+    """Owns an array's pages, and returns them to the pool when it and all its views are freed."""
 
     def __init__(self, pages: mmap.mmap, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         array = np.frombuffer(pages, dtype, math.prod(shape)).reshape(shape)
@@ -29,6 +31,7 @@ class _Lease:
 
 
 def empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """As `numpy.empty`, but a large array takes its memory from the pool."""
     size = math.prod(shape) * dtype.itemsize
     if not HUGE_PAGE <= size <= MOST_KEPT or not hasattr(mmap, "MADV_FREE"):
         return np.empty(shape, dtype)

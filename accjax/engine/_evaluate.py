@@ -1,4 +1,4 @@
-"""`evaluate`: the results of decisions that are given."""
+"""`evaluate`: the profit and other results of decisions that are given, without optimising them."""
 
 from typing import Any
 
@@ -18,7 +18,10 @@ from accjax.engine.shop._policies import fixed_order_grid, needs_simulation
 from accjax.problems import POLICY, Base, PaperInstance, Schema, Status, instance_of
 
 _DECISION_DIMS = ("decision", "other_decision")
+# The names that `evaluate` adds to a problem's own results.
 _ADDED = ("valid", "feasible", "gradient", "hessian", *_DECISION_DIMS)
+# A rough size of one cell's results, to refuse a grid that cannot fit in memory before it is run.
+_BYTES_PER_CELL = 150
 
 
 def evaluate(
@@ -41,7 +44,7 @@ def evaluate(
     """Profit, each cash flow, and the gradient and Hessian in (price, cycle_time).
 
     With shortages, shortage_time is a third decision. With limits, a decision that breaks one
-    still gets its books, and "feasible" is false.
+    still gets its results, and "feasible" is false.
 
     With an order_quantity, the shop is simulated day by day, and orders that much every time.
     Random demand needs one. The cycle must then be whole days, and there are no derivatives.
@@ -72,7 +75,8 @@ def evaluate(
     with_derivatives = derivatives is None or bool(derivatives)
     if isinstance(instance, PaperInstance):
         instance = instance if seed is None else instance.replace({"seed": seed})
-        for name in decisions:
+        if decisions:
+            name = next(iter(decisions))
             raise TypeError(f"evaluate() got an unexpected keyword argument {name!r}")
         given = _with_decisions(require_mapping(axes), keywords, instance.schema)
         if needs_simulation(instance, given):
@@ -87,7 +91,7 @@ def evaluate(
         grid = evaluation_grid(instance, given)
     with computing(backend, threads):
         kernel = kernel_for("evaluation", grid, dtype, with_derivatives)
-        require_room(grid.cells.size, 150)
+        require_room(grid.cells.size, _BYTES_PER_CELL)
         results, tally = run(kernel, grid.cells, device)
     results["valid"] = results.pop("status") == Status.OPTIMAL
     # A decision that was given is a label already.
@@ -111,7 +115,10 @@ def _with_decisions(axes: Axes, keywords: dict[str, Any], schema: Schema) -> dic
 
 
 def _with_inputs_only(values: Any, axes: Axes, schema: Schema) -> Any:
-    """A result of `sweep` brings its parameters along, but for those that `axes` set anew."""
+    """The values without those of their labels that are no inputs, or that `axes` set anew.
+
+    A result of `sweep` thus brings the parameters at which it was found.
+    """
     if not isinstance(values, xr.DataArray):
         return values
     anew = {

@@ -18,11 +18,12 @@ _CGROUP_FILES = {
     1: ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
     2: ("memory.max", "memory.current", ""),
 }
-# Reading the limits takes longer than a small call does.
+# In bytes. For a smaller request, reading the limits would take longer than the work.
 _TOO_SMALL_TO_CHECK = 2**22
-# The rest is left for threads, compiled programs and what the caller does next.
+# The share of the free memory that one request may take. The rest is left for threads, compiled
+# programs and what the caller does next.
 _USABLE_SHARE = 0.8
-# What dropped results gave back for reuse. Until the system takes it, it counts against a limit.
+# The pool of `_buffers`: memory maps from freed results. They count as used until it is cleared.
 spare_pages: deque[mmap.mmap] = deque()
 
 
@@ -63,7 +64,7 @@ def _under_cgroups() -> Iterator[tuple[int, str]]:
 
 
 def _used(folder: Path, use_file: str, prefix: str) -> int:
-    """Cached files count as use, but the kernel gives them up on demand."""
+    """The bytes that a cgroup uses, less its cached files, which the kernel gives up on demand."""
     used = psutil.Process().memory_info().rss
     with suppress(OSError, ValueError):
         used = int((folder / use_file).read_text())

@@ -1,7 +1,9 @@
-"""The scenario behind a result.
+"""Recovers the scenario that a result records, and checks that the record is still true.
 
-xarray keeps the attributes of the first dataset through `concat`, arithmetic and reductions, and
-a selection can hide that they took place. So a record is trusted only if it gives the figures.
+xarray keeps the attributes of the first dataset through `concat`, arithmetic and reductions, so a
+record may describe other figures than those beside it. Method: a sample of cells is solved again
+from the record and compared. A study that is too costly for that is compared with check values that
+were stored with it.
 """
 
 import math
@@ -26,12 +28,17 @@ from accjax.engine.results._provenance import (
 )
 from accjax.problems import OWN_FUNCTION, Arrays, Instance, Schema, recorded_instance, schema_of
 
-# So many cells are checked. Of a larger store only a few are read, since each costs a chunk.
-_MANY, _FEW = 2**16, 32
+# The most cells that are solved again. More would catch smaller changes, and take longer.
+_MOST_CHECKED = 2**16
+# The cells that are checked of a larger result on disk, where each costs the read of a chunk.
+_CHECKED_ON_DISK = 32
+# The relative difference that rounding may cause between two runs.
 _TOLERANCE = {"float64": 1e-6, "float32": 2e-3}
 # Studies that cost too much to repeat record the values of one variable.
 _CHECKED_VARIABLE = {ResultKind.SOBOL: "total_order", ResultKind.CALIBRATION: "estimate"}
+# Studies that hold the optimum in one variable, along the dimension "output".
 _BY_OUTPUT = {ResultKind.DERIVATIVES: "value", ResultKind.ONE_AT_A_TIME: "at_base"}
+# Results that come from sales, and so cannot be computed from a scenario.
 _OF_DEMAND = (ResultKind.DEMAND_FIT, ResultKind.RECOMMENDATION)
 _OWN_DIMS = {"candidate", "output", "parameter", "step", "decision", "other_decision"}
 
@@ -62,6 +69,7 @@ def instance_behind(results: xr.Dataset, place: object) -> Instance:
         is_choice = name in schema.choices
         values = np.unique(label.values if is_choice else _numbers(label, schema))
         if len(values) == 1:
+            # Only NaN differs from itself. `np.isnan` would refuse the text of a choice.
             is_gap = values[0] != values[0]
             held[name] = None if is_gap else values.tolist()[0]
         elif is_choice and name not in recorded_axes(results):
@@ -78,6 +86,7 @@ def instance_behind(results: xr.Dataset, place: object) -> Instance:
 
 
 def without_false_record(results: xr.Dataset) -> xr.Dataset:
+    """The results, without their recorded scenario if that does not give their figures."""
     if "scenario" not in results.attrs or _record_holds(results):
         return results
     warn("These figures do not all come from the scenario that they record, so it is not saved.")
@@ -101,13 +110,13 @@ def _numbers(values: xr.DataArray, schema: Schema) -> Any:
 
 
 def _record_holds(results: xr.Dataset) -> bool:
+    """Whether the recorded scenario and the labels give the figures, as far as can be checked."""
     kind, schema = kind_of_result(results), schema_of(results)
     if kind in _CHECKED_VARIABLE:
         if "accjax_check" not in results.attrs or _CHECKED_VARIABLE[kind] not in results:
             return True
-        return {*_digits(results[_CHECKED_VARIABLE[kind]].values)} <= {
-            *results.accjax_check.split()
-        }
+        present = set(_digits(results[_CHECKED_VARIABLE[kind]].values))
+        return present <= set(results.accjax_check.split())
     if kind in _OF_DEMAND:
         return True
     inputs = _inputs(results, schema, with_decisions=kind == ResultKind.EVALUATION)
@@ -164,20 +173,25 @@ def _figures(
 
 
 def _some_cells(figures: xr.Dataset) -> xr.Dataset:
-    """Cells along the one dimension "cell"."""
+    """All cells, or a sample along the grid's diagonal, on the one dimension "cell"."""
     sizes: dict[Hashable, int] = dict(figures.sizes)
 
     def diagonal(count: int) -> dict[Hashable, Any]:
         return {dim: np.linspace(0, n - 1, count).round().astype(int) for dim, n in sizes.items()}
 
-    if math.prod(sizes.values()) <= _MANY:
+    if math.prod(sizes.values()) <= _MOST_CHECKED:
         parts = [figures]
     elif any(values.chunks or values.encoding for values in figures.values()):
-        spread = diagonal(_FEW)
-        parts = [figures.isel({dim: at[i] for dim, at in spread.items()}) for i in range(_FEW)]
+        spread = diagonal(_CHECKED_ON_DISK)
+        parts = [
+            figures.isel({dim: at[i] for dim, at in spread.items()})
+            for i in range(_CHECKED_ON_DISK)
+        ]
     else:
         parts = [
-            figures.isel({dim: xr.Variable("point", at) for dim, at in diagonal(_MANY).items()})
+            figures.isel(
+                {dim: xr.Variable("point", at) for dim, at in diagonal(_MOST_CHECKED).items()}
+            )
         ]
 
     def flat(name: Hashable) -> Any:

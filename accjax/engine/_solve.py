@@ -80,6 +80,7 @@ def solve(
 
 
 def _words_on_optimum(base: Instance, best: dict[str, Any]) -> dict[str, str]:
+    """The attributes that describe an optimum in words, such as "notes" and "rule"."""
     problem = base.problem
     if isinstance(problem, ShopProblem) and has_random_demand(base):
         shop = SolvedShop(problem, base.numbers, best)
@@ -121,13 +122,14 @@ def explain_status(base: Instance, status: Status, device: DeviceChoice = None) 
 
 
 def _warns_without_optimum(base: Instance) -> bool:
-    """Released programs that solve the plain model expect no warning."""
+    """Whether a missing optimum gives a warning. The paper's plain model only sets the status."""
     if not isinstance(base.problem, PaperProblem) or isinstance(base.problem, ShopProblem):
         return True
     return bool(base.problem.choices.limits) or base.problem.choices.reports_shortages
 
 
 def _case_by_case(grid: Grid) -> Grid:
+    """A grid with one cell for each of the paper's regimes, along the dimension "candidate"."""
     if not grid.problem.cases:
         raise InputError(
             "by_regime is for the paper's four regimes, and this problem has none to search."

@@ -1,4 +1,8 @@
-"""`sweep`: the optimum of every cell of a grid, for any problem."""
+"""`sweep`: the optimum of every cell of a grid, for any problem.
+
+A cell is one point of the grid: one set of inputs to solve. The steps are to read the axes into a
+`Grid`, to run the problem's compiled function on its cells, and to label or store the results.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -23,7 +27,10 @@ from accjax.problems import Arrays, Base, Names, Problem, seeded
 
 
 def usual_kernel(grid: Grid, names: Names, dtype: Any = "float64") -> Kernel[Problem]:
-    """That of a plain sweep, with these results too, so that small jobs share its program."""
+    """The kernel of a default sweep, with the results `names` added.
+
+    Small jobs use it even for fewer results, so that they share one compiled program.
+    """
     computed = grid.problem.computed_results(grid.schema.usual_results_and(names))
     return kernel_for("optimum", grid, dtype, computed)
 

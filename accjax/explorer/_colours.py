@@ -24,6 +24,7 @@ def _pixels(colours: list[str], index: NDArray[Any], known: NDArray[np.bool_]) -
 
 
 def on_a_scale(values: Floats) -> tuple[NDArray[Any], Json]:
+    """The pixels and the key of a quantity, on a linear scale that spans its values."""
     known = np.isfinite(values)
     if not known.any():
         return np.zeros(values.T.shape, np.uint32), {}

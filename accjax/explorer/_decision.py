@@ -1,4 +1,4 @@
-"""The optimum in words, where the money goes, and the change from the start."""
+"""The page's panel on the optimum: its figures, its cash flows, and their change from the start."""
 
 import math
 
@@ -26,7 +26,7 @@ def decision(view: View, start: Figures) -> Json:
 
 
 def _money(presenter: Presenter, now: Figures, start: Figures) -> list[Json]:
-    """The terms of the objective, income first. None if a study has kept too few to add up."""
+    """The terms of the objective, income first. Empty if a study has kept too few to add up."""
     signs = {name: sign for name in now if (sign := presenter.cash_flow_sign(name))}
     flows = {name: signs[name] * now[name] for name in sorted(signs, key=lambda n: -signs[n])}
     largest = max(map(abs, flows.values()), default=0) or 1

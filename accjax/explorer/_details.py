@@ -1,4 +1,4 @@
-"""Closer looks at one point: what matters most, the objective's surface, and the stock."""
+"""The page's detail panels: a tornado chart, the objective's surface, and the stock."""
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from accjax.explorer._view import Axis, edges_around
 from accjax.problems import Instance, Status
 from accjax.studies import one_at_a_time
 
+# The tornado chart shows this many parameters, each moved down and up by this share.
 _RANKED, _CHANGE = 8, 0.1
 
 
 def details(now: Instance, presenter: Presenter, variable: str) -> tuple[Json, Json]:
-    """What the page says of them, and the columns of what Bokeh draws."""
+    """The panels' text as JSON, and the columns of data that Bokeh draws."""
     best = solved(now)
     if best["status"] != Status.OPTIMAL:
         raise InputError("There is no optimum here to look at more closely.")
@@ -61,7 +62,7 @@ def ranking(now: Instance, presenter: Presenter, output: str) -> list[Json]:
         {
             "title": presenter.title(str(table["parameter"].values[row])),
             "shares": np.nan_to_num(moves[row] / reach.max()).tolist(),
-            "texts": [f"{'+' * bool(move > 0)}{unit.figure(move)}" for move in moves[row]],
+            "texts": [("+" if move > 0 else "") + unit.figure(move) for move in moves[row]],
         }
         for row in np.argsort(-reach)[:_RANKED]
         if reach[row] > noise

@@ -1,4 +1,7 @@
-"""Files for the visitor. They are made in memory, and the browser saves them."""
+"""The files that the page offers to download.
+
+They are made in memory, and the browser saves them.
+"""
 
 import io
 

@@ -1,4 +1,8 @@
-"""`explore`."""
+"""`explore`: serves a page with sliders and a map of results.
+
+A scenario or a model gets a `LiveView`, which solves on every change. A sweep gets a `StoredView`,
+which only reads.
+"""
 
 import json
 import os

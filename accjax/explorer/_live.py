@@ -1,4 +1,7 @@
-"""A problem instance, solved afresh for every view."""
+"""The page's view of a scenario or a model, which solves its map again after every change.
+
+The map is a sweep over two parameters. The point is the current value of all parameters.
+"""
 
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,7 +21,10 @@ _LONGEST_TEXT = 100
 
 
 def solved(instance: Instance) -> Figures:
-    """Every result, as for a map, so that one program serves both."""
+    """The optimum at one point.
+
+    It has every result, as a map does, so that one program serves both.
+    """
     names = instance.schema.results
     found = optimum_arrays(instance.problem, instance.numbers, 1, also=names)
     return {name: found[name].item() for name in names}
@@ -101,8 +107,8 @@ class LiveView(View):
         return [*self.start.schema.choices[name], *own]
 
     def change(self, typed: Mapping[str, str]) -> None:
-        for name in typed.keys() - {*self._sliders, *self.start.options}:
-            raise unknown("parameter", name, self.axes())
+        if unknown_names := typed.keys() - {*self._sliders, *self.start.options}:
+            raise unknown("parameter", min(unknown_names), self.axes())
         # A value that was refused may fit now that another has moved.
         waiting = {name: text for name, (text, _) in self._refused.items() if name not in typed}
         self._refused = {}
@@ -140,17 +146,21 @@ class LiveView(View):
         self.change({self.x: f"{across:.8g}", self.y: f"{up:.8g}"})
 
     def _ends(self, name: str) -> Span:
-        """Of the map, in the problem's own units."""
+        """The ends of a parameter's range on the map, in the problem's own units."""
         whole, spec = self._sliders[name][:2], self.now.schema.inputs[name]
         scale = self.presenter.unit(name).scale
         low, high = (end / scale for end in self.window.get(name, whole))
         low, high = max(low, spec.lowest), min(high, spec.highest)
         if low >= high:
             return whole[0] / scale, whole[1] / scale
-        return high / self.presenter.map_side if spec.is_positive and not low else low, high
+        if spec.is_positive and low == 0:
+            # The parameter may not be 0, so the map starts about one cell above it.
+            low = high / self.presenter.map_side
+        return low, high
 
     def _axis(self, name: str) -> Axis:
         low, high = (end * self.presenter.unit(name).scale for end in self._ends(name))
+        # A narrow window far from 0 needs more digits to tell its cells apart.
         digits = 4 + max(int(np.log10(max(abs(low), abs(high)) / (high - low))), 0)
         texts = [
             repr(float(f"{each:.{digits}g}"))
@@ -217,7 +227,7 @@ class LiveView(View):
         )
         has_inf = np.inf in map(self._stated, self._sliders)
         lines = [
-            f"import accjax\nfrom numpy import {'inf, ' * has_inf}linspace\n",
+            f"import accjax\nfrom numpy import {'inf, ' if has_inf else ''}linspace\n",
             f"scenario = {expression}",
             f"axes = {{{axes}}}",
             f"results = accjax.sweep(scenario, axes, variables={kept!r})",

@@ -1,4 +1,8 @@
-"""A map as the page draws it: its pixels, its borders, and words for each cell."""
+"""A map as the page draws it: its pixels, its borders, and words for each cell.
+
+Borders between regions are the 0.5 contours of their masks (marching squares), smoothed by a moving
+average. A region's name stands at the maximum of its Euclidean distance transform.
+"""
 
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -16,8 +20,11 @@ from accjax.problems import Kind, Status
 
 # Names are placed on a coarse grid, and only in regions this many of its cells deep.
 _COARSE, _LEAST_DEPTH = 50, 2
+# A border with no more points than this is drawn as it is, since smoothing would shrink it.
 _FEWEST_TO_SMOOTH = 40
 _REGION_KINDS: tuple[Kind, ...] = ("case", "constraints", "caveat")
+# The coarse cells to each side of a name that are kept free of other names.
+_NAME_HALF_WIDTH, _NAME_HALF_HEIGHT = 12, 2
 
 
 class _Regions(NamedTuple):
@@ -74,14 +81,16 @@ def outlines(regions: Iterable[Mask], known: Mask, x: Axis, y: Axis) -> Json:
 
 
 def _smoothed(line: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Without the steps of the cells, and within a cell of them."""
+    """A moving average over five points, which removes the cells' steps. The ends stay."""
     between = ndimage.uniform_filter1d(line, 5, axis=0)[2:-2]
     return np.concatenate([line[:1], between, line[-1:]])
 
 
 def _names(regions: dict[str, Mask], x: Axis, y: Axis) -> Json:
     """Each region's name where it is widest, and clear of the names before it."""
-    i, j = (((np.arange(_COARSE) + 0.5) * len(a.texts) / _COARSE).astype(int) for a in (x, y))
+    # Along each axis, the map's cell under the centre of each coarse cell.
+    coarse_centres = np.arange(_COARSE) + 0.5
+    i, j = ((coarse_centres * len(axis.texts) / _COARSE).astype(int) for axis in (x, y))
     across, up = x.centres(_COARSE), y.centres(_COARSE)
     free = np.ones((_COARSE, _COARSE), bool)
     names: Json = {"x": [], "y": [], "text": []}
@@ -91,14 +100,15 @@ def _names(regions: dict[str, Mask], x: Axis, y: Axis) -> Json:
         depth[:margin] = depth[_COARSE - margin :] = 0
         a, b = map(int, np.unravel_index(depth.argmax(), depth.shape))
         if depth[a, b] >= _LEAST_DEPTH:
-            free[max(a - 12, 0) : a + 12, max(b - 2, 0) : b + 3] = False
+            left, bottom = max(a - _NAME_HALF_WIDTH, 0), max(b - _NAME_HALF_HEIGHT, 0)
+            free[left : a + _NAME_HALF_WIDTH, bottom : b + _NAME_HALF_HEIGHT + 1] = False
             for column, value in zip(names.values(), (across[a], up[b], text), strict=True):
                 column.append(value)
     return names
 
 
 def drawn(view: View) -> tuple[Json, Json]:
-    """What the page says of the map, and the columns of what Bokeh draws."""
+    """The map's text as JSON, and the columns of data that Bokeh draws."""
     shown, presenter, name = view.map_cells(), view.presenter, view.variable
     status, x, y = shown.cells["status"].values, shown.x, shown.y
     solved = status == Status.OPTIMAL

@@ -1,4 +1,4 @@
-"""How the page words a problem: its units, its controls, its headline and its closer looks."""
+"""`Presenter`: the words, units and controls with which the page shows a kind of problem."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -30,7 +30,7 @@ class Surface(NamedTuple):
 
 
 class Presenter:
-    """This serves any problem from its schema alone. A kind of problem may say more."""
+    """The default, which needs only a problem's schema. Each kind of problem may subclass it."""
 
     # The most cells along a side of a live map.
     map_side = 200
@@ -57,7 +57,8 @@ class Presenter:
     def binding_words(self, name: str, mask: int) -> str:
         """For a value of the result `name`, which is a set of constraints."""
         members = self.result(name).members_in(mask)
-        return f"{' and '.join(members) or 'no constraint'} bind{'s' * (len(members) < 2)}"
+        verb = "binds" if len(members) < 2 else "bind"
+        return f"{' and '.join(members) or 'no constraint'} {verb}"
 
     def constraint_border_words(self) -> str:
         return "a constraint starts to bind"
@@ -72,7 +73,7 @@ class Presenter:
         return [f"At the optimum, {self.binding_words(n, int(best[n]))}." for n in binding]
 
     def advice(self, status: Status) -> str:
-        """On stored cells, whose problem is not at hand."""
+        """What to do about stored cells with this status, whose problem is not at hand."""
         return USUAL_ADVICE[status]
 
     def cash_flow_sign(self, name: str) -> int:
@@ -113,7 +114,7 @@ class Presenter:
         """The number that a visitor has typed, in the problem's own units."""
         return plain_number(name, text)
 
-    # Closer looks, each None where the problem has no such thing.
+    # Detail panels, each None where the problem has no such thing.
 
     def surface(self, now: Instance, best: Figures) -> Surface | None:
         return None
@@ -122,7 +123,7 @@ class Presenter:
         """Days since the delivery, and the stock at each."""
         return None
 
-    # To take away
+    # Downloads, and code to copy
 
     def file_text(self, now: Instance) -> str:
         raise InputError("No file can hold this problem.")

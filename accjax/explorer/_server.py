@@ -44,7 +44,10 @@ class _WithPolicy(OutputTransform):
 
 
 class _Guarded(BokehTornado):
-    """Bokeh checks only a socket's origin, and lets the environment widen even that."""
+    """Bokeh's server, refusing requests for other paths and from other hosts or origins.
+
+    Bokeh itself checks only a socket's origin, and lets the environment widen even that.
+    """
 
     def __init__(self, application: Application, port: int) -> None:
         self._hosts = [f"{name}:{port}" for name in (_LOOPBACK, "localhost")]

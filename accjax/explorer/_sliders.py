@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from accjax.explorer._presenter import LARGEST
 
+# A slider has at least this many steps. Each is 1, 2 or 5 times a power of ten.
 _STEPS = 100
 
 
@@ -21,7 +22,10 @@ def slider_around(size: float, is_positive: bool) -> Slider:
 
 
 def widened(slider: Slider, value: float | None, is_positive: bool) -> Slider:
-    """With room beyond a value that lies outside. It never narrows, or it would slip in a drag."""
+    """The slider with room beyond a value that lies outside it.
+
+    It never narrows, since its handle would then jump while it is dragged.
+    """
     shown = math.nan if value is None else _tidy(value)
     if not abs(shown) < LARGEST or slider.low <= shown <= slider.high:
         return slider
@@ -37,9 +41,11 @@ def _between(one: float, other: float, is_positive: bool) -> Slider:
 
 
 def _round_step(most: float) -> float:
+    """The largest of 1, 2 or 5 times a power of ten that is at most `most`."""
     power = 10.0 ** math.floor(math.log10(most) + 1e-9)
     return _tidy(next(each * power for each in (5, 2, 1) if each * power <= most * (1 + 1e-6)))
 
 
 def _tidy(value: float) -> float:
+    """Without floating-point noise, such as the last digit of 0.30000000000000004."""
     return float(f"{value:.12g}")

@@ -1,4 +1,4 @@
-"""A sweep that is already computed. Only the cells on show are read."""
+"""The page's view of a sweep that is already computed. Only the cells on show are read."""
 
 import shlex
 from collections.abc import Mapping, Sequence
@@ -14,11 +14,12 @@ from accjax.explorer._units import Unit
 from accjax.explorer._view import SIDE, Axis, MapCells, View, edges_around
 from accjax.problems import Instance, Status
 
+# Labels along an axis that is not evenly spaced. More would overlap.
 _MOST_TICKS = 8
 
 
 class _Dimension:
-    """Its values in rising order, if they are numbers. A position counts in that order."""
+    """One axis of the sweep. Its values are sorted if they are numbers, and positions count so."""
 
     def __init__(self, labels: xr.DataArray, presenter: Presenter) -> None:
         self._presenter = presenter
@@ -108,7 +109,7 @@ class StoredView(View):
         self.change({name: self._dims[name].nearest(place) for name, place in places.items()})
 
     def _shown(self, name: str) -> range:
-        """At least two positions, and at most a side's worth."""
+        """The positions along an axis that the map shows: at least two, and at most `SIDE`."""
         dim = self._dims[name]
         first, last = map(dim.nearest, self.window.get(name, dim.places[[0, -1]]))
         first = min(first, dim.last - 1)
@@ -157,11 +158,14 @@ class StoredView(View):
         words = ["accjax", "plot", path, "--variable", self.variable, "--x", self.x, "--y", self.y]
         for name, value in at.items():
             words += ["--at", f"{name}={value}"]
+        opening = [f"results = accjax.open_results({path!r})"] if self.origin else []
+        # Infinity has no literal in Python, but `at` takes it as text.
+        literals = {name: "inf" if value == np.inf else value for name, value in at.items()}
         lines = [
             "import accjax\n",
-            *[f"results = accjax.open_results({path!r})"] * bool(self.origin),
+            *opening,
             *map(self._cut, self.window),
-            f"at = { ({name: 'inf' if v == np.inf else v for name, v in at.items()})!r}",
+            f"at = {literals!r}",
             f"accjax.plots.heat_map(results, {self.variable!r}, x={self.x!r}, y={self.y!r}, at=at)",
         ]
         return {"command": shlex.join([*words, "--out", "map.png"]), "python": "\n".join(lines)}

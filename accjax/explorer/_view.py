@@ -1,4 +1,8 @@
-"""What one visitor is looking at: a point, and a map around it."""
+"""`View`: the state of one open page.
+
+That is a point, which has a value for every parameter, and a map of one result over two of them.
+`LiveView` solves the map, and `StoredView` reads it from a sweep.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -35,7 +39,7 @@ class Axis:
     ticks: list[tuple[float, str]] = field(default_factory=list)
 
     def centres(self, count: int) -> NDArray[np.float64]:
-        """Of so many equal parts."""
+        """The centres of `count` equal parts of the axis."""
         return np.linspace(*self.edges, 2 * count + 1)[1::2]
 
 
@@ -54,7 +58,7 @@ def edges_around(first: float, last: float, count: int) -> Span:
 
 
 class View(ABC):
-    """Its methods replace attributes and change none in place, so a shallow copy stands alone."""
+    """Methods replace attributes and change none in place, so a shallow copy is independent."""
 
     x: str
     y: str
@@ -68,7 +72,10 @@ class View(ABC):
         self.title = f"Example {origin[1]}" if first == "--example" else Path(first).name
 
     def show(self, x: str | None, y: str | None, variable: str | None) -> None:
-        """An axis that takes the other's parameter changes places with it."""
+        """Chooses the map's axes and result.
+
+        Giving one axis the other's parameter swaps the two.
+        """
         for name in (x, y):
             if name is not None and name not in self.axes():
                 raise unknown("axis", name, self.axes())

@@ -1,4 +1,7 @@
-"""One open page: each request that it sends, and the reply."""
+"""One open page: answers each JSON request that its script sends.
+
+A reply has two parts: "said" is JSON for the page's text, and "columns" are arrays for Bokeh.
+"""
 
 import json
 import logging

@@ -1,4 +1,8 @@
-"""Names and values as people type them, in a scenario file or after --set."""
+"""Reads names and values as people type them, in a scenario file or after --set.
+
+Besides plain parameters, a scenario has three tables: [own] for the user's own parameters,
+[formulas] for parameters that depend on others, and [choose] for those that are optimised.
+"""
 
 import math
 import re
@@ -40,7 +44,10 @@ def naming(place: object) -> Iterator[None]:
 def typed_values(
     entries: Iterable[tuple[str, Any]], base: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    """The keywords `base` with these entries. A key such as `own.reach` is one entry of a table."""
+    """The keywords for a `Scenario`: those of `base`, changed by these typed entries.
+
+    A key such as `own.reach` is one entry of a table.
+    """
     tables: dict[str, Entries] = {title: [] for title in ("", *TABLES)}
     for key, value in entries:
         found = _IN_TABLE.fullmatch(key)
@@ -88,6 +95,7 @@ def list_values(
 
 
 def _named(entries: Entries, own: Collection[str]) -> Iterator[tuple[str, str, Any]]:
+    """Each entry's parameter, the unit that its key states, and its value. None may come twice."""
     spelled: dict[str, str] = {}
     for key, value in entries:
         name, unit = parameter_named(key, own)

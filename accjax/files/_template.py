@@ -134,7 +134,7 @@ def save_scenario(scenario: Scenario | Model, path: PathLike) -> None:
 
 
 def _beyond_doubt(name: str, value: float | None) -> float | str | None:
-    """With its unit, an unusual value raises no doubt when it is read."""
+    """The value, with its unit if a bare number of that size would give a warning when read."""
     if value is None or not doubt_about(name, value):
         return value
     return f"{value!r} {'years' if kind_of(name) == 'time' else 'per year'}"

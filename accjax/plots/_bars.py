@@ -16,9 +16,8 @@ from accjax.studies import table_rows
 
 def _of_output(study: xr.Dataset, output: str | None, needed: list[str]) -> tuple[xr.Dataset, str]:
     """One output of one study, and its name."""
-    if missing := [
-        name for name in (*needed, "output", "parameter") if name not in study.variables
-    ]:
+    missing = [name for name in (*needed, "output", "parameter") if name not in study.variables]
+    if missing:
         raise InputError(f"This picture needs the study's {' and '.join(missing)}.")
     outputs = study.output.values.ravel().tolist()
     output = named_or_usual("output", output, outputs)
@@ -86,6 +85,7 @@ def tornado(
 
 
 def _swings(study: xr.Dataset, output: str, ax: Axes | None) -> Axes:
+    """A tornado chart of how far each parameter's lowest and highest value move the output."""
     steps, trends = table_rows(study)
     if output not in steps or steps.empty or trends.at_base.nunique() != 1:
         raise InputError(f"This picture needs values of {output}, and one optimum to compare with.")

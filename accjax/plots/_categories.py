@@ -1,4 +1,8 @@
-"""Results that are no quantities: the name and the colour of each of their values."""
+"""Names and colours for categorical results: cases, flags and sets of binding constraints.
+
+A case is the piece of a piecewise objective that holds, such as one of the paper's regimes. A set
+of constraints is stored as a bit mask. A view is the part of a dataset that one panel shows.
+"""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -15,6 +19,7 @@ from accjax.plots._look import is_grey, schema
 from accjax.plots._style import BLUE, CASE_COLOURS, GREEN, ORANGE, PURPLE, SKY, VERMILION, YELLOW
 from accjax.problems import ResultSpec, Status
 
+# For each value, its name and its colour.
 Categories = dict[int, tuple[str, str]]
 Floats = NDArray[np.float64]
 

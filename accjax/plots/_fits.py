@@ -25,6 +25,8 @@ _DATA: dict[str, Any] = {
     "color": "0.35",
     "mew": 0,
 }
+# More observations than this are drawn fainter, and as pixels, to keep a vector file small.
+_MANY_POINTS = 1000
 
 
 @with_look
@@ -65,9 +67,8 @@ def _best_price(advice: xr.Dataset | None, estimates: Estimates) -> list[float]:
     if advice is None:
         return [np.nan] * 3
     wanted = estimates.labels | {"demand": estimates.curves[0], "output": "price"}
-    if isinstance(advice, xr.Dataset) and {"estimate", "low", "high", "output"} <= set(
-        advice.variables
-    ):
+    needed = {"estimate", "low", "high", "output"}
+    if isinstance(advice, xr.Dataset) and needed <= set(advice.variables):
         figures = advice[["estimate", "low", "high"]]
         matches = xr.ones_like(figures.estimate, bool)
         for name in wanted.keys() & figures.coords.keys():
@@ -90,12 +91,12 @@ def _demand(
     prices = np.linspace(np.nanmin(ends), np.nanmax(ends), 200)
     # Each row as if its period were of the usual length.
     period = float(np.median(seen.length))
-    # The curve is spread over the calendar, and the points are of periods on sale.
+    # The curve is per day of the calendar, and the points are per day on sale.
     open_share = estimates.open_share[0]
     mean, low, high = (
         period / open_share * each for each in demand_band(estimates, prices, confidence)
     )
-    many = seen.price.size > 1000
+    many = seen.price.size > _MANY_POINTS
     ax = axes_or_new(ax, (7, 5))
     style: dict[str, Any] = _DATA | {"alpha": 0.15 if many else 0.55, "rasterized": many}
     sold, out = seen.rate * period, seen.sold_out

@@ -41,9 +41,12 @@ from accjax.plots._style import (
 )
 from accjax.plots._titles import title_of
 
+# Facets are small heat maps side by side. More than this would be too small to read.
 MOST_FACETS = 9
 # Between fewer values than this, a scale and contours would suggest more than was computed.
 FEWEST_ON_A_SCALE = 6
+# Along each side. A facet has no more pixels than this, so more would only take longer to load.
+_MOST_POINTS_IN_A_FACET = 400
 
 
 def _draw_map(
@@ -54,7 +57,7 @@ def _draw_map(
     norm: Normalize | None,
     contours: bool,
 ) -> tuple[Any, list[Any]]:
-    """The mesh if it needs a colour bar, and the legend's entries."""
+    """Draws one heat map. Returns its mesh if that needs a colour bar, and the legend's entries."""
     x, y = (Scale(view[dim], FEWEST_ON_A_SCALE) for dim in view[variable].dims)
     values = values_of(view, variable)
     x.apply_to(ax.xaxis)
@@ -109,6 +112,7 @@ def heat_map(
 
 
 def _panels(given: Any, count: int) -> Any:
+    """The `given` axes, or else `count` new ones in a grid. Sizes are in inches."""
     width = print_width()
     if given is not None:
         if width:
@@ -152,7 +156,10 @@ def facets(
     )
     count = min(part.sizes[third], MOST_FACETS if axes is None else np.size(axes))
     positions = np.linspace(0, part.sizes[third] - 1, count).round().astype(int)
-    views = [loaded(fixed_at(part, {third: position}), dims, most=400) for position in positions]
+    views = [
+        loaded(fixed_at(part, {third: position}), dims, most=_MOST_POINTS_IN_A_FACET)
+        for position in positions
+    ]
     axes = _panels(axes, count)
     known = np.concatenate([view[variable].values.ravel() for view in views]).astype(float)
     ends = np.fmin.reduce(known), np.fmax.reduce(known)

@@ -1,4 +1,4 @@
-"""A result along one axis."""
+"""`lines`: a line chart of one result along one axis of a sweep."""
 
 from typing import Any, Unpack
 
@@ -25,6 +25,11 @@ from accjax.plots._style import (
 )
 from accjax.plots._titles import title_of
 
+# A longer axis is thinned to this many points, which keeps the file small and looks the same.
+_MOST_POINTS = 20_000
+# A line with more points than this gets no markers, since they would run together.
+_MOST_MARKERS = 40
+
 
 @with_look
 def lines(
@@ -45,7 +50,7 @@ def lines(
     across = ordered_dims(part, variable, [x, by] if by else [x])[0]
     by = by or next((name for name in choice_axes(part.dims) if name != across), None)
     dims = ordered_dims(part, variable, [across, by] if by else [across])
-    view = loaded(part, dims, most=20_000)
+    view = loaded(part, dims, most=_MOST_POINTS)
     scale, values = Scale(view[across]), values_of(view, variable)
     ax = axes_or_new(ax, (7, 4.6))
     in_words = categories_of([view], variable) if kind_of(variable) == "constraints" else {}
@@ -54,13 +59,16 @@ def lines(
     style: dict[str, Any] = {"markersize": 4, "drawstyle": "steps-mid" if in_words else "default"}
     if not scale.is_numeric:
         style["linestyle"] = ""
-    elif len(values) > 40:
+    elif len(values) > _MOST_MARKERS:
         style["marker"] = ""
     curves = _by_label(view[dims[1]], values) if by else _by_case(cases_of(view), values)
     handles: list[Any] = [
         ax.plot(scale.centres, curve, label=name, **own | style)[0] for name, own, curve in curves
     ]
-    handles = handles * (len(handles) > 1) + draw_bands(ax, view, scale)
+    if len(handles) == 1:
+        # A single line needs no entry in the legend.
+        handles = []
+    handles += draw_bands(ax, view, scale)
     ax.set_ylabel(label(view[variable]))
     ax.ticklabel_format(axis="y", useOffset=False)
     if in_words:

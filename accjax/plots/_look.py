@@ -1,4 +1,10 @@
-"""The options that every picture takes, and the look and the schema of the one being drawn."""
+"""The options that every picture takes: its width, symbols and greyscale.
+
+Together they are its look.
+
+Decorators keep the look in a context variable while a picture is drawn, so that no helper needs it
+as an argument. They do the same for the schema, which has the titles and units of all names.
+"""
 
 import functools
 import inspect
@@ -19,6 +25,7 @@ P = ParamSpec("P")
 Drawn = TypeVar("Drawn")
 
 _GREYS = LinearSegmentedColormap.from_list("accjax-greys", ["0.2", "0.88"])
+# The weights of red, green and blue in brightness (ITU-R BT.601).
 _LUMA = (0.299, 0.587, 0.114)
 
 
@@ -77,8 +84,9 @@ def with_look(draw: Callable[P, Drawn]) -> Callable[P, Drawn]:
     @functools.wraps(draw)
     def drawing(*args: P.args, **options: P.kwargs) -> Drawn:
         look: Any = {name: value for name, value in options.items() if name not in named}
-        for name in look.keys() - Look.__optional_keys__:
-            raise TypeError(str(unknown("option", name, [*named, *Look.__annotations__])))
+        if unknown_names := look.keys() - Look.__optional_keys__:
+            known = [*named, *Look.__annotations__]
+            raise TypeError(str(unknown("option", min(unknown_names), known)))
         width = inches(look.get("width"))
         token = _LOOK.set(look)
         try:

@@ -1,4 +1,4 @@
-"""The objective around the optimum, of a scenario or of a model."""
+"""`profit_surface` and `profit_curve`: a scenario's or a model's objective around its optimum."""
 
 from typing import Unpack
 

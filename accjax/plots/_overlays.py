@@ -1,4 +1,9 @@
-"""What is drawn over a map: contours, borders between cases, and marks on doubtful cells."""
+"""What is drawn over a map: contours, borders between cases, and marks on doubtful cells.
+
+A case is the piece of a piecewise objective that holds, such as one of the paper's regimes. A mark
+is a hatching on cells that have no optimum, or whose optimum comes with a caveat. A region's label
+stands at the maximum of its Euclidean distance transform.
+"""
 
 from typing import Any
 
@@ -39,9 +44,13 @@ _CENTRED: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": "small"}
 MOST_VECTOR_CELLS, _MOST_VERTICES = 2500, 20_000
 # Beyond this, neighbouring whole numbers are too close in colour to tell apart.
 _MOST_WHOLE_STEPS = 20
+# As shares of the frame: the free room that a contour's label needs, and the depth that a region
+# needs for its name. Lower figures give more labels, and more that overlap.
+_LEAST_ROOM_FOR_A_LEVEL, _LEAST_DEPTH_FOR_A_NAME = 0.07, 0.012
 
 
 def marked_cells(view: xr.Dataset) -> dict[str, NDArray[np.bool_]]:
+    """For each mark that some cells need, such as "invalid", a mask of those cells."""
     statuses = [status for status in Status if status != Status.OPTIMAL]
     found = {}
     if "status" in view:
@@ -67,7 +76,7 @@ def case_word() -> str:
 
 
 def cases_of(view: xr.Dataset) -> NDArray[np.int_]:
-    """0 where it is not known."""
+    """The number of the case that holds in each cell, or 0 where that is not known."""
     cases = view[case_word()].values if case_word() in view else np.zeros(1)
     return np.nan_to_num(cases).astype(int)
 
@@ -89,7 +98,8 @@ def draw_marks(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
         fill, hatch = MARK_STYLES.get(name, _CAVEAT_STYLE)
         grid = _cell_by_cell(cells, x, y)
         # Over colours, a dark line with a light core shows on any of them.
-        for colour, width in [("0.1", 1.1), ("white", 0.35)] if fill == "none" else [("0.45", 0.5)]:
+        strokes = [("0.1", 1.1), ("white", 0.35)] if fill == "none" else [("0.45", 0.5)]
+        for colour, width in strokes:
             with mpl.rc_context({"hatch.linewidth": width, "hatch.color": colour}):
                 ax.contourf(*grid, [0.5, 1.5], colors=[fill], hatches=[hatch])
     return [*map(mark_patch, marks)]
@@ -137,7 +147,7 @@ def draw_contours(
             for other in taken:
                 room = np.minimum(room, np.hypot(*(points - other).T))
             best = room.argmax()
-            if room[best] > 0.07:
+            if room[best] > _LEAST_ROOM_FOR_A_LEVEL:
                 taken.append(points[best])
                 places.append(np.asarray(path.vertices)[best])
     if places:
@@ -176,7 +186,7 @@ def draw_cases(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
 def name_region(
     ax: Axes, inside: NDArray[np.bool_], x: Scale, y: Scale, name: str, shape: str
 ) -> None:
-    """Where it is widest, and clear of the names that stand already."""
+    """Writes a region's name where the region is widest, and clear of earlier names."""
     free = inside.copy()
     for across, up in (text.get_position() for text in ax.texts):
         i, j = np.abs(x.centres - across).argmin(), np.abs(y.centres - up).argmin()
@@ -185,7 +195,7 @@ def name_region(
     sampling = [1 / size for size in inside.shape]
     depth = ndimage.distance_transform_edt(np.pad(free, 1), sampling=sampling)[1:-1, 1:-1]
     row, column = map(int, np.unravel_index(depth.argmax(), depth.shape))
-    if depth[row, column] > 0.012:
+    if depth[row, column] > _LEAST_DEPTH_FOR_A_NAME:
         draw_badge(ax, x.centres[row], y.centres[column], name, shape)
 
 
@@ -195,7 +205,7 @@ def draw_badge(ax: Axes, x: float, y: float, name: str, shape: str) -> None:
 
 
 def rasterise_if_intricate(ax: Axes) -> None:
-    """Contours and marks, where ragged results give them too many corners."""
+    """Draws contours and marks as pixels if they have too many corners for a vector file."""
     drawn = [each for each in ax.collections if isinstance(each, ContourSet)]
     if sum(len(path) for each in drawn for path in each.get_paths()) > _MOST_VERTICES:
         # Not every Matplotlib lets a contour be rasterised by itself.

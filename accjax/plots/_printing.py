@@ -1,4 +1,4 @@
-"""Figures at the size at which they are printed, and their files."""
+"""Fits a figure and its text to a printed width, and saves figures to files."""
 
 import re
 from typing import Any
@@ -59,7 +59,7 @@ def set_in_print(figure: Figure, width: float) -> None:
             text.set_fontsize(TYPE_SIZE if size >= 10 else SMALL_TYPE_SIZE)
     for ax in figure.axes:
         if ax.name == "3d":
-            _tighten_relief(ax)
+            _tighten_3d_labels(ax)
         # Both are centred on the frame, which its tick labels push aside.
         for text in (ax.title, ax.xaxis.label):
             _break_lines(text, max(panel_width(ax) - tick_margin(ax), 1))
@@ -72,7 +72,7 @@ def set_in_print(figure: Figure, width: float) -> None:
             _break_lines(text, width - 0.1)
 
 
-def _tighten_relief(ax: Any) -> None:
+def _tighten_3d_labels(ax: Any) -> None:
     """The layout leaves no room for the labels of 3-d axes, so they must stay inside."""
     ax.tick_params(pad=-1)
     ax.tick_params(axis="z", pad=2)
@@ -94,6 +94,7 @@ def _width(text: Text) -> float:
 
 
 def _break_lines(text: Text, room: float) -> None:
+    """Wraps the text to `room` inches, by filling each line with as many words as fit."""
     text.set_wrap(False)
     lines = []
     for paragraph in text.get_text().split("\n"):

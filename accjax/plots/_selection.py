@@ -20,7 +20,7 @@ from accjax.plots._style import distinct, label, literal, named
 from accjax.scenario import YEARS_IN
 
 At = Mapping[str, Any] | None
-# More than a figure has pixels for.
+# Along one axis. A longer axis is thinned, since a figure has no pixels for more.
 MOST_POINTS = 1000
 
 
@@ -34,7 +34,10 @@ def dimension(names: Collection[Hashable], name: Hashable) -> Hashable:
 def sliced(
     given: Any, variable: str | None, at: Mapping[str, Any] | None
 ) -> tuple[xr.Dataset, str]:
-    """A variable and its marks at the values nearest to `at`, still unloaded, and its name."""
+    """A variable at the values nearest to `at`, still unloaded, and its name.
+
+    Results that mark its cells, such as the status, come with it.
+    """
     results = with_plain_labels(as_results(given))
     variable = named_or_usual("result", variable, [*map(str, results.data_vars)])
     if results[variable].dtype.kind not in "biuf":
@@ -56,8 +59,10 @@ def named_or_usual(what: str, name: str | None, present: list[str]) -> str:
     if name is None:
         return schema().objective if schema().objective in present else present[0]
     if name not in present:
-        way_out = " A result is kept only if it is asked for, in variables= or outputs=."
-        raise InputError(f"{unknown(what, name, present)}{way_out * (name in schema().results)}")
+        message = str(unknown(what, name, present))
+        if name in schema().results:
+            message += " A result is kept only if it is asked for, in variables= or outputs=."
+        raise InputError(message)
     return name
 
 
@@ -72,7 +77,7 @@ def _numbered(results: xr.Dataset, dims: Iterable[Hashable]) -> xr.Dataset:
 
 
 def _nearest(labels: xr.DataArray, value: Any) -> int:
-    """A bare number is in the unit of the labels. Any other is converted."""
+    """The position of the label nearest to `value`. A bare number is in the labels' own unit."""
     name, values = str(labels.name), labels.values.ravel()
     if values.dtype.kind not in "iufm":
         return _position(name, pd.Index(values, tupleize_cols=False), value)
@@ -105,7 +110,7 @@ def _position(name: str, labels: pd.Index, value: Any) -> int:
 
 
 def choice_axes(dims: Iterable[Hashable]) -> list[str]:
-    """Those whose values are options, not numbers."""
+    """The dimensions whose values are options, such as forms of demand, and not numbers."""
     return [str(dim) for dim in dims if dim in schema().choices]
 
 
@@ -116,7 +121,9 @@ def ordered_dims(
     given = [None if name is None else dimension([*results.dims], name) for name in wanted]
     others = [dim for dim in results[variable].dims if dim not in given]
     others.sort(key=lambda dim: dim in schema().choices)
-    if given.count(None) > len(others) or len(set(given) - {None}) < len(given) - given.count(None):
+    named_dims = [name for name in given if name is not None]
+    has_repeats = len(set(named_dims)) < len(named_dims)
+    if given.count(None) > len(others) or has_repeats:
         raise InputError(
             f"This picture needs {len(wanted)} different axes with several values. There are: "
             f"{list(results[variable].dims)}."
@@ -143,7 +150,10 @@ def loaded(results: xr.Dataset, dims: Sequence[Hashable], most: int = MOST_POINT
 
 
 def held_labels(view: xr.Dataset) -> str:
-    """The labels that hold throughout. A product's name stands for its parameters."""
+    """For a title: the labels that have one value in the whole picture, as "name = value".
+
+    A label such as a product's name stands for the parameters that vary along it.
+    """
     held = sorted(str(name) for name, labels in view.coords.items() if not labels.ndim)
     along = recorded_axes(view)
     said = [
@@ -159,7 +169,7 @@ class Scale:
     """Where an axis's values stand. Text, inf and repeats are set out evenly, with their labels."""
 
     labels: xr.DataArray
-    # So are fewer values than this.
+    # An axis with fewer values than this is set out evenly too.
     fewest: int = 0
 
     @property

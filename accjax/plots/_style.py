@@ -27,7 +27,7 @@ BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW = "#56B4E9", "#CC79A7", "#F0E442"
 LINE_COLOURS = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, "black")
 CASE_COLOURS = dict(enumerate((BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, YELLOW), 1))
-# Several of those colours print as the same grey.
+# Lines differ in dashes and markers too, since several of those colours print as the same grey.
 _DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _MARKERS = "os^DvPX"
 
@@ -67,7 +67,7 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7, 5.2), **options
 
 
 def literal(text: object) -> str:
-    """Two dollar signs would start mathematics."""
+    """The text escaped for Matplotlib, in which two dollar signs would start mathematics."""
     return str(text).replace("$", r"\$")
 
 

@@ -1,4 +1,4 @@
-"""An objective over two decisions: in relief on 3-d axes, or as filled contours on flat ones."""
+"""An objective over two decisions: as a surface on 3-d axes, or as filled contours on flat ones."""
 
 from typing import Any, NamedTuple
 
@@ -44,7 +44,7 @@ def draw_surface(
     if handles and (drawn.name != "3d" or is_grey()):
         handles[0].set(hatch=_HATCH, edgecolor="white" if drawn.name == "3d" else "black")
     if drawn.name == "3d":
-        _draw_relief(drawn, np.meshgrid(across, up), surface.heights, surface.faded, forbidden)
+        _draw_in_3d(drawn, np.meshgrid(across, up), surface.heights, surface.faded, forbidden)
         stars = drawn.plot(*([value] for value in optimum), **star)
         legend_below(drawn, [*stars, *handles], 1, 0.3)
     else:
@@ -61,8 +61,8 @@ def draw_surface(
     return drawn  # type: ignore[no-any-return]
 
 
-def _draw_relief(ax: Any, mesh: Any, heights: Any, faded: Any, forbidden: Any) -> None:
-    """Veils are mixed into the colours. A second surface would hide the first from behind too."""
+def _draw_in_3d(ax: Any, mesh: Any, heights: Any, faded: Any, forbidden: Any) -> None:
+    """Fading and shading are mixed into the colours. A second surface would hide the first."""
     colours = ScalarMappable(cmap=colour_map()).to_rgba(np.ma.masked_invalid(heights))
     for covered, veil in ((faded, _VEIL), (forbidden, _SHADE)):
         if is_grey() and veil is _SHADE:

@@ -1,4 +1,4 @@
-"""What a picture of a sweep says above itself."""
+"""The title of a picture of a sweep: the result's name, and the values that are held fixed."""
 
 import numpy as np
 import xarray as xr
@@ -11,11 +11,8 @@ from accjax.plots._style import label
 
 def title_of(view: xr.Dataset, variable: str) -> str:
     title = label(view[variable].assign_attrs(units="1"))
-    if (
-        "status" in view
-        and variable != "status"
-        and kind_of(variable) not in (None, "flag", "caveat")
-    ):
+    is_flag_or_unknown = kind_of(variable) in (None, "flag", "caveat")
+    if "status" in view and variable != "status" and not is_flag_or_unknown:
         title += " at the optimum"
     if len(present := set(np.unique(cases_of(view))) - {0}) == 1:
         title += f" (all in {case_word()} {present.pop()})"

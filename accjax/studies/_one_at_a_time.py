@@ -87,14 +87,17 @@ def _column_name(result: str, taken: Collection[str]) -> str:
 
 
 def _around(base: Instance, change: float) -> dict[str, NDArray[np.float64]]:
+    """Each parameter's value, and that value less and plus the share `change`, within its range."""
     if not 0 < change < 1:
         raise InputError(f"change is {change}, but must be a share between 0 and 1, such as 0.2.")
     steps = {}
     for name in base.parameters_in_use:
         value = base.value(name)
         if value is not None and 0 < abs(value) < np.inf:
-            top = min(value * (1 + change), base.highest(name))
-            around = np.array([value * (1 - change), value, max(top, value) if value > 0 else top])
+            further = min(value * (1 + change), base.highest(name))
+            if value > 0:
+                further = max(further, value)
+            around = np.array([value * (1 - change), value, further])
             steps[name] = np.unique(base.nearest_allowed(name, around))
     if not steps:
         raise InputError("No parameter is finite and other than 0. Give the values to try.")
@@ -129,6 +132,7 @@ def table_rows(study: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def trend_of(results: NDArray[np.float64]) -> str:
+    """Whether the results rise, fall, do both or stay flat, in their order. NaN is skipped."""
     known = results[~np.isnan(results)]
     if len(known) < 2:
         return "unknown"

@@ -1,4 +1,8 @@
-"""Exact derivatives and elasticities of the optimum."""
+"""`sensitivity`: exact derivatives and elasticities of the optimum in the parameters.
+
+Method: implicit differentiation of the optimality (KKT) conditions, which the problem supplies. An
+elasticity is the derivative times parameter / output.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -53,13 +57,15 @@ def sensitivity(
     require_free_names(grid, [*added, *grid.schema.names_of_kind("case")])
     with computing(backend, threads):
         kernel = kernel_for("optimum_derivatives", grid, dtype, wanted, moved)
-        each = 2 * np.dtype(kernel.dtype).itemsize * len(wanted) * len(moved)
-        require_room(grid.cells.size, each)
+        # A derivative and an elasticity for each output and parameter.
+        bytes_per_cell = 2 * np.dtype(kernel.dtype).itemsize * len(wanted) * len(moved)
+        require_room(grid.cells.size, bytes_per_cell)
         results, tally = run(
             kernel, grid.cells, device, progress=progress, copied=table_columns(grid)
         )
     for leader, follower in followers.items():
-        # The kernel holds each while the other moves, but here a rise in one is a rise in both.
+        # The follower defaults to the leader's value, so a rise in the leader moves both. The
+        # kernel gives partial derivatives, which are therefore added.
         for slopes in (results["derivative"], results["elasticity"]):
             slopes[:, moved.index(leader)] += slopes[:, moved.index(follower)]
     tally.warn(grid.cells.size)

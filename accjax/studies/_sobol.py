@@ -3,6 +3,12 @@
 The design and the first-order estimator are those of Saltelli et al. (2010), and the total
 order is Jansen's (1999). The points of one scramble are not independent, so the intervals come
 from the scatter between independent scrambles.
+
+The samples are two matrices A and B of scrambled Sobol points. AB is A with one parameter's column
+taken from B. With f the output and V its variance, that parameter's indices are:
+
+- first order: mean(f(B)·(f(AB) - f(A))) / V
+- total order: mean((f(AB) - f(A))²) / (2V)
 """
 
 from collections.abc import Iterable, Mapping
@@ -34,7 +40,8 @@ from accjax.problems import Base, Schema, instance_of
 Floats = NDArray[np.float64]
 # A result whose spread is below this share of its size varies by the solver's rounding alone.
 CONSTANT = 1e-10
-# More would tell the scatter better, but widen it, since each would be a shorter sequence.
+# Independent randomisations of the Sobol sequence. More would estimate the error better, and make
+# it larger, since each would be a shorter sequence.
 SCRAMBLES = 8
 
 
@@ -69,6 +76,7 @@ def sobol(
         )
     require_memory(samples * (40 * len(names) + 400), f"{samples:,} samples", "Use fewer.")
     scrambles = min(SCRAMBLES, samples)
+    # In standard errors, from Student's t, since the error is estimated from few scrambles.
     half_width = stats.t.isf(stats.norm.sf(normal_quantile(confidence)), scrambles - 1)
     halves = _unit_samples(len(names), samples, scrambles, whole_number("seed", seed, 0))
     specs = dict(zip(names, ranges.values(), strict=True))
@@ -130,7 +138,7 @@ def _unit_samples(parameters: int, samples: int, scrambles: int, seed: int) -> F
 
 
 class _Estimator:
-    """From the outputs at the two matrices, and at the first with one column of the second."""
+    """Computes the indices from the outputs at A (`at_first`), B (`at_second`) and AB (`mixed`)."""
 
     def __init__(self, at_first: Floats, at_second: Floats, scrambles: int) -> None:
         self.scrambles = scrambles
@@ -201,6 +209,10 @@ def _described(name: str, spec: Any, schema: Schema) -> str:
 
 
 def _ranges_to_narrow(flips: dict[str, int]) -> str:
+    """Advice after a failure.
+
+    `flips` counts the samples in which each parameter alone caused one.
+    """
     causes = sorted((name for name in flips if flips[name]), key=lambda name: -flips[name])
     if not causes:
         return (

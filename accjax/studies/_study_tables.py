@@ -74,7 +74,7 @@ def study_frame(study: xr.Dataset) -> pd.DataFrame:
 def _with_trends(study: xr.Dataset, arrows: bool) -> pd.DataFrame:
     """As the paper's Table 2: each parameter's rows, then a row of trends."""
     steps, trends = table_rows(study)
-    keys, rows = [*trends.columns[:-3]], []
+    keys, rows = [*trends.columns.drop(["output", "trend", "at_base"])], []
     for key, found in trends.groupby(keys, sort=False):
         words = dict(zip(found.output, found.trend.replace(ARROWS if arrows else {}), strict=True))
         rows += steps[(steps[keys] == found[keys].iloc[0]).all(axis=1)].values.tolist()

@@ -1,4 +1,4 @@
-"""What `accjax solve` says of chosen parameters."""
+"""What `accjax solve` says of chosen parameters: those under [choose], which are optimised too."""
 
 import math
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from accjax.scenario import Scenario, WholeRange, choices_in, field_of, numbers_
 
 
 def gain_of_choosing(scenario: Scenario, profit: float, device: str | None) -> float:
-    """Over the best profit at the values as given. NaN if those have no optimum."""
+    """`profit` less the best profit with the parameters as given. NaN if that has no optimum."""
     from accjax.engine import optima
 
     given = optima(choices_in(scenario)._replace(choose=()), numbers_of(scenario), 1, device)
@@ -43,6 +43,7 @@ def chosen_notes(scenario: Scenario, best: Mapping[str, Any], gain: float) -> li
     for name, (low, high) in scenario.choose.items():
         if low < high and best[name] in (low, high):
             side = "lower" if best[name] == low else "upper"
-            wider = " A wider range may earn more." * (0 != best[name] != field_of(name).highest)
+            can_widen = best[name] not in (0, field_of(name).highest)
+            wider = " A wider range may earn more." if can_widen else ""
             notes.append(f"{name} is on its {side} bound.{wider}")
     return notes

@@ -35,7 +35,7 @@ def limit_report(
     report: dict[str, Any] = {"binding_limits": binding, "limits": {}} if choices.limits else {}
     if best["status"] != Status.OPTIMAL or not (binding or has_offsets):
         return report
-    moved = (*choices.limits, *["carbon_cap"] * has_offsets)
+    moved = (*choices.limits, "carbon_cap") if has_offsets else choices.limits
     bounds = Relaxation(numbers_of(scenario), choices, moved, device)
     slopes = bounds.shadow_prices(values)
     if has_offsets:
@@ -54,9 +54,10 @@ def limit_report(
 
 
 def shown_results(scenario: Scenario) -> list[str]:
-    """Those beyond a sweep's usual ones."""
+    """The results that the report needs beyond a sweep's usual ones."""
     choices = choices_in(scenario)
-    return [*cash_flows(choices), *["lost_sales"] * choices.reports_shortages]
+    of_shortages = ["lost_sales"] if choices.reports_shortages else []
+    return [*cash_flows(choices), *of_shortages]
 
 
 def shortage_rows(best: Figures) -> list[Row]:
@@ -72,6 +73,7 @@ def shortage_rows(best: Figures) -> list[Row]:
 
 
 def carbon_rows(values: Figures, best: Figures) -> list[Row]:
+    """The row on the carbon tax, or on the allowances or offsets that are bought or sold."""
     cap = f"(cap {values['carbon_cap']:,.10g})"
     is_at_cap = math.isclose(best["emissions"], values["carbon_cap"])
     excess = 0 if is_at_cap else best["emissions"] - values["carbon_cap"]
@@ -105,7 +107,7 @@ def print_limits(values: Figures, best: Figures) -> None:
     if "emission_limit" in best["limits"]:
         price = best["limits"]["emission_limit"]["shadow_price"]
         if math.isfinite(price):
-            further = "further " * (values["carbon_price"] > 0)
+            further = "further " if values["carbon_price"] > 0 else ""
             print(f"The emission limit amounts to a {further}carbon price of {amount(price)}.")
 
 

@@ -89,7 +89,7 @@ def _print_optimum(report: "OptimumReport") -> None:
 
 
 def _as_json(report: "OptimumReport") -> dict[str, Any]:
-    """As in results, a key that the model uses for itself gives way with a final `_`."""
+    """The report as JSON. An added key that the model already uses gets a final `_`."""
     schema = report.base.problem.schema
     figures = {name: report.found[name].item() for name in schema.names_of_kind("quantity")}
     figures["status"] = _status(report)

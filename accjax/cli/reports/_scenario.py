@@ -34,6 +34,7 @@ def solve_scenario(scenario: Scenario, device: str | None, as_json: bool) -> Non
     if choices.reports_shortages:
         best["lost_sales"] = found["lost_sales"].item()
     status, flows = Status(best["status"]), {}
+    # The parameters as the model sees them: after formulas, and with optimised ones at their best.
     seen = values_seen(scenario, best)
     best |= limit_report(scenario, seen, best, device)
     if status == Status.OPTIMAL:
@@ -61,7 +62,7 @@ def _print_advice(
     scenario: Scenario, seen: Figures, best: Figures, flows: dict[str, float]
 ) -> None:
     rows = [
-        ("Price", amount(best["price"]), "a unit" + " (fixed)" * bool(seen["fixed_price"])),
+        ("Price", amount(best["price"]), "a unit (fixed)" if seen["fixed_price"] else "a unit"),
         ("Order", amount(best["order_quantity"]), "units"),
         ("Every", amount(best["cycle_time"] * 365), f"days ({best['cycle_time']:.5g} years)"),
         *shortage_rows(best),

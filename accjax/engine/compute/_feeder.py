@@ -1,8 +1,10 @@
-"""One thread's share of the work: it feeds chunks of cells to a compiled kernel.
+"""One thread's share of the work: it feeds chunks of cells to a compiled function.
 
-A problem's search may have two stages. The quick one runs on every cell, and leaves those that it
-cannot settle as pending. The careful one then runs on those alone, so that no lane waits for it
-without need.
+A cell is one set of inputs, and a kernel is the function of one cell that is compiled for many.
+
+A search may have two stages. The quick one, a local search, runs on every cell, and marks those
+that it cannot settle as pending. The careful one, a global search, runs on those alone. Cells are
+computed side by side in SIMD lanes, so one slow cell would otherwise hold up its neighbours.
 """
 
 import math
@@ -27,7 +29,7 @@ from accjax.problems import Arrays, Problem, Status
 
 
 class Feeder:
-    """One thread's way to a device. `cells` is how many there will be, if that is known."""
+    """Runs a kernel on one device, for one thread. `cells` is their number, if that is known."""
 
     def __init__(self, kernel: Kernel[Problem], device: Any, cells: int | None = None) -> None:
         self.kernel, self.device = kernel, device
@@ -41,7 +43,7 @@ class Feeder:
     def allocate(
         self, size: int, names: Iterable[str] | None, copied: Iterable[str] = ()
     ) -> Arrays:
-        """Empty results, with cells along the last dimension. The status is always one."""
+        """Empty arrays for the results `names` and the status. The last dimension is the cells."""
         known = self.program.results
         kept = {name: known[name] for name in (known if names is None else [*names, "status"])}
         if self._rounds:
@@ -52,6 +54,7 @@ class Feeder:
         return _empty_results(kept, size)
 
     def compute(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
+        """Writes the results of cells `start` to `stop` into `results`, and counts the failures."""
         if cells.variants:
             self._compute_by_variant(cells, start, stop, results)
             return
@@ -66,13 +69,15 @@ class Feeder:
                 continue
             pending = np.flatnonzero(status <= Status.PENDING.value)
             if pending.size:
-                # Neighbours wait for each other, so those of a kind go together.
+                # Cells in neighbouring lanes wait for each other, so those with one status go
+                # together.
                 order = status[pending].argsort(kind="stable")
                 self._carefully(cells, first + pending[order], results)
             invalid = cells.picked(first + np.flatnonzero(status == Status.INVALID.value))
             self.tally.count(status, invalid, self.kernel)
 
     def _compute_by_variant(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
+        """Where a choice is an axis, each of its options has its own program and feeder."""
         for problem, at, part in cells.by_variant(start, stop):
             if problem not in self._others:
                 other = Feeder(replace(self.kernel, problem=problem), self.device, cells.size)
@@ -84,7 +89,7 @@ class Feeder:
                 values[..., at] = found[name]
 
     def _carefully(self, cells: Cells, listed: NDArray[np.intp], results: Arrays) -> None:
-        """The second stage, compiled on first need. Its narrow windows need float64."""
+        """Runs the second stage, which is compiled on first need. It always needs float64."""
         kernel = replace(self.kernel, careful=True, dtype="float64", backend=self.program.backend)
         careful = program(kernel, self.device, listed.size)
         self.tally.backends.add(careful.backend)

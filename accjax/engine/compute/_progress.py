@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+# By default the bar appears after this time, so that short runs print nothing.
 LONG_RUN_SECONDS = 2.0
 
 

@@ -1,4 +1,4 @@
-"""Run a kernel over all cells, on a thread for each core.
+"""Runs a kernel, which is a function of one cell of inputs, over all cells on all cores.
 
 Threads take pieces of work from one queue. The pieces shrink towards the end, so that all threads
 end together (guided self-scheduling: Polychronopoulos and Kuck, 1987). No result depends on which
@@ -91,7 +91,11 @@ def share_out(
 
 
 def _pieces(size: int, threads: int, program: Program, fixed: int | None) -> Iterator[range]:
-    """In whole tiles. Each has a fixed cost, so none is below a sixteenth of a thread's share."""
+    """The ranges of cells that the threads take in turn, in whole tiles of the program.
+
+    Each is half of a thread's share of what is left. Since every piece has a fixed cost, none is
+    below a sixteenth of a thread's share of the whole.
+    """
     start = 0
     while start < size:
         share = size if threads == 1 else max(size - start, size // 8) / (2 * threads)

@@ -1,4 +1,4 @@
-"""How many cells have no answer, and why."""
+"""Counts the cells of a run that have no answer, by status, and words the warning about them."""
 
 from collections import Counter
 from dataclasses import dataclass, field

@@ -1,4 +1,8 @@
-"""Axes as people give them, read by their labels and their units."""
+"""Reads the axes of a sweep from sequences, pandas Series and xarray DataArrays.
+
+An axis is the values that one input takes. Units are converted, and axes are aligned by the names
+of their dimensions, as xarray broadcasts. Labels are xarray's coordinates.
+"""
 
 from collections.abc import Hashable, Mapping, Sized
 from typing import Any
@@ -15,11 +19,13 @@ from accjax.problems import Schema, plain_value
 Axes = Mapping[Any, Any]
 # Of xr.Variable, which takes type arguments in some versions of xarray and none in others.
 Coords = dict[Hashable, Any]
+# An axis's values are held about four times in float64 while they are read and labelled.
+_BYTES_PER_VALUE = 32
 
 
 def require_axis_fits(name: str, length: int) -> None:
     what = f"The {length:,} values of the axis {name}"
-    require_memory(32 * length, what, "Use fewer values.")
+    require_memory(_BYTES_PER_VALUE * length, what, "Use fewer values.")
 
 
 def require_mapping(axes: Axes | None) -> Axes:
@@ -73,7 +79,7 @@ def read_axis(name: str, values: Any, schema: Schema) -> xr.DataArray:
 
 
 def _of_series(name: str, series: pd.Series, schema: Schema) -> Any:
-    """An index of bare row numbers says nothing. Any other gives the dimensions."""
+    """A Series as a DataArray over its index. One with bare row numbers stays a plain sequence."""
     index = series.index
     if index.names == [None] and index.dtype.kind in "iu":
         return series
@@ -125,7 +131,7 @@ def joined(arrays: dict[str, xr.DataArray], schema: Schema) -> tuple[dict[Hashab
 
 
 def _restacked(coords: Coords) -> Coords:
-    """A MultiIndex is built anew from its levels, which may have been converted."""
+    """The coordinates with each MultiIndex built anew, since its levels may have been converted."""
     for dim, label in list(coords.items()):
         if levels := getattr(label, "level_names", None):
             plain = {name: coords[name].to_base_variable() for name in levels}

@@ -1,4 +1,8 @@
-"""The inputs of a box of cells, kept unexpanded and read one chunk at a time."""
+"""The inputs of a grid's cells, as arrays that broadcast, so that the full grid is never stored.
+
+A cell is one point of the grid. A box is a part of the grid with one slice along each dimension.
+Where a choice, such as the form of demand, is an axis, each option gives a variant of the problem.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +15,8 @@ from numpy.typing import NDArray
 from accjax.problems import Arrays, Problem
 
 Region = tuple[slice, ...]
-# More would take more memory; fewer would give each variant's program smaller calls.
+# The cells that are grouped by variant at a time. More would take more memory, and fewer would give
+# each variant's program smaller calls.
 _SORTED_AT_ONCE = 2**16
 
 

@@ -1,4 +1,8 @@
-"""A base and its axes as a grid of cells, with its dimensions and their labels."""
+"""Builds a `Grid`: the cells to solve, with their dimensions and labels.
+
+The base is the scenario or model that gives every value which no axis varies. A cell is one point
+of the grid.
+"""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -20,7 +24,7 @@ class Grid:
     cells: Cells
     # The labels that are inputs.
     axes: tuple[str, ...]
-    # That of the first cell. Where a choice is an axis, others have theirs in `cells.variants`.
+    # The first cell's problem. Where a choice is an axis, `cells.variants` has those of all cells.
     problem: Problem
 
     @property

@@ -1,1 +1,1 @@
-"""What runs the engine for users' own models alone."""
+"""The parts of the engine that serve only users' own models."""

@@ -14,8 +14,9 @@ from accjax.problems import ModelInstance
 
 # A window reaches this share of a decision's value to each side, as papers' figures do.
 _REACH = 0.6
-# Of its range, for a decision at or next to 0.
+# For a decision at or next to 0, a window reaches this share of its range instead.
 _SHARE_OF_RANGE = 0.25
+# For a whole-number decision, a window reaches at least this many steps to each side.
 _FEWEST_WHOLE_STEPS = 4
 
 

@@ -1,4 +1,8 @@
-"""What a referee asks of a model's optimum: its cases, its constraints and its curvature."""
+"""Describes a model's optimum: its cases, binding constraints and second-order condition.
+
+A switch is a comparison or a rounding in the equations, and its side is its outcome. A case is the
+side of every switch. Results whose names start with "." are the solver's diagnostics.
+"""
 
 from dataclasses import dataclass
 

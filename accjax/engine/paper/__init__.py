@@ -1,1 +1,1 @@
-"""What runs the engine for the paper's model alone."""
+"""The parts of the engine that serve only the paper's model."""

@@ -20,6 +20,7 @@ def optima(
     device: DeviceChoice = None,
     also: Names = (),
 ) -> Arrays:
+    """The optimum of each of `size` cells, with the usual results and `also` these."""
     return optimum_arrays(PaperProblem(choices), numbers, size, device, also)
 
 
@@ -30,6 +31,7 @@ def books_of_policies(
     cycle_time: Any,
     device: DeviceChoice = None,
 ) -> Arrays:
+    """The books (profit and cash flows) of each policy, which is a price and a cycle time."""
     problem = PaperProblem(choices._replace(choose=()))
     inputs = problem.evaluation_inputs(numbers, {"price": price, "cycle_time": cycle_time})
     kernel = Kernel("evaluation", problem, tuple(inputs), options=(False,))

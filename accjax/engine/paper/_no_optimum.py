@@ -8,6 +8,7 @@ from accjax.engine.paper._relaxation import conflict_in
 from accjax.problems import Instance, PaperProblem, values_after_formulas, why_not_converged
 from accjax.scenario import LIMITS, Choices, Status, show, why_unbounded
 
+# How each parameter that bounds a decision is introduced in a sentence.
 _ROLES = {
     "shelf_life": "no stock is kept beyond",
     "unit_cost": "the price is at least",
@@ -32,7 +33,7 @@ def _why_infeasible(numbers: Mapping[str, Any], choices: Choices, device: Device
     values = values_after_formulas(numbers, choices)
 
     def stated(name: str) -> str:
-        # What is chosen has no one value, and nor has a formula that may read it.
+        # A parameter that is optimised has no one value, and nor has a formula that may read it.
         is_open = choices.choose and name in {*choices.chosen, *dict(choices.formulas)}
         return name if is_open else f"{name} = {show(name, values[name])}"
 
@@ -43,8 +44,8 @@ def _why_infeasible(numbers: Mapping[str, Any], choices: Choices, device: Device
         if values["min_price"] > choke:
             facts = [f"nothing sells above demand_scale / price_sensitivity = {choke:.10g}"]
     listed = " and ".join(filter(None, [", ".join(limits[:-1]), limits[-1]]))
-    together = " together" * (len(limits) > 1)
-    given = f", given that {' and '.join(facts)}" * bool(facts)
+    together = " together" if len(limits) > 1 else ""
+    given = f", given that {' and '.join(facts)}" if facts else ""
     relax = "Relax one of these" if len(limits) + len(facts) > 1 else "Relax it"
     more = "" if is_only else ", and then solve again: other limits conflict too"
     return f"No price and cycle meet {listed}{together}{given}. {relax}{more}."

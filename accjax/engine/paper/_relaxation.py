@@ -3,6 +3,9 @@
 The scenario is solved again with some of its bounds relaxed. A conflict is reported as an
 irreducible infeasible subset (Chinneck, Feasibility and Infeasibility in Optimization, 2008).
 There are seven limits at most, so all subsets are tried, in one sweep.
+
+A bound is relaxed through its tightness t, from 1 (as given) to 0 (dropped). An upper bound is
+divided by t, and a lower bound is multiplied by it.
 """
 
 import itertools
@@ -20,8 +23,8 @@ from accjax.engine.paper._arrays import optima
 from accjax.problems import Arrays, Names, PaperProblem, values_after_formulas
 from accjax.scenario import LIMITS, Choices, Formula, Status, default_number
 
-# Beside the limits, these bound a decision too. One that is dropped keeps this much of its
-# tightness, since the rules allow no less. A fixed_price of 0 is a free one.
+# These parameters bound a decision too. Each has the tightness at which it counts as dropped, since
+# 0 would be invalid for the first two. A fixed_price of 0 means a free price.
 _BUILT_IN = {"shelf_life": 1e-3, "unit_cost": 1e-6, "fixed_price": 0.0}
 
 
@@ -75,9 +78,8 @@ class Relaxation:
         formulas |= {
             n: partial(_relaxed_formula, n, formulas.get(n)) for n in self.tightness_inputs
         }
-        self.choices = choices._replace(formulas=tuple(sorted(formulas.items()))).using(
-            self.tightness_inputs.values()
-        )
+        with_formulas = choices._replace(formulas=tuple(sorted(formulas.items())))
+        self.choices = with_formulas.using(self.tightness_inputs.values())
         numbers = {**numbers, **dict.fromkeys(self.tightness_inputs.values(), 1.0)}
         self.numbers = {name: numbers[name] for name in self.choices.inputs}
 
@@ -102,7 +104,9 @@ class Relaxation:
         found = run(kernel, Cells((1,), inputs), self.device)[0]
         slopes = dict(zip(self.names, found["derivative"].ravel().tolist(), strict=True))
         for name in self.tightness_inputs:
-            slopes[name] /= (-values[name] if _is_ceiling(name) else values[name]) or math.inf
+            # The chain rule, from the tightness to the bound. A bound of 0 gets a slope of 0.
+            bound_per_tightness = -values[name] if _is_ceiling(name) else values[name]
+            slopes[name] /= bound_per_tightness or math.inf
         return slopes
 
 

@@ -1,4 +1,4 @@
-"""From a grid and its arrays to a labelled dataset, and back from what xarray makes of one."""
+"""Makes a labelled xarray dataset of a grid's results, and checks datasets that users pass back."""
 
 import json
 import pickle
@@ -19,11 +19,15 @@ from accjax.engine.grid._grid import Grid
 from accjax.engine.results._provenance import ResultKind, describe, provenance
 from accjax.problems import Arrays, Schema, schema_of
 
-# Below these sizes, a plain copy of the labels is quicker than setting up a cleverer one.
-_MANY_CELLS, _MANY_LABELS = 2**14, 2**20
+# A result gets its own copy of its labels. From this many cells, the compiled program makes that
+# copy as it reads them. Below, a plain copy is quicker.
+_MANY_CELLS = 2**14
+# From this many values, the other labels are copied on several threads.
+_MANY_LABELS = 2**20
 
 
 def require_free_names(grid: Grid, names: Iterable[str]) -> None:
+    """Refuses a grid that has a dimension or a label with one of these names of results."""
     for name in names:
         if name in grid.dims or name in grid.coords:
             raise InputError(f"An axis has labels named {name!r}, as a result does. Rename them.")
@@ -31,9 +35,9 @@ def require_free_names(grid: Grid, names: Iterable[str]) -> None:
 
 def require_unused_results(schema: Schema, added: Iterable[str], call: str) -> None:
     """`added` are the names that a call puts beside a problem's own results."""
-    for name in schema.results.keys() & set(added):
+    if taken := sorted(schema.results.keys() & set(added)):
         raise InputError(
-            f"{call} has a result of its own named {name!r}. Rename that of the model."
+            f"{call} has a result of its own named {taken[0]!r}. Rename that of the model."
         )
 
 
@@ -46,7 +50,7 @@ def grid_provenance(grid: Grid, dtype: str, kind: ResultKind) -> dict[str, Any]:
 
 
 def table_columns(grid: Grid) -> list[str]:
-    """The long inputs that label each cell as they stand, and so can be copied as they are read."""
+    """The inputs that have a label for every cell, which the program can copy as it reads them."""
     if grid.cells.size < _MANY_CELLS or grid.cells.variants:
         return []
     return [
@@ -107,7 +111,7 @@ def _blank(types: tuple[tuple[str, Any], ...], schema: Schema) -> bytes:
 
 
 def _copied(coords: Coords) -> Coords:
-    """The caller may change an axis's array afterwards."""
+    """A copy of the labels, since the caller may change an axis's array afterwards."""
     if sum(label.size for label in coords.values()) < _MANY_LABELS:
         return {name: label.copy() for name, label in coords.items()}
     with ThreadPoolExecutor(usable_cores()) as pool:

@@ -1,4 +1,4 @@
-"""Results in netCDF and CSV files."""
+"""Writes results to netCDF and CSV files."""
 
 import io
 import math
@@ -15,6 +15,7 @@ from accjax.engine.grid._cells import boxes
 from accjax.engine.results._serialisation import plain_dataset
 from accjax.problems import ResultSpec, Status, schema_of
 
+# More rows at once write a little faster, and take more memory.
 _CSV_ROWS_AT_ONCE = 2**17
 
 
@@ -30,7 +31,7 @@ def save_results(results: xr.Dataset, path: PathLike) -> None:
 
 
 def require_room_for_netcdf(size: int, in_memory: bool) -> None:
-    """The file is a second copy of the results, in a buffer that grows by an eighth."""
+    """Checks that memory can hold the file, in a buffer that grows by an eighth at a time."""
     require_memory(
         size * 9 // 8 + (0 if in_memory else size),
         "These results and their copy for a .nc file",
@@ -39,7 +40,7 @@ def require_room_for_netcdf(size: int, in_memory: bool) -> None:
 
 
 def _as_netcdf(results: xr.Dataset) -> memoryview:
-    """HDF5 can crash when its disk fills up, so it writes to memory."""
+    """The file's bytes. They are made in memory, since HDF5 can crash when its disk fills up."""
     is_lazy = any(each.chunks or "source" in each.encoding for each in results.variables.values())
     require_room_for_netcdf(results.nbytes, in_memory=not is_lazy)
     # With a Dask client open, `to_netcdf` would ask the cluster to lock and write this buffer.

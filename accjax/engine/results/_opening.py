@@ -30,7 +30,7 @@ def open_results(path: PathLike) -> xr.Dataset:
         _give_dask_item()
     try:
         results = xr.open_dataset(
-            place, engine=_Checked, chunks={} if with_dask else None, opened=_edition(place)
+            place, engine=_Checked, chunks={} if with_dask else None, opened=_version_stamp(place)
         )
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is not a Zarr store or a netCDF file, or is damaged.") from error
@@ -45,7 +45,10 @@ def open_results(path: PathLike) -> xr.Dataset:
 
 
 def _holds_known_results(results: xr.Dataset) -> bool:
-    """Formats 1 and 2 let variables that were merged be saved without the format's number."""
+    """Whether a file without a format number has variables with the titles that accjax gives.
+
+    In file formats 1 and 2, merged variables could be saved without that number.
+    """
     schema = schema_of(results)
     return any(
         variable.attrs.get("long_name") == schema.spec(str(name)).title
@@ -55,13 +58,16 @@ def _holds_known_results(results: xr.Dataset) -> bool:
 
 
 def _in_table_order(store: xr.Dataset) -> xr.Dataset:
-    """A store lists its arrays by name, but columns and a picture's default follow the order."""
+    """The variables in the schema's order, which tables and pictures follow.
+
+    A store sorts by name.
+    """
     listed = [name for name in schema_of(store).results if name in store.data_vars]
     return store.drop_vars(listed).assign({name: store.variables[name] for name in listed})
 
 
-def _edition(place: Path) -> str | None:
-    """Changes when a file or a store is replaced, but not when a store gains blocks."""
+def _version_stamp(place: Path) -> str | None:
+    """Text that changes when a file or a store is replaced, but not when a store gains blocks."""
     with suppress(OSError):
         if not place.is_dir():
             return f"{place.stat().st_mtime_ns} {place.stat().st_size}"
@@ -72,7 +78,7 @@ def _edition(place: Path) -> str | None:
 
 
 def _give_dask_item() -> None:
-    """xarray hands `.item()` to the array, and Dask's lack it, so `.max().item()` would fail."""
+    """Adds `.item()` to Dask's arrays, without which xarray's `.max().item()` would fail."""
     from dask.array import Array
 
     def item(array: Any, *index: Any) -> Any:
@@ -85,6 +91,8 @@ def _give_dask_item() -> None:
 
 
 class _CheckedArray(BackendArray):
+    """A lazy array that checks on each read that its file has not been replaced."""
+
     def __init__(self, variable: Any, place: Path, opened: str | None) -> None:
         self.variable, self.place, self.opened = variable, place, opened
         self.shape, self.dtype = variable.shape, variable.dtype
@@ -98,7 +106,7 @@ class _CheckedArray(BackendArray):
             return self.variable[key].values
         finally:
             # Afterwards, to catch a change during the read too, and to explain one that failed.
-            if _edition(self.place) != self.opened:
+            if _version_stamp(self.place) != self.opened:
                 raise InputError(
                     f"{self.place} was replaced or removed after these results were opened. Open "
                     "it again with open_results. To keep results beyond that, .load() them first."
@@ -106,6 +114,8 @@ class _CheckedArray(BackendArray):
 
 
 class _Checked(BackendEntrypoint):
+    """An xarray back end that wraps each variable in a `_CheckedArray`."""
+
     def open_dataset(
         self, filename_or_obj: Any, *, drop_variables: Any = None, opened: str | None = None
     ) -> xr.Dataset:

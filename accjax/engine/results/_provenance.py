@@ -12,7 +12,8 @@ from accjax._errors import InputError
 from accjax._version import __version__
 from accjax.problems import Base, Schema, instance_of, schema_of
 
-# The newest that is read. A result gets the lowest whose readers know all the names in it.
+# The newest file format that this version reads. A result is written in the oldest format that can
+# hold it.
 FORMAT = 3
 
 
@@ -27,7 +28,8 @@ class ResultKind(StrEnum):
     RECOMMENDATION = "recommendation"
 
 
-# The first results of format 1 did not record their kind. The first of these that they hold tells.
+# Some files of format 1 do not record their kind. The first of these variables that one holds tells
+# it.
 _KIND_BY_VARIABLE = {
     "trend": ResultKind.ONE_AT_A_TIME,
     "total_order": ResultKind.SOBOL,
@@ -59,7 +61,7 @@ def describe(name: str, schema: Schema | None = None) -> dict[str, Any]:
 def provenance(
     base: Base | None, dtype: str = "float64", kind: ResultKind | None = None
 ) -> dict[str, Any]:
-    """With the coordinates, enough to repeat a run."""
+    """The attributes of a result. With its coordinates, they are enough to repeat the run."""
     instance = None if base is None else instance_of(base)
     number = 1 if instance is None else instance.problem.format
     attributes = {"accjax_format": number, "accjax_version": __version__, "precision": dtype}

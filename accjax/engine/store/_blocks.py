@@ -1,7 +1,10 @@
-"""The unit of streamed work, the same for a local thread and for a Dask worker.
+"""Writes blocks of results to a Zarr store, from a local thread or a Dask worker.
 
 A block is one chunk of each variable. Its status is put in place last, and marks it finished.
 Chunk files are encoded here, since going through Zarr's arrays copies each cell several times.
+
+Invariant: a block whose status file exists is whole. Each file is written under a scratch name,
+flushed to disk, and then renamed, so a run that is killed can resume.
 """
 
 import hashlib
@@ -35,7 +38,7 @@ def fill_value(dtype: str) -> float:
 
 
 def layout_digest(path: Path) -> str | None:
-    """The root's metadata hold both the study and the shape of its chunks."""
+    """A hash of the store's root metadata, which hold the study and the shape of its chunks."""
     try:
         return hashlib.sha256((path / "zarr.json").read_bytes()).hexdigest()
     except OSError:

@@ -1,4 +1,8 @@
-"""Blocks as Dask tasks. A task carries its own inputs, so a worker's death loses nothing."""
+"""Computes the blocks of a Zarr store on a Dask cluster, one task for each block.
+
+Tasks are submitted through a sliding window, so the scheduler never holds the whole grid. A task
+carries its own inputs, so a worker's death loses nothing.
+"""
 
 import hashlib
 import importlib
@@ -33,10 +37,12 @@ except ImportError as error:
         'A cluster needs Dask. Install the extra: pip install ".[cluster]".'
     ) from error
 
-# Enough waiting that no thread idles, however large the grid.
+# The tasks that are queued for each thread. More hides latency, and costs the scheduler memory.
 TASKS_PER_THREAD = 3
+# The most that an adaptive cluster is given, which grows only if it sees waiting tasks.
 MOST_TASKS_PER_THREAD = 1000
-_turns = itertools.count()
+# Counts a worker's tasks, so that they take its devices in turn.
+_task_numbers = itertools.count()
 _unpickling = threading.Lock()
 
 
@@ -60,8 +66,10 @@ def require_ready(client: Any, device: DeviceChoice) -> None:
     with _failures_explained(client):
         if not client.nthreads():
             warn("The cluster has no workers yet. The sweep waits for the first.")
+        # The call is `int()`, which does nothing. Only the check of the software is wanted.
+        empty_call = pickle.dumps((int, ()))
         # A worker that dies meanwhile is no reason to stop.
-        answers = client.run(_where_software_matches(), pickle.dumps((int, ())), on_error="ignore")
+        answers = client.run(_where_software_matches(), empty_call, on_error="ignore")
     for address, answer in answers.items():
         if isinstance(answer, str):
             raise _other_software(f"The worker {address}", answer)
@@ -128,20 +136,21 @@ def _failures_explained(client: Any) -> Iterator[None]:
 def _task(
     pickled: bytes, cells: Cells, store: Store, block: Block, device: str | None
 ) -> tuple[int, Tally, float]:
+    """Computes and writes one block. Returns its number of cells, its tally and its seconds."""
     # Otherwise the first worker on a GPU claims 75% of its memory, and the second fails.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     devices = find_devices(device)
     with _unpickling:
         kernel, *variants = unshipped(pickled)
     cells = replace(cells, variants=tuple(each.problem for each in variants))
-    feeder = Feeder(kernel, devices[next(_turns) % len(devices)], cells.size)
+    feeder = Feeder(kernel, devices[next(_task_numbers) % len(devices)], cells.size)
     start = time.perf_counter()
     store.commit(store.stage(block, compute_block(feeder, cells, store)))
     return cells.size, feeder.tally, time.perf_counter() - start
 
 
 def _tasks_per_thread(client: Any, seconds_each: float) -> int:
-    """An adaptive cluster sizes itself to the work that it sees, so it is shown enough to grow."""
+    """How many tasks to queue. An adaptive cluster gets more, since it grows with the queue."""
     # Dask has no call that says whether a cluster adapts, but such a cluster holds an `Adaptive`.
     parts = getattr(client.cluster, "__dict__", {}).values()
     adaptive = next((part for part in parts if isinstance(part, distributed.Adaptive)), None)
@@ -160,6 +169,7 @@ def share_out(
     device: DeviceChoice,
     advance: Callable[[int], Any],
 ) -> Tally:
+    """Submits the `blocks` through a sliding window, and adds up the workers' tallies."""
     pickled = shipped([kernel, *(replace(kernel, problem=each) for each in cells.variants)])
     run, tally = uuid.uuid4().hex, Tally()
     cells = replace(cells, variants=())

@@ -8,12 +8,12 @@ import numpy as np
 from accjax.engine.grid._grid import Grid
 from accjax.problems import digest_of
 
-# Stores of format 1 lack the entries that begin so.
+# Stores of format 1 lack the entries whose names start with this, and resume without them.
 _OPTIONAL_ENTRY = "the checksum of "
 
 
 def study_of(grid: Grid, types: dict[str, str], attributes: dict[str, Any]) -> dict[str, Any]:
-    """Under the names that a refusal gives."""
+    """All that defines a study. Each key is the words by which an error names that difference."""
     study = json.loads(attributes["scenario"]) | _own_functions(grid)
     study["dtype"] = attributes["precision"]
     study["variables"] = ", ".join(types)
@@ -27,7 +27,7 @@ def study_of(grid: Grid, types: dict[str, str], attributes: dict[str, Any]) -> d
 
 
 def _own_functions(grid: Grid) -> dict[str, str]:
-    """A record holds only the name of a user's function, which says nothing of what it computes."""
+    """Checksums of the user's functions, since the record holds only their names."""
     entries: dict[str, str] = {}
     for number, problem in enumerate(grid.all_problems, 1):
         for name, digests in problem.function_digests().items():
@@ -44,6 +44,7 @@ def _flattened(study: dict[str, Any]) -> dict[str, Any]:
 
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    """A line of an error message for each entry in which two studies differ."""
     # A model's parameters and constraints are tables, of which only some entries may differ.
     stored, wanted = _flattened(stored), _flattened(wanted)
     return [

@@ -1,4 +1,8 @@
-"""Start the Zarr store of a study, or check that an existing one can be resumed."""
+"""Start the Zarr store of a study, or check that an existing one can be resumed.
+
+The store is cut into blocks, each of which is one chunk of every variable. Its attributes record
+the study, so that only the same study resumes it.
+"""
 
 import json
 import re
@@ -41,7 +45,8 @@ def open_store(
     for leftover in path.parent.iterdir():
         if re.fullmatch(rf"\.{re.escape(path.name)}\.[0-9a-f]{{12}}\.partial", leftover.name):
             shutil.rmtree(leftover, ignore_errors=True)
-    if path.exists() and not (path.is_dir() and not any(path.iterdir())):
+    is_empty_folder = path.is_dir() and not any(path.iterdir())
+    if path.exists() and not is_empty_folder:
         found = _attributes(path)
         if "accjax_format" in found:
             require_known_format(found, path)
@@ -92,7 +97,10 @@ def _attributes(path: Path) -> dict[str, Any]:
 
 
 def _stored_chunks(path: Path, shape: tuple[int, ...], types: dict[str, str]) -> tuple[int, ...]:
-    """Blocks are written as finished chunk files, so the arrays must be laid out as we do it."""
+    """The shape of a store's chunks. It is an error if its arrays are not laid out as ours are.
+
+    Blocks are written straight to chunk files, so any other layout would be corrupted.
+    """
 
     def layout(name: str) -> tuple[Any, ...]:
         array = json.loads((path / name / "zarr.json").read_bytes())

@@ -1,4 +1,4 @@
-"""One run at a time in a store."""
+"""A lock file that allows only one run at a time to write to a store."""
 
 import errno
 import sys
@@ -14,7 +14,10 @@ from accjax._errors import InputError
 
 @contextmanager
 def exclusive(path: Path) -> Iterator[None]:
-    """Where the file system has locks, this one ends with its process, however that ends."""
+    """Holds the store's lock.
+
+    Where the file system has locks, it is freed even if the process dies.
+    """
     file, has_locks = path.with_name(f".{path.name}.lock"), _has_locks(path.parent)
     lock = FileLock(file) if has_locks else SoftFileLock(file)
     try:
@@ -31,7 +34,7 @@ def exclusive(path: Path) -> Iterator[None]:
 
 
 def _has_locks(folder: Path) -> bool:
-    """Without them, some versions of filelock fail, and some take the lock from a live run."""
+    """Whether the file system supports `flock`. Without it, filelock's usual lock is not safe."""
     if sys.platform != "win32":
         import fcntl
 

@@ -1,4 +1,8 @@
-"""Compute the blocks that a store lacks, on this machine or on a cluster."""
+"""Runs a sweep into a Zarr store: computes the blocks that it lacks, here or on a cluster.
+
+A block is a part of the grid that is computed and written as one. So memory holds only a few blocks
+at a time, and a run that was stopped goes on where it ended.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack

@@ -1,1 +1,1 @@
-"""What the page says and shows of users' own models alone."""
+"""The parts of the page that serve only users' own models."""

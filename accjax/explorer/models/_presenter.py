@@ -1,4 +1,4 @@
-"""A model on the page: its objective around the optimum, and the model to take away."""
+"""Shows a user's model on the page: its objective around the optimum, and its file to download."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from accjax.explorer._presenter import Figures, Presenter, Surface
 from accjax.files import model_text
 from accjax.problems import Instance, ModelInstance
 
+# Along each side of the surface. More is smoother and slower.
 _POINTS = 101
 
 

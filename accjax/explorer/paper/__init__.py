@@ -1,1 +1,1 @@
-"""What the page says and shows of the paper's model alone."""
+"""The parts of the page that serve only the paper's model."""

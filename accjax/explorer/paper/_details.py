@@ -1,4 +1,4 @@
-"""Two closer looks at one scenario: its profit surface, and its stock over a cycle."""
+"""Two detail panels for one scenario: its profit surface, and its stock over a cycle."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from accjax.explorer._presenter import Figures, Surface
 from accjax.problems import values_seen
 from accjax.scenario import Scenario
 
+# Along each axis. More is smoother and slower.
 _POINTS = 101
 
 
@@ -30,31 +31,34 @@ def profit_surface(scenario: Scenario, best: Figures) -> Surface:
 
 
 def stock_over_cycle(scenario: Scenario, best: Figures) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Times in years, and the stock at each. Orders that wait for the delivery count below 0.
+    """Times in years, and the stock at each. Backorders count as stock below 0.
 
-    It comes from the books of shorter cycles, and so holds under any law. What a longer cycle
-    adds to the order, over what it adds to sales, is how much must be bought for one unit to last.
+    The stock comes from evaluating shorter cycles, and so is right under any law of decay. Let Q(t)
+    be the order and D(t) the sales of a cycle of length t. Then D'(t)/Q'(t) is the share of a unit
+    that survives until t, and the stock is (Q(T) - Q(t))·D'(t)/Q'(t).
     """
     empty = best.get("shortage_time", 0.0)
     stocked, shares = best["cycle_time"] - empty, np.linspace(0, 1, _POINTS)
     times, stock = np.zeros(1), np.zeros(1)
     if stocked > 0:
         times = shares * stocked
-        books = _books(scenario, best, times[1:], 0 * times[1:])
+        books = _evaluated(scenario, best, times[1:], 0 * times[1:])
         bought, wasted = (np.r_[0, books[name].values] for name in ("order_quantity", "waste"))
         more_bought, more_sold = (np.gradient(v, edge_order=2) for v in (bought, bought - wasted))
-        lasting = np.divide(more_sold, more_bought, out=np.ones(_POINTS), where=more_bought > 0)
-        stock = (bought[-1] - bought) * np.r_[1, lasting[1:].clip(0, 1)]
+        surviving_share = np.divide(
+            more_sold, more_bought, out=np.ones(_POINTS), where=more_bought > 0
+        )
+        stock = (bought[-1] - bought) * np.r_[1, surviving_share[1:].clip(0, 1)]
     if empty > 0:
         waits = shares[1:] * empty
-        ordered = _books(scenario, best, stocked + waits, waits).order_quantity.values
+        ordered = _evaluated(scenario, best, stocked + waits, waits).order_quantity.values
         # Those who come last wait least.
         still_to_come = np.r_[stock[0], ordered][::-1]
         times, stock = np.r_[times, stocked + waits], np.r_[stock, still_to_come[1:] - ordered[-1]]
     return times, stock
 
 
-def _books(scenario: Scenario, best: Figures, cycles: Any, waits: Any) -> xr.Dataset:
+def _evaluated(scenario: Scenario, best: Figures, cycles: Any, waits: Any) -> xr.Dataset:
     given = {"cycle_time": cycles} | ({"shortage_time": waits} if "shortage_time" in best else {})
     along = {name: xr.DataArray(values, dims="case") for name, values in given.items()}
     return evaluate(scenario, along, price=best["price"], derivatives=False)

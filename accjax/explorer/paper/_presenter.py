@@ -25,7 +25,7 @@ from accjax.scenario import (
 )
 
 _UNITS = {"time": Unit(365, "days"), "share": Unit(100, "%"), "rate": Unit(100, "% a year")}
-# Each group of the table starts at one of these.
+# The headings of the controls. In the table of parameters, each holds from this name to the next.
 _GROUP_FROM = {
     "demand_scale": "Product",
     "advance_share": "Payment and interest",
@@ -54,7 +54,8 @@ class PaperPresenter(Presenter):
 
     def binding_words(self, name: str, mask: int) -> str:
         names = [self.title(limit).lower() for limit in limits_in(mask)]
-        return f"{' and '.join(names) or 'no limit'} bind{'s' * (len(names) < 2)}"
+        verb = "binds" if len(names) < 2 else "bind"
+        return f"{' and '.join(names) or 'no limit'} {verb}"
 
     def constraint_border_words(self) -> str:
         return "a limit starts to bind"

@@ -78,9 +78,7 @@ class Listing:
         return np.where(takes_base, self.base[name], self.values(name))
 
     def unit_facts(self, name: str, fact_in: Callable[[str], Fact]) -> list[Fact]:
-        """`fact_in` of each distinct unit of the cells, or of the header's unit where that gives
-        none.
-        """
+        """`fact_in` of each distinct unit of the cells, or else of the header's unit."""
         column, header_unit = self.read[name]
         silence, facts = fact_in(""), []
         for cell_unit in self.parsed[name].units:

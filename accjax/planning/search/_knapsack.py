@@ -1,8 +1,8 @@
 """The multiple-choice knapsack problem: one plan for each product, within a cap on emissions.
 
 A class holds the plans of one product on one base cycle, which is the time between deliveries. μ is
-the shadow price of emissions. The products of a delivery must all take the same base,
-so the choice is nested: for each delivery one base, and for each member one plan.
+the shadow price of emissions. The products of a delivery must all take the same base, so the choice
+is nested: for each delivery one base, and for each member one plan.
 
 Method: dynamic programming over Pareto frontiers (Nemhauser and Ullmann 1969; Kellerer, Pferschy
 and Pisinger 2004, chapter 11). A state is a combination of plans for the classes so far. It is

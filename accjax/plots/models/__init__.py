@@ -1,1 +1,1 @@
-"""Pictures of users' own models alone."""
+"""Pictures that serve only users' own models."""

@@ -61,7 +61,7 @@ def draw_objective_curve(base: ModelInstance, x: str | None, ax: Axes | None) ->
 
 
 def _decisions(base: ModelInstance, wanted: Sequence[str | None]) -> list[str]:
-    """Those asked for, with the gaps filled by others."""
+    """The decisions to draw: those `wanted`, with each None replaced by another that can move."""
     movable = decisions_to_draw(base)
     given = [name for name in wanted if name is not None]
     for name in given:

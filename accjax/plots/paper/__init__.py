@@ -1,1 +1,1 @@
-"""Pictures of the paper's model alone."""
+"""Pictures that serve only the paper's model."""

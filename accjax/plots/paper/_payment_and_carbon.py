@@ -1,4 +1,4 @@
-"""Pictures of a scenario's payment terms and carbon price."""
+"""A ternary plot over the three shares of payment, and a plot of profit against emissions."""
 
 from functools import partial
 from typing import Any, Unpack
@@ -58,6 +58,7 @@ def payment_triangle(
     values = values_of(results, variable)
 
     def place(advance: Any, credit: Any) -> tuple[Any, Any]:
+        """The point of these shares. The corners are all cash, all credit and all in advance."""
         return credit + advance / 2, advance * np.sqrt(3) / 2
 
     ax = axes_or_new(ax, (7, 4.8 if print_width() else 5.6))

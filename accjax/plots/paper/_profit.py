@@ -1,4 +1,7 @@
-"""Profit around the optimum, with what the limits forbid."""
+"""Draws the paper's profit around its optimum: as a surface over price and cycle, or as a curve.
+
+What the scenario's limits forbid is shaded. A regime is one of the paper's four profit functions.
+"""
 
 import warnings
 from typing import Any
@@ -24,6 +27,11 @@ from accjax.plots._style import (
 from accjax.plots._surfaces import POINTS, POINTS_WITH_CONSTRAINTS, Surface, draw_surface
 from accjax.problems import values_seen
 from accjax.scenario import Scenario, Status, choices_in, numbers_of, require_scenario
+
+# The ends of the axes, as multiples of the optimum. Wider ones show more, and flatten the peak.
+_SURFACE_PRICES, _SURFACE_CYCLES, _CURVE_CYCLES = (0.75, 1.35), (0.4, 2.2), (0.25, 6)
+# Enough that the gaps between the regimes' pieces do not show.
+_POINTS_ON_A_CURVE = 1200
 
 
 def _solved(scenario: Scenario) -> dict[str, Any]:
@@ -60,13 +68,13 @@ def _longest_cycle(scenario: Scenario) -> float:
     return values_seen(scenario)["shelf_life"] if scenario.shortages == "none" else np.inf
 
 
-def _named(price: float, time: float, profit: float) -> str:
+def _optimum_in_words(price: float, time: float, profit: float) -> str:
     if uses_symbols():
         return f"$S^*$ = {price:.4g}, $T^*$ = {time:.4g} years, $PTP^*$ = {profit:,.6g}"
     return f"optimum: price {price:.4g}, cycle {time:.4g} years, profit {profit:,.6g}"
 
 
-def _with_split(scenario: Scenario) -> str:
+def _words_on_shortage(scenario: Scenario) -> str:
     return "" if scenario.shortages == "none" else ", with the best shortage"
 
 
@@ -74,18 +82,22 @@ def draw_profit_surface(scenario: Scenario, regime: int | None, ax: Axes | None)
     scenario = _as_chosen(scenario)
     price, time, profit = _optimum(scenario, regime)
     count = POINTS_WITH_CONSTRAINTS if choices_in(scenario).limits else POINTS
-    prices = np.linspace(0.75 * price, 1.35 * price, count)
-    times = np.linspace(0.4 * time, min(2.2 * time, _longest_cycle(scenario)), count)
+    lowest, highest = (factor * price for factor in _SURFACE_PRICES)
+    shortest, longest = (factor * time for factor in _SURFACE_CYCLES)
+    prices = np.linspace(lowest, highest, count)
+    times = np.linspace(shortest, min(longest, _longest_cycle(scenario)), count)
     books = evaluate(scenario, price=prices, cycle_time=times, regime=regime, derivatives=False)
     held = evaluate(scenario, price=price, cycle_time=times, derivatives=False).regime.values
     outside = (held != regime) & (regime is not None)
     heights = books.profit.values.T
     forbidden = ~books.feasible.values.T if "feasible" in books else np.zeros(heights.shape, bool)
     surface = Surface("price", "cycle_time", prices, times, heights, forbidden, outside)
-    drawn = draw_surface(ax, surface, (price, time, profit), _named(price, time, profit))
+    drawn = draw_surface(ax, surface, (price, time, profit), _optimum_in_words(price, time, profit))
     faded = ", faded outside its own interval" if outside.any() else ""
     title = (
-        f"$PTP_{regime}${faded}" if regime else named("profit", "Profit") + _with_split(scenario)
+        f"$PTP_{regime}${faded}"
+        if regime
+        else named("profit", "Profit") + _words_on_shortage(scenario)
     )
     drawn.set_title(title, fontsize="medium")
     return drawn
@@ -103,7 +115,8 @@ def _along_cycles(scenario: Scenario, times: Any) -> xr.Dataset:
 def draw_profit_curve(scenario: Scenario, ax: Axes | None) -> Axes:
     scenario = _as_chosen(scenario)
     price, time, profit = _optimum(scenario)
-    times = np.linspace(time / 4, min(_longest_cycle(scenario), 6 * time), 1200)
+    shortest, longest = (factor * time for factor in _CURVE_CYCLES)
+    times = np.linspace(shortest, min(longest, _longest_cycle(scenario)), _POINTS_ON_A_CURVE)
     curve = _along_cycles(scenario, times)
     ax = axes_or_new(ax, (7, 4.8))
     handles: list[Any] = []
@@ -118,8 +131,8 @@ def draw_profit_curve(scenario: Scenario, ax: Axes | None) -> Axes:
     ax.set(xlabel=label("cycle_time"), ylabel=label("profit"))
     is_fixed = values_seen(scenario)["fixed_price"]
     priced = "the fixed price" if is_fixed else "the best price for each cycle"
-    title = f"{named('profit', 'Profit')} at {priced}{_with_split(scenario)}"
-    ax.set_title(f"{title}\n{_named(price, time, profit)}", fontsize="medium")
+    title = f"{named('profit', 'Profit')} at {priced}{_words_on_shortage(scenario)}"
+    ax.set_title(f"{title}\n{_optimum_in_words(price, time, profit)}", fontsize="medium")
     ax.grid(alpha=0.25)
     legend_below(ax, handles, 5)
     return ax

@@ -12,7 +12,7 @@ from accjax.studies._one_at_a_time import ARROWS, one_at_a_time, trend_of
 from accjax.studies.paper import _published
 
 _ENTRIES = {"hessian SS": (0, 0), "hessian ST": (0, 1), "hessian TT": (1, 1)}
-# The paper's emissions in Table 2 were taken at a rounded optimum.
+# The tolerance for emissions in Table 2, which the paper computed at a rounded optimum.
 _TABLE_EMISSIONS = 0.02
 
 
@@ -43,7 +43,8 @@ def _verdict(figure: Figure) -> str:
     if printed is None:
         return "not printed"
     is_arrow = isinstance(computed, str)
-    if computed == printed if is_arrow else abs(computed - float(printed)) <= tolerance:
+    agrees = computed == printed if is_arrow else abs(computed - float(printed)) <= tolerance
+    if agrees:
         return "agrees"
     meant = _published.MISPRINTS.get((place, name))
     if meant and abs(computed - float(meant)) <= _rounding(name, meant):
@@ -104,9 +105,7 @@ def _example_figures(number: int, regime: int | None, formulation: str) -> dict[
 
 
 def _determinant_rounding(printed: dict[str, str]) -> float:
-    """The paper took its determinants from rounded entries, and so carries their errors."""
-    (ss, st, tt), (d_ss, d_st, d_tt) = zip(
-        *((abs(float(printed[name])), _rounding(name, printed[name])) for name in _ENTRIES),
-        strict=True,
-    )
+    """The error of ss·tt - st² to first order, since the paper computed it from rounded entries."""
+    ss, st, tt = (abs(float(printed[name])) for name in _ENTRIES)
+    d_ss, d_st, d_tt = (_rounding(name, printed[name]) for name in _ENTRIES)
     return float(ss * d_tt + tt * d_ss + 2 * st * d_st)

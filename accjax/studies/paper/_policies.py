@@ -1,4 +1,4 @@
-"""Payment terms and carbon policies, side by side."""
+"""`compare_policies` and `carbon_curve`: sweeps over payment terms, carbon policies and prices."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -12,6 +12,7 @@ from accjax.engine import solve, sweep
 from accjax.scenario import Scenario, choices_in, require_scenario
 
 _PAPERS_POLICIES = ("none", "tax", "cap-and-trade")
+# The policies that the paper does not have, each with the parameter that it needs.
 _FURTHER_NAMES = {"cap-and-offset": "carbon_sale_price", "strict-cap": "emission_limit"}
 
 
@@ -62,7 +63,8 @@ def compare_policies(
 
 def _policies(base: Scenario, asked: Iterable[str] | str | None) -> dict[str, _Policy]:
     price, cap, used = base.carbon_price, base.carbon_cap, choices_in(base).names
-    for name in base.formulas.keys() & _FURTHER_NAMES.values():
+    if with_formula := base.formulas.keys() & _FURTHER_NAMES.values():
+        name = min(with_formula)
         raise InputError(f"Each policy sets {name}, so it cannot have a formula. Give it a value.")
     limit = base.emission_limit if "emission_limit" in used else cap
     resale = base.carbon_sale_price if "carbon_sale_price" in used else 0
@@ -79,8 +81,8 @@ def _policies(base: Scenario, asked: Iterable[str] | str | None) -> dict[str, _P
         return {name: policy for name, policy in known.items() if policy.emission_limit}
     names = [asked] if isinstance(asked, str) else [*map(str, asked)]
     names = [*known] if names == ["all"] else names
-    for name in sorted({*names} - known.keys()):
-        raise unknown("carbon policy", name, known)
+    if unknown_names := {*names} - known.keys():
+        raise unknown("carbon policy", min(unknown_names), known)
     if not names:
         raise InputError("Name at least one carbon policy.")
     if "strict-cap" in names and not limit:
