@@ -342,7 +342,7 @@ def test_other_processors_get_vector_code(target, lanes, register):
         (lambda x: jnp.stack([x, x]).at[0].apply(jnp.sin), "applies a function"),
         (lambda x: x.astype(jnp.float16), "float16"),
         (lambda x: (x * 1j).real, "complex"),
-        (lambda x: (x * jnp.arange(10**6)).sum(), "arrays this large"),
+        (lambda x: (x * jnp.arange(10**6)).sum(), "arrays this large .*reduce_sum"),
     ],
 )
 def test_what_is_not_supported_is_named(function, named_as):

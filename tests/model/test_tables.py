@@ -1,5 +1,7 @@
 """Laws that are read from tables of thousands of points, and why a search gives up."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -43,6 +45,34 @@ def test_demand_from_a_table_beats_every_fixed_price():
         fixed = as_table({"fixed_price": prices, "a": sold})
         profits = accjax.sweep(BASE.replace(λ=0, fixed_price=60), fixed).profit.values
         assert profits.max() * (1 - 1e-10) <= found.profit[cell] <= profits.max() * (1 + 1e-7)
+
+
+def test_a_table_of_demand_under_limits_on_the_order():
+    knots = PRICES[::20]
+    # Only the entry that stands out sells enough for the largest of the least orders.
+    sold = 3000 * SHARES[::20] * (1 + 0.03 * NOISE[::20]) * (1 + 40 * (np.arange(151) == 40))
+    limited = BASE.replace(max_cycle_time=0.1)
+    cases = {"min_order_quantity": [0, 0, 50, 300], "max_order_quantity": [10, 40, 60, np.inf]}
+    own = limited.replace(demand=lambda s, p: jnp.interp(s, knots, sold))
+    found = accjax.sweep(own, as_table(cases))
+    prices = np.linspace(32, 200, 63 * 500 + 1)
+    fixed = as_table({"fixed_price": prices, "a": np.interp(prices, knots, sold)})
+    for cell in range(4):
+        limits = {name: column[cell] for name, column in cases.items()}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*cells are infeasible")
+            best = accjax.sweep(limited.replace(λ=0, fixed_price=60, **limits), fixed).profit.max()
+        # Where a limit meets a peak, the scan passes over gaps that hold 1e-8 of the profit.
+        assert best * (1 - 1e-8) <= found.profit[cell] <= best * (1 + 1e-3)
+
+
+def test_a_chosen_parameter_may_be_looked_up_in_a_table():
+    knots = np.linspace(0, 100, 8001)
+    shares = np.exp(-knots / 50) * np.where(np.arange(knots.size) == 2540, 0.2, 1)
+    formulas = {"o": lambda p: p.order_cost * jnp.interp(p.z, knots, shares), "overhead": "25*z"}
+    found = accjax.solve(BASE.replace(own={"z": 0}, choose={"z": (0, 100)}, formulas=formulas))
+    profits = accjax.sweep(BASE, {"o": BASE.order_cost * shares}).profit.values - 25 * knots
+    assert_allclose([found.z, found.profit], [31.75, profits.max()], rtol=1e-10)
 
 
 def test_one_entry_stands_out_in_a_table_that_is_indexed_by_cents():

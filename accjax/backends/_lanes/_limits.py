@@ -21,9 +21,13 @@ class UnsupportedError(Exception):
     """Something that only XLA can compile. The message names it."""
 
 
+class TooLargeError(UnsupportedError):
+    """A function with more values than LLVM compiles in reasonable time."""
+
+
 def require_supported(dtype: Any, count: int) -> None:
     """For so many values of this type."""
     if count > MOST_VALUES:
-        raise UnsupportedError("arrays this large")
+        raise TooLargeError("arrays this large")
     if dtype not in ELEMENT_TYPES:
         raise UnsupportedError(f"numbers of type {dtype}")

@@ -32,7 +32,7 @@ from accjax.backends._lanes import (
 from accjax.backends._lanes._array_rules import Array, each
 from accjax.backends._lanes._inlining import CallGraph, Function, is_cheap
 from accjax.backends._lanes._lazy_arrays import LazyArray, Operand, is_long, written_out
-from accjax.backends._lanes._limits import UnsupportedError, require_supported
+from accjax.backends._lanes._limits import TooLargeError, UnsupportedError, require_supported
 from accjax.backends._lanes._primitive_parameters import handled_parameters, keywords_of
 from accjax.backends._lanes._ssa import BOOL, Graph, Value, Values, placeholders, select
 
@@ -90,7 +90,10 @@ class Translator:
         if is_lazy and (name in _elementwise_rules.RULES or name in _lazy_arrays.RULES):
             return [self._lazily(equation, args, outputs[0].shape)]
         if name in _elementwise_rules.RULES or name in _ARRAY_RULES:
-            return [np.asarray(array, object) for array in self._by_rule(equation, args)]
+            try:
+                return [np.asarray(array, object) for array in self._by_rule(equation, args)]
+            except TooLargeError as error:
+                raise UnsupportedError(f"{error} (at the JAX primitive {name})") from error
         if (called := _jaxprs.called_jaxpr(equation)) is not None:
             handled_parameters(equation, _OF_CALLS)
             return self._call(called, args)

@@ -22,6 +22,8 @@ from accjax.solver.univariate import Sample, Scan, has_failed, slope_along_ridge
 GRID_SPACING, RATIO_AT_LOW_END, LEAST_OFFSET = 1 / 16, 2.5, 1e-4
 # The share of its offset to which a smooth maximum is placed. The slopes are no more exact.
 PRECISION = 1e-10
+# A break usually takes three steps. This many are enough even for bisection.
+STEPS_PER_TABLE_ENTRY = 64
 
 
 class LineMaximum(NamedTuple):
@@ -46,7 +48,8 @@ def line_search(
 ) -> LineMaximum:
     """The best point of the line within the case. A line without an axis costs one trial."""
     low, high, width = line.along(case.low), line.along(case.high), line.along(space.width)
-    has_breaks = traits_of(space.formulas_on, line).has_breaks
+    traits = traits_of(space.formulas_on, line)
+    has_breaks = traits.has_breaks
 
     def sample(offset: Array) -> Sample:
         trial = trial_at(line.at(offset), wanted_slopes | line.axis)
@@ -71,6 +74,7 @@ def line_search(
         return jnp.maximum(offset, jnp.where(start < last.at, start, 0))
 
     scan = Scan(sample, next_grid_point, low, high, precision=PRECISION)
+    scan.maxiter += STEPS_PER_TABLE_ENTRY * traits.table_size
     if has_breaks:
         scan.break_below = lambda each: each.details.break_below
     best, state = scan.maximum(wanted=wanted)

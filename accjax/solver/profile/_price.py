@@ -290,5 +290,5 @@ def _sale_by_scan(problem: PricingProblem, p: Parameters) -> Sale:
         price = jnp.where(is_held, best.at + derivative_only / demand_slope, price)
 
     is_above_cap = (sold > kink.demand) & ~is_active(kink.demand / sold - 1) if kink else ()
-    piece = best.piece, best.minor_piece, is_above_cap
+    piece = best.piece, best.minor_piece, best.bounded_piece, is_above_cap
     return Sale(price, demand(price, p), best.feasible, piece)

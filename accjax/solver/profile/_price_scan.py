@@ -155,11 +155,8 @@ def _sample(price: Array, problem: PricingProblem, p: Parameters) -> Sample:
     sample = Sample(price, value, slope, feasible, *pieces_at(curve, price, p))
     if not traits_of(curve, p).has_large_table:
         return sample
-    sample = sample._replace(details=_InTable(demand(price, p), nearest_breaks(curve, price, p)[0]))
-    if problem.demand_range:
-        # Any piece could hold the only feasible prices, so all are traced.
-        return sample
-    return sample._replace(piece=(), minor_piece=(sample.piece, sample.minor_piece))
+    details = _InTable(demand(price, p), nearest_breaks(curve, price, p)[0])
+    return sample._replace(details=details, piece=(), bounded_piece=sample.piece)
 
 
 def _survey(problem: PricingProblem, p: Parameters) -> _Survey:
@@ -195,10 +192,23 @@ def _upper_bound(
         sold = survey.sold[jnp.clip(index, 0, SURVEY_PRICES - 1)] * (index < SURVEY_PRICES)
         bound = jnp.fmax(bound, SURVEY_SAFETY * jnp.fmax(seen, sold * widest_margin))
     if table := problem.demand_bound:
-        by_table = table.beyond(lower.details.sold) * jnp.maximum(widest_margin, 0)
+        by_table = _bound_by_table(table.beyond(lower.details.sold), widest_margin, problem)
+        # Between infeasible samples the tangents bound nothing, but the table does.
+        by_tangents = jnp.where(lower.feasible | upper.feasible, by_tangents, -jnp.inf)
         out_of_reach = jnp.fmax(bound, by_table) if survey else jnp.inf
         bound = jnp.where(upper.at <= table.reach, jnp.fmax(by_tangents, by_table), out_of_reach)
     return jnp.where(seen > -jnp.inf, bound, -jnp.inf)
+
+
+def _bound_by_table(most_sold: Array, widest_margin: Array, problem: PricingProblem) -> Array:
+    """The most that a feasible price in a gap could gain."""
+    if not problem.demand_range:
+        return most_sold * jnp.maximum(widest_margin, 0)
+    least, most = problem.demand_range
+    tolerance = 2 * feasibility_tolerance(most_sold) * most_sold
+    bound = jnp.minimum(most_sold, most + tolerance) * jnp.maximum(widest_margin, 0)
+    # Such a gap is still traced while no feasible price is known, to find the largest slack.
+    return jnp.where(most_sold + tolerance < least, jnp.finfo(bound.dtype).min, bound)
 
 
 def _off_the_break(best: Sample, neighbour: Sample, p: Parameters) -> Array:

@@ -40,6 +40,8 @@ class Sample(NamedTuple):
     details: Any = ()
     # Where the value is flat, the slope of another function, whose maximum is always traced.
     guide_slope: Array | None = None
+    # As `minor_piece`, but also beside infeasible samples. The scan's upper bound must hold there.
+    bounded_piece: Any = ()
 
 
 class Gap(NamedTuple):
@@ -113,7 +115,8 @@ def _rounding_error(sample: Sample) -> Array:
 
 
 def _has_minor_break(lower: Sample, upper: Sample) -> Array:
-    return differ(lower.minor_piece, upper.minor_piece) & lower.feasible & upper.feasible
+    is_minor = differ(lower.minor_piece, upper.minor_piece) & lower.feasible & upper.feasible
+    return is_minor | differ(lower.bounded_piece, upper.bounded_piece)
 
 
 def _cubic_hints_at_maximum(lower: Sample, upper: Sample) -> Array:

@@ -207,6 +207,7 @@ class Scan(Solver):
         rounding = jnp.where(is_narrow, _rounding_of(state.incumbent), 0)
         maximum_could_win = gap.has_maximum & (is_narrow | ~(bound < state.incumbent))
         doubt_could_win = gap.is_doubtful & state.is_strict & (bound > state.incumbent - rounding)
+        doubt_could_win &= ~_is_negligible(lower, upper)
         matters = gap.has_break | maximum_could_win | doubt_could_win
         is_closed = width <= self._closing_width(lower, upper)
         stays_open = matters & ~is_closed
@@ -268,6 +269,16 @@ def _recorded(trial: Sample, state: ScanState) -> ScanState:
 
 def _rounding_of(value: Array) -> Array:
     return jnp.multiply(epsilon(value) ** 0.5, jnp.abs(value))
+
+
+def _is_negligible(lower: Sample, upper: Sample) -> Array:
+    """Whether two feasible samples differ only by rounding, in place and in value.
+
+    Where two inner optima tie, rounding swaps their labels thousands of times in such a gap.
+    """
+    is_close = upper.at - lower.at < _rounding_of(upper.at)
+    is_level = jnp.abs(upper.value - lower.value) < _rounding_of(upper.value)
+    return is_close & is_level & lower.feasible & upper.feasible
 
 
 def _just_inside_boundary(lower: Sample, upper: Sample) -> Array:
