@@ -174,7 +174,7 @@ def test_a_break_is_held_on_its_side_of_an_end():
         ),
         ("f = integral(max(t, y) * max(x, 2), t, 0, x)", {("x >= 2", False)}),
     ],
-    ids=lambda value: str(value)[:30],
+    ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
 def test_the_search_is_told_each_switch_and_whether_it_jumps(equations, expected):
     assert {(each.words[1], each.may_jump) for each in program_for(equations).switches} == expected

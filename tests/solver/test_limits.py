@@ -293,7 +293,7 @@ def test_inelastic_demand_has_an_answer_under_a_ceiling_and_so_has_its_fit(cli):
     assert "max_price 70 without it profit has no maximum" in solved_by(cli, capped)
     prices = np.linspace(40, 80, 50)
     sales = pd.DataFrame({"price": prices, "quantity": 5000 * prices**-0.6})
-    with pytest.warns(InputWarning, match="at most 1.*Set a max_price"):
+    with pytest.warns(InputWarning, match="at most 1.*without a max_price"):
         fit = accjax.fit_demand(sales, period="year", demand="isoelastic")
     best = accjax.recommend(fit, capped).estimate
     assert_allclose(best.sel(output=["price", "profit"]), [70, 11_540.3388], rtol=1e-6)

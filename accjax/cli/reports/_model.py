@@ -41,14 +41,16 @@ def _figure_at_a_border(value: float) -> str:
 
 def _print_optimum(report: "OptimumReport") -> None:
     problem = report.base.problem
-    schema = problem.schema
+    schema, cases = problem.schema, report.cases()
 
-    figure = _figure_at_a_border if report.is_on_a_border else _figure
+    def figure(name: str) -> str:
+        may_be_at_a_jump = name in schema.decisions and bool(cases)
+        return (_figure_at_a_border if may_be_at_a_jump else _figure)(report.found[name].item())
 
     def rows(names: Any) -> list[tuple[str, str, str]]:
         titles = {name: schema.results[name].title for name in names}
         return [
-            (f"  {name}", figure(report.found[name].item()), "" if title == name else title)
+            (f"  {name}", figure(name), "" if title == name else title)
             for name, title in titles.items()
         ]
 
@@ -75,7 +77,7 @@ def _print_optimum(report: "OptimumReport") -> None:
             for name, price in prices.items()
         ]
         print_rows(lines, "lllr")
-    if cases := report.cases():
+    if cases:
         print("\nCases that hold:", *(f"  {case}" for case in cases), sep="\n")
     names, hessian = report.hessian()
     if names:

@@ -25,10 +25,6 @@ class OptimumReport:
     def is_optimal(self) -> bool:
         return bool(self.found["status"] == Status.OPTIMAL)
 
-    @property
-    def is_on_a_border(self) -> bool:
-        return bool(np.any(self.found.get(".on_border", False)))
-
     def why_no_optimum(self) -> str:
         return SearchCause(self.found[".cause"].item()).advice
 

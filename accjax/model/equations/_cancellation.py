@@ -39,7 +39,8 @@ class _Term(NamedTuple):
 
 def _terms(node: Node) -> list[_Term]:
     """The terms of a sum, however it is bracketed. In a long one, a term may be a sum itself."""
-    terms, waiting = [], [_Term(1, node)]
+    terms: list[_Term] = []
+    waiting = [_Term(1, node)]
     while waiting:
         sign, term = waiting.pop()
         if term.kind == "negative":
