@@ -1,14 +1,13 @@
 """Over shelf life and noise: where do the paper's conclusions on cycle and carbon price still hold?
 
 Under certain demand a longer shelf life lengthens the cycle, and a carbon price lengthens it too,
-raises the price and cuts emissions. The product is the milk of `accjax init`, with fewer customers.
+raises the price and cuts emissions. The product is a made-up milk, with about 28 customers a day.
 """
 
 import numpy as np
 from common import Experiment, panels
 
 import accjax
-from accjax import plots
 
 run = Experiment(__doc__)
 DAY = 1 / 365
@@ -56,6 +55,10 @@ print(f"and lengthens the cycle in {int(lengthens.sum())}.")
 
 pictures = panels(len(axes["freshness"]), 2, squeeze=False)
 for row, freshness in zip(pictures, axes["freshness"], strict=True):
-    for ax, name in zip(row, ("cycle_time", "profit"), strict=True):
-        plots.lines(untaxed.sel(freshness=freshness), name, x="shelf_life", ax=ax)
+    for ax, title in zip(row, tables, strict=False):
+        for dispersion in axes["dispersion"]:
+            line = tables[title].sel(freshness=freshness, dispersion=dispersion)
+            ax.plot(axes["shelf_life"] / DAY, line, "o-", label=f"dispersion {dispersion}")
+        ax.set(xlabel="Shelf life (days)", ylabel=title, title=f"Freshness is {freshness}")
+        ax.legend()
 run.save(pictures, "random-demand.png")

@@ -196,6 +196,19 @@ _OF_RANDOM_DEMAND = (
         ),
     ),
     Rule(
+        ("dispersion", "lead_time", "shelf_life"),
+        lambda v: (
+            (v["dispersion"] == 0)
+            | (v["lead_time"] * DAYS_A_YEAR <= MOST_ORDERS_UNDER_WAY + DAY_SLACK)
+            | (v["lead_time"] <= v["shelf_life"])
+        ),
+        lambda v: (
+            f"lead_time is {v['lead_time'] * DAYS_A_YEAR:.6g} days, but may be above "
+            f"{MOST_ORDERS_UNDER_WAY} days only for a good whose shelf_life is as long. A bare "
+            "time is in years."
+        ),
+    ),
+    Rule(
         ("dispersion", "emission_limit"),
         lambda v: (v["dispersion"] == 0) | (v["emission_limit"] == math.inf),
         lambda v: (

@@ -130,6 +130,7 @@ def test_next_order_applies_the_rule_to_every_shelf():
     [
         (lambda: MILK.replace(dispersion=0.5), "0, or finite and at least 1"),
         (lambda: MILK.replace(lead_time=1.5 * DAY), r"1.5 days.*whole number of days"),
+        (lambda: MILK.replace(lead_time=2), "730 days"),
         (lambda: MILK.replace(min_fill_rate=1), "below 1"),
         (lambda: MILK.replace(seed=0.5), "whole number"),
         (lambda: MILK.replace(shelf_life=0.5 * DAY), "whole day"),

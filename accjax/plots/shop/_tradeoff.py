@@ -7,11 +7,18 @@ from matplotlib.axes import Axes
 
 from accjax._errors import InputError, without_warnings
 from accjax.engine import solved_shop, sweep
-from accjax.plots._look import Look, colour_map, ink, with_look
+from accjax.plots._look import Look, colour_map, with_look
 from accjax.plots._printing import figure_of
-from accjax.plots._style import BLUE, axes_or_new, label, legend_below, star_style
+from accjax.plots._style import (
+    LINE_COLOURS,
+    axes_or_new,
+    label,
+    legend_below,
+    line_style,
+    star_style,
+)
 from accjax.problems import instance_of, seeded
-from accjax.scenario import Scenario, Status
+from accjax.scenario import DAYS_A_YEAR, Scenario, Status
 
 _POINTS = 16
 # The last point loses at most this share of the customers.
@@ -43,7 +50,13 @@ def waste_tradeoff(
 
     ax = axes_or_new(ax, (7, 4.8))
     rising = 1 + np.argsort(served[1:])
-    ax.plot(served[rising], wasted[rising], color=ink(BLUE), linewidth=1, zorder=1)
+    cycles, handles = np.round(found.cycle_time.values * DAYS_A_YEAR), []
+    # Waste jumps where another cycle takes over, so each cycle has a line of its own.
+    for number, days in enumerate(np.unique(cycles[np.isfinite(cycles)])):
+        on_it = rising[cycles[rising] == days]
+        style = line_style(number, LINE_COLOURS[number % len(LINE_COLOURS)]) | {"marker": ""}
+        every = "every day" if days == 1 else f"every {days:,.0f} days"
+        handles += ax.plot(served[on_it], wasted[on_it], label=every, zorder=1, **style)
     profit = found.profit.values[rising]
     points = ax.scatter(served[rising], wasted[rising], c=profit, cmap=colour_map(), s=30)
     figure_of(ax).colorbar(points, ax=ax, label=label("profit"))
@@ -51,5 +64,6 @@ def waste_tradeoff(
     ax.set_title("The best policy for each fill rate", fontsize="medium")
     ax.grid(alpha=0.25)
     if found.status[0] == Status.OPTIMAL:
-        legend_below(ax, ax.plot(served[0], wasted[0], label="this scenario", **star_style()), 1)
+        handles += ax.plot(served[0], wasted[0], label="this scenario", **star_style())
+    legend_below(ax, handles, 4)
     return ax
