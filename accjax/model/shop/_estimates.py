@@ -160,7 +160,7 @@ def rough_totals(policy: Policy, shop: Shop, key: Array, cycles: Array, most_ord
         usual = ByAge(*(jnp.where(stale_share, 0, 2 * stock) for stock in counted.stock_at_orders))
         return added(totals, counted._replace(stock_at_orders=usual)), None
 
-    starts = np.arange(ROUGH_STARTS, dtype=np.uint64), np.array(_STALE_SHARES)
+    starts = jnp.arange(ROUGH_STARTS, dtype=np.uint64), jnp.array(_STALE_SHARES)
     totals = lax.scan(with_start, no_totals(), starts)[0]
 
     # Sales are valued as if they were spread evenly over a cycle around their mean age.

@@ -76,7 +76,7 @@ def buying_chance(age: Array, shop: Shop) -> Array:
 def may_spoil(shop: Shop) -> Array:
     if shop.p.deterioration == "constant":
         return shop.constant_spoilage > 0
-    return jnp.bool_(True)
+    return jnp.asarray(True)
 
 
 def spoiling_chance(age: Array, shop: Shop) -> Array:
@@ -85,7 +85,8 @@ def spoiling_chance(age: Array, shop: Shop) -> Array:
     if p.deterioration == "constant":
         return shop.constant_spoilage
     if p.deterioration == "expiration":
-        return 1 / ((1 + p.shelf_life) * DAYS_A_YEAR - age)
+        days_to_pole: Array = (1 + p.shelf_life) * DAYS_A_YEAR - age
+        return 1 / days_to_pole
     nodes, weights = gauss_legendre(_NODES_A_DAY)
     rates = jax.vmap(decay_rate, (0, None))((age + nodes) / DAYS_A_YEAR, p)
     hazard = jnp.sum(weights * rates) / DAYS_A_YEAR

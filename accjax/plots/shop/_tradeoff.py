@@ -54,7 +54,8 @@ def waste_tradeoff(
     # Waste jumps where another cycle takes over, so each cycle has a line of its own.
     for number, days in enumerate(np.unique(cycles[np.isfinite(cycles)])):
         on_it = rising[cycles[rising] == days]
-        style = line_style(number, LINE_COLOURS[number % len(LINE_COLOURS)]) | {"marker": ""}
+        style = line_style(number, LINE_COLOURS[number % len(LINE_COLOURS)])
+        style["marker"] = ""
         every = "every day" if days == 1 else f"every {days:,.0f} days"
         handles += ax.plot(served[on_it], wasted[on_it], label=every, zorder=1, **style)
     profit = found.profit.values[rising]

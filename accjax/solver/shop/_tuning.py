@@ -176,7 +176,7 @@ def _best_interval(
                 return _along(coordinate, trial, is_tried, brief, penalty, task, most_orders), None
 
             # The best weights differ from one cycle to the next, and may decide between them.
-            return lax.scan(along, untried, np.array([LEVEL, NEW, OLD], np.int32))[0]
+            return lax.scan(along, untried, jnp.array([LEVEL, NEW, OLD], np.int32))[0]
 
         trial = lax.cond(interval != walk.best.point.interval, tuned, lambda: walk.best)
         is_better = penalised_profit(trial, penalty, task) > penalised_profit(
