@@ -54,7 +54,7 @@ def effort_for(form: StandardForm) -> Effort:
             least_starts=1 if is_plain else 2 * size,
             spare_starts=2 * size - 2 if is_plain else min(8 * size - 8, 32),
             line_samples=16 if is_plain else 64,
-            reach=math.inf,
+            reach=4 if is_plain else math.inf,
             most_joint_moves=700,
         )
     if not _has_waves(form):
