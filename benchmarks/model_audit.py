@@ -35,6 +35,8 @@ def main() -> None:
         varied = [name for name in names if "parameters" in file_of(name)]
         for name in names:
             count = -(-int(wanted) // len(varied)) if name in varied else 1
+            if not count:
+                continue
             counts = figures[name] = Counter()
             for seed, start in enumerate(range(0, count, BATCH), options.seed):
                 size = min(BATCH, count - start)

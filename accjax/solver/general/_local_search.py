@@ -68,7 +68,10 @@ class _Stage(NamedTuple):
     rough_cost: Array
 
 
-def _in_stages(form: StandardForm, task: Task, is_fixed: Array, incumbent: Incumbent) -> _Stage:
+def _in_stages(
+    form: StandardForm, task: Task, is_fixed: Array, incumbent: Incumbent, lowest: Array
+) -> _Stage:
+    """`lowest` is the least cost so far, confirmed or not. Only a lower one changes the result."""
     solver, is_exact = TrustRegionSQP(form), form.program.is_exact
 
     def run(stage: _Stage) -> _Stage:
@@ -87,7 +90,7 @@ def _in_stages(form: StandardForm, task: Task, is_fixed: Array, incumbent: Incum
 
         # A search without slopes has no size, but its cost may still be the best.
         size = jnp.where(last.step.cost_size < np.inf, last.step.cost_size, 0.0)
-        may_win = last.estimate - ROUGH_ERROR * size < incumbent.cost
+        may_win = last.estimate - ROUGH_ERROR * size < lowest
         may_win &= jnp.abs(last.estimate - incumbent.rough_cost) > SAME_ROUGH_COST * size
         is_open = (last.ending == Ending.CONVERGED) | last.has_failed
         is_polished = ~stage.keeps_clear & ~stage.precise & may_win & is_open
@@ -111,7 +114,7 @@ def _in_stages(form: StandardForm, task: Task, is_fixed: Array, incumbent: Incum
 def _cause_of_failure(last: LocalState) -> Array:
     return first_code(
         [
-            (~last.point.values.is_accurate, SearchCause.INACCURATE),
+            (~(last.point.values.is_accurate & last.is_lowest_accurate), SearchCause.INACCURATE),
             (last.ending == Ending.AT_EDGE, SearchCause.EDGE_OF_VALUES),
             (last.ending == Ending.OUT_OF_STEPS, SearchCause.TOO_MANY_STEPS),
             (jnp.bool_(True), SearchCause.NOT_SMOOTH),
@@ -164,6 +167,8 @@ def search_locally(
     incumbent = Incumbent(
         record.incumbent.point.x, record.incumbent.case, record.cost, record.rough_cost
     )
-    stage = _in_stages(form, task, is_fixed, incumbent)
+    stage = _in_stages(
+        form, task, is_fixed, incumbent, smaller(record.unconfirmed_cost, record.cost)
+    )
     is_whole = all_of(is_fixed | ~form.is_whole)
     return _outcome(form, stage.last, record.cost), _recorded(record, stage, is_whole)

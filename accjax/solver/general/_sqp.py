@@ -59,6 +59,7 @@ class TrustRegionSQP(Solver):
             radius=jnp.asarray(FIRST_RADIUS, float),
             turns=jnp.int32(0),
             lowest=infinity,
+            is_lowest_accurate=~no,
             met_edge=no,
             is_thin=no,
         )
@@ -113,5 +114,8 @@ class TrustRegionSQP(Solver):
             radius=jnp.where(is_accepted | is_first, radius, SHRINKAGE * step.length),
             turns=state.turns + 1,
             lowest=smaller(cost, state.lowest),
+            is_lowest_accurate=choose(
+                cost < state.lowest, values.is_accurate, state.is_lowest_accurate
+            ),
             met_edge=jnp.where(is_accepted, state.met_edge, ~has_value),
         )

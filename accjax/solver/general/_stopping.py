@@ -19,6 +19,8 @@ from accjax.solver.general._step import Region, Step
 
 # More lets a slow search finish, and makes a hopeless one dearer.
 MOST_STEPS = 150
+# Integrals that miss their tolerance cost the most, and further steps seldom lead away from them.
+MOST_INACCURATE_STEPS = 4
 # What a rough cost may be off by. More solves more candidates precisely, which is slower and safer.
 ROUGH_ERROR = 2e-3
 # Within this length, the quadratic model of a Newton step is trusted.
@@ -71,6 +73,7 @@ class Ending(IntEnum):
     AT_EDGE = 7  # stalled against decisions that have no value
     OUT_OF_STEPS = 8
     NO_SLOPES = 9  # at the start
+    INACCURATE = 10
 
 
 class Incumbent(NamedTuple):
@@ -101,6 +104,7 @@ class LocalState(NamedTuple):
     radius: Array
     turns: Array
     lowest: Array  # the least cost of any feasible decision that was tried
+    is_lowest_accurate: Array
     met_edge: Array  # whether the last step that was refused had no value
 
     @property
@@ -180,6 +184,7 @@ def ending_of(
     rough_enough = jnp.where(state.radius < CLOSE, CLOSE, ROUGH_LENGTH)
     rough_is_done = ~request.precise & is_close & (step.relative_length < rough_enough)
     has_stalled = state.radius < jnp.where(request.precise, PRECISE_STALL, ROUGH_STALL)
+    is_inaccurate = request.precise & ~state.point.values.is_accurate
     return first_code(
         [
             (jnp.isnan(cost), Ending.NO_VALUE),
@@ -188,6 +193,7 @@ def ending_of(
             (_has_converged(form, state, old_multipliers) | rough_is_done, Ending.CONVERGED),
             (is_close & _is_outdone(step, request), Ending.OUTDONE),
             (~state.is_feasible & _is_stuck(state), Ending.INFEASIBLE),
+            (is_inaccurate & (state.turns >= MOST_INACCURATE_STEPS), Ending.INACCURATE),
             (has_stalled & state.met_edge, Ending.AT_EDGE),
             (has_stalled, Ending.STALLED),
             (state.turns >= MOST_STEPS, Ending.OUT_OF_STEPS),

@@ -126,6 +126,12 @@ def markdown(p, p1, p2, t1, T):
     return -profit, [(T - t1) / 13]
 
 
+def markdown_in_shares(p, p1, p2, t1, T):
+    """The cut comes well within the cycle, and is a cut. That leaves no plateau to get lost on."""
+    share = (p2 - p.c) / (p.top - p.c)
+    return p1, p.c + share * (p1 - p.c), T * (0.02 + 0.96 * t1 / 13), T
+
+
 def power_of_stock(p, T):
     power = 1 / (1 - p.β)
     Q = (p.α * (1 - p.β) * T) ** power
@@ -228,7 +234,8 @@ PUBLISHED = {
         lambda p: [(p.c, p.top), (p.c, p.top), (0, 13), (0.5, 13)],
         # A cycle that passes the age x meets a pole of the demand, and has no finite profit.
         factors=(("x", 0.95, 3),),
-        generations=200,
+        completed=markdown_in_shares,
+        generations=300,
     ),
     "power-of-stock": Reference(power_of_stock, lambda p: [(0.01, 10)]),
     "pressure-vessel": Reference(

@@ -163,6 +163,12 @@ FAILURES = {
         ["2 * n == 7"],
         SearchCause.CONSTRAINTS_CONFLICT,
     ),
+    "an integral that diverges": (
+        "x - integral(1 / abs(t - 3.3), t, 0, x)",
+        X,
+        [],
+        SearchCause.INACCURATE,
+    ),
     "a pole": ("-1 / x", X, [], SearchCause.EDGE_OF_VALUES),
     "an edge": ("x + sqrt(x - 3.3)", X, [], SearchCause.EDGE_OF_VALUES),
 }
