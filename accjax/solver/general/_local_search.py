@@ -95,8 +95,8 @@ def _in_stages(
         is_open = (last.ending == Ending.CONVERGED) | last.has_failed
         is_polished = ~stage.keeps_clear & ~stage.precise & may_win & is_open
         is_rough = is_exact | ~stage.precise
-        # A search that has no derivatives has no step either.
-        target = jnp.where(jnp.isnan(last.step.target), last.point.x, last.step.target)
+        # The last step of a search that failed may lead anywhere.
+        target = jnp.where(last.is_close, last.step.target, last.point.x)
         return _Stage(
             is_due=stage.keeps_clear | is_polished,
             keeps_clear=jnp.bool_(False),
@@ -138,6 +138,10 @@ def _recorded(record: Record, stage: _Stage, is_whole: Array) -> Record:
     is_beside = last.has_failed & ~last.approaches & (distance > 0) & (distance < RESTORING)
     lowest = jnp.where(is_beside & (last.lowest == np.inf), step.merit, last.lowest)
     record = record.with_unconfirmed(jnp.where(counts, lowest, np.inf), _cause_of_failure(last))
+    # Nor may a rough optimum be forgotten because it has no precise value.
+    is_lost = counts & (last.ending == Ending.NO_VALUE) & ~jnp.isnan(stage.rough_cost)
+    lost_cost = jnp.where(is_lost, stage.rough_cost, np.inf)
+    record = record.with_unconfirmed(lost_cost, SearchCause.EDGE_OF_VALUES)
     return record._replace(has_values=record.has_values | ~jnp.isnan(cost))
 
 

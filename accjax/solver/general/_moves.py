@@ -75,7 +75,16 @@ def moved(form: StandardForm, x: Array, case: Array, move: Array, relaxes: Array
     )
 
 
-def loosened(task: Task, move: Array) -> Task:
-    """The same move with the other sides free, since they may have to change with it."""
-    is_moved = move[: len(task.case)] != 0
-    return task._replace(case=jnp.where(is_moved, task.case, np.nan), approaches=any_of(is_moved))
+def loosening_count(form: StandardForm) -> int:
+    """One for the roundings and one for the comparisons, if there are any."""
+    return len(set(form.is_rounding.tolist()))
+
+
+def loosened(form: StandardForm, task: Task, move: Array, times: Array) -> Task:
+    """The same move with other sides free, since they may have to change with it.
+
+    The roundings are freed first, which keeps a discount while the number of loads changes.
+    """
+    is_last = times >= loosening_count(form)
+    is_kept = (move[: len(task.case)] != 0) | (~is_last & ~form.is_rounding)
+    return task._replace(case=jnp.where(is_kept, task.case, np.nan), approaches=any_of(is_kept))

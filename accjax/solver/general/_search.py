@@ -30,7 +30,7 @@ from accjax.solver.general._arrays import (
 )
 from accjax.solver.general._effort import effort_for
 from accjax.solver.general._local_search import Task
-from accjax.solver.general._moves import is_blocked, moved, single_move_count, table_of_moves
+from accjax.solver.general._moves import is_blocked, moved, table_of_moves
 from accjax.solver.general._record import Record, Solution, empty_record
 from accjax.solver.general._sampling import (
     Starts,
@@ -151,7 +151,11 @@ class GlobalSearch(Solver):
             is_spare = place < larger(minimum_count, effort.least_starts) + effort.spare_starts
             is_wanted |= is_spare & _is_cornered(self.form, record.incumbent)
         x = sample_at(self.form, self.design, sample)
-        return self._at(x, number >= self.repeats, is_wanted)
+        start = self._at(x, number >= self.repeats, is_wanted)
+        # Scattered samples miss a narrow case, so every other one takes the incumbent's.
+        borrows = ~is_minimum & (place % 2 == 1) & (record.cost < np.inf)
+        case = jnp.where(borrows, record.incumbent.case, start.task.case)
+        return start._replace(task=start.task._replace(case=case))
 
     def _from_line(self, place: Array, record: Record) -> WalkStart:
         """From another valley on the line along one decision, if there is one."""
@@ -186,13 +190,13 @@ class GlobalSearch(Solver):
         return start._replace(task=start.task._replace(keeps_clear=jnp.bool_(True)))
 
     def _from_move(self, place: Array, record: Record) -> WalkStart:
-        """From another case or other whole numbers. Only a single move leads on to further ones."""
+        """From another case or other whole numbers. Only a move of one entry leads on."""
         form, best = self.form, record.incumbent
         move = row_of(self.moves, place)
         task = moved(form, best.point.x, best.case, move, jnp.bool_(True))
         task = task._replace(keeps_clear=any_of(_idle_decisions(form, best)))
         is_wanted = ~any_of(is_blocked(form, best.point.x, best.case, move))
-        return WalkStart(task, move, is_wanted, place < single_move_count(form))
+        return WalkStart(task, move, is_wanted, jnp.count_nonzero(move) == 1)
 
 
 def _as_is(start: WalkStart) -> WalkStart:

@@ -22,6 +22,7 @@ from accjax.solver.general._moves import (
     flipping_entries,
     is_blocked,
     loosened,
+    loosening_count,
     moved,
     single_move_count,
 )
@@ -46,7 +47,7 @@ class _Walk(NamedTuple):
     untried: Array  # for each entry of a move, flags for going down and for going up
     task: Task  # the next
     move: Array  # that led to the task
-    is_loosened: Array
+    loosenings: Array  # how often that move has been tried again with fewer sides held
     record: Record
     turns: Array
     goes_on: Array
@@ -74,7 +75,8 @@ def _visited(form: StandardForm, start: WalkStart, state: _Walk) -> _Walk:
     centre = choose(is_better, found, state.centre)
     untried = choose(is_better, _worth_trying(form, found, state.move, relaxes), state.untried)
 
-    loosens = (found.rank == np.inf) & ~state.is_loosened & bool(form.switches)
+    loosens = (found.rank == np.inf) & (state.loosenings < loosening_count(form))
+    loosenings = jnp.where(loosens, state.loosenings + 1, 0)
     # A relaxation that beats the incumbent may hide a better whole number further on.
     is_promising = (found.rank < record.cost - found.tie) & (found.rank < LARGEST_COST)
     is_promising &= relaxes & bool(form.is_relaxable.any())
@@ -86,10 +88,12 @@ def _visited(form: StandardForm, start: WalkStart, state: _Walk) -> _Walk:
     fresh = picked[1].astype(float) - picked[0]
     move = choose(loosens, state.move, choose(persists, further, fresh))
     task = moved(form, centre.x, centre.case, move, relaxes)
-    task = choose(loosens, loosened(state.task, move), task)
+    task = choose(loosens, loosened(form, state.task, move, loosenings), task)
     # The incumbent's own neighbours are searched in any case.
     goes_on = start.roams & any_of(move != 0) & ~(is_better & found.is_incumbent)
-    return _Walk(centre, untried & ~picked, task, move, loosens, record, state.turns + 1, goes_on)
+    return _Walk(
+        centre, untried & ~picked, task, move, loosenings, record, state.turns + 1, goes_on
+    )
 
 
 def walk(form: StandardForm, start: WalkStart, record: Record) -> Record:
@@ -98,7 +102,7 @@ def walk(form: StandardForm, start: WalkStart, record: Record) -> Record:
         untried=jnp.zeros((2, len(start.move)), bool),
         task=start.task,
         move=start.move,
-        is_loosened=jnp.bool_(False),
+        loosenings=jnp.int32(0),
         record=record,
         turns=jnp.int32(0),
         goes_on=start.is_wanted,

@@ -59,6 +59,22 @@ def test_no_variant_is_beaten_by_an_independent_search(name):
     assert {kind: rows.tolist() for kind, rows in found.items() if len(rows)} == {}
 
 
+@pytest.mark.parametrize(
+    ("name", "row"),
+    [
+        ("shipments", 487),  # the best lies two shipments and four lorries from the second best
+        ("wide-ranges", 157),  # business just pays, and only without cooling
+    ],
+)
+def test_a_variant_whose_optimum_is_hard_to_find(name, row):
+    variants = {
+        key: values[[row]] for key, values in references.variants_of(name, 1000, 1000).items()
+    }
+    least = references.least_costs(name, variants, 1)
+    found = references.verdicts(name, variants, least, *references.answers(name, variants))
+    assert [rows.tolist() for rows in found[:4]] == [[]] * 4
+
+
 def test_the_audit_notices_wrong_answers():
     name = "all-units-discount"
     variants = references.variants_of(name, 4, seed=0)

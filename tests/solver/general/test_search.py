@@ -167,7 +167,7 @@ FAILURES = {
         "x - integral(1 / abs(t - 3.3), t, 0, x)",
         X,
         [],
-        SearchCause.INACCURATE,
+        SearchCause.EDGE_OF_VALUES,
     ),
     "a pole": ("-1 / x", X, [], SearchCause.EDGE_OF_VALUES),
     "an edge": ("x + sqrt(x - 3.3)", X, [], SearchCause.EDGE_OF_VALUES),
