@@ -21,7 +21,7 @@ def main() -> None:
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--variants", type=float, default=1e5, help="of tests/data/models")
-    parser.add_argument("--hard", type=float, default=2.4e4, help="of tests/data/hard-models")
+    parser.add_argument("--hard", type=float, default=1.5e4, help="of tests/data/hard-models")
     parser.add_argument("--only", nargs="+", choices=[*PUBLISHED, *HARD], metavar="MODEL")
     parser.add_argument("--seed", type=int, default=1000, help="of the first batch")
     parser.add_argument("--backend")

@@ -62,9 +62,9 @@ _MEANINGS = {
     ),
     SearchCause.NOT_SMOOTH: (
         Status.NOT_CONVERGED,
-        "The optimality conditions do not hold at the best decision found. The objective has a "
-        "kink or a jump there that the search cannot see, such as one inside a long sum or a "
-        "loop, or its formula loses too many digits to rounding.",
+        "The optimality conditions do not hold at the best decision found. Its formula may lose "
+        "too many digits to rounding, as exp(x) - 1 does for a tiny x, or divide by 0 nearby. Or "
+        "it has a kink or a jump there that the search cannot see, inside a long sum or a loop.",
     ),
     SearchCause.TOO_MANY_STEPS: (
         Status.NOT_CONVERGED,

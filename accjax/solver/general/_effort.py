@@ -23,7 +23,9 @@ class Effort(NamedTuple):
     line_samples: int  # 0 for no lines
     # A start from the end of a positive range lies within this factor of the incumbent.
     reach: float
-    most_joint_moves: int  # that change several switches or whole numbers at once
+    # Whether smaller boxes around the incumbent are sampled too, for ripples or many small steps.
+    zooms: bool = False
+    most_joint_moves: int = 0  # that change several switches or whole numbers at once
 
 
 def _has_waves(form: StandardForm) -> bool:
@@ -58,6 +60,8 @@ def effort_for(form: StandardForm) -> Effort:
             most_joint_moves=700,
         )
     if not _has_waves(form):
-        return effort
+        if not form.is_rounding.any():
+            return effort
+        return effort._replace(samples=max(effort.samples, 256), most_starts=32, zooms=True)
     samples = min(256 * size**2, 1024 if form.program.is_exact else 512)
-    return effort._replace(samples=samples, most_starts=32, line_samples=samples // 4)
+    return effort._replace(samples=samples, most_starts=32, line_samples=samples // 4, zooms=True)

@@ -31,6 +31,13 @@ ESCAPE = 100.0
 SIGN_NOISE = 1e-13
 # Multipliers that changed by less than this miss their rows by less than rounding does.
 SETTLED = 1e-8
+# Two refinements settle the multipliers of independent rows, and a third shows any that drift.
+MOST_REFINEMENTS = 3
+# Multipliers drift if two refinements change them alike, within this share. Smaller parts of the
+# drift are noise.
+DRIFT_NOISE = 0.01
+# A dual step goes this far, so that the multiplier that it brings to 0 is surely negative.
+OVERSHOOT = 1.001
 # The damping, as a multiple of the slope. It must exceed the curvature of a valley of optima.
 DAMPING = 2
 
@@ -43,6 +50,7 @@ class Quadratic(NamedTuple):
     rows: Array
     jacobian: Array  # each row has length 1, or 0
     is_equality: Array
+    is_urgent: Array  # for each row, whether even the least shortfall must be made up
     low: Array
     high: Array
 
@@ -53,7 +61,8 @@ class WorkingSet(NamedTuple):
     binds: Array  # for each row
     at_low: Array
     at_high: Array
-    is_refined: Array
+    refinements: Array
+    drift: Array  # of the multipliers, at the last refinement
     is_solved: Array
     turns: Array
 
@@ -152,29 +161,64 @@ def _moved(problem: Quadratic, shifts: Array, old: WorkingSet) -> tuple[WorkingS
     return new, is_blocked
 
 
-def _released(problem: Quadratic, old: WorkingSet, may_drop: Array) -> tuple[WorkingSet, Array]:
+def _of_members(problem: Quadratic, members: WorkingSet, slope: Array, of_rows: Array) -> Array:
+    """The multipliers of the bounds and then the rows that may leave the working set, or else 0."""
+    can_leave = (members.at_low | members.at_high) & (problem.low < problem.high)
+    of_bounds = jnp.where(can_leave, jnp.where(members.at_low, slope, -slope), 0.0)
+    return jnp.concatenate([of_bounds, jnp.where(problem.is_equality, 0.0, of_rows)])
+
+
+def _released(old: WorkingSet, prices: Array, may_drop: Array) -> tuple[WorkingSet, Array]:
     """Drop the member whose multiplier is most negative. It also says if there was one."""
-    size, slope = len(old.step), _lagrangian_slope(problem, old.step, old.multipliers)
-    can_leave = (old.at_low | old.at_high) & (problem.low < problem.high)
-    of_bounds = jnp.where(can_leave, jnp.where(old.at_low, slope, -slope), 0.0)
-    of_rows = jnp.where(problem.is_equality, 0.0, old.multipliers)
-    worst, leaves = least_of(jnp.concatenate([of_bounds, of_rows]))
+    size = len(old.step)
+    worst, leaves = least_of(prices)
     drops = may_drop & (worst < -SIGN_NOISE)
     stays = ~(leaves & drops)
     at_low, at_high = old.at_low & stays[:size], old.at_high & stays[:size]
     return old._replace(binds=old.binds & stays[size:], at_low=at_low, at_high=at_high), drops
 
 
+def _dual_step(problem: Quadratic, members: WorkingSet, prices: Array, drift: Array) -> Array:
+    """How many drifts on the first multiplier falls to 0, or infinity.
+
+    Members that all but coincide, as x > 0 does with a bound at 0, share their load. It drifts to
+    the tighter one by a tiny amount at each refinement. This goes there at once, as the dual step
+    of Goldfarb and Idnani (1983) does.
+    """
+    noise = DRIFT_NOISE * total(jnp.abs(drift))
+    rates = _of_members(problem, members, -total(drift[:, None] * problem.jacobian), drift)
+    length = least_of(jnp.where(rates < -noise, larger(prices, SETTLED) / -rates, np.inf))[0]
+    is_short = jnp.where(problem.is_equality, jnp.abs(drift), drift) > noise
+    return jnp.where(any_of(problem.is_urgent & is_short), length, np.inf)
+
+
 def _turn(problem: Quadratic, shifts: Array, old: WorkingSet) -> tuple[Array, WorkingSet]:
     new, is_blocked = _moved(problem, shifts, old)
-    new, drops = _released(problem, new, ~is_blocked)
-    # One step of the method of multipliers takes out what the penalty leaves.
+    slope = _lagrangian_slope(problem, new.step, new.multipliers)
+    prices = _of_members(problem, new, slope, new.multipliers)
+    new, drops = _released(new, prices, ~is_blocked)
     is_least = ~is_blocked & ~drops
-    refines = is_least & ~old.is_refined & any_of(jnp.abs(new.multipliers - shifts) > SETTLED)
-    new = new._replace(
-        is_refined=old.is_refined | refines, is_solved=is_least & ~refines, turns=old.turns + 1
+    if not len(shifts):
+        return shifts, new._replace(is_solved=is_least, turns=old.turns + 1)
+
+    # Steps of the method of multipliers take out what the penalty leaves.
+    drift = new.multipliers - shifts
+    size = total(jnp.abs(drift))
+    is_unsettled = is_least & (size > SETTLED)
+    persists = is_unsettled & (total(jnp.abs(drift - old.drift)) < DRIFT_NOISE * size)
+    length = lax.cond(
+        persists, lambda: _dual_step(problem, new, prices, drift), lambda: jnp.full((), np.inf)
     )
-    return choose(refines, new.multipliers, shifts), new
+    leaps = length < np.inf
+    refines = leaps | (is_unsettled & ~persists & (old.refinements < MOST_REFINEMENTS))
+    refined = new.multipliers + jnp.where(leaps, OVERSHOOT * length, 0.0) * drift
+    new = new._replace(
+        refinements=jnp.where(leaps, 0, old.refinements + refines),
+        drift=jnp.where(refines & ~leaps, drift, 0.0),
+        is_solved=is_least & ~refines,
+        turns=old.turns + 1,
+    )
+    return choose(refines, refined, shifts), new
 
 
 def damped(problem: Quadratic, multipliers: Array) -> Quadratic:
@@ -197,10 +241,10 @@ def least_step(problem: Quadratic, multipliers: Array) -> WorkingSet:
     at_low = (problem.low >= 0) & ((slope > 0) | (problem.high <= 0))
     at_high = (problem.high <= 0) & (slope < 0) & ~at_low
     binds = problem.is_equality | (multipliers > 0) | (problem.rows < 0)
-    no = jnp.bool_(False)
-    start = WorkingSet(step, multipliers, binds, at_low, at_high, no, no, jnp.int32(0))
+    no, zero = jnp.bool_(False), jnp.int32(0)
+    start = WorkingSet(step, multipliers, binds, at_low, at_high, zero, 0 * multipliers, no, zero)
     # Rounding can make a degenerate working set cycle.
-    most_turns = 6 + 4 * len(step) + 2 * len(binds)
+    most_turns = 10 + 8 * len(step) + 2 * len(binds)
     return lax.while_loop(
         lambda state: ~state[1].is_solved & (state[1].turns < most_turns),
         lambda state: _turn(problem, *state),

@@ -38,6 +38,20 @@ class Design(NamedTuple):
     scattered: NDArray[np.int32]  # the samples in an order that fills the box evenly
 
 
+class Box(NamedTuple):
+    """The part of the ranges that is sampled."""
+
+    low: Array
+    high: Array
+
+
+def box_around(form: StandardForm, x: Array, radius: Array) -> Box:
+    """Within this share of a large step. An infinite radius gives the whole ranges."""
+    reach = jnp.where(radius < np.inf, radius * form.step_scales(x), np.inf)
+    reach = jnp.where(form.is_whole, jnp.ceil(reach), reach)
+    return Box(larger(x - reach, form.low), smaller(x + reach, form.high))
+
+
 class Starts(NamedTuple):
     """The best local minima among the samples, best first. An empty place has an infinite rank."""
 
@@ -101,26 +115,26 @@ def _with_both_scales(shares: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.stack([shares, _with_small_values(shares)], axis=1)
 
 
-def _decision(form: StandardForm, both_shares: Array, resolution: int) -> Array:
+def _decision(form: StandardForm, box: Box, both_shares: Array, resolution: int) -> Array:
     """The decision at these shares of the ranges. A positive range has a logarithmic scale.
 
     Where `resolution` samples lie along a line, no two of them fall on the same whole number.
     """
     shares, from_zero = both_shares
     # Each whole number gets the stretch up to the next, so the last needs one too.
-    low, high = form.low, form.high + form.is_whole
+    low, high = box.low, box.high + form.is_whole
     growth = jnp.log(jnp.where(low > 0, high / low, 1.0))
     linear = low + (high - low) * jnp.where((low == 0) & ~form.is_whole, from_zero, shares)
     x = jnp.where(low > 0, low * jnp.exp(growth * shares), linear)
     if form.is_whole.any():
         whole = larger(jnp.floor(x), low + jnp.round(shares * (resolution - 1)))
         x = jnp.where(form.is_whole, whole, x)
-    return jnp.where(shares >= 1, form.high, smaller(x, form.high))
+    return jnp.where(shares >= 1, box.high, smaller(x, box.high))
 
 
-def sample_at(form: StandardForm, design: Design, sample: Array) -> Array:
+def sample_at(form: StandardForm, box: Box, design: Design, sample: Array) -> Array:
     resolution = len(design.shares) if form.size == 1 else 1
-    return _decision(form, row_of(_with_both_scales(design.shares), sample), resolution)
+    return _decision(form, box, row_of(_with_both_scales(design.shares), sample), resolution)
 
 
 def _inserted(starts: Starts, rank: Array, sample: Array) -> Starts:
@@ -140,10 +154,10 @@ def _picked(values: Array, places: Array) -> Array:
     return values.at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def best_starts(form: StandardForm, design: Design, most: int) -> Starts:
+def best_starts(form: StandardForm, box: Box, design: Design, most: int) -> Starts:
     resolution = len(design.shares) if form.size == 1 else 1
     ranks, case_hashes = lax.map(
-        lambda shares: form.sampled(_decision(form, shares, resolution)),
+        lambda shares: form.sampled(_decision(form, box, shares, resolution)),
         _with_both_scales(design.shares),
     )
 
@@ -188,7 +202,7 @@ def other_valley(
         window: tuple[_Sample, _Sample, _Sample], shares: Array
     ) -> tuple[tuple[_Sample, _Sample, _Sample], None]:
         best, before, middle = window
-        on_line = _decision(form, shares, count)
+        on_line = _decision(form, Box(form.low, form.high), shares, count)
         after = _Sample(
             total(jnp.where(axis, on_line, 0.0)), *form.sampled(jnp.where(axis, on_line, x))
         )

@@ -20,8 +20,10 @@ EPSILON = float(np.finfo(np.float64).eps)
 # The margin of a border, as a share of the size of its terms. An optimum must stay on its side of
 # a jump when it is computed again in another order. More costs the objective as large a share.
 EXACT_MARGIN, CALCULUS_MARGIN = 64 * EPSILON, 1e-11
-# The rest are multiples of that. An inequality's margin is the smaller, so that it gives way where
-# it meets a jump.
+# The least margin, as a share of a large step. A quadratic program cannot resolve less.
+LEAST_MARGIN = 16 * EPSILON
+# The rest are multiples of a border's margin. An inequality's is the smaller, so that it gives way
+# where it meets a jump.
 INEQUALITY_MARGIN = 1 / 16
 # By how much a feasible point may miss a row. Less would refuse points for their rounding.
 EQUALITY_LEEWAY, INEQUALITY_LEEWAY, CLOSED_BORDER_LEEWAY = 8, 2, 1 / 32
@@ -78,7 +80,9 @@ def _by_kind(form: StandardForm, equality: float, inequality: float, border: flo
 
 
 def _border_margins(form: StandardForm, point: Point) -> Array:
-    return (EXACT_MARGIN if form.program.is_exact else CALCULUS_MARGIN) * row_sizes(form, point)
+    share = EXACT_MARGIN if form.program.is_exact else CALCULUS_MARGIN
+    in_large_step = total(jnp.abs(point.slopes.jacobian) * form.step_scales(point.x), 1)
+    return larger(share * row_sizes(form, point), LEAST_MARGIN * in_large_step)
 
 
 def margins_at(form: StandardForm, point: Point, case: Array, is_thin: Array) -> Array:

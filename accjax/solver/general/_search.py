@@ -33,8 +33,10 @@ from accjax.solver.general._local_search import Task
 from accjax.solver.general._moves import is_blocked, moved, table_of_moves
 from accjax.solver.general._record import Record, Solution, empty_record
 from accjax.solver.general._sampling import (
+    Box,
     Starts,
     best_starts,
+    box_around,
     design_of,
     other_valley,
     sample_at,
@@ -50,6 +52,17 @@ AGREEMENT = 2e-9
 RETRIES = 3
 # A decision is idle if a large step in it changes the cost by less than this share of its size.
 IDLE = 1e-8
+# The radii of the boxes around the incumbent, in the scale of a large step. The last is sampled
+# again for as long as that gains, up to so many boxes in all.
+ZOOMS, MOST_ZOOMS = (0.5, 0.08), 40
+
+
+class Sampling(NamedTuple):
+    """The samples that a run of the search starts from."""
+
+    box: Box
+    minima: Starts
+    is_first: Array  # a later run looks around the incumbent only if it has found a new one
 
 
 class SearchState(NamedTuple):
@@ -102,17 +115,19 @@ class GlobalSearch(Solver):
         self.round = self.line_count + self.end_count + self.retry_count + len(self.moves)
         self.maxiter = self.start_count + MOST_ROUNDS * self.round
 
-    def init_state(self, record: Record, starts: Starts, is_valid: Array) -> SearchState:
-        return SearchState(is_valid.astype(float), jnp.int32(0), jnp.int32(self.start_count - 1))
+    def init_state(self, record: Record, starts: Sampling, is_valid: Array) -> SearchState:
+        last_gain = jnp.int32(self.start_count - 1) - jnp.where(starts.is_first, 0, self.round)
+        return SearchState(is_valid.astype(float), jnp.int32(0), last_gain.astype(np.int32))
 
-    def update(self, record: Record, state: SearchState, starts: Starts, _: Array) -> Any:
+    def update(self, record: Record, state: SearchState, starts: Sampling, _: Array) -> Any:
         new = walk(self.form, self._start_of(state.turn, starts, record), record)
-        has_gained = (new.cost < record.cost) & (state.turn > state.last_gain)
-        last_gain = jnp.where(has_gained, state.turn, state.last_gain)
+        # A round follows the last start, however early that gained.
+        now = larger(state.turn, self.start_count - 1)
+        last_gain = jnp.where(new.cost < record.cost, now, state.last_gain)
         goes_on = state.turn < last_gain + self.round
         return OptStep(new, SearchState(goes_on.astype(float), state.turn + 1, last_gain))
 
-    def _start_of(self, number: Array, starts: Starts, record: Record) -> WalkStart:
+    def _start_of(self, number: Array, starts: Sampling, record: Record) -> WalkStart:
         unwanted = self._at(self.form.low, jnp.bool_(False), jnp.bool_(False))
         start: WalkStart = lax.cond(
             number < self.start_count,
@@ -139,18 +154,18 @@ class GlobalSearch(Solver):
         task = Task(x, jnp.asarray(self.form.free_case), no, no, relaxes)
         return WalkStart(task, jnp.zeros(self.moves.shape[1]), is_wanted, jnp.bool_(True))
 
-    def _from_sample(self, number: Array, starts: Starts, record: Record) -> WalkStart:
+    def _from_sample(self, number: Array, starts: Sampling, record: Record) -> WalkStart:
         """From the local minima among the samples, and then from scattered samples."""
         effort, place = self.effort, larger(number - self.repeats, 0)
-        minimum_count = (starts.ranks < np.inf).sum().astype(np.int32)
+        minimum_count = (starts.minima.ranks < np.inf).sum().astype(np.int32)
         is_minimum = place < minimum_count
         scattered = jnp.asarray(self.design.scattered)[larger(place - minimum_count, 0)]
-        sample = jnp.where(is_minimum, starts.samples[place], scattered)
+        sample = jnp.where(is_minimum, starts.minima.samples[place], scattered)
         is_wanted = is_minimum | (place < effort.least_starts) | (record.cost == np.inf)
         if effort.spare_starts:
             is_spare = place < larger(minimum_count, effort.least_starts) + effort.spare_starts
             is_wanted |= is_spare & _is_cornered(self.form, record.incumbent)
-        x = sample_at(self.form, self.design, sample)
+        x = sample_at(self.form, starts.box, self.design, sample)
         start = self._at(x, number >= self.repeats, is_wanted)
         # Scattered samples miss a narrow case, so every other one takes the incumbent's.
         borrows = ~is_minimum & (place % 2 == 1) & (record.cost < np.inf)
@@ -222,11 +237,34 @@ class Optimum(NamedTuple):
     cause: Array  # a SearchCause
 
 
+class _Run(NamedTuple):
+    record: Record
+    number: Array
+    is_due: Array
+    is_finished: Array
+
+
 def global_optimum(program: NonlinearProgram, parameters: Scalars) -> Optimum:
     """The best decision of one cell. It computes in float64, and is not for differentiating."""
     form = StandardForm(program, parameters)
     search = GlobalSearch(form)
-    starts = best_starts(form, search.design, search.effort.most_starts)
     is_valid = all_of((form.width >= 0) & (form.width < np.inf))
-    record, state = search.run(empty_record(form), starts, is_valid)
-    return Optimum(form, record.incumbent, _cause(form, record, state.error == 0))
+
+    def run(old: _Run, box: Box) -> _Run:
+        minima = best_starts(form, box, search.design, search.effort.most_starts)
+        record, state = search.run(old.record, Sampling(box, minima, old.number == 0), is_valid)
+        is_due = (old.number < len(ZOOMS)) | (record.cost < old.record.cost)
+        return _Run(record, old.number + 1, is_due & (record.cost < np.inf), state.error == 0)
+
+    def zoomed(old: _Run) -> _Run:
+        radius = jnp.array([np.inf, *ZOOMS])[smaller(old.number, len(ZOOMS))]
+        return run(old, box_around(form, old.record.incumbent.point.x, radius))
+
+    first = _Run(empty_record(form), jnp.int32(0), jnp.bool_(True), jnp.bool_(False))
+    if search.effort.zooms:
+        last = lax.while_loop(lambda old: old.is_due & (old.number < MOST_ZOOMS), zoomed, first)
+        is_finished = last.is_finished & ~last.is_due
+    else:
+        last = run(first, Box(form.low, form.high))
+        is_finished = last.is_finished
+    return Optimum(form, last.record.incumbent, _cause(form, last.record, is_finished))

@@ -117,6 +117,9 @@ class StandardForm:
         for switch, side in zip(self.switches, case, strict=True):
             if switch.is_rounding:
                 flags += [switch.kind == "ceil", switch.kind == "floor"]
+            elif not switch.may_jump:
+                # On a kink both sides give the same.
+                flags.append(False)
             else:
                 flags.append(side > 0 if switch.kind in ("<", ">") else side <= 0)
         return jnp.array(flags, bool)

@@ -141,6 +141,7 @@ class _Subproblem:
             rows=(point.values.rows - self.margins) * per_row,
             jacobian=point.slopes.jacobian * scales * per_row[:, None],
             is_equality=is_equality,
+            is_urgent=is_equality | form.is_strict(region.case) | (point.values.rows < 0),
             low=larger(self.to_low, -radius / (1 + growth)),
             high=smaller(self.to_high, radius),
         )

@@ -13,7 +13,7 @@ from jax import Array
 
 from accjax.solver.general._arrays import all_of, first_code, same, smaller
 from accjax.solver.general._expansion import Point
-from accjax.solver.general._quadratic import STIFFNESS
+from accjax.solver.general._quadratic import MOST_REFINEMENTS, STIFFNESS
 from accjax.solver.general._standard_form import StandardForm
 from accjax.solver.general._step import Region, Step
 
@@ -138,7 +138,7 @@ def _has_converged(form: StandardForm, state: LocalState, old_multipliers: Array
 
     # The Hessian at hand was weighted with the old multipliers, so the new must be the same.
     # But a margin that cannot be had adds to its multiplier at every step.
-    drift = MULTIPLIER_DRIFT + 4 * STIFFNESS * rows.distance_left
+    drift = MULTIPLIER_DRIFT + 2 * (MOST_REFINEMENTS + 1) * STIFFNESS * rows.distance_left
     usual = step.scaling.cost * step.scaling.per_row + jnp.abs(old_multipliers)
     is_steady = all_of(jnp.abs(step.multipliers - old_multipliers) <= drift * usual)
     is_inside = state.is_feasible & ~rows.is_restoring & ~rows.gains_margin

@@ -160,7 +160,56 @@ def least_cost_of_shipments(p):
     return best
 
 
+def pallets(p, T):
+    loads = sum(np.ceil(D * T / p.pallet) for D in (p.D1, p.D2, p.D3))
+    return (p.K + p.R * loads) / T + p.h * (p.D1 + p.D2 + p.D3) * T / 2
+
+
+def least_cost_of_pallets_on_one_cycle(p):
+    """The end of every smooth piece, and the stationary point of each."""
+    ends = [p.pallet / D * np.arange(1, 1500) * (1 - 1e-14) for D in (p.D1, p.D2, p.D3)]
+    ends = np.minimum(np.concatenate(ends, axis=1), 3)
+    holding = p.h * (p.D1 + p.D2 + p.D3) / 2
+    stationary = np.sqrt((pallets(p, ends) - holding * ends) * ends / holding)
+    return pallets(p, np.clip(np.concatenate([ends, stationary], axis=1), 0.001, 3)).min(axis=1)
+
+
+def ripples(p, T):
+    """The stock held is the integral of t·demand(t)."""
+    w = 2 * np.pi / p.P
+    held = T**2 / 2 + 0.9 * (np.sin(w * T) / w**2 - T * np.cos(w * T) / w)
+    return (p.K + p.h * p.D * held) / T
+
+
+def least_cost_of_ripples(p):
+    """A fine grid in every period near the best cycle of steady demand, narrowed five times."""
+    T = np.sqrt(2 * p.K / (p.h * p.D)) + p.P * np.arange(-40, 41)
+    for width in 0.5 / 8.0 ** np.arange(6):
+        grid = np.clip([T + p.P * width * share for share in np.linspace(-1, 1, 17)], 0.01, 10)
+        T = np.take_along_axis(grid, ripples(p, grid).argmin(axis=0)[None], axis=0)[0]
+    return ripples(p, T).min(axis=1)
+
+
+def suppliers(p, *orders):
+    terms = zip(orders, (p.c1, p.c2, p.c3), (p.F1, p.F2, p.F3), strict=True)
+    cost = sum(F * (x > 0) + c * x * (1 - 0.1 * (x >= p.q)) for x, c, F in terms)
+    return cost, [-np.abs(sum(orders) / p.D - 1)]
+
+
+def least_cost_of_suppliers(p):
+    """The cost is piecewise linear, so two orders lie at a break or a bound."""
+    best = np.inf
+    for rest, *ends in itertools.product(range(3), *[(0 * p.q, p.q, 700 + 0 * p.q)] * 2):
+        orders = [*ends[:rest], p.D - sum(ends), *ends[rest:]]
+        is_allowed = (orders[rest] >= 0) & (orders[rest] <= 700)
+        best = np.minimum(best, np.where(is_allowed, suppliers(p, *orders)[0], np.inf))
+    return best[:, 0]
+
+
 HARD = {
+    "pallets": Reference(pallets, lambda p: [(0.001, 3)], least=least_cost_of_pallets_on_one_cycle),
+    "ripples": Reference(ripples, lambda p: [(0.01, 10)], least=least_cost_of_ripples),
+    "suppliers": Reference(suppliers, lambda p: [(0, 700)] * 3, least=least_cost_of_suppliers),
     "credit-for-large-orders": Reference(
         credit_for_large_orders, lambda p: [(0, p.a / p.b), (0.005, 3)], population=60
     ),

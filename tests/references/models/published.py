@@ -184,7 +184,7 @@ def soni_patel(p, m, s, T):
 
 
 def stock_on_display(p, price, T, E):
-    """The stock is a power series in the time left, as a share of the cycle. No term is negative."""
+    """The stock is a power series in the share of the cycle that is left. No term is negative."""
     scale = p.a * np.exp(-p.λ * price) * T
     level, rise = scale * (1 - T / p.x), scale * T / p.x
     rate, rate_rise = p.β * level + p.θ * T, p.β * rise

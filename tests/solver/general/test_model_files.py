@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*bound:accjax.InputWarning")
 
 OPTIMA = pd.read_csv(DATA / "models" / "optima.csv", index_col="model")
 # Fewer variants of the models whose cells take milliseconds.
-SLICES = {"eight-items": 16, "markdown": 64, "finite-horizon": 64}
+SLICES = {"eight-items": 16, "ripples": 32, "markdown": 64, "finite-horizon": 64}
 SYMBOLS = {
     "a": "demand_scale",
     "λ": "price_sensitivity",

@@ -44,6 +44,22 @@ def least(objective, decisions, *constraints, function=optimum_of, **parameters)
 X, XY = {"x": [0, 10]}, {"x": [0, 10], "y": [0, 10]}
 KNOWN = {
     "a kink of two decisions": ("abs(x - 2 * y) + (x - 3)^2 + (y - 1)^2", XY, [], 0.2, [2.8, 1.4]),
+    "an open side on a bound": ("where(x > 0, -5, 0) + x", X, [], -5, [0]),
+    "an open side on a constraint": (
+        "where(x + y < 4, -5, 0) - x - 2 * y",
+        XY,
+        ["x + y <= 4"],
+        -13,
+        [0, 4],
+    ),
+    "fixed costs and an equality": (
+        "where(x > 0, 9, 0) + x + where(y > 0, 2, 0) + 3 * y",
+        XY,
+        ["x + y == 1"],
+        5,
+        [0, 1],
+    ),
+    "fifty ripples": ("1 / x + x + 0.01 * (1 - cos(100 * pi * x))", {"x": [0.01, 10]}, [], 2, [1]),
     "an open side": ("where(x < 3, -x, x)", X, [], -3, [3]),
     "a case too narrow for any sample": (
         "(x - 1)^2 - where(x * y > 49.999 and x * y < 50.001 and y < 7, 60, 0)",
