@@ -50,9 +50,11 @@ class Quadratic(NamedTuple):
     rows: Array
     jacobian: Array  # each row has length 1, or 0
     is_equality: Array
-    is_urgent: Array  # for each row, whether even the least shortfall must be made up
     low: Array
     high: Array
+    # For each row, whether even the least shortfall must be made up. Without it, the multipliers
+    # are refined only once, which is faster.
+    is_urgent: Array | None = None
 
 
 class WorkingSet(NamedTuple):
@@ -178,7 +180,9 @@ def _released(old: WorkingSet, prices: Array, may_drop: Array) -> tuple[WorkingS
     return old._replace(binds=old.binds & stays[size:], at_low=at_low, at_high=at_high), drops
 
 
-def _dual_step(problem: Quadratic, members: WorkingSet, prices: Array, drift: Array) -> Array:
+def _dual_step(
+    problem: Quadratic, members: WorkingSet, prices: Array, drift: Array, is_urgent: Array
+) -> Array:
     """How many drifts on the first multiplier falls to 0, or infinity.
 
     Members that all but coincide, as x > 0 does with a bound at 0, share their load. It drifts to
@@ -189,7 +193,7 @@ def _dual_step(problem: Quadratic, members: WorkingSet, prices: Array, drift: Ar
     rates = _of_members(problem, members, -total(drift[:, None] * problem.jacobian), drift)
     length = least_of(jnp.where(rates < -noise, larger(prices, SETTLED) / -rates, np.inf))[0]
     is_short = jnp.where(problem.is_equality, jnp.abs(drift), drift) > noise
-    return jnp.where(any_of(problem.is_urgent & is_short), length, np.inf)
+    return jnp.where(any_of(is_urgent & is_short), length, np.inf)
 
 
 def _turn(problem: Quadratic, shifts: Array, old: WorkingSet) -> tuple[Array, WorkingSet]:
@@ -205,9 +209,16 @@ def _turn(problem: Quadratic, shifts: Array, old: WorkingSet) -> tuple[Array, Wo
     drift = new.multipliers - shifts
     size = total(jnp.abs(drift))
     is_unsettled = is_least & (size > SETTLED)
+    if (is_urgent := problem.is_urgent) is None:
+        refines = is_unsettled & (old.refinements == 0)
+        count, is_solved = old.refinements + refines, is_least & ~refines
+        new = new._replace(refinements=count, is_solved=is_solved, turns=old.turns + 1)
+        return choose(refines, new.multipliers, shifts), new
     persists = is_unsettled & (total(jnp.abs(drift - old.drift)) < DRIFT_NOISE * size)
     length = lax.cond(
-        persists, lambda: _dual_step(problem, new, prices, drift), lambda: jnp.full((), np.inf)
+        persists,
+        lambda: _dual_step(problem, new, prices, drift, is_urgent),
+        lambda: jnp.full((), np.inf),
     )
     leaps = length < np.inf
     refines = leaps | (is_unsettled & ~persists & (old.refinements < MOST_REFINEMENTS))
