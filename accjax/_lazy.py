@@ -1,7 +1,7 @@
 """Front doors whose names load on first use, so that `accjax --help` does not wait for JAX.
 
-`lazy_loader` does the same from a stub file, but import-linter reads no stubs. It would then miss an
-import cycle that passes through a front door. And mypy would need each name twice, as `x as x`.
+`lazy_loader` does the same from a stub file, but import-linter reads no stubs. It would then miss
+an import cycle that passes through a front door. And mypy would need each name twice, as `x as x`.
 """
 
 import ast
