@@ -130,7 +130,10 @@ class _CallbackWatch:
     def run(self, function: Function, *arguments: Any) -> Any:
         if self.calls_back:
             return function(*arguments)
-        sys.setprofile(self._notice)
+        # This name keeps the callback alive. A garbage collection can run it, and so unset it, just
+        # as Python is about to call it for another frame, and a freed one would crash the process.
+        notice = self._notice
+        sys.setprofile(notice)
         try:
             return function(*arguments)
         finally:

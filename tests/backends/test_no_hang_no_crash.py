@@ -224,3 +224,20 @@ def test_nothing_is_left_of_a_program_that_was_dropped(monkeypatch):
     for kind in ("JaxprEqn", _ssa.Value.__name__):
         assert second[kind] - first[kind] < 100
     assert second["ExecutionEngine"] <= first["ExecutionEngine"]
+
+
+COLLECTIONS_WHILE_KEYING = """
+import gc, jax.numpy as jnp
+from accjax._fingerprints import keyed_function
+
+gc.callbacks.append(lambda phase, info: None)
+for threshold in range(20, 320):
+    gc.set_threshold(threshold, 10**6, 10**6)
+    keyed_function(lambda x: jnp.where(x > 1, x - 2, x), 1.0)
+"""
+
+
+def test_a_garbage_collection_while_a_function_is_keyed_crashes_nothing():
+    """The debugging allocator overwrites freed memory, so that any use of it fails."""
+    command = [sys.executable, "-c", COLLECTIONS_WHILE_KEYING]
+    assert subprocess.run(command, env=os.environ | {"PYTHONMALLOC": "debug"}).returncode == 0
