@@ -95,8 +95,11 @@ def policy_derivatives(
 
 def _workload_class(solution: Solution, p: Parameters) -> Array:
     """A number that cells share if their scans are likely to take about as many steps."""
+    # The class is negated into a status, so NO_REGIME must not make it negative: that would read
+    # as a finished cell.
+    regime = jnp.maximum(solution.regime, 0)
     halvings = jnp.log2(p.shelf_life / solution.decision["cycle_time"])
-    return (16 * solution.regime + jnp.ceil(jnp.fmin(jnp.abs(halvings), 15))).astype(jnp.int8)
+    return (16 * regime + jnp.ceil(jnp.fmin(jnp.abs(halvings), 15))).astype(jnp.int8)
 
 
 def _with_one_nan(value: Array) -> Array:

@@ -169,3 +169,12 @@ def test_a_function_that_cannot_travel_gets_a_message():
     guarded = ADVERTISED.replace(demand=lambda price, p: lock and p.demand_scale / price**2)
     with pytest.raises(accjax.InputError, match="cannot be sent to the workers"):
         shipped([optimum_kernel(guarded)])
+
+
+def test_own_demand_with_decay_that_falls_is_left_to_the_careful_search():
+    laws = {"demand": "k * a * exp(-λ * price)", "deterioration": "w * exp(-3 * age)"}
+    axes = {"w": [0.1, 1.0, 5.0]}
+    found = accjax.sweep(BASE.replace(own={"k": 1, "w": 1}, formulas=laws), axes, progress=False)
+    # With the built-in curve, the price has a closed form.
+    closed = BASE.replace(own={"w": 1}, formulas={"deterioration": laws["deterioration"]})
+    assert_allclose(found.profit, accjax.sweep(closed, axes, progress=False).profit, rtol=1e-10)

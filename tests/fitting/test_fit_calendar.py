@@ -119,9 +119,10 @@ def test_a_fit_that_does_not_reproduce_its_file_says_so_and_so_does_the_plan():
     found, said = fit(days, date="date", by="Product", period="hours")
     assert "does not reproduce the file" in said
     assert "The lengths in 'hours'" in said
-    for name in ("fits.csv", "fits.nc"):
+    # A fit in netCDF keeps its warning's own words.
+    for name, words in {"fits.csv": "its sales", "fits.nc": "the file"}.items():
         accjax.save_table(found, name)
-        assert "does not reproduce its sales" in weekly_orders(name, ["a"])[1]
+        assert f"does not reproduce {words}" in weekly_orders(name, ["a"])[1]
     assert not fit(days.assign(hours=24), date="date", period="hours")[1]
 
 

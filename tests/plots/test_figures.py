@@ -15,11 +15,14 @@ from pypdf import PdfReader
 
 import accjax
 from accjax import InputError, plots
+from tests.helpers.shops import scenario_of
+from tests.references.markov_shop import SmallShop
 
 BASE = accjax.example(1)
 PERIODS = np.linspace(0, 0.5, 60)
 RANGES = {"o": (200, 300), "c": (20, 40), "h": (4, 6)}
 FOR_PRINT = {"width": "one-column", "symbols": True, "greyscale": True}
+SHOP = scenario_of(SmallShop(3, 1.5, 3, 2, 1, 0.4, 2, 1, 0.2))
 SVG = "{http://www.w3.org/2000/svg}"
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -53,6 +56,8 @@ PICTURES = {
     "payment_triangle": (lambda: BASE, "$f_1$ = 0.25"),
     "profit_curve": (lambda: BASE, "$T$ (years)"),
     "profit_surface": (lambda: BASE, r"$S$ (\$/unit)"),
+    "sample_month": (lambda: SHOP, "Day"),
+    "waste_tradeoff": (lambda: SHOP, "Fill rate"),
     "fit_plot": (fitted, r"$S$ (\$/unit)"),
 }
 
