@@ -1,10 +1,15 @@
-"""Kernels for other processes, in which users' functions must mean what they mean here."""
+"""Pickles kernels, the functions of one cell, for workers in other processes.
+
+Users' functions must mean there what they mean here. So cloudpickle sends their modules by value,
+or by name if that fails, and the worker compares the digests of what the functions trace to.
+"""
 
 import pickle
 import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -28,7 +33,7 @@ def shipped(kernels: Sequence[AnyKernel]) -> bytes:
     # Something that they read cannot be pickled, so workers must import them.
     try:
         return bytes(cloudpickle.dumps(kernels))
-    except (TypeError, pickle.PicklingError) as error:
+    except (TypeError, RuntimeError, pickle.PicklingError) as error:
         raise InputError(
             f"Your own function cannot be sent to the workers: {error}. Define it with def in a "
             "module that every worker can import."
@@ -40,8 +45,13 @@ def _users_modules(kernels: Sequence[AnyKernel]) -> Iterator[ModuleType]:
         # Under `partial` and `jit` lies the user's own.
         function = getattr(law.function, "func", law.function)
         module = sys.modules.get(getattr(function, "__module__", ""))
-        if module is not None and "-packages" not in str(getattr(module, "__file__", "")):
+        if module is not None and not _is_installed(module):
             yield module
+
+
+def _is_installed(module: ModuleType) -> bool:
+    folders = Path(getattr(module, "__file__", None) or "").parts
+    return "site-packages" in folders or "dist-packages" in folders
 
 
 def _digests(functions: Sequence[KeyedFunction]) -> list[object]:

@@ -23,7 +23,7 @@ from accjax.problems import ResultSpec, Status
 Categories = dict[int, tuple[str, str]]
 Floats = NDArray[np.float64]
 
-# So that a case has the same grey in every picture, whichever others are present.
+# So that each of the paper's regimes has the same grey, whichever others are present.
 _FEWEST_CASES = 4
 _CONSTRAINT_COLOURS = (
     *(ORANGE, GREEN, PURPLE, BLUE, YELLOW, VERMILION),
@@ -64,6 +64,7 @@ def _in_colour(views: Sequence[xr.Dataset], variable: str) -> Categories:
     if kind_of(variable) == "quantity":
         return {}
     if variable == "status":
+        # `_overlays` marks the other statuses, as on every map.
         return {Status.OPTIMAL.value: (Status.OPTIMAL.name.lower(), SKY)}
     if kind_of(variable) in ("case", "constraints"):
         values = np.concatenate([values_of(view, variable).ravel() for view in views])

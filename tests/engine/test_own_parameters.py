@@ -1,6 +1,7 @@
 """An own parameter works wherever a built-in one does. Plain scenarios give the right answers."""
 
 import io
+import multiprocessing
 import threading
 
 import jax.numpy as jnp
@@ -164,8 +165,9 @@ def test_the_command_line_needs_no_file(cli):
     assert_allclose(pd.read_csv(io.StringIO(run.out)).profit, by_hand(SPENDS).profit, rtol=1e-11)
 
 
-def test_a_function_that_cannot_travel_gets_a_message():
-    lock = threading.Lock()
+@pytest.mark.parametrize("make_lock", [threading.Lock, multiprocessing.Lock])
+def test_a_function_that_cannot_travel_gets_a_message(make_lock):
+    lock = make_lock()
     guarded = ADVERTISED.replace(demand=lambda price, p: lock and p.demand_scale / price**2)
     with pytest.raises(accjax.InputError, match="cannot be sent to the workers"):
         shipped([optimum_kernel(guarded)])

@@ -174,3 +174,10 @@ def test_a_doubtful_value_is_used_as_given_with_a_warning():
     assert [str(each.message).split("write ")[1] for each in caught] == ["'14 days'.", "'7%'."]
     accjax.save_scenario(scenario.replace(k_u=1.125), "b.toml")
     assert accjax.load_scenario("b.toml") == scenario.replace(k_u=1.125)
+
+
+@pytest.mark.parametrize("text", ["5+2 days", "5+ 2 days", "5+.5 days"])
+def test_a_sum_of_days_is_refused_and_not_joined_into_one_number(text):
+    assert parse_values("shelf_life", ["5+ days"]) == [5 / 365]
+    with pytest.raises(accjax.InputError, match="shelf_life"):
+        parse_values("shelf_life", [text])

@@ -19,6 +19,13 @@ from accjax.files.cells._numbers import parse_values
         ("12 x 16 fl oz", (12, 1.5)),
         ("12 x 16 Fl. Oz.", (12, 1.5)),
         ("4 x 8 ounces", (4, 2)),
+        ("4 x .5 kg", (4, 2)),
+        ("4X.5KG", (4, 2)),
+        ("6 x 1/2 gal", (6, 3)),
+        ("6/1/2 gal", (6, 3)),
+        ("4 x 1 3/4 lb", (4, 7)),
+        ("1/2 gal", (1, 2)),
+        ("2 x 6/1 kg", (2, 12, 12)),
     ],
 )
 def test_a_case_is_its_packs_or_their_whole_weight(text, sizes):

@@ -37,12 +37,18 @@ _WHOLE_UNITS = (
     r"g|gr|gm|gramm?e?s?|г|ml|мл"
     r"|pcs?|pi[eè]ces|units|ct|count|stk|stück|st|stuks|pz|pezzi|uds?|unidades|szt|шт"
 )
+# After a times sign any space may be a separator, as in `6 x 1 500 ml`.
 _THOUSANDS = re.compile(
     rf"(?<![\d.,])(?:{_GROUPED_DIGITS}|(?:(?<=[x×*])|(?<=[x×*]\s))[1-9]\s\d{{3}})"
     rf"(?=\s*(?:{_WHOLE_UNITS})(?:\b|x))",
     re.IGNORECASE,
 )
 _FLUID_OUNCES = re.compile(r"fl\.?\s*oz", re.IGNORECASE)
+# Parts of a measure, as in `4 x .5 kg` and `6 x 1/2 gal`. At the start of a cell, `1/2 gal` is one
+# pack of two gallons, as `6/1 kg` is six of one kilogram.
+_BARE_POINT = re.compile(r"(?<![^\sx×*/])\.(?=\d)")
+_HALF_TO_EIGHTHS = r"(1(?=[/⁄][2348])|3(?=[/⁄][48]))[/⁄](\d)(?![\d.,])"
+_FRACTION = re.compile(rf"(?<=[x×*/])\s*(?:(\d)\s+)?{_HALF_TO_EIGHTHS}")
 # The most levels of packing that are read. `2 x 6 x 4` has three.
 _MOST_LEVELS = 4
 
@@ -75,7 +81,7 @@ CASE_SIZES = [
 class Pack(NamedTuple):
     """What a case size such as `4 x 2.5 kg` may mean."""
 
-    # Every number of units that it may stand for, here 4 packs or 10 kilograms.
+    # The count at each level of packing, and last the weight: here 4 packs or 10 kilograms.
     sizes: tuple[float, ...]
     # The whole weight or volume in kilograms, litres, pounds or gallons, or NaN if it states none.
     weight: float
@@ -97,11 +103,18 @@ def with_dozens_counted(text: str) -> str:
     return f"{12 * float(dozens[1].replace(',', '.') or 1):g}" if dozens else text
 
 
+def _with_plain_decimals(text: str) -> str:
+    def as_decimal(found: re.Match[str]) -> str:
+        whole, numerator, denominator = map(int, found.groups("0"))
+        return f" {whole + numerator / denominator}"
+
+    return _FRACTION.sub(as_decimal, _BARE_POINT.sub("0.", text.lower()))
+
+
 def read_pack(text: str) -> Pack:
     counts, weight_of_one = [], math.nan
-    for digits, word in re.findall(
-        r"(\d+(?:[.,]\d+)?)\s*([^\W\dxX]*|$)", with_plain_quantities(text)
-    ):
+    plain = _with_plain_decimals(with_plain_quantities(text))
+    for digits, word in re.findall(r"(\d+(?:[.,]\d+)?)\s*([^\W\dx]*|$)", plain):
         number = float(digits.replace(",", "."))
         if word.casefold() in _PER_WHOLE_MEASURE:
             weight_of_one = number / _PER_WHOLE_MEASURE[word.casefold()]

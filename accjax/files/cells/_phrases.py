@@ -32,7 +32,7 @@ PHRASES = {
         (RANGE_OF_TIMES, r"\1\2"),
         # min. 5 days, P+5 (days after production), and 5+ days
         (r"(?:min\.?|minimum|at least|approx\.?|about|~|p\s*\+)\s*(\d.*)", r"\1"),
-        (r"(\d+)\+(.*)", r"\1\2"),
+        (r"(\d+)\+(\D*)", r"\1\2"),
         (r"same day", "1 day"),
         (r"indefinite(?:ly)?|unlimited|non-?perishable", "inf"),
     ],

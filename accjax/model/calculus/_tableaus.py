@@ -1,7 +1,9 @@
 """The nodes and weights of the rules, for a step from 0 to 1.
 
-Each rule has three rows of weights: for the result, and for two null rules, which give 0 for
+Each rule has three columns of weights: for the result, and for two null rules, which give 0 for
 polynomials up to a high and a low degree, and so estimate the error (Berntsen and Espelid 1991).
+`_step_control` adds the low rule's square, as a guard where the high rule is near 0 by chance. So
+the factor that scales each low rule down trades that guard against the number of steps.
 """
 
 from typing import NamedTuple

@@ -109,11 +109,12 @@ def implicit_derivatives(
         return StandardForm(form.program, {**form.parameters, **changed})
 
     def conditions(parameters: Array, offsets: Array) -> tuple[tuple[Array, Values], Values]:
+        """The Lagrangian and the values, to differentiate, and the values again as `aux`."""
         here = form_at(parameters)
         bound = jnp.where(x >= form.high, here.high - form.high, here.low - form.low)
         followed = inside + jnp.where(system.is_fixed, bound, 0.0) + offsets
         at = [followed[i] if i in continuous else x[i] for i in range(form.size)]
-        found = here.values(at, case, case, True)
+        found = here.values(at, held=case, case=case, precise=True)
         # Flags have no tangents.
         found = found._replace(is_accurate=jnp.zeros(()), is_void=jnp.zeros(()))
         return (here.lagrangian(found, solution.multipliers), found), found

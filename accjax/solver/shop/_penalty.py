@@ -23,6 +23,7 @@ class Penalty(NamedTuple):
 def violation(trial: Trial, task: Task) -> Array:
     """Above 0 if too many sales are lost. Safety stock costs about linearly in this logarithm."""
     allowed = 1 - task.shop.p.min_fill_rate
+    # A quarter of the allowance on both sides keeps it finite when no sale is lost.
     excess = jnp.log((trial.lost_share + allowed / 4) / (allowed * 5 / 4))
     return jnp.where(allowed < 1, excess, -jnp.inf)
 
