@@ -1,5 +1,6 @@
 """A program, and its key, follow everything that a user's function reads."""
 
+import gc
 from functools import partial
 
 import jax
@@ -155,7 +156,13 @@ def test_a_function_without_control_flow_is_traced_once_for_a_call():
         calls.append(x)
         return jnp.where(x > 0, jnp.interp(x, np.arange(9.0), np.arange(9.0)), 0)
 
-    keyed_function(law, 1.0)
+    # A garbage collection runs other libraries' hooks, such as Hypothesis's. They look like
+    # callbacks of the function, for which it is traced again to be safe.
+    gc.disable()
+    try:
+        keyed_function(law, 1.0)
+    finally:
+        gc.enable()
     calls.clear()
     keyed_function(law, 1.0)
     assert len(calls) == 1
