@@ -122,7 +122,7 @@ def drawn(view: View) -> tuple[Json, Json]:
         words = {code: _code_words(presenter, name, code) for code in codes}
         pixels, key = by_category(values, words)
 
-    names = [_first_of_kind(presenter, kind) for kind in _REGION_KINDS]
+    names = [presenter.schema.first_of_kind(kind) for kind in _REGION_KINDS]
     regions = _Regions(*(_codes(shown, each) for each in names))
     cases, binding, doubtful = (
         _named_parts(presenter, each, codes) for each, codes in zip(names, regions, strict=True)
@@ -162,10 +162,6 @@ def drawn(view: View) -> tuple[Json, Json]:
         "remarks": remarks,
         "failures": failures,
     }, columns
-
-
-def _first_of_kind(presenter: Presenter, kind: Kind) -> str:
-    return next(iter(presenter.schema.names_of_kind(kind)), "")
 
 
 def _codes(shown: MapCells, name: str) -> NDArray[np.int_]:

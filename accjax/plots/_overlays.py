@@ -72,7 +72,7 @@ def marked_cells(view: xr.Dataset) -> dict[str, NDArray[np.bool_]]:
 
 def case_word() -> str:
     """The name of the result that says which case of the objective holds, if there is one."""
-    return next(iter(schema().names_of_kind("case")), "")
+    return schema().first_of_kind("case")
 
 
 def cases_of(view: xr.Dataset) -> NDArray[np.int_]:

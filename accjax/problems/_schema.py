@@ -112,8 +112,9 @@ class Schema:
     def spec(self, name: str) -> InputSpec | ResultSpec:
         return self.results.get(name) or self.input_spec(name)
 
-    def result_of_kind(self, kind: Kind) -> ResultSpec | None:
-        return next((spec for spec in self.results.values() if spec.kind == kind), None)
+    def first_of_kind(self, kind: Kind) -> str:
+        """The name of the first result of this kind, or an empty string."""
+        return next(iter(self.names_of_kind(kind)), "")
 
     def names_of_kind(self, *kinds: Kind) -> list[str]:
         return [name for name, spec in self.results.items() if spec.kind in kinds]
