@@ -56,7 +56,7 @@ def solved_together(shops, **options):
     return accjax.sweep(scenario_of(shops[0]), axes, **options)
 
 
-def rule_as_documented(shop, best):
+def rule_as_documented(shop, best, case_size=1):
     """From the results, by docs/random-demand-model.md."""
     new, old, expiring = (float(best[f"{k}_stock_weight"]) for k in ("new", "old", "expiring"))
     level, threshold = float(best.order_up_to), float(best.order_threshold)
@@ -71,6 +71,7 @@ def rule_as_documented(shop, best):
     def order_for(units):
         counted = sum(weight(place + 1) * count for place, count in enumerate(units))
         wanted = math.floor(level - counted + 0.5 + 1e-9)
-        return wanted if wanted >= threshold else 0
+        cases = max(math.floor(wanted / case_size + 0.5), 1)
+        return cases * case_size if wanted >= threshold else 0
 
     return order_for

@@ -19,7 +19,7 @@ def _one_customer(stock, sizes, newest_first):
     return sparse.csr_array((chances, (np.tile(rows, 2), np.concatenate(after))), (len(rows),) * 2)
 
 
-def best_profit(shop, largest_order, tolerance=1e-7):
+def best_profit(shop, largest_order, tolerance=1e-7, case_size=1):
     """For a day. There are (largest_order + 1)^(life + lead - 1) states."""
     sizes, orders = largest_order + 1, np.arange(largest_order + 1)
     stock = np.indices((sizes,) * shop.life).reshape(shop.life, -1).T
@@ -39,6 +39,7 @@ def best_profit(shop, largest_order, tolerance=1e-7):
     reward = shop.price * sold - shop.disposal_cost * expected(stock[:, 0])
     reward -= shop.lost_sale_cost * (shop.mean - sold) + shop.holding * (opening - sold / 2)
     buying = shop.unit_cost * orders + shop.order_cost * (orders > 0)
+    buying = np.where(orders % case_size, np.inf, buying)
 
     values = np.zeros(sizes ** (shop.life + shop.lead - 1))
     while True:

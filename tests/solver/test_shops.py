@@ -8,6 +8,8 @@ import xarray as xr
 from scipy import stats
 
 import accjax
+from accjax.engine import shop_optima
+from accjax.problems import instance_of, rule_in_words, values_after_formulas
 from accjax.scenario import Status
 from tests.helpers.shops import DAY, listed_shops, rule_as_documented, scenario_of, solved_together
 from tests.references.markov_shop import SmallShop, long_run
@@ -127,6 +129,22 @@ def test_an_order_is_skipped_where_deliveries_are_dear():
     best = accjax.solve(scenario_of(shop))
     assert best.order_threshold > 2
     assert exactly(shop, best)["profit"] > 0.97 * best_profit(shop, 9)
+
+
+def test_orders_in_whole_cases_earn_what_the_chain_says():
+    shop, sizes = SmallShop(3, 1.5, 4, 1, 1, 0.4, 2, 1, 0.2), [4, 6, 2.5]
+    instance = instance_of(scenario_of(shop))
+    choices, numbers = instance.problem.choices, instance.numbers
+    found = shop_optima(choices, numbers, len(sizes), case_size=sizes)
+    assert found["status"].tolist() == [Status.OPTIMAL, Status.OPTIMAL, Status.INVALID]
+    for row, size in enumerate(sizes[:2]):
+        best = xr.Dataset({name: values[row] for name, values in found.items()})
+        earned = long_run(shop, rule_as_documented(shop, best, size))["profit"]
+        assert abs(best.profit - 365 * earned) < 3.3 * best.profit_error
+        assert earned > 0.97 * best_profit(shop, 12, case_size=size)
+        figures = {name: values[row] for name, values in found.items()}
+        words = rule_in_words(figures, values_after_formulas(numbers, choices), size)
+        assert f"nearest case of {size}" in words
 
 
 def test_a_long_lead_time_takes_the_program_with_room_for_it():

@@ -31,11 +31,14 @@ class Rule(NamedTuple):
     threshold: Array  # an order is skipped if the weighted stock is less than this below the level
     smallest: Array
     largest: Array
+    case_size: Array | None = None  # None for single units, which then costs a program nothing
 
 
-def whole_orders(smallest: Any, largest: Any) -> tuple[Array, Array]:
-    """The limits on an order, in whole units."""
-    return jnp.ceil(smallest * (1 - 1e-12)), jnp.floor(largest * (1 + 1e-12))
+def whole_orders(smallest: Any, largest: Any, case_size: Any = None) -> tuple[Array, Array]:
+    """The limits on an order, in units that make whole cases."""
+    size = 1 if case_size is None else case_size
+    fewest, most = jnp.ceil(smallest * (1 - 1e-12) / size), jnp.floor(largest * (1 + 1e-12) / size)
+    return fewest * size, most * size
 
 
 def figures_of(rule: Rule) -> dict[str, Array]:
@@ -44,10 +47,11 @@ def figures_of(rule: Rule) -> dict[str, Array]:
 
 
 def rule_of(figures: Mapping[str, Any]) -> Rule:
-    """From those results, and the two limits on an order."""
+    """From those results, the two limits on an order, and perhaps a "case_size"."""
     level, new, old, expiring, threshold = (jnp.asarray(figures[name]) for name in RULE_RESULTS)
-    limits = whole_orders(figures["min_order_quantity"], figures["max_order_quantity"])
-    return Rule(level, ByAge(new, old, expiring), threshold, *limits)
+    case_size = figures.get("case_size")
+    limits = whole_orders(figures["min_order_quantity"], figures["max_order_quantity"], case_size)
+    return Rule(level, ByAge(new, old, expiring), threshold, *limits, case_size)
 
 
 def stock_by_age(units: Array, ages: Array, life: Array, lead: Array) -> ByAge:
@@ -79,7 +83,14 @@ def shortfall(stock: ByAge, rule: Rule) -> Array:
     return jnp.floor(rule.level - weighted_stock(stock, rule.weights) + _HALF)
 
 
+def in_whole_cases(wanted: Array, rule: Rule) -> Array:
+    """The nearest number of cases, and one at least, in units."""
+    if rule.case_size is None:
+        return wanted
+    return rule.case_size * greater(jnp.floor(wanted * (1 / rule.case_size) + _HALF), 1)
+
+
 def order_for(wanted: Array, rule: Rule) -> Array:
     """The order that the rule places for this `shortfall`."""
-    within_limits = lesser(greater(wanted, rule.smallest), rule.largest)
+    within_limits = lesser(greater(in_whole_cases(wanted, rule), rule.smallest), rule.largest)
     return jnp.where(wanted >= greater(rule.threshold, 1), within_limits, 0)

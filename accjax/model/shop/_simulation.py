@@ -23,7 +23,7 @@ from accjax.model.shop._draws import (
     subkey,
     uniform,
 )
-from accjax.model.shop._rule import ByAge, Rule, order_for, shortfall, stock_by_age
+from accjax.model.shop._rule import ByAge, Rule, in_whole_cases, order_for, shortfall, stock_by_age
 from accjax.model.shop._setting import Mode, Shop, daily_customers, may_spoil, spoiling_chance
 from accjax.model.shop._shelf import (
     Shelf,
@@ -198,10 +198,11 @@ def _after_order(state: State, totals: Totals, run: Run, mode: Mode) -> tuple[St
         fixed = rule.level if mode is Mode.CERTAIN else jnp.floor(owed + rule.level)
         order = jnp.where(run.policy.is_fixed_order, fixed, order)
         owed += rule.level - fixed
+    unlimited = in_whole_cases(wanted, rule)
     totals = totals._replace(
         orders=totals.orders + (order > 0),
-        orders_raised=totals.orders_raised + ((wanted > 0) & (wanted < rule.smallest)),
-        orders_cut=totals.orders_cut + (wanted > rule.largest),
+        orders_raised=totals.orders_raised + ((wanted > 0) & (unlimited < rule.smallest)),
+        orders_cut=totals.orders_cut + (unlimited > rule.largest),
         stock_at_orders=added(totals.stock_at_orders, stock),
     )
     under_way = jnp.where(run.is_new_order, order.astype(mode.stock_type), state.under_way)

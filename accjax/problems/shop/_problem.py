@@ -19,6 +19,8 @@ from accjax.scenario import (
     require_fit_for_random_demand,
 )
 
+# The name of this input has a space, so that it cannot be that of a user's own parameter.
+CASE_SIZE = "case size"
 NO_DERIVATIVES = (
     "Under random demand profit is simulated, with whole days and whole orders, so it has no exact "
     "derivatives."
@@ -64,7 +66,9 @@ class ShopProblem(PaperProblem):
         require_fit_for_random_demand(self.choices)
 
     def optimum(self, cell: Cell, results: Sequence[str], careful: bool = False) -> Cell:
-        return solver.shop_optimum(self.parameters(cell), results, careful=careful)
+        """A cell may hold a `CASE_SIZE` too."""
+        p, case_size = self.parameters(cell), cell.get(CASE_SIZE)
+        return solver.shop_optimum(p, results, careful=careful, case_size=case_size)
 
     def evaluation(self, cell: Cell, derivatives: bool) -> Cell:
         return solver.shop_books(self.parameters(cell), *(cell[name] for name in FIXED_ORDER))

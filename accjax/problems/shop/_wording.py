@@ -24,27 +24,29 @@ def _number(value: float) -> str:
     return f"{value:,.2f}".rstrip("0").rstrip(".")
 
 
-def rule_in_words(best: Figures, values: Figures) -> str:
+def rule_in_words(best: Figures, values: Figures, case_size: float = 1) -> str:
     """`best` holds the results of one cell, and `values` its parameters after formulas."""
     if best["order_quantity"] == 0:
         return "Order nothing: no rule that orders was found to earn more."
     cycle, lead = days_in(best["cycle_time"]), days_in(values["lead_time"])
     every = "Every day" if cycle == 1 else f"Every {_days(cycle)}"
     stock = "the stock and the orders under way" if lead > cycle else "the stock"
+    step = "unit" if case_size == 1 else f"case of {case_size:,.0f}"
     sentences = [
         f"{every}, in the morning {_days(lead)} before the delivery, order "
-        f"{_number(best['order_up_to'])} less {stock}, to the nearest unit.",
+        f"{_number(best['order_up_to'])} less {stock}, to the nearest {step}.",
         _weights_in_words(best, days_in(values["shelf_life"]), lead),
     ]
     if lead > cycle and math.isfinite(values["shelf_life"]):
         sentences.append("A unit on order has its shelf life left, plus the days until it arrives.")
     if (threshold := best["order_threshold"]) > 1:
         sentences.append(f"Skip an order of less than {threshold:,.0f}.")
-    if values["min_order_quantity"] > threshold:
-        smallest = math.ceil(values["min_order_quantity"])
+    smallest = math.ceil(max(values["min_order_quantity"], 1) / case_size) * int(case_size)
+    if smallest > threshold and (smallest > case_size or 2 * threshold < case_size):
         sentences.append(f"Raise any other order to {smallest:,} at least.")
     if values["max_order_quantity"] < best["order_up_to"]:
-        sentences.append(f"Order {math.floor(values['max_order_quantity']):,} at most.")
+        largest = math.floor(values["max_order_quantity"] / case_size) * int(case_size)
+        sentences.append(f"Order {largest:,} at most.")
     return " ".join(sentences)
 
 

@@ -104,15 +104,21 @@ def _under_certain_demand(certain: Results) -> Results:
     return certain | rule | nothing | profits | {"fill_rate": zero + 1}
 
 
-def shop_optimum(given: Parameters, results: Sequence[str], *, careful: bool) -> Results:
-    """The `results` and the status of the best policy that the search finds."""
+def shop_optimum(
+    given: Parameters, results: Sequence[str], *, careful: bool, case_size: Array | None = None
+) -> Results:
+    """The `results` and the status of the best policy that the search finds.
+
+    With a `case_size`, which is a whole number of units, the rule orders whole cases.
+    """
     p, most_orders = applied(given), MOST_ORDERS_UNDER_WAY if careful else _FEW_ORDERS
     shop, is_random = shop_of(p), p.dispersion > 0
-    space = space_of(shop, most_orders)
+    space = space_of(shop, most_orders, case_size)
+    has_whole_cases = (space.order_step >= 1) & (space.order_step % 1 == 0)
     start = start_of(p, [name for name in results if RESULTS[name].needs not in _SHOP_ALONE])
     status = jnp.select(
         [
-            ~keeps_rules(p) | (start.status == Status.INVALID),
+            ~keeps_rules(p) | ~has_whole_cases | (start.status == Status.INVALID),
             shop.lead > (jnp.inf if careful else _FEW_ORDERS),
             space.is_empty,
             start.status != Status.OPTIMAL,

@@ -73,7 +73,10 @@ def first_guess(point: Point, task: Task) -> Array:
     # below the usual size could set the orders swinging.
     margin = greater(price_at(point, task) - shop.p.unit_cost, 1e-6 * shop.p.unit_cost)
     threshold = lesser(shop.p.order_cost / margin / customers, sales / 5)
-    threshold = greater(threshold, lesser(task.space.smallest_order / customers / 2, sales))
+    smallest = task.space.smallest_order
+    if task.space.case_size is not None:
+        smallest = greater(smallest, task.space.case_size)
+    threshold = greater(threshold, lesser(smallest / customers / 2, sales))
     skips = point.interval > cycle
     threshold = jnp.where(skips, sales * (1 - cycle / point.interval / 2), threshold)
     return x.at[LEVEL].set(level).at[THRESHOLD].set(threshold)

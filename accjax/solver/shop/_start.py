@@ -76,5 +76,7 @@ def certain_plan(start: Start, space: Space, shop: Shop) -> Policy:
     stock_time = lesser(cycle / DAYS_A_YEAR, shop.p.shelf_life)
     decision = {"price": start.price, "cycle_time": stock_time}
     order = figures_at(decision, jnp.int32(ANY_REGIME), shop.p)["order_quantity"]
+    if space.case_size is not None:
+        order = space.case_size * jnp.ceil(order * (1 - 1e-12) / space.case_size)
     order = lesser(greater(order, space.smallest_order), space.largest_order)
     return fixed_order_policy(start.price, cycle, order)

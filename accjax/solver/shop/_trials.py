@@ -37,6 +37,12 @@ class Space(NamedTuple):
     longest_cycle: Array
     smallest_order: Array
     largest_order: Array
+    case_size: Array | None
+
+    @property
+    def order_step(self) -> Array:
+        """The units by which orders differ."""
+        return jnp.ones(()) if self.case_size is None else self.case_size
 
     @property
     def is_empty(self) -> Array:
@@ -45,14 +51,14 @@ class Space(NamedTuple):
         return (self.lowest_price > self.highest_price) | has_no_cycle | has_no_order
 
 
-def space_of(shop: Shop, most_orders: int) -> Space:
+def space_of(shop: Shop, most_orders: int, case_size: Array | None) -> Space:
     p = shop.p
     stated = jnp.ceil(jnp.asarray(p.min_cycle_time) * DAYS_A_YEAR - DAY_SLACK)
     shortest = greater(stated, jnp.ceil(shop.lead / most_orders))
     # A cycle beyond the shelf life leaves the shelf empty, and is taken only if a limit says so.
     longest = lesser(greater(shop.life, shortest), whole_days_in(jnp.asarray(p.max_cycle_time)))
-    orders = whole_orders(p.min_order_quantity, p.max_order_quantity)
-    return Space(*price_range(p), shortest, longest, *orders)
+    orders = whole_orders(p.min_order_quantity, p.max_order_quantity, case_size)
+    return Space(*price_range(p), shortest, longest, *orders, case_size)
 
 
 class Point(NamedTuple):
@@ -101,6 +107,7 @@ def policy_at(point: Point, task: Task) -> Policy:
         greater(jnp.floor(x[THRESHOLD] * customers + 0.5), jnp.ones(())),
         task.space.smallest_order,
         task.space.largest_order,
+        task.space.case_size,
     )
     return Policy(price_at(point, task), cycle_at(point, task), rule, jnp.bool_(False))
 

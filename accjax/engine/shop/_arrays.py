@@ -1,0 +1,48 @@
+"""The best policies of many shops, from arrays that need no reading."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from accjax.backends import DeviceChoice, Kernel
+from accjax.engine.compute._runner import run
+from accjax.engine.grid._cells import Cells
+from accjax.problems import CASE_SIZE, Arrays, ShopProblem
+from accjax.scenario import DAYS_A_YEAR, Choices, default_number
+
+_CYCLE_LIMITS = ("min_cycle_time", "max_cycle_time")
+
+
+def shop_optima(
+    choices: Choices,
+    numbers: Mapping[str, Any],
+    size: int,
+    *,
+    case_size: Any = None,
+    cycle_days: Any = None,
+    also: Sequence[str] = (),
+    device: DeviceChoice = None,
+) -> Arrays:
+    """Every result but `certain_plan_profit`, which `also` may name, for `size` products.
+
+    Each number is one for all products, or has an entry for each. Optional parameters that
+    `numbers` lacks have their defaults. A product with a dispersion of 0 has the optimum of certain
+    demand, without cases.
+
+    Args:
+        case_size: The whole units in a case. The rule then orders whole cases.
+        cycle_days: A cycle in place of the limits on it, or NaN where the cycle is free.
+    """
+    choices = choices.using(["dispersion", *(() if cycle_days is None else _CYCLE_LIMITS)])
+    problem = ShopProblem(choices)
+    inputs = problem.optimum_inputs(
+        {n: numbers[n] if n in numbers else default_number(n) for n in choices.inputs}
+    )
+    if cycle_days is not None:
+        cycle_time = np.asarray(cycle_days) / DAYS_A_YEAR
+        inputs |= {n: np.where(np.isnan(cycle_time), inputs[n], cycle_time) for n in _CYCLE_LIMITS}
+    if case_size is not None:
+        inputs[CASE_SIZE] = np.asarray(case_size, float)
+    kernel = Kernel("optimum", problem, tuple(inputs), options=(problem.computed_results(also),))
+    return run(kernel, Cells((size,), inputs), device)[0]
