@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from accjax.forecasting import Forecast
 from accjax.scenario import Choices
 
 Floats = NDArray[np.float64]
@@ -44,6 +45,8 @@ class Products:
     current_policy_problems: Mapping[int, str]
     # In units a year, where the list or a fit tells them.
     current_sales: Floats
+    # The coming days, relative to the demand curve. It is flat where no fit tells more.
+    forecast: Forecast
 
     # A fraction, and 0 for none. The shelf price is the net price times 1 + vat.
     vat: Floats

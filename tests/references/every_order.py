@@ -9,6 +9,7 @@ import numpy as np
 
 import accjax
 from accjax.engine import books_of_policies
+from accjax.forecasting import Forecast
 from accjax.planning._products import Products, Rules
 from accjax.planning.report import tabulate
 from accjax.planning.search import best_plans
@@ -88,6 +89,7 @@ def random_list(seed, size, rules=(), base=None, suppliers=2, longest=14, **chan
         current_cycle=life / 2,
         current_policy_problems={},
         current_sales=np.full(size, np.nan),
+        forecast=Forecast.flat(size),
         vat=column("vat", rng.choice([0.07, 0.2], size), 0.0),
         price_step=column("endings", step),
         price_ending=column("endings", step - 0.01),

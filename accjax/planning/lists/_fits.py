@@ -17,7 +17,8 @@ import xarray as xr
 
 from accjax._errors import InputError, warn
 from accjax.engine import open_results, results_frame
-from accjax.files import Column, Table, find_column, is_named, read_table
+from accjax.files import Column, Moments, Table, find_column, is_named, read_dates, read_table
+from accjax.forecasting import FORECAST_FIGURES, Forecast, from_variables
 from accjax.planning._products import Floats, Mask, Rows, Texts
 from accjax.scenario import CHOICES
 
@@ -26,6 +27,7 @@ _NEEDED = ("parameter", "estimate", "status", "demand")
 _NUMERIC = (
     *("estimate", "low", "open_share", "calendar_days", "markdown_share"),
     *("lowest_price", "highest_price", "mean_sales", "usual_cycle", "held_shelf_life"),
+    *("recent_daily_sales", "recent_price", *FORECAST_FIGURES),
 )
 # Below this share of a product's units, markdowns hardly show in the orders.
 _MARKDOWNS_WORTH_A_WARNING = 0.05
@@ -58,6 +60,10 @@ class Fits:
     usual_cycle: Floats
     # The share of the calendar on which the product was on sale, or NaN for all of it.
     open_share: Floats
+    # Relative to the fit's own curve. On its last date, an average day sold so much at this price.
+    forecast: Forecast
+    recent_daily_sales: Floats
+    recent_price: Floats
 
     @property
     def is_sound(self) -> Mask:
@@ -152,9 +158,16 @@ def _long_frame(table: Table, label_columns: list[Column]) -> pd.DataFrame:
     parsed = dict(zip(numeric, table.numbers(wanted, None).values(), strict=True))
     for name in _NUMERIC:
         frame[name] = parsed[name].values if name in parsed else np.nan
+    frame["last_date"] = _last_dates(table, columns.get("last_date"))
     checked = columns.get("reproduces_sales")
     frame["reproduces_sales"] = "" if checked is None else _texts(checked).str.lower()
     return frame[frame["demand"] == _texts(columns["best"])] if "best" in columns else frame
+
+
+def _last_dates(table: Table, column: Column | None) -> Moments:
+    if column is None:
+        return np.full(len(table.rows), "NaT", "datetime64[s]")
+    return read_dates(column.cells, None, f"{table.place}, column {column.header!r}")
 
 
 def _by_label(place: str, long: pd.DataFrame) -> pd.DataFrame:
@@ -237,6 +250,12 @@ def _fits_of(place: str, keys: list[Column], found: pd.DataFrame) -> Fits:
         mean_sales=found["mean_sales"].to_numpy(float),
         usual_cycle=usual_cycle,
         open_share=found["open_share"].to_numpy(float),
+        forecast=from_variables(
+            found["last_date"].to_numpy("datetime64[D]"),
+            {name: found[name].to_numpy(float) for name in FORECAST_FIGURES},
+        ),
+        recent_daily_sales=found["recent_daily_sales"].to_numpy(float),
+        recent_price=found["recent_price"].to_numpy(float),
     )
 
 

@@ -26,6 +26,7 @@ from accjax.planning.lists._conversions import (
 )
 from accjax.planning.lists._demand_curves import DemandCurves, demand_curves
 from accjax.planning.lists._fits import Fits
+from accjax.planning.lists._forecasts import forecast_for
 from accjax.planning.lists._freshness import advice_on_todays_cycle, scale_to_fresh_stock
 from accjax.planning.lists._listing import Listing
 from accjax.planning.lists._plausibility import (
@@ -85,6 +86,7 @@ def products_of(
     price = np.where(np.isnan(price) & has_fixed_price, inputs["fixed_price"], price)
     cycle = listing.values_or_base("current_cycle_time")
     curves = demand_curves(listing, choices["demand"].positions, price, has_fixed_price, fits)
+    forecast = forecast_for(listing, curves, fits, price)
     if curves.keeps_price.any():
         inputs["fixed_price"] = np.where(curves.keeps_price, price, inputs["fixed_price"])
     if rules.max_price_change is not None:
@@ -114,6 +116,7 @@ def products_of(
         current_cycle=cycle,
         current_policy_problems=_current_policy_problems(listing),
         current_sales=curves.sales_today,
+        forecast=forecast,
         vat=vat,
         price_step=price_step,
         price_ending=price_ending,

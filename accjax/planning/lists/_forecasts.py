@@ -1,0 +1,31 @@
+"""Each product's forecast, restated as a multiple of the demand curve that its plan uses."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from accjax.forecasting import Forecast
+from accjax.planning._products import Floats
+from accjax.planning.lists._demand_curves import DemandCurves
+from accjax.planning.lists._fits import Fits
+from accjax.planning.lists._listing import Listing
+
+
+def forecast_for(
+    listing: Listing, curves: DemandCurves, fits: Fits | None, price: Floats
+) -> Forecast:
+    """`curves` are still in shelf prices and for the stock as it is sold, and `price` is today's.
+
+    Without a sound fit, the plan's curve may come from the list. The coming days still follow the
+    till, so the level is then the till's recent sales over that curve.
+    """
+    if fits is None:
+        return Forecast.flat(listing.size)
+    fitted = replace(curves, form=fits.form, scale=fits.scale, slope=fits.slope)
+    with np.errstate(all="ignore"):
+        # A doubtful curve is followed only between the prices that it has seen.
+        price_seen = np.clip(price, fits.lowest_price, fits.highest_price)
+        price_effect = np.nan_to_num(fitted.at(price_seen) / fitted.at(fits.recent_price), nan=1)
+        level = 365 * fits.recent_daily_sales * price_effect / curves.at(price)
+    is_restated = ~fits.is_sound & np.isfinite(level) & fits.forecast.is_known
+    return replace(fits.forecast, level=np.where(is_restated, level, fits.forecast.level))
