@@ -197,6 +197,9 @@ def test_own_parameters_of_the_new_names_keep_their_meaning():
 def test_a_cycle_close_to_the_shelf_life_gets_a_note():
     assert "notes" not in accjax.solve(CERTAIN).attrs
     assert "dispersion" in accjax.solve(CERTAIN.replace(freshness="constant", x=5 * DAY)).notes
+    products = pd.DataFrame({"product": ["a", "b"], "shelf_life": ["5 days", "60 days"]})
+    plan = accjax.catalogue(products, base=CERTAIN.replace(freshness="constant"))
+    assert ["dispersion" in note for note in plan.note] == [True, False]
 
 
 def test_a_sample_month_keeps_its_books():

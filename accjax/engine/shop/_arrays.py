@@ -31,7 +31,7 @@ def shop_optima(
     demand, without cases.
 
     Args:
-        case_size: The whole units in a case. The rule then orders whole cases.
+        case_size: The whole units in a case. The rule then orders whole cases. 0 means none.
         cycle_days: A cycle in place of the limits on it, or NaN where the cycle is free.
     """
     choices = choices.using(["dispersion", *(() if cycle_days is None else _CYCLE_LIMITS)])
@@ -43,6 +43,6 @@ def shop_optima(
         cycle_time = np.asarray(cycle_days) / DAYS_A_YEAR
         inputs |= {n: np.where(np.isnan(cycle_time), inputs[n], cycle_time) for n in _CYCLE_LIMITS}
     if case_size is not None:
-        inputs[CASE_SIZE] = np.asarray(case_size, float)
+        inputs[CASE_SIZE] = np.where(np.equal(case_size, 0), 1.0, case_size)
     kernel = Kernel("optimum", problem, tuple(inputs), options=(problem.computed_results(also),))
     return run(kernel, Cells((size,), inputs), device)[0]

@@ -9,7 +9,7 @@ from accjax.planning._products import Texts
 from accjax.planning.report._sales_changes import Constraint, Fall, Falls
 from accjax.planning.report._today import Today
 from accjax.planning.search import Solution, net_profit, take
-from accjax.problems import reasons_for
+from accjax.problems import NEAR_SHELF_LIFE, reasons_for
 from accjax.scenario import (
     EXTRAPOLATED,
     LIMITS,
@@ -28,6 +28,10 @@ _NO_GAIN = (
     "No gain is shown: today's price must be above 0, and today's cycle within the shelf life."
 )
 _BREAKS_A_LIMIT = "Today's price or cycle breaks a limit, so the gain may be negative."
+_NEAR_ITS_DATE = (
+    "Sells out close to its date, which works only if demand is certain. A real shop would waste "
+    "more and earn less: solve it with a dispersion, such as 2."
+)
 _RULES_IN_WORDS = {
     Constraint.CASES: "whole cases",
     Constraint.DELIVERY: "the shared delivery",
@@ -51,6 +55,7 @@ def notes_on(solution: Solution, today: Today, falls: Falls) -> Texts:
     _append(notes, np.flatnonzero(is_planned & today.breaks_a_limit), _BREAKS_A_LIMIT)
     on_falls = [_on_fall(fall, solution.kinds.choices[fall.kind]) for fall in falls.distinct]
     _append(notes, falls.rows, np.array(on_falls, object)[falls.of_row])
+    _append(notes, _rows_near_their_date(solution), _NEAR_ITS_DATE)
     return notes
 
 
@@ -100,6 +105,15 @@ def _cautions(solution: Solution) -> Texts:
     by_flags = np.array(["", LOSS_NOTE, EXTRAPOLATED, f"{LOSS_NOTE} {EXTRAPOLATED}"], object)
     flags = solution.is_planned * (~plans["profitable"] + 2 * plans["extrapolated"])
     return np.asarray(by_flags[flags])
+
+
+def _rows_near_their_date(solution: Solution) -> Any:
+    """Of plans for certain demand, whose leftovers would have too little time to sell."""
+    plans, inputs = solution.plans, solution.products.inputs
+    stock_time = plans["cycle_time"] - np.nan_to_num(plans.get("shortage_time", 0))
+    is_near = stock_time >= NEAR_SHELF_LIFE * inputs["shelf_life"]
+    is_certain = inputs["dispersion"] == 0 if solution.products.shared.has_random_demand else True
+    return np.flatnonzero(solution.is_planned & is_near & is_certain)
 
 
 def _rows_of_losing_suppliers(solution: Solution) -> Any:
