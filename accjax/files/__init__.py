@@ -22,11 +22,9 @@ if TYPE_CHECKING:
         write_scenario_text,
     )
     from accjax.files._twist_templates import twist_tables
-    from accjax.files._typed_ranges import parse_range
     from accjax.files.cells._dates import Moments, read_dates
-    from accjax.files.cells._numbers import Parsed, decimal_mark, parse_values
     from accjax.files.cells._packs import PACKS_OF_PACKS, read_pack
-    from accjax.files.cells._phrases import EARLY_PAYMENT, RANGE_OF_TIMES
+    from accjax.files.cells._phrases import parse_values
     from accjax.files.formats._limits import EXCEL_ROWS
     from accjax.files.formats._reader import read_table
     from accjax.files.headers._names import (
@@ -63,5 +61,6 @@ if TYPE_CHECKING:
         warn_of_near_miss,
     )
     from accjax.files.tables._table import Table
+    from accjax.scenario import EARLY_PAYMENT, RANGE_OF_TIMES, Parsed, decimal_mark, parse_range
 else:
     __getattr__, __all__ = front_door(__name__)

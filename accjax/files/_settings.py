@@ -154,7 +154,7 @@ def _bounds(name: str, unit: str, value: Any) -> list[float]:
             "For whole numbers, write LOW:HIGH:whole."
         )
     if any(isinstance(end, str) for end in ends):
-        from accjax.files._typed_ranges import parse_range
+        from accjax.scenario import parse_range
 
         return parse_range(name, [*map(str, ends)], unit)
     return [_number(name, unit, end) for end in ends]
@@ -178,7 +178,7 @@ def _typed_value(name: str, unit: str, value: Any, own: Collection[str]) -> Any:
 
 def _number(name: str, unit: str, value: Any) -> float:
     if isinstance(value, str):
-        from accjax.files.cells._numbers import parse_values
+        from accjax.files.cells._phrases import parse_values
 
         return parse_values(name, [value], unit)[0]
     if isinstance(value, bool) or not isinstance(value, int | float):

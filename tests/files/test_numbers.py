@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import accjax
-from accjax.files.cells._numbers import parse_values
+from accjax.files import parse_values
 from accjax.files.formats._reader import read_table
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

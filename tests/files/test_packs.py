@@ -2,8 +2,7 @@
 
 import pytest
 
-from accjax.files import read_pack
-from accjax.files.cells._numbers import parse_values
+from accjax.files import parse_values, read_pack
 
 
 @pytest.mark.parametrize(

@@ -17,14 +17,17 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.files.cells._number_formats import ShownUnit, shown_unit
-from accjax.files.cells._numbers import Numerals, Parsed, Strings, unit_factors
 from accjax.files.cells._phrases import PHRASES, as_number
 from accjax.scenario import (
+    Numerals,
+    Parsed,
+    Strings,
     currencies_in,
     is_duration,
     is_measure,
     is_unit_word,
     kind_of,
+    unit_factors,
     unit_parts,
     words_in,
     years_of,

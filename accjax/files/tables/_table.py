@@ -9,9 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, warn
-from accjax.files.cells._numbers import Parsed, ambiguity_in_words, decimal_mark
 from accjax.files.tables._column import Column
-from accjax.scenario import doubt_about, doubtful_from
+from accjax.scenario import Parsed, ambiguity_in_words, decimal_mark, doubt_about, doubtful_from
 
 # A decimal point nearly always shows this early, which spares a search of the whole table.
 _FIRST_CELLS = 1_000

@@ -14,7 +14,23 @@ if TYPE_CHECKING:
         power_of_goods,
         unit_parts,
     )
+    from accjax.scenario.units._numerals import (
+        Numerals,
+        Parsed,
+        Strings,
+        ambiguity_in_words,
+        decimal_mark,
+        parse_numbers,
+        unit_factors,
+    )
+    from accjax.scenario.units._phrases import (
+        EARLY_PAYMENT,
+        PARAMETER_PHRASES,
+        RANGE_OF_TIMES,
+        without_phrase,
+    )
     from accjax.scenario.units._quantities import in_own_units, is_duration, stated_unit, years_of
+    from accjax.scenario.units._ranges import parse_range
     from accjax.scenario.units._vocabulary import (
         CENTS,
         TAX_PHRASE,

@@ -19,8 +19,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from accjax._errors import InputError, warn
-from accjax.files.cells._phrases import as_number
-from accjax.scenario import currencies_in, doubt_about, unit_parts
+from accjax.scenario.units._conversion import doubt_about, unit_parts
+from accjax.scenario.units._phrases import without_phrase
+from accjax.scenario.units._vocabulary import currencies_in
 
 # An Arrow array of strings. Arrow has no annotations.
 Strings = Any
@@ -260,9 +261,10 @@ def ambiguity_in_words(text: str) -> str:
     return f"{text!r} could have a decimal mark or a thousands separator"
 
 
-def parse_values(name: str, texts: list[str], header_unit: str = "") -> list[float]:
-    """Values typed in a scenario file or on the command line, where any fault is an error."""
-    numerals = Numerals(pa.array([as_number(name, text) for text in texts], pa.large_string()))
+def parse_numbers(name: str, texts: list[str], header_unit: str = "") -> list[float]:
+    """Values typed in a file, on the command line or in Python, where any fault is an error."""
+    plain = [without_phrase(name, text) for text in texts]
+    numerals = Numerals(pa.array(plain, pa.large_string()))
     mark = decimal_mark([numerals])
     for doubtful in sorted(mark.in_doubt):
         if (rows := np.flatnonzero(numerals.is_ambiguous(doubtful))).size:

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from accjax._errors import warn, without_warnings
-from accjax.files.cells._numbers import parse_values
+from accjax.scenario.units._numerals import parse_numbers
 
 # Digits, with any marks between groups of them, and perhaps an exponent.
 _NUMBER = r"[+-]?[.,]?\d(?:[\d.,'’\s]*\d)?\.?(?:[eE][+-]?\d+)?"
@@ -28,7 +28,7 @@ def parse_range(
     """`rising` says whether the numbers should rise, as a range's do, but not a mean and its SD."""
     bare = [place for place, text in enumerate(texts) if re.fullmatch(_NUMBER, text.strip())]
     if unit or len(bare) in (0, len(texts)):
-        return parse_values(name, [*texts], unit)
+        return parse_numbers(name, [*texts], unit)
     as_typed = _quietly_parsed(name, texts)
     lenders = _lenders(bare, as_typed)
     completed = [
@@ -37,7 +37,7 @@ def parse_range(
     ]
     with_units = _quietly_parsed(name, completed)
     if rising and _rises(as_typed) and not _rises(with_units):
-        return parse_values(name, [*texts])
+        return parse_numbers(name, [*texts])
     for place, lender in lenders.items():
         may_be_bare = 0 < as_typed[place] < 1 and (_rises(as_typed) or not rising)
         if may_be_bare and _is_first_nearer(as_typed[place], with_units[place], as_typed[lender]):
@@ -46,13 +46,13 @@ def parse_range(
                 f"fraction or a yearly figure. If you meant {completed[place].strip()}, write that."
             )
             completed[place] = texts[place]
-    return parse_values(name, completed)
+    return parse_numbers(name, completed)
 
 
 def _quietly_parsed(name: str, texts: Sequence[str]) -> list[float]:
     """For a reading that may yet be rejected."""
     with without_warnings():
-        return parse_values(name, [*texts])
+        return parse_numbers(name, [*texts])
 
 
 def _lenders(bare: list[int], values: list[float]) -> dict[int, int]:
