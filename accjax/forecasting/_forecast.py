@@ -120,7 +120,9 @@ class Forecast:
     def _days_ahead(self, dates: Dates) -> Floats:
         """From the last date of the sales. A day before it counts as that date."""
         since = np.where(self.is_known, self.last_date, dates[0] - 1)
-        return np.asarray(np.maximum((dates - since[:, None]) / np.timedelta64(1, "D"), 0))
+        return np.asarray(
+            np.maximum(dates.view(np.int64) - since.view(np.int64)[:, None], 0), float
+        )
 
 
 def _consecutive(first_day: np.datetime64, days: int) -> Dates:
