@@ -45,17 +45,25 @@ def catalogue(
     total_emission_limit: str | None = option(
         "--total-emission-limit", "CARBON", "A yearly cap for all products together."
     ),
+    shop_name: str | None = option("--shop-name", "NAME", "Who orders, for the order sheets."),
+    currency: str | None = option(
+        "--currency", "CODE", "For the order sheets, if the list and the base do not show it."
+    ),
+    order_number: str | None = option(
+        "--order-number", "FIRST", "The first sheet's, such as PO-1041. The others count up."
+    ),
     columns: list[str] | None = COLUMNS,
     decimal: str | None = DECIMAL,
     encoding: str | None = ENCODING,
     sheet: str | None = SHEET,
 ) -> None:
     """Turn a list of products into an order plan."""
-    from accjax.planning import ReadingOptions, make_plan, rules_from, write_plan_csv
+    from accjax.planning import ReadingOptions, SheetOptions, make_plan, rules_from, write_plan_csv
 
     options = ReadingOptions(dict(pairs("--column", columns)), decimal, encoding, sheet, fit, key)
     rules = rules_from(whole_days, max_price_change, total_emission_limit)
-    plan = make_plan(file, base, options, rules, out=out, settings=pairs("--set", settings))
+    sheets = SheetOptions(shop_name, currency, order_number)
+    plan = make_plan(file, base, options, rules, sheets, out=out, settings=pairs("--set", settings))
     if out is None:
         write_plan_csv(plan.frame(), sys.stdout)
     for line in plan.sources.lines():
@@ -65,6 +73,8 @@ def catalogue(
     _report_totals(plan)
     if out:
         note(f"Wrote {out}.")
+        if out.suffix.lower() == ".xlsx" and not shop_name:
+            note('Its order sheets lack the name of your shop. Add --shop-name "NAME".')
 
 
 def _report_skipped_rows(plan: "Plan") -> None:

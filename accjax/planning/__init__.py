@@ -13,7 +13,15 @@ from accjax._lazy import front_door
 if TYPE_CHECKING:
     from accjax.planning._catalogue import catalogue, make_plan, rules_from
     from accjax.planning.lists import ReadingOptions
-    from accjax.planning.report import LARGE_FALL, LOSS_NOTE, SALES_FALL_NOTE, SKIPPED, TOTALS, Plan
+    from accjax.planning.report import (
+        LARGE_FALL,
+        LOSS_NOTE,
+        SALES_FALL_NOTE,
+        SKIPPED,
+        TOTALS,
+        Plan,
+        SheetOptions,
+    )
     from accjax.planning.workbook import write_plan_csv
 else:
     __getattr__, __all__ = front_door(__name__)

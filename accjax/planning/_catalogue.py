@@ -18,7 +18,14 @@ from accjax.backends import computing
 from accjax.files import parse_values
 from accjax.planning._products import Rules
 from accjax.planning.lists import Base, ReadingOptions, read_list
-from accjax.planning.report import Plan, plan_for_list, tabulate, warn_of_extrapolated_prices
+from accjax.planning.report import (
+    Plan,
+    SheetOptions,
+    letterhead_of,
+    plan_for_list,
+    tabulate,
+    warn_of_extrapolated_prices,
+)
 from accjax.planning.search import best_plans
 from accjax.planning.workbook import PLAN_FORMATS, save_plan
 
@@ -37,6 +44,9 @@ def catalogue(
     whole_days: bool = False,
     max_price_change: float | str | None = None,
     total_emission_limit: float | str | None = None,
+    shop_name: str | None = None,
+    currency: str | None = None,
+    order_number: str | int | None = None,
     backend: str | None = None,
     threads: int | None = None,
 ) -> pd.DataFrame:
@@ -60,13 +70,17 @@ def catalogue(
         whole_days: Order every whole number of days.
         max_price_change: How far a price may move from today's, such as 0.1 or "10%".
         total_emission_limit: A cap on the yearly emissions of all products together.
+        shop_name: Who orders, for the order sheets. Further lines may give the address.
+        currency: For the order sheets, where neither the list nor the base shows it.
+        order_number: That of the first order sheet, such as "PO-1041". The others count up.
         backend: As in `sweep`.
         threads: As in `sweep`.
     """
     options = ReadingOptions(columns, decimal, encoding, sheet, fit, key)
+    sheets = SheetOptions(shop_name, currency, order_number)
     with computing(backend, threads):
         rules = rules_from(whole_days, max_price_change, total_emission_limit)
-        plan = make_plan(products, base, options, rules, out=out)
+        plan = make_plan(products, base, options, rules, sheets, out=out)
     if (failed := plan.failed).size:
         first = f"{plan.table.at(failed[0])}: {plan.added['note'].iloc[failed[0]]}"
         warn(f"{failed.size:,} of {plan.count:,} products have no plan. {first}")
@@ -84,6 +98,7 @@ def make_plan(
     base: Base,
     options: ReadingOptions,
     rules: Rules,
+    sheets: SheetOptions,
     *,
     out: PathLike | None,
     settings: Iterable[tuple[str, str]] = (),
@@ -92,9 +107,10 @@ def make_plan(
     target = _target_file(out, source, options.fit)
     with keeping_warnings() as warnings:
         product_list = read_list(source, base, list(settings), options, rules)
+        letterhead = letterhead_of(product_list, sheets)
         plan_table = tabulate(best_plans(product_list.products, rules))
         warn_of_extrapolated_prices(product_list, plan_table.columns["price"].to_numpy())
-    plan = plan_for_list(product_list, plan_table, warnings)
+    plan = plan_for_list(product_list, plan_table, warnings, letterhead)
     if target:
         save_plan(plan, target)
     return plan

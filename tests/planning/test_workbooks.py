@@ -141,7 +141,7 @@ def test_the_workbook_holds_the_orders_the_summary_and_what_to_check():
     assert not any(c.data_type == "f" for sheet in book for row in sheet.rows for c in row)
 
     days, quantity = plan.cycle_days[1], plan.order_quantity[1]
-    title, _, _, header, first, second, _, total = rows_of(book["Plan (2)"])
+    title, *_, header, first, second, unplanned, _, total = rows_of(book["Plan (2)"])
     assert (title, header[:2], first[:2], second[0]) == (
         ["Order: Plan"],
         ["Code", "Product"],
@@ -149,6 +149,7 @@ def test_the_workbook_holds_the_orders_the_summary_and_what_to_check():
         "003",
     )
     assert first[2:] == pytest.approx([days, quantity, 0.95, 0.95 * quantity])
+    assert unplanned == ["005", "Milk", "No plan: not ordered"]
     assert total[1] == pytest.approx(2 * 0.95 * quantity)
 
     milk = base.replace(a=36_500 * 8 / 7, λ=0, fixed_price=1.59)
@@ -188,7 +189,8 @@ def test_two_commands_lead_from_a_till_export_to_order_sheets(cli):
     assert ((100 * plan.price).round(9) % 10 == 9).all()
     book, ordered = openpyxl.load_workbook("orders.xlsx"), []
     for supplier, products in plan.groupby("Supplier"):
-        _, (when,), _, _, *lines, _, _ = rows_of(book[supplier])
+        _, (when,), *rows, _, _ = rows_of(book[supplier])
+        lines = [line for line in rows[8:] if line[-1] != "No plan: not ordered"]
         base_cycle = int(re.search(r"every (\d*) ?day", when)[1] or 1)
         for code, _, days, quantity, size, cases, *_ in lines:
             assert (days % base_cycle, cases % 1, size * cases) == (0, 0, quantity)

@@ -7,6 +7,7 @@ from accjax._lazy import front_door
 if TYPE_CHECKING:
     from accjax.planning.report._columns import PlanTable, tabulate
     from accjax.planning.report._extrapolation import warn_of_extrapolated_prices
+    from accjax.planning.report._letterhead import SheetOptions, letterhead_of
     from accjax.planning.report._notes import LOSS_NOTE, SALES_FALL_NOTE
     from accjax.planning.report._plan import SKIPPED, TOTALS, Plan, plan_for_list
     from accjax.planning.report._sales_changes import LARGE_FALL

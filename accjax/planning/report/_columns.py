@@ -42,22 +42,26 @@ def tabulate(solution: Solution) -> PlanTable:
             weekly = (yearly * 7 / 365).round(_SALES_DECIMALS)
             table.insert(table.columns.get_loc("profit"), f"{name}_sales_per_week", weekly)
 
-    totals = dict(solution.totals)
+    totals, profit = dict(solution.totals), table["profit"].to_numpy()
+    gain = _difference(profit, today.profit)
     if solution.has_rules.any():
-        profit_without_rules = solution.without_rules["profit"]
-        is_same = np.isclose(profit_without_rules, table["profit"], rtol=1e-12, atol=0)
-        table["rules_cost"] = np.where(is_same, 0, profit_without_rules - table["profit"])
+        table["rules_cost"] = _difference(solution.without_rules["profit"], profit)
         totals = {"rules_cost": float(table["rules_cost"].sum())} | totals
     has_a_policy = not np.isnan(products.current_price + products.current_cycle).all()
     if has_a_policy or products.current_policy_problems:
         table["current_profit"] = today.profit
-        table["gain"] = table["profit"] - today.profit
+        table["gain"] = gain
     if products.shared.limits:
         table["binding_limits"] = pd.array(binding_limits(solution), "str")
     table["status"] = pd.Series(STATUS_WORDS).take(plans["status"]).array
     falls = large_falls(solution, sales_today, sales)
-    table["note"] = pd.array(notes_on(solution, today, falls), "str")
+    table["note"] = pd.array(notes_on(solution, today, falls, gain), "str")
     return PlanTable(table, _summary_figures(solution, today), totals, _base_cycle_days(solution))
+
+
+def _difference(profit: Floats, other: Floats) -> Floats:
+    """0 where the two differ by a rounding error alone."""
+    return np.where(np.isclose(profit, other, rtol=1e-12, atol=0), 0, profit - other)
 
 
 def _figures(solution: Solution) -> dict[str, Floats]:

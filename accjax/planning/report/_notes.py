@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from accjax.engine import why_no_optimum
-from accjax.planning._products import Texts
+from accjax.planning._products import Floats, Texts
+from accjax.planning.report._negative_gains import why_today_earns_more
 from accjax.planning.report._sales_changes import Constraint, Fall, Falls
 from accjax.planning.report._today import Today
 from accjax.planning.search import Solution, net_profit, take
@@ -21,7 +22,12 @@ from accjax.scenario import (
     number_in,
 )
 
-LOSS_NOTE = "Makes a loss: not stocking it would do better."
+# Both notes on a loss start with it.
+LOSS_NOTE = "Makes a loss"
+_OWN_LOSS = f"{LOSS_NOTE}: not stocking it would do better."
+_SHARED_LOSS = (
+    f"{LOSS_NOTE} after its part of the delivery cost, which not stocking it would not save."
+)
 SALES_FALL_NOTE = "Sales fall by"
 _SUPPLIER_LOSS = "This supplier's products do not pay for its deliveries."
 _NO_GAIN = (
@@ -43,7 +49,7 @@ _RULES_IN_WORDS = {
 _MOST_EXPLAINED = 200
 
 
-def notes_on(solution: Solution, today: Today, falls: Falls) -> Texts:
+def notes_on(solution: Solution, today: Today, falls: Falls, gain: Floats) -> Texts:
     """A note for each row of the list, which is empty if there is nothing to say."""
     is_planned, problems = solution.is_planned, solution.products.current_policy_problems
     notes = _why_no_plan(solution)
@@ -53,6 +59,8 @@ def notes_on(solution: Solution, today: Today, falls: Falls) -> Texts:
         problem = problems.get(row)
         _append(notes, [row], f"No gain is shown: today's {problem}" if problem else _NO_GAIN)
     _append(notes, np.flatnonzero(is_planned & today.breaks_a_limit), _BREAKS_A_LIMIT)
+    earns_less = np.flatnonzero((gain < 0) & ~today.breaks_a_limit)
+    _append(notes, earns_less, why_today_earns_more(solution, today, earns_less))
     on_falls = [_on_fall(fall, solution.kinds.choices[fall.kind]) for fall in falls.distinct]
     _append(notes, falls.rows, np.array(on_falls, object)[falls.of_row])
     _append(notes, _rows_near_their_date(solution), _NEAR_ITS_DATE)
@@ -101,10 +109,12 @@ def _why_no_plan(solution: Solution) -> Texts:
 def _cautions(solution: Solution) -> Texts:
     """On plans that make a loss, or that lie beyond the paper's own cases."""
     plans = solution.plans
-    # A row's index is 1 for a loss, plus 2 for an extrapolation.
-    by_flags = np.array(["", LOSS_NOTE, EXTRAPOLATED, f"{LOSS_NOTE} {EXTRAPOLATED}"], object)
-    flags = solution.is_planned * (~plans["profitable"] + 2 * plans["extrapolated"])
-    return np.asarray(by_flags[flags])
+    notes = np.full(solution.products.size, "", object)
+    has_own_loss = ~plans["profitable"] | (plans["profit"] < 0)
+    notes[net_profit(plans) < 0] = _SHARED_LOSS
+    notes[has_own_loss] = _OWN_LOSS
+    _append(notes, np.flatnonzero(plans["extrapolated"]), EXTRAPOLATED)
+    return notes
 
 
 def _rows_near_their_date(solution: Solution) -> Any:

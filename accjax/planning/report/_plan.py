@@ -1,5 +1,6 @@
 """A finished plan, beside the list that it is for."""
 
+import datetime
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from accjax.files import Found, Table, squashed
 from accjax.planning._products import Products, Rows
 from accjax.planning.lists import PRICE_KEPT, ProductList, Sources
 from accjax.planning.report._columns import PlanTable
+from accjax.planning.report._letterhead import Letterhead
 
 # The status of a row that is no product.
 SKIPPED = "skipped"
@@ -33,6 +35,9 @@ class Plan:
     planned: PlanTable
     sources: Sources
     warnings: list[str]
+    letterhead: Letterhead
+    # The day of the order, if the plan has one.
+    order_date: datetime.date | None = None
 
     @property
     def added(self) -> pd.DataFrame:
@@ -91,7 +96,9 @@ class Plan:
         return totals | dict(self.planned.totals)
 
 
-def plan_for_list(product_list: ProductList, planned: PlanTable, warnings: list[str]) -> Plan:
+def plan_for_list(
+    product_list: ProductList, planned: PlanTable, warnings: list[str], letterhead: Letterhead
+) -> Plan:
     """Adds what the reader noted about the rows to the columns of `planned`."""
     listing, added = product_list.listing, planned.columns
     if listing.notes:
@@ -104,4 +111,6 @@ def plan_for_list(product_list: ProductList, planned: PlanTable, warnings: list[
     if listing.skipped:
         added.iloc[list(listing.skipped), added.columns.get_indexer(["status"])] = SKIPPED
     sources = product_list.sources()
-    return Plan(listing.table, listing.read, product_list.products, planned, sources, warnings)
+    return Plan(
+        listing.table, listing.read, product_list.products, planned, sources, warnings, letterhead
+    )

@@ -21,6 +21,8 @@ class Today(NamedTuple):
     profit: Floats
     waste: Floats
     emissions: Floats
+    # Of one cycle.
+    order_quantity: Floats
     # The list's own, or else the model's.
     sales: Floats
     # The list states a policy, but it is unreadable or outside the model.
@@ -58,6 +60,7 @@ def todays_figures(solution: Solution) -> Today:
         profit=books["profit"],
         waste=np.maximum(books["waste"], 0) / cycle,
         emissions=books["emissions"],
+        order_quantity=books["order_quantity"],
         sales=np.where(np.isnan(products.current_sales), modelled_sales, products.current_sales),
         is_invalid=is_stated & ~is_valid,
         breaks_a_limit=is_stated & is_valid & ~keeps_limits,
