@@ -19,6 +19,8 @@ _TITLES = {
     "estimates": "Estimates, with 95% intervals (times in years, demand per year)",
     "quality": "Fit",
     "price_rise": "What a 10% price rise would do to sales (-0.2 is 20% less)",
+    "forecast": "Sales now (a recent_level of 1.2 is 20% above the fit's average)",
+    "weekdays": "Weekdays (1 is an average day, and 0 is closed)",
     "recommendation": "Recommendation, with 95% intervals",
 }
 
@@ -56,7 +58,8 @@ def report(
     if out:
         _write(fitted, base, out)
         note(f"Wrote {out}.")
-    if not usable:
+    # Products whose price never changed have no curve, but their forecast still gives orders.
+    if not usable and not _has_forecast(fitted):
         raise typer.Exit(1)
 
 
@@ -70,7 +73,28 @@ def _tables_of_the_fit(fitted: "xr.Dataset", as_json: bool) -> dict[str, "pd.Dat
     if "sales_change" in fitted and (as_json or fitted.status.ndim):
         changes = ["sales_change", "sales_change_low", "sales_change_high"]
         tables["price_rise"] = _table(fitted, fitted[["usual_price", *changes]])
+    if _has_forecast(fitted):
+        tables["forecast"] = _forecast_table(fitted)
+    if _has_forecast(fitted) and "closing_days" in fitted.attrs:
+        tables["weekdays"] = _weekday_table(fitted)
     return tables
+
+
+def _has_forecast(fitted: "xr.Dataset") -> bool:
+    return "recent_level" in fitted and bool(fitted.recent_level.notnull().any())
+
+
+def _forecast_table(fitted: "xr.Dataset") -> "pd.DataFrame":
+    figures = ["recent_daily_sales", "recent_price", "recent_level", "level_error", "dispersion"]
+    table = _table(fitted, fitted[["last_date", *figures]]).round(dict.fromkeys(figures, 3))
+    return table.assign(last_date=table["last_date"].dt.strftime("%Y-%m-%d"))
+
+
+def _weekday_table(fitted: "xr.Dataset") -> "pd.DataFrame":
+    from accjax.forecasting import WEEKDAY_FACTORS
+
+    table = _table(fitted, fitted[list(WEEKDAY_FACTORS)].round(2))
+    return table.rename(columns={name: name[:3].title() for name in WEEKDAY_FACTORS})
 
 
 def _recommendation_table(fitted: "xr.Dataset", advice: "xr.Dataset") -> "pd.DataFrame":

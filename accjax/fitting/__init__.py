@@ -5,7 +5,8 @@ A fit of demand passes once through these rooms, in `_fit_demand.py`:
     sales        a file of sales -> `Periods`
     regression   `Periods` -> `DemandCurves`
     diagnostics  both -> `Diagnosis`, the reasons not to trust the fit
-    report       all three -> a labelled Dataset
+    outlook      both -> `Outlook`, the forecast of the coming days
+    report       all four -> a labelled Dataset
 
 `calibration` fits any parameters to observed results, and gives a Dataset of the same form.
 `decision` reads either back, for a scenario, a recommendation or a picture.

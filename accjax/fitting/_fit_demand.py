@@ -10,6 +10,7 @@ import xarray as xr
 from accjax._errors import InputError, unknown, warn
 from accjax.fitting._status import FitStatus
 from accjax.fitting.diagnostics import Diagnosis, diagnose, status_warnings
+from accjax.fitting.outlook import outlook_of
 from accjax.fitting.regression import CURVES, DemandCurves, fit_curves
 from accjax.fitting.report import comparison_dataset, demand_dataset
 from accjax.fitting.sales import (
@@ -53,6 +54,9 @@ def fit_demand(
 
     The result has "estimate", "std_error", and a 95% interval from "low" to "high", over
     "parameter". Its attributes "summary" and "notes" say what was found and what was assumed.
+
+    With `date`, it also forecasts the coming days: "dispersion", "recent_daily_sales",
+    "recent_level" and its errors, "monday_factor" to "sunday_factor", and "last_date".
 
     Args:
         sales: A DataFrame, a Dataset, or a CSV, TSV, xlsx, xls or ods file. Without `date`, each
@@ -99,7 +103,8 @@ def fit_demand(
     statuses = status_warnings(periods, curves)
     _require_an_estimate(periods, curves, statuses)
     diagnosis = diagnose(lines, periods, curves, statuses)
-    return _after_warning(demand_dataset(periods, curves, diagnosis), diagnosis)
+    outlook = outlook_of(periods, curves)
+    return _after_warning(demand_dataset(periods, curves, outlook, diagnosis), diagnosis)
 
 
 def compare_demand(
@@ -132,7 +137,8 @@ def compare_demand(
     statuses = [f"{fit.curve}: {text}" for fit in fits for text in status_warnings(periods, fit)]
     # The other warnings are about the data, so one curve serves for all.
     diagnosis = diagnose(lines, periods, fits[0], statuses)
-    return _after_warning(comparison_dataset(periods, fits, diagnosis), diagnosis)
+    outlooks = [outlook_of(periods, fit) for fit in fits]
+    return _after_warning(comparison_dataset(periods, fits, outlooks, diagnosis), diagnosis)
 
 
 def _lines_of(sales: Any, options: FitOptions) -> CleanLines:

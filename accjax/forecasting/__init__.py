@@ -1,9 +1,18 @@
-"""Short-term forecasts of daily demand, for many products at once. It needs only NumPy and SciPy.
+"""Short-term forecasts of daily demand, for many products at once, on plain arrays.
 
-`fitting` makes a `Forecast` from sales, and `planning` orders by it.
+`fitting` tabulates sales as a `History`, and `planning` orders by the `Forecast`.
+
+    _estimation    `History` -> `Forecast`, by the stages below
+    _weekdays      the weekday pattern
+    _dispersion    the noise, and outliers
+    _lost_sales    the demand of sold-out days
+    _local_level   the level, its trend, and their errors
+    _variables     a `Forecast` as the variables of a stored fit, and back
 """
 
+from accjax.forecasting._estimation import forecast_from
 from accjax.forecasting._forecast import Forecast, weekday_of
+from accjax.forecasting._history import DAYS_KEPT, LONGER_PERIODS_KEPT, History
 from accjax.forecasting._variables import (
     FORECAST_FIGURES,
     WEEKDAY_FACTORS,

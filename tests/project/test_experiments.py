@@ -15,6 +15,7 @@ EXPECTED = {
     "carbon_policies": ("carbon-policies.png", "can cut at most 62.3%"),
     "concavity": ("concavity.png", "Example 2: concave on 3"),
     "fit_intervals": ("fit-intervals.csv", "optimal, 400 rows"),
+    "forecasts": ("forecasts.csv", "a third of the days sell out"),
     "formulations": ("formulations.png", "paper-tables against consistent"),
     "markdowns_and_display": (
         "markdowns-and-display.png",
@@ -27,9 +28,11 @@ EXPECTED = {
     "trends": ("trends.csv", "of 75 arrows have a counter-example"),
 }
 
+SHARED = {"common", "simulated_shops"}
+
 
 @pytest.mark.filterwarnings("ignore:.*(outside the observed prices|isoelastic)")
-@pytest.mark.parametrize("name", sorted({path.stem for path in FOLDER.glob("*.py")} - {"common"}))
+@pytest.mark.parametrize("name", sorted({path.stem for path in FOLDER.glob("*.py")} - SHARED))
 def test_an_experiment_runs_small_on_public_names(name, monkeypatch, capsys):
     script = FOLDER / f"{name}.py"
     assert "._" not in script.read_text("utf-8")

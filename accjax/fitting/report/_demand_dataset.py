@@ -9,23 +9,28 @@ from accjax.engine import ResultKind, provenance
 from accjax.fitting._dataset import fit_dataset, standard_errors, titled
 from accjax.fitting._status import is_usable
 from accjax.fitting.diagnostics import Diagnosis
+from accjax.fitting.outlook import Outlook
 from accjax.fitting.regression import PRICE_RISE, DemandCurves
 from accjax.fitting.report._group_dimensions import with_group_dimensions
-from accjax.fitting.report._sentences import assumptions, findings
+from accjax.fitting.report._sentences import about_the_forecast, assumptions, closing_days, findings
 from accjax.fitting.sales import Periods
+from accjax.forecasting import as_variables
 
 
-def demand_dataset(periods: Periods, curves: DemandCurves, diagnosis: Diagnosis) -> xr.Dataset:
+def demand_dataset(
+    periods: Periods, curves: DemandCurves, outlook: Outlook | None, diagnosis: Diagnosis
+) -> xr.Dataset:
     fitted = titled("observation", fitted_quantity=(curves.fitted_sales, "Units sold, as fitted"))
-    fit = _of_one_curve(periods, curves).assign(fitted)
-    return _completed(fit, periods, diagnosis, findings(periods, curves))
+    fit = _of_one_curve(periods, curves, outlook).assign(fitted)
+    return _completed(fit, periods, outlook, diagnosis, findings(periods, curves))
 
 
 def comparison_dataset(
-    periods: Periods, fits: list[DemandCurves], diagnosis: Diagnosis
+    periods: Periods, fits: list[DemandCurves], outlooks: list[Outlook | None], diagnosis: Diagnosis
 ) -> xr.Dataset:
     """Several curves along "demand", and each group's "best"."""
-    joined = xr.concat([_of_one_curve(periods, fit) for fit in fits], "demand")
+    each_curve = zip(fits, outlooks, strict=True)
+    joined = xr.concat([_of_one_curve(periods, *each) for each in each_curve], "demand")
     # Where no curve fits, the first stands in, so that `sel(demand=best)` keeps the group's status.
     best = joined.deviance.fillna(np.inf).argmin("demand").values
     joined = joined.assign(best=("group", np.array([fit.curve for fit in fits])[best]))
@@ -34,10 +39,10 @@ def comparison_dataset(
         best_of_row = xr.Variable("observation", periods.by_group.spread(best))
         joined["control_factor"] = joined.control_factor.variable.isel(demand=best_of_row)
     summary = [f"{fit.curve}: {text}" for fit in fits for text in findings(periods, fit)]
-    return _completed(joined, periods, diagnosis, summary)
+    return _completed(joined, periods, outlooks[0], diagnosis, summary)
 
 
-def _of_one_curve(periods: Periods, curves: DemandCurves) -> xr.Dataset:
+def _of_one_curve(periods: Periods, curves: DemandCurves, outlook: Outlook | None) -> xr.Dataset:
     """The results of the groups, along "group"."""
     rows, by_group = periods.rows, periods.by_group
     change, low, high = np.where(is_usable(curves.status), curves.sales_change, np.nan)
@@ -57,6 +62,7 @@ def _of_one_curve(periods: Periods, curves: DemandCurves) -> xr.Dataset:
         sales_change_low=(low, "Low end of its 95% interval"),
         sales_change_high=(high, "High end of its 95% interval"),
         **_optional_results(periods, curves),
+        **_forecast_results(periods, outlook),
     )
     if rows.period is not None or periods.cluster:
         error = standard_errors(curves.independent_covariance)
@@ -108,8 +114,25 @@ def _optional_results(periods: Periods, curves: DemandCurves) -> dict[str, tuple
     return results
 
 
+def _forecast_results(periods: Periods, outlook: Outlook | None) -> dict[str, tuple[Any, str]]:
+    if outlook is None:
+        return {}
+    results = {
+        "recent_daily_sales": (outlook.daily_sales, "Units on an average day now, at recent_price"),
+        "recent_price": (outlook.price, "The last price without a promotion"),
+        **as_variables(outlook.forecast),
+    }
+    # A column of the user's keeps its name.
+    labels = {key.name for key in periods.groups.keys}
+    return {name: result for name, result in results.items() if name not in labels}
+
+
 def _completed(
-    fit: xr.Dataset, periods: Periods, diagnosis: Diagnosis, summary: list[str]
+    fit: xr.Dataset,
+    periods: Periods,
+    outlook: Outlook | None,
+    diagnosis: Diagnosis,
+    summary: list[str],
 ) -> xr.Dataset:
     """Add what does not depend on the curve: the rows, the notes and the groups' labels."""
     rows, keys = periods.rows, periods.groups.keys
@@ -127,13 +150,15 @@ def _completed(
     known = {name: entry for name, entry in observed.items() if entry[0] is not None}
     fit = fit.assign(titled("observation", **known))
 
-    assumed = assumptions(periods)
+    assumed = assumptions(periods) + about_the_forecast(periods, outlook)
     attributes = provenance(None, kind=ResultKind.DEMAND_FIT) | {
         "rows_left_out": periods.notes.rows_left_out,
         "notes": "\n".join([*assumed, *diagnosis.warnings]),
         "assumptions": "\n".join(assumed),
         "summary": "\n".join(summary),
     }
+    if outlook is not None and outlook.is_daily:
+        attributes["closing_days"] = " ".join(closing_days(outlook))
     if by := "\n".join(key.name for key in keys):
         attributes["by"] = by
     if periods.source.held_shelf_life is not None:

@@ -20,6 +20,7 @@ _OF_NO_GROUP: dict[Hashable, object] = {
     "converged": False,
     "reproduces_sales": True,
     "rows_used": 0,
+    "last_date": np.datetime64("NaT", "s"),
 }
 
 

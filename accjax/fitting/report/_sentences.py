@@ -3,8 +3,10 @@
 import numpy as np
 
 from accjax.fitting._status import is_usable
+from accjax.fitting.outlook import Outlook
 from accjax.fitting.regression import PRICE_RISE, DemandCurves
 from accjax.fitting.sales import Control, ControlKind, Periods
+from accjax.forecasting import WEEKDAYS
 
 # A larger log effect is that of a flag under which nothing sold, and makes no sentence.
 _LARGEST_EFFECT = 5
@@ -74,6 +76,31 @@ def assumptions(periods: Periods) -> list[str]:
         dependence.append(f"the rows of one {periods.cluster.name} going together")
     if dependence:
         sentences.append(f"Errors and intervals allow for {', and for '.join(dependence)}.")
+    return sentences
+
+
+def closing_days(outlook: Outlook) -> list[str]:
+    """The weekdays on which no store opens."""
+    is_closed = (outlook.forecast.weekdays[outlook.forecast.is_known] == 0).all(0)
+    return [WEEKDAYS[day] for day in np.flatnonzero(is_closed)]
+
+
+def about_the_forecast(periods: Periods, outlook: Outlook | None) -> list[str]:
+    if outlook is None:
+        return []
+    if not outlook.is_daily:
+        return [
+            "These totals show neither weekdays nor closing days, so the forecast takes all days "
+            "alike. Sales by the day give better orders."
+        ]
+    sentences = []
+    if closed := closing_days(outlook):
+        sentences.append(f"The forecast takes the shop as closed on {' and '.join(closed)}.")
+    if periods.unfinished_day is not None:
+        sentences.append(
+            f"The sales stop early on {np.datetime64(periods.unfinished_day, 'D')}, so the "
+            "forecast leaves that day out."
+        )
     return sentences
 
 

@@ -13,7 +13,6 @@ from accjax.scenario import YEARS_IN, is_duration, years_of
 
 PERIOD_NAMES = ("hour", "day", "week", "month", "year")
 CALENDAR_CONTROLS = ("weekday", "month", "trend", "hour")
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 # In seconds.
 HOUR, DAY, WEEK, YEAR = 3600, 86_400, 7 * 86_400, 365 * 86_400
 # Days are counted from 1 January 1970, a Thursday.

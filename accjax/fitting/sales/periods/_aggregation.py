@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from accjax.fitting._arrays import Codes, Floats, Segments, combined_codes, first_rows, sum_by
-from accjax.fitting.sales._calendar import DAY, FIRST_WEEKDAY, WEEKDAYS, YEAR, Step, weekday
+from accjax.fitting.sales._calendar import DAY, FIRST_WEEKDAY, YEAR, Step, weekday
 from accjax.fitting.sales._groups import parallel_controls, series_of
 from accjax.fitting.sales._header_meanings import names_product
 from accjax.fitting.sales._rows import Control, Notes, SalesRows
@@ -19,6 +19,7 @@ from accjax.fitting.sales.periods._calendar_time import Span, calendar_time
 from accjax.fitting.sales.periods._opening_times import opening_times
 from accjax.fitting.sales.periods._zero_sales import with_zero_sales
 from accjax.fitting.sales.reading._source import Source
+from accjax.forecasting import WEEKDAYS
 
 # A file with more lines than this for each day with a sale is a till's, and no report of totals.
 _LINES_A_DAY_OF_A_TILL = 1.05
@@ -33,14 +34,20 @@ class _Sums(NamedTuple):
     selling_lines: Floats
 
 
-def summed_to_periods(
-    source: Source, lines: SalesRows, resolution: Step, notes: Notes
-) -> tuple[SalesRows, Span]:
-    """The periods, and each group's span. With a column of lengths, no period is added."""
+class Summed(NamedTuple):
+    periods: SalesRows
+    # The same sales before days were summed to weeks or months.
+    finest: SalesRows
+    span: Span
+
+
+def summed_to_periods(source: Source, lines: SalesRows, resolution: Step, notes: Notes) -> Summed:
+    """With a column of lengths, no period is added."""
     sums = _summed_to_dates(lines, resolution, notes)
     if source.period is None:
         span = _span_of_given_lengths(sums.rows, sums.series, resolution)
-        return _with_starts(sums.rows, resolution), span
+        rows = _with_starts(sums.rows, resolution)
+        return Summed(rows, rows, span)
 
     days = replace(sums.rows, length=np.full(len(sums.rows), resolution.years))
     is_till = sums.selling_lines.sum() > _LINES_A_DAY_OF_A_TILL * np.count_nonzero(
@@ -55,20 +62,22 @@ def summed_to_periods(
     )
     days = _with_starts(days, resolution)
     if resolution.is_like(source.period):
-        return days, span
+        return Summed(days, days, span)
     if days.sold_out is not None and days.sold_out.any():
         # One day without stock would make a whole week a lower bound, and far too low a one.
         notes.assumptions.append(
             f"Stock-outs are known by the {resolution.name}, so the rows are fitted as they are, "
             f"and not summed to one for each {source.period.name}."
         )
-        return days, span
+        return Summed(days, days, span)
 
     # So that a whole week has the length of a week, whichever days the store closes.
+    finest = days
     days = replace(days, length=days.length / opening.regular_share(opening.week)[store])
     is_known = np.isfinite(days.quantity + days.price)
     days = notes.leave_out(days, {"no price or no quantity": ~is_known}, resolution.plural)
-    return _summed_to_longer_periods(days, series[is_known], source.period, notes), span
+    periods = _summed_to_longer_periods(days, series[is_known], source.period, notes)
+    return Summed(periods, finest, span)
 
 
 def _summed_to_dates(lines: SalesRows, resolution: Step, notes: Notes) -> _Sums:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from accjax.engine import require_memory
+from accjax.files import Moments
 from accjax.fitting._arrays import Codes, Flags, Floats, Segments, sum_by
 from accjax.fitting.sales._calendar import DAY, WEEK, Step
 from accjax.fitting.sales._rows import Notes, SalesRows
@@ -22,6 +23,9 @@ _RARELY, _SIGNIFICANCE = 0.1, 0.003
 # Up to this many times the expected number of empty periods pass for chance, since real sales
 # are overdispersed. A higher factor would count holidays as zeros.
 _OVERDISPERSION = 3
+# A file stops early if, in the weeks before, that weekday had this share of its lines later, and
+# this many. Lower limits would take a quiet evening for an export made at noon.
+_WEEKS_COMPARED, _SHARE_STILL_TO_COME, _LINES_TO_COME = 3, 0.1, 5
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,20 @@ def opening_times(
             f"{stores} and they look like closing times. They say nothing about price."
         )
     return OpeningTimes(resolution, origin, is_open, is_regularly_closed)
+
+
+def unfinished_day(moments: Moments) -> int | None:
+    """The number of the last day, if the sales stop at a time when that weekday is still busy."""
+    seconds = moments.view(np.int64)
+    end = int(seconds.max())
+    last_day, clock = divmod(end, DAY)
+    day, time = np.divmod(seconds[seconds >= (last_day - 7 * _WEEKS_COMPARED) * DAY], DAY)
+    usual_times = time[(day < last_day) & ((last_day - day) % 7 == 0)]
+    later = np.count_nonzero(usual_times > clock)
+    is_early = later > max(
+        _SHARE_STILL_TO_COME * len(usual_times), _WEEKS_COMPARED * _LINES_TO_COME
+    )
+    return last_day if is_early else None
 
 
 def require_room(period_count: int, dates: str) -> None:

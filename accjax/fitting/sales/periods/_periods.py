@@ -23,6 +23,7 @@ from accjax.fitting.sales._stated_units import period_in
 from accjax.fitting.sales.cleaning._clean_lines import CleanLines
 from accjax.fitting.sales.periods._aggregation import summed_to_periods
 from accjax.fitting.sales.periods._calendar_time import Span
+from accjax.fitting.sales.periods._opening_times import unfinished_day
 from accjax.fitting.sales.reading._source import Source
 
 # Fewer stores than this show too little of how much stores differ, for errors clustered by them.
@@ -41,6 +42,10 @@ class Periods:
     span: Span
     units_in_lines: Floats
     notes: Notes
+    # With dates, the sales in the shortest periods that those tell, unsorted and with any gaps.
+    finest: SalesRows | None = None
+    # The number of the file's last day, if the file stops before the shop closed.
+    unfinished_day: int | None = None
 
     @cached_property
     def units(self) -> Floats:
@@ -99,17 +104,19 @@ def periods_of(lines: CleanLines, needs_positive_price: bool) -> Periods:
         by_group = Segments(np.bincount(rows.group, minlength=group_count))
         span = Span(by_group.sum(rows.length), np.zeros(group_count), np.zeros(group_count))
         units = by_group.sum(rows.quantity)
-    else:
-        resolution = _resolution(source, lines.rows)
-        rows = _as_totals(source, lines.rows, resolution if source.period else None)
-        rows = _without_gifts(rows, notes)
-        units = _units_by_group(rows, group_count)
-        rows, span = summed_to_periods(source, rows, resolution, notes)
-        # The last groups may have lost all their rows.
-        span = Span._make(np.pad(each, (0, group_count - len(each))) for each in span)
-        rows = _usable(source, rows, needs_positive_price, notes)
-        by_group = Segments(np.bincount(rows.group, minlength=group_count))
-    return Periods(source, lines.groups, rows, by_group, span, units, notes)
+        return Periods(source, lines.groups, rows, by_group, span, units, notes)
+
+    resolution = _resolution(source, lines.rows)
+    rows = _as_totals(source, lines.rows, resolution if source.period else None)
+    rows = _without_gifts(rows, notes)
+    units = _units_by_group(rows, group_count)
+    rows, finest, span = summed_to_periods(source, rows, resolution, notes)
+    # The last groups may have lost all their rows.
+    span = Span._make(np.pad(each, (0, group_count - len(each))) for each in span)
+    rows = _usable(source, rows, needs_positive_price, notes)
+    by_group = Segments(np.bincount(rows.group, minlength=group_count))
+    unfinished = unfinished_day(lines.rows.moment)
+    return Periods(source, lines.groups, rows, by_group, span, units, notes, finest, unfinished)
 
 
 def _resolution(source: Source, rows: SalesRows) -> Step:
