@@ -71,7 +71,11 @@ def test_the_coming_week_is_unbiased_and_its_interval_covers(drift):
 def test_the_error_of_a_total_is_that_of_simulated_random_walks():
     rng, first_day = np.random.default_rng(0), np.datetime64("2025-01-11")
     forecast = Forecast.flat(1)
-    forecast.last_date[:], forecast.level_error[:], forecast.level_drift[:] = first_day - 5, 0.1, 0.04
+    forecast.last_date[:], forecast.level_error[:], forecast.level_drift[:] = (
+        first_day - 5,
+        0.1,
+        0.04,
+    )
     demand = np.array([[0, 3.0, 0, 9, 1]])
     errors = rng.normal(0, 0.1, (40_000, 1)) + rng.normal(0, 0.04, (40_000, 9)).cumsum(1)[:, 4:]
     simulated = (errors @ demand[0]).std() / demand.sum()
