@@ -11,7 +11,17 @@ from accjax._errors import InputError
 from accjax._output import inches, writable
 from accjax.cli._console import note
 from accjax.files import naming, plain_number, read_file, typed_values
-from accjax.scenario import ALL_FIELDS, CHOICES, Model, Scenario, example, require_scenario
+from accjax.scenario import (
+    ALL_FIELDS,
+    CHOICES,
+    Model,
+    Scenario,
+    example,
+    keywords_of,
+    require_scenario,
+    units_in,
+)
+from accjax.scenario import SETTINGS as UNIT_SETTINGS
 
 if TYPE_CHECKING:
     from accjax.plots import Look
@@ -22,6 +32,8 @@ PARAMETER_HELP = "\b\nParameters (symbol, unit of a bare number):\n" + "\n".join
         for name, field in ALL_FIELDS.items()
     ]
     + [f"  {name}: {' | '.join(options)}" for name, options in CHOICES.items()]
+    + ["  time_unit: hours | days | weeks | months | years, in which results are shown"]
+    + ["  currency: a sign or a code, with which money is shown"]
 )
 
 
@@ -120,7 +132,7 @@ def base_from(
         raise InputError(
             "Give a scenario file or --example 1. `accjax init milk.toml` writes a file to edit."
         )
-    values = read_file(file) if file else {} if number is None else example(number).to_dict()
+    values = read_file(file) if file else {} if number is None else keywords_of(example(number))
     given = [*pairs("--set", settings)]
     if isinstance(values, Model):
         return _model_with(values, given)
@@ -139,12 +151,14 @@ def base_from(
 
 def _model_with(model: Model, given: list[tuple[str, str]]) -> Model:
     with naming("--set"):
-        changes = {}
+        changes: dict[str, float | str] = {}
         for key, text in given:
             name = key.removeprefix("parameters.")
             if name in changes:
                 raise InputError(f"{name} is given twice.")
-            changes[name] = plain_number(name, text)
+            is_setting = name in UNIT_SETTINGS and name not in model.parameters
+            has_unit = is_setting or name in dict(units_in(model).held)
+            changes[name] = text if has_unit else plain_number(name, text)
         return model.replace(**changes)
 
 

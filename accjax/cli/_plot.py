@@ -1,6 +1,7 @@
 """`accjax plot`: draws stored results, a scenario or a model, and saves the picture."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,7 @@ def plot(
     x: str | None = option("--x", "AXIS", "The axis across."),
     y: str | None = option("--y", "AXIS", "The axis upwards."),
     at: list[str] | None = option("--at", "AXIS=VALUE", "Slice at the nearest value. Repeatable."),
+    top: int | None = option("--top", "N", "For a tornado: how many parameters to show."),
     out: Path | None = option(
         "--out", "FILE", "A .png, .svg or .pdf file. By default FILE's name with .png."
     ),
@@ -75,6 +77,8 @@ def plot(
     )
     check_outputs((target, PICTURE_FORMATS))
     look = look_from(target, width, symbols, greyscale)
+    if top is not None and kind != Kind.TORNADO:
+        raise InputError("--top shortens a tornado chart, so give --kind tornado too.")
     import accjax
     from accjax import plots
 
@@ -90,7 +94,7 @@ def plot(
             else:
                 draw: Any = {
                     Kind.SOBOL: plots.sobol_bars,
-                    Kind.TORNADO: plots.tornado,
+                    Kind.TORNADO: partial(plots.tornado, top=top),
                     None: draw_saved,
                 }[kind]
                 drawn = draw(results, variable, **look)
@@ -116,7 +120,7 @@ def plot(
                 require_scenario(base), variable or "profit", **look
             ),
             Kind.TORNADO: lambda: plots.tornado(
-                accjax.one_at_a_time(base, outputs=variable), variable, **look
+                accjax.one_at_a_time(base, outputs=variable), variable, top=top, **look
             ),
             Kind.CARBON: lambda: plots.carbon_tradeoff(
                 accjax.carbon_curve(require_scenario(base)), **look

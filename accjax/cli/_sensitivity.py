@@ -23,7 +23,7 @@ from accjax.cli._options import (
     names_from,
     option,
 )
-from accjax.cli._values import axes_from, distributions_from
+from accjax.cli._values import axes_from, distributions_from, with_units_typed
 from accjax.scenario import require_scenario
 
 
@@ -100,6 +100,7 @@ def sensitivity(
     from accjax.studies import study_frame
 
     spreads = distributions_from(ranges, base)
+    base = with_units_typed(with_units_typed(base, "--vary", vary), "--range", ranges)
     options = {name: np.array(values) for name, values in axes.items()}
     schema = instance_of(base).using([*axes, *spreads], options).schema
     wanted = schema.studied_results(names_from(outputs))

@@ -27,7 +27,7 @@ from accjax.cli._options import (
     option,
     switch,
 )
-from accjax.cli._values import axes_from
+from accjax.cli._values import axes_from, with_units_typed
 
 
 def sweep(
@@ -63,6 +63,7 @@ def sweep(
     check_outputs((out, (".zarr", *SAVED_AS)), (plot, PICTURE_FORMATS))
     look = look_from(plot, width, symbols, greyscale)
     axes = axes_from(vary, base)
+    base = with_units_typed(base, "--vary", vary)
     cells = math.prod(map(len, axes.values()))
     if plot and cells == 1:
         raise InputError("--plot needs an axis with several values.")
@@ -103,6 +104,8 @@ def sweep(
         written = " and ".join(str(path) for path in (out, plot) if path)
         note(f"Solved {cells:,} cells. Wrote {written}.")
     elif sys.stdout.isatty():
-        print_frame(engine.results_frame(results))
+        from accjax.studies import shown_frame
+
+        print_frame(shown_frame(results))
     else:
         engine.write_csv(results, sys.stdout)

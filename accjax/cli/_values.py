@@ -9,8 +9,17 @@ from typing import Any, NamedTuple
 
 from accjax._errors import InputError, unknown
 from accjax.cli._options import pairs
-from accjax.files import choice_named, naming, parameter_named, plain_number
-from accjax.scenario import CHOICES, Model, Scenario, numeric_name
+from accjax.files import choice_named, naming, parameter_named
+from accjax.scenario import (
+    CHOICES,
+    Model,
+    Scenario,
+    learnt,
+    numeric_name,
+    units_in,
+    with_own_names,
+    with_units,
+)
 
 _CALL = re.compile(r"\s*([\w.-]+)\s*\((.*)\)\s*")
 _DISTRIBUTIONS = {
@@ -51,21 +60,32 @@ def _entries(flag: str, texts: list[str] | None, base: Scenario | Model) -> Iter
             raise InputError(f"{flag} {name} is given twice. Give each parameter once.")
         seen.add(name)
         if isinstance(base, Model):
-            yield _Entry(name, text, False, unit, partial(_plain_numbers, name))
+            yield _Entry(name, text, False, unit, partial(units_in(base).numbers, name))
             continue
         if name not in CHOICES or flag != "--vary":
             numeric_name(name, base.own)
         yield _Entry(name, text, name in CHOICES, unit, partial(_numbers_with_units, name, unit))
 
 
-def _plain_numbers(name: str, texts: list[str], rising: bool = True) -> list[float]:
-    return [plain_number(name, text) for text in texts]
-
-
 def _numbers_with_units(name: str, unit: str, texts: list[str], rising: bool = True) -> list[float]:
     from accjax.files import parse_range
 
     return parse_range(name, texts, unit, rising)
+
+
+def with_units_typed(
+    base: Scenario | Model, flag: str, texts: list[str] | None
+) -> Scenario | Model:
+    """The base, to be shown in the units that were typed after this option too."""
+    typed = [
+        (entry.name, [entry.unit, *_CALL.sub(r"\2", entry.text).split(",")])
+        for entry in _entries(flag, texts, base)
+        if not entry.is_choice and not entry.text.strip().startswith("scipy.")
+    ]
+    units = learnt(units_in(base), typed)
+    if isinstance(base, Model):
+        return with_units(base, units)
+    return with_units(base, with_own_names(units, base.own))
 
 
 def _without_log(text: str) -> tuple[list[str], bool]:

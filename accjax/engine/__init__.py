@@ -42,6 +42,7 @@ if TYPE_CHECKING:
         provenance,
         recorded_axes,
         recorded_table,
+        with_units_recorded,
     )
     from accjax.engine.results._serialisation import with_plain_labels
     from accjax.engine.shop._arrays import shop_optima

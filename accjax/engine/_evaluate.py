@@ -15,7 +15,8 @@ from accjax.engine.paper._policies import policy_grid
 from accjax.engine.results._datasets import labelled, require_free_names, require_unused_results
 from accjax.engine.results._provenance import ResultKind
 from accjax.engine.shop._policies import fixed_order_grid, needs_simulation
-from accjax.problems import POLICY, Base, PaperInstance, Schema, Status, instance_of
+from accjax.problems import POLICY, Base, PaperInstance, Schema, Status, in_users_units, instance_of
+from accjax.scenario import quoted
 
 _DECISION_DIMS = ("decision", "other_decision")
 # The names that `evaluate` adds to a problem's own results.
@@ -24,6 +25,7 @@ _ADDED = ("valid", "feasible", "gradient", "hessian", *_DECISION_DIMS)
 _BYTES_PER_CELL = 150
 
 
+@in_users_units
 def evaluate(
     base: Base,
     axes: Axes | None = None,
@@ -57,7 +59,7 @@ def evaluate(
         axes: As in `sweep`.
         price: A number, a sequence or a DataArray. If left out, the scenario's fixed price,
             or else the best price for each cycle time. The price of a sweep keeps its parameters.
-        cycle_time: A number, a sequence or a DataArray, in years.
+        cycle_time: A number, a sequence or a DataArray. Bare numbers are in years.
         shortage_time: The part of the cycle in which the shelf is empty. By default the best.
         order_quantity: A number, a sequence or a DataArray. Under random demand, orders round up
             and down in turn if it is no whole number.
@@ -149,6 +151,6 @@ def _report_failures(grid: Grid, tally: Tally) -> None:
             InfeasibleCellsWarning if are_all_infeasible else InputWarning,
         )
         return
-    quoted = (*grid.axes, *grid.problem.inputs_that_bound_decisions)
-    values = [f"{n} = {float(value):.10g}" for n, value in grid.cells.inputs.items() if n in quoted]
+    stated = (*grid.axes, *grid.problem.inputs_that_bound_decisions)
+    values = [f"{n} = {quoted(n, float(v))}" for n, v in grid.cells.inputs.items() if n in stated]
     raise InputError(f"At {', '.join(values)}: {reasons}")

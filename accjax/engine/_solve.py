@@ -26,12 +26,14 @@ from accjax.problems import (
     PaperProblem,
     ShopProblem,
     Status,
+    in_users_units,
     seeded,
     shelf_life_note,
     values_after_formulas,
 )
 
 
+@in_users_units
 def solve(
     scenario: Base,
     *,

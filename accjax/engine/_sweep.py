@@ -23,7 +23,7 @@ from accjax.engine.grid._grid import Grid, optimum_grid
 from accjax.engine.results._datasets import labelled, require_free_names, table_columns
 from accjax.engine.results._export import require_room_for_netcdf, save_results
 from accjax.engine.results._provenance import ResultKind
-from accjax.problems import Arrays, Base, Names, Problem, seeded
+from accjax.problems import Arrays, Base, Names, Problem, in_users_units, seeded
 
 
 def usual_kernel(grid: Grid, names: Names, dtype: Any = "float64") -> Kernel[Problem]:
@@ -55,6 +55,7 @@ def optimum_arrays(
     return run(kernel, Cells((size,), inputs), device)[0]
 
 
+@in_users_units
 def sweep(
     base: Base,
     axes: Axes,

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         TEMPLATE,
         TEMPLATE_HEADING,
         save_scenario,
+        saved_text,
         scenario_text,
         write_scenario_text,
     )

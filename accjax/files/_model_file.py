@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from accjax._errors import InputError, unknown
-from accjax.scenario import PARTS, SENSES, Model, ModelError
+from accjax.scenario import PARTS, SENSES, SETTINGS, Model, ModelError, typed_parts
 
 _HEADING = "# A model for accjax. It has no units: a number means what its author means."
+_HEADING_WITH_UNITS = "# A model for accjax. A bare number is in the unit that [units] gives it."
 _NUMBER = re.compile(r"[-+−]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+−]?[0-9]+)?")
 
 
@@ -32,9 +33,9 @@ def model_from(table: Mapping[str, Any], text: str) -> Model:
         name, line = key.strip().casefold(), _line_of_key(lines, key) + 1
         if name in parts:
             raise InputError(f"line {line}: {name} is given twice.")
-        if name not in (*SENSES, *PARTS):
+        if name not in (*SENSES, *PARTS, *SETTINGS):
             advice = " A parameter goes under [parameters]." * isinstance(part, int | float)
-            known = ("maximize", "minimize", *PARTS)
+            known = ("maximize", "minimize", *PARTS, *SETTINGS)
             raise InputError(f"line {line}: {unknown('part of a model', key, known)}{advice}")
         parts[name] = part
     if isinstance(parameters := parts.get("parameters"), dict):
@@ -97,8 +98,9 @@ def _place_in_file(error: ModelError, lines: list[str]) -> str:
 
 def model_text(model: Model) -> str:
     """The text of a file that reads back as this very model."""
-    blocks = [_HEADING]
-    for name, part in model.to_dict().items():
+    parts = typed_parts(model)
+    blocks = [_HEADING_WITH_UNITS if "units" in parts else _HEADING]
+    for name, part in parts.items():
         if callable(part):
             raise InputError("The objective is your own function, which a file cannot hold.")
         if isinstance(part, dict):

@@ -1,4 +1,4 @@
-"""Reads a number that was typed for a model file. Such models have no units, so none is allowed."""
+"""Reads a number that was typed for a model file. Its name has no unit, so none is allowed."""
 
 import math
 
@@ -13,6 +13,7 @@ def plain_number(name: str, text: str) -> float:
     if not math.isfinite(number):
         raise InputError(
             f"{name} is {text.strip()[:60]!r}, but must be a plain, finite number with a decimal "
-            "point. A model has no units."
+            "point. To type a unit, say under [units] which one the equations use, as in "
+            f'{name} = "years".'
         )
     return number

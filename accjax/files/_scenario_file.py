@@ -19,7 +19,7 @@ from accjax.files._model_file import is_model, model_from
 from accjax.files._settings import list_values, naming, typed_values
 from accjax.files.formats._text import decode, read_bytes
 from accjax.files.headers._names import case_is_lost, recognise
-from accjax.scenario import CHOICES, TABLES, Model, Scenario
+from accjax.scenario import CHOICES, TABLES, Model, Scenario, keywords_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,7 +80,7 @@ def _stated_in(source: "PathLike | xr.Dataset") -> tuple[Model | dict[str, Any],
         from accjax.engine import scenario_of
 
         recorded = scenario_of(cast("xr.Dataset", source), "The dataset")
-        return recorded if isinstance(recorded, Model) else recorded.to_dict(), {}
+        return recorded if isinstance(recorded, Model) else keywords_of(recorded), {}
     path = Path(source).expanduser()
     if path.suffix.lower() in _RESULTS:
         from accjax.engine import open_results

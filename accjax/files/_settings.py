@@ -18,18 +18,24 @@ from accjax.scenario import (
     CHOICES,
     LIST_FIGURES,
     OPTIONAL_FIELDS,
+    PLAIN,
+    SETTINGS,
     TABLES,
+    UNITS,
     changed,
     doubt_about,
+    learnt,
     own_name,
     range_parts,
     require_choosable,
     unit_parts,
+    with_own_names,
+    without_whole,
 )
 
 Entries = list[tuple[str, Any]]
 _IN_TABLE = re.compile(rf"\s*({'|'.join(TABLES)})\s*\.\s*(.*)", re.IGNORECASE | re.DOTALL)
-_WHOLE_RANGE = re.compile(r"(.*):\s*whole\s*", re.IGNORECASE | re.DOTALL)
+_SETTING_SPELLED = {squashed(name): name for name in SETTINGS}
 
 
 @contextmanager
@@ -46,19 +52,23 @@ def typed_values(
 ) -> dict[str, Any]:
     """The keywords for a `Scenario`: those of `base`, changed by these typed entries.
 
-    A key such as `own.reach` is one entry of a table.
+    A key such as `own.reach` is one entry of a table. If anything has a unit, the keywords hold
+    the `Units` too, under the key `UNITS`.
     """
     tables: dict[str, Entries] = {title: [] for title in ("", *TABLES)}
+    units = (base or {}).get(UNITS, PLAIN)
     for key, value in entries:
+        if key == UNITS:
+            units = value
+            continue
         found = _IN_TABLE.fullmatch(key)
         tables[found[1].casefold() if found else ""].append((found[2] if found else key, value))
     with naming("own"):
         new = [own_name(key) for key, _ in tables["own"]]
     own = dict((base or {}).get("own", {})) | dict.fromkeys(new)
-    plain = {
-        name: _typed_value(name, unit, value, own)
-        for name, unit, value in _named(tables[""] + tables["own"], own)
-    }
+    settings = _take_settings(tables, own)
+    named = list(_named(tables[""] + tables["own"], own))
+    plain = {name: _typed_value(name, unit, value, own) for name, unit, value in named}
     own |= {name: plain.pop(name) for name in own if name in plain}
     values = changed(base or {}, plain | {"own": own})
     with naming("choose"):
@@ -69,7 +79,28 @@ def typed_values(
             given = {name: read(name, unit, v) for name, unit, v in _named(tables[title], own)}
         table = {**values.get(title, {}), **given}
         values = changed(values, {title: {n: v for n, v in table.items() if v is not None}})
-    return {name: value for name, value in values.items() if name not in TABLES or value}
+    named += _named(tables["choose"], own)
+    # A value's own unit comes last, since it overrules that of its key.
+    typed = [(name, [unit, value]) for name, unit, value in named if name not in CHOICES]
+    units = with_own_names(learnt(units, typed, settings), own)
+    values = {name: value for name, value in values.items() if name not in TABLES or value}
+    values.pop(UNITS, None)
+    return values if units.is_plain else values | {UNITS: units}
+
+
+def _take_settings(tables: dict[str, Entries], own: Collection[str]) -> dict[str, Any]:
+    """Removes `time_unit` and `currency`, also from a table at whose end they were added."""
+    settings = {}
+    for title in ("", "formulas", "choose"):
+        for key, value in list(tables[title]):
+            name = _SETTING_SPELLED.get(squashed(key))
+            if name is None or any(squashed(each) == squashed(key) for each in own):
+                continue
+            if name in settings:
+                raise InputError(f"{name} is given twice.")
+            settings[name] = value
+            tables[title].remove((key, value))
+    return settings
 
 
 def list_values(
@@ -128,8 +159,8 @@ def _range(name: str, unit: str, value: Any) -> list[float] | dict[str, Any] | N
             value = tomllib.loads(f"range = {value}")["range"]
     if isinstance(value, Mapping):
         value, is_whole = range_parts(name, value)
-    elif isinstance(value, str) and (marked := _WHOLE_RANGE.fullmatch(value)):
-        value, is_whole = marked[1], True
+    elif isinstance(value, str):
+        value, is_whole = without_whole(value)
     low, high = _bounds(name, unit, value)
     if not is_whole:
         return [low, high]

@@ -12,18 +12,20 @@ from accjax.scenario import (
     CHOICE_MEANINGS,
     FIELDS,
     TABLES,
+    UNITS,
     Model,
     Scenario,
-    WholeRange,
     doubt_about,
     kind_of,
     require_scenario,
+    typed_keywords,
 )
 
 TEMPLATE_HEADING = (
     "A scenario for accjax: fresh milk in a neighbourhood shop, by the litre, with carbon in kg "
     "CO2e. The figures are made up but plausible. Put in your own, then run `accjax solve` on "
-    'this file. Units may be typed: "14 days", "7%", "$30", "1% per day". A bare time is in '
+    'this file. Units may be typed: "14 days", "7%", "$30", "1% per day", and results '
+    "come back in them. A bare time is in "
     "years, and a bare rate is per year. Fields that are not required may be deleted."
 )
 TEMPLATE = {
@@ -55,7 +57,10 @@ TEMPLATE = {
     "formulation": "consistent",
 }
 
-
+_OTHER_MEANINGS = CHOICE_MEANINGS | {
+    "time_unit": "The unit in which reports and figures show times. A bare time is still in years",
+    "currency": "The sign or the code with which money is shown. Nothing is converted",
+}
 _TABLE_MEANINGS = {
     "own": "Your own parameters. They work wherever built-in ones do, as in --set and --vary. "
     "Other parameters must stand above this heading.",
@@ -71,8 +76,8 @@ def scenario_text(
     """`comments` explain entries of the three tables, under keys such as `own.reach`."""
     blocks = [_comment(heading)]
     for name, value in values.items():
-        if name not in TABLES:
-            meaning = ALL_FIELDS[name].meaning if name in ALL_FIELDS else CHOICE_MEANINGS[name]
+        if name not in (*TABLES, UNITS):
+            meaning = ALL_FIELDS[name].meaning if name in ALL_FIELDS else _OTHER_MEANINGS[name]
             required = " Required." if name in FIELDS and FIELDS[name].required else ""
             line = f"# {name} = 1.80" if value is None else _setting(name, value)
             blocks.append(f"{_comment(f'{meaning}.{required}')}\n{line}")
@@ -115,26 +120,29 @@ def write_scenario_text(text: str, path: PathLike) -> None:
 
 def save_scenario(scenario: Scenario | Model, path: PathLike) -> None:
     """Write a TOML file that `load_scenario` reads back exactly."""
+    write_scenario_text(saved_text(scenario), path)
+
+
+def saved_text(scenario: Scenario | Model) -> str:
+    """A file's text, with each value in the unit in which it is shown."""
     if isinstance(scenario, Model):
-        write_scenario_text(model_text(scenario), path)
-        return
-    values = require_scenario(scenario).to_dict()
+        return model_text(scenario)
+    values = typed_keywords(require_scenario(scenario))
     for name in ALL_FIELDS.keys() & values.keys():
         values[name] = _beyond_doubt(name, values[name])
-    for name, value in scenario.own.items():
+    for name, value in values.get("own", {}).items():
         values["own"][name] = _beyond_doubt(name, value)
-    for name, bounds in scenario.choose.items():
-        low, high = (_beyond_doubt(name, bound) for bound in bounds)
-        if isinstance(bounds, WholeRange):
-            values["choose"][name] |= {"from": low, "to": high}
+    for name, bounds in values.get("choose", {}).items():
+        if isinstance(bounds, dict):
+            bounds |= {end: _beyond_doubt(name, bounds[end]) for end in ("from", "to")}
         else:
-            values["choose"][name] = [low, high]
+            values["choose"][name] = [_beyond_doubt(name, bound) for bound in bounds]
     heading = "A scenario for accjax. A bare time is in years, and a bare rate is per year."
-    write_scenario_text(scenario_text(values, heading), path)
+    return scenario_text(values, heading)
 
 
-def _beyond_doubt(name: str, value: float | None) -> float | str | None:
+def _beyond_doubt(name: str, value: float | str | None) -> float | str | None:
     """The value, with its unit if a bare number of that size would give a warning when read."""
-    if value is None or not doubt_about(name, value):
+    if not isinstance(value, float) or not doubt_about(name, value):
         return value
     return f"{value!r} {'years' if kind_of(name) == 'time' else 'per year'}"

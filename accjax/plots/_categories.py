@@ -16,7 +16,18 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from accjax.plots._look import is_grey, schema
-from accjax.plots._style import BLUE, CASE_COLOURS, GREEN, ORANGE, PURPLE, SKY, VERMILION, YELLOW
+from accjax.plots._style import (
+    BLUE,
+    CASE_COLOURS,
+    GREEN,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    YELLOW,
+    in_words,
+    literal,
+)
 from accjax.problems import ResultSpec, Status
 
 # For each value, its name and its colour.
@@ -84,8 +95,15 @@ def _sets_of_constraints(values: Floats, spec: ResultSpec) -> Categories:
     if (masks % 1).any():
         return {}  # a mean of masks is no mask
     colours = zip(map(int, masks), cycle(_CONSTRAINT_COLOURS))
-    found = {mask: (spec.members_in_words(mask), colour) for mask, colour in colours}
+    found = {
+        mask: (" and ".join(map(_constraint, spec.members_in(mask))), colour)
+        for mask, colour in colours
+    }
     return {0: ("none", SKY)} | found
+
+
+def _constraint(name: str) -> str:
+    return literal(in_words(name))
 
 
 def numbered(values: Floats, categories: Categories) -> Floats:

@@ -16,7 +16,18 @@ from accjax.fitting import (
     read_fit,
 )
 from accjax.plots._look import Look, ink, with_look
-from accjax.plots._style import BLUE, ORANGE, VERMILION, axes_or_new, label, legend_below, literal
+from accjax.plots._style import (
+    BLUE,
+    ORANGE,
+    VERMILION,
+    axes_or_new,
+    label,
+    legend_below,
+    literal,
+    shown,
+)
+from accjax.problems import units_of
+from accjax.scenario import showing
 
 _DATA: dict[str, Any] = {
     "marker": "o",
@@ -47,7 +58,10 @@ def fit_plot(
     estimates = read_fit(fit).single()
     normal_quantile(confidence)
     if estimates.curves[0]:
-        ax, handles = _demand(ax, estimates, _best_price(recommendation, estimates), confidence)
+        best = _best_price(recommendation, estimates)
+        # Sales alone name no currency, but the scenario behind a recommendation may.
+        with showing(units_of(fit if recommendation is None else recommendation)):
+            ax, handles = _demand(ax, estimates, best, confidence)
     else:
         ax, handles = _calibrated(ax, estimates, output, confidence)
     ax.grid(alpha=0.25)
@@ -131,11 +145,12 @@ def _calibrated(
     ax: Axes | None, estimates: Estimates, output: str | None, confidence: float
 ) -> tuple[Axes, list[Any]]:
     output, seen, band = fitted_output(estimates, output, confidence)
+    seen, mean, low, high = (shown(output, each) for each in (seen, band.mean, band.low, band.high))
     order = np.arange(1, seen.size + 1)
     ax = axes_or_new(ax, (7, 5))
     handles: list[Any] = ax.plot(order, seen, label="observed", zorder=4, **_DATA)
-    handles += ax.plot(order, band.mean, color=ink(BLUE), label="fitted")
-    handles.append(_band(ax, order, band.low, band.high, confidence))
+    handles += ax.plot(order, mean, color=ink(BLUE), label="fitted")
+    handles.append(_band(ax, order, low, high, confidence))
     ax.set(xlabel="Observations, in order of the fitted value", ylabel=label(output))
     ax.locator_params(axis="x", integer=True)
     return ax, handles

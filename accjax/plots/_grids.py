@@ -36,8 +36,7 @@ from accjax.plots._style import (
     distinct,
     fitted_legend,
     legend_below,
-    literal,
-    named,
+    stated,
 )
 from accjax.plots._titles import title_of
 
@@ -170,7 +169,7 @@ def facets(
         mesh, handles = _draw_map(ax, view, variable, categories, norm, contours=True)
         shared = mesh or shared
         entries |= {handle.get_label(): handle for handle in handles}
-        title = f"{named(third)} = {literal(name)}\n{view.attrs.get('thinned', '')}"
+        title = f"{stated(view[third], name)}\n{view.attrs.get('thinned', '')}"
         ax.set_title(title.strip(), fontsize="small")
     if not axes[0].yaxis.label.get_visible():
         figure_of(axes).supylabel(axes[0].get_ylabel())

@@ -20,8 +20,7 @@ from accjax.plots._style import (
     label,
     legend_below,
     line_style,
-    literal,
-    named,
+    stated,
 )
 from accjax.plots._titles import title_of
 
@@ -98,5 +97,5 @@ def _by_label(labels: xr.DataArray, values: Any) -> list[tuple[str, dict[str, An
             f"{labels.name} has {labels.size:,} values, too many for a line each. Select up to "
             f"{len(LINE_COLOURS)}, or draw a heat map."
         )
-    names = [f"{named(labels.name)} = {literal(text)}" for text in distinct(labels.values)]
+    names = [stated(labels, text) for text in distinct(labels.values)]
     return [(name, line_style(i, LINE_COLOURS[i]), values[:, i]) for i, name in enumerate(names)]

@@ -3,7 +3,8 @@
 Together they are its look.
 
 Decorators keep the look in a context variable while a picture is drawn, so that no helper needs it
-as an argument. They do the same for the schema, which has the titles and units of all names.
+as an argument. They do the same for the schema, which has the titles of all names, and for
+the user's units.
 """
 
 import functools
@@ -19,7 +20,7 @@ from matplotlib.colors import LinearSegmentedColormap, to_hex, to_rgb
 from accjax._errors import unknown
 from accjax._output import inches
 from accjax.plots._printing import figure_of, set_in_print
-from accjax.problems import Base, Schema, instance_of, schema_of
+from accjax.problems import Base, Schema, in_users_units, instance_of, schema_of
 
 P = ParamSpec("P")
 Drawn = TypeVar("Drawn")
@@ -59,7 +60,7 @@ def with_schema(draw: Callable[P, Drawn]) -> Callable[P, Drawn]:
         finally:
             _SCHEMA.reset(token)
 
-    return drawing
+    return in_users_units(drawing)
 
 
 def _schema_for(shown: object) -> Schema:

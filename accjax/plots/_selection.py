@@ -9,19 +9,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axis import Axis
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 from numpy.typing import NDArray
 
-from accjax._errors import InputError, unknown
+from accjax._errors import InputError, unknown, warn
 from accjax.engine import as_results, recorded_axes, with_plain_labels
 from accjax.files import parse_values
-from accjax.plots._look import schema
-from accjax.plots._style import distinct, label, literal, named
-from accjax.scenario import YEARS_IN
+from accjax.plots._look import print_width, schema
+from accjax.plots._printing import panel_width
+from accjax.plots._style import distinct, label, literal, stated
+from accjax.scenario import YEARS_IN, shown_units
+from accjax.studies import converted, in_shown_units, is_as_held
 
 At = Mapping[str, Any] | None
 # Along one axis. A longer axis is thinned, since a figure has no pixels for more.
 MOST_POINTS = 1000
+# In print, in inches: what a map's labels and colour bar take, and a character of a tick label.
+_MARGINS, _CHARACTER_WIDTH = 1.4, 0.06
 
 
 def dimension(names: Collection[Hashable], name: Hashable) -> Hashable:
@@ -89,6 +93,12 @@ def _nearest(labels: xr.DataArray, value: Any) -> int:
         except ValueError:
             if schema().has_units:
                 value = xr.DataArray(parse_values(meaning, [value])[0], attrs={"units": "1"})
+            elif is_as_held(labels, shown_units()):
+                value = shown_units().numbers(name, [value])[0]
+        else:
+            _warn_if_meant_as_shown(labels, value)
+    elif isinstance(value, int | float):
+        _warn_if_meant_as_shown(labels, value)
     number = schema().numbers(meaning, value)
     if number is None or number.size != 1 or np.isnan(number).any():
         raise InputError(f"{name} is {value!r}, but must be a number.")
@@ -97,6 +107,19 @@ def _nearest(labels: xr.DataArray, value: Any) -> int:
     within = np.clip(number.item(), np.nanmin(values), np.nanmax(values))
     with np.errstate(invalid="ignore"):
         return int(np.nanargmin(np.where(values == within, 0, np.abs(values - within))))
+
+
+def _warn_if_meant_as_shown(labels: xr.DataArray, bare: float) -> None:
+    """On a picture in days, a bare 8 is still 8 years."""
+    units, name = shown_units(), str(labels.name)
+    if not is_as_held(labels, units):
+        return
+    low, high = np.nanmin(labels.values), np.nanmax(labels.values)
+    if not low <= bare <= high and low <= bare / units.of(name).scale <= high:
+        warn(
+            f"{name} is {bare:g}, which is taken as {units.quote(name, bare)}, beyond its axis. "
+            f"If you meant {units.with_unit(name, f'{bare:g}')}, write that."
+        )
 
 
 def _position(name: str, labels: pd.Index, value: Any) -> int:
@@ -132,7 +155,10 @@ def ordered_dims(
 
 
 def loaded(results: xr.Dataset, dims: Sequence[Hashable], most: int = MOST_POINTS) -> xr.Dataset:
-    """In memory, sorted along `dims`, thinned to `most` points, and at the middle of the rest."""
+    """In memory and in the user's units, sorted along `dims`, and thinned to `most` points.
+
+    Other dimensions are held at their middle.
+    """
     part = fixed_at(
         results, {dim: size // 2 for dim, size in results.sizes.items() if dim not in dims}
     )
@@ -144,7 +170,9 @@ def loaded(results: xr.Dataset, dims: Sequence[Hashable], most: int = MOST_POINT
         part = part.assign_attrs(
             thinned=f"{math.prod(part.sizes.values()):,} of {total:,} cells shown"
         )
-    part = part.sortby([dim for dim in dims if part[dim].dtype.kind in "iuf"])
+    part = in_shown_units(part, shown_units()).sortby(
+        [dim for dim in dims if part[dim].dtype.kind in "iuf"]
+    )
     sizes = {dim: part.sizes[dim] for dim in dims}
     return part.assign({name: values.variable.set_dims(sizes) for name, values in part.items()})
 
@@ -156,8 +184,9 @@ def held_labels(view: xr.Dataset) -> str:
     """
     held = sorted(str(name) for name, labels in view.coords.items() if not labels.ndim)
     along = recorded_axes(view)
+    labels = {name: converted(view[name], shown_units()) for name in held}
     said = [
-        f"{named(name)} = {literal(distinct([view[name].values[()]])[0])}"
+        stated(labels[name], distinct([labels[name].values[()]])[0])
         for name in held
         if not (along.get(name) and {*along[name]} <= {*held} - {name})
     ]
@@ -203,12 +232,32 @@ class Scale:
     def apply_to(self, axis: Axis) -> None:
         if self.is_geometric:
             axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
+            _round_log_ticks(axis, *self.centres[[0, -1]])
         elif self.is_numeric:
             axis.set_major_formatter(ScalarFormatter(useOffset=False))
         else:
             step = -(-self.labels.size // 20)
             names = [*map(literal, distinct(self.labels.values[::step]))]
-            is_crowded = axis is axis.axes.xaxis and len("".join(names)) > 40
+            is_crowded = axis is axis.axes.xaxis and _would_touch(names, axis)
             slant = {"rotation": 35, "ha": "right"} if is_crowded else {}
             axis.set_ticks(self.centres[::step], names, **slant)  # type: ignore[arg-type]
         axis.set_label_text(label(self.labels))
+
+
+def _would_touch(names: list[str], axis: Axis) -> bool:
+    """Whether these labels are too long to stand side by side."""
+    if not print_width():
+        return len("".join(names)) > 40
+    frame = max(panel_width(axis.axes) - _MARGINS, 0.5)
+    return (max(map(len, names)) + 1) * len(names) * _CHARACTER_WIDTH > frame
+
+
+def _round_log_ticks(axis: Axis, low: float, high: float) -> None:
+    """At 1, 2 and 5 times the powers of ten if there is room, and written out: 0.5, 1, 2, 5."""
+    decades = math.log10(high / low)
+    steps = (1, 2, 5) if decades <= 2.2 else (1, 3) if decades <= 3.1 else (1,)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_minor_formatter(NullFormatter())
+    # Longer numbers would touch, so they stay powers of ten.
+    if len(steps) > 1 or (low >= 1e-4 and high <= 1e5):
+        axis.set_major_formatter(lambda value, _: f"{value:,.10g}")

@@ -20,7 +20,8 @@ from accjax.plots._printing import (
     resize,
     tick_margin,
 )
-from accjax.scenario import years_of
+from accjax.scenario import GREEK_LETTERS, shown_units, years_of
+from accjax.studies import converted
 
 # The colours of Okabe and Ito stay distinct for colour-blind readers.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -30,6 +31,7 @@ CASE_COLOURS = dict(enumerate((BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, YELL
 # Lines differ in dashes and markers too, since several of those colours print as the same grey.
 _DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _MARKERS = "os^DvPX"
+_GREEK_NAMES = {*GREEK_LETTERS.values()}
 
 
 def line_style(index: int, colour: str) -> dict[str, Any]:
@@ -94,22 +96,56 @@ def _shown(value: Any, digits: int) -> str:
     return f"{value:.{max(digits, whole, 8 * is_round)}g}"
 
 
+def in_words(name: object, title: str | None = None) -> str:
+    """A name's title, as it stands within a sentence: `shelf life`. A symbol keeps its form."""
+    name = str(name)
+    usual = describe(name, schema())["long_name"]
+    title = shown_units().title(name, title or usual)
+    if title == name:
+        letter = name.partition("_")[0]
+        is_symbol = len(letter) <= 2 or letter in _GREEK_NAMES
+        return name if is_symbol else name.replace("_", " ")
+    is_ours = schema().has_units and title == usual
+    return title[0].lower() + title[1:] if is_ours and title[1:2].islower() else title
+
+
 def named(name: object, words: str | None = None) -> str:
-    """The symbol if that is asked for, or else the words, or else the name."""
-    return (uses_symbols() and schema().tex(str(name))) or literal(words or name)
+    """The symbol if that is asked for, or else the words, or else the name in words."""
+    return (uses_symbols() and schema().tex(str(name))) or literal(words or in_words(name))
+
+
+def heading(name: object) -> str:
+    """As `named`, where it stands alone, as on an axis."""
+    title = describe(str(name), schema())["long_name"]
+    return named(name, title if title != name and schema().has_units else None)
 
 
 def label(what: xr.DataArray | str) -> str:
-    """A name with its unit."""
-    name = what if isinstance(what, str) else str(what.name)
-    attributes = (
-        describe(what, schema()) if isinstance(what, str) else {"long_name": name} | what.attrs
-    )
-    title, unit = attributes["long_name"], attributes.get("units", "1")
+    """A name with the unit in which it is shown."""
+    if isinstance(what, str):
+        attributes = shown_units().attributes(what, describe(what, schema()))
+        what = xr.DataArray(0.0, name=what, attrs=attributes)
+    name = str(what.name)
+    # An empty stand-in, so that no stored value is loaded.
+    attributes = converted(xr.DataArray(0.0, name=name, attrs=what.attrs), shown_units()).attrs
+    title, unit = attributes.get("long_name", name), attributes.get("units", "1")
+    usual = shown_units().title(name, describe(name, schema())["long_name"])
+    words = in_words(name, name) if title == name else title
     # A result that has been given another title is no longer what the symbol stands for.
-    is_as_made = schema().tex(name) and title in (name, describe(name, schema())["long_name"])
-    words = named(name, title) if is_as_made else literal(title)
+    words = named(name, words) if title in (name, usual) else literal(words)
     return words if unit == "1" else f"{words} ({literal(unit)})"
+
+
+def shown(name: str, values: Any) -> Any:
+    """Values of a parameter or a result, in the unit that `label` names."""
+    return values * shown_units().of(name).scale
+
+
+def stated(labels: xr.DataArray, number: str) -> str:
+    """`name = number`, for one of these labels, with its unit if the user has any."""
+    name, units = str(labels.name), shown_units()
+    is_converted = not units.is_plain and labels.attrs.get("units") == units.of(name).label
+    return f"{named(name)} = {literal(units.with_unit(name, number) if is_converted else number)}"
 
 
 def colour_bar(mesh: Any, axes: Any, what: xr.DataArray | str, **options: Any) -> None:

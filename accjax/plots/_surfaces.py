@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from accjax.plots._look import colour_map, is_grey, schema
 from accjax.plots._overlays import FORBIDDEN, MARK_STYLES
 from accjax.plots._printing import figure_of
-from accjax.plots._style import axes_or_new, label, legend_below, star_style
+from accjax.plots._style import axes_or_new, label, legend_below, shown, star_style
 
 _VEIL: dict[str, Any] = {"color": "white", "alpha": 0.55, "linewidth": 0, "rasterized": True}
 _SHADE: dict[str, Any] = {"color": "0.7", "alpha": 0.8, "linewidth": 0}
@@ -37,18 +37,20 @@ def draw_surface(
     ax: Axes | None, surface: Surface, optimum: tuple[float, float, float], words: str
 ) -> Axes:
     """With a star at the `optimum`, which the legend gives in these `words`."""
-    across, up, forbidden = surface.across, surface.up, surface.forbidden
+    across, up = shown(surface.x, surface.across), shown(surface.y, surface.up)
+    heights, forbidden = shown(schema().objective, surface.heights), surface.forbidden
+    peak = [*map(shown, (surface.x, surface.y, schema().objective), optimum)]
     handles: list[Any] = [Patch(label=FORBIDDEN, **_SHADE)] if forbidden.any() else []
     drawn: Any = axes_or_new(ax, (7, 5.6), projection="3d", computed_zorder=False)
     star = {"label": words, **star_style()}
     if handles and (drawn.name != "3d" or is_grey()):
         handles[0].set(hatch=_HATCH, edgecolor="white" if drawn.name == "3d" else "black")
     if drawn.name == "3d":
-        _draw_in_3d(drawn, np.meshgrid(across, up), surface.heights, surface.faded, forbidden)
-        stars = drawn.plot(*([value] for value in optimum), **star)
+        _draw_in_3d(drawn, np.meshgrid(across, up), heights, surface.faded, forbidden)
+        stars = drawn.plot(*([value] for value in peak), **star)
         legend_below(drawn, [*stars, *handles], 1, 0.3)
     else:
-        filled = drawn.contourf(across, up, surface.heights, 16, cmap=colour_map())
+        filled = drawn.contourf(across, up, heights, 16, cmap=colour_map())
         figure_of(drawn).colorbar(filled, ax=drawn, label=label(schema().objective))
         drawn.fill_betweenx(up, across[0], across[-1], surface.faded, **_VEIL)
         if handles:
@@ -56,7 +58,7 @@ def draw_surface(
             drawn.contourf(across, up, forbidden.astype(float), [0.5, 1.5], **shade)
             # In grey, the shade alone could pass for a level of the objective.
             drawn.contourf(across, up, forbidden, [0.5, 1.5], colors="none", hatches=[_HATCH])
-        legend_below(drawn, [*drawn.plot(*optimum[:2], **star), *handles], 1)
+        legend_below(drawn, [*drawn.plot(*peak[:2], **star), *handles], 1)
     drawn.set(xlabel=label(surface.x), ylabel=label(surface.y))
     return drawn  # type: ignore[no-any-return]
 

@@ -7,10 +7,13 @@ from accjax.plots._categories import kind_of
 from accjax.plots._overlays import case_word, cases_of
 from accjax.plots._selection import held_labels
 from accjax.plots._style import label
+from accjax.scenario import shown_units
 
 
 def title_of(view: xr.Dataset, variable: str) -> str:
-    title = label(view[variable].assign_attrs(units="1"))
+    words = view[variable].attrs.get("long_name", variable)
+    titled = {"long_name": shown_units().title(variable, words)}
+    title = label(view[variable].drop_attrs(deep=False).assign_attrs(titled))
     is_flag_or_unknown = kind_of(variable) in (None, "flag", "caveat")
     if "status" in view and variable != "status" and not is_flag_or_unknown:
         title += " at the optimum"

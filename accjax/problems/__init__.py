@@ -12,7 +12,16 @@ from accjax._lazy import front_door
 
 if TYPE_CHECKING:
     from accjax.problems._instance import Instance
-    from accjax.problems._kinds import Base, instance_of, recorded_instance, schema_of, seeded
+    from accjax.problems._kinds import (
+        Base,
+        in_users_units,
+        instance_of,
+        recorded_instance,
+        schema_of,
+        seeded,
+        typed_into,
+        units_of,
+    )
     from accjax.problems._problem import USUAL_ADVICE, Arrays, BrokenRule, Cell, Problem
     from accjax.problems._schema import InputSpec, Kind, Names, ResultSpec, Schema, Status
     from accjax.problems._serialisation import OWN_FUNCTION, digest_of, plain_value

@@ -12,6 +12,7 @@ from accjax._errors import InputError
 from accjax.problems._problem import Arrays, Problem
 from accjax.problems._schema import Schema, Status
 from accjax.problems._serialisation import OWN_FUNCTION, plain_value
+from accjax.scenario import Units, is_typed, read_values
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,14 @@ class Instance:
         """The value of each of the schema's choices."""
         return {}
 
+    @property
+    def units(self) -> Units:
+        """Those in which the user sees its figures. No program depends on them."""
+        return Units(is_of_model=True)
+
+    def shown_in(self, units: Units) -> "Instance":
+        return self
+
     def record(self) -> dict[str, Any]:
         """In JSON's terms, for results to carry."""
         problem = f"{OWN_FUNCTION}{self.problem!r}"
@@ -65,6 +74,12 @@ class Instance:
     def cell_inputs(self, axes: Arrays, labels: Mapping[str, NDArray[Any]]) -> dict[str, Any]:
         """The inputs of a grid's cells. Its `axes` and its other `labels` broadcast together."""
         return {**self.numbers, **axes}
+
+    def read(self, name: str, values: Any) -> NDArray[np.float64] | None:
+        """As the schema's `numbers`, where values may be typed with a unit too."""
+        if self.schema.has_units or (name in dict(self.units.held) and is_typed(values)):
+            return read_values(name, values, self.units)
+        return self.schema.numbers(name, values)
 
     def axis_value(self, name: str) -> float:
         """What an axis holds where it leaves an input as it is."""

@@ -1,8 +1,10 @@
 """Which kind of problem a user's object or a stored result belongs to."""
 
+import functools
+import inspect
 import json
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ParamSpec, TypeVar
 
 from accjax._errors import InputError
 from accjax.problems._instance import Instance
@@ -10,7 +12,20 @@ from accjax.problems._schema import Schema, recorded_schema
 from accjax.problems.models._instance import ModelInstance, is_model_record, recorded_model
 from accjax.problems.paper._instance import PaperInstance, recorded_scenario
 from accjax.problems.paper._schema import schema_of_record
-from accjax.scenario import Model, Scenario
+from accjax.scenario import (
+    PLAIN,
+    RECORD,
+    Model,
+    Scenario,
+    Units,
+    learnt,
+    recorded_units,
+    showing,
+    units_in,
+)
+
+P = ParamSpec("P")
+Returned = TypeVar("Returned")
 
 # What the public calls take as the base of a grid or a study.
 Base = Scenario | Model | Instance
@@ -27,6 +42,40 @@ def instance_of(base: Base) -> Instance:
         f"Expected a Scenario or a Model, not {type(base).__name__}. "
         "Make one with Scenario(...), load_scenario(...) or example(1)."
     )
+
+
+def units_of(shown: Any) -> Units:
+    """Those of a scenario, a model or an instance, or those that results record."""
+    if isinstance(shown, Scenario | Model):
+        return units_in(shown)
+    if isinstance(shown, Instance):
+        return shown.units
+    if not hasattr(shown, "attrs"):
+        return PLAIN
+    # Arithmetic may have dropped the attributes of a dataset, and left those of its variables.
+    for holder in (shown, *getattr(shown, "data_vars", {}).values()):
+        if RECORD in holder.attrs:
+            return recorded_units(holder.attrs[RECORD])
+    return Units(is_of_model=not schema_of(shown).has_units)
+
+
+def typed_into(base: Instance, values: Iterable[tuple[str, Any]]) -> Instance:
+    """The same numbers, after the units of further values, such as those of an axis, are learnt."""
+    numeric = ((name, value) for name, value in values if name not in base.schema.choices)
+    units = learnt(base.units, numeric)
+    return base if units is base.units else base.shown_in(units)
+
+
+def in_users_units(call: Callable[P, Returned]) -> Callable[P, Returned]:
+    """Let the messages of a call quote values in the units of its first argument."""
+    first = next(iter(inspect.signature(call).parameters))
+
+    @functools.wraps(call)
+    def calling(*args: P.args, **options: P.kwargs) -> Returned:
+        with showing(units_of(args[0] if args else options.get(first))):
+            return call(*args, **options)
+
+    return calling
 
 
 def seeded(base: Base, seed: Any) -> Base:
@@ -58,8 +107,13 @@ def recorded_instance(
     if "scenario" not in attributes:
         raise InputError(f"{place} records no scenario.")
     record = json.loads(attributes["scenario"])
+    instance: Instance
     if "accjax_schema" not in attributes:
-        return PaperInstance.of(recorded_scenario(record, place, changes))
-    if is_model_record(record):
-        return ModelInstance.of(recorded_model(record, place, changes))
-    raise InputError(f"{place} was computed with your own problem, which no file holds.")
+        instance = PaperInstance.of(recorded_scenario(record, place, changes))
+    elif is_model_record(record):
+        instance = ModelInstance.of(recorded_model(record, place, changes))
+    else:
+        raise InputError(f"{place} was computed with your own problem, which no file holds.")
+    if RECORD not in attributes:
+        return instance
+    return instance.shown_in(recorded_units(attributes[RECORD]))

@@ -12,7 +12,7 @@ from jax import Array
 from accjax.scenario._choices import Choices, default_number, number_in
 from accjax.scenario._rules import FREE_PRICE
 from accjax.scenario._table import OPTIONAL_FIELDS, numeric_name
-from accjax.scenario.units._quantities import in_own_units
+from accjax.scenario.units._typed import read_values
 
 
 @jax.tree_util.register_pytree_with_keys_class
@@ -71,5 +71,5 @@ def without_unit(name: str, value: Any) -> Any:
     """A value that states its unit as plain numbers, and any other as it is."""
     if isinstance(value, Array | float | int | None):
         return value
-    numbers = in_own_units(name, value)
+    numbers = read_values(name, value)
     return value if numbers is None else numbers

@@ -1,6 +1,7 @@
 """The rules of a valid scenario, written once for floats, NumPy arrays and JAX arrays."""
 
 import math
+import re
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any, NamedTuple, Protocol
@@ -13,8 +14,8 @@ from accjax.scenario._table import (
     OPTIONAL_CHOICES,
     Field,
     field_of,
-    show,
 )
+from accjax.scenario.units._messages import quoted, show, shown_units
 
 
 class Values(Protocol):
@@ -69,8 +70,11 @@ def _in_range(field: Field, values: Values) -> Any:
 
 def out_of_range(name: str, value: float, own: Collection[str] = ()) -> str:
     field = field_of(name, own)
-    shown = show(name, value) if name == "lead_time" and field.is_built_in else f"{value:.10g}"
-    return f"{name} is {shown}, but must be {field.rule}."
+    shown = show(name, value) if name == "lead_time" and field.is_built_in else quoted(name, value)
+    rule = field.rule
+    if field.kind == "share" and shown_units().shown_in(name).counts == "%":
+        rule = re.sub(r"\b1$", "100%", rule)
+    return f"{name} is {shown}, but must be {rule}."
 
 
 def _range_rule(name: str, own: Collection[str]) -> Rule:
@@ -83,8 +87,9 @@ def _shares_rule(slack: float) -> Rule:
         ("advance_share", "credit_share"),
         lambda v: v["advance_share"] + v["credit_share"] <= 1 + slack,
         lambda v: (
-            f"advance_share ({v['advance_share']:.10g}) and credit_share "
-            f"({v['credit_share']:.10g}) must add up to at most 1."
+            f"advance_share ({quoted('advance_share', v['advance_share'])}) and credit_share "
+            f"({quoted('credit_share', v['credit_share'])}) must add up to at most "
+            f"{quoted('credit_share', 1)}."
         ),
     )
 
@@ -118,8 +123,9 @@ def lowest_price(values: Values) -> Any:
 def _no_demand(values: Values) -> str:
     name = "unit_cost" if values["fixed_price"] == FREE_PRICE else "fixed_price"
     return (
-        f"Linear demand is zero at {name} = {values[name]:.10g}, which must be below demand_scale"
-        f" / price_sensitivity = {values['demand_scale'] / values['price_sensitivity']:.10g}."
+        f"Linear demand is zero at {name} = {quoted(name, values[name])}, which must be below "
+        "demand_scale / price_sensitivity = "
+        f"{quoted(name, values['demand_scale'] / values['price_sensitivity'])}."
     )
 
 
@@ -142,8 +148,8 @@ _ROOM_FOR_A_PRICE = Rule(
     ("max_price", "unit_cost", "fixed_price"),
     lambda v: (v["max_price"] >= v["unit_cost"]) | (v["fixed_price"] != FREE_PRICE),
     lambda v: (
-        f"max_price is {v['max_price']:.10g}, below unit_cost, which is {v['unit_cost']:.10g}. "
-        "To sell below cost, set a fixed_price."
+        f"max_price is {quoted('max_price', v['max_price'])}, below unit_cost, which is "
+        f"{quoted('unit_cost', v['unit_cost'])}. To sell below cost, set a fixed_price."
     ),
 )
 
@@ -174,8 +180,9 @@ _SALVAGE_BELOW_COST = Rule(
     ("disposal_cost", "unit_cost"),
     lambda v: v["disposal_cost"] > -v["unit_cost"],
     lambda v: (
-        f"disposal_cost is {v['disposal_cost']:.10g}, but must be above -unit_cost, which is "
-        f"{-v['unit_cost']:.10g}. Otherwise it would pay to buy goods only to throw them away."
+        f"disposal_cost is {quoted('disposal_cost', v['disposal_cost'])}, but must be above "
+        f"-unit_cost, which is {quoted('unit_cost', -v['unit_cost'])}. Otherwise it would pay to "
+        "buy goods only to throw them away."
     ),
 )
 _FILL_RATE_WITH_SHORTAGES = Rule(

@@ -1,13 +1,14 @@
 """One checked set of parameters and choices. Needs no JAX, so the command line starts fast."""
 
+import copy
 import inspect
 import math
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, TypeVar
 
-from accjax._errors import InputError, unknown
+from accjax._errors import InputError, unknown, warn
 from accjax.scenario._checks import check_numbers
 from accjax.scenario._choices import Choices, Law, default_number, number_in
 from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, out_of_range
@@ -19,6 +20,7 @@ from accjax.scenario._table import (
     OPTIONAL_CHOICES,
     OPTIONAL_FIELDS,
     SHORTAGE_FIELDS,
+    SYMBOLS,
     canonical_name,
 )
 from accjax.scenario._twists import (
@@ -33,16 +35,33 @@ from accjax.scenario._twists import (
 )
 from accjax.scenario.formulas import Formula, is_formula
 from accjax.scenario.models import Model
+from accjax.scenario.units._conversion import doubt_about
+from accjax.scenario.units._display import PLAIN, Units
+from accjax.scenario.units._learning import (
+    SETTINGS,
+    UNITS,
+    learnt,
+    settings_to_restore,
+    with_own_names,
+)
+from accjax.scenario.units._messages import showing
 
 if TYPE_CHECKING:
     from accjax.scenario._pytree import Parameters
+
+ScenarioOrModel = TypeVar("ScenarioOrModel", "Scenario", Model)
 
 
 class Scenario:
     """A product, its payment terms and its carbon policy. Immutable, and checked when made.
 
-    Takes the names in docs/parameters.md as keywords. Time is in years, unless a value is a time
-    delta or has a `units` attribute. `own`, `formulas` and `choose` are as in docs/twists.md.
+    Takes the names in docs/parameters.md as keywords. `own`, `formulas` and `choose` are as in
+    docs/twists.md. A value may be typed with its unit, as in a file: "12 days", "0.5% per day",
+    "€0.95". It may also be a time delta, or have a `units` attribute. A bare number is in years,
+    and so is every attribute.
+
+    Reports, figures, tables and messages use the units that were typed. `time_unit` and `currency`
+    set those outright. They change no number, and scenarios that differ only in them are equal.
     """
 
     __signature__: ClassVar[inspect.Signature]
@@ -57,6 +76,7 @@ class Scenario:
     _own: Mapping[str, float] = MappingProxyType({})
     _formulas: Mapping[str, Any] = MappingProxyType({})
     _choose: Mapping[str, tuple[float, float]] = MappingProxyType({})
+    _units: Units = PLAIN
 
     def __init__(self, /, **values: Any) -> None:
         given = self._hold(values)
@@ -65,7 +85,8 @@ class Scenario:
             raise InputError(f"Required, but not given: {', '.join(missing)}.")
         if self.fixed_price == FREE_PRICE:
             raise InputError(out_of_range("fixed_price", 0.0))
-        check_numbers(numbers_of(self, vars(self)), choices_in(self, vars(self)))
+        with showing(self._units):
+            check_numbers(numbers_of(self, vars(self)), choices_in(self, vars(self)))
         if "cash_share" in given:
             stated = single_number("cash_share", given["cash_share"])
             if not abs(stated - self.cash_share) <= SHARE_SLACK:
@@ -73,7 +94,10 @@ class Scenario:
 
     def _hold(self, values: dict[str, Any]) -> dict[str, Any]:
         """Take the values in, and return them under their names."""
+        own_as_given, choose_as_given = values.get("own"), values.get("choose")
         own = checked_own(values.pop("own", None))
+        is_new, units = UNITS not in values, values.pop(UNITS, PLAIN)
+        settings = {name: values.pop(name) for name in _settings_among(values, own)}
         formulas = checked_formulas(values.pop("formulas", None), own)
         choose = checked_choose(values.pop("choose", None), own)
         given = by_name(values, partial(canonical_name, own=own))
@@ -88,12 +112,32 @@ class Scenario:
                 vars(self)[name] = choice
         tables = {"_own": own, "_formulas": formulas, "_choose": choose}
         vars(self).update({name: table for name, table in tables.items() if table})
+        typed = [
+            *((name, value) for name, value in given.items() if name not in CHOICES),
+            *zip(own, (own_as_given or {}).values(), strict=True),
+            *zip(choose, (choose_as_given or {}).values(), strict=True),
+        ]
+        units = with_own_names(learnt(units, typed, settings), own)
+        if not units.is_plain:
+            vars(self)[UNITS] = units
+        if is_new and units.time_unit:
+            _warn_of_bare_times(given, units)
         return given
 
     @property
     def cash_share(self) -> float:
         """The part of the bill paid on delivery: what advance and credit leave."""
         return max(1 - self.advance_share - self.credit_share, 0.0)
+
+    @property
+    def time_unit(self) -> str | float:
+        """The unit in which times are shown, such as "days". An own parameter of this name wins."""
+        return self._own.get("time_unit", self._units.time)
+
+    @property
+    def currency(self) -> str | float:
+        """The sign or the code with which money is shown, or "". An own parameter wins here too."""
+        return self._own.get("currency", self._units.currency)
 
     @property
     def own(self) -> Mapping[str, float]:
@@ -123,10 +167,13 @@ class Scenario:
 
     def replace(self, /, **changes: Any) -> "Scenario":
         """A checked copy with some values changed. `own`, `formulas` and `choose` change whole."""
-        return Scenario(**changed(self.to_dict(), changes))
+        copied = Scenario(**changed(keywords_of(self), changes))
+        if self._units.time != "years":
+            _warn_of_bare_times(changes, copied._units)
+        return copied
 
     def to_dict(self) -> dict[str, Any]:
-        """The keywords that make this scenario."""
+        """The keywords that make an equal scenario. They are in years, and have no units."""
         values = {
             name: value
             for name, value in vars(self).items()
@@ -152,13 +199,16 @@ class Scenario:
         raise AttributeError("A Scenario cannot be changed.")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Scenario) and vars(self) == vars(other)
+        return isinstance(other, Scenario) and vars(self) | {UNITS: None} == vars(other) | {
+            UNITS: None
+        }
 
     def __hash__(self) -> int:
         return hash((*numbers_of(self).values(), choices_in(self)))
 
     def __repr__(self) -> str:
-        return f"Scenario({', '.join(f'{name}={v!r}' for name, v in self.to_dict().items())})"
+        keywords = (f"{name}={value!r}" for name, value in typed_keywords(self).items())
+        return f"Scenario({', '.join(keywords)})"
 
 
 def _signature() -> inspect.Signature:
@@ -166,7 +216,7 @@ def _signature() -> inspect.Signature:
     defaults: dict[str, Any] = {n: none if f.required else f.default for n, f in FIELDS.items()}
     defaults |= {name: options[0] for name, options in CHOICES.items()}
     defaults |= {name: field.default for name, field in OPTIONAL_FIELDS.items()}
-    defaults |= dict.fromkeys(TABLES)
+    defaults |= dict.fromkeys([*TABLES, *SETTINGS])
     keyword = inspect.Parameter.KEYWORD_ONLY
     return inspect.Signature(
         [inspect.Parameter(name, keyword, default=value) for name, value in defaults.items()]
@@ -189,6 +239,62 @@ def _built_in_numbers(given: Mapping[str, Any]) -> dict[str, float | None]:
     return numbers
 
 
+def _settings_among(values: Mapping[str, Any], own: Collection[str]) -> list[str]:
+    """A stored scenario may have an own parameter with the name of a setting."""
+    return [name for name in SETTINGS if name in values and name not in own]
+
+
+def _warn_of_bare_times(values: Mapping[str, Any], units: Units) -> None:
+    """Whoever sees days everywhere may expect a bare 12 to be days too."""
+    if units.time == "years":
+        return
+    for key, value in values.items():
+        name = SYMBOLS.get(key, key)
+        is_bare_time = type(value) in (int, float) and units.held_in(name).is_time
+        # A number with many digits was computed, and so is meant in years.
+        if is_bare_time and value == float(f"{value:.3g}") and (doubt := doubt_about(name, value)):
+            warn(doubt)
+
+
+def units_in(base: Scenario | Model) -> Units:
+    return base._units
+
+
+def with_units(base: ScenarioOrModel, units: Units) -> ScenarioOrModel:
+    """The same numbers, shown in other units."""
+    if units == base._units:
+        return base
+    copied = copy.copy(base)
+    vars(copied)[UNITS] = units
+    return copied
+
+
+def keywords_of(scenario: Scenario) -> dict[str, Any]:
+    """As `to_dict`, and with the units."""
+    return scenario.to_dict() | ({} if scenario._units.is_plain else {UNITS: scenario._units})
+
+
+def typed_keywords(scenario: Scenario) -> dict[str, Any]:
+    """Keywords as a user would type them, which give the very same numbers in the same units."""
+    values, units = scenario.to_dict(), scenario._units
+    if units.is_plain:
+        return values
+    for table in (values, values.get("own", {})):
+        numbers = {name: value for name, value in table.items() if isinstance(value, float)}
+        table.update({name: units.typed(name, value) for name, value in numbers.items()})
+    for name, bounds in scenario.choose.items():
+        ends = [units.typed(name, end) for end in bounds]
+        # Beside a text, a bare bound could be read in the unit of that text.
+        low, high = ends if all(isinstance(end, str) for end in ends) else bounds
+        is_whole = isinstance(bounds, WholeRange)
+        values["choose"][name] = (
+            {"from": low, "to": high, "whole": True} if is_whole else (low, high)
+        )
+    relearnt = outline_of(values)._units
+    settings = settings_to_restore(units, relearnt)
+    return {name: settings[name] for name in _settings_among(settings, scenario.own)} | values
+
+
 def outline_of(values: Mapping[str, Any]) -> Scenario:
     """Unchecked, and NaN where a required value is missing: a base that rows are to complete."""
     outline = Scenario.__new__(Scenario)
@@ -200,14 +306,15 @@ def changed(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
     """Keywords with some changed. A law that is set anew takes the place of its formula."""
     tables = {name: changes[name] for name in TABLES if name in changes}
     own = checked_own(tables.get("own", values.get("own")))
-    others = {key: value for key, value in changes.items() if key not in TABLES}
+    settings = {name: changes[name] for name in _settings_among(changes, own)}
+    others = {key: v for key, v in changes.items() if key not in TABLES and key not in settings}
     named, kept = by_name(others, partial(canonical_name, own=own)), dict(values)
     if "formulas" in kept:
         replaced = named.keys() & LAWS
         kept["formulas"] = {n: f for n, f in kept["formulas"].items() if n not in replaced}
     for law in checked_formulas(tables.get("formulas"), own).keys() & LAWS:
         kept.pop(law, None)
-    return kept | named | tables
+    return kept | named | tables | settings
 
 
 def choices_in(scenario: Scenario, also: Iterable[str] = ()) -> Choices:

@@ -249,10 +249,3 @@ def numeric_name(name: object, own: Collection[str] = ()) -> str:
     if found in CHOICES:
         raise InputError(f"{found} is a choice, not a number. Set it in the scenario.")
     return found
-
-
-def show(name: str, value: float) -> str:
-    """A value as a message quotes it: short times in days too."""
-    if field_of(name).kind == "time" and 0 < value < 1:
-        return f"{value:.6g} years ({value * 365:.4g} days)"
-    return f"{value:.10g}"

@@ -16,6 +16,7 @@ from accjax.scenario._table import (
     numeric_name,
 )
 from accjax.scenario.formulas import Formula, formula_for, is_name
+from accjax.scenario.units._pairs import typed_pair, without_whole
 
 TABLES = ("own", "formulas", "choose")
 MOST_CHOSEN, _LONGEST_NAME = 6, 64
@@ -78,9 +79,9 @@ def single_number(name: str, value: Any) -> float:
         except OverflowError:
             return math.inf if value > 0 else -math.inf
     if value is not None and not getattr(value, "ndim", 0):
-        from accjax.scenario.units import in_own_units
+        from accjax.scenario.units import read_values
 
-        number = in_own_units(name, value)
+        number = read_values(name, value)
         if number is not None and number.ndim == 0:
             return float(number)
     raise InputError(f"{name} is {value!r}, but must be a single number.")
@@ -160,7 +161,9 @@ def range_parts(name: str, table: Mapping[Any, Any]) -> tuple[list[Any], bool]:
 
 
 def _range(name: str, value: Any) -> tuple[float, float]:
-    is_whole = isinstance(value, WholeRange)
+    value, is_whole = (
+        without_whole(value) if isinstance(value, str) else (value, isinstance(value, WholeRange))
+    )
     if isinstance(value, Mapping):
         try:
             value, is_whole = range_parts(name, value)
@@ -178,6 +181,7 @@ def _range(name: str, value: Any) -> tuple[float, float]:
 
 
 def _bounds(name: str, value: Any) -> tuple[float, float]:
+    value = typed_pair(name, value)
     is_pair = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
     if not is_pair or len(value) != 2:
         raise InputError(f"choose: {name} is {value!r:.80}, but must be two bounds: [low, high].")

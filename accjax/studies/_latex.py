@@ -16,12 +16,24 @@ _SIGNS = {"↗": "nearrow", "↘": "searrow", "→": "rightarrow", "↕": "updow
     "≈": "approx",
     "∞": "infty",
 }
+# LaTeX's own fonts lack these signs.
+_CURRENCY_CODES = {
+    "₹": "INR",
+    "₽": "RUB",
+    "₩": "KRW",
+    "₺": "TRY",
+    "₪": "ILS",
+    "₴": "UAH",
+    "฿": "THB",
+}
 _MATHEMATICS = _SIGNS | GREEK_LETTERS
 _ESCAPES = str.maketrans(
     {c: f"\\{c}" for c in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
     | {"`": r"\textasciigrave{}", '"': r"\texttt{\char34}", "−": "$-$"}
+    | {"€": r"\texteuro{}", "£": r"\pounds{}", "¥": r"\textyen{}"}
+    | _CURRENCY_CODES
     | {digit: f"$_{value}$" for value, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")}
     | {sign: f"$\\{name}$" for sign, name in _MATHEMATICS.items()}
 )
@@ -45,7 +57,9 @@ def latex_table(values: pd.DataFrame, texts: pd.DataFrame, symbols: Schema | Non
     """`texts` holds the cells of `values` as they are to be read. A schema gives `symbols`."""
 
     def name(text: object) -> str:
-        return (symbols and symbols.tex(str(text))) or escaped(str(text))
+        plain, bracket, unit = str(text).partition(" (")
+        symbol = symbols and symbols.tex(plain)
+        return symbol + escaped(bracket + unit) if symbol else escaped(str(text))
 
     def cell(column: object, value: Any, text: str) -> str:
         if isinstance(value, int | float | np.number) and re.fullmatch(

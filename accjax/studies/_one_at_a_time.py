@@ -17,7 +17,8 @@ from accjax.engine import (
     results_frame,
     solve_cells,
 )
-from accjax.problems import Base, Instance, Status, instance_of
+from accjax.files import parse_values
+from accjax.problems import Base, Instance, Status, in_users_units, instance_of, typed_into
 
 # Changes below this share of a result are the solver's rounding.
 FLAT = 1e-9
@@ -25,11 +26,12 @@ _PARTS_OF_THE_TABLE = ("parameter", "output", "value", "step", "trend", "at_base
 ARROWS = {"increasing": "↗", "decreasing": "↘", "flat": "→", "mixed": "↕", "unknown": "?"}
 
 
+@in_users_units
 def one_at_a_time(
     base: Base,
-    values: Mapping[str, Sequence[float]] | None = None,
+    values: Mapping[str, Sequence[float | str]] | None = None,
     *,
-    change: float = 0.2,
+    change: float | str = 0.2,
     outputs: Iterable[str] | None = None,
 ) -> xr.Dataset:
     """Move each parameter alone, and report the results and their trends.
@@ -40,6 +42,8 @@ def one_at_a_time(
     """
     instance = instance_of(base)
     steps = _around(instance, change) if values is None else _given(values, instance)
+    if values is not None:
+        instance = typed_into(instance, zip(steps, values.values(), strict=True))
     varying = instance.using(steps)
     schema = varying.schema
     wanted = schema.studied_results(outputs)
@@ -57,18 +61,22 @@ def one_at_a_time(
         name: xr.DataArray(np.where(row_of_cell == row, tried[used], held[name]), dims=".cell")
         for row, name in enumerate(steps)
     }
-    results, tally = solve_cells(base, axes, kept)
+    results, tally = solve_cells(instance, axes, kept)
     tally.warn(len(row_of_cell))
     dims = ("parameter", "step")
     column = partial(_column_name, taken=schema.results)
     table = xr.Dataset(
         coords={"parameter": list(steps), "output": [*map(column, wanted)], "value": (dims, tried)},
-        attrs=provenance(base, kind=ResultKind.ONE_AT_A_TIME) | tally.record(),
+        attrs=provenance(instance, kind=ResultKind.ONE_AT_A_TIME) | tally.record(),
     )
     for name, flat in results.items():
         padded = np.full(shape, np.nan if flat.dtype.kind == "f" else 0, flat.dtype)
         padded[used] = flat
-        table[column(name)] = (dims, padded, describe(name, schema))
+        table[column(name)] = (
+            dims,
+            padded,
+            instance.units.attributes(name, describe(name, schema)),
+        )
     columns = [table[column(name)].values for name in wanted]
     trends = [[trend_of(each[row]) for each in columns] for row in range(shape[0])]
     at_base = solve_cells(base, held, wanted)[0]
@@ -86,8 +94,10 @@ def _column_name(result: str, taken: Collection[str]) -> str:
     return name
 
 
-def _around(base: Instance, change: float) -> dict[str, NDArray[np.float64]]:
+def _around(base: Instance, change: float | str) -> dict[str, NDArray[np.float64]]:
     """Each parameter's value, and that value less and plus the share `change`, within its range."""
+    if isinstance(change, str):
+        change = parse_values("change", [change])[0]
     if not 0 < change < 1:
         raise InputError(f"change is {change}, but must be a share between 0 and 1, such as 0.2.")
     steps = {}
@@ -104,11 +114,13 @@ def _around(base: Instance, change: float) -> dict[str, NDArray[np.float64]]:
     return steps
 
 
-def _given(values: Mapping[str, Sequence[float]], base: Instance) -> dict[str, NDArray[np.float64]]:
+def _given(
+    values: Mapping[str, Sequence[float | str]], base: Instance
+) -> dict[str, NDArray[np.float64]]:
     if not isinstance(values, Mapping):
         raise InputError(f"values must map parameters to values, not be a {type(values).__name__}.")
     named = zip(base.schema.named_parameters(values), values.values(), strict=True)
-    return {name: read_axis(name, each, base.schema).values.ravel() for name, each in named}
+    return {name: read_axis(name, each, base).values.ravel() for name, each in named}
 
 
 def table_rows(study: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -23,9 +23,10 @@ from accjax.engine import (
     run,
     table_columns,
 )
-from accjax.problems import Base, instance_of
+from accjax.problems import Base, in_users_units, instance_of
 
 
+@in_users_units
 def sensitivity(
     base: Base,
     axes: Axes | None = None,

@@ -35,7 +35,8 @@ from accjax.engine import (
     usual_kernel,
     with_check_values,
 )
-from accjax.problems import Base, Schema, instance_of
+from accjax.problems import Base, Schema, in_users_units, instance_of, typed_into
+from accjax.scenario import quoted, typed_pair
 
 Floats = NDArray[np.float64]
 # A result whose spread is below this share of its size varies by the solver's rounding alone.
@@ -45,6 +46,7 @@ CONSTANT = 1e-10
 SCRAMBLES = 8
 
 
+@in_users_units
 def sobol(
     base: Base,
     ranges: Mapping[str, Any],
@@ -79,12 +81,14 @@ def sobol(
     # In standard errors, from Student's t, since the error is estimated from few scrambles.
     half_width = stats.t.isf(stats.norm.sf(normal_quantile(confidence)), scrambles - 1)
     halves = _unit_samples(len(names), samples, scrambles, whole_number("seed", seed, 0))
-    specs = dict(zip(names, ranges.values(), strict=True))
+    as_given = dict(zip(names, ranges.values(), strict=True))
+    specs = {name: typed_pair(name, spec, instance.units) for name, spec in as_given.items()}
+    instance = typed_into(instance, as_given.items())
     draws = {
         name: xr.DataArray(_quantiles(name, specs[name], both, schema), dims=("half", "sample"))
         for name, both in zip(names, halves, strict=True)
     }
-    grid, tally, total = optimum_grid(base, draws), Tally(), samples * (len(names) + 2)
+    grid, tally, total = optimum_grid(instance, draws), Tally(), samples * (len(names) + 2)
     first, second = (grid.cells.within((slice(half, half + 1), slice(None))) for half in (0, 1))
 
     with computing(backend, threads), progress_bar(total, 0, progress) as advance:
@@ -109,7 +113,7 @@ def sobol(
     dims = ("output", "parameter")
     study = xr.Dataset(
         coords={"output": list(wanted), "parameter": list(names)},
-        attrs=provenance(base, kind=ResultKind.SOBOL) | tally.record(),
+        attrs=provenance(instance, kind=ResultKind.SOBOL) | tally.record(),
     )
     for order, (index, error) in zip(
         ("first_order", "total_order"), np.stack(indices, -1), strict=True
@@ -192,8 +196,8 @@ def _ends(name: str, spec: Any, schema: Schema) -> tuple[float, float]:
     low, high = ends
     if not -np.inf < low <= high < np.inf:
         raise InputError(
-            f"The range of {name} is ({low:g}, {high:g}), but must be finite with its low end "
-            "first."
+            f"The range of {name} is ({quoted(name, low, 'g')}, {quoted(name, high, 'g')}), but "
+            "must be finite with its low end first."
         )
     return low, high
 

@@ -17,15 +17,37 @@ from accjax.engine import (
     save_results,
     without_false_record,
 )
-from accjax.problems import schema_of
+from accjax.problems import schema_of, units_of
+from accjax.studies._in_units import (
+    UnitsByRow,
+    frame_in_units,
+    in_shown_units,
+    is_as_held,
+    rows_in_units,
+    with_unit,
+)
 from accjax.studies._latex import latex_table
 from accjax.studies._one_at_a_time import ARROWS, table_rows
+
+_ESTIMATES = ("estimate", "std_error", "low", "high")
+_UNITS_BY_ROW: dict[ResultKind, UnitsByRow] = {
+    ResultKind.DERIVATIVES: {"value": {"output": 1}, "derivative": {"output": 1, "parameter": -1}},
+    ResultKind.EVALUATION: {
+        "gradient": {"decision": -1},
+        "hessian": {"decision": -1, "other_decision": -1},
+    },
+    ResultKind.CALIBRATION: {name: {"parameter": 1} for name in _ESTIMATES},
+    ResultKind.DEMAND_FIT: {name: {"parameter": 1} for name in _ESTIMATES},
+    ResultKind.RECOMMENDATION: {name: {"output": 1} for name in _ESTIMATES},
+}
 
 
 def save_table(study: xr.Dataset, path: PathLike, *, symbols: bool = False) -> None:
     """Write any study or sweep to `.csv`, `.md`, `.tex` or `.nc`, whole or not at all.
 
-    With `symbols`, a LaTeX table names parameters and results by the paper's symbols.
+    Markdown and LaTeX are for people, and use the units in which the scenario was typed. CSV and
+    netCDF stay in years. With `symbols`, a LaTeX table names parameters and results by the
+    paper's symbols.
     """
     target = writable(path, TABLE_FORMATS)
     suffix = target.suffix.lower()
@@ -45,7 +67,7 @@ def _text(study: xr.Dataset, suffix: str, symbols: bool) -> str:
     if suffix == ".csv":
         table = without_formulas(_with_trends(study, arrows=False))
         return str(table.to_csv(index=False, lineterminator="\n"))
-    table = study_frame(study)
+    table = shown_frame(study)
     texts = table.map(cell_text)
     if suffix == ".md":
         return _markdown(texts)
@@ -69,6 +91,22 @@ def study_frame(study: xr.Dataset) -> pd.DataFrame:
     return (
         _with_trends(study, arrows=True) if _has_trends(study) else results_frame(_tabular(study))
     )
+
+
+def shown_frame(study: xr.Dataset) -> pd.DataFrame:
+    """As `study_frame`, in the user's own units. Each stands in brackets after its name."""
+    units, kind = units_of(study), kind_of_result(study)
+    if units.is_plain:
+        return study_frame(study)
+    if _has_trends(study):
+        table = frame_in_units(study_frame(study), units)
+        return rows_in_units(table, units, {"value": {"parameter": 1}})
+    study = _tabular(study)
+    table = results_frame(in_shown_units(study, units))
+    headers = {
+        name: with_unit(name, units) for name in study.variables if is_as_held(study[name], units)
+    }
+    return rows_in_units(table.rename(columns=headers), units, _UNITS_BY_ROW.get(kind, {}))
 
 
 def _with_trends(study: xr.Dataset, arrows: bool) -> pd.DataFrame:

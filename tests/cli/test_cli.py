@@ -169,4 +169,6 @@ class TestCache:
 def test_an_error_says_once_that_it_may_come_from_set(cli):
     cli("init", "milk.toml")
     assert cli("solve", "milk.toml", "--set", "c").err.count("--set") == 1
-    assert "milk.toml with --set: unit_cost is -1" in cli("solve", "milk.toml", "--set", "c=-1").err
+    assert (
+        "milk.toml with --set: unit_cost is -$1" in cli("solve", "milk.toml", "--set", "c=-1").err
+    )

@@ -222,7 +222,7 @@ def test_ticks_are_distinct_and_a_slice_is_named():
     grid = accjax.sweep(BASE, {"B": [100_000, 100_010, 100_020], **AXES})
     ax = plots.heat_map(grid.sel(unit_cost=30))
     assert [tick.get_text() for tick in ax.get_xticklabels()] == ["100000", "100010", "100020"]
-    assert ax.get_title().endswith("\nunit_cost = 30")
+    assert ax.get_title().endswith("\nunit cost = 30")
     assert ax.get_title() == plots.heat_map(grid, at={"c": 30}).get_title()
     products = xr.DataArray([25, 30], {"product": ["milk", "ham"]})
     table = accjax.sweep(BASE, {"c": products, "o": [200, 250]})
@@ -319,7 +319,8 @@ def check_bars(part, name):
         return
     ax = draw(part, output)
     for tick, bar in zip(ax.get_yticklabels(), ax.patches, strict=False):
-        own = values.where(values.parameter == tick.get_text().split()[0])
+        name = tick.get_text().partition(" (")[0].lower().replace(" ", "_")
+        own = values.where(values.parameter == name)
         assert bar.get_width() in own.values
 
 

@@ -128,7 +128,7 @@ SCENARIO = """# Café
 A = 3000
 λ = 0.03
 [costs]
-"Unit cost" = "$30"
+"Unit cost" = "€30"
 ORDER-COST = 250,00 €  # without quotes
 h = 5
 Shelf life (days) = 73

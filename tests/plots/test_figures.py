@@ -145,7 +145,7 @@ def test_colour_is_never_the_only_difference():
         ("B", 1),
         ("C", 2),
     ]
-    assert [text.get_text() for text in ax.get_legend().texts][:2] == ["A: none", "B: max_price"]
+    assert [text.get_text() for text in ax.get_legend().texts][:2] == ["A: none", "B: max price"]
 
 
 def test_a_symbol_does_not_replace_a_title_of_ones_own():

@@ -34,7 +34,7 @@ def test_a_heat_map_has_its_values_units_and_marks():
     ax = plots.heat_map(grid, at={"a": 2000}, ax=given)
     assert ax is given
     assert ax.get_xlabel() == "Supplier credit period (years)"
-    assert "demand_scale = 3000" in ax.get_title()
+    assert "demand scale = 3000" in ax.get_title()
     np.testing.assert_array_equal(
         ax.collections[0].get_array().filled(np.nan), grid.profit[::-1, :, 0].T
     )
@@ -45,7 +45,7 @@ def test_a_heat_map_has_its_values_units_and_marks():
 def test_the_number_of_axes_chooses_the_picture():
     grid = accjax.sweep(BASE, {"k_u": PERIODS, "k_l": PERIODS, "x": [0.4, 0.6, np.inf]})
     assert [ax.get_title() for ax in plots.plot_results(grid)] == [
-        f"shelf_life = {x}" for x in (0.4, 0.6, np.inf)
+        f"shelf life = {x}" for x in (0.4, 0.6, np.inf)
     ]
     assert plots.plot_results(grid, at={"k_u": 0.2, "k_l": 0.1}).get_ylabel() == r"Profit (\$/year)"
     with pytest.raises(accjax.InputError, match="Did you mean 'profit'"):
@@ -114,10 +114,10 @@ def test_bars_put_the_largest_on_top():
         plots.sobol_bars(accjax.sobol(BASE, ranges, samples=128)),
         plots.tornado(accjax.one_at_a_time(BASE, ranges)),
     ):
-        assert [text.get_text().split()[0] for text in ax.get_yticklabels()] == [
-            "holding_cost",
-            "order_cost",
-            "unit_cost",
+        assert [text.get_text().partition(" (")[0] for text in ax.get_yticklabels()] == [
+            "Holding cost",
+            "Order cost",
+            "Unit cost",
         ]
 
 

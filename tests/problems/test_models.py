@@ -209,7 +209,7 @@ def test_the_commands_take_a_model_file(shop, cli):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("solve shop.toml --set shelf_life=14days", "A model has no units"),
+        ("solve shop.toml --set shelf_life=14days", "which one the equations use"),
         ("solve shop.toml --set Q=3", "Q is a decision"),
         ("sweep shop.toml --vary x=1,2", "Unknown parameter 'x'"),
         ("sensitivity shop.toml --method policies", "no model of your own"),

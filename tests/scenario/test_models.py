@@ -50,7 +50,7 @@ def test_a_model_is_a_value():
         ({"cost": 1}, "given by an equation"),
         ({"K": 0.05}, "lower bound must come first"),
         ({"K": np.nan}, "must be finite"),
-        ({"K": "30 days"}, "no units"),
+        ({"K": "30 days"}, r"say under \[units\]"),
     ],
     ids=str,
 )

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.engine._memory import require_memory
-from accjax.problems import Schema, plain_value
+from accjax.problems import Instance, Schema, plain_value
 
 Axes = Mapping[Any, Any]
 # Of xr.Variable, which takes type arguments in some versions of xarray and none in others.
@@ -34,18 +34,19 @@ def require_mapping(axes: Axes | None) -> Axes:
     return {} if axes is None else axes
 
 
-def read_axes(axes: Axes | None, schema: Schema, with_decisions: bool) -> dict[str, xr.DataArray]:
+def read_axes(axes: Axes | None, base: Instance, with_decisions: bool) -> dict[str, xr.DataArray]:
     """The axes given, and those that their labels give, by the name of the input."""
     arrays: dict[str, xr.DataArray] = {}
+    schema = base.schema
     for key, values in require_mapping(axes).items():
         name = schema.axis_name(key, with_decisions)
         if name in arrays:
             raise InputError(f"The axis {name} is given twice. Give each parameter once.")
-        arrays[name] = read_axis(name, values, schema)
+        arrays[name] = read_axis(name, values, base)
     for array in list(arrays.values()):
         for key, label in array.coords.items():
             if key not in arrays and is_input(label, schema, with_decisions):
-                arrays[str(key)] = read_axis(str(key), label.reset_coords(drop=True), schema)
+                arrays[str(key)] = read_axis(str(key), label.reset_coords(drop=True), base)
     return arrays
 
 
@@ -58,15 +59,15 @@ def is_input(label: xr.DataArray, schema: Schema, with_decisions: bool = False) 
     return is_known and schema.numbers(name, label) is not None
 
 
-def read_axis(name: str, values: Any, schema: Schema) -> xr.DataArray:
+def read_axis(name: str, values: Any, base: Instance) -> xr.DataArray:
     if isinstance(values, pd.Series):
-        values = _of_series(name, values, schema)
+        values = _of_series(name, values, base)
     if isinstance(values, xr.DataArray):
-        array = values.copy(deep=False, data=_values(name, values, schema))
+        array = values.copy(deep=False, data=_values(name, values, base))
     else:
         if isinstance(values, Sized) and getattr(values, "ndim", None) != 0:
             require_axis_fits(name, len(values))
-        read = _values(name, values, schema)
+        read = _values(name, values, base)
         if read.ndim > 1:
             raise InputError(
                 f"The axis {name} has shape {read.shape}. Give a flat sequence, or an "
@@ -78,25 +79,26 @@ def read_axis(name: str, values: Any, schema: Schema) -> xr.DataArray:
     return array
 
 
-def _of_series(name: str, series: pd.Series, schema: Schema) -> Any:
+def _of_series(name: str, series: pd.Series, base: Instance) -> Any:
     """A Series as a DataArray over its index. One with bare row numbers stays a plain sequence."""
     index = series.index
     if index.names == [None] and index.dtype.kind in "iu":
         return series
     if index.nlevels > 1 and not index.is_unique:
         raise InputError(f"The index of the axis {name} repeats labels. Give each once.")
-    numbers = pd.Series(_values(name, series, schema), index)
+    numbers = pd.Series(_values(name, series, base), index)
     if index.nlevels > 1:
         return numbers.to_xarray()
     return xr.DataArray(numbers, dims=[index.name or "index"])
 
 
-def _values(name: str, values: Any, schema: Schema) -> NDArray[Any]:
+def _values(name: str, values: Any, base: Instance) -> NDArray[Any]:
+    schema = base.schema
     if name in schema.choices:
         given = np.array(values, object)
         checked = [schema.checked_option(name, each) for each in given.flat]
         return np.array(checked, object).reshape(given.shape)
-    numbers = schema.numbers(name, values)
+    numbers = base.read(name, values)
     if numbers is None:
         raise InputError(f"The axis {name} is {values!r:.80}, but must be a sequence of numbers.")
     return numbers

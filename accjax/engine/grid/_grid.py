@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from accjax.engine.grid._axes import Axes, Coords, joined, read_axes
 from accjax.engine.grid._cells import Cells
-from accjax.problems import Arrays, Base, Instance, Problem, Schema, instance_of
+from accjax.problems import Arrays, Base, Instance, Problem, Schema, instance_of, typed_into
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,9 @@ def _grid(
     base: Instance, axes: Axes | None, case: Any, also: Iterable[str], with_decisions: bool
 ) -> Grid:
     schema = base.schema
-    arrays = read_axes(axes, schema, with_decisions)
+    arrays = read_axes(axes, base, with_decisions)
+    # The axes that were given come first, and then those that their labels give.
+    base = typed_into(base, zip(arrays, (axes or {}).values(), strict=False))
     sizes, coords = joined(arrays, schema)
     values = {name: array.variable.set_dims([*sizes]).values for name, array in arrays.items()}
     options = {name: values.pop(name) for name in schema.choices if name in values}

@@ -12,7 +12,7 @@ from accjax.problems import PaperInstance, PaperProblem
 
 def policy_grid(base: PaperInstance, axes: Axes, regime: Any) -> Grid:
     if "cycle_time" not in axes:
-        raise InputError("cycle_time is required, in years.")
+        raise InputError('cycle_time is required, in years or such as "3 days".')
     if getattr(regime, "ndim", 0) or regime not in (None, *base.problem.cases):
         raise InputError(f"regime is {regime!r:.80}, but must be one of 1, 2, 3 and 4.")
     grid = evaluation_grid(base, axes, regime)

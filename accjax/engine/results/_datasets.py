@@ -16,7 +16,7 @@ from accjax.engine._buffers import empty
 from accjax.engine.compute._tally import Tally
 from accjax.engine.grid._axes import Coords
 from accjax.engine.grid._grid import Grid
-from accjax.engine.results._provenance import ResultKind, describe, provenance
+from accjax.engine.results._provenance import ResultKind, describe, provenance, with_units_recorded
 from accjax.problems import Arrays, Schema, schema_of
 
 # A result gets its own copy of its labels. From this many cells, the compiled program makes that
@@ -84,7 +84,7 @@ def labelled(
         for name, values in results.items():
             single.variables[name].data[...] = values
         single.attrs = attributes
-        return single
+        return with_units_recorded(single, grid.base)
     variables, coords = {}, dict(grid.coords)
     for name, values in results.items():
         if name in coords:
@@ -95,7 +95,7 @@ def labelled(
         variables[name] = variable.transpose(*grid.dims, *leading) if leading else variable
     coords |= _copied({name: label for name, label in coords.items() if name not in results})
     coords |= {name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()}
-    return xr.Dataset(variables, coords, attributes)
+    return with_units_recorded(xr.Dataset(variables, coords, attributes), grid.base)
 
 
 def _variable(name: str, dims: tuple[Any, ...], values: Any, schema: Schema) -> Any:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from accjax._errors import InputError
 from accjax._version import __version__
-from accjax.problems import Base, Schema, instance_of, schema_of
+from accjax.problems import Base, Instance, Schema, instance_of, schema_of
 
 # The newest file format that this version reads. A result is written in the oldest format that can
 # hold it.
@@ -69,8 +69,21 @@ def provenance(
         attributes["accjax_kind"] = str(kind)
     if instance is not None:
         attributes["scenario"] = json.dumps(instance.record())
-        attributes |= instance.schema.record()
+        attributes |= instance.schema.record() | instance.units.record()
     return attributes
+
+
+def with_units_recorded(results: xr.Dataset, base: Instance) -> xr.Dataset:
+    """Gives each variable the true currency and the record of the user's units, in place."""
+    if not base.units.is_plain:
+        for name, variable in results.variables.items():
+            if (
+                name in results.data_vars
+                or name in base.schema.inputs
+                or name in base.schema.decisions
+            ):
+                variable.attrs = base.units.attributes(str(name), variable.attrs)
+    return results
 
 
 def kind_of_result(results: xr.Dataset) -> ResultKind:

@@ -13,12 +13,13 @@ from accjax.backends import precision, tracing
 from accjax.engine.results._provenance import describe
 from accjax.engine.shop._report import solved_shop
 from accjax.model import order_for, rule_of, shortfall, stock_by_age
-from accjax.problems import days_in, seeded
+from accjax.problems import days_in, in_users_units, seeded
 from accjax.scenario import Scenario
 
 Floats = NDArray[np.float64]
 
 
+@in_users_units
 def next_order(scenario: Scenario, stock: Any, *, seed: int | None = None) -> xr.DataArray:
     """The `order_quantity` that the rule of `solve` places on an ordering day.
 

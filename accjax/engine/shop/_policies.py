@@ -16,7 +16,7 @@ def fixed_order_grid(base: PaperInstance, axes: Axes, regime: Any, derivatives: 
     if base.scenario.formulation != "consistent" and "formulation" not in axes:
         raise InputError('A fixed order is simulated day by day. Set formulation = "consistent".')
     if "cycle_time" not in axes:
-        raise InputError("cycle_time is required, in years.")
+        raise InputError('cycle_time is required, in years or such as "3 days".')
     if derivatives:
         raise InputError(
             f"{NO_DERIVATIVES} Leave out derivatives, and evaluate a grid of decisions."

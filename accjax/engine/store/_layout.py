@@ -21,7 +21,12 @@ from accjax._errors import InputError
 from accjax._output import move_into_place, remove_file, scratch_beside, whole_file
 from accjax.engine.grid._grid import Grid
 from accjax.engine.results._datasets import grid_provenance
-from accjax.engine.results._provenance import ResultKind, describe, require_known_format
+from accjax.engine.results._provenance import (
+    ResultKind,
+    describe,
+    require_known_format,
+    with_units_recorded,
+)
 from accjax.engine.results._serialisation import plain_dataset
 from accjax.engine.store._blocks import CODEC, Store, fill_value, layout_digest
 from accjax.engine.store._identity import differences, study_of
@@ -62,6 +67,7 @@ def open_store(
             for name in types:
                 for leftover in (path / name).rglob("*.partial"):
                     remove_file(leftover)
+            _record_units(path, grid.base.units.record())
             return Store(path, layout_digest(path), grid.cells.shape, chunks, types)
     chunks = _block_shape(grid.cells.shape, block_size)
     # Built aside and moved into place, so that a kill leaves no half-made store.
@@ -87,6 +93,15 @@ def record_backends(path: Path, ran: set[str], alone: bool) -> None:
             root["attributes"]["backend"] = known
             with whole_file(path / "zarr.json") as scratch:
                 scratch.write_text(json.dumps(root, indent=2))
+
+
+def _record_units(path: Path, record: dict[str, str]) -> None:
+    """Units are no part of a study, so a store that is resumed takes those of the new call."""
+    root = json.loads((path / "zarr.json").read_bytes())
+    if not record.items() <= root["attributes"].items():
+        root["attributes"] |= record
+        with whole_file(path / "zarr.json") as scratch:
+            scratch.write_text(json.dumps(root, indent=2))
 
 
 def _attributes(path: Path) -> dict[str, Any]:
@@ -143,12 +158,13 @@ def _create(
 ) -> None:
     # An empty variable carries the dimensions that have no labels through the renaming.
     frame = xr.Variable(grid.dims, np.broadcast_to(np.int8(0), grid.cells.shape))
-    plain = plain_dataset(xr.Dataset({"status": frame}, grid.coords, attributes))
+    labels = with_units_recorded(xr.Dataset({"status": frame}, grid.coords, attributes), grid.base)
+    plain = plain_dataset(labels)
     path.mkdir()
     _require_distinct_folders(path, [*map(str, plain.drop_vars("status").variables), *types])
     plain.drop_vars("status").to_zarr(path, zarr_format=3, consolidated=False)
     for name, dtype in types.items():
-        described = describe(name, grid.schema)
+        described = grid.base.units.attributes(name, describe(name, grid.schema))
         zarr.create_array(
             path / name,
             shape=grid.cells.shape,

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from accjax._errors import InputError, unknown
 from accjax.files.headers._units import header_readings, split_unit, unit_for
-from accjax.scenario import CHOICES, NAMES, SHOP_FIELDS, SYMBOLS, is_formula
+from accjax.scenario import CHOICES, NAMES, SETTINGS, SHOP_FIELDS, SYMBOLS, is_formula
 
 # From this similarity to a known name, a header is an error: it is taken for a misspelling.
 # A lower figure would catch more typing errors, and more of the user's own columns with them.
@@ -83,7 +83,7 @@ def parameter_named(key: str, own: Collection[str] = ()) -> tuple[str, str]:
     """The parameter and the unit that a key in a file or an option stands for."""
     found = recognise(key, spellings_with(own, PARAMETER_SPELLINGS))
     if found is None:
-        error = unknown("parameter", key, [*own, *NAMES])
+        error = unknown("parameter", key, [*own, *NAMES, *SETTINGS])
         raise InputError(f"{error} A new parameter needs a value under [own].")
     return found
 

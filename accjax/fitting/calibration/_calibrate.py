@@ -20,12 +20,13 @@ from accjax.fitting.calibration._paper import PaperConventions
 from accjax.fitting.calibration._prediction import Prediction, Predictor
 from accjax.fitting.calibration._residuals import Residuals
 from accjax.fitting.calibration._scaling import Scaling
-from accjax.problems import Base, Instance, PaperInstance, Status, instance_of
+from accjax.problems import Base, Instance, PaperInstance, Status, in_users_units, instance_of
 
 # A standard error of this many times the estimate: the search has run off towards 0 or inf.
 _DIVERGED_ERROR = 1e3
 
 
+@in_users_units
 def calibrate(
     base: Base,
     observations: Any,
@@ -34,7 +35,7 @@ def calibrate(
     decisions: str = "optimal",
     relative: bool = True,
     weights: Mapping[str, Any] | None = None,
-    bounds: Mapping[str, tuple[float, float]] | None = None,
+    bounds: Mapping[str, Any] | None = None,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -58,7 +59,8 @@ def calibrate(
         relative: Whether each residual is taken relative to the fitted value.
         weights: For some results, a weight on their squared residuals: one, or one for each row.
             A Series or a DataArray is read by its labels.
-        bounds: For some free parameters, (low, high) within their rules.
+        bounds: For some free parameters, (low, high) within their rules. They may be typed
+            with a unit, as in ("5 days", "20 days").
         columns: As in `catalogue`.
         decimal: As in `catalogue`.
         encoding: As in `catalogue`.

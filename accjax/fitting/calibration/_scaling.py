@@ -9,6 +9,7 @@ from accjax._errors import InputError
 from accjax.fitting._arrays import Floats
 from accjax.fitting.calibration._conventions import Conventions
 from accjax.problems import Schema
+from accjax.scenario import typed_pair
 
 
 class Scaling:
@@ -23,7 +24,7 @@ class Scaling:
             name = schema.parameter_name(key)
             if name not in free:
                 raise InputError(f"{name} has bounds, but is not among the free parameters.")
-            limits[name] = _limits(name, pair, schema)
+            limits[name] = _limits(name, typed_pair(name, pair, conventions.base.units), schema)
         given = [conventions.base.finite_value(name, "a fit") for name in free]
         self.limits = np.array(list(limits.values())).T
         start = np.clip(given, *self.limits)

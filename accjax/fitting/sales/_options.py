@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from accjax._errors import InputError
 from accjax.files import parse_values
-from accjax.scenario import in_own_units
+from accjax.scenario import read_values
 
 
 class FitOptions(NamedTuple):
@@ -77,9 +77,9 @@ def column_names(option: str, given: Any) -> list[str]:
 
 
 def _positive_years(option: str, value: Any) -> float:
-    years = in_own_units("shelf_life", value)
+    years = read_values("shelf_life", value)
     if years is None or years.ndim or not years > 0:
         raise InputError(
-            f"{option} is {value!r:.60}, but must be a number of years or a time delta, above 0."
+            f"{option} is {value!r:.60}, but must be a time above 0, such as '12 days'."
         )
     return float(years)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from accjax._output import PathLike
 from accjax.files import base_values, list_values, naming, typed_values
-from accjax.scenario import LIST_FIGURES, Scenario
+from accjax.scenario import LIST_FIGURES, Scenario, keywords_of
 
 Base = Scenario | PathLike | Mapping[str, Any] | None
 
@@ -20,7 +20,7 @@ def base_values_of(base: Base) -> dict[str, Any]:
     if base is None:
         return {}
     if isinstance(base, Scenario):
-        return base.to_dict()
+        return keywords_of(base)
     if isinstance(base, Mapping) and not isinstance(base, xr.Dataset):
         with naming("base"):
             return with_settings({}, _as_settings(base))

@@ -12,6 +12,7 @@ from accjax.scenario import (
     CHOICES,
     FIELDS,
     TABLES,
+    UNITS,
     YEARS_IN,
     is_yearly,
     kind_of,
@@ -71,7 +72,7 @@ def sources_of(listing: Listing, rules: Rules, keys: list[Column], set_names: se
     read = listing.read
     base = {name: value for name, value in listing.base.items() if value is not None}
     used_from_base = _used_from_base(listing, set_names)
-    accounted_for = {*used_from_base, *read, *TABLES, "cash_share"}
+    accounted_for = {*used_from_base, *read, *TABLES, UNITS, "cash_share"}
     used_columns = [*(column for column, _ in read.values()), *keys]
     return Sources(
         from_columns={name: _column_in_words(listing, name) for name in read},

@@ -14,14 +14,18 @@ from accjax.plots._selection import Scale
 from accjax.plots._style import (
     BLUE,
     axes_or_new,
+    heading,
     label,
     legend_below,
     line_style,
+    literal,
     named,
+    shown,
     star_style,
 )
 from accjax.plots._surfaces import POINTS_WITH_CONSTRAINTS, Surface, draw_surface
 from accjax.problems import ModelInstance
+from accjax.scenario import quoted
 
 _POINTS_ON_A_CURVE = 1200
 
@@ -48,10 +52,12 @@ def draw_objective_curve(base: ModelInstance, x: str | None, ax: Axes | None) ->
     around = objective_around(base, best, [x], _POINTS_ON_A_CURVE)
     ax, style = axes_or_new(ax, (7, 4.8)), line_style(0, BLUE)
     style |= {"linestyle": ""} if x in base.problem.whole_decisions else {"marker": ""}
-    ax.plot(around[x], around[objective], linewidth=1.8, **style)
-    handles: list[Any] = draw_bands(ax, around, Scale(around[x]))
+    along = shown(x, around[x])
+    ax.plot(along, shown(objective, around[objective]), linewidth=1.8, **style)
+    handles: list[Any] = draw_bands(ax, around, Scale(along))
     words = f"optimum: {_stated(best, [x, objective])}"
-    handles += ax.plot(best[x], best[objective], label=words, **star_style())
+    peak = shown(x, best[x]), shown(objective, best[objective])
+    handles += ax.plot(*peak, label=words, **star_style())
     ax.set(xlabel=label(x), ylabel=label(objective))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.grid(alpha=0.25)
@@ -84,13 +90,15 @@ def _optimum(base: ModelInstance) -> dict[str, float]:
 
 
 def _stated(best: dict[str, float], names: Sequence[str]) -> str:
-    return ", ".join(f"{named(name)} = {best[name]:,.6g}" for name in names)
+    return ", ".join(
+        f"{named(name)} = {literal(quoted(name, best[name], ',.6g'))}" for name in names
+    )
 
 
 def _finish(ax: Axes, base: ModelInstance, best: dict[str, float], moved: Sequence[str]) -> None:
     """The title, and whole ticks for whole decisions."""
     held = [name for name in base.problem.decisions if name not in moved]
-    title = label(base.schema.objective) + (f"\nat {_stated(best, held)}" if held else "")
+    title = heading(base.schema.objective) + (f"\nat {_stated(best, held)}" if held else "")
     ax.set_title(title, fontsize="medium")
     for axis, name in zip((ax.xaxis, ax.yaxis), moved, strict=False):
         if name in base.problem.whole_decisions:

@@ -24,10 +24,12 @@ from accjax.plots._style import (
     label,
     legend_below,
     named,
+    shown,
     star_style,
 )
 from accjax.problems import instance_of
-from accjax.scenario import Scenario, require_scenario
+from accjax.scenario import Scenario, require_scenario, shown_units
+from accjax.studies import in_shown_units
 
 
 def _share_label(share: float, way: str, is_narrow: bool) -> str:
@@ -55,7 +57,7 @@ def payment_triangle(
     }
     kept = instance_of(require_scenario(scenario)).schema.usual_results_and(variable)
     results = sweep(scenario, shares, variables=kept)
-    values = values_of(results, variable)
+    values = shown(variable, values_of(results, variable))
 
     def place(advance: Any, credit: Any) -> tuple[Any, Any]:
         """The point of these shares. The corners are all cash, all credit and all in advance."""
@@ -68,9 +70,9 @@ def payment_triangle(
         # Points, as the mean of a triangle's corners would be another set of limits.
         categories = categories_of([results], variable)
         letters = letters_of(categories, variable)
-        shown, style, handles = coloured(values, categories, letters)
+        codes, style, handles = coloured(values, categories, letters)
         size = (63 * panel_width(ax) / steps) ** 2
-        ax.scatter(x, y, size, shown, marker="h", linewidths=0, rasterized=True, **style)
+        ax.scatter(x, y, size, codes, marker="h", linewidths=0, rasterized=True, **style)
         for code, letter in letters.items():
             if (inside := np.flatnonzero(values == code)).size:
                 middle = np.hypot(x - x[inside].mean(), y - y[inside].mean())[inside].argmin()
@@ -126,7 +128,7 @@ def carbon_tradeoff(curve: xr.Dataset, *, ax: Axes | None = None, **look: Unpack
         raise InputError(
             "This picture needs the result of carbon_curve, or a sweep of carbon_price alone."
         )
-    curve = results[[*needed]].compute().sortby("carbon_price")
+    curve = in_shown_units(results[[*needed]].compute(), shown_units()).sortby("carbon_price")
     ax = axes_or_new(ax, (7, 4.6))
     ax.plot(curve.emissions, curve.profit, color=ink(BLUE), linewidth=1, zorder=1)
     points = ax.scatter(

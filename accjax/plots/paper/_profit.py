@@ -21,12 +21,22 @@ from accjax.plots._style import (
     label,
     legend_below,
     line_style,
+    literal,
     named,
+    shown,
     star_style,
 )
 from accjax.plots._surfaces import POINTS, POINTS_WITH_CONSTRAINTS, Surface, draw_surface
 from accjax.problems import values_seen
-from accjax.scenario import Scenario, Status, choices_in, numbers_of, require_scenario
+from accjax.scenario import (
+    Scenario,
+    Status,
+    choices_in,
+    numbers_of,
+    quoted,
+    require_scenario,
+    shown_units,
+)
 
 # The ends of the axes, as multiples of the optimum. Wider ones show more, and flatten the peak.
 _SURFACE_PRICES, _SURFACE_CYCLES, _CURVE_CYCLES = (0.75, 1.35), (0.4, 2.2), (0.25, 6)
@@ -69,9 +79,13 @@ def _longest_cycle(scenario: Scenario) -> float:
 
 
 def _optimum_in_words(price: float, time: float, profit: float) -> str:
+    units = shown_units()
+    at = literal(quoted("price", price, ".4g"))
+    every = units.quote("cycle_time", time, ".4g")
+    earning = literal(units.money(f"{profit:,.6g}"))
     if uses_symbols():
-        return f"$S^*$ = {price:.4g}, $T^*$ = {time:.4g} years, $PTP^*$ = {profit:,.6g}"
-    return f"optimum: price {price:.4g}, cycle {time:.4g} years, profit {profit:,.6g}"
+        return f"$S^*$ = {at}, $T^*$ = {every}, $PTP^*$ = {earning}"
+    return f"optimum: price {at}, cycle {every}, profit {earning}"
 
 
 def _words_on_shortage(scenario: Scenario) -> str:
@@ -125,9 +139,9 @@ def draw_profit_curve(scenario: Scenario, ax: Axes | None) -> Axes:
             part = curve.profit.where(inside)
             style = line_style(regime - 1, colour)
             style.update(marker="", linewidth=1.8)
-            handles += ax.plot(times, part, label=f"regime {regime}", **style)
-    handles += draw_bands(ax, curve, Scale(curve.cycle_time))
-    handles += ax.plot(time, profit, label="optimum", **star_style())
+            handles += ax.plot(shown("cycle_time", times), part, label=f"regime {regime}", **style)
+    handles += draw_bands(ax, curve, Scale(shown("cycle_time", curve.cycle_time)))
+    handles += ax.plot(shown("cycle_time", time), profit, label="optimum", **star_style())
     ax.set(xlabel=label("cycle_time"), ylabel=label("profit"))
     is_fixed = values_seen(scenario)["fixed_price"]
     priced = "the fixed price" if is_fixed else "the best price for each cycle"

@@ -1,14 +1,14 @@
 """A `Model` as a problem instance."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from accjax._errors import InputError, without_warnings
 from accjax.problems._instance import Instance
 from accjax.problems._serialisation import OWN_FUNCTION, plain_value
 from accjax.problems.models._problem import ModelProblem
-from accjax.scenario import Model, structure_of
+from accjax.scenario import Model, Units, structure_of, units_in, with_units
 
 _SENSES = ("maximize", "minimize")
 
@@ -26,6 +26,13 @@ class ModelInstance(Instance):
     @property
     def source(self) -> Model:
         return self.model
+
+    @property
+    def units(self) -> Units:
+        return units_in(self.model)
+
+    def shown_in(self, units: Units) -> "ModelInstance":
+        return replace(self, model=with_units(self.model, units))
 
     def record(self) -> dict[str, Any]:
         return dict(plain_value(self.model.to_dict()))

@@ -24,11 +24,15 @@ from accjax.scenario import (
     SHARE_SLACK,
     SHORTAGE_FIELDS,
     Scenario,
+    Units,
     changed,
     choices_in,
     default_number,
     numbers_of,
     parameters_in_use,
+    units_in,
+    with_own_names,
+    with_units,
 )
 
 
@@ -48,6 +52,14 @@ class PaperInstance(Instance):
     @property
     def options(self) -> dict[str, Any]:
         return {name: getattr(self.scenario, name) for name in CHOICES}
+
+    @property
+    def units(self) -> Units:
+        return units_in(self.scenario)
+
+    def shown_in(self, units: Units) -> "PaperInstance":
+        scenario = with_units(self.scenario, with_own_names(units, self.scenario.own))
+        return replace(self, scenario=scenario)
 
     def record(self) -> dict[str, Any]:
         return dict(plain_value(self.scenario.to_dict()))

@@ -6,5 +6,5 @@ a `Model` holds beside the values of its parameters.
 """
 
 from accjax.scenario.models._errors import ModelError
-from accjax.scenario.models._model import PARTS, SENSES, Model, structure_of
+from accjax.scenario.models._model import PARTS, SENSES, Model, structure_of, typed_parts
 from accjax.scenario.models._structure import Definition, ModelStructure

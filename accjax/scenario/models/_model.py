@@ -3,7 +3,8 @@
 import copy
 import math
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, NoReturn
 
@@ -19,6 +20,16 @@ from accjax.scenario.models._parts import (
 )
 from accjax.scenario.models._reading import read_model
 from accjax.scenario.models._structure import ModelStructure
+from accjax.scenario.models._units import (
+    NO_UNITS,
+    declared_units,
+    require_times,
+    with_bounds_read,
+    with_values_read,
+)
+from accjax.scenario.units._dimension import MONEY
+from accjax.scenario.units._display import Units
+from accjax.scenario.units._learning import SETTINGS, UNITS, learnt, settings_to_restore
 
 # The keys that make a file a model, each with the spelling that accjax writes.
 SENSES = {
@@ -27,7 +38,7 @@ SENSES = {
     "minimize": "minimize",
     "minimise": "minimize",
 }
-PARTS = ("equations", "parameters", "decisions", "constraints", "labels")
+PARTS = ("equations", "parameters", "decisions", "constraints", "labels", "units")
 
 Objective = str | Callable[[Any], Any]
 
@@ -38,6 +49,10 @@ class Model:
     Give one of `maximize` and `minimize`: the name of a value, a formula, or a JAX function of one
     argument, whose attributes are the parameters, the decisions and the named values.
     docs/model-files.md describes the other parts.
+
+    `units` says in which unit the equations take a name, as in {"T": "years", "c": "money/unit"}.
+    Such a parameter may then be typed in another unit, as in "30 days". Reports, figures and tables
+    show times in `time_unit`, or else as they were typed, and money in `currency`.
     """
 
     _sense: str
@@ -48,6 +63,7 @@ class Model:
     _constraints: dict[str, str]
     _labels: dict[str, str]
     _structure: ModelStructure
+    _units: Units = NO_UNITS
 
     def __init__(
         self,
@@ -55,19 +71,27 @@ class Model:
         maximize: Objective | None = None,
         minimize: Objective | None = None,
         equations: str = "",
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, float | str] | None = None,
         decisions: Mapping[str, Any] | None = None,
         constraints: Mapping[str, str] | None = None,
         labels: Mapping[str, str] | None = None,
         maximise: Objective | None = None,
         minimise: Objective | None = None,
+        units: Mapping[str, str] | None = None,
+        time_unit: str | None = None,
+        currency: str | None = None,
     ) -> None:
         sense, objective = _the_objective(
             maximize=maximize, maximise=maximise, minimize=minimize, minimise=minimise
         )
         if not isinstance(equations, str):
             raise Place("equations").error("They must be one text, with an equation to a line.")
+        names = parameters if isinstance(parameters, Mapping) else ()
+        shown = declared_units(units, {"time_unit": time_unit, "currency": currency}, names)
+        parameters, shown = with_values_read(parameters, shown)
+        decisions, shown = with_bounds_read(decisions, shown)
         vars(self).update(
+            _units=shown,
             _sense=sense,
             _objective=objective,
             _equations=str(equations),
@@ -79,7 +103,8 @@ class Model:
         vars(self)["_structure"] = read_model(
             sense, objective, equations, self._parameters, self._decisions, self._constraints
         )
-        _check_labels(self._structure, self._labels)
+        _check_names(self._structure, "labels", self._labels)
+        _check_names(self._structure, "units", dict(shown.held))
         _check_bounds(self._structure, self._parameters)
 
     @property
@@ -92,9 +117,12 @@ class Model:
         """The words that plots and tables use for a name."""
         return MappingProxyType(self._labels)
 
-    def replace(self, /, **changes: float) -> "Model":
+    def replace(self, /, **changes: float | str | None) -> "Model":
         """A checked copy with some parameters changed. It compiles nothing anew."""
         decisions = self._decisions
+        settings = {
+            n: changes.pop(n) for n in SETTINGS if n in changes and n not in self._parameters
+        }
         for name in (unicodedata.normalize("NFKC", key) for key in changes):
             if name in decisions or name in self._structure.values:
                 kind = "a decision" if name in decisions else "given by an equation"
@@ -102,12 +130,14 @@ class Model:
             if name not in self._parameters:
                 raise unknown("parameter", name, self._parameters)
         changed = copy.copy(self)
-        vars(changed)["_parameters"] = self._parameters | checked_parameters(changes)
+        numbers, units = with_values_read(changes, self._units)
+        vars(changed)["_parameters"] = self._parameters | checked_parameters(numbers)
+        vars(changed)[UNITS] = require_times(learnt(units, (), settings))
         _check_bounds(self._structure, changed._parameters)
         return changed
 
     def to_dict(self) -> dict[str, Any]:
-        """The keywords that make this model. Parts that are empty are left out."""
+        """The keywords that make an equal model, without its units and its empty parts."""
         parts = {
             self._sense: self._objective,
             "equations": self._equations,
@@ -131,11 +161,27 @@ class Model:
         return hash((self._sense, self._equations, frozenset(self._parameters.items())))
 
     def __repr__(self) -> str:
-        return f"Model({', '.join(f'{name}={part!r}' for name, part in self.to_dict().items())})"
+        keywords = (f"{name}={part!r}" for name, part in typed_parts(self).items())
+        return f"Model({', '.join(keywords)})"
 
 
 def structure_of(model: Model) -> ModelStructure:
     return model._structure
+
+
+def typed_parts(model: Model) -> dict[str, Any]:
+    """Keywords as a user would type them, which give the very same numbers in the same units."""
+    parts, units = model.to_dict(), model._units
+    if units.is_plain:
+        return parts
+    typed = {name: units.typed(name, value) for name, value in model.parameters.items()}
+    # The reader of a model rounds, so only reading tells whether a text is exact.
+    read = with_values_read(typed, units)[0]
+    exact = {name: typed[name] for name, value in model.parameters.items() if read[name] == value}
+    parts |= {"parameters": parts["parameters"] | exact} if exact else {}
+    relearnt = learnt(replace(NO_UNITS, held=units.held), exact.items())
+    held = {name: unit.replace(MONEY, "money") for name, unit in units.held}
+    return settings_to_restore(units, relearnt) | parts | ({"units": held} if held else {})
 
 
 def _the_objective(**spellings: Objective | None) -> tuple[str, Objective]:
@@ -151,13 +197,13 @@ def _the_objective(**spellings: Objective | None) -> tuple[str, Objective]:
     return SENSES[key], objective
 
 
-def _check_labels(structure: ModelStructure, labels: Mapping[str, str]) -> None:
+def _check_names(structure: ModelStructure, part: str, names: Iterable[str]) -> None:
     known = [structure.objective_name, *structure.parameters]
     for table in (structure.decisions, structure.definitions, structure.constraints):
         known += [entry.name for entry in table]
-    for name in labels:
+    for name in names:
         if name not in known:
-            raise Place("labels", name).error(str(unknown("name", name, known)))
+            raise Place(part, name).error(str(unknown("name", name, known)))
 
 
 def _check_bounds(structure: ModelStructure, parameters: Mapping[str, float]) -> None:

@@ -47,6 +47,10 @@ def checked_labels(table: Any) -> dict[str, str]:
     return _checked_table("labels", table, _label, _MOST_LABELS, '{"T": "cycle time (years)"}')
 
 
+def checked_units(table: Any) -> dict[str, str]:
+    return _checked_table("units", table, _label, _MOST_LABELS, '{"T": "years"}')
+
+
 def _checked_table(
     part: str, table: Any, checked: Callable[[Any, Place], Entry], most: int, example: str
 ) -> dict[str, Entry]:
@@ -79,7 +83,10 @@ def _finite_number(value: Any, place: Place, wanted: str) -> float:
 
 
 def _parameter(value: Any, place: Place) -> float:
-    wanted = "a plain number. A model has no units, and a formula goes among its equations."
+    wanted = (
+        "a plain number. A formula goes among the equations. To type a unit, say under [units] "
+        f'which one the equations use, as in {place.entry} = "years".'
+    )
     return _finite_number(value, place, wanted)
 
 

@@ -1,4 +1,4 @@
-"""Units as people type them, and their conversion to years, fractions and yearly rates."""
+"""Units as people type them, their conversion to years and fractions, and the way back."""
 
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,10 @@ if TYPE_CHECKING:
         power_of_goods,
         unit_parts,
     )
+    from accjax.scenario.units._dimension import dimension_of
+    from accjax.scenario.units._display import PLAIN, RECORD, Unit, Units, recorded_units
+    from accjax.scenario.units._learning import SETTINGS, UNITS, learnt, with_own_names
+    from accjax.scenario.units._messages import quoted, show, showing, shown_units
     from accjax.scenario.units._numerals import (
         Numerals,
         Parsed,
@@ -23,6 +27,7 @@ if TYPE_CHECKING:
         parse_numbers,
         unit_factors,
     )
+    from accjax.scenario.units._pairs import typed_pair, without_whole
     from accjax.scenario.units._phrases import (
         EARLY_PAYMENT,
         PARAMETER_PHRASES,
@@ -31,6 +36,7 @@ if TYPE_CHECKING:
     )
     from accjax.scenario.units._quantities import in_own_units, is_duration, stated_unit, years_of
     from accjax.scenario.units._ranges import parse_range
+    from accjax.scenario.units._typed import is_typed, read_values
     from accjax.scenario.units._vocabulary import (
         CENTS,
         TAX_PHRASE,

@@ -44,9 +44,11 @@ _KNOWN: dict[str, tuple[str, str]] = {
     "max_price_change": ("share", ""),
     "total_emission_limit": ("number", "carbon/year"),
 }
+# A name that no table has, and whose values may therefore be of any kind.
+ANY_KIND = "the value"
 # What is counted does not change the number, as long as one unit is used throughout.
 _COUNTED = ("order", "orders", "delivery", "drop", "carbon", "kg")
-_PER = ("/", "per", "pro", "par", "por", "a", "an", "last", "past")
+PER = ("/", "per", "pro", "par", "por", "a", "an", "last", "past")
 _NO_UNIT = ("in", "plain", "dimensionless", "fraction")
 
 
@@ -55,13 +57,18 @@ def kind_of(name: str) -> str:
     return _KNOWN[name][0] if name in _KNOWN else "own"
 
 
+def unit_of_bare_number(name: str) -> str:
+    """Such as "years" or "$/unit". An own parameter has none."""
+    return _KNOWN.get(name, ("", ""))[1]
+
+
 def is_yearly(name: str) -> bool:
     return name not in _KNOWN or _KNOWN[name][1].endswith("/year")
 
 
 def power_of_goods(name: str) -> int:
     """1 for an amount of goods, -1 for a figure per unit of them, and else 0."""
-    units = _KNOWN.get(name, ("", ""))[1]
+    units = unit_of_bare_number(name)
     return 1 if units.startswith("units") else -1 if "/unit" in units else 0
 
 
@@ -75,11 +82,11 @@ def unit_parts(name: str, unit: str) -> dict[str, Fraction]:
     for previous, word, following in zip(["", *words], words, [*words[1:], ""], strict=False):
         part: tuple[str, Fraction] | None = None
         fits = True
-        if word in _PER:
+        if word in PER:
             per = True
         elif word in MULTIPLES and is_amount and not per:
             part = "multiple", Fraction(MULTIPLES[word])
-        elif word[0].isdecimal() and (previous in _PER or (is_sales and following in YEARS_IN)):
+        elif word[0].isdecimal() and (previous in PER or (is_sales and following in YEARS_IN)):
             # As in "per 4 weeks", "per 100 g" and "per 1000".
             count = Fraction(word) if following in YEARS_IN else count
             if word in ("100", "1000") and not following:

@@ -26,10 +26,19 @@ def parse_range(
     name: str, texts: Sequence[str], unit: str = "", rising: bool = True
 ) -> list[float]:
     """`rising` says whether the numbers should rise, as a range's do, but not a mean and its SD."""
+    return parse_numbers(name, [*texts] if unit else with_units_lent(name, texts, rising), unit)
+
+
+def with_units_lent(
+    name: str, texts: Sequence[str], rising: bool, bare_size: float = 1.0
+) -> list[str]:
+    """The texts, with each unit that is borrowed. `bare_size` is a bare 1 in years or fractions."""
     bare = [place for place, text in enumerate(texts) if re.fullmatch(_NUMBER, text.strip())]
-    if unit or len(bare) in (0, len(texts)):
-        return parse_numbers(name, [*texts], unit)
+    if len(bare) in (0, len(texts)):
+        return [*texts]
     as_typed = _quietly_parsed(name, texts)
+    for place in bare:
+        as_typed[place] *= bare_size
     lenders = _lenders(bare, as_typed)
     completed = [
         f"{text} {_unit_after(texts[lenders[place]])}" if place in lenders else text
@@ -37,16 +46,16 @@ def parse_range(
     ]
     with_units = _quietly_parsed(name, completed)
     if rising and _rises(as_typed) and not _rises(with_units):
-        return parse_numbers(name, [*texts])
+        return [*texts]
     for place, lender in lenders.items():
-        may_be_bare = 0 < as_typed[place] < 1 and (_rises(as_typed) or not rising)
+        may_be_bare = 0 < as_typed[place] < bare_size and (_rises(as_typed) or not rising)
         if may_be_bare and _is_first_nearer(as_typed[place], with_units[place], as_typed[lender]):
             warn(
                 f"{name}: {texts[place].strip()} has no unit, so it is taken in years, or as a "
                 f"fraction or a yearly figure. If you meant {completed[place].strip()}, write that."
             )
             completed[place] = texts[place]
-    return parse_numbers(name, completed)
+    return completed
 
 
 def _quietly_parsed(name: str, texts: Sequence[str]) -> list[float]:

@@ -92,7 +92,7 @@ def _policies(base: Scenario, asked: Iterable[str] | str | None) -> dict[str, _P
 
 def carbon_curve(
     base: Scenario,
-    carbon_prices: Sequence[float] | None = None,
+    carbon_prices: Sequence[float | str] | None = None,
     *,
     variables: Iterable[str] | None = None,
 ) -> xr.Dataset:
