@@ -90,7 +90,7 @@ def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> 
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 2 on bad input, 1 on any other failure, and 130 on Ctrl-C."""
-    words = sys.argv[1:] if arguments is None else arguments
+    words = _catalogue.with_bare_today_completed(sys.argv[1:] if arguments is None else arguments)
     # Commands only save pictures. An inherited back end, such as Jupyter's, may not load here.
     os.environ["MPLBACKEND"] = "agg"
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -1,5 +1,6 @@
 """`accjax catalogue`: the plan goes to a file or to stdout, and its summary to stderr."""
 
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -38,6 +39,9 @@ def catalogue(
     key: list[str] | None = option(
         "--key", "COLUMN", "The column that names products as the fit does. Repeatable."
     ),
+    today: str | None = option(
+        "--today", "[DATE]", "Add that day's order, from the list's stock. Alone, the present day."
+    ),
     whole_days: bool = switch("--whole-days", "Order every whole number of days."),
     max_price_change: str | None = option(
         "--max-price-change", "SHARE", "How far prices may move from today's, such as 10%."
@@ -54,13 +58,24 @@ def catalogue(
     ),
     columns: list[str] | None = COLUMNS,
     decimal: str | None = DECIMAL,
+    date_order: str | None = option(
+        "--date-order", "ORDER", "dmy, mdy or ymd, if the dates leave it in doubt."
+    ),
     encoding: str | None = ENCODING,
     sheet: str | None = SHEET,
 ) -> None:
     """Turn a list of products into an order plan."""
-    from accjax.planning import ReadingOptions, SheetOptions, make_plan, rules_from, write_plan_csv
+    from accjax.planning import (
+        ReadingOptions,
+        SheetOptions,
+        date_in,
+        make_plan,
+        rules_from,
+        write_plan_csv,
+    )
 
-    options = ReadingOptions(dict(pairs("--column", columns)), decimal, encoding, sheet, fit, key)
+    meanings, date = dict(pairs("--column", columns)), date_in(today, date_order)
+    options = ReadingOptions(meanings, decimal, encoding, sheet, fit, key, date, date_order)
     rules = rules_from(whole_days, max_price_change, total_emission_limit)
     sheets = SheetOptions(shop_name, currency, order_number)
     plan = make_plan(file, base, options, rules, sheets, out=out, settings=pairs("--set", settings))
@@ -71,6 +86,7 @@ def catalogue(
     _report_skipped_rows(plan)
     _report_statuses(plan)
     _report_totals(plan)
+    _report_order(plan)
     if out:
         note(f"Wrote {out}.")
         if out.suffix.lower() == ".xlsx" and not shop_name:
@@ -85,7 +101,8 @@ def _report_skipped_rows(plan: "Plan") -> None:
         label = "row" if len(skipped) == 1 else "rows"
         rows = ", ".join(map(str, skipped[:_MOST_SKIPPED_SHOWN]))
         more = " and more" if len(skipped) > _MOST_SKIPPED_SHOWN else ""
-        note(f"Skipped as headings, totals or notes: {label} {rows}{more}.")
+        kinds = f"{'further batches, ' if plan.order_date else ''}headings, totals or notes"
+        note(f"Skipped as {kinds}: {label} {rows}{more}.")
 
 
 def _report_statuses(plan: "Plan") -> None:
@@ -119,6 +136,30 @@ def _report_totals(plan: "Plan") -> None:
         note(
             f"Sales fall by over {LARGE_FALL:.0%} for {_products(falls)}. The plan's notes say why."
         )
+
+
+def _report_order(plan: "Plan") -> None:
+    if plan.order_date is None:
+        return
+    order = plan.added["order_now"]
+    line = f"Order of {plan.order_date}: {_products(int((order > 0).sum()))} to order"
+    if enough := int((order == 0).sum()):
+        line += f", {enough:,} with enough stock"
+    if plan.failed.size:
+        line += f", {plan.failed.size:,} without an order"
+    noted = int(order.iloc[plan.noted].notna().sum())
+    with_notes = f" Read the notes on {noted:,} of the orders." if noted else ""
+    note(f"{line}.{with_notes}")
+
+
+def with_bare_today_completed(words: list[str]) -> list[str]:
+    """Gives `--today` a value where it stands alone, since Typer has no optional values."""
+    completed = list(words)
+    for position, (word, following) in enumerate(zip(words, [*words[1:], "-"], strict=False)):
+        is_a_file = bool(re.search(r"\.[A-Za-z]\w*$", following))
+        if word == "--today" and (following.startswith("-") or is_a_file):
+            completed[position] = "--today=today"
+    return completed
 
 
 def _products(count: int) -> str:

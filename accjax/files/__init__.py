@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from accjax.files.cells._dates import Moments, read_dates
     from accjax.files.cells._packs import PACKS_OF_PACKS, read_pack
     from accjax.files.cells._phrases import parse_values
+    from accjax.files.cells._weekdays import read_weekdays
     from accjax.files.formats._limits import EXCEL_ROWS
     from accjax.files.formats._reader import read_table
     from accjax.files.headers._names import (

@@ -18,6 +18,7 @@ from accjax.scenario import (
     CHOICES,
     LIST_FIGURES,
     OPTIONAL_FIELDS,
+    ORDER_SETTINGS,
     PLAIN,
     SETTINGS,
     TABLES,
@@ -105,21 +106,26 @@ def _take_settings(tables: dict[str, Entries], own: Collection[str]) -> dict[str
 
 def list_values(
     entries: Iterable[tuple[str, Any]], own: Collection[str] = ()
-) -> tuple[dict[str, float], Entries]:
+) -> tuple[dict[str, Any], Entries]:
     """The figures that only a list of products takes, and the other entries."""
     entries = list(entries)
     declared = (_IN_TABLE.fullmatch(key) for key, _ in entries)
     own = [*own, *(found[2] for found in declared if found and found[1].casefold() == "own")]
-    spellings = {squashed(name): name for name in LIST_FIGURES if name not in own}
+    spellings = {
+        squashed(name): name for name in (*LIST_FIGURES, *ORDER_SETTINGS) if name not in own
+    }
     if "current_cycle_time" not in own:
         spellings["currentcycle"] = "current_cycle_time"
-    values, others = {}, Entries()
+    values, others = dict[str, Any](), Entries()
     for key, value in entries:
         name, unit = recognise(key, spellings) or ("", "")
         if not name:
             others.append((key, value))
         elif name in values:
             raise InputError(f"{name} is given twice.")
+        elif name in ORDER_SETTINGS:
+            typed = "; ".join(map(str, value)) if isinstance(value, list | tuple) else value
+            values[name] = f"{typed} {unit}".strip()
         else:
             values[name] = _number(name, unit, value)
     return values, others

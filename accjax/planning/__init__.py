@@ -1,9 +1,10 @@
 """From a list of products to an order plan.
 
-lists      reads and checks a buyer's file, and gives `Products`
-search     finds their best plans under the `Rules`, and gives a `Solution`
-report     puts that in a buyer's terms, beside today's figures, as a `Plan`
-workbook   writes a `Plan` as a workbook with order sheets, or as CSV
+lists           reads and checks a buyer's file, and gives `Products`
+search          finds their best plans under the `Rules`, and gives a `Solution`
+replenishment   works out `TodaysOrder` from those plans and the stock in hand
+report          puts that in a buyer's terms, beside today's figures, as a `Plan`
+workbook        writes a `Plan` as a workbook with order sheets, or as CSV
 """
 
 from typing import TYPE_CHECKING
@@ -12,7 +13,7 @@ from accjax._lazy import front_door
 
 if TYPE_CHECKING:
     from accjax.planning._catalogue import catalogue, make_plan, rules_from
-    from accjax.planning.lists import ReadingOptions
+    from accjax.planning.lists import ReadingOptions, date_in
     from accjax.planning.report import (
         LARGE_FALL,
         LOSS_NOTE,

@@ -1,9 +1,10 @@
 """`catalogue`: plans the price and the orders of every product in a buyer's list.
 
-It runs the four stages of this layer: `lists` reads, `search` optimises, `report` tabulates and
-`workbook` writes.
+It runs the stages of this layer: `lists` reads, `search` optimises, `replenishment` finds today's
+order, `report` tabulates and `workbook` writes.
 """
 
+import datetime
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -17,7 +18,8 @@ from accjax._output import PathLike, is_same_file, writable
 from accjax.backends import computing
 from accjax.files import parse_values
 from accjax.planning._products import Rules
-from accjax.planning.lists import Base, ReadingOptions, read_list
+from accjax.planning.lists import Base, ReadingOptions, date_in, read_list
+from accjax.planning.replenishment import todays_order
 from accjax.planning.report import (
     Plan,
     SheetOptions,
@@ -25,6 +27,7 @@ from accjax.planning.report import (
     plan_for_list,
     tabulate,
     warn_of_extrapolated_prices,
+    with_todays_order,
 )
 from accjax.planning.search import best_plans
 from accjax.planning.workbook import PLAN_FORMATS, save_plan
@@ -41,6 +44,8 @@ def catalogue(
     sheet: str | None = None,
     fit: Any = None,
     key: str | Sequence[str] | None = None,
+    today: datetime.date | np.datetime64 | str | bool | None = None,
+    date_order: str | None = None,
     whole_days: bool = False,
     max_price_change: float | str | None = None,
     total_emission_limit: float | str | None = None,
@@ -67,6 +72,9 @@ def catalogue(
         fit: A result of `fit_demand(by=...)`, or its `.nc` or `.csv` file, for each product's
             demand. Products without a sound fit keep their price.
         key: The column that names the products as the fit does, or one for each of its labels.
+        today: The day of an order, or True for the present day. It adds `order_now` and
+            `delivery_date`, from the columns `in_stock`, `on_order`, `delivery_days` and others.
+        date_order: "dmy", "mdy" or "ymd", where the dates do not make it plain.
         whole_days: Order every whole number of days.
         max_price_change: How far a price may move from today's, such as 0.1 or "10%".
         total_emission_limit: A cap on the yearly emissions of all products together.
@@ -76,14 +84,17 @@ def catalogue(
         backend: As in `sweep`.
         threads: As in `sweep`.
     """
-    options = ReadingOptions(columns, decimal, encoding, sheet, fit, key)
+    options = ReadingOptions(
+        columns, decimal, encoding, sheet, fit, key, date_in(today, date_order), date_order
+    )
     sheets = SheetOptions(shop_name, currency, order_number)
     with computing(backend, threads):
         rules = rules_from(whole_days, max_price_change, total_emission_limit)
         plan = make_plan(products, base, options, rules, sheets, out=out)
     if (failed := plan.failed).size:
         first = f"{plan.table.at(failed[0])}: {plan.added['note'].iloc[failed[0]]}"
-        warn(f"{failed.size:,} of {plan.count:,} products have no plan. {first}")
+        lacking = "order" if plan.order_date else "plan"
+        warn(f"{failed.size:,} of {plan.count:,} products have no {lacking}. {first}")
     frame = plan.frame()
     if isinstance(products, pd.DataFrame):
         # The reader made columns of a named index. It goes back to being the index.
@@ -108,7 +119,10 @@ def make_plan(
     with keeping_warnings() as warnings:
         product_list = read_list(source, base, list(settings), options, rules)
         letterhead = letterhead_of(product_list, sheets)
-        plan_table = tabulate(best_plans(product_list.products, rules))
+        solution = best_plans(product_list.products, rules)
+        plan_table = tabulate(solution)
+        if options.today:
+            plan_table = with_todays_order(plan_table, product_list, todays_order(solution))
         warn_of_extrapolated_prices(product_list, plan_table.columns["price"].to_numpy())
     plan = plan_for_list(product_list, plan_table, warnings, letterhead)
     if target:

@@ -1,5 +1,6 @@
 """What passes from reading a list to planning it: plain arrays, with one entry for each row."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accjax.forecasting import Forecast
-from accjax.scenario import Choices
+from accjax.scenario import DAY_SLACK, DAYS_A_YEAR, Choices
 
 Floats = NDArray[np.float64]
 # Positions of rows in the list, or of entries in another array.
@@ -23,6 +24,66 @@ class ChoiceColumn(NamedTuple):
     # Each product's position in `options`, or one position for all.
     positions: Any
     options: list[Any]
+
+
+class ShopFigures(NamedTuple):
+    """How each product is delivered and how its customers come. No figure is NaN."""
+
+    # The fit's, or else the list's, or else the base file's. 0 is certain demand.
+    dispersion: Floats
+    # Whole days, stated in years. It may be 0.
+    lead_time: Floats
+    newest_first: Floats
+    min_fill_rate: Floats
+    lost_sale_cost: Floats
+    seed: float
+    # A column for each day from Monday. A product without any can come on every day.
+    delivery_days: Mask
+
+    @property
+    def mean_cycle(self) -> Floats:
+        """The years between each product's deliveries, or NaN without delivery days."""
+        count = self.delivery_days.sum(axis=1)
+        return 7 / DAYS_A_YEAR / np.where(count > 0, count, np.nan)
+
+
+class Batches(NamedTuple):
+    """An entry for each batch. Days count from the day of the order, and are NaN where unknown."""
+
+    # That of its product.
+    row: Rows
+    units: Floats
+    # -1 for stock on the shelf.
+    arrival: Floats
+    # The last on which it can be sold.
+    last_day: Floats
+
+    def part(self, which: Mask) -> "Batches":
+        return Batches._make(each[which] for each in self)
+
+
+class Promotions(NamedTuple):
+    """Demand is `factor` times the usual on these days, which count from the day of the order."""
+
+    factor: Floats
+    first_day: Floats
+    # NaN for the last day that today's order covers.
+    last_day: Floats
+
+
+class StockCounts(NamedTuple):
+    """The shop on the morning of an order, before that day's sales."""
+
+    date: datetime.date
+    batches: Batches
+    promotions: Promotions
+    # Products that can get no order, though they may have a plan, with the reason.
+    problems: Mapping[int, str]
+
+
+def days_of_sale(shelf_life: Floats) -> Floats:
+    """The whole days in a shelf life, counting that of the delivery. It is at least 1."""
+    return np.maximum(np.floor(shelf_life * DAYS_A_YEAR + DAY_SLACK), 1)
 
 
 @dataclass(frozen=True)
@@ -62,6 +123,11 @@ class Products:
     # own order_cost, which may then be 0.
     delivery_cost: Floats
 
+    # Only for today's order and under random demand. `inputs` and `shared` then lack its figures.
+    shop: ShopFigures | None = None
+    # Only for today's order.
+    stock: StockCounts | None = None
+
     @property
     def current_net_price(self) -> Floats:
         return self.current_price / (1 + self.vat)
@@ -87,3 +153,5 @@ class Rules:
     max_price_change: float | None = None
     # Yearly, for all planned products together.
     total_emission_limit: float | None = None
+    # Whether the standing plan is made for random demand.
+    random: bool = False

@@ -109,6 +109,7 @@ if TYPE_CHECKING:
         CENTS,
         EARLY_PAYMENT,
         LIST_FIGURES,
+        ORDER_SETTINGS,
         PARAMETER_PHRASES,
         PLAIN,
         RANGE_OF_TIMES,

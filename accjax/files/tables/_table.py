@@ -1,6 +1,6 @@
 """A user's table, as typed: the one form that CSV files, workbooks and DataFrames all take."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -46,16 +46,21 @@ class Table:
         return Table(self.place, columns, self.rows[positions], self.delimiter, problems)
 
     def numbers(
-        self, wanted: Mapping[str, tuple[Column, str]], decimal: str | None, doubts: bool = True
+        self,
+        wanted: Mapping[str, tuple[Column, str]],
+        decimal: str | None,
+        doubts: bool = True,
+        witnesses: Sequence[Column] = (),
     ) -> dict[str, Parsed]:
         """Read each name from its column and its header's unit, with one decimal mark for all.
 
-        With `doubts`, a bare number that looks like another unit gets a warning.
+        With `doubts`, a bare number that looks like another unit gets a warning. The `witnesses`
+        are columns that were read before, and help to tell the mark.
         """
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal is {decimal!r}, but must be '.' or ','.")
         columns = {name: column.without_phrases(name) for name, (column, _) in wanted.items()}
-        mark = decimal or self._decimal_mark(list(columns.values()))
+        mark = decimal or self._decimal_mark([*columns.values(), *witnesses])
         found = {}
         for name, column in columns.items():
             try:

@@ -10,9 +10,10 @@ import xarray as xr
 
 from accjax._output import PathLike
 from accjax.files import base_values, list_values, naming, typed_values
-from accjax.scenario import LIST_FIGURES, Scenario, keywords_of
+from accjax.scenario import LIST_FIGURES, ORDER_SETTINGS, Scenario, keywords_of
 
 Base = Scenario | PathLike | Mapping[str, Any] | None
+_ONLY_OF_LISTS = (*LIST_FIGURES, *ORDER_SETTINGS)
 
 
 def base_values_of(base: Base) -> dict[str, Any]:
@@ -44,9 +45,9 @@ def with_settings(values: dict[str, Any], settings: list[tuple[str, Any]]) -> di
     if not settings:
         return values
     set_for_lists, set_for_scenario = list_values(settings, values.get("own", ()))
-    of_lists = {name: value for name, value in values.items() if name in LIST_FIGURES}
+    of_lists = {name: value for name, value in values.items() if name in _ONLY_OF_LISTS}
     return typed_values(set_for_scenario, scenario_part(values)) | of_lists | set_for_lists
 
 
 def scenario_part(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if name not in LIST_FIGURES}
+    return {name: value for name, value in values.items() if name not in _ONLY_OF_LISTS}

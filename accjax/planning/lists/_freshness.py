@@ -58,6 +58,19 @@ def scale_to_fresh_stock(
         listing.warn(~is_known, _NO_CYCLE)
 
 
+def cycle_as_sold(delivery_days: Mask) -> Floats:
+    """The even cycle whose stock is as old on average as under these days of the week, or NaN.
+
+    A longer gap between deliveries has more of the week's sales, so each is weighted by itself.
+    """
+    age, total = np.zeros((2, len(delivery_days)))
+    # The first of the two weeks only finds the age at which the second begins.
+    for day in range(14):
+        age = np.where(delivery_days[:, day % 7], 0, age + 1)
+        total += (age + 0.5) * (day >= 7)
+    return np.where(delivery_days.any(axis=1), 2 * total / 7 / 365, np.nan)
+
+
 def _mean_of_own_freshness(
     choices: Choices, inputs: dict[str, Any], cycle: Floats, rows: Mask
 ) -> Floats:

@@ -36,6 +36,7 @@ _STARTS_WITH_A_NUMBER = re.compile(r"\W*\d(?!\s*/\s*\D|00s?\b)")
 # How far rounding may put a printed sum, and a printed mean, from the true one.
 _SUM_TOLERANCE, _MEAN_TOLERANCE = 1e-3, 0.02
 
+ROW_OF_UNITS = "No product: the units of the columns."
 _HEADING = "No product: a heading or a note."
 _TOTAL = "No product: a total or an average."
 
@@ -68,7 +69,7 @@ def take_row_of_units(table: Table, read: Found) -> dict[int, str]:
         return {}
     for name, unit in units.items():
         read[name][0].unit = unit
-    return {0: "No product: the units of the columns."}
+    return {0: ROW_OF_UNITS}
 
 
 def find_non_products(

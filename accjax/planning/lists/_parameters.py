@@ -16,6 +16,7 @@ from accjax.planning._products import (
     Mask,
     Products,
     Rules,
+    days_of_sale,
     shared_deliveries,
 )
 from accjax.planning.lists._conversions import (
@@ -27,13 +28,18 @@ from accjax.planning.lists._conversions import (
 from accjax.planning.lists._demand_curves import DemandCurves, demand_curves
 from accjax.planning.lists._fits import Fits
 from accjax.planning.lists._forecasts import forecast_for
-from accjax.planning.lists._freshness import advice_on_todays_cycle, scale_to_fresh_stock
+from accjax.planning.lists._freshness import (
+    advice_on_todays_cycle,
+    cycle_as_sold,
+    scale_to_fresh_stock,
+)
 from accjax.planning.lists._listing import Listing
 from accjax.planning.lists._plausibility import (
     warn_of_implausible_values,
     warn_of_inconsistent_values,
 )
 from accjax.planning.lists._suppliers import suppliers_of
+from accjax.planning.lists.stock import OrderCells, shop_figures, stock_counts
 from accjax.scenario import (
     CHOICES,
     FREE_PRICE,
@@ -55,9 +61,12 @@ _LEAST_WHOLE_ENDING, _HIGHEST_ENDING_OVER_COST = 5, 10
 
 
 def products_of(
-    listing: Listing, outline: Scenario, fits: Fits | None, rules: Rules
+    listing: Listing, outline: Scenario, fits: Fits | None, rules: Rules, cells: OrderCells | None
 ) -> tuple[Products, DemandCurves]:
-    """`outline` is the base as a scenario, with NaN for the figures that it leaves out."""
+    """`outline` is the base as a scenario, with NaN for the figures that it leaves out.
+
+    `cells` are given where the figures for orders are needed.
+    """
     for name in listing.read.keys() & outline.choose.keys():
         warn(f"{name} is chosen, so its column counts only for today's profit.")
     choices = {name: _choice_column(name, listing, outline) for name in CHOICES}
@@ -67,7 +76,7 @@ def products_of(
 
     # Everything but the demand curve.
     case_size, vat = convert_cases(listing), convert_vat(listing)
-    if shared.uses("disposal_cost") and (case_size > 0).any():
+    if shared.uses("disposal_cost") and (case_size > 0).any() and not rules.random:
         raise InputError(
             "A plan in whole cases cannot yet charge a disposal_cost on what is left of the last "
             "case. Leave out one of the two."
@@ -95,10 +104,23 @@ def products_of(
         )
     if vat.any():
         _remove_vat(listing, inputs, curves, vat)
+    shop, stock, cycle_of_sales = None, None, cycle
+    if cells is not None:
+        shop, forecast = shop_figures(cells, suppliers.of_row, forecast)
+        if rules.random or cells.today is None:
+            listing.reject(
+                np.isin(range(listing.size), list(cells.problems)), cells.problems.__getitem__
+            )
+        if cells.today is not None:
+            life = days_of_sale(np.broadcast_to(inputs["shelf_life"], listing.size))
+            stock = stock_counts(cells, case_size, life)
+        cycle_of_sales = np.where(np.isnan(cycle), cycle_as_sold(shop.delivery_days), cycle)
+        cycle = np.where(
+            np.isnan(cycle) & (shop.mean_cycle <= inputs["shelf_life"]), shop.mean_cycle, cycle
+        )
     # A fit knows best how old the stock in its own sales was.
-    cycle_of_sales = cycle
     if fits is not None:
-        cycle_of_sales = np.where(np.isnan(fits.usual_cycle), cycle, fits.usual_cycle)
+        cycle_of_sales = np.where(np.isnan(fits.usual_cycle), cycle_of_sales, fits.usual_cycle)
     scale_to_fresh_stock(listing, curves, cycle_of_sales, inputs, shared, choices["freshness"])
     choices["demand"] = choices["demand"]._replace(positions=curves.form)
     inputs |= {"demand_scale": curves.scale, "price_sensitivity": curves.slope}
@@ -124,6 +146,8 @@ def products_of(
         supplier=suppliers.of_row,
         suppliers=suppliers.names,
         delivery_cost=suppliers.delivery_cost,
+        shop=shop,
+        stock=stock,
     )
     return products, curves
 

@@ -3,6 +3,7 @@
 The base file is a scenario that gives whatever a row leaves out.
 """
 
+import datetime
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +23,9 @@ from accjax.planning.lists._parameters import products_of
 from accjax.planning.lists._plausibility import warn_of_template_values
 from accjax.planning.lists._reader import read_listing
 from accjax.planning.lists._sources import Sources, sources_of
-from accjax.scenario import outline_of
+from accjax.planning.lists._unused_columns import warn_of_repeated_rows
+from accjax.planning.lists.stock import OrderCells, find_order_columns, set_aside_further_batches
+from accjax.scenario import SHOP_FIELDS, outline_of
 
 
 class ReadingOptions(NamedTuple):
@@ -34,6 +37,11 @@ class ReadingOptions(NamedTuple):
     sheet: str | None
     fit: Any
     key: str | Sequence[str] | None
+    # The day of the order, on which the stock was counted.
+    today: datetime.date | None = None
+    date_order: str | None = None
+    # Whether to read `ShopFigures` even without that day and without random demand.
+    for_orders: bool = False
 
 
 @dataclass(frozen=True)
@@ -62,13 +70,29 @@ def read_list(
     in_base = base_values_of(base)
     with naming("--set"):
         values = with_settings(in_base, settings)
-    outline = outline_of(scenario_part(values))
+    reads_shop = bool(options.today or options.for_orders or rules.random)
+    left_out = SHOP_FIELDS if reads_shop else ()
+    outline = outline_of(
+        {n: each for n, each in scenario_part(values).items() if n not in left_out}
+    )
     headers = Headers(outline.own, options.columns)
 
     table = read_table(source, headers.is_wanted, options.encoding, options.sheet)
     fits = None if options.fit is None else read_fits(options.fit, options.key, table)
-    listing = read_listing(table, headers, values, options.decimal, _supplied_by(fits))
-    products, curves = products_of(listing, outline, fits, rules)
+    wanted = ["shop"] * reads_shop + ["stock"] * bool(options.today)
+    of_orders = find_order_columns(table, headers.meanings, outline.own, wanted)
+    headers.meanings = of_orders.other_meanings
+    for column in of_orders.columns:
+        headers.keep(table, column)
+    listing, unused = read_listing(table, headers, values, options.decimal, _supplied_by(fits))
+    owner = set_aside_further_batches(listing, of_orders, [] if fits is None else fits.keys)
+    warn_of_repeated_rows(listing, unused)
+
+    cells = OrderCells(
+        listing, of_orders, owner, options.today, options.decimal, options.date_order
+    )
+    products, curves = products_of(listing, outline, fits, rules, cells if reads_shop else None)
+    cells.record_sources()
     if isinstance(base, str | os.PathLike):
         warn_of_template_values(listing)
     set_names = {name for name in values if values[name] != in_base.get(name)}

@@ -11,7 +11,6 @@ from accjax.planning.lists._listing import Listing
 from accjax.planning.lists._non_products import find_non_products, take_row_of_units
 from accjax.planning.lists._unused_columns import (
     warn_of_ignored_qualifiers,
-    warn_of_repeated_rows,
     warn_of_similar_headers,
 )
 from accjax.planning.lists._vocabulary import HINTS, TEXT_COLUMNS, has_period
@@ -33,8 +32,8 @@ _NOT_ENOUGH_ALONE = {"cash_share", "supplier", "current_price", "current_cycle_t
 
 def read_listing(
     table: Table, headers: Headers, base: Mapping[str, Any], decimal: str | None, fitted: set[str]
-) -> Listing:
-    """`fitted` names what a fit supplies, and is empty without one."""
+) -> tuple[Listing, list[Column]]:
+    """With the unused columns. `fitted` names what a fit supplies, and is empty without one."""
     parameter_names = set(headers.parameter_spellings.values())
     columns = headers.assign(table)
     try:
@@ -50,8 +49,7 @@ def read_listing(
     warn_of_similar_headers(table, unexplained, listing.read, parameter_names)
     warn_of_ignored_qualifiers(table, unexplained, listing.read)
     _reject_unreadable_rows(listing)
-    warn_of_repeated_rows(listing, columns.unused)
-    return listing
+    return listing, columns.unused
 
 
 def _listing_of(

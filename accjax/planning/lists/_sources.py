@@ -111,10 +111,9 @@ def _used_from_base(listing: Listing, set_names: set[str]) -> dict[str, str]:
 def _column_in_words(listing: Listing, name: str) -> str:
     """Such as `'Case price', in cents or pence, divided by the case size`."""
     parts = [listing.header(name)]
-    if name in listing.parsed:
-        if units := _units_in_words(listing, name):
-            parts.append("; ".join(units))
-        parts += listing.conversions.get(name, [])
+    if name in listing.parsed and (units := _units_in_words(listing, name)):
+        parts.append("; ".join(units))
+    parts += listing.conversions.get(name, [])
     if count := listing.base_counts.get(name):
         parts.append(f"{counted(count, 'empty cell')} from the base file")
     return ", ".join(parts)

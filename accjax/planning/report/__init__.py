@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from accjax.planning.report._extrapolation import warn_of_extrapolated_prices
     from accjax.planning.report._letterhead import SheetOptions, letterhead_of
     from accjax.planning.report._notes import LOSS_NOTE, SALES_FALL_NOTE
+    from accjax.planning.report._orders import with_todays_order
     from accjax.planning.report._plan import SKIPPED, TOTALS, Plan, plan_for_list
     from accjax.planning.report._sales_changes import LARGE_FALL
 else:

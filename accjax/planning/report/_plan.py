@@ -51,8 +51,10 @@ class Plan:
 
     @property
     def failed(self) -> Rows:
-        """The products without a plan."""
-        return np.flatnonzero(~self.added["status"].isin(["optimal", SKIPPED]))
+        """The products without a plan, or without the order that was asked for."""
+        status = self.added["status"]
+        lacks_order = self.added["order_now"].isna() if self.order_date else False
+        return np.flatnonzero(((status != "optimal") | lacks_order) & (status != SKIPPED))
 
     @property
     def noted(self) -> Rows:
@@ -111,6 +113,8 @@ def plan_for_list(
     if listing.skipped:
         added.iloc[list(listing.skipped), added.columns.get_indexer(["status"])] = SKIPPED
     sources = product_list.sources()
+    products = product_list.products
+    order_date = None if products.stock is None else products.stock.date
     return Plan(
-        listing.table, listing.read, product_list.products, planned, sources, warnings, letterhead
+        listing.table, listing.read, products, planned, sources, warnings, letterhead, order_date
     )

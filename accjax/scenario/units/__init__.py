@@ -7,6 +7,7 @@ from accjax._lazy import front_door
 if TYPE_CHECKING:
     from accjax.scenario.units._conversion import (
         LIST_FIGURES,
+        ORDER_SETTINGS,
         doubt_about,
         doubtful_from,
         is_yearly,

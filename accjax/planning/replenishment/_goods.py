@@ -1,0 +1,135 @@
+"""From a standing plan to the `Goods` of today's order: each product at the price of its plan.
+
+A unit costs its purchase and its carbon. Holding it costs storage, carbon, the interest on its
+purchase and the discount on its later sale. Terms of credit and the cost of an order do not change
+with one more unit, or hardly, and are left out.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from accjax.backends import precision, tracing
+from accjax.model import (
+    Parameters,
+    applied,
+    decay_rate,
+    demand,
+    freshness,
+    jitted_by_choices,
+    keyed,
+    with_decisions,
+)
+from accjax.planning._products import Floats, Rows, days_of_sale
+from accjax.planning.replenishment._inputs import TABULATED_AGES, Goods, days_between_ages
+from accjax.planning.search import Solution
+from accjax.scenario import DAYS_A_YEAR, Choices
+
+# Products in one call of the compiled laws, which is thus compiled once for any list.
+_PRODUCTS_AT_ONCE = 256
+_PARAMETERS = (
+    *("unit_cost", "holding_cost", "disposal_cost", "shelf_life", "discount_rate"),
+    *("interest_charged", "carbon_price", "unit_emissions", "holding_emissions"),
+    *("min_order_quantity", "max_order_quantity"),
+)
+_DECISIONS = ("price", "order_quantity", "cycle_time")
+
+
+class PlannedGoods(NamedTuple):
+    """A row for each row of the list. Those without a plan hold NaN."""
+
+    goods: Goods
+    # The demand for fresh stock on an average day, at the plan's price.
+    daily_customers: Floats
+    # The plan's cycle in whole days, within the shelf life.
+    cycle_days: Floats
+
+
+def planned_goods(solution: Solution) -> PlannedGoods:
+    products, shop = solution.products, solution.products.shop
+    assert shop is not None
+    figures = _figures_at_plans(solution)
+    life = days_of_sale(figures["shelf_life"])
+    price = solution.plans["price"]
+    carbon_price = figures["carbon_price"] + solution.totals.get("shadow_price", 0)
+    yearly_holding_cost = (
+        figures["holding_cost"]
+        + carbon_price * figures["holding_emissions"]
+        + figures["interest_charged"] * figures["unit_cost"]
+        + figures["discount_rate"] * price
+    )
+    goods = Goods(
+        price=price,
+        unit_cost=figures["unit_cost"] + carbon_price * figures["unit_emissions"],
+        disposal_cost=figures["disposal_cost"],
+        lost_sale_cost=shop.lost_sale_cost,
+        holding_cost=yearly_holding_cost / DAYS_A_YEAR,
+        life=life,
+        newest_first=shop.newest_first,
+        min_fill_rate=shop.min_fill_rate,
+        case_size=np.nan_to_num(products.case_size, nan=1),
+        min_order=figures["min_order_quantity"],
+        max_order=figures["max_order_quantity"],
+        buying_chance=figures["buying_chance"],
+        spoiling_chance=figures["spoiling_chance"],
+    )
+    cycle_days = np.clip(np.round(solution.plans["cycle_time"] * DAYS_A_YEAR), 1, life)
+    return PlannedGoods(goods, figures["demand"] / DAYS_A_YEAR, cycle_days)
+
+
+def _figures_at_plans(solution: Solution) -> dict[str, Floats]:
+    """The parameters as the model sees them under each plan, and what its laws then give."""
+    size = solution.products.size
+    figures: dict[str, Floats] = {name: np.full(size, np.nan) for name in (*_PARAMETERS, "demand")}
+    for name in ("buying_chance", "spoiling_chance"):
+        figures[name] = np.full((size, TABULATED_AGES), np.nan)
+    for kind, choices in enumerate(solution.kinds.choices):
+        rows = np.flatnonzero((solution.kinds.of_row == kind) & solution.is_planned)
+        for start in range(0, rows.size, _PRODUCTS_AT_ONCE):
+            part = rows[start : start + _PRODUCTS_AT_ONCE]
+            for name, values in _of_kind(solution, choices, part).items():
+                figures[name][part] = values[: part.size]
+    return figures
+
+
+def _of_kind(solution: Solution, choices: Choices, rows: Rows) -> dict[str, Floats]:
+    padded = np.resize(rows, _PRODUCTS_AT_ONCE)
+
+    def picked(column: Any) -> Floats:
+        return np.broadcast_to(column, solution.products.size)[padded].astype(float)
+
+    stated = {**solution.products.inputs, **{name: solution.plans[name] for name in choices.chosen}}
+    decisions = {name: picked(solution.plans[name]) for name in _DECISIONS}
+    with precision("float64"), tracing("float64"):
+        p = Parameters({name: picked(stated[name]) for name in choices.inputs}, *keyed(choices))
+        figures = jax.tree.map(np.asarray, _parameters_at(p, decisions))
+        steps = days_between_ages(days_of_sale(figures["shelf_life"]))
+        middays = (steps[:, None] * np.arange(TABULATED_AGES) + 0.5) / DAYS_A_YEAR
+        return figures | jax.tree.map(np.asarray, _chances_at(p, decisions, middays))  # type: ignore[no-any-return]
+
+
+@jitted_by_choices
+@jax.vmap
+def _parameters_at(given: Parameters, decisions: dict[str, Array]) -> dict[str, Array]:
+    p = applied(with_decisions(given, decisions))
+    figures = {name: jnp.asarray(p[name], float) for name in _PARAMETERS}
+    return figures | {"demand": demand(decisions["price"], p)}
+
+
+@jitted_by_choices
+@jax.vmap
+def _chances_at(given: Parameters, decisions: dict[str, Array], ages: Array) -> dict[str, Array]:
+    """Of a sale, and of spoiling within a day. Each is taken at midday, as `ages` are."""
+    p = applied(with_decisions(given, decisions))
+    # What keeps for less than a day is still sold for one.
+    p = p.replace(shelf_life=jnp.maximum(p.shelf_life, 1 / DAYS_A_YEAR))
+    # A law need not be defined beyond the shelf life.
+    ages = jnp.minimum(ages, p.shelf_life - 0.5 / DAYS_A_YEAR)
+    rate = jax.vmap(decay_rate, (0, None))(ages, p)
+    return {
+        "buying_chance": jax.vmap(freshness, (0, None))(ages, p),
+        "spoiling_chance": -jnp.expm1(-rate / DAYS_A_YEAR),
+    }

@@ -1,0 +1,179 @@
+"""`best_orders`: today's order of each product, for the days until the delivery after its own.
+
+Under certain demand, it is the least order with which no customer of those days finds an empty
+shelf, found by bisection.
+
+Under random demand the method is a rollout (Bertsekas, Tsitsiklis and Wu, 1997). Each order that is
+tried is followed by a simple base rule, on the same sample paths of demand, and the one with the
+most expected profit is taken. So a unit that is left at the next delivery is worth what it then
+saves or spoils. A `min_fill_rate` is a lower bound on the order.
+
+Invariant: an order is 0, or a whole number of cases within the limits.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from accjax.planning._products import Floats, Mask, Rows
+from accjax.planning.replenishment._inputs import Days, Demand, Goods, Orders, Stock
+from accjax.planning.replenishment._look_ahead import LookAhead
+from accjax.planning.replenishment._rollout import (
+    cases_by_base_rule,
+    expected_profit,
+    lost_customers,
+)
+from accjax.planning.replenishment._schedule import within_reach
+
+# Products in one look-ahead. More take more memory, and fewer more of Python's time.
+_PRODUCTS_AT_ONCE = 128
+# The base rule's safety factor is the best of these.
+_SAFETY_FACTORS = (-0.8, -0.2, 0.4, 1.0, 1.8)
+# The search for an order ends at steps of a case, or of this share of the demand's standard
+# deviation. A finer step would only follow the noise of the paths.
+_FINEST_STEP = 1 / 32
+# Lost customers below this share of all are rounding.
+_ROUNDING = 1e-9
+
+
+def best_orders(goods: Goods, demand: Demand, stock: Stock, deliveries: Days) -> Orders:
+    """`deliveries` are those of `delivery_schedule`. Demand must reach `days_needed` ahead."""
+    orders = Orders._make(np.zeros((len(Orders._fields), len(deliveries))))
+    is_certain = demand.dispersion == 0
+    for rows, days in _groups(_that_matter(deliveries, goods.life, is_certain), is_certain):
+        ahead = LookAhead(goods.part(rows), demand.part(rows), stock.part(rows), days)
+        orders.assign(rows, _orders_of(ahead))
+    return orders
+
+
+def _that_matter(deliveries: Days, life: Floats, is_certain: Mask) -> Days:
+    """A delivery on which today's order has no bearing repeats the one before it."""
+    expiry = deliveries[:, :1] + life[:, None]
+    is_gone_in_cover = expiry <= deliveries[:, 1:2]
+    # The order's effect lasts a cycle longer than it does, through the orders that it displaced.
+    matters = np.ones(deliveries.shape, bool)
+    matters[:, 2:] = (deliveries[:, :-2] < expiry) & ~is_gone_in_cover & ~is_certain[:, None]
+    return np.maximum.accumulate(np.where(matters, within_reach(deliveries), 0), axis=1)
+
+
+def _groups(deliveries: Days, is_certain: Mask) -> Iterator[tuple[Rows, list[int]]]:
+    """Products that can share a look-ahead, with the days of their deliveries."""
+    keys = np.column_stack([is_certain, deliveries])
+    distinct, group = np.unique(keys, axis=0, return_inverse=True)
+    in_order = np.argsort(group.ravel(), kind="stable")
+    members = np.split(in_order, np.cumsum(np.bincount(group.ravel()))[:-1])
+    for key, rows in zip(distinct, members, strict=False):
+        for start in range(0, rows.size, _PRODUCTS_AT_ONCE):
+            yield rows[start : start + _PRODUCTS_AT_ONCE], np.unique(key[1:]).tolist()
+
+
+def _orders_of(ahead: LookAhead) -> Orders:
+    goods = ahead.goods
+    first, end = ahead.deliveries[:2]
+    customers = (ahead.paths.of_oldest[first:end] + ahead.paths.of_newest[first:end]).sum(axis=0)
+    mean_customers = customers.mean(axis=1, dtype=float)
+    # No path needs more cases than these.
+    ample = np.ceil(customers.max(axis=1) / ahead.covers[0].survival / goods.case_size)
+
+    needed = _fewest_for_service(ahead, ample, mean_customers)
+    lowest = np.where(needed > 0, np.maximum(needed, ahead.fewest_cases), 0)
+    if ahead.is_certain:
+        wanted = lowest
+    else:
+        wanted = _most_profitable(ahead, lowest, np.maximum(ample, ahead.fewest_cases))
+    cases = np.where(ahead.most_cases < ahead.fewest_cases, 0, np.minimum(wanted, ahead.most_cases))
+
+    lost = lost_customers(ahead, np.arange(ahead.size), cases)
+    lost_share = lost.in_cover / np.where(mean_customers > 0, mean_customers, 1)
+    return Orders(
+        quantity=cases * goods.case_size,
+        fill_rate=np.clip(1 - lost_share, 0, 1),
+        lost_before=lost.before_delivery,
+        cut=(wanted - cases) * goods.case_size,
+    )
+
+
+def _fewest_for_service(ahead: LookAhead, ample: Floats, customers: Floats) -> Floats:
+    """The fewest cases that keep the fill rate, which is 1 under certain demand.
+
+    Customers who come after the order has expired do not count, since no order could serve them.
+    """
+    target = np.ones(len(ample)) if ahead.is_certain else ahead.goods.min_fill_rate
+    enough = np.where(target > 0, ample, 0)
+    if not (rows := np.flatnonzero(enough > 0)).size:
+        return enough
+    unavoidable = np.zeros(len(ample))
+    unavoidable[rows] = lost_customers(ahead, rows, ample[rows]).in_cover
+    allowed = unavoidable + (1 - target) * (customers - unavoidable)
+    allowed += _ROUNDING * customers
+
+    # Bisection. Invariant: `enough` cases keep the fill rate, and `too_few` do not.
+    too_few = np.full(len(ample), -1.0)
+    while (rows := np.flatnonzero(enough - too_few > 1)).size:
+        middle = (enough[rows] + too_few[rows]) // 2
+        keeps_it = lost_customers(ahead, rows, middle).in_cover <= allowed[rows]
+        enough[rows[keeps_it]], too_few[rows[~keeps_it]] = middle[keeps_it], middle[~keeps_it]
+    return enough
+
+
+def _most_profitable(ahead: LookAhead, lowest: Floats, highest: Floats) -> Floats:
+    """The best number of cases, from `lowest` on, whatever the largest order may be."""
+    safety_factor = _best_safety_factor(ahead)
+
+    def profit(rows: Rows, cases: Floats) -> Floats:
+        return expected_profit(ahead, rows, cases, safety_factor[rows])
+
+    smallest = np.maximum(lowest, ahead.fewest_cases)
+    start = np.clip(cases_by_base_rule(ahead, safety_factor), smallest, highest)
+    deviation = ahead.deviation(0, ahead.deliveries[1]) / ahead.goods.case_size
+    cases, best = _compass_search(profit, start, (smallest, highest), deviation)
+    # Between no order and the smallest there may be a gap, so that is tried by itself.
+    if (rows := np.flatnonzero((lowest == 0) & (cases == smallest))).size:
+        cases[rows] *= best[rows] > profit(rows, np.zeros(rows.size))
+    return cases
+
+
+def _best_safety_factor(ahead: LookAhead) -> Floats:
+    """The one under which the base rule earns most, if it places today's order too."""
+    if len(ahead.deliveries) == 2:
+        return np.zeros(ahead.size)
+    profits = []
+    for each in _SAFETY_FACTORS:
+        factor = np.full(ahead.size, each)
+        cases = cases_by_base_rule(ahead, factor)
+        profits.append(expected_profit(ahead, np.arange(ahead.size), cases, factor))
+    return np.asarray(np.take(_SAFETY_FACTORS, np.argmax(profits, axis=0)))
+
+
+def _compass_search(
+    profit: Callable[[Rows, Floats], Floats],
+    start: Floats,
+    bounds: tuple[Floats, Floats],
+    scale: Floats,
+) -> tuple[Floats, Floats]:
+    """A whole number with the most profit, and that profit. Of equals, the smaller is taken.
+
+    It takes a step in the direction of its last success, or else the other way, and halves the step
+    when neither gains.
+    """
+    best, most = start.copy(), profit(np.arange(start.size), start)
+    step = np.ceil(np.maximum(scale / 3, 1))
+    finest = np.maximum(scale * _FINEST_STEP, 1)
+    direction, failures = np.ones(start.size), np.zeros(start.size, int)
+    while (rows := np.flatnonzero(step > 0)).size:
+        trial = best[rows] + direction[rows] * step[rows]
+        trial = np.clip(trial, bounds[0][rows], bounds[1][rows])
+        found = np.full(rows.size, -np.inf)
+        if (is_new := trial != best[rows]).any():
+            found[is_new] = profit(rows[is_new], trial[is_new])
+        gains = (found > most[rows]) | ((found == most[rows]) & (trial < best[rows]))
+        won, lost = rows[gains], rows[~gains]
+        best[won], most[won] = trial[gains], found[gains]
+        # After a success, the way back is known to be worse.
+        failures[won] = 1
+        failures[lost] += 1
+        direction[lost] *= -1
+        stuck = lost[failures[lost] == 2]
+        step[stuck] = np.where(step[stuck] > finest[stuck], np.ceil(step[stuck] / 2), 0)
+        failures[stuck] = 0
+    return best, most

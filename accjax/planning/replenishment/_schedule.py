@@ -1,0 +1,55 @@
+"""The days on which a product's deliveries come, counted from the day of the order."""
+
+import numpy as np
+
+from accjax.planning._products import Floats, Mask
+from accjax.planning.replenishment._inputs import Days
+
+# A look-ahead follows at most so many deliveries, and ends at most so many days after the one that
+# follows the order's own. More of either takes more time, and sees later waste more exactly.
+_DELIVERIES, _MOST_DAYS_BEYOND = 7, 28
+
+
+def delivery_schedule(
+    weekday: int, lead_days: Floats, delivery_days: Mask, cycle_days: Floats, is_open: Mask
+) -> Days:
+    """For each product, the day of the order's own delivery, and then those of the next ones.
+
+    The first is the earliest that the lead time allows. `delivery_days` and `is_open` have a column
+    for each day of the week from Monday, and `weekday` is today's. A product without delivery days
+    can come on any open day, and comes again every `cycle_days`.
+    """
+    is_open = is_open | ~is_open.any(axis=1, keepdims=True)
+    has_days = np.asarray(delivery_days.any(axis=1))
+    can_come = np.where(has_days[:, None], _followed_by_sales(delivery_days, is_open), is_open)
+    shortest_gap = np.where(has_days, 1, np.maximum(np.round(cycle_days), 1)).astype(np.int64)
+
+    # The days from each weekday until the next on which a delivery can come.
+    from_each_day = (np.arange(7)[:, None] + np.arange(7)) % 7
+    waits = can_come[:, from_each_day].argmax(axis=2)
+    products = np.arange(len(waits))
+    deliveries, earliest = [], np.asarray(lead_days).astype(np.int64)
+    for _ in range(_DELIVERIES):
+        deliveries.append(earliest + waits[products, (weekday + earliest) % 7])
+        earliest = deliveries[-1] + shortest_gap
+    return np.column_stack(deliveries)
+
+
+def _followed_by_sales(delivery_days: Mask, is_open: Mask) -> Mask:
+    """Without the deliveries after which the shop stays closed until the next one."""
+    is_of_use, is_latest = np.zeros_like(delivery_days), delivery_days.copy()
+    for days_later in range(7):
+        is_of_use |= is_latest & np.roll(is_open, -days_later, axis=1)
+        is_latest &= ~np.roll(delivery_days, -days_later - 1, axis=1)
+    return is_of_use
+
+
+def within_reach(deliveries: Days) -> Days:
+    """The same, but a delivery that is too far ahead to matter repeats the one before it."""
+    is_near = deliveries <= deliveries[:, 1:2] + _MOST_DAYS_BEYOND
+    return np.maximum.accumulate(np.where(is_near, deliveries, 0), axis=1)
+
+
+def days_needed(deliveries: Days) -> int:
+    """For how many days `best_orders` needs the demand."""
+    return int(within_reach(deliveries).max(initial=0))

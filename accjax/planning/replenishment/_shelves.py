@@ -1,0 +1,136 @@
+"""`Shelves`: the stock of some products on every path of demand, while the days go by.
+
+A day is that of the model under random demand: the delivery, the order, the customers, and the
+evening's waste. But goods are divisible here, so a batch sells and spoils its mean share.
+"""
+
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from accjax.planning._products import Floats, Rows
+from accjax.planning.replenishment._look_ahead import LookAhead
+from accjax.planning.replenishment._paths import Amounts, Paths
+
+# In days. It stands in for the life of a good that keeps, where that is multiplied by its demand.
+_LONGEST_LIFE = 1e5
+
+
+class Shelves:
+    """Amounts have a row for each of the `rows` of the look-ahead, and a column for each path."""
+
+    def __init__(self, ahead: LookAhead, rows: Rows) -> None:
+        self.ahead, self.rows = ahead, rows
+        self._type = ahead.paths.of_oldest.dtype
+        # For each batch, on the shelf or under way.
+        self.units = [self.everywhere(units[rows]) for units in ahead.units]
+        self._is_filled = np.asarray(ahead.units[:, rows].any(axis=1))
+        self._bought, self._wasted, self._held = self.zeros(), self.zeros(), self.zeros()
+        self._has_newest_first = ahead.goods.newest_first[rows].any()
+
+    def zeros(self) -> Amounts:
+        return np.zeros((len(self.rows), self.ahead.paths.of_oldest.shape[2]), self._type)
+
+    def column(self, values: Floats) -> Amounts:
+        """One value for each product, in a shape that goes with all its paths."""
+        return values.astype(self._type)[:, None]
+
+    def everywhere(self, values: Floats) -> Amounts:
+        return self.zeros() + self.column(values)
+
+    def batches_left(self, day: int) -> list[int]:
+        """Those that some product may still have on this day, from the oldest."""
+        is_unexpired = (self.ahead.last_day[:, self.rows] >= day).any(axis=1)
+        return list(np.flatnonzero(is_unexpired & self._is_filled))
+
+    def place_order(self, number: int, units: Amounts) -> None:
+        self._bought += units
+        for batch, numbers in enumerate(self.ahead.order_number[:, self.rows]):
+            if (is_this_order := numbers == number).any():
+                self.units[batch] += units * is_this_order[:, None]
+                self._is_filled[batch] = True
+
+    def projected(self, days: range) -> Self:
+        """A copy, after these days of mean demand. Only its units mean anything."""
+        twin = copy(self)
+        twin.units = [units.copy() for units in self.units]
+        twin._wasted, twin._held = self.zeros(), self.zeros()
+        for day in days:
+            twin.trade(day, self.ahead.mean_path)
+        return twin
+
+    def trade(self, day: int, paths: Paths) -> Amounts:
+        """Lets one day pass. Returns the customers who find nothing."""
+        ahead, rows = self.ahead, self.rows
+        is_on_shelf = ahead.is_on_shelf[:, day, rows]
+        batches = np.flatnonzero(is_on_shelf.any(axis=1) & self._is_filled).tolist()
+        chance = ahead.buying_chance[:, day, rows]
+        spoiling = ahead.spoiling_chance[:, day, rows]
+        if ahead.is_certain:
+            # Sales and decay go on side by side, so half of the day's decay comes before the sales.
+            spoiling = 1 - np.sqrt(1 - spoiling)
+            self._throw_away(batches, spoiling)
+
+        def serve(customers: Amounts, in_order: list[int]) -> Amounts:
+            waiting = self.zeros() + customers.astype(self._type)
+            for batch in in_order:
+                # A unit meets 1/chance customers before one of them buys it.
+                room = self.units[batch] * self.column(is_on_shelf[batch] / chance[batch])
+                served = np.minimum(waiting, room)
+                waiting -= served
+                self.units[batch] -= served * self.column(chance[batch])
+            return waiting
+
+        lost = serve(paths.of_oldest[day, rows], batches)
+        if self._has_newest_first:
+            lost += serve(paths.of_newest[day, rows], batches[::-1])
+        for batch in batches:
+            self._held += self.units[batch] * self.column(1.0 * is_on_shelf[batch])
+        self._throw_away(batches, np.where(ahead.last_day[:, rows] == day, 1, spoiling))
+        return lost
+
+    def _throw_away(self, batches: list[int], shares: Floats) -> None:
+        for batch in batches:
+            if shares[batch].any():
+                waste = self.units[batch] * self.column(shares[batch])
+                self._wasted += waste
+                self.units[batch] -= waste
+
+    def profit(self, day: int) -> Floats:
+        """The mean over the paths until the morning of this day, without the cost of lost sales.
+
+        What is left then counts as sold if mean demand takes it before it expires, and else as
+        waste. Its customers would have bought fresh stock instead, so that margin is taken off.
+        """
+        ahead, rows = self.ahead, self.rows
+        goods = ahead.goods.part(rows)
+        daily_customers = ahead.customers_before[-1, rows] / ahead.deliveries[-1]
+        wasted, later_customers = mean_of(self._wasted), self.zeros()
+        for batch in self.batches_left(day):
+            chance = ahead.buying_chance[batch, day, rows]
+            days_left = np.clip(ahead.last_day[batch, rows] + 1 - day, 0, _LONGEST_LIFE)
+            still_to_come = np.maximum(
+                self.column(daily_customers * days_left) - later_customers, 0
+            )
+            served = np.minimum(self.units[batch] / self.column(chance), still_to_come)
+            later_customers += served
+            wasted += mean_of(self.units[batch]) - mean_of(served) * chance
+
+        bought = mean_of(self._bought)
+        sold = ahead.units[:, rows].sum(axis=0) + bought - wasted
+        # Holding is charged on the closing stock, and on half of a day's sales.
+        price = goods.price - goods.holding_cost / 2
+        margin_of_fresh = ahead.covers[0].buying_chance[rows] * (price - goods.unit_cost)
+        return np.asarray(
+            price * sold
+            - goods.unit_cost * bought
+            - goods.disposal_cost * wasted
+            - goods.holding_cost * mean_of(self._held)
+            - margin_of_fresh * mean_of(later_customers)
+        )
+
+
+def mean_of(amounts: Amounts) -> Floats:
+    """Over the paths."""
+    return np.asarray(amounts.mean(axis=1, dtype=float))
