@@ -103,7 +103,7 @@ class LookAhead:
 
     def _cover(self, customers: Floats) -> Cover:
         """`customers` are those of its days."""
-        ages = np.indices(customers.shape)[1].astype(float)
+        ages = np.zeros(customers.shape) + np.arange(customers.shape[1], dtype=float)
         buying, spoiling = self.goods.chances_at(ages)
         served = np.where(ages < self.goods.life[:, None], customers, 0)
         survival = np.maximum(np.cumprod(1 - spoiling, axis=1), _LEAST_CHANCE)
