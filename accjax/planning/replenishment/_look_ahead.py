@@ -89,12 +89,12 @@ class LookAhead:
         self.order_number = order.T - stock.units.shape[1]
 
     def _tabulate_ageing(self) -> None:
-        days = np.arange(self.deliveries[-1] + 1)[:, None]
+        days = np.arange(self.deliveries[-1] + 1, dtype=float)[:, None]
         arrival, last_day, life = self.arrival[:, None], self.last_day[:, None], self.goods.life
         # A batch is as old as its date says, whenever it came.
         with np.errstate(invalid="ignore"):
             first_day = np.where(np.isfinite(life + last_day), last_day - life + 1, arrival)
-        ages = days - first_day
+        ages: Floats = days - first_day
         chances = self.goods.chances_at(ages.reshape(-1, self.size).T)
         buying, spoiling = (each.T.reshape(ages.shape) for each in chances)
         self.is_on_shelf = (arrival <= days) & (days <= last_day)
