@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         furthest_age,
         has_own_ageing,
     )
+    from accjax.model._decisions_read import at_policy, order_of, with_decisions
     from accjax.model._demand import (
         demand,
         demand_curve,
@@ -64,7 +65,6 @@ if TYPE_CHECKING:
     from accjax.model._regimes import ANY_REGIME, interval, is_extrapolated, regime_at
     from accjax.model._running_totals import Cycle, Mark, Terms, terms_of
     from accjax.model._shortages import shortage_of
-    from accjax.model._steps import at_policy, with_decisions
     from accjax.model._traced_switches import held_switches
     from accjax.model.calculus._break_points import next_break, trial_at_break
     from accjax.model.calculus._compiler_hints import once, over

@@ -9,12 +9,12 @@ from jax.typing import ArrayLike
 
 from accjax._jax_settings import standard_settings
 from accjax.model._cash_flows import accounts, cycle_of, unit_flows
+from accjax.model._decisions_read import at_policy
 from accjax.model._formulas import applied
 from accjax.model._own_functions import as_arrays, jitted_by_choices
 from accjax.model._parameters import Parameters, broadcasting
 from accjax.model._running_totals import terms_of
 from accjax.model._shortages import shortage_of
-from accjax.model._steps import at_policy
 from accjax.scenario import Scenario, without_unit
 
 

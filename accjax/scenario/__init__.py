@@ -91,9 +91,11 @@ if TYPE_CHECKING:
         Operation,
         Step,
         Tree,
+        decisions_read_by,
         in_jax,
         in_numpy,
         is_formula,
+        with_steps_renamed,
     )
     from accjax.scenario.models import (
         PARTS,

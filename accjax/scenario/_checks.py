@@ -9,9 +9,9 @@ from accjax._errors import InputError
 from accjax.scenario._choices import Choices, number_in
 from accjax.scenario._results import FORMAT_3_RESULTS
 from accjax.scenario._rules import FREE_PRICE, Rule, rules
-from accjax.scenario._table import LAWS, LIMITS
+from accjax.scenario._table import LAWS
 from accjax.scenario._twists import MOST_CHOSEN
-from accjax.scenario.formulas import Formula, in_numpy
+from accjax.scenario.formulas import Formula, decisions_read_by, in_numpy
 
 
 class Numbers(dict[str, Any]):
@@ -29,12 +29,12 @@ def after_formulas(
 ) -> dict[str, Any]:
     """The given numbers with each formula's result in its place. For NumPy and for JAX.
 
-    A formula with a step in a decision is passed over unless that decision is among the numbers.
+    A formula that reads a decision is passed over unless that decision is among the numbers.
     """
     found = {
         name: value_of(formula)
         for name, formula in choices.formulas
-        if not isinstance(formula, Formula) or all(s.decision in numbers for s in formula.steps)
+        if all(decision in numbers for decision in decisions_read_by(formula))
     }
     if "fixed_price" in found:
         # A price of 0 must break its rule, and not set the price free.
@@ -58,8 +58,8 @@ def check_numbers(given: Mapping[str, float], choices: Choices) -> None:
     """Raise for the first rule that is broken, whatever may yet be chosen."""
     _require_price_if_read(given, choices)
     require_fit_for_random_demand(choices)
-    _require_sound_steps(choices)
-    unknown = {*choices.chosen, *choices.stepped_decisions}
+    _require_no_cycle_of_definitions(choices)
+    unknown = {*choices.chosen, *choices.decisions_read}
     written = tuple((n, f) for n, f in choices.formulas if isinstance(f, Formula))
     by_function = dict(choices.formulas).keys() - dict(written).keys()
     open_results = by_function | {name for name, formula in written if formula.reads & unknown}
@@ -94,10 +94,10 @@ def require_fit_for_random_demand(choices: Choices) -> None:
             "choose cannot be combined with random demand. Sweep "
             f"{' and '.join(choices.chosen)} instead, and take the cell with the highest profit."
         )
-    if choices.steps:
+    if choices.decisions_read:
         raise InputError(
             "Under random demand each order differs, so no formula can read "
-            f"{choices.stepped_decisions[0]}. Use a parameter in its place."
+            f"{choices.decisions_read[0]}. Use a parameter in its place."
         )
     for name in (*choices.redefined, *sorted(FORMAT_3_RESULTS & {*choices.own})):
         raise InputError(
@@ -116,19 +116,21 @@ def refuse_random_demand(choices: Choices) -> None:
         )
 
 
-def _require_sound_steps(choices: Choices) -> None:
+def _require_no_cycle_of_definitions(choices: Choices) -> None:
     """No formula may read a decision that its own result bounds or helps to define."""
     for name, formula in choices.formulas:
-        read = {step.decision for step in formula.steps} if isinstance(formula, Formula) else set()
-        if read and name in (*LIMITS, "shelf_life"):
-            raise InputError(
-                f"The formula {formula} reads {min(read)}, but {name} bounds the decision, and "
-                "so cannot depend on it."
-            )
+        read = decisions_read_by(formula)
+        for decision in sorted(read):
+            if name in (f"min_{decision}", f"max_{decision}", "shelf_life"):
+                raise InputError(
+                    f"The formula {formula} reads {decision}, but {name} bounds that decision, "
+                    "and so cannot depend on it. Use a parameter in its place."
+                )
         if "order_quantity" in read and (link := _link_to_order(name, choices)):
             raise InputError(
                 f"The formula {formula} reads order_quantity, which {link}. That is a cycle of "
-                "definitions. Only costs and terms of payment can depend on the order."
+                "definitions. Only costs, terms of payment and limits can depend on the order. "
+                "A model file can state such an equation as a constraint."
             )
     if len(choices.chosen) + len(choices.stepped_decisions) > MOST_CHOSEN:
         raise InputError(

@@ -55,9 +55,9 @@ class Choices(NamedTuple):
 
     @property
     def needs_format_3(self) -> bool:
-        """Readers of format 2 know up to four chosen parameters, no whole numbers and no steps."""
+        """Readers of format 2 choose up to four parameters, none whole, and read no decision."""
         chooses_more = len(self.chosen) > 4 or any(name in self.whole for name in self.chosen)
-        return chooses_more or bool(self.steps) or any(map(self.uses, FORMAT_3_FIELDS))
+        return chooses_more or bool(self.decisions_read) or any(map(self.uses, FORMAT_3_FIELDS))
 
     @property
     def chosen(self) -> tuple[str, ...]:
@@ -74,9 +74,19 @@ class Choices(NamedTuple):
         return tuple(sorted({step.decision for step in self.steps}))
 
     @property
+    def continuous_decisions(self) -> tuple[str, ...]:
+        """The decisions that a formula reads other than in steps. The cycle comes first."""
+        read = (getattr(formula, "continuous_decisions", ()) for _, formula in self.formulas)
+        return tuple(sorted(set().union(*read)))
+
+    @property
+    def decisions_read(self) -> tuple[str, ...]:
+        return tuple(sorted({*self.stepped_decisions, *self.continuous_decisions}))
+
+    @property
     def formulas_follow_search(self) -> bool:
         """Whether a formula's result may be known only once the search has ended."""
-        return bool(self.choose or self.steps)
+        return bool(self.choose or self.decisions_read)
 
     @property
     def limits(self) -> tuple[str, ...]:

@@ -81,6 +81,13 @@ _CAUSES = (
         "more. Set a max_price or a fixed_price.",
     ),
     _Cause(
+        lambda choices: bool(choices.continuous_decisions),
+        lambda values, choices: True,
+        False,
+        "Your formulas may make ever smaller or ever larger orders pay, as when an order's cost "
+        "shrinks in step with it. Give that cost a fixed part, or limit the cycle or the order.",
+    ),
+    _Cause(
         lambda choices: choices.shortages != "none",
         _waits_for_free,
         True,
@@ -93,6 +100,13 @@ _CAUSES = (
         False,
         "If your own demand curve falls too slowly, a higher price always earns more. Set a "
         "max_price or a fixed_price.",
+    ),
+    _Cause(
+        lambda choices: bool(choices.continuous_decisions),
+        lambda values, choices: True,
+        False,
+        "Your formulas may make ever smaller or ever larger orders pay, as when an order's cost "
+        "shrinks in step with it. Give that cost a fixed part, or limit the cycle or the order.",
     ),
     _Cause(
         lambda choices: choices.shortages != "none",

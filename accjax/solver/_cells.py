@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array, lax
 
-from accjax.model import Parameters, applied, once
+from accjax.model import Parameters, once
 from accjax.scenario import Status
 from accjax.solver._evaluation import completed, evaluate
 from accjax.solver._optimum import results_of, solve
@@ -70,7 +70,7 @@ def evaluation(
     """The accounts of a given policy. Where `priced` is 0, the price is the best for the cycle."""
     only_regime = regime.astype(jnp.int32)
     policy, p = completed(price, cycle_time, shortage_time, priced != 0, only_regime, p)
-    return evaluate(*policy, only_regime, applied(p), derivatives)
+    return evaluate(policy, only_regime, p, derivatives)
 
 
 def policy_derivatives(
@@ -86,7 +86,7 @@ def policy_derivatives(
     """The derivatives of a given policy's `outputs` in the `parameters`."""
     only_regime, has_price = regime.astype(jnp.int32), priced != 0
     policy, p = completed(price, cycle_time, shortage_time, has_price, only_regime, p)
-    found = evaluate(*policy, only_regime, applied(p), derivatives=False)
+    found = evaluate(policy, only_regime, p, derivatives=False)
     given_price, regime = jnp.where(has_price, price, jnp.nan), found["regime"].astype(jnp.int32)
     jacobian = policy_jacobian(given_price, policy.times, regime, p, outputs, parameters)
     results = with_elasticities(jacobian, p, found["status"] == Status.OPTIMAL)

@@ -19,24 +19,28 @@ from accjax.model import (
     interval,
     is_extrapolated,
     once,
+    price_is_free,
     regime_at,
     terms_of,
     with_decisions,
 )
 from accjax.scenario import THRESHOLD_TOLERANCE, Status
 from accjax.solver._arrays import greater, lesser, select, with_derivative
-from accjax.solver.chosen import inside, interval_ends
+from accjax.solver.chosen import best_over_pins, inside, interval_ends
 from accjax.solver.profile import (
     LIMITED_FIGURES,
     Decision,
+    Solution,
     figures_at,
     is_active,
     keeps_rules,
+    parameters_at,
     price_is_unbounded,
     price_range,
     priced,
     profit_at,
     slacks_of,
+    status_if,
     stock_of,
     stock_time_of,
     unit_cycle,
@@ -50,6 +54,7 @@ class Policy(NamedTuple):
     price: Array
     has_price: Array  # if not, the price is the best for the cycle
     times: Decision
+    status: Array  # of the search for a price, if the formulas needed one
 
 
 class _Attempt(NamedTuple):
@@ -71,10 +76,55 @@ def completed(
     """The policy with its times, and `given` with the decisions that its formulas read."""
     given = with_decisions(given, {"cycle_time": cycle_time})
     times = _times_of(price, cycle_time, shortage_time, has_price, applied(given))
-    policy = Policy(price, has_price, times)
-    if "order_quantity" in given.choices.stepped_decisions:
+    policy = Policy(price, has_price, times, jnp.int32(Status.OPTIMAL))
+    if "order_quantity" in given.choices.continuous_decisions:
+        policy = _best_of_orders(policy, shortage_time, only_regime, given)
+    elif "order_quantity" in given.choices.stepped_decisions:
         policy = _best_of_intervals(policy, shortage_time, only_regime, given)
     return policy, at_policy(given, policy.price, stock_time_of(policy.times), cycle_time)
+
+
+def _best_of_orders(
+    policy: Policy, shortage_time: Array, only_regime: Array, given: Parameters
+) -> Policy:
+    """What the policy leaves open, at its best over the orders that formulas read."""
+    cycle_time, has_price = policy.times["cycle_time"], policy.has_price
+    known = applied(given)
+    held = {"cycle_time": jnp.bool_(True), "price": has_price | ~price_is_free(known)}
+    if given.shortages != "none":
+        held["stock_time"] = ~jnp.isnan(shortage_time)
+
+    def solve(p: Parameters, wanted: Array) -> Solution:
+        # A cycle of 0 costs no search.
+        length = jnp.where(wanted, cycle_time, 0)
+        times, found, is_inside = _within_order_limits(
+            policy, length, shortage_time, only_regime, p
+        )
+        misses_pin = (found["status"] == Status.OPTIMAL) & ~is_inside
+        status = status_if(misses_pin, Status.INFEASIBLE, found["status"])
+        value = jnp.nan_to_num(found["profit"], nan=-jnp.inf)
+        value = jnp.where(status == Status.UNBOUNDED, jnp.inf, value)
+        decision = times | {"price": found["price"]}
+        return Solution(decision, found["regime"].astype(jnp.int32), status, value)
+
+    is_open = ~reduce(jnp.logical_and, held.values())
+    best = lax.stop_gradient(best_over_pins(solve, given, is_open, held))
+    times = {name: best.decision[name] for name in policy.times}
+    found = Policy(best.decision["price"], jnp.bool_(True), times, best.status)
+    is_found = is_open & (best.status == Status.OPTIMAL)
+    status = status_if(has_price | ~is_open, Status.OPTIMAL, best.status)
+    price = jnp.where(has_price, policy.price, known.fixed_price)
+    return select(is_found, found, policy._replace(price=price, status=status))
+
+
+def _within_order_limits(
+    policy: Policy, cycle_time: Array, shortage_time: Array, only_regime: Array, p: Parameters
+) -> tuple[Decision, dict[str, Array], Array]:
+    """The best times and their accounts, and whether the order then keeps its limits."""
+    times = _times_of(policy.price, cycle_time, shortage_time, policy.has_price, p)
+    found = evaluate(policy._replace(times=times), only_regime, p, derivatives=False)
+    slacks = slacks_of({"order_quantity": found["order_quantity"]}, p).values()
+    return times, found, reduce(jnp.logical_and, [each >= -THRESHOLD_TOLERANCE for each in slacks])
 
 
 def _best_of_intervals(
@@ -94,13 +144,12 @@ def _best_of_intervals(
             min_order_quantity=greater(low, p.min_order_quantity),
             max_order_quantity=lesser(high, p.max_order_quantity),
         )
-        times = _times_of(policy.price, cycle_time, shortage_time, policy.has_price, p)
-        found = evaluate(policy.price, policy.has_price, times, only_regime, p, derivatives=False)
-        slacks = slacks_of({"order_quantity": found["order_quantity"]}, p).values()
-        is_inside = reduce(jnp.logical_and, [each >= -THRESHOLD_TOLERANCE for each in slacks])
+        times, found, is_inside = _within_order_limits(
+            policy, cycle_time, shortage_time, only_regime, p
+        )
         profit = jnp.where(is_inside, found["profit"], -jnp.inf)
         profit = jnp.where(found["status"] == Status.UNBOUNDED, jnp.inf, profit)
-        return profit, Policy(found["price"], jnp.bool_(True), times)
+        return profit, Policy(found["price"], jnp.bool_(True), times, policy.status)
 
     def try_next(best: tuple[Array, Policy], number: Array) -> tuple[tuple[Array, Policy], None]:
         new = in_interval(number)
@@ -129,21 +178,20 @@ def _times_of(
 
 
 def evaluate(
-    price: Array,
-    has_price: Array,
-    times: Decision,
+    policy: Policy,
     only_regime: Array,
-    p: Parameters,
+    given: Parameters,
     derivatives: bool,
 ) -> dict[str, Array]:
-    """Unless `has_price`, the price is the best for the cycle. Status 1 means a valid policy."""
+    """The accounts. Status 1 means a valid policy."""
+    (price, has_price, times, status_of_price), p = policy, applied(given)
     regime, price, price_exists = once(_regime_and_price(price, has_price, only_regime, times, p))
     decision = times | {"price": price}
     all_figures = once(figures_at(decision, regime, p))
     figures = {name: value for name, value in all_figures.items() if name not in _NOT_REPORTED}
     all_finite = reduce(jnp.logical_and, map(jnp.isfinite, figures.values()))
     if derivatives:
-        figures |= _gradient_and_hessian(decision, regime, p)
+        figures |= _gradient_and_hessian(decision, regime, given)
 
     price_exists &= has_price | jnp.less_equal(*price_range(p))
     # The first that holds is the status.
@@ -154,6 +202,7 @@ def evaluate(
         Status.NOT_CONVERGED: ~all_finite,
     }
     status = jnp.select([*conditions.values()], [*conditions], Status.OPTIMAL)
+    status = jnp.where(status_of_price == Status.OPTIMAL, status, status_of_price)
     valid = once(status == Status.OPTIMAL)
     results = {name: jnp.where(valid, value, jnp.nan) for name, value in figures.items()}
     if p.choices.limits:
@@ -231,17 +280,17 @@ def _regime_and_price(
     return regimes[best], prices[best], price_exists[best]
 
 
-def _gradient_and_hessian(decision: Decision, regime: Array, p: Parameters) -> dict[str, Array]:
+def _gradient_and_hessian(decision: Decision, regime: Array, given: Parameters) -> dict[str, Array]:
     """In the price, the cycle time and any shortage time, one partial derivative at a time."""
     point = [decision["price"], decision["cycle_time"]]
-    if p.choices.reports_shortages:
+    if given.choices.reports_shortages:
         point.append(decision["cycle_time"] - stock_time_of(decision))
 
     def profit(price: Array, cycle_time: Array, *shortage: Array) -> Array:
         moved = {"price": price, "cycle_time": cycle_time}
-        if p.shortages != "none":
+        if given.shortages != "none":
             moved["stock_time"] = cycle_time - shortage[0]
-        return figures_at(moved, regime, p)["profit"]
+        return figures_at(moved, regime, parameters_at(moved, given))["profit"]
 
     def derivative(axes: tuple[int, ...], at: list[Array]) -> Array:
         if not axes:

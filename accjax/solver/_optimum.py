@@ -1,8 +1,8 @@
 """The optimum of one scenario of the paper's model: the stages in order, and their results.
 
 First comes presolve. Then comes Newton's method with a check of optimality (the *quick* search), or
-else a global scan (the *careful* one). Chosen parameters put a further search around either.
-Derivatives are attached afterwards, by implicit differentiation.
+else a global scan (the *careful* one). Chosen parameters, and decisions that formulas read, put a
+further search around either. Derivatives are attached afterwards, by implicit differentiation.
 """
 
 from collections import namedtuple
@@ -30,7 +30,7 @@ from accjax.model import (
 )
 from accjax.scenario import LIMITS, Scenario, Status
 from accjax.solver._arrays import is_double, select, zeros_like_result
-from accjax.solver.chosen import best_choice, with_intervals_chosen
+from accjax.solver.chosen import best_choice, best_over_pins, with_intervals_chosen
 from accjax.solver.implicit import differentiable
 from accjax.solver.newton import has_quick_search, quick_search
 from accjax.solver.profile import (
@@ -85,16 +85,16 @@ def optimum(parameters: Parameters | Scenario) -> Optimum:
 
 def solve(only_regime: Array, given: Parameters, ranges: Ranges, careful: bool) -> Solution:
     """Unless `careful`, a cell that the quick search leaves in doubt stays PENDING."""
-    p = applied(given)
-    if not careful and not has_quick_search(p):
+    p, scans_decisions = applied(given), bool(given.choices.continuous_decisions)
+    if not careful and (scans_decisions or not has_quick_search(p)):
         if not is_double(p.unit_cost):
             # PENDING is 0, so a result of zeros asks the engine to solve again in float64.
             return zeros_like_result(partial(solve, careful=True), only_regime, given, ranges)
         careful = True
-    if not given.choose:
+    if not (given.choose or scans_decisions):
         return _screen_and_search(only_regime, p, careful)
 
-    def solve_trial(p: Parameters, wanted: Array) -> Solution:
+    def at_constants(p: Parameters, wanted: Array) -> Solution:
         regime = jnp.where(wanted, only_regime, NO_REGIME)
         scans_slowly = has_own_laws(p.choices) or p.shortages != "none"
         if not (careful and scans_slowly and has_quick_search(p)):
@@ -105,6 +105,13 @@ def solve(only_regime: Array, given: Parameters, ranges: Ranges, careful: bool) 
         scanned = _screen_and_search(jnp.where(is_pending, regime, NO_REGIME), p, careful=True)
         return select(is_pending, scanned, quick)
 
+    def solve_trial(given: Parameters, wanted: Array) -> Solution:
+        if scans_decisions:
+            return best_over_pins(at_constants, given, wanted)
+        return at_constants(applied(given), wanted)
+
+    if not given.choose:
+        return solve_trial(given, jnp.bool_(True))
     return best_choice(solve_trial, given, ranges, careful)
 
 

@@ -109,15 +109,17 @@ def test_a_plan_in_whole_cases_finds_the_discount():
 @pytest.mark.parametrize(
     ("changes", "complaint"),
     [
-        ({"formulas": {"c": "c * Q^-0.1"}}, "can only be compared with a threshold"),
-        ({"formulas": {"c": "c - (Q > 1000 * T)"}}, "can only be compared with a threshold"),
+        ({"formulas": {"a": "a * Q^0.1"}}, "cycle of definitions"),
+        ({"formulas": {"fixed_price": "30 - Q / 100"}}, "cycle of definitions"),
         ({"formulas": {"a": "a + (Q > 300)"}}, "cycle of definitions"),
         ({"formulas": {"h": "1 + (Q > 300)", "deterioration": "h * age"}}, "through deterioration"),
-        ({"formulas": {"max_price": "30 + (T > 1)"}}, "bounds the decision"),
+        ({"formulas": {"max_cycle_time": "1 + (T > 1)"}}, "bounds that decision"),
+        ({"formulas": {"x": "1 + Q"}}, "bounds that decision"),
+        ({"formulas": {"c": "c / Q"}, "x": 0.1, "dispersion": 1}, "each order differs"),
         ({"formulas": {"freshness": "1 - (T > 1) / 2"}}, "A law cannot read T"),
         ({"formulas": {"c": "c - (Q > 300)"}, "x": 0.1, "dispersion": 1}, "each order differs"),
     ],
 )
-def test_other_uses_of_a_decision_are_refused(changes, complaint):
+def test_cycles_of_definitions_are_refused(changes, complaint):
     with pytest.raises(InputError, match=complaint):
         EOQ.replace(**changes)

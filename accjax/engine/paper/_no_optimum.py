@@ -6,7 +6,7 @@ from typing import Any
 from accjax.backends import DeviceChoice
 from accjax.engine.paper._relaxation import conflict_in
 from accjax.problems import Instance, PaperProblem, values_after_formulas, why_not_converged
-from accjax.scenario import LIMITS, Choices, Status, show, why_unbounded
+from accjax.scenario import LIMITS, Choices, Status, decisions_read_by, show, why_unbounded
 
 # How each parameter that bounds a decision is introduced in a sentence.
 _ROLES = {
@@ -34,7 +34,9 @@ def _why_infeasible(numbers: Mapping[str, Any], choices: Choices, device: Device
 
     def stated(name: str) -> str:
         # A parameter that is optimised has no one value, and nor has a formula that may read it.
-        is_open = choices.choose and name in {*choices.chosen, *dict(choices.formulas)}
+        formulas = dict(choices.formulas)
+        is_open = bool(choices.choose) and name in {*choices.chosen, *formulas}
+        is_open |= bool(decisions_read_by(formulas.get(name)))
         return name if is_open else f"{name} = {show(name, values[name])}"
 
     limits = [stated(name) for name in names if name in LIMITS]

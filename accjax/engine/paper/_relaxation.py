@@ -11,6 +11,7 @@ divided by t, and a lower bound is multiplied by it.
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -21,7 +22,7 @@ from accjax.engine.compute._runner import run
 from accjax.engine.grid._cells import Cells
 from accjax.engine.paper._arrays import optima
 from accjax.problems import Arrays, Names, PaperProblem, values_after_formulas
-from accjax.scenario import LIMITS, Choices, Formula, Status, default_number
+from accjax.scenario import LIMITS, Choices, Formula, Operation, Status, default_number
 
 # These parameters bound a decision too. Each has the tightness at which it counts as dropped, since
 # 0 would be invalid for the first two. A fixed_price of 0 means a free price.
@@ -30,10 +31,6 @@ _BUILT_IN = {"shelf_life": 1e-3, "unit_cost": 1e-6, "fixed_price": 0.0}
 
 def _is_ceiling(name: str) -> bool:
     return name == "shelf_life" or (name in LIMITS and default_number(name) == math.inf)
-
-
-def _has_steps(formula: Callable[[Any], Any]) -> bool:
-    return isinstance(formula, Formula) and bool(formula.steps)
 
 
 def _relaxed(name: str, value: Any, tightness: Any) -> Any:
@@ -45,7 +42,15 @@ def _tightness_input(name: str) -> str:
     return f"tightness of {name}"
 
 
-def _relaxed_formula(name: str, formula: Callable[[Any], Any] | None, p: Any) -> Any:
+def _relaxed_formula(name: str, formula: Callable[[Any], Any] | None) -> Callable[[Any], Any]:
+    """A written formula stays one, so that the solver still sees which decisions it reads."""
+    if not isinstance(formula, Formula):
+        return partial(_relaxed_value, name, formula)
+    function = "divide" if _is_ceiling(name) else "multiply"
+    return replace(formula, tree=Operation(function, (formula.tree, _tightness_input(name))))
+
+
+def _relaxed_value(name: str, formula: Callable[[Any], Any] | None, p: Any) -> Any:
     return _relaxed(name, p[name] if formula is None else formula(p), p[_tightness_input(name)])
 
 
@@ -75,9 +80,7 @@ class Relaxation:
         self.tightness_inputs = {
             name: _tightness_input(name) for name in names if name in computed | read
         }
-        formulas |= {
-            n: partial(_relaxed_formula, n, formulas.get(n)) for n in self.tightness_inputs
-        }
+        formulas |= {n: _relaxed_formula(n, formulas.get(n)) for n in self.tightness_inputs}
         with_formulas = choices._replace(formulas=tuple(sorted(formulas.items())))
         self.choices = with_formulas.using(self.tightness_inputs.values())
         numbers = {**numbers, **dict.fromkeys(self.tightness_inputs.values(), 1.0)}
@@ -117,9 +120,6 @@ def conflict_in(
 
     The limits are followed by the built-in bounds without any of which they could be met.
     """
-    # The unit cost may be wrapped below, and a wrapped formula cannot read the decision.
-    formulas = [(n, f) for n, f in choices.formulas if n != "unit_cost" or not _has_steps(f)]
-    choices = choices._replace(formulas=tuple(formulas))
     limits, values = choices.limits, values_after_formulas(numbers, choices)
     is_fixed = bool(values["fixed_price"]) or "fixed_price" in choices.chosen
     # A price that is set free must not be held by the unit cost instead.

@@ -153,7 +153,7 @@ def _can_have_base(assortment: Assortment, rules: Rules, rows: Rows) -> Mask:
         if choices.formulas_follow_search:
             obstacle = "parameters under [choose]"
             if not choices.choose:
-                obstacle = f"a formula that reads {choices.stepped_decisions[0]}"
+                obstacle = f"a formula that reads {choices.decisions_read[0]}"
             if set(LIMITS) & {*choices.functions, *choices.chosen}:
                 rule = "the ordering rules, while a formula or a choice sets a limit"
                 raise _cannot_combine(obstacle, rule)

@@ -63,7 +63,7 @@ def values_after_formulas(
     given = {name: np.asarray(value, float) for name, value in numbers.items()}
     if best is not None:
         given |= {name: np.asarray(best[name], float) for name in choices.chosen}
-        decided = [name for name in choices.stepped_decisions if name in best]
+        decided = [name for name in choices.decisions_read if np.isfinite(best.get(name, np.nan))]
         given |= {name: np.asarray(best[name], float) for name in decided}
     values = arrays_after_formulas(given, choices)
     return {name: float(number_in(values, name)) for name in (*ALL_FIELDS, *choices.own)}

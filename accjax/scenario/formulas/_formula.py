@@ -4,14 +4,19 @@ import difflib
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from accjax._errors import InputError
 from accjax.scenario._table import CHOICES, LAWS, NAMES, SYMBOLS
+from accjax.scenario.formulas._decisions import (
+    READABLE_DECISIONS,
+    Step,
+    read_continuously,
+    with_tolerance,
+)
 from accjax.scenario.formulas._evaluation import in_jax
 from accjax.scenario.formulas._parser import Vocabulary, parsed
-from accjax.scenario.formulas._steps import STEPPED_DECISIONS, Step, with_steps
 from accjax.scenario.formulas._tokenizer import ParseError, pointed_at
 from accjax.scenario.formulas._tree import CONSTANTS, Tree, names_in
 
@@ -22,7 +27,9 @@ _ONLY_FOR = {
     "price": "Only the formula for demand can read the price.",
     "age": "Only the formulas for deterioration and freshness can read the age.",
 }
-_DECISIONS = {"T": "cycle_time", "Q": "order_quantity"} | {name: name for name in STEPPED_DECISIONS}
+_DECISIONS = {"T": "cycle_time", "Q": "order_quantity"} | {
+    name: name for name in READABLE_DECISIONS
+}
 _OTHER_RESULTS = ("profit", "emissions", "shortage_time")
 
 
@@ -39,6 +46,11 @@ class Formula:
     def reads(self) -> set[str]:
         names = names_in(self.tree)
         return names | ({"advance_share", "credit_share"} if "cash_share" in names else set())
+
+    @cached_property
+    def continuous_decisions(self) -> tuple[str, ...]:
+        """The decisions that it reads other than in steps."""
+        return read_continuously(self.tree)
 
     def __call__(self, *arguments: Any) -> Any:
         """Of (price, parameters) or (age, parameters) for a law, and else of the parameters."""
@@ -63,10 +75,13 @@ def formula_for(target: str, text: str, own: Collection[str] = ()) -> Formula:
             f"The formula for {target}, at character {error.at + 1}: {error.complaint}\n"
             f"{pointed_at(text, error.at)}"
         ) from None
-    try:
-        return Formula(target, text, *with_steps(tree))
-    except InputError as error:
-        raise InputError(f"The formula for {target}: {error}") from None
+    return Formula(target, text, *with_tolerance(tree))
+
+
+def decisions_read_by(formula: object) -> set[str]:
+    """Of a `Formula` or of the solver's restatement of one. A user's function reads none."""
+    in_steps = {step.decision for step in formula.steps} if isinstance(formula, Formula) else set()
+    return in_steps.union(getattr(formula, "continuous_decisions", ()))
 
 
 def is_formula(law: str, text: object) -> bool:

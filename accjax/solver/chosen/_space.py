@@ -15,11 +15,19 @@ import numpy as np
 from jax import Array
 
 from accjax import _jaxprs
-from accjax.model import Operands, Parameters, applied, held_switches, side_of
+from accjax.model import Operands, Parameters, applied, held_switches, side_of, with_decisions
 from accjax.solver._arrays import epsilon
 from accjax.solver.profile import Ranges, formula_results
 
 _ROOTS = ("pow", "sqrt", "rsqrt", "cbrt")
+
+
+def applied_for_breaks(given: Parameters) -> Parameters:
+    """After all formulas. A decision that is not known yet is NaN, and so shows no break."""
+    unknown = [name for name in given.choices.continuous_decisions if name not in given]
+    return applied(
+        with_decisions(given, dict.fromkeys(unknown, jnp.full_like(given.unit_cost, jnp.nan)))
+    )
 
 
 class Case(NamedTuple):
@@ -86,7 +94,7 @@ class Space:
             return False
 
         def parameters(values: Sequence[Array], given: Parameters) -> Parameters:
-            return applied(self.given_with(values, given))
+            return applied_for_breaks(self.given_with(values, given))
 
         examples = [self.given.unit_cost] * self.size, self.given
         of_parameters, _ = held_switches(parameters, *examples)
@@ -104,7 +112,7 @@ class Space:
     def parameters_on(self, offset: Array, line: Line) -> Parameters:
         """The parameters at a point of a line, after their formulas."""
         # With no comparison, so that the top of the range is no break.
-        return applied(self.given_with(self.low + line.at(offset), line.given))
+        return applied_for_breaks(self.given_with(self.low + line.at(offset), line.given))
 
     def formulas_on(self, offset: Array, line: Line) -> Array:
         """A law whose breaks are those of the formulas along a line."""
@@ -126,7 +134,7 @@ class Space:
         return distance, is_outside
 
     def _formula_results(self, values: Sequence[Array], given: Parameters) -> Array:
-        return formula_results(applied(self.given_with(values, given)))
+        return formula_results(applied_for_breaks(self.given_with(values, given)))
 
     def _operands(self, values: Sequence[Array], given: Parameters) -> tuple[Operands, ...]:
         none_held = [jnp.asarray(jnp.nan, self.dtype)] * len(self._switches)

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from accjax.model import Parameters
-from accjax.scenario import THRESHOLD_TOLERANCE, Formula, Step, in_jax
+from accjax.scenario import THRESHOLD_TOLERANCE, Formula, Step, in_jax, with_steps_renamed
 from accjax.solver._arrays import greater, lesser
 from accjax.solver.profile import Ranges
 
@@ -23,6 +23,10 @@ from accjax.solver.profile import Ranges
 def _interval_number(decision: str) -> str:
     """No name of a user's holds a space."""
     return f"interval of {decision}"
+
+
+def _point_inside(decision: str) -> str:
+    return f"point in the interval of {decision}"
 
 
 def interval_ends(steps: tuple[Step, ...], number: Array, given: Parameters) -> tuple[Array, Array]:
@@ -55,14 +59,17 @@ class _InInterval:
     formula: Formula
     steps: tuple[Step, ...]  # of all formulas
 
+    @property
+    def continuous_decisions(self) -> tuple[str, ...]:
+        return self.formula.continuous_decisions
+
     def __call__(self, given: Parameters) -> Array:
-        decisions = {
-            decision: inside(*_ends(self.steps, decision, given))
+        points = {
+            _point_inside(decision): inside(*_ends(self.steps, decision, given))
             for decision in {step.decision for step in self.formula.steps}
         }
-        value: Array = in_jax(
-            self.formula.tree, lambda name: decisions[name] if name in decisions else given[name]
-        )
+        tree = with_steps_renamed(self.formula.tree, _point_inside)
+        value: Array = in_jax(tree, lambda name: points[name] if name in points else given[name])
         return value
 
 
@@ -79,6 +86,10 @@ class _TightenedLimit:
     def name(self) -> str:
         return f"{'min' if self.is_minimum else 'max'}_{self.decision}"
 
+    @property
+    def continuous_decisions(self) -> tuple[str, ...]:
+        return getattr(self.formula, "continuous_decisions", ())
+
     def __call__(self, given: Parameters) -> Array:
         own = given[self.name] if self.formula is None else self.formula(given)
         low, high = _ends(self.steps, self.decision, given)
@@ -92,7 +103,7 @@ def _ends(steps: tuple[Step, ...], decision: str, given: Parameters) -> tuple[Ar
 
 
 def with_intervals_chosen(given: Parameters, ranges: Ranges) -> tuple[Parameters, Ranges]:
-    """The same problem with no formula that reads a decision."""
+    """The same problem with no formula that has a step in a decision."""
     choices, steps = given.choices, given.choices.steps
     if not steps:
         return given, ranges

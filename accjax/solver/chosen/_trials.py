@@ -13,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from accjax.model import Parameters, applied, differ, pieces_at
+from accjax.model import Parameters, differ, pieces_at
 from accjax.scenario import Status
 from accjax.solver._arrays import select, with_derivative, zeros_like_result
 from accjax.solver.chosen._space import Case, Line, Space
 from accjax.solver.implicit import envelope_profit
-from accjax.solver.profile import Solution
+from accjax.solver.profile import Solution, parameters_at
 
 # In place of a profit. Values that only break a limit rank above those that break a rule. Those
 # outside the case come last, and the further outside the lower, which leads a search back in.
@@ -27,7 +27,7 @@ INFEASIBLE_RANK, INVALID_RANK, OUTSIDE_RANK = -1, -2, -3
 # integrals of singular laws are a few digits less exact.
 DIFFERENCE_STEP = 5
 
-# From the parameters after their formulas, and whether the answer is wanted.
+# From the parameters, and whether the answer is wanted.
 Solve = Callable[[Parameters, Array], Solution]
 
 
@@ -122,13 +122,14 @@ class ValueFunction:
     def _trial(self, case: Case, offsets: Array, wanted_slopes: Array) -> Trial:
         space = self.space
         distance, is_outside = space.violation(offsets, case)
-        p = applied(space.given_with(space.values(offsets), space.given))
-        solution = self.solve(p, ~is_outside)
+        given = space.given_with(space.values(offsets), space.given)
+        solution = self.solve(given, ~is_outside)
+        p = parameters_at(solution.decision, given)
 
         # Where there is no optimum, what counts is how much can be approached.
         supremum = solution.value + p.carbon_price * p.carbon_cap - p.overhead
         supremum = jnp.minimum(supremum, jnp.finfo(space.dtype).max ** 0.5)
-        profit_near = envelope_profit(solution.decision, solution.regime, p)
+        profit_near = envelope_profit(solution.decision, solution.regime, given)
         optimal_profit, slopes = self._profit_and_slopes(
             profit_near, self._just_inside(offsets, case), wanted_slopes, supremum
         )
@@ -167,7 +168,7 @@ class ValueFunction:
         def along(axis: int) -> tuple[Array, Array]:
             def profit(value: Array) -> Array:
                 moved = [*values[:axis], value, *values[axis + 1 :]]
-                return profit_near(applied(space.given_with(moved, space.given)))
+                return profit_near(space.given_with(moved, space.given))
 
             return with_derivative(profit, values[axis])
 

@@ -5,7 +5,7 @@ the cycle time is the only decision, the implicit function theorem is applied to
 directly, which costs far less.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import jax
@@ -21,6 +21,7 @@ from accjax.model import (
     once,
     price_is_free,
     terms_of,
+    with_decisions,
 )
 from accjax.solver._arrays import with_derivative
 from accjax.solver.implicit._kkt import (
@@ -35,7 +36,7 @@ from accjax.solver.profile import (
     Ranges,
     figures_at,
     formulas_and_rules,
-    parameters_at,
+    given_at,
     plain_profile,
     slacks_of,
     stock_time_of,
@@ -53,20 +54,41 @@ def differentiable(
 
 
 def envelope_profit(
-    decision: Decision, regime: Array, p: Parameters
+    decision: Decision, regime: Array, given: Parameters
 ) -> Callable[[Parameters], Array]:
-    """Near `p`, the optimal profit to first order. `decision` is the optimum at `p`."""
-    if not _is_time_alone(decision, p):
-        of_inputs = lagrangian(*_problem(decision, {}), (regime, p, {}))
+    """Near `given`, the optimal profit to first order. `decision` is the optimum there."""
+    if not _is_time_alone(decision, given):
+        of_inputs = lagrangian(*_problem(decision, {}), (regime, given, {}))
         return lambda moved: of_inputs((regime, moved, {}))
-    time, (low, high, _) = decision["cycle_time"], interval(regime, p)
+    time, (low, high, _) = decision["cycle_time"], interval(regime, applied(given))
 
-    def profit(moved: Parameters) -> Array:
+    def profit(moved_given: Parameters) -> Array:
+        moved = applied(moved_given)
         new_low, new_high, _ = interval(regime, moved)
         new_time = jnp.where(time >= high, new_high, jnp.where(time <= low, new_low, time))
         return figures_at({"cycle_time": new_time}, regime, moved)["profit"]
 
     return profit
+
+
+def pinned_profit(
+    decision: Decision, regime: Array, given: Parameters, held: Mapping[str, Array]
+) -> tuple[Array, Array]:
+    """The best profit with parts of the decision `held`, and its slope in the first of those."""
+    free, point, scale = _problem(decision, {})
+    places = [list(decision).index(name) for name in held]
+
+    def problem(moved: Array, inputs: tuple[Array, Parameters, Ranges]) -> Conditions:
+        # They come first, so that a limit or a break in the same place adds nothing.
+        pins = [
+            jnp.where(is_held, (moved[place] - point[place]) / scale[place], 1)
+            for place, is_held in zip(places, held.values(), strict=True)
+        ]
+        conditions = free(moved, inputs)
+        return conditions._replace(equalities=jnp.append(jnp.stack(pins), conditions.equalities))
+
+    found = active_set(problem, point, scale, (regime, given, {}))
+    return found.objective, -found.multipliers[0] / scale[places[0]]
 
 
 def emission_lagrange_term(decision: Decision, regime: Array, p: Parameters) -> tuple[Array, Array]:
@@ -84,6 +106,11 @@ def _is_time_alone(decision: Decision, p: Parameters) -> bool:
 def _rules_along(name: str, value: Array, given: Parameters) -> Array:
     """A law of one chosen value whose breaks are those of the formulas and of the rules."""
     return formulas_and_rules(applied(given.replace(**{name: value})))
+
+
+def _rules_at_decision(name: str, value: Array, given: Parameters) -> Array:
+    """The same, of a decision that the formulas read."""
+    return formulas_and_rules(applied(with_decisions(given, {name: value})))
 
 
 def _usual_size(value: Array, low: Array, high: Array) -> Array:
@@ -104,13 +131,17 @@ def _conditions(
     names: tuple[str, ...], point: Array, inputs: tuple[Array, Parameters, Ranges]
 ) -> Conditions:
     decision, (regime, given, ranges) = dict(zip(names, point, strict=True)), inputs
-    p = parameters_at(decision, given)
-    figures = figures_at(decision, regime, p)
+    given = given_at(decision, given)
+    p = applied(given)
+    policy = {name: value for name, value in decision.items() if name != "order_quantity"}
+    figures = figures_at(policy, regime, p)
     stock_time, length = stock_time_of(decision), decision["cycle_time"]
     low, high, _ = interval(regime, p)
 
     # An equality that cannot hold in this cell is 1.
     equalities, slacks = [], [(stock_time - low) / length, 1 - stock_time / high]
+    if "order_quantity" in decision:
+        equalities.append(figures["order_quantity"] / decision["order_quantity"] - 1)
     if "price" in decision:
         price = decision["price"]
         equalities.append(jnp.where(price_is_free(p), 1, 1 - p.fixed_price / price))
@@ -127,15 +158,17 @@ def _conditions(
         has_kink = (p.carbon_sale_price < p.carbon_price) & (p.carbon_cap > 0)
         cap = jnp.where(has_kink, p.carbon_cap, 1)
         equalities.append(jnp.where(has_kink, figures["charged_emissions"] / cap - 1, 1))
+    for name in given.choices.continuous_decisions:
+        past_break = offset_from_break(partial(_rules_at_decision, name), decision[name], given)
+        equalities.append(past_break / lax.stop_gradient(decision[name]))
 
-    chosen = {name: decision[name] for name in ranges}
     for name, (lowest, highest) in ranges.items():
-        value = chosen[name]
+        value = decision[name]
         size = _usual_size(lax.stop_gradient(value), lowest, highest)
         if name in given.choices.whole:
             equalities.insert(0, (value - lax.stop_gradient(value)) / size)
             continue
-        past_break = offset_from_break(partial(_rules_along, name), value, given.replace(**chosen))
+        past_break = offset_from_break(partial(_rules_along, name), value, given)
         # The bounds come first: a rule that ends where one of them does adds nothing.
         bounds = [(value - lowest) / size, (highest - value) / size]
         equalities = [*bounds, *equalities, past_break / size]

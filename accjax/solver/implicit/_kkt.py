@@ -42,6 +42,7 @@ class ActiveSet(NamedTuple):
     multipliers: Array
     tangent_projector: Array  # onto the directions that keep the active constraints
     is_stationary: Array  # the objective is level in those directions
+    objective: Array
 
 
 def active_set(problem: Problem, point: Array, scale: Array, inputs: Any) -> ActiveSet:
@@ -75,7 +76,7 @@ def active_set(problem: Problem, point: Array, scale: Array, inputs: Any) -> Act
     size = jnp.abs(objective) + jnp.abs(gradient).sum()
     projected_gradient = jnp.abs(_dot(projector, gradient)).sum()
     is_stationary = projected_gradient <= jnp.finfo(size.dtype).eps ** (1 / 3) * size
-    return ActiveSet(active, multipliers, projector, is_stationary)
+    return ActiveSet(active, multipliers, projector, is_stationary, objective)
 
 
 def lagrangian(problem: Problem, point: Array, scale: Array, inputs: Any) -> Callable[[Any], Array]:

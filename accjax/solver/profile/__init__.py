@@ -54,6 +54,7 @@ from accjax.solver.profile._solution import (
     beats,
     decision_of,
     figures_at,
+    given_at,
     has_plain_price,
     parameters_at,
     status_if,

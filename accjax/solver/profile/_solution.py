@@ -9,19 +9,22 @@ from accjax.model import (
     Parameters,
     accounts,
     applied,
+    at_policy,
     cycle_of,
     once,
     shortage_of,
     terms_of,
     unit_flows,
+    with_decisions,
 )
 from accjax.solver.profile._price import best_price, positive
 
 # No regime has this number, so a search for it ends at once.
 NO_REGIME = -1
 
-# By name, what was searched for: "cycle_time", and perhaps "price", "stock_time" and the chosen
-# parameters. A price that follows from the times in closed form is not among it.
+# By name, what was searched for: "cycle_time", and perhaps "price", "stock_time", the chosen
+# parameters, and an "order_quantity" that formulas read. A price that follows from the times in
+# closed form is not among it.
 Decision = dict[str, Array]
 # The bounds of each chosen parameter. They are inputs of a program, so new ones compile nothing.
 Ranges = dict[str, tuple[Array, Array]]
@@ -65,10 +68,20 @@ def beats(value: Array, old_value: Array, is_same_time: Array | bool = True) -> 
     return value - jnp.where(is_same_time, rounding, 0) > old_value
 
 
-def parameters_at(decision: Decision, given: Parameters) -> Parameters:
-    """The parameters that the model sees: with what was chosen, and after the formulas."""
+def given_at(decision: Decision, given: Parameters) -> Parameters:
+    """With what was chosen, and with the decisions that formulas read continuously."""
     chosen = {name: decision[name] for name in given.choices.chosen if name in decision}
-    return applied(given.replace(**chosen))
+    given = given.replace(**chosen)
+    if not given.choices.continuous_decisions:
+        return given
+    if all(name in decision for name in given.choices.decisions_read):
+        return with_decisions(given, decision)
+    return at_policy(given, decision["price"], stock_time_of(decision), decision["cycle_time"])
+
+
+def parameters_at(decision: Decision, given: Parameters) -> Parameters:
+    """The parameters that the model sees at a decision, after the formulas."""
+    return applied(given_at(decision, given))
 
 
 def figures_at(decision: Decision, regime: Array, p: Parameters) -> dict[str, Array]:
@@ -80,4 +93,4 @@ def figures_at(decision: Decision, regime: Array, p: Parameters) -> dict[str, Ar
     if "price" not in decision:
         price = once(best_price(flows.outlay / positive(flows.income), p))
         decision = decision | {"price": price}
-    return decision | accounts(decision["price"], flows, cycle, terms, p)
+    return accounts(decision["price"], flows, cycle, terms, p) | decision
