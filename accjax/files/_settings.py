@@ -118,7 +118,8 @@ def list_values(
         spellings["currentcycle"] = "current_cycle_time"
     values, others = dict[str, Any](), Entries()
     for key, value in entries:
-        name, unit = recognise(key, spellings) or ("", "")
+        # The last word of delivery_days is no unit.
+        name, unit = recognise(key, spellings) or (spellings.get(squashed(key), ""), "")
         if not name:
             others.append((key, value))
         elif name in values:

@@ -163,7 +163,7 @@ def find_order_columns(
 
     found, candidates = OrderColumns(), dict[str, list[OrderColumn]]()
     for header, meaning in meanings.items():
-        name, unit = recognise(meaning, spellings) or ("", "")
+        name, unit = recognise(meaning, spellings) or (spellings.get(squashed(meaning), ""), "")
         # Without a use for it, a dispersion is refused where the other columns are read.
         is_ours = name and (name != "dispersion" or name in patterns)
         found.other_meanings[header] = KEEP if is_ours else meaning
