@@ -33,6 +33,7 @@ __all__ = [
     "optimum",
     "plots",
     "recommend",
+    "report",
     "save_scenario",
     "save_table",
     "sensitivity",
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from accjax.files import load_scenario, save_scenario
     from accjax.fitting import calibrate, compare_demand, fit_demand, fitted_scenario, recommend
     from accjax.planning import catalogue
+    from accjax.reports import report
     from accjax.solver import optimum
     from accjax.studies import (
         carbon_curve,

@@ -4,14 +4,10 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from accjax._amounts import amount as amount
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-MOST_ROWS_SHOWN = 200
+from accjax._errors import warn
+from accjax._report import Report, aligned
 
 
 def note(text: str) -> None:
@@ -34,28 +30,15 @@ def print_json(values: Any) -> None:
 
 
 def print_rows(rows: Iterable[Sequence[str]], align: str) -> None:
-    """Columns padded to fit, left (l) or right (r). Nothing is ever cut to the terminal's width."""
-    from rich.cells import cell_len
-
-    table = list(rows)
-    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
-    for row in table:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = (
-            cell + gap if side == "l" else gap + cell
-            for cell, gap, side in zip(row, gaps, align, strict=True)
-        )
-        print("  ".join(cells).rstrip())
+    """Columns padded to fit, left (l) or right (r)."""
+    print(*aligned(rows, align), sep="\n")
 
 
-def print_frame(table: "pd.DataFrame") -> None:
-    from accjax.studies import cell_text
-
-    shown = table.head(MOST_ROWS_SHOWN)
-    align = "".join(
-        "l" if all(isinstance(v, str) for v in shown.iloc[:, i]) else "r"
-        for i in range(shown.shape[1])
-    )
-    print_rows([list(map(str, table.columns)), *shown.map(cell_text).values.tolist()], align)
-    if len(table) > len(shown):
-        note(f"Showing {len(shown)} of {len(table):,} rows. Write them all with --out.")
+def print_report(report: Report) -> None:
+    """What is no result goes to stderr."""
+    print(Report(section._replace(left_out=0) for section in report.sections))
+    for section in report.sections:
+        if section.left_out:
+            note(f"{section.shortening()} Write them all with --out.")
+    for warning in report.warnings:
+        warn(warning)

@@ -157,7 +157,7 @@ def _model_with(model: Model, given: list[tuple[str, str]]) -> Model:
             if name in changes:
                 raise InputError(f"{name} is given twice.")
             is_setting = name in UNIT_SETTINGS and name not in model.parameters
-            has_unit = is_setting or name in dict(units_in(model).held)
+            has_unit = is_setting or name in units_in(model).declared
             changes[name] = text if has_unit else plain_number(name, text)
         return model.replace(**changes)
 

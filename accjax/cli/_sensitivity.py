@@ -7,7 +7,7 @@ import typer
 
 from accjax._errors import InputError
 from accjax._output import PICTURE_FORMATS, TABLE_FORMATS
-from accjax.cli._console import note, print_frame
+from accjax.cli._console import note, print_report
 from accjax.cli._options import (
     EXAMPLE,
     FILE,
@@ -97,7 +97,7 @@ def sensitivity(
 
     import accjax
     from accjax.problems import instance_of
-    from accjax.studies import study_frame
+    from accjax.reports import study_report
 
     spreads = distributions_from(ranges, base)
     base = with_units_typed(with_units_typed(base, "--vary", vary), "--range", ranges)
@@ -125,18 +125,9 @@ def sensitivity(
     if out:
         accjax.save_table(study, out, symbols=symbols and is_latex)
         note(f"Wrote {out}.")
-    elif method == Method.DERIVATIVES and not axes:
-        for name, title in (
-            ("elasticity", "Elasticities: % change for a 1% rise"),
-            ("derivative", "\nDerivatives"),
-        ):
-            print(title)
-            print_frame(study[name].to_dataset("output").to_dataframe().reset_index())
-    elif method in (Method.POLICIES, Method.CARBON):
-        marks = [name for name in ("binding_limits", "extrapolated", "status") if name in study]
-        print_frame(study_frame(study)[[*study.profit.dims, *wanted, *marks]])
     else:
-        print_frame(study_frame(study))
+        is_sweep = method in (Method.POLICIES, Method.CARBON)
+        print_report(study_report(study, wanted if is_sweep else None))
     if plot:
         from accjax.cli._plot import draw_saved
 

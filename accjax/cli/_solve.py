@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from accjax._errors import InputError
-from accjax.cli._console import note
+from accjax._errors import InputError, warn
+from accjax.cli._console import note, print_json, print_report
 from accjax.cli._options import (
     DEVICE,
     EXAMPLE,
@@ -16,9 +16,6 @@ from accjax.cli._options import (
     option,
     switch,
 )
-from accjax.cli.reports._model import solve_model
-from accjax.cli.reports._scenario import solve_scenario
-from accjax.cli.reports._shop import solve_shop
 from accjax.files import (
     MODEL_TEMPLATES,
     TEMPLATE,
@@ -27,10 +24,6 @@ from accjax.files import (
     scenario_text,
     twist_tables,
     write_scenario_text,
-)
-from accjax.scenario import (
-    Model,
-    choices_in,
 )
 
 
@@ -67,9 +60,12 @@ def solve(
 ) -> None:
     """Find the best price and order, and show where the money goes. Or solve a model file."""
     scenario = base_from(file, example, settings)
-    if isinstance(scenario, Model):
-        solve_model(scenario, device, as_json)
-    elif choices_in(scenario).has_random_demand:
-        solve_shop(scenario, device, as_json)
-    else:
-        solve_scenario(scenario, device, as_json)
+    from accjax.reports import solved
+
+    report, figures = solved(scenario, device)
+    if not as_json:
+        print_report(report)
+        return
+    print_json(figures)
+    for warning in report.warnings:
+        warn(warning)

@@ -9,7 +9,7 @@ import typer
 
 from accjax._errors import InputError
 from accjax._output import PICTURE_FORMATS, SAVED_AS
-from accjax.cli._console import note, print_frame
+from accjax.cli._console import note, print_report
 from accjax.cli._options import (
     DEVICE,
     EXAMPLE,
@@ -104,8 +104,8 @@ def sweep(
         written = " and ".join(str(path) for path in (out, plot) if path)
         note(f"Solved {cells:,} cells. Wrote {written}.")
     elif sys.stdout.isatty():
-        from accjax.studies import shown_frame
+        from accjax.reports import study_report
 
-        print_frame(shown_frame(results))
+        print_report(study_report(results))
     else:
         engine.write_csv(results, sys.stdout)

@@ -6,6 +6,7 @@ from accjax._lazy import front_door
 
 if TYPE_CHECKING:
     from accjax.engine._evaluate import evaluate
+    from accjax.engine._live_bases import live_base
     from accjax.engine._memory import require_memory
     from accjax.engine._recorded_scenario import (
         instance_behind,

@@ -58,7 +58,7 @@ def scenario_of(results: xr.Dataset, place: object) -> Any:
     return instance_behind(results, place).source
 
 
-def instance_behind(results: xr.Dataset, place: object) -> Instance:
+def instance_behind(results: xr.Dataset, place: object, is_checked: bool = True) -> Instance:
     """The recorded base, with each parameter that the labels hold at one value."""
     if not isinstance(results, xr.Dataset):
         raise InputError(f"A {type(results).__name__} records no scenario. Give the whole Dataset.")
@@ -77,7 +77,7 @@ def instance_behind(results: xr.Dataset, place: object) -> Instance:
     instance = recorded_instance(results.attrs, place, held)
     if joined:
         raise InputError(f"{place} joins results of more than one {joined[0]}. Select one first.")
-    if not _record_holds(results):
+    if is_checked and not _record_holds(results):
         raise InputError(
             f"{place} holds figures that its recorded scenario and its labels do not give: results "
             "were joined or changed, or lost a label. Take the scenario from an original result."

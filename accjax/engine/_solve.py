@@ -9,6 +9,7 @@ import xarray as xr
 
 from accjax._errors import InputError, warn
 from accjax.backends import DeviceChoice, computing
+from accjax.engine._live_bases import keep_base
 from accjax.engine._sweep import optimum_arrays, usual_kernel
 from accjax.engine.compute._runner import run
 from accjax.engine.grid._axes import Coords
@@ -78,6 +79,7 @@ def solve(
             best.attrs |= _words_on_optimum(
                 grid.base, {n: v.item() for n, v in found.items() if v.size == 1}
             )
+    keep_base(best, grid.base)
     return best
 
 

@@ -77,7 +77,7 @@ class Instance:
 
     def read(self, name: str, values: Any) -> NDArray[np.float64] | None:
         """As the schema's `numbers`, where values may be typed with a unit too."""
-        if self.schema.has_units or (name in dict(self.units.held) and is_typed(values)):
+        if self.schema.has_units or (name in self.units.declared and is_typed(values)):
             return read_values(name, values, self.units)
         return self.schema.numbers(name, values)
 

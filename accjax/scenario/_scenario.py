@@ -12,6 +12,7 @@ from accjax._errors import InputError, unknown, warn
 from accjax.scenario._checks import check_numbers
 from accjax.scenario._choices import Choices, Law, default_number, number_in
 from accjax.scenario._rules import FREE_PRICE, SHARE_SLACK, out_of_range
+from accjax.scenario._summary import summary_of
 from accjax.scenario._table import (
     CHOICES,
     FIELDS,
@@ -209,6 +210,15 @@ class Scenario:
     def __repr__(self) -> str:
         keywords = (f"{name}={value!r}" for name, value in typed_keywords(self).items())
         return f"Scenario({', '.join(keywords)})"
+
+    def __str__(self) -> str:
+        return str(summary_of(self.to_dict(), self._units))
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return summary_of(self.to_dict(), self._units).html()
 
 
 def _signature() -> inspect.Signature:

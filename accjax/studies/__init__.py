@@ -6,6 +6,7 @@ from accjax._lazy import front_door
 
 if TYPE_CHECKING:
     from accjax.studies._in_units import (
+        UnitsByRow,
         converted,
         frame_in_units,
         in_shown_units,

@@ -122,7 +122,7 @@ def test_any_number_survives_a_file_to_the_last_bit(value, unit):
         ({"x": "5 days"}, r"is 10 days, longer than shelf_life, which is 5 days\."),
         ({"theta": "-1% per day"}, "deterioration_rate is -1% per day, but"),
         ({"f3": "120%"}, r"credit_share is 120%, but must be from 0 to 100%\."),
-        ({"max_price": 0.5}, r"max_price is €0\.5, below unit_cost, which is €0\.95"),
+        ({"max_price": 0.5}, r"max_price is €0\.50, below unit_cost, which is €0\.95"),
         ({"x": "€5"}, "'€' is no unit for shelf_life"),
         ({"x": "soon"}, "shelf_life is 'soon', but it is not a number"),
         ({"time_unit": "moons"}, "must be hours, days, weeks, months or years"),

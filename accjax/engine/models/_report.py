@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from accjax import model
 from accjax.problems import Arrays, ModelInstance, Status
-from accjax.scenario import SearchCause
+from accjax.scenario import SearchCause, quoted
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,8 @@ class OptimumReport:
     def bound_warning(self) -> str:
         """Empty if no decision lies on a bound."""
         reached = [
-            f"{name} = {self.found[name].item():.6g} is on the {side} bound of its range"
+            f"{name} = {quoted(name, self.found[name].item(), '.6g')} is on the {side} bound of "
+            "its range"
             for name, side in self.bounds_reached().items()
         ]
         if not reached:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from accjax.scenario import DAY_SLACK, DAYS_A_YEAR, Choices
+from accjax.scenario import DAY_SLACK, DAYS_A_YEAR, Choices, shown_units
 
 Figures = Mapping[str, Any]
 # From this share of the shelf life on, the leftovers of a cycle have too little time to sell.
@@ -22,6 +22,10 @@ def _days(count: float) -> str:
 
 def _number(value: float) -> str:
     return f"{value:,.2f}".rstrip("0").rstrip(".")
+
+
+def _money(value: float) -> str:
+    return shown_units().money(f"{value:,.2f}")
 
 
 def rule_in_words(best: Figures, values: Figures, case_size: float = 1) -> str:
@@ -73,12 +77,12 @@ def certain_plan_in_words(best: Figures) -> str:
     promised, earned = best["certain_profit"], best["certain_plan_profit"]
     if math.isnan(promised):
         return ""
-    promise = f"The plan for certain demand promises {promised:,.2f} a year."
+    promise = f"The plan for certain demand promises {_money(promised)} a year."
     if math.isnan(earned):
         return f"{promise} With the same order every time, its stock would pile up here."
     return (
         f"{promise} With its cycle in whole days and the same order every time, it would earn "
-        f"{earned:,.2f} here, where the rule earns {best['profit']:,.2f}."
+        f"{_money(earned)} here, where the rule earns {_money(best['profit'])}."
     )
 
 

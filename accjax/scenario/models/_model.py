@@ -9,6 +9,7 @@ from types import MappingProxyType
 from typing import Any, NoReturn
 
 from accjax._errors import InputError, unknown
+from accjax._report import Report
 from accjax.scenario.formulas import Tree, in_numpy
 from accjax.scenario.models._errors import Place
 from accjax.scenario.models._parts import (
@@ -20,6 +21,8 @@ from accjax.scenario.models._parts import (
 )
 from accjax.scenario.models._reading import read_model
 from accjax.scenario.models._structure import ModelStructure
+from accjax.scenario.models._summary import summary_of
+from accjax.scenario.models._tex import model_in_tex
 from accjax.scenario.models._units import (
     NO_UNITS,
     declared_units,
@@ -87,7 +90,9 @@ class Model:
         if not isinstance(equations, str):
             raise Place("equations").error("They must be one text, with an equation to a line.")
         names = parameters if isinstance(parameters, Mapping) else ()
-        shown = declared_units(units, {"time_unit": time_unit, "currency": currency}, names)
+        shown = declared_units(
+            units, checked_labels(labels), {"time_unit": time_unit, "currency": currency}, names
+        )
         parameters, shown = with_values_read(parameters, shown)
         decisions, shown = with_bounds_read(decisions, shown)
         vars(self).update(
@@ -164,6 +169,23 @@ class Model:
         keywords = (f"{name}={part!r}" for name, part in typed_parts(self).items())
         return f"Model({', '.join(keywords)})"
 
+    def __str__(self) -> str:
+        return str(self._summary(with_equations=True))
+
+    def _summary(self, with_equations: bool) -> Report:
+        return summary_of(self.to_dict(), self._units, with_equations)
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_latex_(self) -> str:
+        return f"$$\n{model_in_tex(self._structure)}\n$$"
+
+    def _repr_markdown_(self) -> str:
+        """Notebooks set mathematics in Markdown, which not all of them do in HTML."""
+        tables = self._summary(with_equations=False).html().replace("$", "&#36;")
+        return f"{self._repr_latex_()}\n\n{tables}"
+
 
 def structure_of(model: Model) -> ModelStructure:
     return model._structure
@@ -179,7 +201,7 @@ def typed_parts(model: Model) -> dict[str, Any]:
     read = with_values_read(typed, units)[0]
     exact = {name: typed[name] for name, value in model.parameters.items() if read[name] == value}
     parts |= {"parameters": parts["parameters"] | exact} if exact else {}
-    relearnt = learnt(replace(NO_UNITS, held=units.held), exact.items())
+    relearnt = learnt(replace(NO_UNITS, held=units.held, in_labels=units.in_labels), exact.items())
     held = {name: unit.replace(MONEY, "money") for name, unit in units.held}
     return settings_to_restore(units, relearnt) | parts | ({"units": held} if held else {})
 

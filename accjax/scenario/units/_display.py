@@ -6,6 +6,7 @@ other figure follows what was typed most often, and the setting `time_unit` over
 
 import json
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -58,6 +59,8 @@ class Units:
     typed_in: Table = ()
     # By name, the unit in which a number is held, for names that the built-in tables do not have.
     held: Table = ()
+    # The same, from a model's labels such as `cycle (years)`. By themselves they change nothing.
+    in_labels: Table = ()
     # In a model of the user's own, no name has a built-in meaning.
     is_of_model: bool = False
     # Whether days and percentages stand in where nothing was typed.
@@ -69,6 +72,10 @@ class Units:
         return not (
             self.time_unit or self.currency or self.typed_in or self.held or self.is_everyday
         )
+
+    @cached_property
+    def declared(self) -> dict[str, str]:
+        return {name: str(dimension_of(unit)) for name, unit in (*self.in_labels, *self.held)}
 
     def everyday(self) -> "Units":
         """For buyers. A model's numbers mean what its author means, so they stay as they are."""
@@ -96,7 +103,7 @@ class Units:
         return {name: dimension_of(unit) for name, unit in self.typed_in}
 
     def _is_built_in(self, name: str) -> bool:
-        return not self.is_of_model and name not in dict(self.held)
+        return not self.is_of_model and name not in self.declared
 
     def _is_shelf_rate(self, name: str) -> bool:
         return name in SHELF_RATES and self._is_built_in(name)
@@ -105,7 +112,7 @@ class Units:
         """The unit of the number that arrays and files hold."""
         if self._is_built_in(name):
             return dimension_of(unit_of_bare_number(name))
-        return dimension_of(dict(self.held).get(name, ""))
+        return dimension_of(self.declared.get(name, ""))
 
     def shown_in(self, name: str) -> Dimension:
         held, typed = self.held_in(name), self._typed.get(name)
@@ -142,13 +149,22 @@ class Units:
     def title(self, name: str, title: str) -> str:
         """Without a unit in brackets at its end, as in `cycle (years)`, if that is the one held."""
         words, _, unit = title.removesuffix(")").rpartition(" (")
-        is_held_unit = name in dict(self.held) and dimension_of(unit) == self.held_in(name)
-        return words if words and is_held_unit else title
+        is_held_unit = name in self.declared and dimension_of(unit) == self.held_in(name)
+        return words if words and is_held_unit and not self.is_plain else title
+
+    def described(self, name: str, title: str) -> str:
+        """What stands beside a model's figure: `cycle time (days)`, or `days` without a label."""
+        unit = "" if self.is_plain else self.of(name).label
+        words = "" if title == name else self.title(name, title)
+        return f"{words} ({unit})" if words and unit else words or unit
 
     def money(self, amount: str) -> str:
         """An amount that has been formatted, with the currency if that is known."""
+        if not self.currency:
+            return amount
+        amount += "0" if re.search(r"\.\d$", amount) else ""
         if not is_sign(self.currency):
-            return f"{self.currency} {amount}".strip()
+            return f"{self.currency} {amount}"
         minus = "-" if amount.startswith("-") else ""
         return f"{minus}{self.currency}{amount.removeprefix('-')}"
 
@@ -215,7 +231,7 @@ class Units:
             "time_unit": self.time_unit,
             "currency": self.currency,
             "typed": dict(self.typed_in),
-            "held": dict(self.held),
+            "held": self.declared,
             "is_of_model": self.is_of_model,
         }
         return json.dumps({key: part for key, part in parts.items() if part})
@@ -227,7 +243,7 @@ class Units:
         """
         if self.is_plain:
             return dict(usual)
-        unit = str(self.held_in(name)) if name in dict(self.held) else usual.get("units")
+        unit = str(self.held_in(name)) if name in self.declared else usual.get("units")
         # The generic sign, where the currency could not be read back from the attribute.
         sign = self.currency if is_currency(self.currency.casefold()) else "¤"
         stated = {"units": unit.replace(MONEY, sign if self.currency else MONEY)} if unit else {}
@@ -257,4 +273,4 @@ def recorded_units(record: str) -> Units:
     except (AttributeError, ValueError):
         raise InputError(f"The attribute {RECORD} is damaged. Delete it to see years.") from None
     settings = parts.get("time_unit", ""), parts.get("currency", "")
-    return Units(*settings, typed, held, parts.get("is_of_model", False))
+    return Units(*settings, typed, held, (), parts.get("is_of_model", False))

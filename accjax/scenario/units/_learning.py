@@ -16,6 +16,7 @@ from accjax.scenario.units._dimension import (
     dimension_typed,
 )
 from accjax.scenario.units._display import Units
+from accjax.scenario.units._texts import is_bare
 from accjax.scenario.units._vocabulary import currencies_in
 
 SETTINGS = ("time_unit", "currency")
@@ -27,7 +28,8 @@ def learnt(
     units: Units, values: Iterable[tuple[str, Any]], settings: Mapping[str, Any] | None = None
 ) -> Units:
     """`units` after these values were given, each beside its name. Bare numbers teach nothing."""
-    texts = [(name, text) for name, value in values for text in _texts_in(value)]
+    given = ((name, text) for name, value in values for text in _texts_in(value))
+    texts = [(name, text) for name, text in given if text.strip() and not is_bare(text)]
     settings = settings or {}
     if not texts and not settings:
         return units
@@ -41,7 +43,8 @@ def learnt(
     units = replace(units, typed_in=tuple(typed.items()), held=tuple(held.items()))
     if "time_unit" in settings:
         units = replace(units, time_unit=checked_time_unit(settings["time_unit"]))
-    known = "" if "currency" in settings else units.currency
+    in_labels = next(filter(None, (currency_in(unit) for _, unit in units.in_labels)), "")
+    known = "" if "currency" in settings else units.currency or in_labels
     currency = checked_currency(settings.get("currency")) or _currency(known, texts)
     units = replace(units, currency=currency)
     says_only_years = set(typed.values()) <= {"years", "1/year"}

@@ -1,33 +1,42 @@
 """What `accjax solve` prints for a scenario: the advice, and where the money goes."""
 
-from accjax.cli._console import amount, print_json, print_rows
-from accjax.cli.reports._chosen import chosen_notes, chosen_rows, gain_of_choosing
-from accjax.cli.reports._limits import (
-    Figures,
+from accjax._amounts import amount
+from accjax._report import Report, Section
+from accjax.engine import optima, why_no_optimum
+from accjax.problems import instance_of, shelf_life_note, values_seen
+from accjax.reports._chosen import chosen_notes, chosen_rows, gain_of_choosing
+from accjax.reports._limits import (
     carbon_rows,
     limit_report,
-    print_limits,
+    limits_section,
     shortage_rows,
     shown_results,
 )
+from accjax.reports._parts import (
+    Figures,
+    Solved,
+    cash_flow_section,
+    money,
+    no_optimum,
+    notes_section,
+    unit_of,
+)
 from accjax.scenario import (
     EXTRAPOLATED,
-    RESULTS,
     STATUS_WORDS,
     Scenario,
     Status,
     cash_flows,
     choices_in,
     numbers_of,
+    shown_units,
 )
 from accjax.scenario import example as paper_example
+from accjax.studies import EXAMPLES
 
 
-def solve_scenario(scenario: Scenario, device: str | None, as_json: bool) -> None:
+def solved_scenario(scenario: Scenario, device: str | None) -> Solved:
     # No dataset, since xarray would import Dask for it, which takes longer than solving.
-    from accjax.engine import optima, why_no_optimum
-    from accjax.problems import instance_of, values_seen
-
     choices = choices_in(scenario)
     found = optima(choices, numbers_of(scenario), 1, device, also=shown_results(scenario))
     best = {name: found[name].item() for name in instance_of(scenario).schema.kept_results()}
@@ -45,51 +54,42 @@ def solve_scenario(scenario: Scenario, device: str | None, as_json: bool) -> Non
             notes = chosen_notes(scenario, best, best["gain_of_choosing"]) + notes
     else:
         notes = [why_no_optimum(numbers_of(scenario), choices, status, device)]
-    if as_json:
-        extras = {"status": STATUS_WORDS[status], "cycle_days": best["cycle_time"] * 365}
-        extras |= {"cash_flows": flows, "notes": notes, "scenario": instance_of(scenario).record()}
-        print_json(best | extras)
-        return
+    sections = [no_optimum(status)]
     if status == Status.OPTIMAL:
-        _print_advice(scenario, seen, best, flows)
-    else:
-        print(f"No optimum: the status is {STATUS_WORDS[status]}.")
-    if notes:
-        print("", *notes, sep="\n")
+        remark = f"(regime {best['regime']}, {scenario.formulation})"
+        sections = [
+            _decision(scenario, seen, best),
+            limits_section(seen, best),
+            cash_flow_section(flows, remark),
+        ]
+    extras = {"status": STATUS_WORDS[status], "cycle_days": best["cycle_time"] * 365}
+    extras |= {"cash_flows": flows, "notes": notes, "scenario": instance_of(scenario).record()}
+    return Solved(Report([*sections, notes_section(notes)]), best | extras)
 
 
-def _print_advice(
-    scenario: Scenario, seen: Figures, best: Figures, flows: dict[str, float]
-) -> None:
+def _decision(scenario: Scenario, seen: Figures, best: Figures) -> Section:
+    time = unit_of("cycle_time")
+    # A user who gave years gets days too, and one who has a unit gets that alone.
+    in_years = f" ({best['cycle_time']:.5g} years)" if shown_units().time != time.words else ""
     rows = [
-        ("Price", amount(best["price"]), "a unit (fixed)" if seen["fixed_price"] else "a unit"),
+        ("Price", money(best["price"]), "a unit (fixed)" if seen["fixed_price"] else "a unit"),
         ("Order", amount(best["order_quantity"]), "units"),
-        ("Every", amount(best["cycle_time"] * 365), f"days ({best['cycle_time']:.5g} years)"),
+        ("Every", amount(best["cycle_time"] * time.scale), time.words + in_years),
         *shortage_rows(best),
         *chosen_rows(scenario, best),
-        ("Profit", amount(best["profit"]), "a year"),
+        ("Profit", money(best["profit"]), "a year"),
         ("Emissions", amount(best["emissions"]), "a year"),
         *carbon_rows(seen, best),
     ]
-    print_rows(rows, "lrl")
-    print_limits(seen, best)
-    print(
-        f"\nWhere the money goes, a year at present value (regime {best['regime']}, "
-        f"{scenario.formulation}):"
-    )
-    signed = {RESULTS[name].title: (RESULTS[name].sign or 1) * flow for name, flow in flows.items()}
-    print_rows([(f"  {title}", f"{flow + 0.0:,.2f}") for title, flow in signed.items()], "lr")
+    return Section("decision", rows=rows, align="lrl")
 
 
 def _notes(scenario: Scenario, seen: Figures, best: Figures) -> list[str]:
-    from accjax.problems import shelf_life_note
-    from accjax.studies import EXAMPLES
-
     notes = []
     if not best["profitable"]:
         allowances = seen["carbon_sale_price"] * seen["carbon_cap"]
         selling = (
-            f" and selling the allowances would bring {amount(allowances)} a year"
+            f" and selling the allowances would bring {money(allowances)} a year"
             if allowances
             else " would do better"
         )

@@ -1,10 +1,12 @@
 """What `accjax solve` says of limits, of the carbon cap and of shortages."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
-from accjax.cli._console import amount, print_rows
+from accjax._amounts import amount
+from accjax._report import Row, Section
+from accjax.engine import Relaxation
+from accjax.reports._parts import Figures, cents, money, unit_of
 from accjax.scenario import (
     STATUS_WORDS,
     Scenario,
@@ -14,10 +16,8 @@ from accjax.scenario import (
     field_of,
     limits_in,
     numbers_of,
+    shown_units,
 )
-
-Row = tuple[str, str, str]
-Figures = Mapping[str, Any]
 
 
 def limit_report(
@@ -27,8 +27,6 @@ def limit_report(
 
     A shadow price is the derivative of profit in a limit. A cost is what lifting it would gain.
     """
-    from accjax.engine import Relaxation
-
     choices = choices_in(scenario)
     binding = limits_in(best.get("binding_limits", 0))
     has_offsets = values["carbon_cap"] > 0 and values["carbon_sale_price"] < values["carbon_price"]
@@ -66,8 +64,9 @@ def shortage_rows(best: Figures) -> list[Row]:
     empty, lost = best["shortage_time"], best["lost_sales"]
     share = f"{empty / best['cycle_time']:.0%} of the time"
     yearly = amount(lost / best["cycle_time"])
+    unit = unit_of("shortage_time")
     return [
-        ("Shelf empty", amount(empty * 365), f"days before each delivery ({share})"),
+        ("Shelf empty", amount(empty * unit.scale), f"{unit.words} before each delivery ({share})"),
         ("Lost sales", amount(lost), f"units a cycle ({yearly} a year)"),
     ]
 
@@ -78,7 +77,7 @@ def carbon_rows(values: Figures, best: Figures) -> list[Row]:
     is_at_cap = math.isclose(best["emissions"], values["carbon_cap"])
     excess = 0 if is_at_cap else best["emissions"] - values["carbon_cap"]
     if not values["carbon_cap"]:
-        tax = ("Carbon tax", amount(best["carbon_cost"]), "a year")
+        tax = ("Carbon tax", money(best["carbon_cost"]), "a year")
         return [tax] if values["carbon_price"] else []
     if "allowance_value" not in best:
         action = "buy" if excess > 0 else "sell"
@@ -89,40 +88,46 @@ def carbon_rows(values: Figures, best: Figures) -> list[Row]:
     if best["carbon_cost"] > 1e-9 * bought * values["carbon_cap"]:
         return [("Offsets", amount(best["carbon_cost"] / bought), f"to buy a year {cap}")]
     if worth > sold + 1e-9 * bought:
-        held = f"to buy: keep to the allowances {cap}. One more would be worth {amount(worth)}"
+        held = f"to buy: keep to the allowances {cap}. One more would be worth {money(worth)}"
         return [("Offsets", amount(0), held)]
     if sold:
         return [("Allowances", amount(-best["carbon_cost"] / sold), f"to sell a year {cap}")]
     return [("Allowances", amount(max(-excess, 0)), f"unused a year, which bring nothing {cap}")]
 
 
-def print_limits(values: Figures, best: Figures) -> None:
+def limits_section(values: Figures, best: Figures) -> Section:
     if "limits" not in best:
-        return
+        return Section("limits")
     if not best["limits"]:
-        print("\nNo limit binds.")
-        return
-    print("\nLimits that bind, and what each costs a year:")
-    print_rows([_limit_row(name, each) for name, each in best["limits"].items()], "lll")
+        return Section("limits", notes=["No limit binds."])
+    rows, notes = [_limit_row(name, each) for name, each in best["limits"].items()], []
     if "emission_limit" in best["limits"]:
         price = best["limits"]["emission_limit"]["shadow_price"]
         if math.isfinite(price):
             further = "further " if values["carbon_price"] > 0 else ""
-            print(f"The emission limit amounts to a {further}carbon price of {amount(price)}.")
+            notes = [f"The emission limit amounts to a {further}carbon price of {money(price)}."]
+    title = "Limits that bind, and what each costs a year"
+    return Section("limits", title, rows, "lll", notes, is_list=True)
 
 
 def _limit_row(name: str, limit: Figures) -> Row:
-    kind = field_of(name).kind
-    scale, unit = (365, " days") if kind == "time" else (1, "")
-    step = {"time": "a day", "money": "1.00"}.get(kind, "a unit")
+    scale, words, _, _ = unit_of(name)
+    value, step = f"{scale * limit['value']:,.6g}", "a unit"
+    if field_of(name).kind == "time":
+        value = f"{value} {words}"
+        step = "an hour" if words == "hours" else f"a {words.removesuffix('s')}"
+    elif field_of(name).kind == "money":
+        value, step = shown_units().money(value), cents(1)
+    elif scale != 1:
+        value, step = shown_units().with_unit(name, value), shown_units().with_unit(name, "1")
     way = "lower" if name.startswith("min_") else "higher"
     cost = {
-        STATUS_WORDS[Status.OPTIMAL]: f"{limit['cost']:,.2f} in all",
+        STATUS_WORDS[Status.OPTIMAL]: f"{cents(limit['cost'])} in all",
         STATUS_WORDS[Status.UNBOUNDED]: "without it profit has no maximum",
     }.get(limit["status_without"], "without it no optimum is found")
     slope = abs(limit["shadow_price"]) / scale
     if slope > 0:
-        cost += f"; at the margin, {step} {way} brings {amount(slope)}"
+        cost += f"; at the margin, {step} {way} brings {money(slope)}"
     elif math.isnan(slope):
         cost += "; its worth at the margin could not be found"
-    return f"  {name}", f"{scale * limit['value']:,.6g}{unit}", cost
+    return name, value, cost

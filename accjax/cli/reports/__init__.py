@@ -1,1 +1,0 @@
-"""What `accjax solve` prints, for each kind of problem."""
