@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from accjax._errors import InputError, unknown, warn
+from accjax.fitting._recorded_options import RecordedFit
 from accjax.fitting._status import FitStatus
 from accjax.fitting.diagnostics import Diagnosis, diagnose, status_warnings
 from accjax.fitting.outlook import outlook_of
@@ -97,7 +98,11 @@ def fit_demand(
         raise unknown("demand", demand, CURVES)
     if demand not in CURVES:
         raise InputError(f"{demand} demand cannot be fitted. Use one of {', '.join(CURVES)}.")
-    lines = _lines_of(sales, options)
+    fit = fit_of_lines(_lines_of(sales, options), demand)
+    return _with_record(fit, RecordedFit.of(sales, demand, options))
+
+
+def fit_of_lines(lines: CleanLines, demand: str) -> xr.Dataset:
     periods = periods_of(lines, needs_positive_price=demand == "isoelastic")
     curves = fit_curves(periods, demand, periods.groups.pool)
     statuses = status_warnings(periods, curves)
@@ -130,7 +135,8 @@ def compare_demand(
     sheet: str | None = None,
 ) -> xr.Dataset:
     """Fit all three curves along "demand". "best" has the least "deviance". See `fit_demand`."""
-    lines = _lines_of(sales, FitOptions.from_arguments(locals()))
+    options = FitOptions.from_arguments(locals())
+    lines = _lines_of(sales, options)
     # The same rows for all, or the deviances would not compare.
     periods = periods_of(lines, needs_positive_price=True)
     fits = [fit_curves(periods, curve, periods.groups.pool) for curve in CURVES]
@@ -138,7 +144,17 @@ def compare_demand(
     # The other warnings are about the data, so one curve serves for all.
     diagnosis = diagnose(lines, periods, fits[0], statuses)
     outlooks = [outlook_of(periods, fit) for fit in fits]
-    return _after_warning(comparison_dataset(periods, fits, outlooks, diagnosis), diagnosis)
+    compared = _after_warning(comparison_dataset(periods, fits, outlooks, diagnosis), diagnosis)
+    # A replay fits one form of curve, so it takes the one that is best for most groups.
+    forms, counts = np.unique(compared.best, return_counts=True)
+    return _with_record(compared, RecordedFit.of(sales, str(forms[counts.argmax()]), options))
+
+
+def _with_record(fit: xr.Dataset, record: RecordedFit) -> xr.Dataset:
+    """Only dated sales of named products can be replayed."""
+    if record.options.date is not None and record.options.by:
+        fit.attrs["fitted_with"] = record.as_text()
+    return fit
 
 
 def _lines_of(sales: Any, options: FitOptions) -> CleanLines:

@@ -8,11 +8,14 @@
     _lost_sales    the demand of sold-out days
     _local_level   the level, its trend, and their errors
     _variables     a `Forecast` as the variables of a stored fit, and back
+
+`_unknown_prices` is for a replay, which may not know the coming prices.
 """
 
 from accjax.forecasting._estimation import forecast_from
 from accjax.forecasting._forecast import Forecast, weekday_of
 from accjax.forecasting._history import DAYS_KEPT, LONGER_PERIODS_KEPT, History
+from accjax.forecasting._unknown_prices import PriceEffects
 from accjax.forecasting._variables import (
     FORECAST_FIGURES,
     WEEKDAY_FACTORS,

@@ -78,6 +78,10 @@ class Forecast:
         """The products that an index or a mask selects."""
         return Forecast(**{each.name: getattr(self, each.name)[rows] for each in fields(self)})
 
+    def assign(self, rows: Any, others: "Forecast") -> None:
+        for each in fields(self):
+            getattr(self, each.name)[rows] = getattr(others, each.name)
+
     @property
     def is_known(self) -> NDArray[np.bool_]:
         return ~np.isnat(self.last_date)

@@ -57,7 +57,7 @@ def save_table(study: xr.Dataset, path: PathLike, *, symbols: bool = False) -> N
     if suffix == ".nc":
         save_results(without_false_record(study), target)
     elif suffix == ".csv" and not _has_trends(study):
-        save_results(_tabular(study), target)
+        save_results(_with_record(_tabular(study)), target)
     else:
         with whole_file(target) as scratch:
             scratch.write_text(_text(study, suffix, symbols), encoding="utf-8")
@@ -85,6 +85,12 @@ def _tabular(study: xr.Dataset) -> xr.Dataset:
         return study
     brief = study.drop_dims(["observation", "other_parameter"], errors="ignore")
     return brief if brief.data_vars else study
+
+
+def _with_record(study: xr.Dataset) -> xr.Dataset:
+    """CSV has no attributes, so what a replay needs to know of a fit becomes a column."""
+    record = study.attrs.get("fitted_with")
+    return study if record is None else study.assign(fitted_with=record)
 
 
 def study_frame(study: xr.Dataset) -> pd.DataFrame:

@@ -38,8 +38,11 @@ class RecentSales(NamedTuple):
     groups: Codes
     history: History
     rows: SalesRows
-    # For each row: the ordinary units a year that it stands for, and whether no flag is set.
+    # For each row: its place in a flat table of periods by all groups, the curve at its price, the
+    # effect of its flags or 0 if that is unknown, and whether it has none.
+    cell: Codes
     yearly_demand: Floats
+    promotion: Floats
     is_ordinary: Flags
 
 
@@ -63,9 +66,10 @@ def recent_sales(periods: Periods, curves: DemandCurves) -> RecentSales | None:
         return None
     rows, day, periods_back = rows.take(is_kept), day[is_kept], periods_back[is_kept]
 
-    yearly_demand = _yearly_demand(periods, curves, rows)
+    yearly_demand = _yearly_demand(curves, rows)
     promotion, is_ordinary = _promotion_factor(curves, rows)
-    exposure = np.nan_to_num(yearly_demand * promotion * rows.length * _store_sizes(rows))
+    of_stock = _freshness(periods, curves, rows) * _store_sizes(rows)
+    exposure = np.nan_to_num(yearly_demand * promotion * rows.length * of_stock)
     groups = np.flatnonzero(sum_by(rows.group, exposure * rows.quantity) > 0)
     if not groups.size:
         return None
@@ -90,21 +94,27 @@ def recent_sales(periods: Periods, curves: DemandCurves) -> RecentSales | None:
         sold_out=None if sold_out is None else tabulated(sold_out) > 0,
         is_open=np.ones((len(groups), 7), bool) if is_open is None else is_open[groups],
     )
-    return RecentSales(groups, history, rows, yearly_demand, is_ordinary)
+    return RecentSales(groups, history, rows, cell, yearly_demand, promotion, is_ordinary)
 
 
-def _yearly_demand(periods: Periods, curves: DemandCurves, rows: SalesRows) -> Floats:
-    """The curve at each row's price and age. A group without a curve has its mean sales."""
+def _yearly_demand(curves: DemandCurves, rows: SalesRows) -> Floats:
+    """The curve at each row's price. A group without a curve has its mean sales."""
     scale, slope = curves.estimate[:, 0][rows.group], curves.estimate[:, 1][rows.group]
     if curves.curve == "linear":
         demand = np.maximum(scale - slope * rows.price, 0)
     else:
         price = np.log(rows.price) if curves.curve == "isoelastic" else rows.price
         demand = scale * np.exp(-slope * price)
-    if rows.age is not None:
-        shelf_life = periods.shelf_life or curves.estimate[:, 2][rows.group]
-        demand *= np.maximum(1 - (rows.age + rows.length / 2) / shelf_life, 0)
     return np.where(is_usable(curves.status)[rows.group], demand, curves.mean_sales[rows.group])
+
+
+def _freshness(periods: Periods, curves: DemandCurves, rows: SalesRows) -> Floats | float:
+    """In the middle of each row's period. It is 1 for a group without a curve."""
+    if rows.age is None:
+        return 1.0
+    shelf_life = periods.shelf_life or curves.estimate[:, 2][rows.group]
+    freshness = np.maximum(1 - (rows.age + rows.length / 2) / shelf_life, 0)
+    return np.where(is_usable(curves.status)[rows.group], freshness, 1)
 
 
 def _promotion_factor(curves: DemandCurves, rows: SalesRows) -> tuple[Floats, Flags]:

@@ -1,6 +1,5 @@
 """Each group's forecast, with its recent sales in units."""
 
-from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ class Outlook(NamedTuple):
 
     forecast: Forecast
     # An average calendar day sells so much at this price, at the level of the last date.
+    # With ages, that is of fresh stock.
     daily_sales: Floats
     price: Floats
     # Longer periods show neither weekdays nor closing days.
@@ -29,9 +29,8 @@ def outlook_of(periods: Periods, curves: DemandCurves) -> Outlook | None:
     recent = recent_sales(periods, curves)
     if recent is None:
         return None
-    forecast, found = Forecast.flat(len(periods.groups)), forecast_from(recent.history)
-    for field in fields(Forecast):
-        getattr(forecast, field.name)[recent.groups] = getattr(found, field.name)
+    forecast = Forecast.flat(len(periods.groups))
+    forecast.assign(recent.groups, forecast_from(recent.history))
     yearly_demand, price = _on_the_last_ordinary_date(recent, len(forecast))
     return Outlook(
         forecast,
