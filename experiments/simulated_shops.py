@@ -53,3 +53,18 @@ def simulated_shop(
     columns = {"date": days[day], "product": product + 1, "price": price[day, product]}
     sales = pd.DataFrame(columns | {"quantity": demand[day, product]})
     return Shop(sales, days, price, mean, demand)
+
+
+def product_list(shop: Shop, **columns) -> pd.DataFrame:
+    """The shop's products, which cost 60% of their usual price."""
+    numbers = np.arange(shop.demand.shape[1]) + 1
+    usual = {"product": numbers, "unit_cost": 1.8, "current_price": 3.0, "shelf_life": "4 days"}
+    return pd.DataFrame(usual | columns)
+
+
+BASE = {
+    "formulation": "consistent",
+    "freshness": "constant",
+    "order_cost": 1.0,
+    "holding_cost": 0.5,
+}

@@ -18,6 +18,7 @@ from accjax.cli._options import (
     pairs,
     switch,
 )
+from accjax.cli._replay_report import report_replay
 
 if TYPE_CHECKING:
     from accjax.planning import Plan
@@ -41,6 +42,13 @@ def catalogue(
     ),
     today: str | None = option(
         "--today", "[DATE]", "Add that day's order, from the list's stock. Alone, the present day."
+    ),
+    replay: bool = switch(
+        "--replay", "Try the ordering rule on the last weeks of the fit's sales, beside two others."
+    ),
+    till: Path | None = option("--till", "FILE", "Those sales, if their file has moved."),
+    replay_weeks: int | None = option(
+        "--replay-weeks", "N", "How many weeks to replay. By default 8, or half of a shorter file."
     ),
     whole_days: bool = switch("--whole-days", "Order every whole number of days."),
     max_price_change: str | None = option(
@@ -70,6 +78,7 @@ def catalogue(
         SheetOptions,
         date_in,
         make_plan,
+        replay_options,
         rules_from,
         write_plan_csv,
     )
@@ -78,7 +87,17 @@ def catalogue(
     options = ReadingOptions(meanings, decimal, encoding, sheet, fit, key, date, date_order)
     rules = rules_from(whole_days, max_price_change, total_emission_limit)
     sheets = SheetOptions(shop_name, currency, order_number)
-    plan = make_plan(file, base, options, rules, sheets, out=out, settings=pairs("--set", settings))
+    replaying = replay_options(replay, till, replay_weeks, fit)
+    plan = make_plan(
+        file,
+        base,
+        options,
+        rules,
+        sheets,
+        out=out,
+        settings=pairs("--set", settings),
+        replay=replaying,
+    )
     if out is None:
         write_plan_csv(plan.frame(), sys.stdout)
     for line in plan.sources.lines():
@@ -87,6 +106,8 @@ def catalogue(
     _report_statuses(plan)
     _report_totals(plan)
     _report_order(plan)
+    # Without a file to write to, the plan has taken stdout.
+    report_replay(plan, sys.stdout if out else sys.stderr)
     if out:
         note(f"Wrote {out}.")
         if out.suffix.lower() == ".xlsx" and not shop_name:

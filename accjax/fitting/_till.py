@@ -94,7 +94,7 @@ class Till:
 
         sold = np.maximum(rows.quantity, 0)
         units, time_on_sale = tabulated(sold), tabulated(rows.length)
-        stores = 1.0
+        stores = np.ones(1)
         if self._raw.source.period is None or self._raw.source.period.seconds >= ONE_DAY.seconds:
             stores = np.maximum(np.round(365 * time_on_sale), 1)
         midday_age = np.zeros(len(rows)) if rows.age is None else rows.age + rows.length / 2
@@ -103,7 +103,8 @@ class Till:
             units=units / stores,
             price=tabulated(sold * np.nan_to_num(rows.price)) / in_units,
             age=tabulated(sold * np.nan_to_num(midday_age)) / in_units,
-            is_sold_out=tabulated(np.zeros(len(rows)) if rows.sold_out is None else rows.sold_out) > 0,
+            is_sold_out=tabulated(np.zeros(len(rows)) if rows.sold_out is None else rows.sold_out)
+            > 0,
             is_absent=(time_on_sale == 0) & (np.bincount(column, minlength=days) > 0),
         )
 

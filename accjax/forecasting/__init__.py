@@ -12,14 +12,21 @@
 `_unknown_prices` is for a replay, which may not know the coming prices.
 """
 
-from accjax.forecasting._estimation import forecast_from
-from accjax.forecasting._forecast import Forecast, weekday_of
-from accjax.forecasting._history import DAYS_KEPT, LONGER_PERIODS_KEPT, History
-from accjax.forecasting._unknown_prices import PriceEffects
-from accjax.forecasting._variables import (
-    FORECAST_FIGURES,
-    WEEKDAY_FACTORS,
-    WEEKDAYS,
-    as_variables,
-    from_variables,
-)
+from typing import TYPE_CHECKING
+
+from accjax._lazy import front_door
+
+if TYPE_CHECKING:
+    from accjax.forecasting._estimation import forecast_from
+    from accjax.forecasting._forecast import Dates, Forecast, weekday_of
+    from accjax.forecasting._history import DAYS_KEPT, LONGER_PERIODS_KEPT, History
+    from accjax.forecasting._unknown_prices import PriceEffects
+    from accjax.forecasting._variables import (
+        FORECAST_FIGURES,
+        WEEKDAY_FACTORS,
+        WEEKDAYS,
+        as_variables,
+        from_variables,
+    )
+else:
+    __getattr__, __all__ = front_door(__name__)

@@ -23,7 +23,7 @@ class PriceEffects(NamedTuple):
 
     @classmethod
     def of(cls, effects: Floats) -> Self:
-        """From a row for each day, with NaN where a product was not on sale, but not in the last."""
+        """From a row for each day. Any but the last may have NaN for a product not on sale."""
         mean, variance = np.nanmean(effects, axis=0), np.nanvar(effects, axis=0)
         is_known = ~np.isnan(effects)
         latest = np.maximum.accumulate(is_known * np.arange(len(effects))[:, None], axis=0)
@@ -32,8 +32,8 @@ class PriceEffects(NamedTuple):
         persistence = np.clip(1 - ratio(mean_square, 2 * variance), 0, 1)
         return cls(effects[-1], mean, persistence, np.sqrt(variance * (1 - persistence**2)))
 
-    def take(self, rows: Any) -> Self:
-        return self._make(each[rows] for each in self)
+    def take(self, rows: Any) -> "PriceEffects":
+        return PriceEffects(*(each[rows] for each in self))
 
     def expected(self, days: int) -> Floats:
         """On each of the coming days."""

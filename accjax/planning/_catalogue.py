@@ -1,7 +1,7 @@
 """`catalogue`: plans the price and the orders of every product in a buyer's list.
 
 It runs the stages of this layer: `lists` reads, `search` optimises, `replenishment` finds today's
-order, `report` tabulates and `workbook` writes.
+order, `replay` tries its rule on past sales, `report` tabulates and `workbook` writes.
 """
 
 import datetime
@@ -18,7 +18,8 @@ from accjax._output import PathLike, is_same_file, writable
 from accjax.backends import computing
 from accjax.files import parse_values
 from accjax.planning._products import Rules
-from accjax.planning.lists import Base, ReadingOptions, date_in, read_list
+from accjax.planning.lists import Base, ProductList, ReadingOptions, date_in, read_list
+from accjax.planning.replay import ReplayOptions, replay_options
 from accjax.planning.replenishment import todays_order
 from accjax.planning.report import (
     Plan,
@@ -46,6 +47,9 @@ def catalogue(
     key: str | Sequence[str] | None = None,
     today: datetime.date | np.datetime64 | str | bool | None = None,
     date_order: str | None = None,
+    replay: bool = False,
+    till: Any = None,
+    replay_weeks: int | None = None,
     whole_days: bool = False,
     max_price_change: float | str | None = None,
     total_emission_limit: float | str | None = None,
@@ -75,6 +79,10 @@ def catalogue(
         today: The day of an order, or True for the present day. It adds `order_now` and
             `delivery_date`, from the columns `in_stock`, `on_order`, `delivery_days` and others.
         date_order: "dmy", "mdy" or "ymd", where the dates do not make it plain.
+        replay: Try the ordering rule on the last weeks of the sales that `fit` was made from,
+            beside two simple rules. It adds columns such as `rule_profit`, and `attrs["replay"]`.
+        till: Those sales, if they were in memory or their file has moved.
+        replay_weeks: How many weeks to replay. By default 8, or half of a shorter file.
         whole_days: Order every whole number of days.
         max_price_change: How far a price may move from today's, such as 0.1 or "10%".
         total_emission_limit: A cap on the yearly emissions of all products together.
@@ -88,9 +96,10 @@ def catalogue(
         columns, decimal, encoding, sheet, fit, key, date_in(today, date_order), date_order
     )
     sheets = SheetOptions(shop_name, currency, order_number)
+    replaying = replay_options(replay, till, replay_weeks, fit)
     with computing(backend, threads):
         rules = rules_from(whole_days, max_price_change, total_emission_limit)
-        plan = make_plan(products, base, options, rules, sheets, out=out)
+        plan = make_plan(products, base, options, rules, sheets, out=out, replay=replaying)
     if (failed := plan.failed).size:
         first = f"{plan.table.at(failed[0])}: {plan.added['note'].iloc[failed[0]]}"
         lacking = "order" if plan.order_date else "plan"
@@ -101,6 +110,8 @@ def catalogue(
         index_columns = len(plan.table.columns) - products.shape[1]
         frame = frame.iloc[:, index_columns:].set_axis(products.index)
     frame.attrs = {"sources": "\n".join(plan.sources.lines()), "totals": plan.totals()}
+    if plan.replay:
+        frame.attrs["replay"] = plan.replay
     return frame
 
 
@@ -113,11 +124,18 @@ def make_plan(
     *,
     out: PathLike | None,
     settings: Iterable[tuple[str, str]] = (),
+    replay: ReplayOptions | None = None,
 ) -> Plan:
     """Read, search, report and write. `settings` are names and values that overrule the base's."""
     target = _target_file(out, source, options.fit)
+    settings = list(settings)
+
+    def read_with(fit: Any) -> ProductList:
+        reading = options._replace(fit=fit, for_orders=options.for_orders or replay is not None)
+        return read_list(source, base, settings, reading, rules)
+
     with keeping_warnings() as warnings:
-        product_list = read_list(source, base, list(settings), options, rules)
+        product_list = read_with(options.fit)
         letterhead = letterhead_of(product_list, sheets)
         solution = best_plans(product_list.products, rules)
         plan_table = tabulate(solution)
@@ -125,6 +143,12 @@ def make_plan(
             plan_table = with_todays_order(plan_table, product_list, todays_order(solution))
         warn_of_extrapolated_prices(product_list, plan_table.columns["price"].to_numpy())
     plan = plan_for_list(product_list, plan_table, warnings, letterhead)
+    if replay:
+        # Other plans need not wait for the fitting to load.
+        from accjax.planning.replay import run_replay
+
+        plan.replay = run_replay(replay, product_list, read_with)
+        _target_file(out, plan.replay.till, replay.till)
     if target:
         save_plan(plan, target)
     return plan

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from accjax.planning.lists._base_file import Base
     from accjax.planning.lists._currency import currency_of_rows
     from accjax.planning.lists._demand_curves import PRICE_KEPT
+    from accjax.planning.lists._fits import Fits
     from accjax.planning.lists._listing import counted
     from accjax.planning.lists._product_list import ProductList, ReadingOptions, read_list
     from accjax.planning.lists._sources import Sources

@@ -56,6 +56,8 @@ class DemandCurves:
     rests_on_elasticity: Mask
     # In units a year, where the list or the fit tells them.
     sales_today: Floats
+    # What the curve was divided by, to make it that of fresh stock.
+    mean_freshness: Floats | float = 1.0
 
     @property
     def is_own(self) -> Mask:

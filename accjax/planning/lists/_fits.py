@@ -27,7 +27,7 @@ _NEEDED = ("parameter", "estimate", "status", "demand")
 _NUMERIC = (
     *("estimate", "low", "open_share", "calendar_days", "markdown_share"),
     *("lowest_price", "highest_price", "mean_sales", "usual_cycle", "held_shelf_life"),
-    *("recent_daily_sales", "recent_price", *FORECAST_FIGURES),
+    *("recent_daily_sales", "recent_price", "group_number", *FORECAST_FIGURES),
 )
 # Below this share of a product's units, markdowns hardly show in the orders.
 _MARKDOWNS_WORTH_A_WARNING = 0.05
@@ -64,6 +64,9 @@ class Fits:
     forecast: Forecast
     recent_daily_sales: Floats
     recent_price: Floats
+    # For a replay: the fit's file and options, or "", and the product's number in that file.
+    fitted_with: str
+    group_number: Floats
 
     @property
     def is_sound(self) -> Mask:
@@ -71,7 +74,7 @@ class Fits:
 
 
 def read_fits(source: Any, key: str | Sequence[str] | None, products: Table) -> Fits:
-    table, warnings = _load(source)
+    table, warnings, fitted_with = _load(source)
     if missing := [name for name in _NEEDED if name not in table.headers]:
         raise InputError(
             f"{table.place} is no fit of demand: it lacks {missing[0]!r}. Write one with "
@@ -95,23 +98,26 @@ def read_fits(source: Any, key: str | Sequence[str] | None, products: Table) -> 
         warn(f"{table.place} was made with these warnings, which hold for the plan too: {warnings}")
     else:
         _repeat_warnings(table.place, labels, found)
-    return _fits_of(table.place, keys, found)
+    return _fits_of(table.place, keys, found, fitted_with)
 
 
-def _load(source: Any) -> tuple[Table, str]:
-    """The fit as a table, and the warnings that it was made with, which the plan repeats."""
+def _load(source: Any) -> tuple[Table, str, str]:
+    """The fit as a table, its warnings, which the plan repeats, and how it was made."""
     place = "The fit"
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".nc":
         with open_results(Path(source).expanduser()) as stored:
             place, source = str(source), stored.load()
     if not isinstance(source, xr.Dataset):
-        return read_table(source, lambda header: header in _NEEDED), ""
+        table = read_table(source, lambda header: header in _NEEDED)
+        records = [_texts(each).head(1) for each in table.columns if each.header == "fitted_with"]
+        return table, "", "".join(records[0]) if records else ""
     estimates = source.drop_dims(["observation", "other_parameter"], errors="ignore")
     table = read_table(results_frame(estimates), bool)
     table.place = place
     # A fit's notes are its assumptions, and then its warnings.
     notes, assumptions = source.attrs.get("notes", ""), source.attrs.get("assumptions", "")
-    return table, " ".join(notes.removeprefix(assumptions).split())
+    warnings = " ".join(notes.removeprefix(assumptions).split())
+    return table, warnings, source.attrs.get("fitted_with", "")
 
 
 def _key_columns(
@@ -216,7 +222,7 @@ def _repeat_warnings(place: str, names: pd.Series, found: pd.DataFrame) -> None:
         )
 
 
-def _fits_of(place: str, keys: list[Column], found: pd.DataFrame) -> Fits:
+def _fits_of(place: str, keys: list[Column], found: pd.DataFrame, fitted_with: str) -> Fits:
     """`found` has the fit's figures for each row of the list, or NaN where it has no fit."""
     status = found["status"].fillna("")
     form = pd.Index(CHOICES["demand"]).get_indexer(found["demand"])
@@ -255,6 +261,8 @@ def _fits_of(place: str, keys: list[Column], found: pd.DataFrame) -> Fits:
             {name: found[name].to_numpy(float) for name in FORECAST_FIGURES},
         ),
         recent_daily_sales=found["recent_daily_sales"].to_numpy(float),
+        fitted_with=fitted_with,
+        group_number=found["group_number"].to_numpy(float),
         recent_price=found["recent_price"].to_numpy(float),
     )
 

@@ -11,6 +11,15 @@ from accjax.planning.lists._fits import Fits
 from accjax.planning.lists._listing import Listing
 
 
+def with_last_prices(listing: Listing, fits: Fits | None, price: Floats) -> Floats:
+    """Today's prices. A product that must keep its price, and has none, takes the till's last."""
+    if fits is None:
+        return price
+    takes_last = np.isnan(price) & ~fits.is_sound & (fits.recent_price > 0) & listing.is_plannable
+    listing.add_note(takes_last, "The list gives no price, so today's is the last in the till.")
+    return np.where(takes_last, fits.recent_price, price)
+
+
 def forecast_for(
     listing: Listing, curves: DemandCurves, fits: Fits | None, price: Floats
 ) -> Forecast:

@@ -52,6 +52,7 @@ def scale_to_fresh_stock(
     is_known = mean_freshness > 0
     curves.divide_by(is_known, mean_freshness)
     curves.is_of_aged_stock = ~is_known
+    curves.mean_freshness = np.where(is_known, mean_freshness, 1)
     if np.isnan(cycle).all() and not is_known.all():
         warn(f"{listing.table.place}: {_NO_CYCLE} {advice_on_todays_cycle(listing)}")
     else:

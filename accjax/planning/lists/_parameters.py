@@ -27,7 +27,7 @@ from accjax.planning.lists._conversions import (
 )
 from accjax.planning.lists._demand_curves import DemandCurves, demand_curves
 from accjax.planning.lists._fits import Fits
-from accjax.planning.lists._forecasts import forecast_for
+from accjax.planning.lists._forecasts import forecast_for, with_last_prices
 from accjax.planning.lists._freshness import (
     advice_on_todays_cycle,
     cycle_as_sold,
@@ -93,6 +93,7 @@ def products_of(
     has_fixed_price = np.broadcast_to(inputs["fixed_price"] > 0, listing.size)
     price = listing.values_or_base("current_price")
     price = np.where(np.isnan(price) & has_fixed_price, inputs["fixed_price"], price)
+    price = with_last_prices(listing, fits, price)
     cycle = listing.values_or_base("current_cycle_time")
     curves = demand_curves(listing, choices["demand"].positions, price, has_fixed_price, fits)
     forecast = forecast_for(listing, curves, fits, price)

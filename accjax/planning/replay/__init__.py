@@ -1,10 +1,11 @@
 """The replay: today's ordering rule, tried on the last weeks of the shop's own sales.
 
-    _options   what the user asked for -> a `Till`, and the first day
     _replay    the stages below in order, day by day
+    _sales     the `_options` -> a `Till`, and the first day
     _policies  what the rule and the two simple rules order on a morning
     _shelf     what each day's customers then make of those orders
-    _results   the books of each rule, as a `Replay`
+    _books     what each rule earned, wasted and served
+    _results   all that as a `Replay`
 
 This room alone imports `fitting`, since it fits the sales again before each order.
 """

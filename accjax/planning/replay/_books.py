@@ -4,24 +4,26 @@ A unit is charged when it is sold or thrown away, so stock that is left at the e
 cost. A product's days count from its first delivery, and only while it was on sale.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from accjax.fitting import DailySales
 from accjax.planning._products import Floats, Mask, Rows
 from accjax.planning.replay._shelf import Flows
 from accjax.planning.replenishment import Days, Goods
 
+if TYPE_CHECKING:
+    from accjax.fitting import DailySales
+
 
 class Shop(NamedTuple):
-    """What is the same for all rules. Tables have a row for each product and a column for each day."""
+    """What is the same for all rules. Tables are by product and day."""
 
     # In the list.
     rows: Rows
     goods: Goods
-    sales: DailySales
+    sales: "DailySales"
     customers_for_a_sale: Floats
     customers: Floats
     net_price: Floats
@@ -63,7 +65,8 @@ def books_of(shop: Shop, outcome: Outcome) -> pd.DataFrame:
         - _shares_of_deliveries(shop, delivered)
     )
     figures = {"profit": profit, "sold": sold, "waste": waste}
-    return pd.DataFrame(figures | {"customers": total(shop.customers), "lost": lost}, shop.rows)
+    figures |= {"customers": total(shop.customers), "lost": lost}
+    return pd.DataFrame(figures | {"in_till": total(shop.sales.units)}, shop.rows)
 
 
 def _shares_of_deliveries(shop: Shop, delivered: Floats) -> Floats:

@@ -4,6 +4,7 @@ Invariant: a rule is given only what was `Known` on the morning of its order, an
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ def order_days(schedules: list[Days]) -> Mask:
     `schedules` has each day's `delivery_schedule`, and that of the day after the last.
     """
     due, is_order_day = schedules[0][:, 0], []
-    for day, (today, tomorrow) in enumerate(zip(schedules, schedules[1:], strict=False)):
+    for day, (today, tomorrow) in enumerate(pairwise(schedules)):
         is_order_day.append(day + 1 + tomorrow[:, 0] > due)
         due = np.where(is_order_day[-1], day + today[:, 1], due)
     return np.array(is_order_day)
@@ -115,7 +116,9 @@ class _WholeCases:
 def _covered_days(deliveries: Days, life: Floats) -> Mask:
     """From the order's delivery until the next one, or until it expires."""
     days, first = np.arange(deliveries[:, 1].max()), deliveries[:, :1]
-    return np.asarray((first <= days) & (days < np.minimum(deliveries[:, 1:2], first + life[:, None])))
+    return np.asarray(
+        (first <= days) & (days < np.minimum(deliveries[:, 1:2], first + life[:, None]))
+    )
 
 
 def _weekdays_from(date: np.datetime64, days: int) -> Days:

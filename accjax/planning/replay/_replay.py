@@ -16,11 +16,12 @@ import numpy as np
 import pandas as pd
 
 from accjax._errors import InputError, without_warnings
-from accjax.fitting import DailySales, Known, Till
-from accjax.planning._products import Floats, Products, Rows
+from accjax.fitting import DailySales, Known
+from accjax.forecasting import Dates
+from accjax.planning._products import Floats, Products, Rows, Texts
 from accjax.planning.lists import ProductList
 from accjax.planning.replay._books import Outcome, Shop, books_of
-from accjax.planning.replay._options import ReplayOptions, first_day_of, open_till
+from accjax.planning.replay._options import ReplayOptions
 from accjax.planning.replay._policies import (
     CertainPlan,
     LastWeeksSales,
@@ -29,6 +30,7 @@ from accjax.planning.replay._policies import (
     order_days,
 )
 from accjax.planning.replay._results import Replay, replay_of
+from accjax.planning.replay._sales import first_day_of, open_till
 from accjax.planning.replay._shelf import Shelf
 from accjax.planning.replenishment import Days, PlannedGoods, deliveries_of, planned_goods
 from accjax.planning.search import Solution, best_plans
@@ -71,7 +73,7 @@ def run_replay(
         dates = first_day + np.arange(sales.units.shape[1] + 1)
         shop = _shop_of(then, solution, planned, rows, sales)
         contestants = _contestants(then, planned, certain, shop, dates)
-        outcomes = _run(contestants, shop, dates[:-1], partial(_known, till, groups))
+        outcomes = _run(contestants, shop, dates[:-1], partial(till.known_before, wanted=groups))
     books = {name: books_of(shop, outcome) for name, outcome in outcomes.items()}
     reasons[list(then.listing.skipped)] = ""
     return replay_of(till.place, dates[:-1], shop, outcomes, books, reasons)
@@ -93,7 +95,7 @@ def _at_prices_charged(then: ProductList) -> Products:
 
 def _reasons_to_leave_out(
     then: ProductList, solutions: list[Solution], planned: PlannedGoods, first_day: np.datetime64
-) -> np.ndarray[tuple[int, ...], np.dtype[np.object_]]:
+) -> Texts:
     """For each row of the list, or "" for one that is replayed."""
     assert then.fits is not None
     has_plan = np.all([each.is_planned for each in solutions], axis=0)
@@ -128,7 +130,7 @@ def _shop_of(
 
 
 def _contestants(
-    then: ProductList, planned: PlannedGoods, certain: Solution, shop: Shop, dates: Any
+    then: ProductList, planned: PlannedGoods, certain: Solution, shop: Shop, dates: Dates
 ) -> dict[str, _Contestant]:
     def schedules(plan: PlannedGoods) -> list[Days]:
         return [deliveries_of(then.products, plan, shop.rows, date.item()) for date in dates]
@@ -147,14 +149,10 @@ def _contestants(
     }
 
 
-def _known(till: Till, groups: Rows, date: np.datetime64) -> Known:
-    return till.known_before(date, groups)
-
-
 def _run(
     contestants: dict[str, _Contestant],
     shop: Shop,
-    dates: Any,
+    dates: Dates,
     known_before: Callable[[np.datetime64], Known],
 ) -> dict[str, Outcome]:
     """All rules go through each day together, so that they share its fit."""

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from accjax.forecasting import Dates
 from accjax.planning._products import Texts
 from accjax.planning.lists import counted
 from accjax.planning.replay._books import Outcome, Shop, counted_days
@@ -16,6 +17,8 @@ RULE_TITLES = {
     "certain_plan": "The certain plan",
 }
 _FIGURES = ("profit", "waste", "fill_rate")
+# A smaller share of customers who decline old stock does not change the comparison.
+_FEW_DECLINE = 0.01
 _ALWAYS = (
     "Each order was made only from the sales before its day, without knowing the coming prices, "
     "offers or holidays. The shelves start empty, and days count from the first delivery.",
@@ -65,7 +68,7 @@ class Replay:
 
 def replay_of(
     till: str,
-    dates: Any,
+    dates: Dates,
     shop: Shop,
     outcomes: dict[str, Outcome],
     books: dict[str, pd.DataFrame],
@@ -78,6 +81,7 @@ def replay_of(
     notes = [
         *_about_the_verdict(shop, by_product),
         *_about_the_days(shop, outcomes["rule"]),
+        *_about_freshness(totals),
         *_about_rows_left_out(reasons),
         *_ALWAYS,
     ]
@@ -102,6 +106,7 @@ def _about_the_verdict(shop: Shop, books: dict[str, pd.DataFrame]) -> list[str]:
     own = books["rule"]
     wins = [int((own["profit"] > books[rule]["profit"]).sum()) for rule in [*RULE_TITLES][1:]]
     notes = [
+        f"On these days the till sold {own['in_till'].sum():,.0f} units. "
         f"The rule earned more than last week's sales for {wins[0]:,} of {len(own):,} products, "
         f"and more than the certain plan for {wins[1]:,}. A single product's figures owe much to "
         "chance."
@@ -120,8 +125,8 @@ def _about_the_days(shop: Shop, outcome: Outcome) -> list[str]:
     sold_out = int((shop.sales.is_sold_out & counted_days(shop, outcome)).sum())
     if sold_out:
         notes = [
-            f"Demand is taken to be what the till sold. A product was sold out on a day {sold_out:,} "
-            "times, and how many more customers came then is unknown."
+            f"Demand is taken to be what the till sold. It marks {sold_out:,} of the products' days "
+            "as sold out, and how many more customers came then is unknown."
         ]
     else:
         notes = [
@@ -136,6 +141,18 @@ def _about_the_days(shop: Shop, outcome: Outcome) -> list[str]:
             "days are taken as not on sale, and count for no rule."
         )
     return notes
+
+
+def _about_freshness(totals: pd.DataFrame) -> list[str]:
+    """The fill rate does not show the customers who find stock and do not buy it."""
+    declined = (1 - totals["sold"] / (totals["customers"] - totals["lost"])).dropna()
+    if not (declined > _FEW_DECLINE).any():
+        return []
+    return [
+        f"The model has {declined.min():.0%} to {declined.max():.0%} of the customers who find "
+        "stock leave it because of its age. That is an assumption, which no till can check. If "
+        'your goods sell as new until their date, set freshness = "constant".'
+    ]
 
 
 def _about_rows_left_out(reasons: Texts) -> list[str]:

@@ -45,7 +45,9 @@ class Shelf:
         most_batches = max(np.count_nonzero(units, axis=1).max(), 1)
         arrival = np.argsort(units == 0, axis=1, kind="stable")[:, :most_batches]
         last_day = arrival + self._goods.life[rows, None] - 1
-        return Stock(np.take_along_axis(units, arrival, 1), arrival - float(day), last_day - day)
+        return Stock(
+            np.take_along_axis(units, arrival, 1), (arrival - day).astype(float), last_day - day
+        )
 
     def trade(self, day: int, customers: Floats) -> None:
         goods, flows = self._goods, self.flows

@@ -14,9 +14,13 @@ from accjax._lazy import front_door
 
 if TYPE_CHECKING:
     from accjax.planning.replenishment._goods import PlannedGoods, planned_goods
-    from accjax.planning.replenishment._inputs import Demand, Goods, Orders, Stock
+    from accjax.planning.replenishment._inputs import Days, Demand, Goods, Orders, Stock
     from accjax.planning.replenishment._orders import best_orders
-    from accjax.planning.replenishment._schedule import days_needed, delivery_schedule
+    from accjax.planning.replenishment._schedule import (
+        bearing_on_order,
+        days_needed,
+        delivery_schedule,
+    )
     from accjax.planning.replenishment._today import TodaysOrder, deliveries_of, todays_order
 else:
     __getattr__, __all__ = front_door(__name__)

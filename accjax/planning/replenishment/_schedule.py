@@ -50,6 +50,12 @@ def within_reach(deliveries: Days) -> Days:
     return np.maximum.accumulate(np.where(is_near, deliveries, 0), axis=1)
 
 
+def bearing_on_order(deliveries: Days, life: Floats, days: int) -> Mask:
+    """Of the coming days, those that the order covers, and those whose stock may be left."""
+    day = np.arange(days)
+    return np.asarray((deliveries[:, :1] - life[:, None] < day) & (day < deliveries[:, 1:2]))
+
+
 def days_needed(deliveries: Days) -> int:
     """For how many days `best_orders` needs the demand."""
     return int(within_reach(deliveries).max(initial=0))

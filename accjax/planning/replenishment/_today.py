@@ -10,7 +10,7 @@ from accjax.planning._products import Batches, Floats, Products, Rows
 from accjax.planning.replenishment._goods import PlannedGoods, planned_goods
 from accjax.planning.replenishment._inputs import Days, Demand, Orders, Stock
 from accjax.planning.replenishment._orders import best_orders
-from accjax.planning.replenishment._schedule import days_needed, delivery_schedule
+from accjax.planning.replenishment._schedule import bearing_on_order, days_needed, delivery_schedule
 from accjax.planning.replenishment._undated import (
     Rhythm,
     dated_orders,
@@ -107,10 +107,7 @@ def _demand(products: Products, planned: PlannedGoods, rows: Rows, deliveries: D
     factor, first_day, last_day = (each[rows, None] for each in products.stock.promotions)
     last_day = np.where(np.isnan(last_day), deliveries[:, 1:2] - 1, last_day)
     customers *= np.where((first_day <= days) & (days <= last_day), factor, 1)
-    # The days that bear on the order: those that it covers, and those whose stock may be left.
-    is_of_order = (deliveries[:, :1] - planned.goods.life[rows, None] < days) & (
-        days < deliveries[:, 1:2]
-    )
+    is_of_order = bearing_on_order(deliveries, planned.goods.life[rows], days.size)
     error = forecast.error_of_total(today, customers * is_of_order)
     return Demand(customers, error[:, None], products.shop.dispersion[rows])
 

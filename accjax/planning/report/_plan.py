@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ from accjax.planning._products import Products, Rows
 from accjax.planning.lists import PRICE_KEPT, ProductList, Sources
 from accjax.planning.report._columns import PlanTable
 from accjax.planning.report._letterhead import Letterhead
+
+if TYPE_CHECKING:
+    from accjax.planning.replay import Replay
 
 # The status of a row that is no product.
 SKIPPED = "skipped"
@@ -38,6 +42,7 @@ class Plan:
     letterhead: Letterhead
     # The day of the order, if the plan has one.
     order_date: datetime.date | None = None
+    replay: "Replay | None" = None
 
     @property
     def added(self) -> pd.DataFrame:
@@ -62,18 +67,19 @@ class Plan:
         return np.flatnonzero(~self.added["note"].isin(["", PRICE_KEPT]))
 
     def frame(self) -> pd.DataFrame:
-        """The user's columns, then the plan's.
+        """The user's columns, then the plan's, and then those of any replay.
 
         A plan's column whose name is taken gets `plan_` before it.
         """
         headers = self.table.headers
         taken = set(map(squashed, headers))
-        for name in self.added:
+        ours = [self.added, *([self.replay.products] if self.replay else [])]
+        for name in (name for columns in ours for name in columns):
             while squashed(name) in taken:
                 name = f"plan_{name}"
             headers.append(name)
         own = [column.shown() for column in self.table.columns]
-        return pd.concat([*own, self.added], axis=1).set_axis(headers, axis=1)
+        return pd.concat([*own, *ours], axis=1).set_axis(headers, axis=1)
 
     def totals(self) -> dict[str, float]:
         """Yearly, unless a name says otherwise.

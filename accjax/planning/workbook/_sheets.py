@@ -9,6 +9,7 @@ from accjax.planning.report import SKIPPED, Plan
 from accjax.planning.workbook._columns import added_column, as_typed, naming_columns, row_labels
 from accjax.planning.workbook._layout import pages_across
 from accjax.planning.workbook._orders import write_orders
+from accjax.planning.workbook._replay import write_replay
 from accjax.planning.workbook._summary import write_summary
 from accjax.planning.workbook._writer import (
     TABLE_TOP,
@@ -46,6 +47,8 @@ def workbook_of(plan: Plan) -> bytes:
     write_summary(writer, plan)
     _write_attention(writer, plan, naming)
     _write_assumptions(writer, plan)
+    if plan.replay:
+        write_replay(writer, plan, plan.replay, naming)
     write_orders(writer, plan, naming)
     return writer.close()
 
@@ -64,7 +67,7 @@ def _require_room(plan: Plan) -> None:
 def _write_plan(writer: WorkbookWriter, plan: Plan, own: list[SheetColumn]) -> None:
     """Too wide for one page, it goes on to further ones. It is never shrunk until it fits."""
     sheet = writer.add_sheet("Plan")
-    headers = plan.frame().columns[len(own) :]
+    headers = plan.frame().columns[len(own) :][: plan.added.shape[1]]
     added = [
         added_column(header, plan.added[name])
         for header, name in zip(headers, plan.added, strict=True)
