@@ -113,7 +113,7 @@ class Till:
         rows = self._raw.rows.take(self._day < day)
         has_lines = np.bincount(rows.group) > 0
         groups, rows.group = np.flatnonzero(has_lines), (np.cumsum(has_lines) - 1)[rows.group]
-        keys = [key._replace(of_group=key.of_group[groups]) for key in self._raw.keys]
+        keys = [key.of_groups(groups) for key in self._raw.keys]
         notes = Notes(self._raw.notes.place_of)
         return clean_lines(replace(self._raw, rows=rows, keys=keys, notes=notes)), groups
 

@@ -7,6 +7,7 @@ group that has one row in each period: the whole group, or one of its stores if 
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from accjax.fitting._arrays import Codes, Floats, combined_codes
@@ -25,6 +26,11 @@ class GroupKey(NamedTuple):
     name: str
     labels: pd.Index
     of_group: Codes
+
+    def of_groups(self, groups: Codes) -> "GroupKey":
+        """For these groups alone, without the labels that none of them has."""
+        used, of_group = np.unique(self.of_group[groups], return_inverse=True)
+        return GroupKey(self.name, self.labels[used], of_group)
 
 
 class MarkdownSales(NamedTuple):

@@ -125,8 +125,8 @@ def _about_the_days(shop: Shop, outcome: Outcome) -> list[str]:
     sold_out = int((shop.sales.is_sold_out & counted_days(shop, outcome)).sum())
     if sold_out:
         notes = [
-            f"Demand is taken to be what the till sold. It marks {sold_out:,} of the products' days "
-            "as sold out, and how many more customers came then is unknown."
+            f"Demand is taken to be what the till sold. It marks {sold_out:,} of the products' "
+            "days as sold out, and how many more customers came then is unknown."
         ]
     else:
         notes = [

@@ -150,8 +150,7 @@ def _assign_groups(rows: SalesRows, labelled: dict[str, tuple[Codes, pd.Index]])
     if stores := [codes[name] for name in codes if names_store(name)]:
         rows.store = combined_codes(*stores)
     first_of_group = first_rows(rows.group)
-    keys = []
-    for name, (_, labels) in labelled.items():
-        used, of_group = np.unique(codes[name][first_of_group], return_inverse=True)
-        keys.append(GroupKey(name, labels[used], of_group))
-    return keys
+    return [
+        GroupKey(name, labels, codes[name]).of_groups(first_of_group)
+        for name, (_, labels) in labelled.items()
+    ]
