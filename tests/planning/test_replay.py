@@ -184,7 +184,9 @@ def test_weekly_totals_and_older_fits_are_refused():
     with pytest.raises(accjax.InputError, match="needs the sales of each day"):
         replay_of(weekly, one_product(), period="week")
     with pytest.raises(accjax.InputError, match="Make it again"):
-        accjax.catalogue(one_product(), BASE, fit=fit_of(steady_sales()).drop_attrs(deep=False), replay=True)
+        accjax.catalogue(
+            one_product(), BASE, fit=fit_of(steady_sales()).drop_attrs(deep=False), replay=True
+        )
 
 
 def test_a_period_given_as_a_time_delta_is_recorded():
