@@ -67,7 +67,7 @@ if TYPE_CHECKING:
     from accjax.model._shortages import shortage_of
     from accjax.model._traced_switches import held_switches
     from accjax.model.calculus._break_points import next_break, trial_at_break
-    from accjax.model.calculus._compiler_hints import once, over
+    from accjax.model.calculus._compiler_hints import once, over, with_terms_collected
     from accjax.model.calculus._smooth_pieces import (
         differ,
         nearest_breaks,

@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import accjax
 from accjax.backends._lanes import _machine_code
+from accjax.backends._lanes._descriptors import BY_COPY
 from accjax.backends._lanes._limits import UnsupportedError
 from accjax.backends._lanes._object_files import undefined_symbols
 from accjax.backends._lanes._program import compile_cell
@@ -74,9 +75,10 @@ def under_qemu(function, *inputs):
     compiled, cells = compile_cell(function, len(inputs), "float64", AARCH64), len(inputs[0])
     dtypes, row_bytes = [result.dtype for result in compiled.results.values()], 8 * cells
     lines = [START.format(rows=len(dtypes), cells=cells, size=len(dtypes) * row_bytes), "inputs:"]
-    lines += [f".quad numbers + {i * row_bytes}, -1, whole" for i in range(len(inputs))]
+    lines += [f".quad numbers + {i * row_bytes}, -1, whole, {i}" for i in range(len(inputs))]
     lines += ["rows:"]
-    lines += [f".quad {i}, {t.itemsize}, results + {i * row_bytes}" for i, t in enumerate(dtypes)]
+    for i, dtype in enumerate(dtypes):
+        lines += [f".quad {i}, {dtype.itemsize}, results + {i * row_bytes}, {BY_COPY}"]
     Path("start.s").write_text("\n".join([*lines, ""]))
     Path("numbers").write_bytes(np.array(inputs, float).tobytes())
     Path("cells.o").write_bytes(compiled.code)

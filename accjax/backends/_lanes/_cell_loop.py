@@ -8,9 +8,21 @@ cache. `_descriptors` has the layout of the tables %inputs and %rows.
 from functools import partial
 
 from accjax.backends._lanes._control_flow import metering
+from accjax.backends._lanes._descriptors import (
+    BY_BYTES,
+    BY_COPY,
+    BY_LINES,
+    IN_ORDER,
+    INPUT_BITS,
+    LINE_BYTES,
+    SAME_FOR_ALL,
+)
 from accjax.backends._lanes._memory import gather_call
 from accjax.backends._lanes._ssa import DOUBLE
 
+# Inputs are fetched this many vectors before they are read. Fewer would make a table wait for
+# memory, and more would fetch beyond the end of a short row.
+VECTORS_AHEAD = 3
 # Like XLA on a CPU, take subnormal numbers for zero. Each pair switches that on, and back.
 _FLUSHING = {
     "x86_64": (
@@ -38,7 +50,7 @@ def prefetches(inputs: int, lanes: int) -> list[str]:
         f"""%ahead{i}.{skip}.at = getelementptr ptr, ptr %aheads, i64 {i}
 %ahead{i}.{skip} = load ptr, ptr %ahead{i}.{skip}.at
 %line{i}.{skip} = getelementptr double, ptr %ahead{i}.{skip}, i64 {skip}
-call void @llvm.prefetch(ptr %line{i}.{skip}, i32 0, i32 3, i32 1)"""
+call void @llvm.prefetch(ptr %line{i}.{skip}, i32 0, i32 2, i32 1)"""
         for i in range(inputs)
         for skip in range(7, lanes + 7, 8)
     ]
@@ -54,24 +66,21 @@ def _splat(lanes: int, name: str, address: str) -> str:
 def reader(lanes: int) -> str:
     """Put an input's values for the cells in %which into %slot. They run from %first or are listed.
 
-    %ahead gets an address that is worth fetching for the next call.
+    It returns whether any of their bits differ from those that were there.
     """
     floats = f"<{lanes} x double>"
     splat = partial(_splat, lanes)
     return f"""
-define internal void @read(
-  ptr %input, ptr %slot, ptr %ahead, i64 %first, i64 %last, ptr %which, i1 %is.listed
-) #0 {{
+define internal i1 @read(ptr %input, ptr %slot, i64 %first, ptr %which, i1 %is.listed) #0 {{
 start:
   %record = load {{ptr, i64, ptr}}, ptr %input
   %data = extractvalue {{ptr, i64, ptr}} %record, 0
   %count = extractvalue {{ptr, i64, ptr}} %record, 1
   %terms = extractvalue {{ptr, i64, ptr}} %record, 2
-  store ptr %slot, ptr %ahead
   %varies = icmp ne i64 %count, 0
   %jumps = and i1 %varies, %is.listed
   %way = select i1 %jumps, i64 2, i64 %count
-  switch i64 %way, label %indexed [i64 0, label %same i64 -1, label %in_order i64 1, label %axis]
+  switch i64 %way, label %indexed [i64 0, label %same i64 1, label %axis]
 axis:
   ; Most vectors lie within one step of an axis, or along it.
   %one.term = load <3 x double>, ptr %terms, align 8
@@ -99,20 +108,11 @@ same:
   %only.place = phi i64 [0, %start], [%element, %axis]
   %only.at = getelementptr double, ptr %data, i64 %only.place
   {splat("only", "%only.at")}
-  store {floats} %only, ptr %slot
-  ret void
-in_order:
-  %spare = sub i64 %last, %first
-  %whole = icmp sge i64 %spare, {lanes - 1}
-  br i1 %whole, label %straight, label %indexed
+  br label %found
 straight:
-  %run.place = phi i64 [%first, %in_order], [%place, %along]
-  %from = getelementptr double, ptr %data, i64 %run.place
+  %from = getelementptr double, ptr %data, i64 %place
   %run = load {floats}, ptr %from, align 8
-  %later = getelementptr {floats}, ptr %from, i64 1
-  store ptr %later, ptr %ahead
-  store {floats} %run, ptr %slot
-  ret void
+  br label %found
 indexed:
   ; The general case: a gather, at offsets that are computed in floats, where division is quick.
   %cells = load {floats}, ptr %which, align 8
@@ -145,12 +145,19 @@ fetch:
   %elements = sub <{lanes} x i64> %bits, splat (i64 u0x4338000000000000)
   %addresses = getelementptr double, ptr %data, <{lanes} x i64> %elements
   %gathered = {gather_call(lanes, DOUBLE, "%addresses")}
-  store {floats} %gathered, ptr %slot
-  ret void
+  br label %found
+found:
+  %values = phi {floats} [%only, %same], [%run, %straight], [%gathered, %fetch]
+  %new = bitcast {floats} %values to <{lanes} x i64>
+  %old = load <{lanes} x i64>, ptr %slot
+  store {floats} %values, ptr %slot
+  %differ = icmp ne <{lanes} x i64> %new, %old
+  %has.changed = call i1 @llvm.vector.reduce.or(<{lanes} x i1> %differ)
+  ret i1 %has.changed
 }}"""
 
 
-def runner(lanes: int, inputs: int, results: int, cost: int, architecture: str) -> str:
+def runner(lanes: int, inputs: int, results: int, kept: int, cost: int, architecture: str) -> str:
     """Compute the cells from %begin up to %end. There must be a cell, and a wanted row.
 
     It returns where it stopped. That is before %end if the meter ran out, at `cost` for a vector.
@@ -165,6 +172,7 @@ define i64 @run(
 start:
   %out = alloca {floats}, i32 {results + inputs}
   %in = getelementptr {floats}, ptr %out, i64 {results}
+  %kept = alloca {floats}, i32 {kept}
   %aheads = alloca ptr, i32 {inputs}
   %which = alloca {floats}
   {flush}
@@ -187,67 +195,24 @@ vector:
   store {floats} %cells, ptr %which
   %in.list = getelementptr double, ptr %listed, i64 %first
   %these = select i1 %is.listed, ptr %in.list, ptr %which
-  br i1 {"true" if inputs else "false"}, label %read, label %compute
-read:
-  %i = phi i64 [0, %vector], [%i.next, %was.read]
-  %input = getelementptr [3 x i64], ptr %inputs, i64 %i
-  ; What is the same for all cells stays in its slot.
-  %terms.at = getelementptr i64, ptr %input, i64 1
-  %terms = load i64, ptr %terms.at
-  %cells.done = sub i64 %first, %begin
-  %is.same = icmp eq i64 %terms, 0
-  %is.later = icmp ne i64 %cells.done, 0
-  %is.there = and i1 %is.same, %is.later
-  br i1 %is.there, label %was.read, label %must.read
-must.read:
-  %slot = getelementptr {floats}, ptr %in, i64 %i
-  %ahead = getelementptr ptr, ptr %aheads, i64 %i
-  call void @read(
-    ptr %input, ptr %slot, ptr %ahead, i64 %first, i64 %last, ptr %these, i1 %is.listed)
-  br label %was.read
-was.read:
-  %i.next = add i64 %i, 1
-  %more.inputs = icmp ult i64 %i.next, {inputs}
-  br i1 %more.inputs, label %read, label %compute
-compute:
-  call void @cell(ptr %in, ptr %out, ptr %aheads, ptr %meter)
-  {metering("cell", cost)}  %left = sub i64 %end, %first
+  %left = sub i64 %end, %first
   %count = call i64 @llvm.umin(i64 %left, i64 {lanes})
+  %is.whole = icmp eq i64 %count, {lanes}
+  ; The count of terms of an input that can be read straight. No input has the other count.
+  %are.next = select i1 %is.listed, i1 false, i1 %is.whole
+  %straight.terms = select i1 %are.next, i64 {IN_ORDER}, i64 {IN_ORDER - 1}
+  %is.later = icmp ne i64 %first, %begin
+  %at.start = select i1 %is.later, i64 0, i64 -1
+  br i1 {"true" if inputs else "false"}, label %read, label %compute
+{_reading(lanes, inputs)}
+compute:
+  %changed = phi i64 [%at.start, %vector], [%so.far, %other], [%with.this, %was.read]
+  call void @cell(ptr %in, ptr %out, ptr %kept, i64 %changed, ptr %aheads, ptr %meter)
+  {metering("cell", cost)}  %into.line = and i64 %first, {min(lanes, LINE_BYTES // 8) - 1}
+  %starts.line = icmp eq i64 %into.line, 0
+  %is.usual = and i1 %is.whole, %starts.line
   br i1 %cell.allowed, label %write, label %done
-write:
-  ; Copy each wanted row from its slot to its array.
-  %r = phi i64 [0, %compute], [%r.next, %written]
-  %row.at = getelementptr [3 x i64], ptr %rows, i64 %r
-  %row = load {{i64, i64, ptr}}, ptr %row.at
-  %place = extractvalue {{i64, i64, ptr}} %row, 0
-  %size = extractvalue {{i64, i64, ptr}} %row, 1
-  %data = extractvalue {{i64, i64, ptr}} %row, 2
-  %source = getelementptr {floats}, ptr %out, i64 %place
-  %skipped = mul i64 %first, %size
-  %target = getelementptr i8, ptr %data, i64 %skipped
-  %bytes = mul i64 %count, %size
-  %full = icmp eq i64 %bytes, {8 * lanes}
-  br i1 %full, label %whole, label %part
-whole:
-  %values = load {floats}, ptr %source
-  %address = ptrtoint ptr %target to i64
-  %into.line = and i64 %address, 63
-  %aligned = icmp eq i64 %into.line, 0
-  br i1 %aligned, label %streamed, label %cached
-streamed:
-  ; Past the cache, which would first read what is about to be overwritten.
-  store {floats} %values, ptr %target, align 64, !nontemporal !{{i32 1}}
-  br label %written
-cached:
-  store {floats} %values, ptr %target, align 1
-  br label %written
-part:
-  call void @llvm.memcpy(ptr %target, ptr %source, i64 %bytes, i1 false)
-  br label %written
-written:
-  %r.next = add i64 %r, 1
-  %more.rows = icmp ult i64 %r.next, %wanted
-  br i1 %more.rows, label %write, label %advance
+{_writing(lanes)}
 advance:
   %first.next = add i64 %first, {lanes}
   %more.cells = icmp slt i64 %first.next, %end
@@ -258,3 +223,91 @@ done:
   {restore}
   ret i64 %reached
 }}"""
+
+
+def _reading(lanes: int, inputs: int) -> str:
+    """The loop of `run` that fills the slots of %in, and gathers the bits of those that changed."""
+    floats = f"<{lanes} x double>"
+    shift = f"urem i64 %number, {INPUT_BITS}" if inputs > INPUT_BITS else "add i64 %number, 0"
+    return f"""read:
+  %i = phi i64 [0, %vector], [%i.next, %was.read]
+  %so.far = phi i64 [%at.start, %vector], [%with.this, %was.read]
+  %input = getelementptr [4 x i64], ptr %inputs, i64 %i
+  %input.line = load {{ptr, i64, ptr, i64}}, ptr %input
+  %terms = extractvalue {{ptr, i64, ptr, i64}} %input.line, 1
+  %number = extractvalue {{ptr, i64, ptr, i64}} %input.line, 3
+  %slot = getelementptr {floats}, ptr %in, i64 %number
+  %ahead = getelementptr ptr, ptr %aheads, i64 %number
+  %is.straight = icmp eq i64 %terms, %straight.terms
+  br i1 %is.straight, label %column, label %other
+column:
+  ; A table's column is taken to change, since asking would cost more than it saves.
+  %column.data = extractvalue {{ptr, i64, ptr, i64}} %input.line, 0
+  %from = getelementptr double, ptr %column.data, i64 %first
+  %run = load {floats}, ptr %from, align 8
+  store {floats} %run, ptr %slot
+  %later = getelementptr {floats}, ptr %from, i64 {VECTORS_AHEAD}
+  store ptr %later, ptr %ahead
+  br label %was.read
+other:
+  ; What is the same for all cells stays in its slot, and so does every input after it.
+  %is.same = icmp eq i64 %terms, {SAME_FOR_ALL}
+  %is.there = and i1 %is.same, %is.later
+  br i1 %is.there, label %compute, label %must.read
+must.read:
+  store ptr %slot, ptr %ahead
+  %differs = call i1 @read(ptr %input, ptr %slot, i64 %first, ptr %these, i1 %is.listed)
+  %one.or.none = zext i1 %differs to i64
+  br label %was.read
+was.read:
+  %has.changed = phi i64 [1, %column], [%one.or.none, %must.read]
+  %shift = {shift}
+  %bit = shl i64 %has.changed, %shift
+  %with.this = or i64 %so.far, %bit
+  %i.next = add i64 %i, 1
+  %more.inputs = icmp ult i64 %i.next, {inputs}
+  br i1 %more.inputs, label %read, label %compute"""
+
+
+def _writing(lanes: int) -> str:
+    """The loop of `run` that copies each wanted row from its slot to its array."""
+    floats, line = f"<{lanes} x double>", "{i64, i64, ptr, i64}"
+    return f"""write:
+  %r = phi i64 [0, %compute], [%r.next, %written]
+  %row.at = getelementptr {line}, ptr %rows, i64 %r
+  %row = load {line}, ptr %row.at
+  %place = extractvalue {line} %row, 0
+  %data = extractvalue {line} %row, 2
+  %usual.way = extractvalue {line} %row, 3
+  %source = getelementptr {floats}, ptr %out, i64 %place
+  %way = select i1 %is.usual, i64 %usual.way, i64 {BY_COPY}
+  switch i64 %way, label %by.copy [i64 {BY_LINES}, label %by.lines i64 {BY_BYTES}, label %by.bytes]
+by.lines:
+  ; Past the cache, which would first read what is about to be overwritten.
+  %values = load {floats}, ptr %source
+  %lines = getelementptr double, ptr %data, i64 %first
+  store {floats} %values, ptr %lines, align {min(8 * lanes, LINE_BYTES)}, !nontemporal !{{i32 1}}
+  br label %written
+by.bytes:
+  %flags = load <{lanes} x i8>, ptr %source
+  %bytes = getelementptr i8, ptr %data, i64 %first
+  store <{lanes} x i8> %flags, ptr %bytes, align 1
+  br label %written
+by.copy:
+  %size = extractvalue {line} %row, 1
+  %skipped = mul i64 %first, %size
+  %target = getelementptr i8, ptr %data, i64 %skipped
+  %length = mul i64 %count, %size
+  %is.full = icmp eq i64 %length, {8 * lanes}
+  br i1 %is.full, label %whole, label %part
+whole:
+  %unaligned = load {floats}, ptr %source
+  store {floats} %unaligned, ptr %target, align 1
+  br label %written
+part:
+  call void @llvm.memcpy(ptr %target, ptr %source, i64 %length, i1 false)
+  br label %written
+written:
+  %r.next = add i64 %r, 1
+  %more.rows = icmp ult i64 %r.next, %wanted
+  br i1 %more.rows, label %write, label %advance"""

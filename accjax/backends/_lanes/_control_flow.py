@@ -73,7 +73,7 @@ def loop(
 
         # The cost of a turn, and the state after it, are known only now.
         cost = LEAST_COST_OF_TURN + sum(line.cost for line in graph.scopes[-1].lines)
-        test.text = metering(head, cost) + test.text
+        test.text, test.cost = metering(head, cost) + test.text, LEAST_COST_OF_TURN
         for value, first, then in zip(state, start, after, strict=True):
             value.args = first, then
         closing = graph.line(f"{_next_block(latch)}{counting}br label %{head}\n{done}:")

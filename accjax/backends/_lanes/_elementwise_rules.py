@@ -35,6 +35,9 @@ def _extreme(beats: Rule, a: Value, b: Value) -> Value:
         return b_on_ties
     if _is_nonzero_constant(b):
         return a_on_ties
+    for zero, x in ((a, b), (b, a)):
+        if zero.constant == 0 and not np.signbit(zero.constant):
+            return select(x > 0 if beats is operator.lt else x <= 0, zero, x)
     # The two differ only where a or b is NaN, or both are zeros. The OR of their bits keeps a NaN,
     # and is -0 if either is. For a maximum, the sign is their AND instead.
     either, both = _bits(b_on_ties) | _bits(a_on_ties), _bits(b_on_ties) & _bits(a_on_ties)
@@ -173,7 +176,7 @@ _IN_C_LIBRARY = (
     *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh"),
     *("asinh", "acosh", "atanh", "cbrt", "log2", "erf", "erfc", "lgamma"),
 )
-_FUNCTIONS: dict[str, Rule] = {
+FUNCTIONS: dict[str, Rule] = {
     "exp": _elementary_functions.exp,
     "exp2": lambda x: _elementary_functions.power(x.like(2), x),
     "expm1": _elementary_functions.expm1,
@@ -186,7 +189,7 @@ _FUNCTIONS: dict[str, Rule] = {
 }
 
 RULES: dict[str, Rule] = {
-    **{name: _in_float64(function) for name, function in _FUNCTIONS.items()},
+    **{name: _in_float64(function) for name, function in FUNCTIONS.items()},
     **{
         name: getattr(operator, f"__{name}__")
         for name in ("add", "sub", "neg", "abs", "and", "or", "xor", "lt", "le", "gt", "ge")

@@ -31,8 +31,13 @@ def _own_size(equation: Equation) -> int:
 def is_cheap(branch: Jaxpr) -> bool:
     """Whether it may as well run in all lanes, without a test."""
     equations = _jaxprs.equations_of(branch)
-    is_flat = not any(list(_jaxprs.inner_jaxprs(equation)) for equation in equations)
-    return is_flat and sum(map(_own_size, equations)) <= MOST_UNTESTED
+    return all(map(_is_simple, equations)) and sum(map(_own_size, equations)) <= MOST_UNTESTED
+
+
+def _is_simple(equation: Equation) -> bool:
+    """An elementary function is one operation, but takes tens of instructions."""
+    is_elementary = _jaxprs.name_of(equation) in _elementwise_rules.FUNCTIONS
+    return not (is_elementary or list(_jaxprs.inner_jaxprs(equation)))
 
 
 class Function(NamedTuple):

@@ -14,6 +14,7 @@ Invariant: each line stands after its arguments, in their scope or in one within
 
 import itertools
 import operator
+import re
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ from accjax.backends._lanes._limits import ELEMENT_TYPES, require_supported
 
 BOOL, INDEX, DOUBLE = np.dtype(bool), np.dtype(np.int64), np.dtype(np.float64)
 Built = TypeVar("Built")
+_OPCODE = re.compile(r"\{0\.name\} = (?:call \{0\.type\} @llvm\.)?(\w+)")
 
 
 @dataclass(eq=False)
@@ -36,6 +38,11 @@ class Scope:
     floor: int
     lines: list["Value"] = field(default_factory=list)
     is_open: bool = True
+
+    @property
+    def is_loop(self) -> bool:
+        """Only out of a loop is anything hoisted."""
+        return self.floor < self.depth
 
 
 def _operator(name: str, swapped: bool = False) -> Callable[["Value", Any], "Value"]:
@@ -67,6 +74,12 @@ class Value:
 
     def __str__(self) -> str:
         return f"{self.type} {self.name}"
+
+    @property
+    def opcode(self) -> str:
+        """Of a single instruction: "fadd", say, or "fmuladd" for a call of that intrinsic."""
+        found = _OPCODE.match(self.text)
+        return found[1] if found else ""
 
     def like(self, other: Any) -> "Value":
         """A number as a constant of this value's type. A value stays as it is."""
@@ -190,22 +203,18 @@ class Graph:
         inner.is_open, self.active = False, active
         outer.lines += inner.lines
 
-    def printed(self, last: Value, interleaved: Sequence[str] = ()) -> str:
-        """The lines that `last` needs, with those `interleaved` spread evenly outside loops."""
+    def needed_lines(self, last: Value) -> list[Value]:
+        """The lines that `last` needs, in their order, and with the buffers first."""
         waiting = [last]
         while waiting:
             value = waiting.pop()
             if not value.is_needed:
                 value.is_needed = True
                 waiting += value.args
-        lines = [line for line in (*self._buffers, *self.scopes[0].lines) if line.is_needed]
-        texts = [line.text.format(line, *line.args) for line in lines]
-        # LLVM allows nothing before a `phi` in its block.
-        places = [i for i, x in enumerate(lines) if x.scope.depth == 0 and "phi" not in x.text]
-        for number, text in enumerate(interleaved):
-            place = places[number * len(places) // len(interleaved)]
-            texts[place] = f"{text}\n{texts[place]}"
-        return "\n".join(texts)
+        return [line for line in (*self._buffers, *self.scopes[0].lines) if line.is_needed]
+
+    def printed(self, last: Value) -> str:
+        return "\n".join(line.text.format(line, *line.args) for line in self.needed_lines(last))
 
     @property
     def cost(self) -> int:

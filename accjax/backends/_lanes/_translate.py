@@ -32,6 +32,7 @@ from accjax.backends._lanes import (
 from accjax.backends._lanes._array_rules import Array, each
 from accjax.backends._lanes._inlining import CallGraph, Function, is_cheap
 from accjax.backends._lanes._lazy_arrays import LazyArray, Operand, is_long, written_out
+from accjax.backends._lanes._like_terms import NAME_OF_HINT, collected
 from accjax.backends._lanes._limits import TooLargeError, UnsupportedError, require_supported
 from accjax.backends._lanes._primitive_parameters import handled_parameters, keywords_of
 from accjax.backends._lanes._ssa import BOOL, Graph, Value, Values, placeholders, select
@@ -96,7 +97,10 @@ class Translator:
                 raise UnsupportedError(f"{error} (at the JAX primitive {name})") from error
         if (called := _jaxprs.called_jaxpr(equation)) is not None:
             handled_parameters(equation, _OF_CALLS)
-            return self._call(called, args)
+            results = self._call(called, args)
+            if _jaxprs.parameters_of(equation).get("name") == NAME_OF_HINT:
+                return [each(collected, written_out(result)) for result in results]
+            return results
         # JAX leaves this where it was asked for a forward derivative of a `custom_vjp`.
         if name == "custom_lin":
             raise InputError(CUSTOM_VJP_ADVICE)

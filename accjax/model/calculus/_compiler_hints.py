@@ -1,4 +1,4 @@
-"""Hints that change what a formula costs, but not what it gives."""
+"""Hints that change what a formula costs, but not what it gives beyond rounding."""
 
 from typing import Any, TypeVar
 
@@ -15,6 +15,17 @@ def once(values: Tree) -> Tree:
     On a CPU, XLA would otherwise compute them again for every result that needs them.
     """
     return jax.tree.map(lax.optimization_barrier, values)  # type: ignore[no-any-return]
+
+
+@jax.jit
+def with_terms_collected(total: Array) -> Array:
+    """Let a compiler collect the like terms of this sum, and of its derivatives, within a loop.
+
+    `a·(x + b·y) + c·x` then becomes `(a + c)·x + (a·b)·y`, whose factors are computed before the
+    loop. That changes the rounding. The back end "lanes" knows this call by its name.
+    """
+    # JAX would drop a call that returns its argument.
+    return 1 * total
 
 
 @jax.custom_jvp
