@@ -20,7 +20,7 @@ from accjax.model.calculus._gauss_rules import gauss_legendre
 from accjax.model.calculus._leibniz_rule import reverse_differentiable, with_leibniz_rule
 
 # Of the Gauss rule, and of the Taylor series in which it is written.
-NODES, TERMS = 6, 10
+NODES, TERMS = 6, 9
 # Up to this (θ + γ)·width, a panel is right to rounding error in every moment. A wider one would
 # save a doubling now and then, but need more terms every time.
 PANEL_REACH = 0.125
@@ -46,35 +46,38 @@ class Rates(NamedTuple):
     decay: Array
 
 
-def _unit_moment(power: int, at: Array, towards: Array) -> tuple[Array, Array]:
-    """The rule for ∫₀¹ u^power·e^(zu) du at z = `at`, and its divided difference to `towards`.
+def _phi_functions(at: Array, towards: Array) -> tuple[list[Array], list[Array]]:
+    """φ₁, φ₂ and φ₃ at z = `at`, and their divided differences from there to `towards`.
 
-    In the Taylor series of e^(zu), the sum over the nodes is a constant in each term. Horner's
-    rule gives the series and, by synthetic division, the divided difference.
+    The Gauss rule gives φ₃(z) = ∫₀¹ ½(1 - u)²·e^(zu) du. In the Taylor series of e^(zu), the sum
+    over the nodes is a constant in each term. Integration by parts gives φₖ = 1/k! + z·φₖ₊₁, so
+    the other two are further steps of Horner's rule. Synthetic division gives the differences.
     """
     nodes, weights = gauss_legendre(NODES)
-    terms = [float(weights @ nodes ** (power + n)) / math.factorial(n) for n in range(TERMS)]
-    *lower, second_highest, highest = terms
-    value, difference = highest * at + second_highest, jnp.full_like(at, highest)
+    weights = weights * (1 - nodes) ** 2 / 2
+    terms = [float(weights @ nodes**n) / math.factorial(n) for n in range(TERMS)]
+    *lower, second_highest, highest = 1.0, 0.5, *terms
+    values, differences = [highest * at + second_highest], [jnp.full_like(at, highest)]
     for term in reversed(lower):
-        value, difference = value * at + term, difference * towards + value
-    return once((value, difference))
+        differences.append(differences[-1] * towards + values[-1])
+        values.append(values[-1] * at + term)
+    return once((values[::-1][:3], differences[::-1][:3]))
 
 
 def _one_panel(width: Array, rates: Rates) -> Moments:
     """stored(v) is the divided difference of e^(zv) between z = -γ and z = θ."""
-    exponents = -rates.discount * width, rates.decay * width
-    plain, stored = _unit_moment(0, *exponents)
-    first, stored_first = _unit_moment(1, *exponents)
-    second, _ = _unit_moment(2, *exponents)
+    exponent = -rates.discount * width
+    (phi_1, phi_2, phi_3), differences = _phi_functions(exponent, rates.decay * width)
     square = width * width
     cube = square * width
+    twice_phi_3 = 2 * phi_3
     return Moments(
-        discount=width * plain,
-        discount_1=square * first,
-        discount_2=cube * second,
-        stored=square * stored,
-        stored_1=cube * stored_first,
+        discount=width * phi_1,
+        discount_1=square * (phi_1 - phi_2),
+        # φ₁ - 2φ₂ + 2φ₃, in a form that cancels no digits.
+        discount_2=cube * (twice_phi_3 + exponent * (phi_2 - twice_phi_3)),
+        stored=square * differences[0],
+        stored_1=cube * (differences[0] - differences[1]),
     )
 
 

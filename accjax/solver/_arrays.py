@@ -39,6 +39,11 @@ def greater(one: Array, other: Array) -> Array:
     return jnp.where(other > one, other, one)
 
 
+def clipped(value: Array, low: Array, high: Array) -> Array:
+    """As `jnp.clip` for bounds that are not NaN, in a third of the instructions."""
+    return lesser(greater(value, low), high)
+
+
 def epsilon(like: Array) -> float:
     """The machine epsilon of this array's type."""
     return float(jnp.finfo(like.dtype).eps)

@@ -25,7 +25,7 @@ from accjax.model import (
     has_own_ageing,
     interval,
 )
-from accjax.solver._arrays import greater, is_double, lesser, select, with_derivative
+from accjax.solver._arrays import clipped, greater, is_double, lesser, select, with_derivative
 from accjax.solver.newton._iterations import LineNewton, PlaneNewton, StepLimits
 from accjax.solver.newton._sqp import constrained_maximum
 from accjax.solver.profile import (
@@ -115,7 +115,9 @@ def scaled_slope_at(
         surplus, slope, price, sold = plain_profile(time, regime, terms, p)
     else:
         surplus, slope, price, sold, step_limits = _constrained_profile(time, regime, terms, p)
-    return slope, Candidate(time, jnp.int32(regime), surplus / time, price, sold, step_limits)
+    # Divisions are slow, and Newton's step and both sides of a border share this one.
+    value = surplus * (1 / time)
+    return slope, Candidate(time, jnp.int32(regime), value, price, sold, step_limits)
 
 
 def climb(
@@ -142,7 +144,7 @@ def climb(
         curvature_jumps=curvature_jumps(p),
         piece_at=partial(ageing_piece, p=p) if has_own_ageing(p) else None,
     )
-    time, state = newton.run(jnp.clip(start, low, high), wanted)
+    time, state = newton.run(clipped(start, low, high), wanted)
     best = state.details._replace(cycle_time=time) if has_plain_price(p) else state.details
     return best, (state.error <= tolerance) & _is_short_of_horizon(time, terms, p)
 

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from accjax.model import differ
-from accjax.solver._arrays import zeros_like_result
+from accjax.solver._arrays import clipped, zeros_like_result
 from accjax.solver._jaxopt import OptStep, Solver
 
 Pair = tuple[Array, Array]
@@ -37,6 +37,9 @@ NARROW_BRACKET = 1e-3
 # The scaled slope, as a share of its value at 0, counts as error with this weight. For an economic
 # order it is twice the error. A higher weight would ask for a step more where P bends more sharply.
 RESIDUAL_WEIGHT = 0.01
+# A step up to this share of T tells how fast the next ones shrink. Longer ones would end more
+# climbs a step early, but more often on a step that is short by chance.
+LONGEST_TELLING_STEP = 0.1
 
 
 class StepLimits(NamedTuple):
@@ -56,8 +59,9 @@ class NewtonState(NamedTuple):
 class LineNewton(Solver):
     """Finds a local maximum of P(T), or an end of [low, high].
 
-    `scaled_slope` gives T²·dP/dT and details, whose `step_limits` may be None. Steps are taken in
-    T², in which that slope is nearly linear. For the classical economic order it is exactly so.
+    `scaled_slope` gives T²·dP/dT and details, with P as `value` and `step_limits` that may be None.
+    Steps are taken in T², in which that slope is nearly linear. For the classical economic order
+    it is exactly so.
     """
 
     scaled_slope: Callable[[Array], tuple[Array, Any]]
@@ -85,11 +89,17 @@ class LineNewton(Solver):
             rises = slope > 0
             bracket = jnp.where(rises, at, bracket[0]), jnp.where(rises, bracket[1], at)
             moved = self._safeguarded(at, moved, slope, bracket, details.step_limits)
-        moved = jnp.clip(moved, self.low, self.high)
+        moved, free_step = clipped(moved, self.low, self.high), moved
         # A step leaves about the square of its size as error, unless the curvature jumps in it.
-        error = jnp.abs(moved - at) / at
+        error = jnp.abs(moved - at) * (1 / at)
         for jump in self.curvature_jumps:
             error = jnp.where((at - jump) * (moved - jump) < 0, 1, error)
+        if not (self.piece_at or state.bracket):
+            is_done = (moved == free_step) & _converges_fast(error, state.error, self.tol)
+            error = jnp.where(is_done, 0, error)
+            # P rises by about half of what its tangent says, on the way to the maximum.
+            gain = slope * (moved - at) * (0.5 * (1 / at) * (1 / at))
+            details = details._replace(value=details.value + gain)
         if self.piece_at and not state.bracket:
             error = jnp.where(differ(self.piece_at(at), self.piece_at(moved)), 1, error)
             # Beside a singularity, steps are short although the slope is far from 0.
@@ -160,6 +170,16 @@ class PlaneNewton(Solver):
         error = (jnp.abs(new_u - u) + jnp.abs(new_v - v)) / (u + v)
         is_concave = (by_vv < 0) & (determinant > 0)
         return OptStep((new_u, new_v), NewtonState(jnp.where(is_concave, error, jnp.nan), details))
+
+
+def _converges_fast(step: Array, step_before: Array, tolerance: float) -> Array:
+    """Whether the error that this step leaves is below the square of the tolerance.
+
+    Near the maximum, each step is about C times the square of the one before. The last two steps
+    give C, and so the size of the next one.
+    """
+    is_near = step_before < LONGEST_TELLING_STEP
+    return is_near & (step * step * step < tolerance**2 * (step_before * step_before))
 
 
 def _within_ratio(new: Array, old: Array) -> Array:

@@ -15,7 +15,7 @@ from jax import Array, lax
 from accjax.model import ANY_REGIME, Parameters, Terms, demand, once, price_is_free
 from accjax.solver._arrays import greater, select, zeros_like_result
 from accjax.solver.newton._climb import Candidate, climb, economic_order, scaled_slope_at
-from accjax.solver.profile import beats, has_plain_price, takes_fourth_formula
+from accjax.solver.profile import beats, has_plain_price
 
 # For regimes 1 to 3, from long cycles to short ones. Regime 4, which has no border, counts as 1.
 ByRegime = dict[int, Array]
@@ -26,7 +26,7 @@ class _Borders(NamedTuple):
 
     best: Candidate  # the highest border that is a local maximum
     highest: Array  # the highest value just below a border, local maximum or not
-    are_sound: Array  # no slope was NaN
+    are_sound: Array  # no slope was NaN, and no regime that rises at both ends falls in between
     needs_climb: ByRegime
     falls_at_top: ByRegime
     least_maximum: ByRegime  # a regime's maximum is no lower than an end from which profit rises
@@ -43,7 +43,7 @@ def climb_regimes(only_regime: Array, terms: Terms, p: Parameters) -> tuple[Cand
     k_l, k_u = p.customer_credit_period, p.supplier_credit_period
     has_borders = k_l <= k_u
     start = economic_order(terms, p)[0]
-    borders = _examine_borders(only_regime, terms, p)
+    borders = _examine_borders(only_regime, start, terms, p)
 
     def climb_next(progress: _Progress) -> _Progress:
         first, second, third = progress.waiting
@@ -76,8 +76,11 @@ def climb_regimes(only_regime: Array, terms: Terms, p: Parameters) -> tuple[Cand
     return best, is_sound & ~beats(borders.highest, best.value)
 
 
-def interest_at_stake(cycle: Candidate, p: Parameters) -> Array:
-    """The yearly worth of the interest terms that could bend profit into a second maximum."""
+def interest_at_stake(cycle: Candidate, is_fourth: Array, p: Parameters) -> Array:
+    """The yearly worth of the interest terms that could bend profit into a second maximum.
+
+    `is_fourth` says whether PTP_4 holds.
+    """
     k_l, k_u = p.customer_credit_period, p.supplier_credit_period
     earned_a_year = p.credit_share * p.interest_earned * cycle.price
     if p.formulation == "consistent":
@@ -86,7 +89,7 @@ def interest_at_stake(cycle: Candidate, p: Parameters) -> Array:
     most_sold = demand(jnp.where(price_is_free(p), p.unit_cost, p.fixed_price), p)
     charged_a_year = p.unit_cost * p.interest_charged
     # PTP_4 has interest even in a cycle of no length, which weighs more the shorter T is.
-    years_without_sales = jnp.where(takes_fourth_formula(p), k_u * k_u / cycle.cycle_time, 0)
+    years_without_sales = jnp.where(is_fourth, k_u * k_u / cycle.cycle_time, 0)
     years_earning = k_u + (p.shelf_life if p.formulation == "paper-tables" else 0)
     earned = earned_a_year * (years_earning + years_without_sales)
     charged = charged_a_year * (cycle.cycle_time + k_l + k_u + years_without_sales)
@@ -98,7 +101,7 @@ def _better(old: Candidate, new: Candidate, counts: Array) -> Candidate:
     return select(counts & is_better, new, old)
 
 
-def _examine_borders(only_regime: Array, terms: Terms, p: Parameters) -> _Borders:
+def _examine_borders(only_regime: Array, start: Array, terms: Terms, p: Parameters) -> _Borders:
     k_l, k_u = p.customer_credit_period, p.supplier_credit_period
     wanted = {each: (only_regime == ANY_REGIME) | (only_regime == each) for each in (1, 2, 3)}
     wanted[1] |= only_regime == 4
@@ -111,6 +114,7 @@ def _examine_borders(only_regime: Array, terms: Terms, p: Parameters) -> _Border
     best, highest, are_sound = zeros[0][1]._replace(value=nothing), nothing, yes
     rises_at_bottom, falls_at_top, could_turn_again = {3: yes}, {1: yes}, {1: no}
     least_maximum = dict.fromkeys(wanted, nothing)
+    ends_at_top, top_value = dict.fromkeys(wanted, no), {}
 
     for above, below, time in [(1, 2, k_u), (2, 3, k_u - k_l)]:
         exists = (k_l <= k_u) & (time > 0)
@@ -133,10 +137,17 @@ def _examine_borders(only_regime: Array, terms: Terms, p: Parameters) -> _Border
         least_maximum[above] = greater(least_maximum[above], at_bottom)
         least_maximum[below] = jnp.where(falls_at_top[below], top.value, -jnp.inf)
         # Profit may rise again beyond a maximum, where it is small enough for interest to turn it.
-        could_turn_again[below] = exists & (top.value <= interest_at_stake(top, p))
+        could_turn_again[below] = exists & (top.value <= interest_at_stake(top, no, p))
+        if has_plain_price(p) and terms.horizon is None:
+            # A climb that starts where profit rises into the border would only repeat this sample.
+            ends_at_top[below], top_value[below] = (start >= time) & (slope_below > 0), top.value
 
     needs_climb = {
         each: wanted[each] & rises_at_bottom[each] & (falls_at_top[each] | could_turn_again[each])
         for each in wanted
     }
+    for each, value in top_value.items():
+        is_spared = needs_climb[each] & ends_at_top[each]
+        are_sound &= ~(is_spared & beats(least_maximum[each], value))
+        needs_climb[each] &= ~is_spared
     return _Borders(best, highest, are_sound, needs_climb, falls_at_top, least_maximum)

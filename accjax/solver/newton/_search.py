@@ -177,7 +177,7 @@ def _least_certain_profit(best: Candidate, terms: Terms, p: Parameters) -> Array
     earning = p.credit_share * p.interest_earned * best.price
     least_decay = decay_rate(jnp.zeros_like(best.price), p)
     carrying = carrying_costs(best.price, least_decay, terms.staling, p).total
-    at_stake = interest_at_stake(best, p) * _highest_freshness(p)
+    at_stake = interest_at_stake(best, takes_fourth_formula(p), p) * _highest_freshness(p)
     return at_stake * jnp.where(earning <= carrying, 1, earning / carrying)
 
 

@@ -7,11 +7,12 @@ The price is at its best, so by the envelope theorem its own change adds nothing
 P leaves out c_e·B and the overhead, which no decision changes.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from accjax.model import (
     Cycle,
@@ -26,6 +27,7 @@ from accjax.model import (
     stock_emissions,
     undiscounted,
     unit_flows,
+    with_terms_collected,
 )
 from accjax.solver._arrays import with_derivative
 from accjax.solver.profile._limits import UnitCycle
@@ -82,7 +84,7 @@ def plain_profile(cycle_time: Array, regime: Array, terms: Terms, p: Parameters)
     (income, outlay), (income_slope, outlay_slope) = with_derivative(
         lambda time: _income_and_outlay(time, regime, terms, p), cycle_time
     )
-    price = best_price(over(outlay, positive(income)), p)
+    price = best_price(outlay * over(1.0, positive(income)), p)
     sold, fixed = demand(price, p), fixed_cost(terms, p)
     # T²·dP/dT = T·G' - G + K.
     per_unit = price * (cycle_time * income_slope - income) - (cycle_time * outlay_slope - outlay)
@@ -95,7 +97,7 @@ def _income_and_outlay(
     cycle_time: Array, regime: Array, terms: Terms, p: Parameters
 ) -> tuple[Array, Array]:
     flows = unit_flows(regime, cycle_of(cycle_time, terms.staling, p), terms, p)
-    return flows.income, flows.outlay
+    return with_terms_collected(flows.income), with_terms_collected(flows.outlay)
 
 
 def takes_fourth_formula(p: Parameters) -> Array:
@@ -116,9 +118,15 @@ def surplus_of_empty_cycle(terms: Terms, p: Parameters) -> Array:
     if p.formulation == "consistent":
         return -fixed_cost(terms, p)
     zero = jnp.zeros_like(p.unit_cost)
+    gain = lax.cond(takes_fourth_formula(p), partial(_gain_of_empty_cycle, terms, p), lambda: zero)
+    return jnp.subtract(gain, fixed_cost(terms, p))
+
+
+def _gain_of_empty_cycle(terms: Terms, p: Parameters) -> Array:
+    """Under PTP_4."""
+    zero = jnp.zeros_like(p.unit_cost)
     empty_cycle = Cycle(zero, Mark(zero, zero, zero), zero, zero, zero, zero)
     flows = unit_flows(4, empty_cycle, terms, p)
     most_sold = p.emission_limit / p.unit_emissions if "emission_limit" in p else None
     gain = best_gain(flows.income, flows.outlay, terms, p, most_sold)
-    earns = takes_fourth_formula(p) & (flows.income > 0)
-    return jnp.where(earns, gain, 0) - fixed_cost(terms, p)
+    return jnp.where(flows.income > 0, gain, 0)
