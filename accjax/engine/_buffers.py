@@ -15,8 +15,10 @@ from numpy.typing import NDArray
 
 from accjax.engine._memory import spare_pages
 
-# In bytes. Smaller arrays are left to NumPy, and larger ones are rounded up to whole huge pages.
+# In bytes. Arrays are rounded up to whole huge pages, each of which takes one fault instead of 512.
 HUGE_PAGE = 2**21
+# Smaller arrays are left to NumPy. A lower limit would save faults, and waste more of a huge page.
+LEAST_POOLED = HUGE_PAGE // 4
 # The most bytes in the pool. More speeds up larger repeated sweeps, and holds on to more memory.
 MOST_KEPT = 2**30
 
@@ -25,7 +27,9 @@ class _Lease:
     """Owns an array's pages, and returns them to the pool when it and all its views are freed."""
 
     def __init__(self, pages: mmap.mmap, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-        array = np.frombuffer(pages, dtype, math.prod(shape)).reshape(shape)
+        # Linux before 6.7 does not start a map on a huge page, so each map has one to spare.
+        skipped = -np.frombuffer(pages, np.uint8).ctypes.data % HUGE_PAGE
+        array = np.frombuffer(pages, dtype, math.prod(shape), skipped).reshape(shape)
         self.__array_interface__ = array.__array_interface__
         weakref.finalize(self, _give_back, pages).atexit = False
 
@@ -33,9 +37,10 @@ class _Lease:
 def empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     """As `numpy.empty`, but a large array takes its memory from the pool."""
     size = math.prod(shape) * dtype.itemsize
-    if not HUGE_PAGE <= size <= MOST_KEPT or not hasattr(mmap, "MADV_FREE"):
+    if not LEAST_POOLED <= size <= MOST_KEPT or not hasattr(mmap, "MADV_FREE"):
         return np.empty(shape, dtype)
-    return np.asarray(_Lease(_pages(HUGE_PAGE * -(-size // HUGE_PAGE)), shape, dtype))
+    pages = _pages(HUGE_PAGE * (math.ceil(size / HUGE_PAGE) + 1))
+    return np.asarray(_Lease(pages, shape, dtype))
 
 
 def _pages(size: int) -> mmap.mmap:

@@ -123,6 +123,7 @@ def sweep(
             chunk_size=chunk_size,
             progress=progress,
             copied=table_columns(grid),
+            has_room=True,
         )
         dataset = labelled(grid, results, tally, kernel.dtype, ResultKind.OPTIMUM)
     if path is not None:

@@ -258,6 +258,7 @@ def test_a_new_process_traces_nothing_and_may_fork():
     script = """
 import multiprocessing, sys, accjax
 base = accjax.example(1).replace(formulation="consistent")
+accjax.sweep(base, {"unit_cost": [29, 30], "order_cost": [200.0, 300.0]})
 print(accjax.solve(base).profit.item(), {"accjax.solver._cells", "dask"}.isdisjoint(sys.modules))
 def profit(options):
     try:
@@ -269,6 +270,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 """
     _programs._in_lanes.cache_clear()
     right = accjax.solve(BASE).profit.item()
+    accjax.sweep(BASE, {"unit_cost": [29, 30]})
     first, untraced, forked, compiled_there, names_spawn = python(script)
     assert (float(first), untraced, float(forked), names_spawn) == (right, "True", right, "True")
     assert_allclose(float(compiled_there), right, rtol=1e-5)

@@ -343,3 +343,17 @@ def test_a_result_works_in_every_call_after_what_xarray_users_do(name):
         if name in ("sweep", "policies", "carbon") and part.price.notnull().all():
             again = books(BASE, price=part.price, cycle_time=part.cycle_time)
             assert_allclose(again.profit, part.profit, rtol=1e-12)
+
+
+@pytest.mark.parametrize("cells", [5, 2**14])
+@pytest.mark.parametrize("dtype", ["float64", ">f8", "float32", "int64"])
+@pytest.mark.parametrize("form", ["axis", "column", "read-only column", "series"])
+def test_a_result_never_changes_with_the_callers_array(cells, dtype, form):
+    costs = np.arange(200, 200 + cells).astype(dtype)
+    view = costs.view()
+    view.flags.writeable = form != "read-only column"
+    given = {"axis": view, "series": pd.Series(view, copy=False)}.get(form)
+    given = xr.DataArray(view, dims="case") if given is None else given
+    found = accjax.sweep(accjax.example(1), {"order_cost": given})
+    costs[:] = 1
+    assert found.order_cost.values.tolist() == list(range(200, 200 + cells))

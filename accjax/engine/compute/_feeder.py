@@ -27,6 +27,10 @@ from accjax.engine.compute._tally import Tally
 from accjax.engine.grid._cells import Cells
 from accjax.problems import Arrays, Problem, Status
 
+# Pending cells are grouped within stretches of this many cells. Longer ones fill the lanes better,
+# but then a table's columns are read and written all over, which misses the cache.
+_GROUPED_WITHIN = 2**14
+
 
 class Feeder:
     """Runs a kernel on one device, for one thread. `cells` is their number, if that is known."""
@@ -41,7 +45,11 @@ class Feeder:
         self._others: dict[Problem, Feeder] = {}
 
     def allocate(
-        self, size: int, names: Iterable[str] | None, copied: Iterable[str] = ()
+        self,
+        size: int,
+        names: Iterable[str] | None,
+        copied: Iterable[str] = (),
+        has_room: bool = False,
     ) -> Arrays:
         """Empty arrays for the results `names` and the status. The last dimension is the cells."""
         known = self.program.results
@@ -51,6 +59,9 @@ class Feeder:
             kept |= {n: Result(r.shape, rounded) for n, r in kept.items() if r.dtype.kind == "f"}
         else:
             kept |= {name: Result((), np.dtype(float)) for name in copied if name not in known}
+        if not has_room:
+            sizes = (math.prod(each.shape) * each.dtype.itemsize for each in kept.values())
+            require_room(size, sum(sizes))
         return _empty_results(kept, size)
 
     def compute(self, cells: Cells, start: int, stop: int, results: Arrays) -> None:
@@ -69,10 +80,7 @@ class Feeder:
                 continue
             pending = np.flatnonzero(status <= Status.PENDING.value)
             if pending.size:
-                # Cells in neighbouring lanes wait for each other, so those with one status go
-                # together.
-                order = status[pending].argsort(kind="stable")
-                self._carefully(cells, first + pending[order], results)
+                self._carefully(cells, first + _grouped(pending, status[pending]), results)
             invalid = cells.picked(first + np.flatnonzero(status == Status.INVALID.value))
             self.tally.count(status, invalid, self.kernel)
 
@@ -96,8 +104,14 @@ class Feeder:
         _compute_listed(careful, cells, listed, results)
 
 
+def _grouped(positions: NDArray[np.intp], classes: NDArray[Any]) -> NDArray[np.intp]:
+    """Cells in neighbouring lanes wait for each other, so those of one class go together."""
+    stretches = positions // _GROUPED_WITHIN
+    # A stable sort of short integers is a radix sort, and takes linear time.
+    return positions[np.lexsort((classes, stretches.astype(np.int16)))]
+
+
 def _empty_results(kept: dict[str, Result], size: int) -> Arrays:
-    require_room(size, sum(math.prod(each.shape) * each.dtype.itemsize for each in kept.values()))
     return {name: empty((*each.shape, size), each.dtype) for name, each in kept.items()}
 
 
@@ -111,7 +125,9 @@ def _compute_listed(
     for part in np.split(listed, range(step, listed.size, step)):
         compiled.compute(cells, 0, part.size, found, part)
         for name, values in found.items():
-            results[name][..., part] = values[..., : part.size]
+            # NumPy's quick way to scatter takes one row at a time.
+            for row in np.ndindex(values.shape[:-1]):
+                results[name][row][part] = values[row][: part.size]
 
 
 def require_room(cells: int, bytes_per_cell: int) -> None:

@@ -113,17 +113,19 @@ def run(
     chunk_size: int | None = None,
     progress: bool | None = None,
     copied: Iterable[str] = (),
+    has_room: bool = False,
 ) -> tuple[Arrays, Tally]:
     """The kernel's results in memory, with the grid's dimensions last.
 
     They include copies of the inputs named in `copied`, which cost least while a cell is at hand.
+    `has_room` says that the caller has asked for the memory already, which takes a millisecond.
     """
     size, places = cells.size, feeders(find_devices(device))
     team = [Feeder(kernel, places[0], size)]
     pieces = _pieces(size, len(places), team[0].program, chunk_size)
     firsts = [*islice(pieces, len(places))]
     team += [Feeder(kernel, place, size) for place in places[1 : len(firsts)]]
-    results = team[0].allocate(size, names, copied)
+    results = team[0].allocate(size, names, copied, has_room)
 
     def work(feeder: Feeder, piece: range) -> int:
         feeder.compute(cells, piece.start, piece.stop, results)

@@ -4,7 +4,7 @@ An axis is the values that one input takes. Units are converted, and axes are al
 of their dimensions, as xarray broadcasts. Labels are xarray's coordinates.
 """
 
-from collections.abc import Hashable, Mapping, Sized
+from collections.abc import Hashable, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,22 @@ Axes = Mapping[Any, Any]
 Coords = dict[Hashable, Any]
 # An axis's values are held about four times in float64 while they are read and labelled.
 _BYTES_PER_VALUE = 32
+
+
+def variable_of(dims: Sequence[Hashable], values: NDArray[Any], attributes: Any = None) -> Any:
+    """An `xarray.Variable`, without the checks that import Dask if it is installed.
+
+    That import takes longer than a sweep of ten million cells.
+    """
+    return xr.Variable(dims, values, attributes, fastpath=True)
+
+
+def is_converted(values: Any) -> bool:
+    """Whether reading this axis must make a new array, which its owner then cannot change."""
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype):
+        return dtype.kind in "iufm" and dtype != np.float64
+    return isinstance(values, list | tuple | range)
 
 
 def require_axis_fits(name: str, length: int) -> None:
@@ -63,7 +79,8 @@ def read_axis(name: str, values: Any, base: Instance) -> xr.DataArray:
     if isinstance(values, pd.Series):
         values = _of_series(name, values, base)
     if isinstance(values, xr.DataArray):
-        array = values.copy(deep=False, data=_values(name, values, base))
+        read = variable_of(values.dims, _values(name, values, base))
+        array = values.copy(deep=False, data=read)
     else:
         if isinstance(values, Sized) and getattr(values, "ndim", None) != 0:
             require_axis_fits(name, len(values))
@@ -73,7 +90,7 @@ def read_axis(name: str, values: Any, base: Instance) -> xr.DataArray:
                 f"The axis {name} has shape {read.shape}. Give a flat sequence, or an "
                 "xarray.DataArray that names its dimensions."
             )
-        array = xr.DataArray(read, dims=[name] * read.ndim)
+        array = xr.DataArray(variable_of((name,) * read.ndim, read))
     if array.size == 0:
         raise InputError(f"The axis {name} is empty, but needs at least one value.")
     return array
@@ -154,4 +171,4 @@ def _in_units_of_input(label: xr.DataArray, schema: Schema) -> Any:
 def _as_label(name: str, dims: tuple[Hashable, ...], values: NDArray[Any], schema: Schema) -> Any:
     if name in schema.choices:
         values = np.array([*map(plain_value, values.flat)]).reshape(values.shape)
-    return xr.Variable(dims, values, schema.attributes(name))
+    return variable_of(dims, values, schema.attributes(name))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from accjax.engine.grid._axes import Axes, Coords, joined, read_axes
+from accjax.engine.grid._axes import Axes, Coords, is_converted, joined, read_axes, require_mapping
 from accjax.engine.grid._cells import Cells
 from accjax.problems import Arrays, Base, Instance, Problem, Schema, instance_of, typed_into
 
@@ -26,6 +26,8 @@ class Grid:
     axes: tuple[str, ...]
     # The first cell's problem. Where a choice is an axis, `cells.variants` has those of all cells.
     problem: Problem
+    # The labels whose arrays were made here. All others are the caller's, who may change them.
+    own_labels: frozenset[str] = frozenset()
 
     @property
     def schema(self) -> Schema:
@@ -68,7 +70,12 @@ def _grid(
     else:
         inputs = variants[0].optimum_inputs(numbers, case)
     cells = Cells(tuple(sizes.values()), inputs, variants if len(variants) > 1 else (), variant)
-    return Grid(base, tuple(sizes), coords, cells, tuple(arrays), variants[0])
+    own_labels = frozenset(
+        schema.axis_name(key, with_decisions)
+        for key, given in require_mapping(axes).items()
+        if is_converted(given)
+    )
+    return Grid(base, tuple(sizes), coords, cells, tuple(arrays), variants[0], own_labels)
 
 
 class _NumericLabels(Mapping[str, NDArray[Any]]):

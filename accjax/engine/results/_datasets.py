@@ -2,19 +2,20 @@
 
 import json
 import pickle
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from accjax._errors import InputError
 from accjax.backends import usable_cores
 from accjax.engine._buffers import empty
 from accjax.engine.compute._tally import Tally
-from accjax.engine.grid._axes import Coords
+from accjax.engine.grid._axes import Coords, variable_of
 from accjax.engine.grid._grid import Grid
 from accjax.engine.results._provenance import ResultKind, describe, provenance, with_units_recorded
 from accjax.problems import Arrays, Schema, schema_of
@@ -50,13 +51,14 @@ def grid_provenance(grid: Grid, dtype: str, kind: ResultKind) -> dict[str, Any]:
 
 
 def table_columns(grid: Grid) -> list[str]:
-    """The inputs that have a label for every cell, which the program can copy as it reads them."""
+    """The caller's inputs with a label for every cell. The program copies them as it reads."""
     if grid.cells.size < _MANY_CELLS or grid.cells.variants:
         return []
     return [
         name
         for name, values in grid.cells.inputs.items()
         if (label := grid.coords.get(name)) is not None
+        and name not in grid.own_labels
         and label.dims == grid.dims
         and not isinstance(label, xr.IndexVariable)
         and values.flags.c_contiguous
@@ -88,19 +90,32 @@ def labelled(
     variables, coords = {}, dict(grid.coords)
     for name, values in results.items():
         if name in coords:
-            coords[name] = coords[name].copy(data=values)
+            coords[name] = _with_values(coords[name], values)
             continue
         leading = list(inner)[: values.ndim - len(grid.dims)]
         variable = _variable(name, (*leading, *grid.dims), values, grid.schema)
         variables[name] = variable.transpose(*grid.dims, *leading) if leading else variable
-    coords |= _copied({name: label for name, label in coords.items() if name not in results})
-    coords |= {name: xr.Variable(name, np.array(labels)) for name, labels in inner.items()}
+    are_own = {*results, *grid.own_labels}
+    coords |= _copied({name: label for name, label in coords.items() if name not in are_own})
+    coords |= {name: variable_of((name,), np.array(labels)) for name, labels in inner.items()}
+    coords = {name: _indexed(name, label) for name, label in coords.items()}
     return with_units_recorded(xr.Dataset(variables, coords, attributes), grid.base)
 
 
+def _indexed(name: Hashable, label: Any) -> Any:
+    """A dimension's own numbers as an index. Older xarray would import Dask to make one."""
+    if label.dims != (name,) or isinstance(label, xr.IndexVariable) or label.dtype != np.float64:
+        return label
+    index = pd.Index(label.values, copy=False)
+    return xr.IndexVariable(label.dims, index, label.attrs, label.encoding, fastpath=True)
+
+
 def _variable(name: str, dims: tuple[Any, ...], values: Any, schema: Schema) -> Any:
-    # The checks that this skips would import Dask, which takes longer than all else here.
-    return xr.Variable(dims, values, describe(name, schema), fastpath=True)
+    return variable_of(dims, values, describe(name, schema))
+
+
+def _with_values(label: Any, values: Any) -> Any:
+    return label.copy(data=variable_of(label.dims, values))
 
 
 @lru_cache(maxsize=64)
@@ -123,7 +138,7 @@ def _copy(label: Any) -> Any:
         return label.copy()
     values = empty(label.shape, label.dtype)
     values[...] = label.values
-    return label.copy(data=values)
+    return _with_values(label, values)
 
 
 def as_results(given: Any) -> xr.Dataset:
