@@ -228,6 +228,13 @@ def test_a_block_is_marked_only_once_its_files_are_on_disk(monkeypatch):
     assert not list(Path().rglob("*.partial"))
 
 
+def test_a_store_that_is_kept_out_of_the_cache_is_whole_and_replaces_the_last(monkeypatch):
+    expected = stream(chunk_size=600).load()
+    monkeypatch.setattr("accjax.engine.store._blocks.MOST_CELLS_CACHED", 0)
+    assert stream(chunk_size=600, overwrite=True).load().equals(expected)
+    assert not list(Path().rglob("*.partial"))
+
+
 def test_the_status_of_a_block_is_put_in_place_last(monkeypatch):
     moved, move = [], Path.replace
     monkeypatch.setattr(Path, "replace", lambda old, new: moved.append(new) or move(old, new))

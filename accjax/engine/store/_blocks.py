@@ -9,8 +9,10 @@ flushed to disk, and then renamed, so a run that is killed can resume.
 
 import hashlib
 import math
+import os
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -28,9 +30,12 @@ from accjax.problems import Arrays
 Block = tuple[int, ...]
 # Each chunk file, and the scratch file that is to take its place.
 Staged = dict[Path, Path]
-CODEC = Blosc(cname="lz4", clevel=1, shuffle=Blosc.SHUFFLE)
+CODEC = Blosc(cname="lz4", clevel=1, shuffle=Blosc.SHUFFLE, blocksize=2**16)
 # As Zarr sets it. Blosc's own threads would take cores beyond those allowed.
 blosc.use_threads = False
+# A store of more cells is kept out of the system's cache of files, so that writing it reuses a few
+# pages instead of taking fresh ones. The price is that its first reading comes from the disk.
+MOST_CELLS_CACHED = 2**22
 
 
 def fill_value(dtype: str) -> float:
@@ -86,6 +91,7 @@ class Store:
             raise InputError(
                 f"{self.path} is gone, was replaced, or is not on a disk that every worker shares."
             )
+        _reuse_memory_up_to(max(values.nbytes for values in results.values()))
         staged: Staged = {}
         try:
             for name in sorted(self.types, key=lambda name: name == "status"):
@@ -101,13 +107,22 @@ class Store:
     def commit(self, staged: Staged) -> None:
         """Move the files into place once all are on the disk."""
         try:
+            # The first advice starts all the writing at once. The second frees the pages.
+            self._advise_against_caching(staged)
             for scratch in staged.values():
                 flush_to_disk(scratch)
+            self._advise_against_caching(staged)
             for file, scratch in staged.items():
                 move_into_place(scratch, file)
         except BaseException:
             _discard(staged)
             raise
+
+    def _advise_against_caching(self, staged: Staged) -> None:
+        if math.prod(self.shape) > MOST_CELLS_CACHED and hasattr(os, "posix_fadvise"):
+            for scratch in staged.values():
+                with suppress(OSError), scratch.open("rb", buffering=0) as file:
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def _file(self, name: str, block: Block) -> Path:
         return self.path.joinpath(name, "c", *map(str, block))
@@ -118,6 +133,15 @@ class Store:
             gaps = [(0, full - size) for full, size in zip(self.chunks, values.shape, strict=True)]
             values = np.pad(values, gaps, constant_values=fill_value(self.types[name]))
         return np.ascontiguousarray(values, np.dtype(self.types[name]).newbyteorder("<"))
+
+
+def _reuse_memory_up_to(size: int) -> None:
+    """Keep Blosc's buffer for each chunk from taking fresh pages, which slows it by half.
+
+    The GNU C library maps fresh pages for any request above the largest that it has seen freed
+    (see M_MMAP_THRESHOLD in mallopt(3)). Blosc shrinks its buffer before it frees it.
+    """
+    np.empty(2 * size, np.uint8)
 
 
 def _has_content(file: Path) -> bool:
@@ -140,8 +164,13 @@ class Writer:
         self._last: Future[None] | None = None
 
     def write(self, block: Block, results: Arrays) -> None:
-        self._wait()
-        self._last = self._thread.submit(self._store.commit, self._store.stage(block, results))
+        staged = self._store.stage(block, results)
+        try:
+            self._wait()
+        except BaseException:
+            _discard(staged)
+            raise
+        self._last = self._thread.submit(self._store.commit, staged)
 
     def _wait(self) -> None:
         if self._last is not None:
@@ -156,7 +185,7 @@ class Writer:
             self._wait()
 
 
-def compute_block(feeder: Feeder, cells: Cells, store: Store) -> Arrays:
-    results = feeder.allocate(cells.size, store.types)
+def compute_block(feeder: Feeder, cells: Cells, store: Store, has_room: bool = False) -> Arrays:
+    results = feeder.allocate(cells.size, store.types, has_room=has_room)
     feeder.compute(cells, 0, cells.size, results)
     return {name: values.reshape(cells.shape) for name, values in results.items()}

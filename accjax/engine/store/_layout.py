@@ -44,12 +44,13 @@ def open_store(
     block_size: int,
     overwrite: bool,
 ) -> Store:
-    """Resume the study in `path`, or start it. Hold `exclusive(path)` meanwhile."""
+    """Resume the study in `path`, or start it. Hold `exclusive(path)` meanwhile.
+
+    A store that this replaces is only moved aside, for `remove_leftovers`.
+    """
     attributes = grid_provenance(grid, dtype, ResultKind.OPTIMUM) | {"backend": backend}
     attributes[_STUDY] = json.dumps(study_of(grid, types, attributes))
-    for leftover in path.parent.iterdir():
-        if re.fullmatch(rf"\.{re.escape(path.name)}\.[0-9a-f]{{12}}\.partial", leftover.name):
-            shutil.rmtree(leftover, ignore_errors=True)
+    remove_leftovers(path)
     is_empty_folder = path.is_dir() and not any(path.iterdir())
     if path.exists() and not is_empty_folder:
         found = _attributes(path)
@@ -79,8 +80,14 @@ def open_store(
         move_into_place(new, path)
     finally:
         shutil.rmtree(new, ignore_errors=True)
-        shutil.rmtree(old, ignore_errors=True)
     return Store(path, layout_digest(path), grid.cells.shape, chunks, types)
+
+
+def remove_leftovers(path: Path) -> None:
+    """The folders beside a store that are half made, or that it has replaced."""
+    for leftover in path.parent.iterdir():
+        if re.fullmatch(rf"\.{re.escape(path.name)}\.[0-9a-f]{{12}}\.partial", leftover.name):
+            shutil.rmtree(leftover, ignore_errors=True)
 
 
 def record_backends(path: Path, ran: set[str], alone: bool) -> None:

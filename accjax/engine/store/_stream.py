@@ -5,6 +5,7 @@ at a time, and a run that was stopped goes on where it ended.
 """
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from accjax.engine.compute._tally import Tally
 from accjax.engine.grid._grid import Grid
 from accjax.engine.results._opening import open_results
 from accjax.engine.store._blocks import Block, Store, Writer, compute_block
-from accjax.engine.store._layout import open_store, record_backends
+from accjax.engine.store._layout import open_store, record_backends, remove_leftovers
 from accjax.engine.store._lock import exclusive
 from accjax.problems import Problem
 
@@ -46,8 +47,10 @@ def stream(
         backend = kernel.backend or ("lanes" if device in (None, "cpu") else "xla")
     usual = min(problem.cells_per_block for problem in grid.all_problems)
     path = path.resolve()
-    with exclusive(path):
+    with exclusive(path), ThreadPoolExecutor(1) as remover:
         store = open_store(path, grid, types, kernel.dtype, backend, block_size or usual, overwrite)
+        # Removing a large store waits for the disk, and solving need not wait for that.
+        remover.submit(remove_leftovers, path)
         missing = store.forget_unfinished()
         left, total = store.cells_in(missing), grid.cells.size
         blocks, tally = store.blocks(missing), Tally()
@@ -74,10 +77,14 @@ def _compute_here(
 ) -> Tally:
     with ExitStack() as stack:
         writers = {feeder: stack.enter_context(Writer(store)) for feeder in team}
+        started: set[Feeder] = set()
 
         def work(feeder: Feeder, block: Block) -> int:
             cells = grid.cells.within(store.region(block))
-            writers[feeder].write(block, compute_block(feeder, cells, store))
+            # A thread's later blocks take the memory of its first.
+            results = compute_block(feeder, cells, store, has_room=feeder in started)
+            started.add(feeder)
+            writers[feeder].write(block, results)
             return cells.size
 
         return share_out(team, blocks, work, advance)
