@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from contextlib import ExitStack
 from functools import partial
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 import yardsticks
 from common import (
     Rate,
@@ -28,6 +30,7 @@ from workloads import (
     BASE,
     VARIED,
     asking,
+    axes_of,
     credit_grid,
     elsewhere,
     named,
@@ -45,10 +48,14 @@ CELLS = 2**21
 ROUNDS = 4
 # The least that each rate should be, as a multiple of another.
 RATIOS = {
-    ("A", "C++"): 1.1,
+    ("A", "C++"): 1.7,
     ("A, consistent", "C++"): 1.3,
-    ("B", "C++"): 1.3,
-    ("C", "C++"): 0.5,
+    ("B", "C++"): 2.5,
+    ("C", "C++"): 0.75,
+    ("A, first sweep", "C++"): 1,
+    ("B, first sweep", "C++"): 1,
+    ("A, first sweep", "A, np.ones"): None,
+    ("B, first sweep", "B, np.ones"): None,
     ("A, expiration", "C++"): 0.5,
     ("B, streamed", "C++"): 0.5,
     ("own laws", f"own laws at {RELEASE}"): 5,
@@ -68,6 +75,37 @@ def memory_of_a(cells: int, device: str) -> float:
     return peak_megabytes()
 
 
+def first_sweep(name: str, cells: int, device: str) -> dict[str, float]:
+    """For a new process whose programs are on disk. No memory of an earlier result is at hand."""
+    axes = axes_of(name, cells)
+    accjax.solve(BASE, device=device)
+    start = time.perf_counter()
+    found = accjax.sweep(BASE, axes, device=device, progress=False)
+    took = time.perf_counter() - start
+    return {"rate": found.status.size / took, "cells": found.status.size, "bytes": found.nbytes}
+
+
+def first_ones(size: int) -> float:
+    """The seconds in which a new process fills so many bytes of fresh pages."""
+    start = time.perf_counter()
+    ones = np.ones(size // 8)
+    took = time.perf_counter() - start
+    del ones
+    return took
+
+
+def first_calls(name: str, cells: int, device: str) -> dict[str, Rate]:
+    """The first sweep, and the rate that it would have if it took as long as `np.ones` does."""
+    sweep = partial(in_fresh_process, "speed", f"first_sweep({name!r}, {cells}, {device!r})")
+    # This also leaves the programs on disk.
+    result = sweep()
+    ones = partial(in_fresh_process, "speed", f"first_ones({result['bytes']})")
+    return {
+        f"{name}, first sweep": lambda: sweep()["rate"],
+        f"{name}, np.ones": lambda: result["cells"] / ones(),
+    }
+
+
 def workloads(cells: int, device: str, stack: ExitStack) -> dict[str, Rate]:
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
     a, fewer, samples = table_a(cells), table_a(cells // 4), cells // 32
@@ -76,6 +114,7 @@ def workloads(cells: int, device: str, stack: ExitStack) -> dict[str, Rate]:
     store = {"out": folder / "study.zarr", "overwrite": True}
     rates = yardsticks.scipy() | yardsticks.stock_jaxopt() | yardsticks.cpp(folder)
     rates |= {name: named(name, cells, device) for name in ("A", "B", "own laws", "solve")}
+    rates |= first_calls("A", cells, device) | first_calls("B", cells, device)
     rates |= yardsticks.last_release(folder, cells, device, stack)
     if device == "cpu" and usable_cores() > 1 and hasattr(os, "sched_setaffinity"):
         for cores, name in enumerate(["A, one core", "A, two cores"], 1):

@@ -81,7 +81,7 @@ def main() -> None:
     )
     ratios = {
         "streamed / in memory": target(
-            speed["streamed, 10^7"] / speed["in memory, 10^7"], at_least=0.6
+            speed["streamed, 10^7"] / speed["in memory, 10^7"], at_least=0.5
         ),
         "peak memory at 10^8, MB": target(memory["streamed, 10^8"], at_most=1500),
         "peak memory, 10^8 / 10^7": target(

@@ -80,14 +80,17 @@ def wide_rate(cells: int, device: str) -> Rate:
     return lambda: 1 / sum(share / rate() for rate, share in parts.items())
 
 
+def axes_of(name: str, cells: int) -> Any:
+    """Of workload A, which has so many cells, or of B, which has half as many."""
+    return table_a(cells) if name == "A" else credit_grid(cells // 2)
+
+
 @cache
 def named(name: str, cells: int, device: str) -> Rate:
     """The workloads that run in other processes too. A has `cells` cells, and the others fewer."""
     match name:
-        case "A":
-            return sweeping(BASE, table_a(cells), device)
-        case "B":
-            return sweeping(BASE, credit_grid(cells // 2), device)
+        case "A" | "B":
+            return sweeping(BASE, axes_of(name, cells), device)
         case "own laws":
             return sweeping(OWN_LAWS, table_a(cells // 2**9), device)
     return solving(device)
