@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy import stats
 
 from accjax.planning.replenishment import (
     Demand,
@@ -12,6 +13,7 @@ from accjax.planning.replenishment import (
     days_needed,
     delivery_schedule,
 )
+from tests.references.shop_days import trade_one_day
 
 USUAL_GOODS = {
     "price": 2,
@@ -44,7 +46,7 @@ def schedule(size=1, weekday=0, lead=1, days=(), cycle=1, closed=()):
     return delivery_schedule(weekday, lead, np.isin(week, days), cycle, ~np.isin(week, closed))
 
 
-def rule_for(shop, min_fill_rate=0):
+def rule_for(shop, **others):
     """The order for each state of a `SmallShop`. States are worked out in blocks, as they occur."""
 
     def orders_in(states):
@@ -57,7 +59,7 @@ def rule_for(shop, min_fill_rate=0):
         demand = Demand(customers, np.zeros((size, 1)), np.full(size, float(shop.dispersion)))
         same = ("price", "unit_cost", "disposal_cost", "lost_sale_cost", "life", "newest_first")
         figures = {name: getattr(shop, name) for name in (*same, "freshness", "spoilage")}
-        product = goods(size, **figures, holding_cost=shop.holding, min_fill_rate=min_fill_rate)
+        product = goods(size, **figures, holding_cost=shop.holding, **others)
         return best_orders(product, demand, stock, deliveries).quantity
 
     known = {}
@@ -69,3 +71,43 @@ def rule_for(shop, min_fill_rate=0):
         return known[state]
 
     return order_for
+
+
+def stock_of(shelves):
+    """From a list of batches for each product. A batch has its units, arrival and last day."""
+    table = np.zeros((3, len(shelves), max(map(len, shelves))))
+    for row, batches in enumerate(shelves):
+        table[:, row, : len(batches)] = np.reshape(batches, (-1, 3)).T
+    return Stock(*table)
+
+
+def weeks_of_orders(product, weekly, dispersion, weeks, days, lead=1, error=0, is_linear=False):
+    """The fill rate and the daily profit of shops that are alike, and order by `best_orders`.
+
+    `weekly` has the mean demand from Monday. Each shop's own level is off it by the `error`.
+    """
+    size, life, rng = len(product.life), product.life[0], np.random.default_rng(0)
+    levels = rng.permutation(stats.gamma(error**-2, scale=error**2).ppf(
+        (np.arange(size) + 0.5) / size)) if error else np.ones(size)  # fmt: skip
+    shelves, totals, first_counted = [[] for _ in range(size)], np.zeros(4), 7
+    for day in range(7 * weeks):
+        if (day + lead) % 7 in days:
+            deliveries = schedule(size, day % 7, lead, days)
+            customers = np.tile(
+                np.resize(np.roll(weekly, -day), days_needed(deliveries)), (size, 1)
+            )
+            demand = Demand(1.0 * customers, np.full((size, 1), error), np.full(size, dispersion))
+            from_today = [np.reshape(each, (-1, 3)) - [0, day, day] for each in shelves]
+            orders = best_orders(product, demand, stock_of(from_today), deliveries).quantity
+            for shelf, units in zip(shelves, orders, strict=True):
+                shelf.append([units, day + lead, day + lead + life - 1])
+        means = weekly[day % 7] * levels
+        lumps = rng.gamma(means / (dispersion - 1), dispersion - 1) if dispersion > 1 else means
+        for shelf, customers in zip(shelves, rng.poisson(lumps), strict=True):
+            flows = trade_one_day(
+                shelf, day, customers, rng, life, product.newest_first[0], is_linear
+            )
+            totals += np.array([customers, *flows]) * (day >= first_counted)
+    customers, sold, lost, wasted = totals
+    profit = product.price[0] * sold - product.unit_cost[0] * (sold + wasted)
+    return 1 - lost / customers, profit / size / (7 * weeks - first_counted)

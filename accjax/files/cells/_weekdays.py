@@ -76,9 +76,11 @@ def _by_language(text: str) -> dict[str, Weekdays]:
 
 def _plain(text: str) -> str:
     """In lower case and without accents, with a space before each day of `MoWeFr` and `MWF`."""
-    if re.fullmatch(r"M?T?W?F?", text.strip()):
-        text = " ".join(text.strip().replace("TW", "2W")).replace("2", "Tu")
+    if re.fullmatch(r"M?(Tu?)?W?(Th)?F?", text.strip()):
+        text = " ".join(re.findall("[A-Z][a-z]?", text))
     text = re.sub(r"(?<=[A-Za-z])(?=[A-Z][a-z])|(?<=[a-z])(?=[A-Z])", " ", text)
+    # Before Wednesday or Thursday, a lone T is Tuesday.
+    text = re.sub(r"\bT(?=\W+(W|Th)\b)", "Tu", text)
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.casefold()))
     if re.search("周|星期", text):
         text = "".join(
@@ -119,7 +121,8 @@ def _days_in(plain: str, language: str) -> Weekdays:
 
 
 def _day_named(word: str, language: str) -> int | None:
-    if len(word) < (1 if language == "English" else 2):
+    # In Polish, So would be Saturday, but that is written Sob or Sb.
+    if len(word) < (1 if language == "English" else 2) or (language, word) == ("Polish", "so"):
         return None
     days = [
         day

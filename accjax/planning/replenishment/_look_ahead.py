@@ -56,15 +56,10 @@ class LookAhead:
         self.mean_path: Paths = mean_path(customers, goods.newest_first)
         self.paths, self._dispersion = self.mean_path, demand.dispersion
         if not self.is_certain:
-            # Customers who buy with the chance g give sales a variance of g²·d + g·(1 - g) each.
-            # Sure sales of the share g have the same, if the dispersion d is larger by (1 - g)/g.
-            chance = self.covers[0].buying_chance
-            self._dispersion = demand.dispersion + np.minimum(demand.dispersion, 1) * (
-                1 / chance - 1
-            )
             self.paths = sample_paths(
-                Demand(customers, error, self._dispersion), goods.newest_first
+                Demand(customers, error, demand.dispersion), goods.newest_first
             )
+        self.has_refusals = bool((goods.buying_chance < 1).any())
 
     def deviation(self, first: int, end: int) -> Floats:
         """The standard deviation of the demand from the `first` day until before the `end`."""

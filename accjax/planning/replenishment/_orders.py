@@ -19,6 +19,7 @@ from accjax.planning._products import Floats, Mask, Rows
 from accjax.planning.replenishment._inputs import Days, Demand, Goods, Orders, Stock
 from accjax.planning.replenishment._look_ahead import LookAhead
 from accjax.planning.replenishment._rollout import (
+    BaseRule,
     cases_by_base_rule,
     expected_profit,
     lost_customers,
@@ -27,8 +28,12 @@ from accjax.planning.replenishment._schedule import within_reach
 
 # Products in one look-ahead. More take more memory, and fewer more of Python's time.
 _PRODUCTS_AT_ONCE = 128
-# The base rule's safety factor is the best of these.
-_SAFETY_FACTORS = (-0.8, -0.2, 0.4, 1.0, 1.8)
+# The base rule is the best of these safety factors and weights. At a weight of 1 its orders swing
+# between large and small, which makes stock that will soon expire seem worth too much.
+_BASE_RULES = ((-0.8, 0.6), (-0.2, 0.6), (0.4, 0.6), (1.0, 0.6), (1.8, 0.6))
+# Where an order is fewer than so many cases, rounding makes profit jagged, and these are tried too.
+_FEW_CASES = 6
+_FURTHER_BASE_RULES = ((-0.5, 0.6), (0.1, 0.6), (-1.2, 1), (-0.4, 1), (0.2, 1), (0.9, 1))
 # The search for an order ends at steps of a case, or of this share of the demand's standard
 # deviation. A finer step would only follow the noise of the paths.
 _FINEST_STEP = 1 / 32
@@ -39,32 +44,35 @@ _ROUNDING = 1e-9
 def best_orders(goods: Goods, demand: Demand, stock: Stock, deliveries: Days) -> Orders:
     """`deliveries` are those of `delivery_schedule`. Demand must reach `days_needed` ahead."""
     orders = Orders._make(np.zeros((len(Orders._fields), len(deliveries))))
-    is_certain = demand.dispersion == 0
-    for rows, days in _groups(_that_matter(deliveries, goods.life, is_certain), is_certain):
+    is_certain, goes_stale = demand.dispersion == 0, (goods.buying_chance < 1).any(axis=1)
+    deliveries = _that_matter(deliveries, goods.life, is_certain, np.asarray(goes_stale))
+    for rows, days in _groups(deliveries, np.column_stack([is_certain, goes_stale])):
         ahead = LookAhead(goods.part(rows), demand.part(rows), stock.part(rows), days)
         orders.assign(rows, _orders_of(ahead))
     return orders
 
 
-def _that_matter(deliveries: Days, life: Floats, is_certain: Mask) -> Days:
+def _that_matter(deliveries: Days, life: Floats, is_certain: Mask, goes_stale: Mask) -> Days:
     """A delivery on which today's order has no bearing repeats the one before it."""
     expiry = deliveries[:, :1] + life[:, None]
-    is_gone_in_cover = expiry <= deliveries[:, 1:2]
+    can_be_left_over = (expiry > deliveries[:, 1:2]) & ~is_certain[:, None]
     # The order's effect lasts a cycle longer than it does, through the orders that it displaced.
+    # Stale stock holds up the fresh stock behind it, which then goes stale in its turn.
+    is_affected = (deliveries[:, :-2] < expiry) | goes_stale[:, None]
     matters = np.ones(deliveries.shape, bool)
-    matters[:, 2:] = (deliveries[:, :-2] < expiry) & ~is_gone_in_cover & ~is_certain[:, None]
+    matters[:, 2:] = can_be_left_over & is_affected
     return np.maximum.accumulate(np.where(matters, within_reach(deliveries), 0), axis=1)
 
 
-def _groups(deliveries: Days, is_certain: Mask) -> Iterator[tuple[Rows, list[int]]]:
+def _groups(deliveries: Days, kinds: Mask) -> Iterator[tuple[Rows, list[int]]]:
     """Products that can share a look-ahead, with the days of their deliveries."""
-    keys = np.column_stack([is_certain, deliveries])
+    keys = np.column_stack([kinds, deliveries])
     distinct, group = np.unique(keys, axis=0, return_inverse=True)
     in_order = np.argsort(group.ravel(), kind="stable")
     members = np.split(in_order, np.cumsum(np.bincount(group.ravel()))[:-1])
     for key, rows in zip(distinct, members, strict=False):
         for start in range(0, rows.size, _PRODUCTS_AT_ONCE):
-            yield rows[start : start + _PRODUCTS_AT_ONCE], np.unique(key[1:]).tolist()
+            yield rows[start : start + _PRODUCTS_AT_ONCE], np.unique(key[kinds.shape[1] :]).tolist()
 
 
 def _orders_of(ahead: LookAhead) -> Orders:
@@ -118,13 +126,13 @@ def _fewest_for_service(ahead: LookAhead, ample: Floats, customers: Floats) -> F
 
 def _most_profitable(ahead: LookAhead, lowest: Floats, highest: Floats) -> Floats:
     """The best number of cases, from `lowest` on, whatever the largest order may be."""
-    safety_factor = _best_safety_factor(ahead)
+    rule = _best_base_rule(ahead)
 
     def profit(rows: Rows, cases: Floats) -> Floats:
-        return expected_profit(ahead, rows, cases, safety_factor[rows])
+        return expected_profit(ahead, rows, cases, rule.part(rows))
 
     smallest = np.maximum(lowest, ahead.fewest_cases)
-    start = np.clip(cases_by_base_rule(ahead, safety_factor), smallest, highest)
+    start = np.clip(cases_by_base_rule(ahead, np.arange(ahead.size), rule), smallest, highest)
     deviation = ahead.deviation(0, ahead.deliveries[1]) / ahead.goods.case_size
     cases, best = _compass_search(profit, start, (smallest, highest), deviation)
     # Between no order and the smallest there may be a gap, so that is tried by itself.
@@ -133,16 +141,23 @@ def _most_profitable(ahead: LookAhead, lowest: Floats, highest: Floats) -> Float
     return cases
 
 
-def _best_safety_factor(ahead: LookAhead) -> Floats:
-    """The one under which the base rule earns most, if it places today's order too."""
+def _best_base_rule(ahead: LookAhead) -> BaseRule:
+    """The one that earns most if it places today's order too."""
+    best, most = BaseRule(np.zeros(ahead.size), np.ones(ahead.size)), np.full(ahead.size, -np.inf)
     if len(ahead.deliveries) == 2:
-        return np.zeros(ahead.size)
-    profits = []
-    for each in _SAFETY_FACTORS:
-        factor = np.full(ahead.size, each)
-        cases = cases_by_base_rule(ahead, factor)
-        profits.append(expected_profit(ahead, np.arange(ahead.size), cases, factor))
-    return np.asarray(np.take(_SAFETY_FACTORS, np.argmax(profits, axis=0)))
+        return best
+    cover = ahead.covers[0]
+    is_lumpy = cover.customers * cover.units_each < _FEW_CASES * np.maximum(
+        ahead.goods.case_size, ahead.goods.min_order
+    )
+    for figures in (*_BASE_RULES, *_FURTHER_BASE_RULES):
+        if (rows := np.flatnonzero(is_lumpy | (figures in _BASE_RULES))).size:
+            rule = BaseRule._make(np.full(rows.size, float(each)) for each in figures)
+            profit = expected_profit(ahead, rows, cases_by_base_rule(ahead, rows, rule), rule)
+            better = rows[profit > most[rows]]
+            best.safety_factor[better], best.weight[better] = figures
+            most[rows] = np.maximum(most[rows], profit)
+    return best
 
 
 def _compass_search(

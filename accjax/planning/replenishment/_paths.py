@@ -19,6 +19,8 @@ from accjax.planning.replenishment._inputs import Demand
 PATHS = 256
 # Variables are uncorrelated within blocks of this many, which must be well below the paths.
 _BLOCK = 64
+# Beyond the blocks of any days.
+_BLOCK_OF_REFUSALS = 1000
 # From this mean on, and up to this skewness, a count comes from a closed form. Searching more
 # counts would be more exact in the far tail, and slower.
 _LEAST_MEAN, _MOST_SKEWNESS = 12.0, 0.8
@@ -61,6 +63,12 @@ def sample_paths(demand: Demand, newest_first: Floats) -> Paths:
         drawn = np.round(of_newest + np.sqrt(of_newest * (1 - share)) * of_choices)
         of_newest = np.where(is_mixed, np.clip(drawn, 0, lots), of_newest)
     return Paths(*((each * lot).astype(np.float32) for each in (lots - of_newest, of_newest)))
+
+
+def scores_of_refusals(day: int, last_day: Floats) -> Amounts:
+    """Normal scores by product and path, which differ between the batches and between the days."""
+    days_left = np.minimum(last_day - day, _BLOCK).astype(np.intp)
+    return _block_of_scores(_BLOCK_OF_REFUSALS)[(7 * day + days_left) % _BLOCK].astype(np.float32)
 
 
 def _normal_scores(variables: int) -> Floats:

@@ -1,7 +1,7 @@
 """What an order of a given size leads to, if later orders follow a simple base rule.
 
 The base rule orders up to the demand until the delivery after, plus a safety factor times its
-standard deviation, less the stock that mean demand would leave unsold and unexpired. It is close to
+standard deviation, less a share of the stock that mean demand would leave unsold and unexpired. It is close to
 the EWA rule (estimated withdrawal and ageing) of Broekmeulen and van Donselaar (2009). Each later
 order is placed as many days ahead as today's.
 """
@@ -15,9 +15,16 @@ from accjax.planning.replenishment._look_ahead import LookAhead, running_totals
 from accjax.planning.replenishment._paths import Amounts
 from accjax.planning.replenishment._shelves import Shelves, mean_of
 
-# The base rule counts stock that is left over at this share of a new unit. At 1 its orders swing
-# between large and small, which makes stock that will soon expire seem worth too much.
-_WEIGHT_OF_LEFTOVERS = 0.6
+
+class BaseRule(NamedTuple):
+    """An entry for each product."""
+
+    safety_factor: Floats
+    # The share of a new unit at which a unit that is left over counts.
+    weight: Floats
+
+    def part(self, rows: Rows) -> "BaseRule":
+        return BaseRule(self.safety_factor[rows], self.weight[rows])
 
 
 class LostCustomers(NamedTuple):
@@ -36,7 +43,7 @@ def lost_customers(ahead: LookAhead, rows: Rows, cases: Floats) -> LostCustomers
     return LostCustomers(lost_before[first], lost_before[end] - lost_before[first])
 
 
-def expected_profit(ahead: LookAhead, rows: Rows, cases: Floats, safety_factor: Floats) -> Floats:
+def expected_profit(ahead: LookAhead, rows: Rows, cases: Floats, rule: BaseRule) -> Floats:
     """Over the whole look-ahead, if so many `cases` of these products are ordered today."""
     shelves = _after_ordering(ahead, rows, cases)
     lead, *later, end = ahead.deliveries
@@ -45,15 +52,15 @@ def expected_profit(ahead: LookAhead, rows: Rows, cases: Floats, safety_factor: 
     for day in range(end):
         if number := number_by_day.get(day):
             case_size = shelves.column(ahead.goods.case_size[rows])
-            shelves.place_order(number, _base_rule(shelves, number, safety_factor) * case_size)
+            shelves.place_order(number, _base_rule(shelves, number, rule) * case_size)
         lost += shelves.trade(day, ahead.paths)
     return shelves.profit(end) - ahead.goods.lost_sale_cost[rows] * mean_of(lost)
 
 
-def cases_by_base_rule(ahead: LookAhead, safety_factor: Floats) -> Floats:
+def cases_by_base_rule(ahead: LookAhead, rows: Rows, rule: BaseRule) -> Floats:
     """What it would order today."""
-    shelves = Shelves(ahead, np.arange(ahead.size))
-    return _base_rule(shelves, 0, safety_factor)[:, 0].astype(float)
+    shelves = Shelves(ahead, rows)
+    return _base_rule(shelves, 0, rule)[:, 0].astype(float)
 
 
 def _after_ordering(ahead: LookAhead, rows: Rows, cases: Floats) -> Shelves:
@@ -62,19 +69,19 @@ def _after_ordering(ahead: LookAhead, rows: Rows, cases: Floats) -> Shelves:
     return shelves
 
 
-def _base_rule(shelves: Shelves, number: int, safety_factor: Floats) -> Amounts:
+def _base_rule(shelves: Shelves, number: int, rule: BaseRule) -> Amounts:
     """The cases for the delivery of this `number`, given the shelves on the day of its order."""
     ahead, rows, column = shelves.ahead, shelves.rows, shelves.column
     first, end = ahead.deliveries[number : number + 2]
     today, cover = first - ahead.deliveries[0], ahead.covers[number]
 
     # Both in customers.
-    level = cover.customers[rows] + safety_factor * ahead.deviation(today, end)[rows]
+    level = cover.customers[rows] + rule.safety_factor * ahead.deviation(today, end)[rows]
     level = np.where(cover.customers[rows] > 0, level, 0)
     leftovers = _customers_served(shelves.projected(range(today, first)), first, end)
 
     cases_each = cover.units_each[rows] / ahead.goods.case_size[rows]
-    cases = np.ceil((column(level) - _WEIGHT_OF_LEFTOVERS * leftovers) * column(cases_each))
+    cases = np.ceil((column(level) - column(rule.weight) * leftovers) * column(cases_each))
     allowed = np.clip(cases, column(ahead.fewest_cases[rows]), column(ahead.most_cases[rows]))
     return np.asarray(allowed * (cases > 0))
 

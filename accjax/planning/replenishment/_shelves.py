@@ -1,7 +1,7 @@
 """`Shelves`: the stock of some products on every path of demand, while the days go by.
 
 A day is that of the model under random demand: the delivery, the order, the customers, and the
-evening's waste. But goods are divisible here, so a batch sells and spoils its mean share.
+evening's waste. But goods are divisible here, so a batch spoils by its mean share.
 """
 
 from copy import copy
@@ -11,7 +11,7 @@ import numpy as np
 
 from accjax.planning._products import Floats, Rows
 from accjax.planning.replenishment._look_ahead import LookAhead
-from accjax.planning.replenishment._paths import Amounts, Paths
+from accjax.planning.replenishment._paths import Amounts, Paths, scores_of_refusals
 
 # In days. It stands in for the life of a good that keeps, where that is multiplied by its demand.
 _LONGEST_LIFE = 1e5
@@ -72,14 +72,20 @@ class Shelves:
             spoiling = 1 - np.sqrt(1 - spoiling)
             self._throw_away(batches, spoiling)
 
+        draws_refusals = ahead.has_refusals and paths is not ahead.mean_path
+
         def serve(customers: Amounts, in_order: list[int]) -> Amounts:
             waiting = self.zeros() + customers.astype(self._type)
             for batch in in_order:
-                # A unit meets 1/chance customers before one of them buys it.
-                room = self.units[batch] * self.column(is_on_shelf[batch] / chance[batch])
-                served = np.minimum(waiting, room)
-                waiting -= served
-                self.units[batch] -= served * self.column(chance[batch])
+                offered = self.units[batch] * self.column(1.0 * is_on_shelf[batch])
+                if draws_refusals:
+                    scores = scores_of_refusals(day, ahead.last_day[batch, rows])
+                    sold, waiting = _drawn_sales(
+                        offered, waiting, self.column(chance[batch]), scores
+                    )
+                else:
+                    sold, waiting = _mean_sales(offered, waiting, self.column(chance[batch]))
+                self.units[batch] -= sold
             return waiting
 
         lost = serve(paths.of_oldest[day, rows], batches)
@@ -129,6 +135,26 @@ class Shelves:
             - goods.holding_cost * mean_of(self._held)
             - margin_of_fresh * mean_of(later_customers)
         )
+
+
+def _mean_sales(units: Amounts, customers: Amounts, chance: Amounts) -> tuple[Amounts, Amounts]:
+    """The units that a batch sells, and the customers who come after it has sold out."""
+    served = np.minimum(customers, units / chance)
+    return np.minimum(served * chance, units), customers - served
+
+
+def _drawn_sales(
+    units: Amounts, customers: Amounts, chance: Amounts, scores: Amounts
+) -> tuple[Amounts, Amounts]:
+    """The same, with refusals from the normal approximation of the binomial distribution.
+
+    Of k buyers among n customers, the u-th stands on average in place u·(n + 1)/(k + 1).
+    """
+    mean_refusals = customers * (1 - chance)
+    refusals = np.rint(mean_refusals + np.sqrt(mean_refusals * chance) * scores)
+    buyers = customers - np.minimum(np.maximum(refusals, 0), customers)
+    served = units * (customers + 1) / (buyers + 1)
+    return np.minimum(units, buyers), np.maximum(customers - served, 0)
 
 
 def mean_of(amounts: Amounts) -> Floats:
