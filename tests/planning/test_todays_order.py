@@ -5,8 +5,11 @@ and Thursday. So the order comes on Thursday, and the seven days until Sunday ne
 """
 
 import datetime
+import shlex
+import shutil
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from scipy import stats
@@ -14,6 +17,8 @@ from scipy import stats
 import accjax
 from accjax import InputError
 from tests.helpers.lists import planned, printed, saved
+from tests.helpers.paths import ROOT
+from tests.project.test_docs import blocks
 
 MONDAY = "2026-03-16"
 BASE = {
@@ -337,3 +342,27 @@ def test_a_fit_of_another_time_gets_a_note(bakery, today, cause):
     assert plan["order_now"][0] > 0
     assert cause in plan["note"][0]
     assert today in warnings
+
+
+def test_a_disposal_cost_lowers_an_order_in_cases():
+    row = {"Shelf life (days)": 4, "Case size": 2, "Dispersion": 3, "In stock": 30}
+    assert order_of(row, base={"disposal_cost": 2}) < order_of(row) - 4
+
+
+def test_the_how_to_leads_from_a_till_export_to_todays_sheets(cli):
+    shutil.copytree(ROOT / "docs/samples", "docs/samples")
+    (_, commands), *_ = blocks(ROOT / "docs/todays-order.md")
+    fit, order = (shlex.split(line)[1:] for line in commands.replace("\\\n", "").splitlines())
+    assert [cli(*fit).code, cli(*order).code] == [0, 0]
+
+    plan = printed(cli(*order[: order.index("--out")])).set_index("Product").dropna(subset="price")
+    assert plan["delivery_date"].dropna().str[-2:].tolist() == ["29", "29", "28", "28", "28"]
+    assert (plan["order_now"] == plan["cases_now"] * plan["Case size"]).sum() == 5
+    book = openpyxl.load_workbook("orders.xlsx")
+    for name, product in plan.iterrows():
+        (line,) = [row for row in book[product["Supplier"]].values if name in row]
+        if name == "Oysters (6)":
+            assert "in_stock is '-2'" in product["note"]
+            assert not any(isinstance(cell, int | float) and cell > 4 for cell in line)
+        else:
+            assert {product["order_now"], product["cases_now"]} <= set(line)

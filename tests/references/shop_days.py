@@ -36,7 +36,7 @@ def lost_if_certain(batches, demand, life, newest_first=0, is_linear=False, deca
 
 
 def trade_one_day(batches, day, customers, rng, life, newest_first=0, is_linear=False):
-    """Serves whole customers one by one. Returns the units sold, customers lost and units wasted."""
+    """Serves customers one by one. Returns the units sold, customers lost and units wasted."""
     shelf = sorted((each for each in batches if each[1] <= day), key=lambda batch: batch[2])
     sold = lost = 0
     for _ in range(customers):

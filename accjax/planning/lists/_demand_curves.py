@@ -27,6 +27,10 @@ _EXPONENTIAL, _ISOELASTIC, _LINEAR = (
     CHOICES["demand"].index(name) for name in ("exponential", "isoelastic", "linear")
 )
 PRICE_KEPT = "Today's price is kept."
+SPREAD_OVER_CLOSING_DAYS = (
+    "Sales are spread over all days, also those on which the shop is closed. So an order for less "
+    "than a week is too small for open days, and too large across a closed one."
+)
 # A larger elasticity is more likely a percentage than the truth.
 _HIGHEST_ELASTICITY = 10
 # Products that one warning names.
@@ -294,10 +298,7 @@ def _warn_of_doubtful_fits(listing: Listing, fits: Fits, price: Floats) -> None:
             f"The sales of {_products(has_only_mean)} are the average in {fits.place}, by {keys}."
         )
     if ((fits.open_share < _MOSTLY_OPEN) & listing.is_plannable).any():
-        listing.assumptions.append(
-            "Sales are spread over all days, also those on which the shop is closed. So an order "
-            "for less than a week is too small for open days, and too large across a closed one."
-        )
+        listing.assumptions.append(SPREAD_OVER_CLOSING_DAYS)
 
 
 def _products(rows: Mask) -> str:

@@ -25,7 +25,11 @@ from accjax.planning.lists._conversions import (
     warn_of_mixed_currencies,
     warn_of_mixed_measures,
 )
-from accjax.planning.lists._demand_curves import DemandCurves, demand_curves
+from accjax.planning.lists._demand_curves import (
+    SPREAD_OVER_CLOSING_DAYS,
+    DemandCurves,
+    demand_curves,
+)
 from accjax.planning.lists._fits import Fits
 from accjax.planning.lists._forecasts import forecast_for, with_last_prices
 from accjax.planning.lists._freshness import (
@@ -77,9 +81,13 @@ def products_of(
     # Everything but the demand curve.
     case_size, vat = convert_cases(listing), convert_vat(listing)
     if shared.uses("disposal_cost") and (case_size > 0).any() and not rules.random:
-        raise InputError(
-            "A plan in whole cases cannot yet charge a disposal_cost on what is left of the last "
-            "case. Leave out one of the two."
+        if cells is None:
+            raise InputError(
+                "A plan in whole cases cannot yet charge a disposal_cost on what is left of the "
+                "last case. Leave out one of the two."
+            )
+        listing.assumptions.append(
+            "The yearly profit has no disposal_cost on a case's surplus. The orders count it."
         )
     warn_of_mixed_measures(listing)
     warn_of_mixed_currencies(listing)
@@ -115,6 +123,8 @@ def products_of(
         if cells.today is not None:
             life = days_of_sale(np.broadcast_to(inputs["shelf_life"], listing.size))
             stock = stock_counts(cells, case_size, life)
+            if forecast.is_known.any() and SPREAD_OVER_CLOSING_DAYS in listing.assumptions:
+                listing.assumptions.remove(SPREAD_OVER_CLOSING_DAYS)
         cycle_of_sales = np.where(np.isnan(cycle), cycle_as_sold(shop.delivery_days), cycle)
         cycle = np.where(
             np.isnan(cycle) & (shop.mean_cycle <= inputs["shelf_life"]), shop.mean_cycle, cycle

@@ -5,6 +5,7 @@ purchase and the discount on its later sale. Terms of credit and the cost of an 
 with one more unit, or hardly, and are left out.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -122,14 +123,19 @@ def _parameters_at(given: Parameters, decisions: dict[str, Array]) -> dict[str, 
 @jitted_by_choices
 @jax.vmap
 def _chances_at(given: Parameters, decisions: dict[str, Array], ages: Array) -> dict[str, Array]:
-    """Of a sale, and of spoiling within a day. Each is taken at midday, as `ages` are."""
+    """Of a sale, and of spoiling, on the days whose middles are these `ages`."""
     p = applied(with_decisions(given, decisions))
     # What keeps for less than a day is still sold for one.
     p = p.replace(shelf_life=jnp.maximum(p.shelf_life, 1 / DAYS_A_YEAR))
     # A law need not be defined beyond the shelf life.
     ages = jnp.minimum(ages, p.shelf_life - 0.5 / DAYS_A_YEAR)
-    rate = jax.vmap(decay_rate, (0, None))(ages, p)
+
+    def mean_of_day(law: Callable[[Array, Parameters], Array]) -> Array:
+        """By the two-point Gauss rule."""
+        at, offset = jax.vmap(law, (0, None)), 12**-0.5 / DAYS_A_YEAR
+        return (at(ages - offset, p) + at(ages + offset, p)) / 2
+
     return {
-        "buying_chance": jax.vmap(freshness, (0, None))(ages, p),
-        "spoiling_chance": -jnp.expm1(-rate / DAYS_A_YEAR),
+        "buying_chance": mean_of_day(freshness),
+        "spoiling_chance": -jnp.expm1(-mean_of_day(decay_rate) / DAYS_A_YEAR),
     }

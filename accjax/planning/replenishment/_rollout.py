@@ -1,9 +1,9 @@
 """What an order of a given size leads to, if later orders follow a simple base rule.
 
 The base rule orders up to the demand until the delivery after, plus a safety factor times its
-standard deviation, less a share of the stock that mean demand would leave unsold and unexpired. It is close to
-the EWA rule (estimated withdrawal and ageing) of Broekmeulen and van Donselaar (2009). Each later
-order is placed as many days ahead as today's.
+standard deviation, less a share of the stock that mean demand would leave unsold and unexpired. It
+is close to the EWA rule (estimated withdrawal and ageing) of Broekmeulen and van Donselaar (2009).
+Each later order is placed as many days ahead as today's.
 """
 
 from typing import NamedTuple
