@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,8 @@ from accjax.backends._cache_folder import keep_programs_in
 from accjax.cli import main
 
 os.environ["MPLBACKEND"] = "agg"
+# Tracing makes millions of small objects, and collecting after every 700 took a tenth of the time.
+gc.set_threshold(50_000, 10, 10)
 
 
 @pytest.fixture(scope="session")
