@@ -23,8 +23,17 @@ def _pixels(colours: list[str], index: NDArray[Any], known: NDArray[np.bool_]) -
     return np.ascontiguousarray(np.where(known, table[index], np.uint32(0)).T)
 
 
+def _without_outliers(values: Floats) -> tuple[float, float]:
+    """The range within Tukey's outer fences. A pole at one edge would leave the rest one colour."""
+    least, lower, upper, most = np.quantile(values, [0, 0.25, 0.75, 1])
+    # Where most cells are all but equal, the few others are what there is to see.
+    if upper - lower <= 1e-4 * (most - least):
+        return least, most
+    return max(least, lower - 3 * (upper - lower)), min(most, upper + 3 * (upper - lower))
+
+
 def on_a_scale(values: Floats) -> tuple[NDArray[Any], Json]:
-    """The pixels and the key of a quantity, on a linear scale that spans its values."""
+    """The pixels and the key of a quantity, on a linear scale that spans all but its outliers."""
     known = np.isfinite(values)
     if not known.any():
         return np.zeros(values.T.shape, np.uint32), {}
@@ -32,10 +41,14 @@ def on_a_scale(values: Floats) -> tuple[NDArray[Any], Json]:
     if high - low <= 1e-10 * abs(high):
         middle = _BANDS[len(_BANDS) // 2]
         return _pixels([middle], known * 0, known), {"swatches": [(middle, amount(high))]}
-    share = (np.where(known, values, low) - low) / (high - low)
+    least, most = low, high
+    low, high = _without_outliers(values[known])
+    share = (np.where(known, values, low).clip(low, high) - low) / (high - low)
     index = np.minimum(share * len(_BANDS), len(_BANDS) - 1).astype(int)
     decimals = int(np.clip(2 - np.floor(np.log10(high - low)), 0, 12))
     ticks = [f"{tick:z,.{decimals}f}" for tick in np.linspace(low, high, 5)]
+    ticks[0] = f"≤ {ticks[0]}" if least < low else ticks[0]
+    ticks[-1] = f"≥ {ticks[-1]}" if most > high else ticks[-1]
     return _pixels([*_BANDS], index, known), {"bands": _BANDS, "ticks": ticks}
 
 

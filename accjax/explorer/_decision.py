@@ -2,8 +2,6 @@
 
 import math
 
-from accjax._errors import InputError
-from accjax.engine import explain_status
 from accjax.explorer._map import status_words
 from accjax.explorer._presenter import Figures, Json, Presenter
 from accjax.explorer._view import View
@@ -12,13 +10,17 @@ from accjax.problems import Status
 
 def decision(view: View, start: Figures) -> Json:
     now, presenter = view.figures(), view.presenter
+    basis = presenter.basis(view.options(), now)
     if (status := Status(now["status"])) != Status.OPTIMAL:
+        # Finding the cause may take further solves, so it comes with the report.
         headline = f"No optimum: the status is {status_words(status)}."
-        return {"headline": headline, "notes": [_why(view, status)], "figures": [], "money": []}
+        notes = ["The study has not got this far."] if status == Status.PENDING else []
+        return {"headline": headline, "basis": basis, "notes": notes, "figures": [], "money": []}
     quantities = [name for name in now if presenter.result(name).is_quantity]
-    others = [name for name in quantities if not presenter.cash_flow_sign(name)]
+    others = [name for name in quantities if presenter.is_main_figure(name)]
     return {
         "headline": presenter.headline(now),
+        "basis": basis,
         "notes": presenter.notes(now),
         "figures": [_row(presenter, name, now, start) for name in others],
         "money": _money(presenter, now, start),
@@ -41,8 +43,9 @@ def _money(presenter: Presenter, now: Figures, start: Figures) -> list[Json]:
 
 
 def _row(presenter: Presenter, name: str, now: Figures, start: Figures, sign: int = 1) -> Json:
+    """An expense is shown below 0, but its arrow points up when more is spent."""
     unit, value = presenter.unit(name), sign * now[name]
-    change = value - sign * start.get(name, math.nan)
+    change = now[name] - start.get(name, math.nan)
     has_moved = abs(change) > 1e-9 * abs(value)
     return {
         "name": name,
@@ -52,12 +55,3 @@ def _row(presenter: Presenter, name: str, now: Figures, start: Figures, sign: in
         "unit": unit.words,
         "change": f"{'▲' if change > 0 else '▼'} {unit.figure(abs(change))}" if has_moved else "",
     }
-
-
-def _why(view: View, status: Status) -> str:
-    if status == Status.PENDING:
-        return "The study has not got this far."
-    try:
-        return explain_status(view.instance(), status)
-    except InputError as error:
-        return str(error)

@@ -27,6 +27,7 @@ def details(now: Instance, presenter: Presenter, variable: str) -> tuple[Json, J
     if surface := presenter.surface(now, best):
         said["surface"], columns = _drawn(surface, presenter, best)
     if stock := presenter.stock(now, best):
+        said["stock_labels"] = presenter.stock_labels(now)
         columns["stock"] = {"x": stock[0], "y": stock[1]}
     return said, columns
 

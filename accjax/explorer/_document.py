@@ -1,6 +1,7 @@
-"""The Bokeh document: three plots, and the channel that the page's script talks through."""
+"""The Bokeh document: three plots, and the channels that the page's script talks through."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from functools import partial
 from importlib.resources import files
 from typing import Any
@@ -17,6 +18,7 @@ from accjax.explorer._presenter import Json
 
 _INK, _GREY, _BLUE, _VERMILION = "#1c2530", "#56616e", "#0072B2", "#D55E00"
 _FONT = "system-ui, sans-serif"
+_SCRIPTS = ("elements.js", "controls.js", "panels.js", "map.js", "address.js", "page.js")
 _IMAGE, _POINTS = ("image", "x", "y", "dw", "dh"), ("x", "y")
 _DASHES = {"cases": "solid", "constraints": "dashed", "caveat": "dotted"}
 _COLUMNS = dict.fromkeys(_DASHES, ("xs", "ys")) | {
@@ -36,35 +38,49 @@ class AccjaxChannel(DataModel):
     reply = properties.Any(default=None)
 
 
-def fill(document: Document, answer: Callable[[str], Awaitable[Json]]) -> None:
-    channel: Any = AccjaxChannel(name="channel")
-
-    async def respond(request: str) -> None:
-        # Bokeh sends only what has changed, and two requests may get the same answer.
-        channel.reply = await answer(request) | {"to": request}
-
-    def on_request(attr: str, old: str, new: str) -> None:
-        document.add_next_tick_callback(partial(respond, new))  # type: ignore[arg-type]
-
-    channel.on_change("request", on_request)
+def fill(
+    document: Document, names: Sequence[str], answer: Callable[[str, str], Future[Json]]
+) -> None:
+    """`answer` takes the name of a channel, and a request."""
+    channels = {name: _channel(document, name, partial(answer, name)) for name in names}
     sources = {
         name: models.ColumnDataSource({column: [] for column in columns}, syncable=False)
         for name, columns in _COLUMNS.items()
     }
-    chart, surface = _map(sources), _surface(sources)
-    for root in (chart, surface, _stock(sources), channel):
+    chart, surface, stock = _map(sources), _surface(sources), _stock(sources)
+    for root in (chart, surface, stock, *channels.values()):
         document.add_root(root)
     ticks = [models.FixedTicker(syncable=False) for _ in "xy"]
-    shared = {"channel": channel, "chart": chart, "sources": [*sources.items()], "ticks": ticks}
+    shared = {"chart": chart, "sources": [*sources.items()], "ticks": ticks}
+    shared["channels"] = [*channels.items()]
     shared["axes"] = [chart.xaxis[0], chart.yaxis[0]]
     shared["surfaceAxes"] = [surface.xaxis[0], surface.yaxis[0]]
+    shared["stockAxes"] = [stock.xaxis[0], stock.yaxis[0]]
     start = f"start({{{', '.join(shared)}}})"
     document.js_on_event(DocumentReady, models.CustomJS(args=shared, code=start))
     document.js_on_event(ConnectionLost, models.CustomJS(code="disconnected()"))
     document.title = "accjax"
     document.template = _text("page.html")  # type: ignore[assignment]
-    script = "\n".join(map(_text, ("panels.js", "map.js", "page.js")))
+    script = "\n".join(map(_text, _SCRIPTS))
     document.template_variables.update(style=_text("page.css"), script=script)
+
+
+def _channel(document: Document, name: str, answer: Callable[[str], Future[Json]]) -> Any:
+    channel: Any = AccjaxChannel(name=f"{name}_channel")
+
+    def respond(request: str, reply: Future[Json]) -> None:
+        # Only this call may come from another thread. Waiting in a callback instead would hold the
+        # document's lock, and with it the other channels.
+        if not reply.cancelled() and document.session_context is not None:
+            # Bokeh sends only what has changed, and two requests may get the same answer.
+            message = reply.result() | {"to": request}
+            document.add_next_tick_callback(partial(channel.update, reply=message))
+
+    def on_request(attr: str, old: str, new: str) -> None:
+        answer(new).add_done_callback(partial(respond, new))
+
+    channel.on_change("request", on_request)
+    return channel
 
 
 def _text(name: str) -> str:
@@ -132,7 +148,7 @@ def _surface(sources: dict[str, Any]) -> Any:
 
 
 def _stock(sources: dict[str, Any]) -> Any:
-    plot = _plot("stock", "Days since delivery", "Stock (units)")
+    plot = _plot("stock", "", "")
     plot.x_range.range_padding = 0
     plot.varea(x="x", y1=0, y2="y", source=sources["stock"], color=_BLUE, alpha=0.15)
     plot.line(source=sources["stock"], color=_BLUE, line_width=2.5)

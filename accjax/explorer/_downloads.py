@@ -4,7 +4,9 @@ They are made in memory, and the browser saves them.
 """
 
 import io
+from collections.abc import Callable
 
+import xarray as xr
 from matplotlib.figure import Figure
 
 from accjax import plots
@@ -16,12 +18,12 @@ from accjax.explorer._view import View
 _NAMES = ("scenario.toml", "map.csv", *(f"map{suffix}" for suffix in PICTURE_FORMATS))
 
 
-def contents(view: View, name: str) -> bytes:
+def contents(view: View, name: str, map_cells: Callable[[], xr.Dataset]) -> bytes:
     if name not in _NAMES:
         raise unknown("download", name, _NAMES)
     if name == "scenario.toml":
         return view.presenter.file_text(view.instance()).encode()
-    cells = view.map_cells().cells
+    cells = map_cells()
     if name == "map.csv":
         write_csv(cells, text := io.StringIO())
         return text.getvalue().encode()

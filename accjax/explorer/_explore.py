@@ -24,8 +24,8 @@ from accjax.explorer.models._presenter import ModelPresenter
 from accjax.explorer.paper._presenter import PaperPresenter
 from accjax.explorer.shop._presenter import ShopPresenter
 from accjax.files import load_scenario
-from accjax.problems import Base, PaperSchema, Schema, ShopProblem, instance_of, schema_of
-from accjax.scenario import SHOP_FIELDS
+from accjax.problems import Base, PaperSchema, Schema, ShopProblem, instance_of, schema_of, units_of
+from accjax.scenario import SHOP_FIELDS, Units
 
 if TYPE_CHECKING:
     from accjax.explorer._server import Page
@@ -42,7 +42,8 @@ def explore(
     """Serve a page of sliders and live maps on this computer, and return at once.
 
     A notebook shows the page that is returned. Elsewhere, open its `url` in a browser. It is
-    served until its `close()`, the end of its `with` block, or the end of Python.
+    served until its `close()`, the end of its `with` block, or the end of Python. Its `scenario` is
+    the one that it shows now.
 
     Args:
         source: A scenario, a model, the results of a sweep, or the file or store of any of those.
@@ -84,10 +85,10 @@ def _axis_named(view: View, name: str | None) -> str | None:
     )
 
 
-def _presenter_for(schema: Schema, is_shop: bool) -> Presenter:
+def _presenter_for(schema: Schema, units: Units, is_shop: bool) -> Presenter:
     if is_shop:
-        return ShopPresenter(schema)
-    return PaperPresenter(schema) if isinstance(schema, PaperSchema) else ModelPresenter(schema)
+        return ShopPresenter(schema, units)
+    return (PaperPresenter if isinstance(schema, PaperSchema) else ModelPresenter)(schema, units)
 
 
 def _live_view(base: Base, origin: Sequence[str]) -> LiveView:
@@ -96,7 +97,8 @@ def _live_view(base: Base, origin: Sequence[str]) -> LiveView:
     is_shop = isinstance(start.problem, ShopProblem)
     is_certain = isinstance(start.schema, PaperSchema) and not is_shop
     inputs = [name for name in start.schema.inputs if not (is_certain and name in SHOP_FIELDS)]
-    return LiveView(start, _presenter_for(start.using(inputs).schema, is_shop), origin)
+    presenter = _presenter_for(start.using(inputs).schema, units_of(start), is_shop)
+    return LiveView(start, presenter, origin)
 
 
 def _are_of_a_shop(results: xr.Dataset, schema: Schema) -> bool:
@@ -116,7 +118,8 @@ def _view_of(source: Base | xr.Dataset | PathLike, origin: Sequence[str]) -> Vie
     is_sweep = kind_of_result(source) == ResultKind.OPTIMUM and "status" in source
     if is_sweep and sum(size > 1 for size in source.status.shape) > 1:
         schema = schema_of(source)
-        return StoredView(source, _presenter_for(schema, _are_of_a_shop(source, schema)), origin)
+        presenter = _presenter_for(schema, units_of(source), _are_of_a_shop(source, schema))
+        return StoredView(source, presenter, origin)
     scenario = load_scenario(source)
     warn("These results are no sweep over two axes or more, so the page shows their scenario.")
     return _live_view(scenario, origin)

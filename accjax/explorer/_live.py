@@ -4,16 +4,17 @@ The map is a sweep over two parameters. The point is the current value of all pa
 """
 
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from accjax._errors import InputError, unknown
 from accjax.engine import optimum_arrays, sweep
 from accjax.explorer._presenter import Figures, Json, Presenter
 from accjax.explorer._sliders import Slider, slider_around, widened
-from accjax.explorer._view import Axis, MapCells, Mask, Span, View, edges_around
+from accjax.explorer._view import Axis, Mask, Span, View, edges_around
 from accjax.problems import Instance, Status
 
 _OWN_FUNCTION = "your own"
@@ -32,14 +33,15 @@ def solved(instance: Instance) -> Figures:
 
 class LiveView(View):
     def __init__(self, start: Instance, presenter: Presenter, origin: Sequence[str]) -> None:
-        super().__init__(presenter, origin, "Scenario")
+        super().__init__(presenter, origin, type(start.source).__name__)
         self.start = self.now = start
         if len(self.axes()) < 2:
             raise InputError("A map needs two parameters, and this problem has fewer.")
         best = solved(start)
-        self._sliders = {name: self._first_slider(name, best) for name in start.schema.inputs}
-        # The text that was refused, and why, by parameter.
-        self._refused: dict[str, tuple[str, str]] = {}
+        self._first_sliders = {name: self._first_slider(name, best) for name in start.schema.inputs}
+        self._sliders = self._first_sliders
+        # The text that was refused, and why, by parameter. None stands for a reset.
+        self._refused: dict[str, tuple[str | None, str]] = {}
         preferred = presenter.preferred_axes(start)
         in_use = (name for name in preferred if name in self.axes() and start.value(name))
         self.x, self.y, *_ = dict.fromkeys([*in_use, *self.axes()])
@@ -72,8 +74,13 @@ class LiveView(View):
         for control in controls:
             control |= self.presenter.control_extras(self.now, control["name"])
             if control["name"] in self._refused:
-                control["text"], control["error"] = self._refused[control["name"]]
+                text, error = self._refused[control["name"]]
+                control["text"] = control["start"] if text is None else text
+                control["error"] = self.presenter.with_titles(error)
         return controls
+
+    def control_names(self) -> list[str]:
+        return [*self._sliders, *self.start.options]
 
     def _number(self, name: str, group: str) -> Json:
         unit, spec = self.presenter.unit(name), self.now.schema.inputs[name]
@@ -86,19 +93,21 @@ class LiveView(View):
         resting = high if self.now.value(name) == np.inf else low
         return control | {
             "text": text,
+            "start": unit.text(self.presenter.stated(self.start, name)),
             "empty": "not set",
             "changed": self._has_changed(name),
             "slider": [low, high, step, resting if text in ("", "inf", "-inf") else float(text)],
         }
 
     def _choice(self, name: str) -> Json:
-        now = self.now.options[name]
+        now, start = (each.options[name] for each in (self.now, self.start))
         return {
             "name": name,
             "group": "Choices",
             "title": self.presenter.title(name),
             "options": self._options(name),
             "text": _OWN_FUNCTION if callable(now) else now,
+            "start": _OWN_FUNCTION if callable(start) else start,
             "changed": self._has_changed(name),
         }
 
@@ -106,34 +115,74 @@ class LiveView(View):
         own = [_OWN_FUNCTION] if callable(self.start.options[name]) else []
         return [*self.start.schema.choices[name], *own]
 
-    def change(self, typed: Mapping[str, str]) -> None:
-        if unknown_names := typed.keys() - {*self._sliders, *self.start.options}:
+    def change(self, typed: Mapping[str, str | None], slid: Collection[str] = ()) -> None:
+        if unknown_names := typed.keys() - self.control_names():
             raise unknown("parameter", min(unknown_names), self.axes())
         # A value that was refused may fit now that another has moved.
         waiting = {name: text for name, (text, _) in self._refused.items() if name not in typed}
         self._refused = {}
         try:
-            self.now = self._with({**typed, **waiting})
+            self._take({**typed, **waiting})
         except InputError:
-            for name, text in {**typed, **waiting}.items():
-                try:
-                    self.now = self._with({name: text})
-                except InputError as error:
-                    self._refused = self._refused | {name: (text, str(error))}
-        inputs = self.now.schema.inputs
+            self._take_what_fits({**typed, **waiting})
+        # A slider that narrowed while it is dragged would jump, so only other changes refit it.
+        refitted = {name for name in typed if name not in slid and name not in self._refused}
         self._sliders = {
-            name: widened(slider, self._shown_value(name), inputs[name].is_positive)
-            for name, slider in self._sliders.items()
+            name: self._holding_value(name, self._first_sliders[name] if name in refitted else now)
+            for name, now in self._sliders.items()
         }
-        # A new choice can take an axis away.
+        # A new choice can take an axis or a result away.
         others = (name for name in self.axes() if name not in (self.x, self.y))
         x, y = (name if name in self.axes() else next(others) for name in (self.x, self.y))
         self.show(x, y, None)
 
-    def _with(self, typed: Mapping[str, str]) -> Instance:
-        return self.now.replace({name: self._read(name, text) for name, text in typed.items()})
+    def show(self, x: str | None, y: str | None, variable: str | None) -> None:
+        super().show(x, y, None)
+        if self.variable not in self.variables():
+            self.variable = self.now.schema.objective
+        super().show(None, None, variable)
 
-    def _read(self, name: str, text: str) -> Any:
+    def _holding_value(self, name: str, slider: Slider) -> Slider:
+        return widened(slider, self._shown_value(name), self.start.schema.inputs[name].is_positive)
+
+    def _take(self, typed: Mapping[str, str | None]) -> None:
+        values = {name: self._read(name, text) for name, text in typed.items()}
+        # So that a refusal quotes figures in the page's units, which the scenario does not keep.
+        changed = self.now.shown_in(self.presenter.units).replace(values)
+        self.now = changed.shown_in(self.start.units)
+
+    def _take_what_fits(self, typed: Mapping[str, str | None]) -> None:
+        """One at a time, and again for as long as each that is taken may make room for another."""
+        refused: dict[str, tuple[str | None, str]] = {}
+        for name, text in typed.items():
+            try:
+                self._take({name: text})
+            except InputError as error:
+                refused[name] = text, str(error)
+        self._refused = refused
+        if 0 < len(refused) < len(typed):
+            self._take_what_fits({name: text for name, (text, _) in refused.items()})
+
+    def changes(self) -> dict[str, str]:
+        return {n: self._exact_text(n) for n in self.control_names() if self._has_changed(n)}
+
+    def _exact_text(self, name: str) -> str:
+        value = self._stated(name)
+        if value is None:
+            return ""
+        return value if name in self.now.options else self.presenter.exact_text(name, value)
+
+    def window_to_keep(self) -> tuple[Span, Span] | None:
+        """A slider that was dragged back from afar is wider than its value alone would make it."""
+        across, up = (self._sliders[name] for name in (self.x, self.y))
+        fitted = [self._holding_value(name, self._first_sliders[name]) for name in (self.x, self.y)]
+        if self.window or [across, up] == fitted:
+            return super().window_to_keep()
+        return (across.low, across.high), (up.low, up.high)
+
+    def _read(self, name: str, text: str | None) -> Any:
+        if text is None:
+            return self.presenter.stated(self.start, name)
         if name in self.start.options:
             if text not in self._options(name):
                 raise unknown(name, text, self.start.schema.choices[name])
@@ -158,43 +207,52 @@ class LiveView(View):
             low = high / self.presenter.map_side
         return low, high
 
-    def _axis(self, name: str) -> Axis:
+    def axis(self, name: str, cells: int) -> Axis:
         low, high = (end * self.presenter.unit(name).scale for end in self._ends(name))
         # A narrow window far from 0 needs more digits to tell its cells apart.
         digits = 4 + max(int(np.log10(max(abs(low), abs(high)) / (high - low))), 0)
-        texts = [
-            repr(float(f"{each:.{digits}g}"))
-            for each in np.linspace(low, high, self.presenter.map_side)
-        ]
+        texts = [repr(float(f"{each:.{digits}g}")) for each in np.linspace(low, high, cells)]
         point = self._shown_value(name)
         return Axis(
             name,
             self.presenter.label(name),
-            edges_around(low, high, self.presenter.map_side),
+            edges_around(low, high, cells),
             [text.removesuffix(".0") for text in texts],
             point if point is not None and np.isfinite(point) else None,
         )
 
-    def map_cells(self) -> MapCells:
-        if self.variable not in self.variables():
-            self.variable = self.now.schema.objective
-        axes = {
-            name: np.linspace(*self._ends(name), self.presenter.map_side)
-            for name in (self.x, self.y)
-        }
-        cells = sweep(self.now, axes, variables=self.variables(), progress=False)
-        return MapCells(cells, self._axis(self.x), self._axis(self.y))
+    def map_key(self) -> Hashable:
+        held = [(name, self._stated(name)) for name in self.control_names()]
+        axes = {name: self._ends(name) for name in (self.x, self.y)}
+        return *axes.items(), *(each for each in held if each[0] not in axes)
+
+    def workload(self) -> Hashable:
+        return self.now.using((self.x, self.y)).problem
+
+    def map_columns(self) -> int:
+        return self.presenter.map_side
+
+    def map_strip(self, columns: slice) -> xr.Dataset:
+        return self._solved_map(self.presenter.map_side, columns)
+
+    def coarse_map(self) -> xr.Dataset:
+        return self._solved_map(self.presenter.coarse_side, slice(None))
+
+    def _solved_map(self, side: int, columns: slice) -> xr.Dataset:
+        across, up = (np.linspace(*self._ends(name), side) for name in (self.x, self.y))
+        axes = {self.x: across[columns], self.y: up}
+        return sweep(self.now, axes, variables=self.variables(), progress=False)
 
     def advice(self, status: Status) -> str:
         return " ".join(self.now.using((self.x, self.y)).problem.advice(status))
 
-    def reasons(self, shown: MapCells) -> Iterator[tuple[Status, Mask, str]]:
+    def reasons(self, shown: xr.Dataset) -> Iterator[tuple[Status, Mask, str]]:
         """Invalid cells are told apart by the rule that they break."""
         axes = (self.x, self.y)
         varying = self.now.using(axes)
         for status, cells, advice in super().reasons(shown):
             if status == Status.INVALID:
-                grids = np.meshgrid(*(shown.cells[name].values for name in axes), indexing="ij")
+                grids = np.meshgrid(*(shown[name].values for name in axes), indexing="ij")
                 varied = {name: grid.ravel() for name, grid in zip(axes, grids, strict=True)}
                 numbers = {**varying.numbers, **varied}
                 for rule in varying.problem.broken_rules(numbers, cells.ravel()):
@@ -206,6 +264,9 @@ class LiveView(View):
 
     def figures(self) -> Figures:
         return solved(self.now)
+
+    def options(self) -> Mapping[str, Any]:
+        return self.now.options
 
     def instance(self) -> Instance:
         return self.now
@@ -239,8 +300,19 @@ class LiveView(View):
         words = ["accjax", "sweep", *(self.origin or ["scenario.toml"])]
         # Without an origin, the file is the download, which holds the changes.
         for name, value in changes.items() if self.origin else ():
-            words += ["--set", f"{name}={value}"]
-        for name, (low, high) in ends.items():
-            words += ["--vary", f"{name}={low!r}:{high!r}:{self.presenter.map_side}"]
+            words += ["--set", f"{name}={self._for_command(name, value)}"]
+        for name, span in ends.items():
+            words += [
+                "--vary",
+                f"{name}={self._for_command(name, *span)}:{self.presenter.map_side}",
+            ]
         words += ["--variables", ",".join(kept), "--out", "map.nc", "--plot", "map.png"]
         return shlex.join(words)
+
+    def _for_command(self, name: str, *values: Any) -> str:
+        """With units if all can have them exactly. One unit would serve the bare numbers too."""
+        if all(isinstance(v, float) for v in values) and self.presenter.unit(name).scale != 1:
+            typed = [self.presenter.units.typed(name, value) for value in values]
+            if all(isinstance(each, str) for each in typed):
+                return ":".join(map(str, typed))
+        return ":".join(map(str, values))

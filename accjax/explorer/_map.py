@@ -9,13 +9,14 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from contourpy import contour_generator
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from accjax.explorer._colours import by_category, on_a_scale
 from accjax.explorer._presenter import Json, Presenter
-from accjax.explorer._view import SIDE, Axis, MapCells, Mask, View
+from accjax.explorer._view import SIDE, Axis, Mask, View
 from accjax.problems import Kind, Status
 
 # Names are placed on a coarse grid, and only in regions this many of its cells deep.
@@ -107,12 +108,12 @@ def _names(regions: dict[str, Mask], x: Axis, y: Axis) -> Json:
     return names
 
 
-def drawn(view: View) -> tuple[Json, Json]:
+def drawn(view: View, shown: xr.Dataset) -> tuple[Json, Json]:
     """The map's text as JSON, and the columns of data that Bokeh draws."""
-    shown, presenter, name = view.map_cells(), view.presenter, view.variable
-    status, x, y = shown.cells["status"].values, shown.x, shown.y
+    presenter, name, status = view.presenter, view.variable, shown["status"].values
+    x, y = map(view.axis, (view.x, view.y), status.shape)
     solved = status == Status.OPTIMAL
-    scaled = shown.cells[name].values * presenter.unit(name).scale
+    scaled = shown[name].values * presenter.unit(name).scale
     values = np.where(solved | (name == "status"), scaled, np.nan)
     words = {}
     if presenter.result(name).is_quantity:
@@ -124,12 +125,15 @@ def drawn(view: View) -> tuple[Json, Json]:
 
     names = [presenter.schema.first_of_kind(kind) for kind in _REGION_KINDS]
     regions = _Regions(*(_codes(shown, each) for each in names))
+    if not presenter.draws_cases:
+        regions = regions._replace(case=np.zeros_like(regions.case))
     cases, binding, doubtful = (
         _named_parts(presenter, each, codes) for each, codes in zip(names, regions, strict=True)
     )
     remarks, remark = _remarks(presenter, names, regions)
     failures, failed = [], dict[str, Mask]()
-    for failure, inside, reason in view.reasons(shown):
+    for failure, inside, advice in view.reasons(shown):
+        reason = presenter.with_titles(advice)
         remark[inside] = len(remarks)
         remarks.append(f"No optimum: {status_words(failure)}\n{reason}")
         failures.append(f"{inside.sum():,} cells are {status_words(failure)}. {reason}")
@@ -161,12 +165,13 @@ def drawn(view: View) -> tuple[Json, Json]:
         "words": words,
         "remarks": remarks,
         "failures": failures,
+        "cases": [*filter(None, map(presenter.case_meaning, np.unique(regions.case).tolist()))],
     }, columns
 
 
-def _codes(shown: MapCells, name: str) -> NDArray[np.int_]:
-    codes = shown.cells[name].values if name in shown.cells else 0
-    return np.where(shown.cells["status"].values == Status.OPTIMAL, codes, 0).astype(int)
+def _codes(shown: xr.Dataset, name: str) -> NDArray[np.int_]:
+    codes = shown[name].values if name in shown else 0
+    return np.where(shown["status"].values == Status.OPTIMAL, codes, 0).astype(int)
 
 
 def _region_words(presenter: Presenter, name: str, code: int) -> str:

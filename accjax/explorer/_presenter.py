@@ -1,21 +1,26 @@
 """`Presenter`: the words, units and controls with which the page shows a kind of problem."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
+from accjax._report import Report
 from accjax.explorer._units import Unit
-from accjax.files import plain_number
 from accjax.problems import USUAL_ADVICE, Instance, ResultSpec, Schema, Status
+from accjax.scenario import Units, showing
 
 Json = dict[str, Any]
 Figures = dict[str, Any]
 Floats = NDArray[np.float64]
 # Sizes beyond this, or below its inverse, would give a slider no usable step.
 LARGEST = 1e100
+# Text in quotes, which is the visitor's own, or else a name with an underscore in it.
+_QUOTED_OR_NAME = re.compile(r"""(?<!\w)'[^']*'|"[^"]*"|\b[a-z]+(?:_[a-z]+)+\b""")
 
 
 class Surface(NamedTuple):
@@ -32,19 +37,40 @@ class Surface(NamedTuple):
 class Presenter:
     """The default, which needs only a problem's schema. Each kind of problem may subclass it."""
 
-    # The most cells along a side of a live map.
-    map_side = 200
+    # The cells along a side of a live map, and of the coarse one that may come before it.
+    map_side, coarse_side = 200, 25
+    draws_cases = True
 
-    def __init__(self, schema: Schema) -> None:
-        self.schema = schema
+    def __init__(self, schema: Schema, units: Units) -> None:
+        self.schema, self.units = schema, units.everyday()
 
     # Words
 
     def unit(self, name: str) -> Unit:
-        return Unit(1, self.schema.spec(name).units)
+        shown = self.units.of(name)
+        return Unit(shown.scale, shown.words or self.schema.spec(name).units)
+
+    def wording(self) -> AbstractContextManager[object]:
+        """Within it, messages give their figures in the page's units."""
+        return showing(self.units)
+
+    def with_titles(self, message: str) -> str:
+        """The message with the page's titles in place of names such as `unit_cost`."""
+
+        def title(found: re.Match[str]) -> str:
+            name = found.group()
+            if name not in self.schema.inputs and name not in self.schema.results:
+                return name
+            starts_sentence = message[: found.start()].rstrip()[-1:] in ("", ".")
+            words = self.title(name)
+            return words if starts_sentence else words[0].lower() + words[1:]
+
+        return _QUOTED_OR_NAME.sub(title, message)
 
     def title(self, name: str) -> str:
-        return self.schema.spec(name).title
+        """Without the unit with which a user's own label may end, since `unit` gives that."""
+        title, held_in = self.schema.spec(name).title, str(self.units.held_in(name))
+        return re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", title) if held_in else title
 
     def label(self, name: str) -> str:
         words = self.unit(name).words
@@ -68,9 +94,25 @@ class Presenter:
         parts = [f"{name} = {best[name]:,.6g}" for name in decided]
         return f"The optimum is at {', '.join(parts)}." if parts else "There is an optimum."
 
+    def is_main_figure(self, name: str) -> bool:
+        """Whether a result stands beside the decision. The others can still be mapped."""
+        return not self.cash_flow_sign(name)
+
+    def basis(self, options: Mapping[str, Any], best: Figures) -> str:
+        """What the decision rests on: which equations, and which of their cases holds."""
+        return ""
+
+    def case_meaning(self, case: int) -> str:
+        """A sentence that explains a case on the map, if its name does not."""
+        return ""
+
     def notes(self, best: Figures) -> list[str]:
+        """What must be known with the decision, at once. The report follows with more."""
         binding = [name for name in self.schema.names_of_kind("constraints") if best.get(name)]
         return [f"At the optimum, {self.binding_words(n, int(best[n]))}." for n in binding]
+
+    def report(self, now: Instance) -> Report | None:
+        return None
 
     def advice(self, status: Status) -> str:
         """What to do about stored cells with this status, whose problem is not at hand."""
@@ -112,7 +154,13 @@ class Presenter:
 
     def number(self, name: str, text: str) -> float:
         """The number that a visitor has typed, in the problem's own units."""
-        return plain_number(name, text)
+        return self.units.read(name, text.strip())
+
+    def exact_text(self, name: str, value: float) -> str:
+        """Text from which `number` gives this value again. It has its unit where that matters."""
+        typed, scale = self.units.typed(name, value), self.unit(name).scale
+        is_with_unit = isinstance(typed, str) and scale != 1
+        return str(typed) if is_with_unit else repr(float(value * scale)).removesuffix(".0")
 
     # Detail panels, each None where the problem has no such thing.
 
@@ -120,8 +168,11 @@ class Presenter:
         return None
 
     def stock(self, now: Instance, best: Figures) -> tuple[Floats, Floats] | None:
-        """Days since the delivery, and the stock at each."""
+        """Times since the delivery, and the stock at each."""
         return None
+
+    def stock_labels(self, now: Instance) -> tuple[str, str]:
+        return "Time", "Stock"
 
     # Downloads, and code to copy
 

@@ -8,6 +8,7 @@ import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import Any, Self
+from weakref import WeakSet
 
 from bokeh.application import Application
 from bokeh.application.handlers import FunctionHandler
@@ -25,7 +26,7 @@ from accjax._errors import InputError
 from accjax.explorer._document import fill
 from accjax.explorer._presenter import Json
 from accjax.explorer._view import View
-from accjax.explorer._visit import Visit
+from accjax.explorer._visit import CHANNELS, Visit
 
 _LOOPBACK = "127.0.0.1"
 _PATHS = re.compile(r"/|/ws|/static/js/bokeh\.min\.js")
@@ -81,8 +82,9 @@ class Page:
         listeners = _listen(port)
         self._port: int = listeners[0].getsockname()[1]
         self.url = f"http://{_LOOPBACK}:{self._port}/"
-        # Solving has a thread of its own, so that a compile holds up no other message.
-        self._view, self._solver, self._settings = view, ThreadPoolExecutor(1), copy_context()
+        self._first = self._latest = view
+        self._settings, self._visits = copy_context(), WeakSet[Visit]()
+        self._threads = {channel: ThreadPoolExecutor(1) for channel in CHANNELS}
         started: Future[None] = Future()
         serving = self._serve(listeners, started)
         self._thread = threading.Thread(target=asyncio.run, args=[serving], daemon=True)
@@ -106,20 +108,36 @@ class Page:
         await http.close_all_connections()
 
     def _open(self, document: Document) -> None:
-        visit = Visit(self._view)
+        visit = Visit(self._first, self._remember)
+        self._visits.add(visit)
+        document.on_session_destroyed(lambda _: visit.end())
 
-        async def answer(request: str) -> Json:
-            run = self._settings.run
-            return await self._loop.run_in_executor(self._solver, run, visit.answer, request)
+        def answer(channel: str, request: str) -> Future[Json]:
+            run = self._settings.copy().run
+            return self._threads[channel].submit(run, visit.answer, channel, request)
 
-        fill(document, answer)
+        fill(document, CHANNELS, answer)
+
+    def _remember(self, view: View) -> None:
+        self._latest = view
+
+    @property
+    def scenario(self) -> Any:
+        """The `Scenario` or `Model` on the page now. Of several tabs, the one changed last counts.
+
+        For a stored study it is that of the cell at which the page stands.
+        """
+        return self._latest.instance().source
 
     def close(self) -> None:
         """Stop serving."""
         if self._thread.is_alive():
             self._loop.call_soon_threadsafe(self._closing.set)
             self._thread.join()
-            self._solver.shutdown(cancel_futures=True)
+            for visit in self._visits:
+                visit.end()
+            for thread in self._threads.values():
+                thread.shutdown(cancel_futures=True)
 
     def __enter__(self) -> Self:
         return self

@@ -22,10 +22,7 @@ def slider_around(size: float, is_positive: bool) -> Slider:
 
 
 def widened(slider: Slider, value: float | None, is_positive: bool) -> Slider:
-    """The slider with room beyond a value that lies outside it.
-
-    It never narrows, since its handle would then jump while it is dragged.
-    """
+    """The slider with room beyond a value that lies outside it."""
     shown = math.nan if value is None else _tidy(value)
     if not abs(shown) < LARGEST or slider.low <= shown <= slider.high:
         return slider

@@ -1,21 +1,20 @@
 """The page's view of a sweep that is already computed. Only the cells on show are read."""
 
+import json
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from accjax._errors import InputError, unknown
 from accjax.engine import instance_behind, with_plain_labels
 from accjax.explorer._presenter import Figures, Json, Presenter
+from accjax.explorer._ticks import MOST_TICKS, Ticks, is_evenly_spaced, ticks_for
 from accjax.explorer._units import Unit
-from accjax.explorer._view import SIDE, Axis, MapCells, View, edges_around
+from accjax.explorer._view import SIDE, Axis, View, edges_around
 from accjax.problems import Instance, Status
-
-# Labels along an axis that is not evenly spaced. More would overlap.
-_MOST_TICKS = 8
 
 
 class _Dimension:
@@ -24,19 +23,39 @@ class _Dimension:
     def __init__(self, labels: xr.DataArray, presenter: Presenter) -> None:
         self._presenter = presenter
         self.name, self.is_number = str(labels.name), labels.dtype.kind in "iuf"
-        is_parameter = self.is_number and self.name in presenter.schema.inputs
+        self._is_parameter = is_parameter = self.is_number and self.name in presenter.schema.inputs
         self.unit = presenter.unit(self.name) if is_parameter else Unit(1, "")
         self.label = presenter.label(self.name) if is_parameter else presenter.title(self.name)
         self.order = np.argsort(labels.values) if self.is_number else np.arange(labels.size)
         self.values = labels.values[self.order]
         self.last = labels.size - 1
-        self.is_even = self.is_number and _is_evenly_spaced(self.values)
+        self.is_even = self.is_number and labels.size > MOST_TICKS and is_evenly_spaced(self.values)
         # Where each value is drawn.
         self.places = self.values * self.unit.scale if self.is_even else np.arange(labels.size)
 
     def text(self, position: int) -> str:
         value = self.values[position]
         return f"{value * self.unit.scale:.6g}" if self.is_number else str(value)
+
+    def exact_text(self, position: int) -> str:
+        if not self._is_parameter:
+            return str(self.values[position])
+        return self._presenter.exact_text(self.name, float(self.values[position]))
+
+    def ticks(self, shown: range) -> Ticks:
+        """None for an even axis, whose ticks the page chooses."""
+        if self.is_even:
+            return []
+        if self.is_number:
+            return ticks_for(self.values[shown] * self.unit.scale, np.array(shown, float))
+        return [(float(each), self.text(each)) for each in shown[:: -(-len(shown) // MOST_TICKS)]]
+
+    def start(self, recorded: object) -> int:
+        """The position nearest to the value in the study's own scenario, or else the middle."""
+        if self.is_number and (isinstance(recorded, int | float) or recorded == "inf"):
+            return self._nearest_to(float(recorded))
+        texts = [*map(str, self.values)]
+        return texts.index(recorded) if recorded in texts else (self.last + 1) // 2
 
     def nearest(self, place: float) -> int:
         return int(np.abs(self.places - place).argmin())
@@ -47,16 +66,11 @@ class _Dimension:
             if typed not in texts:
                 raise unknown(self.name, typed, texts[:50])
             return texts.index(typed)
-        value = self._presenter.number(self.name, typed)
+        return self._nearest_to(self._presenter.number(self.name, typed))
+
+    def _nearest_to(self, value: float) -> int:
         with np.errstate(invalid="ignore"):
             return int(np.nanargmin(np.where(self.values == value, -1, abs(self.values - value))))
-
-
-def _is_evenly_spaced(values: NDArray[np.float64]) -> bool:
-    if len(values) <= _MOST_TICKS or not np.isfinite(values).all():
-        return False
-    steps = np.diff(values)
-    return bool(steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-4, atol=0))
 
 
 class StoredView(View):
@@ -68,7 +82,10 @@ class StoredView(View):
         numbered = kept.assign_coords({dim: kept[dim] for dim in dims if dim not in kept.coords})
         self._results = numbered.isel({dim: 0 for dim in kept.dims if dim not in dims})
         self._dims = {str(dim): _Dimension(kept[dim], presenter) for dim in dims}
-        self._at = {name: (dim.last + 1) // 2 for name, dim in self._dims.items()}
+        self._record = record = json.loads(results.attrs.get("scenario", "{}"))
+        recorded = record | record.get("own", {}) | record.get("parameters", {})
+        self._start = {name: dim.start(recorded.get(name)) for name, dim in self._dims.items()}
+        self._at = self._start
         self._errors: dict[str, tuple[str, str]] = {}
         self.x, self.y, *_ = sorted(self._dims, key=lambda name: not self._dims[name].is_number)
         if self.variable not in kept:
@@ -84,14 +101,23 @@ class StoredView(View):
         controls = []
         for name, dim in self._dims.items():
             text, error = self._errors.get(name, (dim.text(self._at[name]), ""))
+            start = self._start[name]
             controls.append(
                 {"name": name, "group": "Axes of the study", "title": self.presenter.title(name)}
                 | {"unit": dim.unit.words, "text": text, "error": error, "counts": True}
                 | {"slider": [0, dim.last, 1, self._at[name]], "help": "The nearest stored value"}
+                | {"start": dim.text(start), "changed": self._at[name] != start}
             )
         return controls
 
-    def change(self, typed: Mapping[str, str | int]) -> None:
+    def control_names(self) -> list[str]:
+        return [*self._dims]
+
+    def changes(self) -> dict[str, str]:
+        moved = {name: at for name, at in self._at.items() if at != self._start[name]}
+        return {name: self._dims[name].exact_text(at) for name, at in moved.items()}
+
+    def change(self, typed: Mapping[str, str | int | None], slid: Collection[str] = ()) -> None:
         """A slider gives a position, and a field gives text."""
         self._errors = {name: each for name, each in self._errors.items() if name not in typed}
         for name, given in typed.items():
@@ -99,7 +125,8 @@ class StoredView(View):
                 raise unknown("axis", name, self._dims)
             dim = self._dims[name]
             try:
-                position = given if isinstance(given, int) else dim.position_of(given)
+                place = self._start[name] if given is None else given
+                position = place if isinstance(place, int) else dim.position_of(place)
                 self._at = self._at | {name: min(max(position, 0), dim.last)}
             except InputError as error:
                 self._errors = self._errors | {name: (str(given), str(error))}
@@ -116,24 +143,29 @@ class StoredView(View):
         count = max(last - first + 1, 2)
         return range(first, first + count, -(-count // SIDE))
 
-    def _axis(self, name: str) -> Axis:
+    def axis(self, name: str, cells: int) -> Axis:
         dim, shown = self._dims[name], self._shown(name)
         edges = edges_around(float(dim.places[shown[0]]), float(dim.places[shown[-1]]), len(shown))
-        named = () if dim.is_even else shown[:: -(-len(shown) // _MOST_TICKS)]
-        ticks = [(float(position), dim.text(position)) for position in named]
         point = float(dim.places[self._at[name]])
-        return Axis(name, dim.label, edges, [*map(dim.text, shown)], point, ticks)
+        return Axis(name, dim.label, edges, [*map(dim.text, shown)], point, dim.ticks(shown))
 
     def _point(self) -> dict[str, int]:
         return {name: int(dim.order[self._at[name]]) for name, dim in self._dims.items()}
 
-    def map_cells(self) -> MapCells:
+    def map_key(self) -> Hashable:
+        shown = {name: self._shown(name) for name in (self.x, self.y)}
+        return self.variable, self.x, self.y, *(self._at | shown).items()
+
+    def map_columns(self) -> int:
+        # Each strip would read the same chunks again, so the map counts as one column.
+        return 1
+
+    def map_strip(self, columns: slice) -> xr.Dataset:
         shown = {name: self._dims[name].order[self._shown(name)] for name in (self.x, self.y)}
         regions = self.presenter.schema.names_of_kind("case", "constraints", "caveat")
         needed = {self.variable, "status", *regions}
         part = self._results[[name for name in self.variables() if name in needed]]
-        cells = part.isel(self._point() | shown).transpose(self.x, self.y).compute()
-        return MapCells(cells, self._axis(self.x), self._axis(self.y))
+        return part.isel(self._point() | shown).transpose(self.x, self.y).compute()
 
     def figures(self) -> Figures:
         cell = self._results.isel(self._point()).compute()
@@ -141,6 +173,11 @@ class StoredView(View):
 
     def advice(self, status: Status) -> str:
         return self.presenter.advice(status)
+
+    def options(self) -> Mapping[str, Any]:
+        labels = self._results.isel(self._point()).coords
+        held = self._record | {name: label.item() for name, label in labels.items()}
+        return {name: held[name] for name in self.presenter.schema.choices if name in held}
 
     def instance(self) -> Instance:
         return instance_behind(self._results.isel(self._point()).compute(), "This cell")

@@ -1,12 +1,9 @@
 """The unit in which the page shows a parameter or a result."""
 
 import math
-import re
 from typing import NamedTuple
 
 from accjax._amounts import amount
-
-_BARE = re.compile(r"[\d\s.,+-]*\d\.?(e[+-]?\d+)?\s*", re.IGNORECASE)
 
 
 class Unit(NamedTuple):
@@ -20,7 +17,3 @@ class Unit(NamedTuple):
 
     def figure(self, value: float) -> str:
         return amount(value * self.scale) if math.isfinite(value) else "–"
-
-    def spelled_out(self, typed: str) -> str:
-        """A bare number is in the unit that stands beside its field."""
-        return f"{typed} {self.words}" if self.scale != 1 and _BARE.fullmatch(typed) else typed

@@ -6,9 +6,10 @@ That is a point, which has a value for every parameter, and a map of one result 
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -43,15 +44,6 @@ class Axis:
         return np.linspace(*self.edges, 2 * count + 1)[1::2]
 
 
-@dataclass
-class MapCells:
-    """The cells of a map, over (x, y)."""
-
-    cells: xr.Dataset
-    x: Axis
-    y: Axis
-
-
 def edges_around(first: float, last: float, count: int) -> Span:
     half = (last - first) / (count - 1) / 2
     return first - half, last + half
@@ -64,6 +56,8 @@ class View(ABC):
     y: str
     # Of each axis that is zoomed, in the units that are drawn.
     window: Mapping[str, Span] = {}
+    # Counts the changes of a visit, so that the page can tell which replies are out of date.
+    serial = 0
 
     def __init__(self, presenter: Presenter, origin: Sequence[str], untitled: str) -> None:
         self.presenter, self.origin = presenter, list(origin)
@@ -95,10 +89,14 @@ class View(ABC):
                 raise InputError("The map cannot zoom any further.")
         self.window = {self.x: across, self.y: up}
 
-    def reasons(self, shown: MapCells) -> Iterator[tuple[Status, Mask, str]]:
+    def window_to_keep(self) -> tuple[Span, Span] | None:
+        """The map's ends, across and up, unless they follow from the values."""
+        return (self.window[self.x], self.window[self.y]) if self.window else None
+
+    def reasons(self, shown: xr.Dataset) -> Iterator[tuple[Status, Mask, str]]:
         """Groups of cells without an optimum, and why."""
         for status in Status:
-            if status != Status.OPTIMAL and (cells := shown.cells.status.values == status).any():
+            if status != Status.OPTIMAL and (cells := shown.status.values == status).any():
                 is_pending = status == Status.PENDING
                 yield (
                     status,
@@ -123,20 +121,57 @@ class View(ABC):
         """The page's sliders, fields and lists."""
 
     @abstractmethod
-    def change(self, typed: Mapping[str, str]) -> None:
-        """Take the text of some controls. What is refused shows beside its control."""
+    def control_names(self) -> list[str]:
+        """Of every control that this view or a later one may show."""
+
+    @abstractmethod
+    def change(self, typed: Mapping[str, str | None], slid: Collection[str] = ()) -> None:
+        """Take the text of some controls, or None to reset one.
+
+        What is refused shows beside its control. `slid` names those that were set by their sliders.
+        """
+
+    @abstractmethod
+    def changes(self) -> dict[str, str]:
+        """What `change` takes to get from the first view's point to this one's."""
 
     @abstractmethod
     def move_to(self, across: float, up: float) -> None:
         """Go to a place on the map."""
 
+    # The map's cells lie over (x, y). A column is the cells at one x.
+
     @abstractmethod
-    def map_cells(self) -> MapCells:
-        """The map's cells."""
+    def map_key(self) -> Hashable:
+        """Equal for two views of a visit whose maps have the same cells."""
+
+    def workload(self) -> Hashable:
+        """Equal for two views whose cells take about as long."""
+        return "any"
+
+    @abstractmethod
+    def map_columns(self) -> int:
+        """How many the fine map has."""
+
+    @abstractmethod
+    def map_strip(self, columns: slice) -> xr.Dataset:
+        """Some columns of the fine map."""
+
+    def coarse_map(self) -> xr.Dataset | None:
+        """A few cells over the whole map, where that is worth drawing first."""
+        return None
+
+    @abstractmethod
+    def axis(self, name: str, cells: int) -> Axis:
+        """A side of a map that has so many cells along it."""
 
     @abstractmethod
     def figures(self) -> Figures:
         """The results at the point."""
+
+    @abstractmethod
+    def options(self) -> Mapping[str, Any]:
+        """The choices at the point."""
 
     @abstractmethod
     def instance(self) -> Instance:

@@ -1,7 +1,6 @@
 """The page's server and its replies, without a browser."""
 
 import io
-import json
 import shlex
 import socket
 import tomllib
@@ -17,21 +16,11 @@ from scipy.integrate import quad
 import accjax
 from accjax.explorer import _explore
 from accjax.explorer._live import solved
-from accjax.explorer._visit import Visit
 from accjax.explorer.paper._details import stock_over_cycle
 from accjax.problems import instance_of
+from tests.helpers.page import Visitor
 
 BASE = accjax.example(1)
-
-
-def visiting(source, *origin):
-    visit = Visit(_explore._view_of(source, origin))
-
-    def ask(**request):
-        reply = visit.answer(json.dumps(request))
-        return json.loads(reply["said"]) | {"columns": reply["columns"]}
-
-    return ask
 
 
 def control(reply, name):
@@ -44,10 +33,6 @@ def figure(reply, name):
 
 def profit(scenario):
     return f"{accjax.solve(scenario).profit.item():,.2f}"
-
-
-def downloaded(ask, name):
-    return ask(download=name)["columns"]["file"]["bytes"].tobytes()
 
 
 @pytest.mark.parametrize(
@@ -63,14 +48,15 @@ def downloaded(ask, name):
     ],
 )
 def test_a_bare_number_is_in_the_unit_beside_its_field(name, typed, value):
-    reply = visiting(BASE)(values={name: typed})
+    reply = Visitor(BASE)(values={name: typed})
     assert figure(reply, "profit") == profit(BASE.replace(**{name: value}))
 
 
 def test_a_refused_value_waits_until_another_makes_room():
-    ask = visiting(BASE)
+    ask = Visitor(BASE)
     refused = ask(values={"advance_share": "80"})
-    assert "advance_share" in control(refused, "advance_share")["error"]
+    error = control(refused, "advance_share")["error"].lower()
+    assert ("advance share" in error, "80%" in error, "_" in error) == (True, True, False)
     assert figure(refused, "profit") == profit(BASE)
     taken = ask(values={"credit_share": "10"})
     assert "error" not in control(taken, "advance_share")
@@ -80,7 +66,6 @@ def test_a_refused_value_waits_until_another_makes_room():
 @pytest.mark.parametrize(
     "request_",
     [
-        {"download": "other.toml"},
         {"x": "nothing"},
         {"variable": "nothing"},
         {"values": {"formulas.overhead": "1"}},
@@ -90,13 +75,13 @@ def test_a_refused_value_waits_until_another_makes_room():
     ],
 )
 def test_a_bad_request_changes_nothing(request_):
-    ask = visiting(BASE)
+    ask = Visitor(BASE)
     assert ask(**request_)["problem"]
     assert figure(ask(), "profit") == profit(BASE)
 
 
 def test_the_command_the_python_and_the_downloads_repeat_the_map(cli):
-    ask = visiting(BASE, "--example", "1")
+    ask = Visitor(BASE, "--example", "1")
     ask(values={"holding_cost": "7"}, variable="cycle_time")
     reply = ask(window=[-20, 100, 100, 300])
     days = reply["columns"]["cells"]["value"].reshape(200, 200)
@@ -105,22 +90,23 @@ def test_the_command_the_python_and_the_downloads_repeat_the_map(cli):
 
     assert cli(*shlex.split(reply["repeat"]["command"])[1:-2]).code == 0
     exec(reply["repeat"]["python"], names := {})
-    table = pd.read_csv(io.BytesIO(downloaded(ask, "map.csv")))
+    table = pd.read_csv(io.BytesIO(ask.downloaded("map.csv")))
     for again in (accjax.open_results("map.nc"), names["results"], table):
         np.testing.assert_allclose(365 * np.ravel(again.cycle_time), days.ravel(), rtol=1e-9)
-    saved = tomllib.loads(downloaded(ask, "scenario.toml").decode())
+    saved = tomllib.loads(ask.downloaded("scenario.toml").decode())
     assert accjax.Scenario(**saved) == BASE.replace(holding_cost=7)
-    assert downloaded(ask, "map.pdf").startswith(b"%PDF")
+    assert ask.downloaded("map.pdf").startswith(b"%PDF")
+    assert "Unknown download" in ask.on("map", download="other.toml")["problem"]
 
 
 def test_cells_without_an_optimum_say_why():
-    reply = visiting(BASE)(x="advance_share", y="credit_share")
+    reply = Visitor(BASE)(x="advance_share", y="credit_share")
     cells = {name: each.reshape(200, 200) for name, each in reply["columns"]["cells"].items()}
     too_much = np.add.outer(*[np.arange(200)] * 2) > 199
     assert (np.isnan(cells["value"]) == too_much).all()
     remarks = reply["map"]["remarks"]
     assert "invalid" in remarks[cells["remark"][150, 150]]
-    assert "credit_share" in remarks[cells["remark"][150, 150]]
+    assert "credit share" in remarks[cells["remark"][150, 150]]
     assert remarks[cells["remark"][60, 80]] == f"regime {accjax.solve(BASE).regime.item()}"
 
 
@@ -135,7 +121,7 @@ def test_own_parameters_limits_and_shortages():
         backorder_cost=10,
         deterioration_rate=2,
     )
-    ask = visiting(twisted)
+    ask = Visitor(twisted)
     reply = ask(values={"rebate": "9"}, variable="binding_limits")
     assert control(reply, "rebate")["slider"][:2] == [0, 18]
     assert reply["map"]["words"] == {"0": "no limit binds", "2": "max price binds"}
@@ -155,7 +141,7 @@ def test_own_parameters_limits_and_shortages():
 
 
 def test_the_ranking_is_that_of_solving_again():
-    first = visiting(BASE)(details=True)["details"]["ranking"][0]
+    first = Visitor(BASE).on("details")["details"]["ranking"][0]
     gain = accjax.solve(BASE.replace(price_sensitivity=0.027)).profit - accjax.solve(BASE).profit
     assert (first["title"], first["texts"][0]) == ("Price sensitivity", f"{gain.item():+,.2f}")
 
@@ -169,7 +155,7 @@ def test_a_store_is_read_only_where_it_is_on_show(tmp_path):
     accjax.sweep(BASE, axes, out="study.zarr", chunk_size=601 * 11)
     # The chunk of another shelf life would fail if it were read.
     (tmp_path / "study.zarr/profit/c/1/0/0").write_bytes(b"damaged")
-    ask = visiting("study.zarr")
+    ask = Visitor("study.zarr")
     reply = ask(values={"shelf_life": 2}, x="order_cost", y="unit_cost")
     assert figure(reply, "profit") == profit(BASE.replace(shelf_life=0.9))
     assert len(reply["map"]["x"]["texts"]) == 151
@@ -177,7 +163,7 @@ def test_a_store_is_read_only_where_it_is_on_show(tmp_path):
     assert reply["map"]["x"]["texts"][:2] == ["200", "200.5"]
     there = BASE.replace(shelf_life=0.9, order_cost=205, unit_cost=24)
     assert figure(reply, "profit") == profit(there)
-    assert accjax.Scenario(**tomllib.loads(downloaded(ask, "scenario.toml").decode())) == there
+    assert accjax.Scenario(**tomllib.loads(ask.downloaded("scenario.toml").decode())) == there
     exec(reply["repeat"]["python"], names := {})
     assert names["results"].sizes["order_cost"] == 21
     assert "problem" in ask(values={"shelf_life": 0})
@@ -186,7 +172,7 @@ def test_a_store_is_read_only_where_it_is_on_show(tmp_path):
 def test_a_study_with_one_axis_opens_as_its_scenario():
     line = accjax.sweep(BASE, {"unit_cost": xr.DataArray([20, 25], dims="shop")})
     with pytest.warns(accjax.InputWarning, match="their scenario"):
-        assert figure(visiting(line)(), "profit") == profit(BASE)
+        assert figure(Visitor(line)(), "profit") == profit(BASE)
 
 
 @pytest.fixture(scope="module")

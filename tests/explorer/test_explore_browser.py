@@ -14,6 +14,7 @@ import accjax
 from accjax.explorer._live import LiveView
 
 BASE = accjax.example(1)
+AT_REST = "!out.decision && !due.has('map')"
 PATIENCE = 120_000  # milliseconds, for a compile on a busy machine
 expect.set_options(timeout=PATIENCE)
 
@@ -38,6 +39,7 @@ def opened(browser, source, **options):
         tab.on("console", lambda said: said.type == "error" and errors.append(said.text))
         tab.on("request", lambda request: addresses.append(request.url))
         tab.goto(page.url)
+        tab.served = page
         expect(tab.locator("#ranking tr").first).to_be_visible()
         yield tab
         assert errors == []
@@ -76,7 +78,8 @@ def test_a_scenario(browser, tmp_path):
         asked = tab.evaluate("""async () => {
             const slider = byId("slider-holding_cost");
             const requests = [];
-            bokeh.channel.properties.request.change.connect(() => requests.push(out.values));
+            const { request } = bokeh.channels.get("decision").properties;
+            request.change.connect(() => requests.push(out.decision.values));
             for (let step = 1; step <= 50; step++) {
                 slider.value = 5 + step / 10;
                 slider.dispatchEvent(new Event("input"));
@@ -87,6 +90,7 @@ def test_a_scenario(browser, tmp_path):
         assert (len(asked) <= 2, asked[-1]) == (True, "10")
         expect_optimum_of(tab, now := now.replace(holding_cost=10))
 
+        tab.wait_for_function(AT_REST)
         chart = tab.locator("#map-plot")
         chart.hover(position={"x": 300, "y": 100})
         expect(tab.locator("#tip")).to_be_visible()
@@ -97,6 +101,7 @@ def test_a_scenario(browser, tmp_path):
         chart.click(position={"x": 300, "y": 100})
         expect_optimum_of(tab, now)
 
+        tab.wait_for_function(AT_REST)
         box, whole = chart.bounding_box(), tab.inner_text("#command")
         tab.mouse.move(box["x"] + 150, box["y"] + 50)
         tab.mouse.down()
@@ -114,18 +119,44 @@ def test_a_scenario(browser, tmp_path):
         expect_optimum_of(tab, BASE)
 
 
-def test_a_long_wait_shows_as_busy(browser, monkeypatch):
-    may_finish, usual = threading.Event(), LiveView.map_cells
+def test_reload_back_and_reset_and_the_notebook_reads_the_scenario(browser):
+    with opened(browser, BASE) as tab:
+        # 219 days lies between two of the slider's steps.
+        for key, days in (("Right", 220), ("Right", 222), ("Left", 220), ("Left", 219)):
+            tab.press("#slider-shelf_life", f"Arrow{key}")
+            expect(tab.locator("#field-shelf_life")).to_have_value(str(days))
+        type_in(tab, "unit_cost", "25")
+        expect_optimum_of(tab, cheaper := BASE.replace(unit_cost=25))
+        type_in(tab, "holding_cost", "7")
+        expect_optimum_of(tab, both := cheaper.replace(holding_cost=7))
+        assert tab.url.endswith("#unit_cost=25&holding_cost=7")
+        assert tab.served.scenario == both
+
+        tab.reload()
+        expect_optimum_of(tab, both)
+        tab.go_back()
+        expect_optimum_of(tab, cheaper)
+        tab.go_forward()
+        expect_optimum_of(tab, both)
+        tab.get_by_role("button", name="Reset Unit cost").click()
+        expect_optimum_of(tab, BASE.replace(holding_cost=7))
+
+
+def test_the_decision_does_not_wait_for_the_map(browser, monkeypatch):
+    may_finish, usual = threading.Event(), LiveView.map_strip
     with opened(browser, BASE) as tab:
         monkeypatch.setattr(
-            LiveView, "map_cells", lambda view: may_finish.wait(120) and usual(view)
+            LiveView, "map_strip", lambda *given: may_finish.wait(120) and usual(*given)
         )
-        tab.get_by_text("Choices", exact=True).press("Enter")
-        tab.get_by_label("Formulation").select_option("consistent")
-        expect(tab.get_by_role("status")).to_contain_text("compile")
+        tab.get_by_role("button", name="Choices").click()
+        tab.get_by_label("Formulation", exact=True).select_option("consistent")
+        expect(tab.locator("#refining")).to_be_visible()
+        type_in(tab, "unit_cost", "25")
+        expect_optimum_of(tab, BASE.replace(formulation="consistent", unit_cost=25))
+        assert tab.evaluate("shown.cells.value.length") == 25**2
         may_finish.set()
-        expect_optimum_of(tab, BASE.replace(formulation="consistent"))
-        expect(tab.locator("#busy")).to_be_empty()
+        tab.wait_for_function("shown.cells.value.length === 200 ** 2 && !due.has('map')")
+        expect(tab.locator("#refining")).to_be_hidden()
 
 
 def test_a_study_whose_labels_look_like_markup(browser):
@@ -139,6 +170,7 @@ def test_a_study_whose_labels_look_like_markup(browser):
         tab.press("#slider-shelf_life", "Home")
         tab.press("#slider-shop", "Home")
         expect_optimum_of(tab, BASE.replace(unit_cost=20, order_cost=200, shelf_life=0.4))
+        tab.wait_for_function(AT_REST)
         tab.locator("#map-plot").hover(position={"x": 140, "y": 100})
         expect(tab.locator("#tip")).to_contain_text(shops[0])
         assert tab.locator("img").count() == 0

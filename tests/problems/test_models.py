@@ -14,8 +14,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import accjax
-from accjax.explorer._explore import _view_of
-from accjax.explorer._visit import Visit
+from tests.helpers.page import Visitor
 from tests.helpers.paths import DATA
 from tests.helpers.stores import status_chunks
 
@@ -223,17 +222,12 @@ def test_what_has_no_meaning_is_refused(shop, cli, line, message):
 
 
 def test_the_page_shows_it(shop):
-    visit = Visit(_view_of("shop.toml", ()))
-
-    def answer(**request):
-        reply = visit.answer(json.dumps(request))
-        return json.loads(reply["said"]), reply["columns"]
-
-    said, _ = answer(values={"W": "20"})
+    visitor = Visitor("shop.toml")
+    said = visitor(values={"W": "20"})
     assert said["decision"]["headline"] == "The optimum is at price = 30, Q = 20."
     assert said["decision"]["notes"] == ["At the optimum, shelf binds."]
-    assert answer(details=True)[0]["details"]["surface"]["forbidden"]
-    Path("taken.toml").write_bytes(answer(download="scenario.toml")[1]["file"]["bytes"])
+    assert visitor.on("details")["details"]["surface"]["forbidden"]
+    Path("taken.toml").write_bytes(visitor.downloaded("scenario.toml"))
     assert accjax.load_scenario("taken.toml") == shop.replace(W=20)
 
 

@@ -1,17 +1,14 @@
 """A shop under random demand wherever a user meets it."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import accjax
-from accjax.explorer._explore import _view_of
-from accjax.explorer._visit import Visit
 from accjax.files import TEMPLATE, typed_values
 from accjax.scenario import Status
+from tests.helpers.page import Visitor
 from tests.helpers.shops import DAY, rule_as_documented, scenario_of
 from tests.references.markov_shop import SmallShop
 
@@ -219,11 +216,11 @@ def test_a_higher_fill_rate_wastes_more():
 
 
 def test_the_page_shows_a_shop(best):
-    visit = Visit(_view_of(MILK, ()))
-    said = json.loads(visit.answer("{}")["said"])
+    visitor = Visitor(MILK)
+    said = visitor.decide()
     assert "on average" in said["decision"]["headline"]
     assert said["decision"]["money"]
     assert {"dispersion", "lead_time"} <= {control["name"] for control in said["controls"]}
-    assert len(visit.answer('{"details": true}')["columns"]["stock"]["y"]) == 60
-    certain = json.loads(Visit(_view_of(CERTAIN, ())).answer("{}")["said"])
+    assert len(visitor.on("details")["columns"]["stock"]["y"]) == 60
+    certain = Visitor(CERTAIN).decide()
     assert "dispersion" not in {control["name"] for control in certain["controls"]}

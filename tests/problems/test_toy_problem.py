@@ -1,6 +1,5 @@
 """The engine needs no more of a problem than its two tables and a function of one cell."""
 
-import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,9 +12,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import accjax
-from accjax.explorer._explore import _view_of
-from accjax.explorer._visit import Visit
 from accjax.problems import InputSpec, Instance, Problem, ResultSpec, Schema, Status
+from tests.helpers.page import Visitor
 from tests.helpers.paths import ROOT
 from tests.helpers.stores import status_chunks
 
@@ -110,16 +108,16 @@ def test_it_is_differentiated_tabulated_and_calibrated():
 
 
 def test_it_is_explored_live_and_from_its_results():
-    live = Visit(_view_of(TOY, ()))
-    said = json.loads(live.answer(json.dumps({"values": {"cost": "0.5"}}))["said"])
+    live = Visitor(TOY)
+    said = live(values={"cost": "0.5"})
     assert said["decision"]["headline"] == "The optimum is at order = 50."
     assert said["map"]["key"]["lines"] == [["cases", "branch border"]]
-    closer = json.loads(live.answer('{"details": true}')["said"])["details"]
+    closer = live.on("details")["details"]
     assert [row["title"] for row in closer["ranking"]] == [
         "Cost as a share of the price",
         "Highest demand",
     ]
-    stored = json.loads(Visit(_view_of(accjax.sweep(TOY, AXES), ())).answer("{}")["said"])
+    stored = Visitor(accjax.sweep(TOY, AXES))()
     assert stored["decision"]["headline"] == "The optimum is at order = 75."
 
 

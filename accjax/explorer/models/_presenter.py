@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from accjax._report import Report
 from accjax.engine import decisions_to_draw, objective_around
 from accjax.explorer._presenter import Figures, Presenter, Surface
 from accjax.files import model_text
 from accjax.problems import Instance, ModelInstance
+from accjax.reports import report
 
 # Along each side of the surface. More is smoother and slower.
 _POINTS = 101
@@ -17,6 +19,9 @@ class ModelPresenter(Presenter):
         if any(best.get(name) for name in self.schema.names_of_kind("caveat")):
             notes.append("A decision is on a bound of its range. A wider range may do better.")
         return notes
+
+    def report(self, now: Instance) -> Report | None:
+        return report(now) if isinstance(now, ModelInstance) else None
 
     def surface(self, now: Instance, best: Figures) -> Surface | None:
         if not isinstance(now, ModelInstance) or len(moved := decisions_to_draw(now)[:2]) < 2:

@@ -25,6 +25,7 @@ function showMap(map, cells, isZooming) {
   byId("map-plot").ariaLabel = `${map.label} over ${map.x.label} and ${map.y.label}`;
   showKey(byId("map-key"), map.label, map.key, map.failures.length && "no optimum");
   byId("failures").replaceChildren(...map.failures.map((text) => make("li", {}, text)));
+  byId("cases").replaceChildren(...map.cases.map((text) => make("li", {}, text)));
   byId("zoom-whole").disabled = !map.zoomed;
   byId("tip").hidden = true;
 }
@@ -38,6 +39,7 @@ function cellAt({ edges: [low, high], texts }, place) {
 }
 
 function zoomBy(factor) {
+  if (!shown) return;
   const around = ({ start, end }, { point }) => {
     const centre = point !== null && start <= point && point <= end ? point : (start + end) / 2;
     return [centre + (start - centre) * factor, centre + (end - centre) * factor];

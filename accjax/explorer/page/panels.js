@@ -1,92 +1,4 @@
-// The controls, figures and tables. Text only ever enters the page as text nodes.
-
-const byId = (id) => document.getElementById(id);
-
-function make(tag, properties, ...children) {
-  const element = Object.assign(document.createElement(tag), properties);
-  element.append(...children);
-  return element;
-}
-
-function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text;
-}
-
-function fillList(select, options, value) {
-  const wanted = JSON.stringify(options);
-  if (select.dataset.options !== wanted) {
-    select.dataset.options = wanted;
-    select.replaceChildren(...options.map(([name, title]) => make("option", { value: name }, title)));
-  }
-  select.value = value;
-}
-
-const OPEN_AT_FIRST = ["Parameters", "Your own", "Product", "Payment and interest", "Shortages", "Axes of the study"];
-const groups = new Map();
-const rows = new Map();
-
-function groupOf(title) {
-  if (!groups.has(title)) {
-    groups.set(title, make("details", { open: OPEN_AT_FIRST.includes(title) }, make("summary", {}, title)));
-    byId("controls").append(groups.get(title));
-  }
-  return groups.get(title);
-}
-
-function newRow({ name, title, unit, help, options, slider: range, counts, group, text, empty }) {
-  const id = `field-${name}`;
-  const send = (value) => {
-    rows.get(name).state = null;
-    ask({ values: { [name]: value } });
-  };
-  const field = options
-    ? make("select", { id })
-    : make("input", { id, type: "text", placeholder: empty ?? "", disabled: !range, autocomplete: "off" });
-  field.oninput = () => (field.isBeingTyped = !options);
-  field.onblur = () => (field.isBeingTyped = false);
-  field.onchange = () => {
-    field.isBeingTyped = false;
-    send(field.value);
-  };
-  const slider = range && make("input", { id: `slider-${name}`, type: "range", ariaLabel: title });
-  if (slider) slider.oninput = () => send(counts ? slider.valueAsNumber : slider.value);
-  const note = make("p", { className: "note" });
-  const error = make("p", { className: "error", id: `error-${name}`, role: "alert" });
-  field.setAttribute("aria-describedby", error.id);
-  const label = make("label", { htmlFor: id, title: help ? `${help}.` : name }, title, " ", make("small", {}, unit ?? ""));
-  const box = make("div", { className: counts ? "control stored" : "control" }, label, ...(slider ? [slider] : []), field, note, error);
-  groupOf(group).append(box);
-  if (group === "Limits" && text) groupOf(group).open = true;
-  return { box, field, slider, note, error };
-}
-
-function showControls(controls, newer) {
-  for (const control of controls) {
-    if (!rows.has(control.name)) rows.set(control.name, newRow(control));
-    // The visitor has moved it again since this reply was asked for.
-    if (Object.hasOwn(newer, control.name)) continue;
-    const row = rows.get(control.name);
-    const state = JSON.stringify(control);
-    if (row.state === state) continue;
-    row.state = state;
-    const { box, field, slider, note, error } = row;
-    if (control.options) fillList(field, control.options.map((each) => [each, each]), control.text);
-    else if (!field.isBeingTyped) field.value = control.text;
-    if (slider && !control.error) {
-      const [min, max, step, value] = control.slider;
-      Object.assign(slider, { min, max, step, value });
-      slider.ariaValueText = `${control.text || control.empty} ${control.unit}`;
-    }
-    box.classList.toggle("changed", Boolean(control.changed));
-    box.classList.toggle("unset", control.text === "");
-    field.ariaInvalid = String(Boolean(control.error));
-    setText(note, control.note ?? "");
-    if (control.error && !error.textContent) groupOf(control.group).open = true;
-    setText(error, control.error ?? "");
-  }
-  for (const [name, { box }] of rows) box.hidden = !controls.some((each) => each.name === name);
-  for (const [title, group] of groups) group.hidden = !controls.some((each) => each.group === title);
-}
+// The decision, the report and the tables.
 
 function bar(className, left, width) {
   return make("i", { className, style: `margin-left: ${left}%; width: ${width}%` });
@@ -97,8 +9,9 @@ function tableRow(title, help, bars, ...cells) {
   return make("tr", {}, heading, make("td", { className: "bars" }, ...bars), ...cells);
 }
 
-function showDecision({ headline, figures, money, notes }) {
+function showDecision({ headline, basis, figures, money, notes }) {
   setText(byId("headline"), headline);
+  setText(byId("basis"), basis);
   byId("notes").replaceChildren(...notes.map((note) => make("li", {}, note)));
   byId("figures").replaceChildren(...figures.map(({ name, title, help, value, unit, change }) =>
     make("div", { title: help ? `${title}. ${help}.` : name },
@@ -110,6 +23,23 @@ function showDecision({ headline, figures, money, notes }) {
     tableRow(title, help, [bar(share > 0 ? "higher" : "lower", 0, 100 * Math.abs(share))],
       make("td", { id: `flow-${name}` }, value),
       make("td", { className: "change" }, change))));
+}
+
+function reportSection({ title, header, rows, align, notes }) {
+  const line = (tag, cells) =>
+    make("tr", {}, ...cells.map((text, column) => make(tag, { className: `align-${align[column]}` }, text)));
+  const lines = [...(header.length ? [line("th", header)] : []), ...rows.map((row) => line("td", row))];
+  return make("div", {},
+    ...(title ? [make("h3", {}, title)] : []),
+    ...(rows.length ? [make("table", {}, ...lines)] : []),
+    ...notes.map((note) => make("p", { className: "remark" }, note)));
+}
+
+function showReport({ missing, sections = [], text }) {
+  byId("report").replaceChildren(...sections.map(reportSection));
+  // Otherwise the notes that came with the decision would be said twice.
+  byId("notes").hidden = !missing && sections.length > 0;
+  setText(byId("report-text"), missing ?? text);
 }
 
 function showKey(element, label, { bands, ticks, swatches = [], lines = [] }, hatched) {
@@ -132,14 +62,15 @@ function showSurface({ objective, labels, key, forbidden }) {
   showKey(byId("surface-key"), objective, key, forbidden && "breaks a limit");
 }
 
-function showDetails({ missing, ranking, ranked, surface }, stock) {
+function showDetails({ missing, ranking, ranked, surface, stock_labels: stockLabels }, stock) {
   for (const section of document.querySelectorAll(".detail")) {
-    section.className = missing ? "detail empty" : "detail";
+    section.classList.toggle("empty", Boolean(missing));
     setText(section.querySelector(".missing"), missing ?? "");
   }
   if (missing) return;
   setText(byId("ranked"), ranked);
   byId("stock-card").hidden = !stock;
+  stockLabels?.forEach((label, side) => (bokeh.stockAxes[side].axis_label = withoutMaths(label)));
   byId("waiting").hidden = !stock?.y.some((level) => level < 0);
   byId("surface-card").hidden = !surface;
   if (surface) showSurface(surface);

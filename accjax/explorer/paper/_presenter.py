@@ -1,13 +1,14 @@
-"""The paper's model in a buyer's words and units: days, percentages and where the money goes."""
+"""The paper's model in a buyer's words: what to order, why, and where the money goes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from accjax._report import Report
 from accjax.explorer._presenter import LARGEST, Figures, Floats, Json, Presenter, Surface
-from accjax.explorer._units import Unit
 from accjax.explorer.paper._details import profit_surface, stock_over_cycle, with_chosen_held
-from accjax.files import parse_values, scenario_text, typed_values
+from accjax.files import saved_text
 from accjax.problems import Instance
+from accjax.reports import report
 from accjax.scenario import (
     ALL_FIELDS,
     CHOICE_MEANINGS,
@@ -24,7 +25,21 @@ from accjax.scenario import (
     result_named,
 )
 
-_UNITS = {"time": Unit(365, "days"), "share": Unit(100, "%"), "rate": Unit(100, "% a year")}
+_FORMULATIONS = {
+    "paper": "the paper's equations as printed. For real decisions, choose consistent",
+    "paper-tables": "the equations that give the paper's tables. For real decisions, choose "
+    "consistent",
+    "consistent": "one interest rule for all cash flows",
+}
+_REGIMES = {
+    1: "the cycle outlasts the supplier's credit",
+    2: "the supplier's credit outlasts the cycle, but ends before the last customer pays",
+    3: "every customer pays before the supplier's credit ends",
+    4: "customers get longer credit than the supplier gives",
+}
+# What a visitor may type to lift an optional input, beside clearing its field.
+_NOT_SET = ("", "none", "not set", "best")
+_DECISIONS = ("price", "order_quantity", "cycle_time")
 # The headings of the controls. In the table of parameters, each holds from this name to the next.
 _GROUP_FROM = {
     "demand_scale": "Product",
@@ -43,15 +58,9 @@ _SIZED_BY = {name: name.removeprefix("min_").removeprefix("max_") for name in LI
     "fixed_price": "price",
     "overhead": "profit",
 }
-_HEADING = "A scenario from accjax explore. A bare time is in years, and a bare rate is per year."
 
 
 class PaperPresenter(Presenter):
-    def unit(self, name: str) -> Unit:
-        entry = ALL_FIELDS.get(name) or result_named(name)
-        plain = entry.units.replace("/year", " a year").replace("/", " per ")
-        return _UNITS.get(entry.kind, Unit(1, plain))
-
     def binding_words(self, name: str, mask: int) -> str:
         names = [self.title(limit).lower() for limit in limits_in(mask)]
         verb = "binds" if len(names) < 2 else "bind"
@@ -61,19 +70,34 @@ class PaperPresenter(Presenter):
         return "a limit starts to bind"
 
     def headline(self, best: Figures) -> str:
-        def said(name: str, words: str) -> str:
-            return words.format(self.unit(name).figure(best[name])) if name in best else ""
+        """A stored study may have kept only some of the decisions."""
+        figures = {name: self.unit(name).figure(best[name]) for name in _DECISIONS if name in best}
+        order = ["order"]
+        if "order_quantity" in figures:
+            order.append(f"{figures['order_quantity']} units")
+        if "cycle_time" in figures:
+            order.append(f"every {figures['cycle_time']} {self.unit('cycle_time').words}")
+        parts = [f"sell at {self.units.money(figures['price'])}"] if "price" in figures else []
+        parts += [" ".join(order)] if order[1:] else []
+        sentence = ", and ".join(parts) or "there is an optimum"
+        return f"{sentence[0].upper()}{sentence[1:]}."
 
-        amounts = said("order_quantity", " {} units") + said("cycle_time", " every {} days")
-        parts = filter(None, [said("price", "sell at {}"), amounts and f"order{amounts}"])
-        return f"{', and '.join(parts) or 'there is an optimum'}.".capitalize()
+    def basis(self, options: Mapping[str, Any], best: Figures) -> str:
+        name = options.get("formulation", "paper")
+        regime = self.case_meaning(int(best.get("regime", 0)))
+        return f"Formulation {name}: {_FORMULATIONS[name]}. {regime}".strip()
+
+    def case_meaning(self, case: int) -> str:
+        return f"Regime {case}: {_REGIMES[case]}." if case in _REGIMES else ""
+
+    def report(self, now: Instance) -> Report:
+        return report(now.shown_in(self.units))
 
     def notes(self, best: Figures) -> list[str]:
         notes = []
         if best.get("binding_limits"):
-            notes.append(
-                f"The {self.binding_words('binding_limits', int(best['binding_limits']))}."
-            )
+            binding = self.binding_words("binding_limits", int(best["binding_limits"]))
+            notes.append(f"The {binding}.")
         if not best.get("profitable", True):
             notes.append("Closing down would do better than trading, even at its best.")
         if best.get("extrapolated"):
@@ -138,25 +162,21 @@ class PaperPresenter(Presenter):
 
     def read(self, now: Instance, name: str, text: str) -> float | None:
         is_optional = name == "fixed_price" or name in ALL_FIELDS.keys() - FIELDS
-        if not text.strip() and is_optional:
-            return None
-        own = now.source.own
-        values = typed_values([(name, self.unit(name).spelled_out(text.strip()))], {"own": own})
-        number: float | None = values["own"][name] if name in own else values[name]
-        return number
-
-    def number(self, name: str, text: str) -> float:
-        return parse_values(name, [self.unit(name).spelled_out(text.strip())])[0]
+        is_lifted = is_optional and text.strip().casefold() in _NOT_SET
+        return None if is_lifted and name not in now.source.own else self.number(name, text)
 
     def surface(self, now: Instance, best: Figures) -> Surface | None:
         return profit_surface(with_chosen_held(now.source, best), best)
 
     def stock(self, now: Instance, best: Figures) -> tuple[Floats, Floats]:
         times, stock = stock_over_cycle(with_chosen_held(now.source, best), best)
-        return times * _UNITS["time"].scale, stock
+        return times * self.unit("cycle_time").scale, stock
+
+    def stock_labels(self, now: Instance) -> tuple[str, str]:
+        return f"Time since the delivery ({self.unit('cycle_time').words})", "Stock (units)"
 
     def file_text(self, now: Instance) -> str:
-        return scenario_text(now.source.to_dict(), _HEADING)
+        return saved_text(now.source)
 
     def python_text(self, now: Instance) -> str | None:
         return None if now.problem.keyed().own_functions else f"accjax.{now.source!r}"

@@ -8,15 +8,24 @@ from accjax.engine import has_random_demand, solved_shop
 from accjax.explorer._presenter import Figures, Floats, Json, Surface
 from accjax.explorer.paper._presenter import PaperPresenter
 from accjax.problems import Instance, ShopProblem, certain_plan_in_words, days_in
-from accjax.scenario import SHOP_FIELDS
+from accjax.scenario import RULE_RESULTS, SHOP_FIELDS
 
 _GROUP = "Random demand"
 _SAMPLE_DAYS = 30
+_TOLD_IN_WORDS = (*RULE_RESULTS, "fill_rate_error", "certain_profit", "certain_plan_profit")
 
 
 class ShopPresenter(PaperPresenter):
-    # A cell takes milliseconds, so this many keep a map within a second or so.
-    map_side = 20
+    # A cell takes milliseconds, so the fine map takes a second or two.
+    map_side, coarse_side = 25, 8
+    # Regimes are cases of the paper's equations, and a simulation has none.
+    draws_cases = False
+
+    def is_main_figure(self, name: str) -> bool:
+        return name not in _TOLD_IN_WORDS and super().is_main_figure(name)
+
+    def case_meaning(self, case: int) -> str:
+        return ""
 
     def headline(self, best: Figures) -> str:
         if not best.get("profit_error") or not {"price", "cycle_time", "order_quantity"} <= {*best}:
@@ -24,7 +33,7 @@ class ShopPresenter(PaperPresenter):
         price, order = (self.unit(name).figure(best[name]) for name in ("price", "order_quantity"))
         days = days_in(best["cycle_time"])
         every = "every day" if days == 1 else f"every {days:,.0f} days"
-        return f"Sell at {price}, and order {every}: {order} units on average."
+        return f"Sell at {self.units.money(price)}, and order {every}: {order} units on average."
 
     def notes(self, best: Figures) -> list[str]:
         compared = {"profit", "certain_profit", "certain_plan_profit"} <= {*best}
@@ -34,7 +43,8 @@ class ShopPresenter(PaperPresenter):
     def groups(self, now: Instance) -> dict[str, str]:
         groups = super().groups(now)
         del groups["emission_limit"]
-        return groups | dict.fromkeys((*SHOP_FIELDS, "lost_sale_cost"), _GROUP)
+        first = dict.fromkeys((*SHOP_FIELDS, "lost_sale_cost"), _GROUP)
+        return first | {name: group for name, group in groups.items() if name not in first}
 
     def can_vary(self, now: Instance, name: str) -> bool:
         """Nearly every point of a slider or a map would be no whole number."""
@@ -50,6 +60,11 @@ class ShopPresenter(PaperPresenter):
 
     def surface(self, now: Instance, best: Figures) -> Surface | None:
         return None if isinstance(now.problem, ShopProblem) else super().surface(now, best)
+
+    def stock_labels(self, now: Instance) -> tuple[str, str]:
+        if has_random_demand(now):
+            return "Day of a sample month", "Stock (units)"
+        return super().stock_labels(now)
 
     def stock(self, now: Instance, best: Figures) -> tuple[Floats, Floats]:
         """A sample month, at each day's opening and closing."""
