@@ -50,6 +50,7 @@ def catalogue(
     replay_weeks: int | None = option(
         "--replay-weeks", "N", "How many weeks to replay. By default 8, or half of a shorter file."
     ),
+    random: bool = switch("--random", "Plan under random demand, with each product's dispersion."),
     whole_days: bool = switch("--whole-days", "Order every whole number of days."),
     max_price_change: str | None = option(
         "--max-price-change", "SHARE", "How far prices may move from today's, such as 10%."
@@ -85,7 +86,7 @@ def catalogue(
 
     meanings, date = dict(pairs("--column", columns)), date_in(today, date_order)
     options = ReadingOptions(meanings, decimal, encoding, sheet, fit, key, date, date_order)
-    rules = rules_from(whole_days, max_price_change, total_emission_limit)
+    rules = rules_from(whole_days, max_price_change, total_emission_limit, random)
     sheets = SheetOptions(shop_name, currency, order_number)
     replaying = replay_options(replay, till, replay_weeks, fit)
     plan = make_plan(
@@ -110,7 +111,7 @@ def catalogue(
     report_replay(plan, sys.stdout if out else sys.stderr)
     if out:
         note(f"Wrote {out}.")
-        if out.suffix.lower() == ".xlsx" and not shop_name:
+        if out.suffix.lower() == ".xlsx" and not plan.letterhead.shop_name:
             note('Its order sheets lack the name of your shop. Add --shop-name "NAME".')
 
 

@@ -46,7 +46,7 @@ if TYPE_CHECKING:
         with_units_recorded,
     )
     from accjax.engine.results._serialisation import with_plain_labels
-    from accjax.engine.shop._arrays import shop_optima
+    from accjax.engine.shop._arrays import books_of_rules, shop_optima
     from accjax.engine.shop._next_order import next_order
     from accjax.engine.shop._report import SolvedShop, has_random_demand, solved_shop, tuned_shop
     from accjax.engine.store._cluster import connect

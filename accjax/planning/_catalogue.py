@@ -50,6 +50,7 @@ def catalogue(
     replay: bool = False,
     till: Any = None,
     replay_weeks: int | None = None,
+    random: bool = False,
     whole_days: bool = False,
     max_price_change: float | str | None = None,
     total_emission_limit: float | str | None = None,
@@ -83,6 +84,8 @@ def catalogue(
             beside two simple rules. It adds columns such as `rule_profit`, and `attrs["replay"]`.
         till: Those sales, if they were in memory or their file has moved.
         replay_weeks: How many weeks to replay. By default 8, or half of a shorter file.
+        random: Plan under random demand, with the dispersion of the fit, a column or the base, in
+            that order. Each product then has an ordering `rule`, and its figures are simulated.
         whole_days: Order every whole number of days.
         max_price_change: How far a price may move from today's, such as 0.1 or "10%".
         total_emission_limit: A cap on the yearly emissions of all products together.
@@ -98,7 +101,7 @@ def catalogue(
     sheets = SheetOptions(shop_name, currency, order_number)
     replaying = replay_options(replay, till, replay_weeks, fit)
     with computing(backend, threads):
-        rules = rules_from(whole_days, max_price_change, total_emission_limit)
+        rules = rules_from(whole_days, max_price_change, total_emission_limit, random)
         plan = make_plan(products, base, options, rules, sheets, out=out, replay=replaying)
     if (failed := plan.failed).size:
         first = f"{plan.table.at(failed[0])}: {plan.added['note'].iloc[failed[0]]}"
@@ -155,7 +158,10 @@ def make_plan(
 
 
 def rules_from(
-    whole_days: bool, max_price_change: float | str | None, total_emission_limit: float | str | None
+    whole_days: bool,
+    max_price_change: float | str | None,
+    total_emission_limit: float | str | None,
+    random: bool = False,
 ) -> Rules:
     """The rules as a user gives them, checked."""
     change = _number_in("max_price_change", max_price_change)
@@ -169,9 +175,10 @@ def rules_from(
         )
     if limit is not None and not limit > 0:
         raise InputError(f"total_emission_limit is {total_emission_limit}, but must be above 0.")
-    if whole_days not in (True, False):
-        raise InputError(f"whole_days is {whole_days!r}, but must be True or False.")
-    return Rules(bool(whole_days), change, None if limit == np.inf else limit)
+    for name, switch in ("whole_days", whole_days), ("random", random):
+        if switch not in (True, False):
+            raise InputError(f"{name} is {switch!r}, but must be True or False.")
+    return Rules(bool(whole_days), change, None if limit == np.inf else limit, bool(random))
 
 
 def _number_in(name: str, value: float | str | None) -> float | None:

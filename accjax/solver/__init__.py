@@ -23,6 +23,6 @@ if TYPE_CHECKING:
     from accjax.solver._optimum import optimum
     from accjax.solver.general import at_decision, optimum_derivatives_of, optimum_of
     from accjax.solver.profile import best_price, price_range
-    from accjax.solver.shop._cells import shop_books, shop_optimum, shop_sample
+    from accjax.solver.shop._cells import shop_books, shop_optimum, shop_rule_books, shop_sample
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -159,3 +159,24 @@ def test_a_wide_list_prints_at_eight_points_or_more(tmp_path):
     assert all({"00417", "unhomogenised"} <= page for page in of_plan)
     assert {"order_quantity", "gain", "note"} <= set().union(*of_plan)
     assert not any("#" in word for page in words for word in page)
+
+
+def test_with_a_date_the_sheets_are_that_days_order():
+    row = USUAL | {"Supplier": "A", "case_size": 12, "delivery_days": "Mon Thu", "in_stock": 25}
+    rows = [
+        row | {"Product": "Soon"},
+        row | {"Product": "Later", "lead_time (days)": 5},
+        row | {"Product": "Full", "in_stock": 5000, "days_left": 12},
+        row | {"Product": "Uncounted", "in_stock": -1},
+        row | {"Product": "Other", "Supplier": "B"},
+    ]
+    plan, _ = planned(saved(*rows), shop(), today="2026-03-03", out="plan.xlsx")
+    book, thursday = openpyxl.load_workbook("plan.xlsx"), datetime.datetime(2026, 3, 5)
+    head = dict(rows_of(book["B"])[3:8])
+    assert (head["Order date"], head["Delivery date"]) == (datetime.datetime(2026, 3, 3), thursday)
+    header, soon, later, uncounted, _, total, *_, full = rows_of(book["A"])[9:]
+    assert header[:3] == ["Product", "Delivery", "Quantity"]
+    assert soon[:3] == ["Soon", thursday, plan.order_now[0]]
+    assert later[:3] == ["Later", datetime.datetime(2026, 3, 9), plan.order_now[1]]
+    assert (uncounted, full) == (["Uncounted", "No plan: not ordered"], ["Full"])
+    assert total[1] == pytest.approx(0.95 * plan.order_now[:2].sum())

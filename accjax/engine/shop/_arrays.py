@@ -9,7 +9,7 @@ from accjax.backends import DeviceChoice, Kernel
 from accjax.engine.compute._runner import run
 from accjax.engine.grid._cells import Cells
 from accjax.problems import CASE_SIZE, Arrays, ShopProblem
-from accjax.scenario import DAYS_A_YEAR, Choices, default_number
+from accjax.scenario import DAYS_A_YEAR, RULE_RESULTS, Choices, default_number
 
 _CYCLE_LIMITS = ("min_cycle_time", "max_cycle_time")
 
@@ -46,3 +46,19 @@ def shop_optima(
         inputs[CASE_SIZE] = np.where(np.equal(case_size, 0), 1.0, case_size)
     kernel = Kernel("optimum", problem, tuple(inputs), options=(problem.computed_results(also),))
     return run(kernel, Cells((size,), inputs), device)[0]
+
+
+def books_of_rules(
+    choices: Choices, numbers: Mapping[str, Any], best: Arrays, case_size: Any
+) -> Arrays:
+    """The cash flows and errors of the policies in `best`, which `shop_optima` gave.
+
+    The `numbers` may have other costs than those that the rules were tuned for. The draws are the
+    same, so the quantities are too.
+    """
+    problem = ShopProblem(choices.using(["dispersion"]))
+    inputs = problem.optimum_inputs(numbers) | {CASE_SIZE: np.asarray(case_size)}
+    inputs |= {name: best[name] for name in ("price", "cycle_time", *RULE_RESULTS)}
+    kernel = Kernel("rule_books", problem, tuple(inputs))
+    books = run(kernel, Cells(best["price"].shape, inputs), progress=False)[0]
+    return books | {"status": best["status"]}

@@ -5,32 +5,28 @@ from functools import reduce
 
 import numpy as np
 
-from accjax._errors import InputError, warn
+from accjax._errors import InputError
 from accjax.planning._products import Texts
 from accjax.planning.lists._listing import Listing
-from accjax.scenario import currencies_in, is_currency, kind_of, words_in
+from accjax.scenario import UNITS, currencies_in, is_currency, kind_of, words_in
 
 # A column that names each row's currency.
 _HEADER = re.compile(r"\b(currency|währung|ccy)\b")
 
 
-def currency_of_rows(listing: Listing, told: str | None, in_base: str) -> Texts:
+def currency_of_rows(listing: Listing, told: str | None) -> Texts:
     """A code or a sign for each row, or "" where nothing tells.
 
     The row's own comes first, then that of the whole list, then what the user `told`, and then the
     base file's. A sign such as $ gives way to one of those that it may stand for.
     """
+    in_base = _sign_in_base(listing)
     of_rows = _signs_of_rows(listing)
     in_list = _common_sign([*of_rows, *_signs_of_money_columns(listing)])
     if in_list and told and not _agree(in_list, told):
         raise InputError(
             f"currency is {told!r}, but {listing.table.place} is in {in_list}, and no money is "
             "converted. Leave out --currency, or state the list in that currency."
-        )
-    if in_list and in_base and not _agree(in_list, in_base):
-        warn(
-            f"{listing.table.place} is in {in_list} and the base file in {in_base}, and no money "
-            "is converted. State both in one currency."
         )
 
     def most_exact(sign: str) -> str:
@@ -50,6 +46,12 @@ def _sign_in(unit: str) -> str:
         return min(currencies).upper()
     word = next(filter(is_currency, words_in(unit)), "")
     return "$" if word.startswith("dollar") else word
+
+
+def _sign_in_base(listing: Listing) -> str:
+    """Its setting `currency`, or else the sign that its money was typed with."""
+    sign: str = listing.base[UNITS].currency if UNITS in listing.base else ""
+    return _sign_in(sign) or sign
 
 
 def _agree(one: str, other: str) -> bool:

@@ -69,7 +69,8 @@ def read_list(
         raise InputError("--key names the products of a fit. Give that too, with --fit FILE.")
     in_base = base_values_of(base)
     with naming("--set"):
-        values = with_settings(in_base, settings)
+        typed = with_settings(in_base, settings)
+    values = _for_random_demand(typed) if rules.random else typed
     reads_shop = bool(options.today or options.for_orders or rules.random)
     left_out = SHOP_FIELDS if reads_shop else ()
     outline = outline_of(
@@ -93,10 +94,31 @@ def read_list(
     )
     products, curves = products_of(listing, outline, fits, rules, cells if reads_shop else None)
     cells.record_sources()
+    if rules.random:
+        _warn_of_no_dispersion(listing, products)
     if isinstance(base, str | os.PathLike):
         warn_of_template_values(listing)
-    set_names = {name for name in values if values[name] != in_base.get(name)}
+    set_names = {name for name in values if typed.get(name) != in_base.get(name)}
     return ProductList(products, listing, curves, fits, rules, set_names)
+
+
+def _for_random_demand(values: dict[str, Any]) -> dict[str, Any]:
+    """A shop is simulated with the cash flows of `consistent`, which is thus the default."""
+    if values.get("formulation") not in (None, "consistent"):
+        raise InputError(
+            f"--random needs the formulation consistent, but the base has {values['formulation']}. "
+            'Add --set "formulation=consistent".'
+        )
+    return values | {"formulation": "consistent"}
+
+
+def _warn_of_no_dispersion(listing: Listing, products: Products) -> None:
+    assert products.shop is not None
+    listing.warn(
+        products.shop.dispersion == 0,
+        "It has no dispersion, so it is planned for certain demand.",
+        'Give a fit of daily sales, a column Dispersion, or --set "dispersion=2".',
+    )
 
 
 def _supplied_by(fits: Fits | None) -> set[str]:

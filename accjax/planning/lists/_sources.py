@@ -72,7 +72,7 @@ def sources_of(listing: Listing, rules: Rules, keys: list[Column], set_names: se
     read = listing.read
     base = {name: value for name, value in listing.base.items() if value is not None}
     used_from_base = _used_from_base(listing, set_names)
-    accounted_for = {*used_from_base, *read, *TABLES, UNITS, "cash_share"}
+    accounted_for = {*used_from_base, *read, *TABLES, UNITS, "cash_share", "shop_name"}
     used_columns = [*(column for column, _ in read.values()), *keys]
     return Sources(
         from_columns={name: _column_in_words(listing, name) for name in read},
@@ -181,6 +181,12 @@ def _value_in_words(name: str, value: object) -> str:
 
 def _rules_in_words(rules: Rules) -> list[str]:
     sentences = []
+    if rules.random:
+        sentences.append(
+            "Under random demand each plan is the best that a search by simulation found, and is "
+            "not exact unless the column `exact` says so. Today's profit is under the same demand, "
+            "with the best rule for today's price and cycle."
+        )
     if rules.whole_days:
         sentences.append("Orders come every whole number of days.")
     if rules.max_price_change is not None:

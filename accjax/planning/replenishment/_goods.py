@@ -77,7 +77,9 @@ def planned_goods(solution: Solution) -> PlannedGoods:
         buying_chance=figures["buying_chance"],
         spoiling_chance=figures["spoiling_chance"],
     )
-    cycle_days = np.clip(np.round(solution.plans["cycle_time"] * DAYS_A_YEAR), 1, life)
+    # A rule for random demand may look at the shelf in each cycle, and order in few of them.
+    cycle = solution.plans["cycle_time"] * DAYS_A_YEAR
+    cycle_days = np.clip(np.round(cycle * np.round(solution.days_between_orders / cycle)), 1, life)
     return PlannedGoods(goods, figures["demand"] / DAYS_A_YEAR, cycle_days)
 
 

@@ -48,10 +48,11 @@ class Letterhead(NamedTuple):
 
 def letterhead_of(product_list: ProductList, options: SheetOptions) -> Letterhead:
     currency = _text("currency", options.currency, _LONGEST_CURRENCY)
+    shop_name = options.shop_name or product_list.listing.base.get("shop_name")
     return Letterhead(
-        _text("shop_name", options.shop_name, _LONGEST_SHOP_NAME),
+        _text("shop_name", shop_name, _LONGEST_SHOP_NAME),
         _text("order_number", options.order_number, _LONGEST_ORDER_NUMBER),
-        currency_of_rows(product_list.listing, currency, ""),
+        currency_of_rows(product_list.listing, currency),
     )
 
 

@@ -36,19 +36,25 @@ def _causes(solution: Solution, today: Today, rows: Rows) -> dict[str, Mask]:
     shelf_price, net_price = products.current_price[rows], products.current_net_price[rows]
     is_fixed = np.broadcast_to(inputs["fixed_price"] > 0, rows.shape)
     above_ending = shelf_price - products.price_ending[rows]
-    days = 365 * products.current_cycle[rows]
+    days, has_rhythm = 365 * products.current_cycle[rows], solution.rhythms.applies[rows]
     return {
         "today's price is not its fixed_price": is_fixed & ~np.isclose(plans["price"], net_price),
         "today's price is below its cost": ~is_fixed & (net_price < inputs["unit_cost"]),
         "today's price is no price point": (
             ~is_fixed & _is_between_steps(above_ending, products.price_step[rows])
         ),
-        "today's cycle is not whole days": solution.rules.whole_days & _is_between_steps(days, 1.0),
+        "today's cycle is not whole days": (
+            solution.rules.whole_days & ~has_rhythm & _is_between_steps(days, 1.0)
+        ),
+        "it is ordered for its delivery days, unlike today": (
+            has_rhythm & ~np.isclose(days, 365 * plans["cycle_time"])
+        ),
         "today's profit leaves out what whole cases cost": (
             _is_between_steps(today.order_quantity[rows], products.case_size[rows])
+            & ~solution.is_random[rows]
         ),
         "its delivery's cycle is the best for all the supplier's products together": (
-            solution.delivery_share[rows] > 0
+            (solution.delivery_share[rows] > 0) & ~has_rhythm
         ),
         "total_emission_limit holds it back": (
             np.full(rows.size, solution.totals.get("shadow_price", 0) > 0)

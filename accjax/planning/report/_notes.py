@@ -8,6 +8,7 @@ from accjax.engine import why_no_optimum
 from accjax.planning._products import Floats, Texts
 from accjax.planning.report._negative_gains import why_today_earns_more
 from accjax.planning.report._sales_changes import Constraint, Fall, Falls
+from accjax.planning.report._shop import notes_on_rhythms, notes_on_simulation
 from accjax.planning.report._today import Today
 from accjax.planning.search import Solution, net_profit, take
 from accjax.problems import NEAR_SHELF_LIFE, reasons_for
@@ -28,19 +29,31 @@ _OWN_LOSS = f"{LOSS_NOTE}: not stocking it would do better."
 _SHARED_LOSS = (
     f"{LOSS_NOTE} after its part of the delivery cost, which not stocking it would not save."
 )
+_NOT_STOCKED = (
+    f"{LOSS_NOTE} if it is stocked, so the rule orders none. A min_fill_rate keeps it in stock."
+)
+_CROWDED_OUT = (
+    "The rule orders none: it earns too little for what it emits under total_emission_limit. A "
+    "min_fill_rate keeps it in stock."
+)
 SALES_FALL_NOTE = "Sales fall by"
 _SUPPLIER_LOSS = "This supplier's products do not pay for its deliveries."
 _NO_GAIN = (
     "No gain is shown: today's price must be above 0, and today's cycle within the shelf life."
 )
+_NO_RULE_TODAY = (
+    "No gain is shown: at today's price and cycle, no ordering rule keeps the min_fill_rate and "
+    "the limits on an order."
+)
 _BREAKS_A_LIMIT = "Today's price or cycle breaks a limit, so the gain may be negative."
 NEAR_ITS_DATE = (
     "Sells out close to its date, which works only if demand is certain. A real shop would waste "
-    "more and earn less: solve it with a dispersion, such as 2."
+    "more and earn less: plan it with --random and a dispersion, such as 2."
 )
 _RULES_IN_WORDS = {
     Constraint.CASES: "whole cases",
     Constraint.DELIVERY: "the shared delivery",
+    Constraint.DELIVERY_DAYS: "its delivery days",
     Constraint.WHOLE_DAYS: "whole days",
     Constraint.PRICE_POINTS: "the price points",
     Constraint.SEVERAL_RULES: "the ordering rules together",
@@ -59,6 +72,9 @@ def notes_on(solution: Solution, today: Today, falls: Falls, gain: Floats) -> Te
         problem = problems.get(row)
         _append(notes, [row], f"No gain is shown: today's {problem}" if problem else _NO_GAIN)
     _append(notes, np.flatnonzero(is_planned & today.breaks_a_limit), _BREAKS_A_LIMIT)
+    _append(notes, np.flatnonzero(is_planned & today.has_no_rule), _NO_RULE_TODAY)
+    for note, applies in (notes_on_simulation(solution) | notes_on_rhythms(solution)).items():
+        _append(notes, np.flatnonzero(is_planned & applies), note)
     earns_less = np.flatnonzero((gain < 0) & ~today.breaks_a_limit)
     _append(notes, earns_less, why_today_earns_more(solution, today, earns_less))
     on_falls = [_on_fall(fall, solution.kinds.choices[fall.kind]) for fall in falls.distinct]
@@ -113,6 +129,9 @@ def _cautions(solution: Solution) -> Texts:
     has_own_loss = ~plans["profitable"] | (plans["profit"] < 0)
     notes[net_profit(plans) < 0] = _SHARED_LOSS
     notes[has_own_loss] = _OWN_LOSS
+    cap_binds = solution.totals.get("shadow_price", 0) > 0
+    is_unstocked = solution.is_random & (plans["order_quantity"] == 0)
+    notes[is_unstocked] = _CROWDED_OUT if cap_binds else _NOT_STOCKED
     _append(notes, np.flatnonzero(plans["extrapolated"]), EXTRAPOLATED)
     return notes
 
@@ -122,8 +141,7 @@ def _rows_near_their_date(solution: Solution) -> Any:
     plans, inputs = solution.plans, solution.products.inputs
     stock_time = plans["cycle_time"] - np.nan_to_num(plans.get("shortage_time", 0))
     is_near = stock_time >= NEAR_SHELF_LIFE * inputs["shelf_life"]
-    is_certain = inputs["dispersion"] == 0 if solution.products.shared.has_random_demand else True
-    return np.flatnonzero(solution.is_planned & is_near & is_certain)
+    return np.flatnonzero(solution.is_planned & is_near & ~solution.is_random)
 
 
 def _rows_of_losing_suppliers(solution: Solution) -> Any:
@@ -159,6 +177,11 @@ def _on_fall(fall: Fall, choices: Choices) -> str:
         if choices.formulation != "consistent":
             options += ' --set "formulation=consistent"'
         sentences.append(f"If it sells as new until its date, add {options}.")
+    if fall.by_the_rest and fall.is_random:
+        older = "" if choices.freshness == "constant" else ", or only old stock on it"
+        sentences.append(
+            f"Some customers find the shelf empty{older}. A min_fill_rate keeps more in stock."
+        )
     if fall.by_the_rest and choices.shortages != "none":
         sentences.append("Sales are lost in planned shortages.")
     if fall.by_the_rest and choices.choose:
@@ -180,6 +203,10 @@ def binding_limits(solution: Solution) -> Texts:
     for limit in products.shared.limits:
         figure = "emissions" if limit == "emission_limit" else limit.partition("_")[2]
         lies_on_it = np.isclose(plans[figure], products.inputs[limit], rtol=1e-8, atol=0)
+        if figure == "order_quantity":
+            # Orders vary under random demand, and the simulation tells whether a limit cuts them.
+            cuts_orders = plans["binding_limits"] >> LIMITS.index(limit) & 1
+            lies_on_it = np.where(solution.is_random, cuts_orders, lies_on_it)
         bits += lies_on_it * 2 ** LIMITS.index(limit)
     bits = np.where(solution.has_rules, bits, plans["binding_limits"])
     words = np.array([*map(limits_in_words, range(2 ** len(LIMITS)))], object)

@@ -22,6 +22,7 @@ SKIPPED = "skipped"
 TOTALS = {
     "current_sales_per_week": "Units sold today, a week",
     "planned_sales_per_week": "Units sold under the plan, a week",
+    "profit_error": "Standard error of the profit, a year",
     "rules_cost": "Cost of the ordering rules, a year",
     "shadow_price": "Shadow price of the emission limit, for a unit of carbon",
     "optimality_gap": "Most that a better plan could add, a year",

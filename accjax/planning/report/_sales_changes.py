@@ -5,7 +5,7 @@ Method: a chain decomposition, as in price and volume analysis. One thing change
     today's sales -> the model's at today's price and cycle     the demand curve
                   -> at the planned price                       the price
                   -> with the planned time in stock             the stock's age
-                  -> the plan's                                 shortages and chosen parameters
+                  -> the plan's                                 empty shelves and chosen parameters
 
 Invariant: the four ratios multiply to planned sales over today's, so no cause is left out.
 """
@@ -44,6 +44,7 @@ class Constraint(IntEnum):
     # Ordering rules.
     CASES = auto()
     DELIVERY = auto()
+    DELIVERY_DAYS = auto()
     WHOLE_DAYS = auto()
     PRICE_POINTS = auto()
     SEVERAL_RULES = auto()
@@ -62,6 +63,7 @@ class Fall(NamedTuple):
     on_price: int
     on_cycle: int
     has_cycle_today: int
+    is_random: int
     # A position among the solution's kinds.
     kind: int
 
@@ -75,7 +77,9 @@ class Falls(NamedTuple):
 
 def large_falls(solution: Solution, today: Floats, planned: Floats) -> Falls:
     """The products whose yearly sales fall by much, with the causes."""
-    rows = np.flatnonzero(planned < (1 - LARGE_FALL) * today * (1 - 1e-9))
+    # A product that is not stocked has a note of its own.
+    is_stocked = ~solution.is_random | (solution.plans["order_quantity"] > 0)
+    rows = np.flatnonzero(is_stocked & (planned < (1 - LARGE_FALL) * today * (1 - 1e-9)))
     if not rows.size:
         return Falls(rows, [], rows)
     plans = take(solution.plans, rows)
@@ -93,6 +97,7 @@ def large_falls(solution: Solution, today: Floats, planned: Floats) -> Falls:
             causes.on_price(),
             causes.on_cycle(),
             solution.products.current_cycle[rows] > 0,
+            solution.is_random[rows],
             solution.kinds.of_row[rows],
         ],
         int,
@@ -119,7 +124,11 @@ def _sales_on_the_way(solution: Solution, rows: Rows, plans: Plans) -> list[Floa
 
     cycle = products.current_cycle[rows]
     cycle = np.where(cycle > 0, np.minimum(cycle, inputs["shelf_life"]), _NO_AGE)
-    if products.shared.choose or "shortage_time" in plans:
+    if solution.simulation is not None or solution.rhythms.applies.any():
+        time_in_stock = plans["cycle_time"] - np.nan_to_num(plans.get("shortage_time", 0))
+        time_in_stock = np.clip(time_in_stock, _NO_AGE, inputs["shelf_life"])
+        with_planned_age = sales_at(plans["price"], time_in_stock)
+    elif products.shared.choose or "shortage_time" in plans:
         time_in_stock = plans["cycle_time"] - plans.get("shortage_time", 0)
         with_planned_age = sales_at(plans["price"], np.maximum(time_in_stock, _NO_AGE))
     else:
@@ -136,6 +145,7 @@ class _Constraints:
         self.rows, self.plans = rows, plans
         self.without_rules = take(solution.without_rules, rows)
         self.inputs = take(solution.products.inputs, rows)
+        self.has_rhythm = solution.rhythms.applies[rows]
         self.cap_binds = solution.totals.get("shadow_price", 0) > 0
 
     def on_price(self) -> Rows:
@@ -165,6 +175,7 @@ class _Constraints:
         return self._first_that_holds(
             {
                 Constraint.TOTAL_EMISSION_LIMIT: by_rules & self.cap_binds,
+                Constraint.DELIVERY_DAYS: self.has_rhythm & (plans["every"] == 1),
                 Constraint.MIN_CYCLE_TIME: self._binds("min_cycle_time", "cycle_time"),
                 Constraint.MIN_ORDER_QUANTITY: self._binds("min_order_quantity", "order_quantity"),
                 Constraint.EMISSION_LIMIT: self._binds("emission_limit", "emissions"),

@@ -12,7 +12,7 @@ import numpy as np
 from accjax.engine import books_of_policies
 from accjax.planning._products import Floats, Mask, Products
 from accjax.planning.search import Solution, with_order_costs
-from accjax.scenario import Status
+from accjax.scenario import Status, number_in
 
 
 class Today(NamedTuple):
@@ -29,6 +29,8 @@ class Today(NamedTuple):
     is_invalid: Mask
     # The policy is valid, but the plan could not choose it.
     breaks_a_limit: Mask
+    # Under random demand, no ordering rule keeps the limits at that price and cycle.
+    has_no_rule: Mask
 
 
 def yearly_sales(books: Mapping[str, Any], cycle: Floats) -> Floats:
@@ -46,7 +48,8 @@ def todays_figures(solution: Solution) -> Today:
     names = ("profit", "order_quantity", "waste", "emissions")
     books = {name: np.full(products.size, np.nan) for name in names}
     is_valid, keeps_limits = np.ones((2, products.size), bool)
-    inputs = with_order_costs(products, _delivery_cost_per_order(products, solution.delivery_share))
+    per_order = _delivery_cost_per_order(products, solution.delivery_share)
+    inputs = with_order_costs(products, per_order)
     for rows, choices, values in solution.kinds.batches(inputs):
         if is_stated[rows].any():
             found = books_of_policies(choices, values, price[rows], cycle[rows])
@@ -54,6 +57,19 @@ def todays_figures(solution: Solution) -> Today:
                 books[name][rows] = found[name]
             is_valid[rows] = found["status"] == Status.OPTIMAL
             keeps_limits[rows] = found.get("feasible", True)
+
+    has_no_rule = np.zeros(products.size, bool)
+    if solution.simulation is not None:
+        simulated, is_random = solution.simulation.today, solution.is_random & is_valid
+        has_no_rule = is_random & is_stated & np.isnan(simulated["profit"])
+        keeps_limits = np.where(is_random, _keeps_limits_on_policy(products), keeps_limits)
+        growth = np.exp(inputs["discount_rate"] * inputs["advance_period"])
+        with np.errstate(all="ignore"):
+            # The simulation's figures are of its own cycle, which is a day at least.
+            length = cycle / simulated["cycle_time"]
+            simulated = simulated | {n: length * simulated[n] for n in ("order_quantity", "waste")}
+            simulated["profit"] = simulated["profit"] - growth * per_order / cycle
+        books = {name: np.where(is_random, simulated[name], books[name]) for name in names}
 
     modelled_sales = yearly_sales(books, np.where(cycle > 0, cycle, np.nan))
     return Today(
@@ -63,8 +79,19 @@ def todays_figures(solution: Solution) -> Today:
         order_quantity=books["order_quantity"],
         sales=np.where(np.isnan(products.current_sales), modelled_sales, products.current_sales),
         is_invalid=is_stated & ~is_valid,
-        breaks_a_limit=is_stated & is_valid & ~keeps_limits,
+        breaks_a_limit=is_stated & is_valid & ~keeps_limits & ~has_no_rule,
+        has_no_rule=has_no_rule,
     )
+
+
+def _keeps_limits_on_policy(products: Products) -> Mask:
+    """Under random demand, the rule keeps the limits on an order by itself."""
+    keeps = np.ones(products.size, bool)
+    policy = {"price": products.current_net_price, "cycle_time": products.current_cycle}
+    for name, figure in policy.items():
+        keeps &= figure >= number_in(products.inputs, f"min_{name}") * (1 - 1e-9)
+        keeps &= figure <= number_in(products.inputs, f"max_{name}") * (1 + 1e-9)
+    return keeps
 
 
 def _delivery_cost_per_order(products: Products, delivery_share: Floats) -> Floats:

@@ -10,6 +10,9 @@ Start at `_solution`. The methods beneath it, from the outside in:
                              and `_price_search`
     _branch_and_bound        one product whose cycle is free, with the bounds of `_relaxation`
 
+`_rhythms` prepares products with set delivery days for these. Under random demand, `shop` takes
+their place.
+
 A base cycle, or base, is the time between a supplier's deliveries. Each product on them is ordered
 at a whole multiple of it.
 """
@@ -21,6 +24,7 @@ from accjax._lazy import front_door
 if TYPE_CHECKING:
     from accjax.planning.search._kinds import Kinds
     from accjax.planning.search._plans import Plans, net_profit, take
+    from accjax.planning.search._rhythms import Rhythms
     from accjax.planning.search._solution import Solution, best_plans, with_order_costs
 else:
     __getattr__, __all__ = front_door(__name__)

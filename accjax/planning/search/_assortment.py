@@ -15,7 +15,7 @@ from accjax.planning.search._kinds import Kinds
 from accjax.planning.search._lattice import round_down
 from accjax.planning.search._plans import take
 from accjax.problems import Arrays
-from accjax.scenario import LIMITS, Choices, default_number
+from accjax.scenario import LIMITS, Choices, default_number, number_in
 
 # No search tries a cycle beyond this many years, or this many times the best cycle without the
 # rules. A longer horizon costs steps, and finds only plans that nobody would order.
@@ -34,6 +34,10 @@ class Assortment:
     # The engine's parameters. Every limit is among them, and the longest cycle is finite.
     inputs: Arrays
     whole_days: bool
+    # A cycle is a multiple of so many days: 1 for whole days, or the mean time between a product's
+    # delivery days if it `has_rhythm`. 0 allows any cycle.
+    cycle_step: Floats
+    has_rhythm: Mask
     # Each is 0 where the rule does not apply.
     price_step: Floats
     price_ending: Floats
@@ -121,6 +125,8 @@ def assortment_of(
         choices=[choices.using(LIMITS) for choices in kinds.choices],
         inputs=inputs,
         whole_days=rules.whole_days,
+        cycle_step=np.full(products.size, float(rules.whole_days)),
+        has_rhythm=np.zeros(products.size, bool),
         price_step=step * net_share,
         price_ending=lowest_ending * net_share,
         case_size=np.nan_to_num(products.case_size),
@@ -129,6 +135,12 @@ def assortment_of(
         cycle_guess=cycle_guess,
         horizon=horizon,
     )
+
+
+def profit_unstocked(assortment: Assortment) -> Any:
+    """A product that is not stocked still earns what its carbon allowances sell for."""
+    inputs = assortment.inputs
+    return number_in(inputs, "carbon_sale_price") * inputs["carbon_cap"]
 
 
 def _horizon(inputs: Arrays, cycle_guess: Floats, choices: Choices) -> Floats:

@@ -75,7 +75,7 @@ def _search(
     result_names: list[str] | None,
 ) -> Arrays:
     # A product that is delivered alone and on any day is ordered once in each base cycle.
-    has_multiples = assortment.whole_days | (assortment.delivery[rows] >= 0)
+    has_multiples = (assortment.cycle_step[rows] > 0) | (assortment.delivery[rows] >= 0)
     order_rules = {
         "price_step": assortment.price_step[rows],
         "price_ending": assortment.price_ending[rows],

@@ -76,11 +76,12 @@ def plan_by_branching(
 def _lattices(assortment: Assortment, rows: Rows) -> dict[str, _Lattice]:
     """For each figure that a rule restricts for some of these products."""
     zeros = np.zeros(rows.size)
-    cycle_step = 1 / 365 if assortment.whole_days else 0.0
+    # Nothing is left over here, so a cycle must last as long as its cases do.
+    cycle_step = np.where(assortment.case_size[rows] > 0, 0, assortment.cycle_step[rows] / 365)
     lattices = {
         "price": _Lattice(assortment.price_step[rows], assortment.price_ending[rows]),
         "order_quantity": _Lattice(assortment.case_size[rows], zeros),
-        "cycle_time": _Lattice(np.full(rows.size, cycle_step), zeros),
+        "cycle_time": _Lattice(cycle_step, zeros),
     }
     return {figure: lattice for figure, lattice in lattices.items() if lattice.step.any()}
 

@@ -12,6 +12,8 @@ Invariant: by weak duality, the products' best values at any μ, plus μ times t
 bound on the profit of all allowed plans. Every plan that is returned keeps the cap.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +49,10 @@ _JUMP_SHARE = 0.9
 # The search stops at a duality gap of this share of the profit for each product, but within the two
 # limits. In a longer list, one product's last step matters less and costs more to find.
 _TOLERANCE_PER_PRODUCT, _LEAST_TOLERANCE, _MOST_TOLERANCE = 1e-11, 1e-9, 1e-6
+
+
+# As `best_combination`, without its first argument.
+KnapsackSearch = Callable[[Rows, list[Plans], float, float, float], tuple[Plans, float]]
 
 
 class Capped(NamedTuple):
@@ -117,8 +123,17 @@ class _Dual:
         return self.tightest.lagrangian - incumbent.profit <= self.tolerance
 
 
-def plan_within_cap(planner: Planner, rows: Rows, uncapped: Plans, cap: float) -> Capped:
-    """`uncapped` are the best plans of these products without the cap."""
+def plan_within_cap(
+    planner: Planner,
+    rows: Rows,
+    uncapped: Plans,
+    cap: float,
+    knapsack: KnapsackSearch | None = None,
+) -> Capped:
+    """`uncapped` are the best plans of these products without the cap.
+
+    A planner that has a list of its plans brings its own `knapsack`.
+    """
     dual = _Dual(planner, rows, uncapped, cap)
     if dual.uncapped.excess <= 0:
         return Capped(uncapped, 0.0, dual.bound)
@@ -134,7 +149,8 @@ def plan_within_cap(planner: Planner, rows: Rows, uncapped: Plans, cap: float) -
     if is_short and not dual.is_gap_closed(incumbent):
         known = [trial.plans for trial in (incumbent, over, under, dual.tightest, dual.uncapped)]
         gap = bound - incumbent.profit
-        plans, knapsack_bound = best_combination(planner, rows, known, shadow_price, gap, cap)
+        knapsack = knapsack or partial(best_combination, planner)
+        plans, knapsack_bound = knapsack(rows, known, shadow_price, gap, cap)
         incumbent = _more_profitable(incumbent, dual.trial(incumbent.shadow_price, plans))
         incumbent, bound = _topped_up(dual, incumbent), min(bound, knapsack_bound)
     return Capped(incumbent.plans, shadow_price, bound)

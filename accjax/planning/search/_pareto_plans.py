@@ -122,8 +122,9 @@ def _bases_worth_listing(
     """The bases of one delivery that are `seen`, and about `most` others within the gap."""
     assortment = planner.assortment
     comes_alone = assortment.delivery[members[0]] < 0
-    if not planner.has_base[members[0]] or (assortment.whole_days and comes_alone):
-        return _Bases(np.ones(1), is_complete=True)
+    step = assortment.cycle_step[members[0]]
+    if not planner.has_base[members[0]] or (step > 0 and comes_alone):
+        return _Bases(np.array([step or 1.0]), is_complete=True)
 
     delivery = Deliveries(assortment, members, shadow_price)
     longest = delivery.longest_base[0]

@@ -34,9 +34,9 @@ class Planner:
         """The plans with the most profit less `shadow_price` times emissions."""
         assortment, has_base = self.assortment, self.has_base[rows]
         if self.fixed_bases is None:
-            # A product that comes alone on whole days has a base of one day.
-            is_known = has_base & assortment.whole_days & (assortment.delivery[rows] < 0)
-            base_days = np.ones(rows.size)
+            # A product that comes alone has the step of its cycle as its base, such as one day.
+            base_days = assortment.cycle_step[rows]
+            is_known = has_base & (base_days > 0) & (assortment.delivery[rows] < 0)
         else:
             is_known, base_days = has_base, self.fixed_bases[rows]
 

@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 
 from accjax._errors import InputError
 from accjax.planning._products import Mask, Rows, Rules, Texts
-from accjax.planning.search._assortment import Assortment
+from accjax.planning.search._assortment import Assortment, profit_unstocked
 from accjax.planning.search._lagrangian_relaxation import plan_within_cap
 from accjax.planning.search._lattice import round_up
 from accjax.planning.search._planner import Planner, first_plans
 from accjax.planning.search._plans import Plans, assign, copied, net_profit, take
 from accjax.planning.search._relaxation import relaxed_optima
-from accjax.scenario import LIMITS, Status, number_in
+from accjax.scenario import LIMITS, Status
 
 _NO_PRICE = (
     "No price is left by the price endings, the largest change from today's price and the limits. "
@@ -29,7 +29,7 @@ _NO_PRICE = (
 )
 _NO_DAY = "No whole number of days fits its shelf life and the limits on its cycle."
 _NO_CASE = "No whole number of cases fits the limits on its order."
-_NO_ORDER = "No price, cycle and order keep all the rules and limits. Relax one of them."
+NO_ORDER = "No price, cycle and order keep all the rules and limits. Relax one of them."
 _NO_BASE = (
     "No base cycle suits all of this supplier's products. Relax a limit on their cycles or orders."
 )
@@ -63,19 +63,15 @@ def plan_by_rules(
 ) -> PlansUnderRules:
     """Products to which no rule applies keep their plans from `without_rules`."""
     plans, reasons = copied(without_rules), np.full(has_rules.size, "", object)
-    needs_search = _may_have_plan(assortment, has_rules, plans["status"])
-    can_have_base = _can_have_base(assortment, rules, np.flatnonzero(needs_search))
-
-    for verdict in _presolve(assortment) if needs_search.any() else ():
-        fails = needs_search & verdict.applies
-        plans["status"][fails], reasons[fails] = verdict.status, verdict.reason
-        needs_search &= ~fails
+    needs_search = may_have_plan(assortment, has_rules, plans["status"])
+    can_have_base = rows_that_can_have_base(assortment, rules, np.flatnonzero(needs_search))
+    needs_search &= passes_presolve(assortment, needs_search, plans, reasons)
 
     rows = np.flatnonzero(needs_search)
-    planner = _planner_for(assortment, needs_search, can_have_base)
+    planner = planner_for(assortment, needs_search, can_have_base)
     found, planner, lacks_common_base = first_plans(planner, rows, can_have_base)
     was_optimal = plans["status"][rows] == Status.OPTIMAL
-    reasons[rows[found["status"] == Status.INFEASIBLE]] = _NO_ORDER
+    reasons[rows[found["status"] == Status.INFEASIBLE]] = NO_ORDER
     reasons[rows[(found["status"] == Status.UNBOUNDED) & was_optimal]] = _NO_LONGEST_CYCLE
     reasons[rows[lacks_common_base]] = _NO_BASE
     plans["status"][rows] = found["status"]
@@ -85,31 +81,34 @@ def plan_by_rules(
     found, totals = _within_cap(planner, rules, rows, found)
     assign(plans, rows, found)
     if not any(choices.formulas_follow_search for choices in assortment.choices):
-        plans["profitable"] = plans["profit"] > _profit_unstocked(assortment)
+        plans["profitable"] = plans["profit"] > profit_unstocked(assortment)
     return PlansUnderRules(plans, reasons, planner.assortment, totals)
 
 
-def _may_have_plan(assortment: Assortment, has_rules: Mask, status: NDArray[np.int8]) -> Mask:
+def passes_presolve(assortment: Assortment, is_open: Mask, plans: Plans, reasons: Texts) -> Mask:
+    """Those of the open products that are left. The others get their status and their reason."""
+    for verdict in _presolve(assortment) if is_open.any() else ():
+        fails = is_open & verdict.applies
+        plans["status"][fails], reasons[fails] = verdict.status, verdict.reason
+        is_open = is_open & ~fails
+    return is_open
+
+
+def may_have_plan(assortment: Assortment, has_rules: Mask, status: NDArray[np.int8]) -> Mask:
     """The products with rules, less those whose `status` without the rules is final."""
-    may_have_plan = has_rules & ~np.isin(status, [Status.INVALID, Status.NOT_CONVERGED])
+    is_open = has_rules & ~np.isin(status, [Status.INVALID, Status.NOT_CONVERGED])
     if not assortment.whole_days:
         unbounded = np.flatnonzero(status == Status.UNBOUNDED)
-        may_have_plan[_unbounded_on_a_shared_delivery(assortment, unbounded)] = False
-    return may_have_plan
+        is_open[_unbounded_on_a_shared_delivery(assortment, unbounded)] = False
+    return is_open
 
 
-def _planner_for(assortment: Assortment, needs_search: Mask, can_have_base: Mask) -> Planner:
+def planner_for(assortment: Assortment, needs_search: Mask, can_have_base: Mask) -> Planner:
     """Products that are not searched leave their deliveries to the other members."""
     has_fixed_cases = assortment.has_fixed_cycle & (assortment.case_size > 0)
-    wants_base = assortment.whole_days | (assortment.delivery >= 0) | has_fixed_cases
+    wants_base = (assortment.cycle_step > 0) | (assortment.delivery >= 0) | has_fixed_cases
     searched = assortment.without_deliveries_of(np.flatnonzero(~needs_search))
     return Planner(searched, wants_base & can_have_base)
-
-
-def _profit_unstocked(assortment: Assortment) -> Any:
-    """A product that is not stocked still earns what its carbon allowances sell for."""
-    inputs = assortment.inputs
-    return number_in(inputs, "carbon_sale_price") * inputs["carbon_cap"]
 
 
 def _within_cap(
@@ -138,9 +137,9 @@ def _unbounded_on_a_shared_delivery(assortment: Assortment, rows: Rows) -> Rows:
     return np.extract(status == Status.UNBOUNDED, rows)
 
 
-def _can_have_base(assortment: Assortment, rules: Rules, rows: Rows) -> Mask:
+def rows_that_can_have_base(assortment: Assortment, rules: Rules, rows: Rows) -> Mask:
     """The products that the search on a base cycle can plan. Others that need it stop the run."""
-    has_set_cycles = assortment.has_fixed_cycle | assortment.whole_days
+    has_set_cycles = (assortment.has_fixed_cycle | assortment.whole_days) & ~assortment.has_rhythm
     needs_base = {
         "a shared delivery_cost": assortment.delivery >= 0,
         "case_size together with whole days or a fixed cycle": (
@@ -190,9 +189,9 @@ def _presolve(assortment: Assortment) -> list[_Verdict]:
     if not any(choices.reports_shortages for choices in assortment.choices):
         longest_cycle = np.minimum(longest_cycle, inputs["shelf_life"])
     # A step of 0 allows any cycle.
-    day = 1 / 365 if assortment.whole_days else 0.0
+    day = assortment.cycle_step / 365
     shortest_cycle = round_up(np.maximum(inputs["min_cycle_time"], day), day)
-    has_no_day = assortment.whole_days & (shortest_cycle > longest_cycle * _SLACK)
+    has_no_day = (day > 0) & (shortest_cycle > longest_cycle * _SLACK)
 
     smallest_order = round_up(np.maximum(inputs["min_order_quantity"], case_size), case_size)
     has_no_case = smallest_order > inputs["max_order_quantity"] * _SLACK

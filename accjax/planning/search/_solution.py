@@ -14,7 +14,9 @@ from accjax.planning._products import Floats, Mask, Products, Rules, Texts
 from accjax.planning.search._assortment import assortment_of
 from accjax.planning.search._kinds import Kinds
 from accjax.planning.search._plans import Plans
+from accjax.planning.search._rhythms import Rhythms, on_rhythms, rhythms_of, settle_rhythms
 from accjax.planning.search._rules import plan_by_rules
+from accjax.planning.search.shop._solution import Simulation, plan_by_simulation
 from accjax.problems import arrays_after_formulas
 from accjax.scenario import Status
 
@@ -38,6 +40,21 @@ class Solution:
     delivery_share: Floats
     # The shadow_price of a cap, and the optimality_gap of a search that is not exact.
     totals: Mapping[str, float]
+    rhythms: Rhythms
+    simulation: Simulation | None = None
+
+    @property
+    def is_random(self) -> Mask:
+        """The products that are planned under random demand."""
+        if self.simulation is None:
+            return np.zeros(self.products.size, bool)
+        return self.simulation.is_random
+
+    @property
+    def days_between_orders(self) -> Floats:
+        """On average. That is the cycle, unless a rule for random demand skips orders."""
+        orders = self.plans.get("orders", np.zeros(self.products.size))
+        return 365 / np.where(orders > 0, orders, 1 / self.plans["cycle_time"])
 
     @property
     def is_planned(self) -> Mask:
@@ -46,7 +63,10 @@ class Solution:
 
 def best_plans(products: Products, rules: Rules) -> Solution:
     has_own_rule = (products.price_step > 0) | (products.case_size > 0) | (products.delivery >= 0)
-    has_rules = has_own_rule | (rules != Rules())
+    rhythms, shop = rhythms_of(products), products.shop if rules.random else None
+    has_rules = has_own_rule | rhythms.applies | (rules != Rules())
+    if rules.random:
+        rules = replace(rules, whole_days=True)
     if has_rules.any() and products.shared.formulas and not products.shared.formulas_follow_search:
         products = _with_formulas_applied(products)
     kinds = Kinds(products)
@@ -67,6 +87,7 @@ def best_plans(products: Products, rules: Rules) -> Solution:
         no_reasons,
         share,
         {},
+        rhythms,
     )
     if not has_rules.any():
         return solution
@@ -74,15 +95,26 @@ def best_plans(products: Products, rules: Rules) -> Solution:
     # Rows that cannot be planned may hold any figures.
     with np.errstate(all="ignore"):
         assortment = assortment_of(products, rules, kinds, share, without_rules["cycle_time"])
-        under_rules = plan_by_rules(assortment, rules, has_rules, without_rules)
+        is_certain = np.ones(products.size, bool) if shop is None else shop.dispersion == 0
+        searched = on_rhythms(assortment, rhythms, is_certain, without_rules)
+        if shop is None:
+            under_rules, simulation = plan_by_rules(searched, rules, has_rules, without_rules), None
+        else:
+            under_rules, simulation = plan_by_simulation(
+                products, shop, searched, rules, rhythms, without_rules
+            )
         # Products without a plan have left their shares to the others.
         growth = np.nan_to_num(under_rules.assortment.delivery_share / assortment.delivery_share)
+        if rhythms.applies.any():
+            on_set_days = settle_rhythms(under_rules.plans, rhythms, assortment, is_certain)
+            growth = np.where(rhythms.applies, on_set_days, growth)
     return replace(
         solution,
         plans=under_rules.plans,
         reasons=under_rules.reasons,
         delivery_share=share * growth,
         totals=under_rules.totals,
+        simulation=simulation,
     )
 
 

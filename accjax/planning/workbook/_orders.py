@@ -24,6 +24,7 @@ from accjax.planning.workbook._writer import (
 )
 
 _NO_PLAN = "No plan: not ordered"
+_VARYING = "These are the usual quantities and intervals. Each order follows the stock."
 # Where a pen must add what the run was not told.
 _BLANK = "_" * 30
 _LETTERHEAD_TOP = 3
@@ -64,8 +65,10 @@ def write_orders(writer: WorkbookWriter, plan: Plan, naming: list[SheetColumn]) 
 def _lines_of(plan: Plan, naming: list[SheetColumn]) -> _Lines:
     products, added = plan.products, plan.added
     if plan.order_date is None:
-        quantity, dates = added["order_quantity"].to_numpy(), np.full(products.size, "NaT", "M8[D]")
-        figures = {"Every (days)": added["cycle_days"].to_numpy()}
+        quantity = added["usual_order" if "usual_order" in added else "order_quantity"].to_numpy()
+        dates = np.full(products.size, "NaT", "M8[D]")
+        days = added.get("days_between_orders", added["cycle_days"])
+        figures = {"Every (days)": days.to_numpy()}
     else:
         quantity, dates = added["order_now"].to_numpy(), added["delivery_date"].to_numpy("M8[D]")
         figures = {}
@@ -129,6 +132,9 @@ class _OrderSheet:
         lines, columns = self.lines, self._names(rows)
         if len(self.dates) > 1:
             columns.append(SheetColumn("Delivery", lines.delivery_date[rows].tolist(), DATE, True))
+        rhythms = self.plan.planned.rhythms
+        if self.plan.order_date is None and rhythms.gaps[rows].any():
+            columns.append(SheetColumn("Days", [*map(rhythms.days_of, rows)], is_added=True))
         for header, values in lines.figures.items():
             column = added_column(header, values[rows])
             columns.append(column._replace(formats=_UNIT_COST) if header == "Unit cost" else column)
@@ -147,10 +153,17 @@ class _OrderSheet:
             return "Please deliver the products below."
         supplier = self.plan.products.supplier[self.ordered[0]]
         base_days = self.plan.planned.base_cycle_days[supplier] if supplier >= 0 else np.nan
-        if np.isnan(base_days):
-            return "A standing order. Each product is ordered on its own cycle."
-        every = "day" if base_days == 1 else f"{base_days:.3g} days"
-        return f"A standing order. A delivery every {every}, with each product that is then due."
+        rhythms = self.plan.planned.rhythms
+        has_days = rhythms.gaps[self.ordered].any(axis=1)
+        if has_days.all():
+            when = "Deliveries come on the days shown."
+        elif np.isnan(base_days):
+            when = "Each product is ordered on its own cycle."
+        else:
+            every = "day" if base_days == 1 else f"{base_days:.3g} days"
+            when = f"A delivery every {every}, with each product that is then due."
+        varies = "rule" in self.plan.added or has_days.any()
+        return f"A standing order. {when} {_VARYING if varies else ''}".strip()
 
     def _letterhead(self, number: str, day: datetime.date) -> dict[str, Any]:
         delivery: datetime.date | str

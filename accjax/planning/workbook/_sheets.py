@@ -32,6 +32,14 @@ _ON_CASES = (
     "not need (surplus) is paid for, emits, and counts as waste. Today's orders are not held "
     "to whole cases."
 )
+_ON_CASES_CARRIED_OVER = (
+    "Under random demand, each order is whole cases. What is left of them stays on the shelf "
+    "until it sells or expires, and makes the next order smaller."
+)
+_ON_DAYS = (
+    "A product with delivery days is ordered for each of them, unless its smallest order lasts "
+    "longer, and what is left of a case is carried over. Its figures are means, and not exact."
+)
 _ON_DELIVERIES = (
     "delivery_cost is paid once in each base cycle, and shared in proportion to purchases. "
     "Today a supplier is taken to come as often as its most frequent product."
@@ -49,6 +57,8 @@ def workbook_of(plan: Plan) -> bytes:
     _write_assumptions(writer, plan)
     if plan.replay:
         write_replay(writer, plan, plan.replay, naming)
+    if "rule" in plan.added:
+        _write_rules(writer, plan, naming)
     write_orders(writer, plan, naming)
     return writer.close()
 
@@ -73,7 +83,7 @@ def _write_plan(writer: WorkbookWriter, plan: Plan, own: list[SheetColumn]) -> N
         for header, name in zip(headers, plan.added, strict=True)
     ]
     unprinted = 0
-    if len(plan.added) > _MOST_ROWS_PRINTED_WITH_NOTES:
+    if len(plan.added) > _MOST_ROWS_PRINTED_WITH_NOTES or "rule" in plan.added:
         unprinted = len(added) - [*plan.added].index("note")
         added[-unprinted:] = [each._replace(wraps=False) for each in added[-unprinted:]]
         set_footer(sheet, "The notes are on the sheet Attention.")
@@ -115,11 +125,26 @@ def _write_attention(writer: WorkbookWriter, plan: Plan, naming: list[SheetColum
         sheet.repeat_rows(TABLE_TOP)
 
 
+def _write_rules(writer: WorkbookWriter, plan: Plan, naming: list[SheetColumn]) -> None:
+    sheet, rows = writer.add_sheet("Rules"), np.flatnonzero(plan.added["rule"] != "").tolist()
+    columns = [column.part(rows) for column in naming] or [row_labels(plan, rows)]
+    rules = plan.added["rule"].iloc[rows].tolist()
+    columns.append(SheetColumn("Rule", rules, widest=_WIDEST_SENTENCES))
+    widths = fit_to_page(sheet, columns)
+    subtitle = "How much to order, from the stock on the morning of the order."
+    writer.write_heading(sheet, "Ordering rules", subtitle, widths)
+    writer.write_table(sheet, TABLE_TOP, columns, widths)
+    sheet.freeze_panes(TABLE_TOP + 1, 0)
+    sheet.repeat_rows(TABLE_TOP)
+
+
 def _write_assumptions(writer: WorkbookWriter, plan: Plan) -> None:
     sheet, sources, products = writer.add_sheet("Assumptions"), plan.sources, plan.products
     assumptions = list(sources.assumptions)
     if (products.case_size > 0).any():
-        assumptions.append(_ON_CASES)
+        assumptions.append(_ON_CASES_CARRIED_OVER if "rule" in plan.added else _ON_CASES)
+    if plan.planned.rhythms.applies.any():
+        assumptions.append(_ON_DAYS)
     if (products.delivery_cost > 0).any():
         assumptions.append(_ON_DELIVERIES)
     lines = [

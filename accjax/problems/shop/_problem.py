@@ -73,6 +73,10 @@ class ShopProblem(PaperProblem):
     def evaluation(self, cell: Cell, derivatives: bool) -> Cell:
         return solver.shop_books(self.parameters(cell), *(cell[name] for name in FIXED_ORDER))
 
+    def rule_books(self, cell: Cell) -> Cell:
+        """Of the policy in `cell`, which holds the results of `optimum` and a `CASE_SIZE` too."""
+        return solver.shop_rule_books(self.parameters(cell), cell, cell[CASE_SIZE])
+
     def sample(self, cell: Cell, days: int) -> Cell:
         """Some days under the policy in `cell`, which holds the results of `optimum` too."""
         return solver.shop_sample(self.parameters(cell), cell, days)

@@ -36,7 +36,7 @@ LIST_FIGURES = {
 # What a base file may say of the coming days' orders. It is kept as text, and read as a cell is.
 ORDER_SETTINGS = (
     *("in_stock", "on_order", "days_left", "delivery_days", "closing_days"),
-    *("demand_factor", "factor_from", "factor_until"),
+    *("demand_factor", "factor_from", "factor_until", "shop_name"),
 )
 _KNOWN: dict[str, tuple[str, str]] = {
     **{name: (each.kind, each.units) for name, each in ALL_FIELDS.items()},

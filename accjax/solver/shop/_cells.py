@@ -203,6 +203,16 @@ def shop_books(given: Parameters, price: Array, cycle_time: Array, order: Array)
     return _blanked(figures, status)
 
 
+def shop_rule_books(given: Parameters, best: Results, case_size: Array) -> Results:
+    """The figures of the policy that these results of `shop_optimum` describe, or NaN for none."""
+    p = applied(given)
+    limits = {name: p[name] for name in ("min_order_quantity", "max_order_quantity")}
+    rule, shop = rule_of(best | limits | {"case_size": case_size}), shop_of(p)
+    policy = Policy(best["price"], whole_days_in(best["cycle_time"]), rule, jnp.bool_(False))
+    found = _estimate(policy, jnp.bool_(True), shop, MOST_ORDERS_UNDER_WAY)
+    return _blanked(_figures(found, policy, shop), jnp.int8(Status.OPTIMAL))
+
+
 def shop_sample(given: Parameters, best: Results, days: int) -> Results:
     """Some days under the policy that these results of `shop_optimum` describe."""
     p = applied(given)
