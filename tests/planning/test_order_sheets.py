@@ -163,6 +163,7 @@ def test_a_wide_list_prints_at_eight_points_or_more(tmp_path):
 
 def test_with_a_date_the_sheets_are_that_days_order():
     row = USUAL | {"Supplier": "A", "case_size": 12, "delivery_days": "Mon Thu", "in_stock": 25}
+    row["lead_time (days)"] = 1
     rows = [
         row | {"Product": "Soon"},
         row | {"Product": "Later", "lead_time (days)": 5},
