@@ -5,6 +5,7 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
 from numpy.typing import NDArray
 
 from accjax._arguments import whole_number
@@ -149,9 +150,13 @@ def _swings(study: xr.Dataset, output: str, top: int | None, ax: Axes | None) ->
             changes, (-0.2, 0.2), (ORANGE, BLUE), ("lowest value", "highest value"), strict=True
         )
     ]
-    title = f"{label(output)}: change from {shown(output, at_base):,.6g}"
+    title = f"{label(output)}:{gap}change from {shown(output, at_base):,.6g}"
     ax.set_xlabel(title, fontsize="small" if len(title) > 50 else "medium")
-    ax.locator_params(axis="x", nbins=3 if is_narrow else 6)
+    ax.locator_params(axis="x", nbins=4 if is_narrow else 6, steps=[1, 2, 5, 10])
+    if is_narrow and (np.abs(changes) >= 2000).any():
+        # As 5k and 10k, since 5000 and 10000 would touch.
+        ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+        ax.locator_params(axis="x", nbins=6)
     ax.use_sticky_edges = False
     legend_below(ax, handles)
     return ax

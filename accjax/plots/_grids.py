@@ -1,5 +1,6 @@
 """Pictures of a sweep: heat maps and facets."""
 
+from functools import partial
 from typing import Any, Unpack
 
 import matplotlib.pyplot as plt
@@ -21,14 +22,16 @@ from accjax.plots._lines import lines
 from accjax.plots._look import Look, colour_map, print_width, schema, with_look, with_schema
 from accjax.plots._overlays import (
     MOST_VECTOR_CELLS,
+    cases_of,
     draw_cases,
     draw_contours,
     draw_marks,
     draw_values,
     name_region,
     rasterise_if_intricate,
+    value_texts,
 )
-from accjax.plots._printing import figure_of, resize
+from accjax.plots._printing import CHARACTER_WIDTH, figure_of, panel_width, resize, tick_margin
 from accjax.plots._selection import At, Scale, choice_axes, fixed_at, loaded, ordered_dims, sliced
 from accjax.plots._style import (
     axes_or_new,
@@ -46,6 +49,10 @@ MOST_FACETS = 9
 FEWEST_ON_A_SCALE = 6
 # Along each side. A facet has no more pixels than this, so more would only take longer to load.
 _MOST_POINTS_IN_A_FACET = 400
+# More contours show more detail, and leave less room for their labels.
+_LEVELS, _LEVELS_IN_A_FACET = 8, 4
+# In print, in inches, with its ticks and its label.
+_COLOUR_BAR_WIDTH = 0.8
 
 
 def _draw_map(
@@ -75,13 +82,26 @@ def _draw_map(
     for code, letter in letters.items():
         name_region(ax, values == code, x, y, letter, "square")
     if contours and not categories:
-        # Facets, which share a scale, are too small for labels.
-        draw_contours(ax, values, x, y, labelled=norm is None)
-    if not categories and norm is None and max(values.shape) < FEWEST_ON_A_SCALE:
-        draw_values(ax, values, x, y)
+        levels = _LEVELS if norm is None else _LEVELS_IN_A_FACET
+        draw_contours(ax, values, cases_of(view), x, y, levels)
+    needs_bar = not categories and bool(np.isfinite(values).any())
+    if needs_bar and norm is None and max(values.shape) < FEWEST_ON_A_SCALE:
+        texts = value_texts(values)
+        # Where only one of them has room, the figures say more than a colour bar does.
+        has_room = partial(_have_room, [*texts.values()], len(values), ax)
+        if has_room(with_bar=False):
+            draw_values(ax, texts, x, y)
+            needs_bar = has_room(with_bar=True)
     rasterise_if_intricate(ax)
-    needs_bar = not categories and np.isfinite(values).any()
     return mesh if needs_bar else None, handles + (borders if kind_of(variable) != "case" else [])
+
+
+def _have_room(texts: list[str], columns: int, ax: Axes, with_bar: bool) -> bool:
+    """Whether these figures can stand side by side, in so many columns."""
+    if not print_width():
+        return True
+    frame = panel_width(ax) - tick_margin(ax) - (_COLOUR_BAR_WIDTH if with_bar else 0)
+    return (max(map(len, texts)) + 1.5) * CHARACTER_WIDTH * columns <= frame
 
 
 @with_look
@@ -105,7 +125,8 @@ def heat_map(
     ax = axes_or_new(ax)
     mesh, handles = _draw_map(ax, view, variable, categories_of([view], variable), None, contours)
     colour_bar(mesh, ax, view[variable])
-    ax.set_title(title_of(view, variable), fontsize="medium", wrap=True)
+    title = title_of(view, variable, with_unit=mesh is None and kind_of(variable) == "quantity")
+    ax.set_title(title, fontsize="medium", wrap=True)
     legend_below(ax, handles, {"case": 4, "constraints": 2}.get(str(kind_of(variable)), 3))
     return ax
 

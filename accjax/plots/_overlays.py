@@ -5,6 +5,7 @@ is a hatching on cells that have no optimum, or whose optimum comes with a cavea
 stands at the maximum of its Euclidean distance transform.
 """
 
+import math
 from typing import Any
 
 import matplotlib as mpl
@@ -16,8 +17,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from accjax.plots._look import schema
+from accjax.plots._printing import panel_width
 from accjax.plots._selection import Scale
 from accjax.problems import Status
 
@@ -47,6 +50,10 @@ _MOST_WHOLE_STEPS = 20
 # As shares of the frame: the free room that a contour's label needs, and the depth that a region
 # needs for its name. Lower figures give more labels, and more that overlap.
 _LEAST_ROOM_FOR_A_LEVEL, _LEAST_DEPTH_FOR_A_NAME = 0.07, 0.012
+# In inches. In a narrower panel, a label takes a larger share of the frame.
+_USUAL_PANEL = 5.0
+# Just above contours.
+_BORDERS_ON_TOP = 2.5
 
 
 def marked_cells(view: xr.Dataset) -> dict[str, NDArray[np.bool_]]:
@@ -122,8 +129,9 @@ def draw_bands(ax: Axes, view: xr.Dataset, x: Scale) -> list[Any]:
 
 
 def draw_contours(
-    ax: Axes, values: NDArray[np.float64], x: Scale, y: Scale, labelled: bool
+    ax: Axes, values: NDArray[np.float64], cases: NDArray[np.int_], x: Scale, y: Scale, levels: int
 ) -> None:
+    """About so many `levels`, each with its value where there is room."""
     known = values[np.isfinite(values)]
     varies = known.size > 3 and np.ptp(known) > 1e-9 * np.abs(known).max()
     if not (varies and x.is_numeric and y.is_numeric):
@@ -131,23 +139,34 @@ def draw_contours(
     # The colours of a few whole numbers show their borders, and contours would be at fractions.
     if np.ptp(known) <= _MOST_WHOLE_STEPS and not (known % 1).any():
         return
-    drawn = ax.contour(
-        x.centres, y.centres, values.T, 8, colors="white", linewidths=0.7, linestyles="solid"
-    )
-    if not labelled:
+    # A result may jump between cases. All levels would then run along the border, and hide it.
+    smooth = np.ma.masked_where(_before_a_border(np.broadcast_to(cases, values.shape)), values)
+    if np.isfinite(smooth.compressed()).sum() < 4:
         return
+    style: dict[str, Any] = {"colors": "white", "linewidths": 0.6, "linestyles": "solid"}
+    drawn = ax.contour(x.centres, y.centres, smooth.T, levels, corner_mask=False, **style)
     # Matplotlib's own choice of places runs labels off the frame and under the cases' numbers.
     ax.set(xlim=x.edges[[0, -1]], ylim=y.edges[[0, -1]])
     to_frame = (ax.transData - ax.transAxes).transform
     taken, places = [to_frame(text.get_position()) for text in ax.texts], []
+    borders = [
+        to_frame(np.asarray(path.vertices))
+        for each in ax.collections
+        if each.get_zorder() == _BORDERS_ON_TOP
+        for path in each.get_paths()
+        if np.size(path.vertices)
+    ]
+    nearest_border = KDTree(np.concatenate(borders)).query if borders else None
     for path in drawn.get_paths():
         if np.size(path.vertices):
             points = to_frame(np.asarray(path.vertices))
             room = 1.5 * np.minimum(points, 1 - points).min(1)
+            if nearest_border:
+                room = np.minimum(room, 2 * nearest_border(points)[0])
             for other in taken:
                 room = np.minimum(room, np.hypot(*(points - other).T))
             best = room.argmax()
-            if room[best] > _LEAST_ROOM_FOR_A_LEVEL:
+            if room[best] > _LEAST_ROOM_FOR_A_LEVEL * max(1, _USUAL_PANEL / panel_width(ax)):
                 taken.append(points[best])
                 places.append(np.asarray(path.vertices)[best])
     if places:
@@ -156,11 +175,31 @@ def draw_contours(
             text.set_bbox(_LABEL_BACKGROUND)
 
 
-def draw_values(ax: Axes, values: NDArray[np.float64], x: Scale, y: Scale) -> None:
-    """Each cell's value, under its centre, where a case's number may stand."""
-    for i, j in np.argwhere(np.isfinite(values)):
-        text = f"{values[i, j]:,.5g}" if abs(values[i, j]) < 1e4 else f"{values[i, j]:,.0f}"
-        ax.text(x.centres[i], y.centres[j] - 0.25, text, bbox=_LABEL_BACKGROUND, **_CENTRED)
+def _before_a_border(cases: NDArray[np.int_]) -> NDArray[np.bool_]:
+    """One corner of each square of four cells that are not all in the same case."""
+    padded = np.pad(cases, (0, 1), "edge")
+    return np.asarray(
+        (cases != padded[1:, :-1]) | (cases != padded[:-1, 1:]) | (cases != padded[1:, 1:])
+    )
+
+
+def value_texts(values: NDArray[np.float64]) -> dict[tuple[int, int], str]:
+    """By cell. All have the same decimals, which give the largest five digits."""
+    cells = [(int(i), int(j)) for i, j in np.argwhere(np.isfinite(values))]
+    largest = max((abs(values[cell]) for cell in cells), default=0)
+    decimals = max(4 - math.floor(math.log10(largest)), 0) if largest else 0
+    # Zeros that all of them end in say nothing.
+    while decimals and all(f"{values[cell]:.{decimals}f}".endswith("0") for cell in cells):
+        decimals -= 1
+    form = f",.{decimals}f" if decimals <= 7 else ".3g"
+    return {cell: format(values[cell] + 0.0, form) for cell in cells}
+
+
+def draw_values(ax: Axes, texts: dict[tuple[int, int], str], x: Scale, y: Scale) -> None:
+    """Each cell's value. It stands under the centre if a case's number may stand there."""
+    drop = 0.25 if ax.texts else 0
+    for (i, j), text in texts.items():
+        ax.text(x.centres[i], y.centres[j] - drop, text, bbox=_LABEL_BACKGROUND, **_CENTRED)
 
 
 def draw_cases(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
@@ -177,7 +216,7 @@ def draw_cases(ax: Axes, view: xr.Dataset, x: Scale, y: Scale) -> list[Any]:
             grid = (
                 (x.centres, y.centres, indicator.T) if is_smooth else _cell_by_cell(indicator, x, y)
             )
-            ax.contour(*grid, [0.5], colors="black", linewidths=1.1)
+            ax.contour(*grid, [0.5], colors="black", linewidths=1.1, zorder=_BORDERS_ON_TOP)
         name_region(ax, inside, x, y, str(case), "circle")
     words = f"{case_word()} border (number in circle)"
     return [Line2D([], [], color="black", linewidth=1.1, label=words)]

@@ -15,6 +15,8 @@ from accjax._errors import InputError
 from accjax._output import PICTURE_FORMATS, PathLike, whole_file, writable
 
 TYPE_SIZE, SMALL_TYPE_SIZE = 8, 7
+# In inches, of a digit in small type.
+CHARACTER_WIDTH = 0.06
 # From the frame to a legend under the axis label, in heights of its type.
 LEGEND_GAP = 4.4
 # Journals refuse Matplotlib's Type 3 fonts, and its SVG would hold outlines in place of text.
@@ -23,6 +25,10 @@ _REAL_FONTS: Any = {"pdf.fonttype": 42, "svg.fonttype": "none"}
 _EXACT: Any = {"savefig.bbox": "standard"}
 _REPEATABLE: Any = {"svg.hashsalt": "accjax"}
 _UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": None}
+# Mathematics, a unit in brackets, "name = value", "price €2" and "3 days" stay on one line.
+_UNBROKEN = re.compile(
+    r"(?:\\\$|\$[^$]*\$|\([^()]{,24}\)| = |(?<=[a-z]) (?=\\?[^\w\s(]?\d)|(?<=\d) (?=[a-z]+s\b)|\S)+"
+)
 _IN_PRINT: WeakSet[Figure] = WeakSet()
 
 
@@ -62,14 +68,14 @@ def set_in_print(figure: Figure, width: float) -> None:
             _tighten_3d_labels(ax)
         # Both are centred on the frame, which its tick labels push aside.
         for text in (ax.title, ax.xaxis.label):
-            _break_lines(text, max(panel_width(ax) - tick_margin(ax), 1))
+            break_lines(text, max(panel_width(ax) - tick_margin(ax), 1))
         if legend := ax.get_legend():
             extra_lines = ax.get_xlabel().count("\n")
             if extra_lines and legend.borderaxespad == LEGEND_GAP:
                 legend.borderaxespad += 1.4 * extra_lines
     for text in figure.texts:
         if not text.get_rotation():
-            _break_lines(text, width - 0.1)
+            break_lines(text, width - 0.1)
 
 
 def _tighten_3d_labels(ax: Any) -> None:
@@ -78,7 +84,7 @@ def _tighten_3d_labels(ax: Any) -> None:
     ax.tick_params(axis="z", pad=2)
     ax.xaxis.labelpad = ax.yaxis.labelpad = -2
     ax.zaxis.labelpad = 5
-    ax.set_box_aspect(None, zoom=0.78)
+    ax.set_box_aspect(None, zoom=0.74)
     ax.set_title(ax.get_title(), fontsize=TYPE_SIZE, y=0.95, va="top", pad=0)
 
 
@@ -93,14 +99,13 @@ def _width(text: Text) -> float:
     return text.get_window_extent().width / figure_of(text).dpi
 
 
-def _break_lines(text: Text, room: float) -> None:
+def break_lines(text: Text, room: float) -> None:
     """Wraps the text to `room` inches, by filling each line with as many words as fit."""
     text.set_wrap(False)
     lines = []
     for paragraph in text.get_text().split("\n"):
         line = ""
-        # Mathematics, a unit in brackets and "name = value" stay whole.
-        for word in re.findall(r"(?:\\\$|\$[^$]*\$|\([^()]{,24}\)| = |\S)+", paragraph):
+        for word in _UNBROKEN.findall(paragraph):
             text.set_text(longer := f"{line} {word}".strip())
             if line and _width(text) > room:
                 lines.append(line)

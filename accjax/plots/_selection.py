@@ -16,7 +16,7 @@ from accjax._errors import InputError, unknown, warn
 from accjax.engine import as_results, recorded_axes, with_plain_labels
 from accjax.files import parse_values
 from accjax.plots._look import print_width, schema
-from accjax.plots._printing import panel_width
+from accjax.plots._printing import CHARACTER_WIDTH, panel_width
 from accjax.plots._style import distinct, label, literal, stated
 from accjax.scenario import YEARS_IN, shown_units
 from accjax.studies import converted, in_shown_units, is_as_held
@@ -24,8 +24,8 @@ from accjax.studies import converted, in_shown_units, is_as_held
 At = Mapping[str, Any] | None
 # Along one axis. A longer axis is thinned, since a figure has no pixels for more.
 MOST_POINTS = 1000
-# In print, in inches: what a map's labels and colour bar take, and a character of a tick label.
-_MARGINS, _CHARACTER_WIDTH = 1.4, 0.06
+# In print, the inches that a map's labels and colour bar take.
+_MARGINS = 1.4
 
 
 def dimension(names: Collection[Hashable], name: Hashable) -> Hashable:
@@ -249,7 +249,7 @@ def _would_touch(names: list[str], axis: Axis) -> bool:
     if not print_width():
         return len("".join(names)) > 40
     frame = max(panel_width(axis.axes) - _MARGINS, 0.5)
-    return (max(map(len, names)) + 1) * len(names) * _CHARACTER_WIDTH > frame
+    return (max(map(len, names)) + 1) * len(names) * CHARACTER_WIDTH > frame
 
 
 def _round_log_ticks(axis: Axis, low: float, high: float) -> None:

@@ -15,6 +15,7 @@ from accjax.plots._look import is_grey, print_width, schema, uses_symbols
 from accjax.plots._printing import (
     LEGEND_GAP,
     SMALL_TYPE_SIZE,
+    break_lines,
     figure_of,
     panel_width,
     resize,
@@ -31,6 +32,8 @@ CASE_COLOURS = dict(enumerate((BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, YELL
 # Lines differ in dashes and markers too, since several of those colours print as the same grey.
 _DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _MARKERS = "os^DvPX"
+# In print, the inches that a legend's line or marker takes beside its text.
+_HANDLE_WIDTH = 0.35
 _GREEK_NAMES = {*GREEK_LETTERS.values()}
 
 
@@ -131,6 +134,9 @@ def label(what: xr.DataArray | str) -> str:
     title, unit = attributes.get("long_name", name), attributes.get("units", "1")
     usual = shown_units().title(name, describe(name, schema())["long_name"])
     words = in_words(name, name) if title == name else title
+    if title == name and schema().has_units and len(name) > 2 and name.islower():
+        # As the built-in titles beside it.
+        words = words.capitalize()
     # A result that has been given another title is no longer what the symbol stands for.
     words = named(name, words) if title in (name, usual) else literal(words)
     return words if unit == "1" else f"{words} ({literal(unit)})"
@@ -164,7 +170,11 @@ def fitted_legend(owner: Any, handles: Sequence[Any], columns: int, **place: Any
     size = SMALL_TYPE_SIZE if print_width() else "small"
     for count in range(columns, 0, -1):
         legend = owner.legend(handles, names, ncols=count, frameon=False, fontsize=size, **place)
-        if count == 1 or room == math.inf or legend.get_window_extent().width <= room * figure.dpi:
+        if room == math.inf or legend.get_window_extent().width <= room * figure.dpi:
+            return
+        if count == 1:
+            for text in legend.get_texts():
+                break_lines(text, max(room - _HANDLE_WIDTH, 1.5))
             return
         legend.remove()
 

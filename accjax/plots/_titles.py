@@ -10,10 +10,12 @@ from accjax.plots._style import label
 from accjax.scenario import shown_units
 
 
-def title_of(view: xr.Dataset, variable: str) -> str:
+def title_of(view: xr.Dataset, variable: str, with_unit: bool = False) -> str:
+    """The unit belongs in it where no axis and no colour bar gives that."""
     words = view[variable].attrs.get("long_name", variable)
     titled = {"long_name": shown_units().title(variable, words)}
-    title = label(view[variable].drop_attrs(deep=False).assign_attrs(titled))
+    without_unit = view[variable].drop_attrs(deep=False).assign_attrs(titled)
+    title = label(view[variable] if with_unit else without_unit)
     is_flag_or_unknown = kind_of(variable) in (None, "flag", "caveat")
     if "status" in view and variable != "status" and not is_flag_or_unknown:
         title += " at the optimum"

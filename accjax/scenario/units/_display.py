@@ -162,7 +162,8 @@ class Units:
         """An amount that has been formatted, with the currency if that is known."""
         if not self.currency:
             return amount
-        amount += "0" if re.search(r"\.\d$", amount) else ""
+        # As in 0.50. A larger amount with one decimal may have been rounded to that.
+        amount += "0" if re.fullmatch(r"-?\d\d?\.\d", amount) else ""
         if not is_sign(self.currency):
             return f"{self.currency} {amount}"
         minus = "-" if amount.startswith("-") else ""
