@@ -182,6 +182,12 @@ def test_rows_of_one_product_are_its_batches():
     assert not warnings
 
 
+def test_batches_are_found_however_their_cells_are_spelled():
+    first = {"Code": "00417", "Price": "$2.00", "In stock": 20}
+    plan, warnings = ordered(first, {"Code": "４１７", "Product": "MILK", "In stock": 25})
+    assert (plan["order_now"].dropna().tolist(), warnings) == ([25], "")
+
+
 def test_rows_that_differ_in_more_than_their_batch_are_ordered_apart():
     stores = [{"Code": "A", "Store": name} for name in ("North", "South")]
     plan, warnings = ordered(*stores)

@@ -281,14 +281,14 @@ def _match(fitted: pd.Index, labels: pd.Series) -> Rows:
     """Each label's position among the `fitted`: the same, or else the only similar one, or -1."""
     positions = fitted.get_indexer(labels)
     if (unmatched := np.flatnonzero(positions < 0)).size:
-        by_normal_form = pd.Series(range(len(fitted)), fitted.map(_normal_form))
+        by_normal_form = pd.Series(range(len(fitted)), fitted.map(normal_form))
         by_normal_form = by_normal_form[~by_normal_form.index.duplicated(keep=False)]
-        wanted = labels.iloc[unmatched].map(_normal_form)
+        wanted = labels.iloc[unmatched].map(normal_form)
         positions[unmatched] = by_normal_form.reindex(wanted, fill_value=-1)
     return np.asarray(positions)
 
 
-def _normal_form(label: str) -> str:
+def normal_form(label: str) -> str:
     """Without what spreadsheets change: case, spacing, a leading ' or zeros, and a final .0."""
     words = " ".join(label.casefold().lstrip("'").split())
     return re.sub(r"(^| / )0*(\d+?)(?:\.0)?(?=$| / )", r"\1\2", words)

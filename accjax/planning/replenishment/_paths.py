@@ -68,7 +68,12 @@ def sample_paths(demand: Demand, newest_first: Floats) -> Paths:
 def scores_of_refusals(day: int, last_day: Floats) -> Amounts:
     """Normal scores by product and path, which differ between the batches and between the days."""
     days_left = np.minimum(last_day - day, _BLOCK).astype(np.intp)
-    return _block_of_scores(_BLOCK_OF_REFUSALS)[(7 * day + days_left) % _BLOCK].astype(np.float32)
+    return _refusal_scores()[(7 * day + days_left) % _BLOCK]
+
+
+@cache
+def _refusal_scores() -> Amounts:
+    return _block_of_scores(_BLOCK_OF_REFUSALS).astype(np.float32)
 
 
 def _normal_scores(variables: int) -> Floats:

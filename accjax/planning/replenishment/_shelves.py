@@ -23,10 +23,11 @@ class Shelves:
     def __init__(self, ahead: LookAhead, rows: Rows) -> None:
         self.ahead, self.rows = ahead, rows
         self._type = ahead.paths.of_oldest.dtype
-        # For each batch, on the shelf or under way.
+        # For each batch, on the shelf or under way. None is changed in place, so copies share them.
         self.units = [self.everywhere(units[rows]) for units in ahead.units]
         self._is_filled = np.asarray(ahead.units[:, rows].any(axis=1))
         self._bought, self._wasted, self._held = self.zeros(), self.zeros(), self.zeros()
+        self._keeps_books = True
         self._has_newest_first = ahead.goods.newest_first[rows].any()
 
     def zeros(self) -> Amounts:
@@ -48,14 +49,14 @@ class Shelves:
         self._bought += units
         for batch, numbers in enumerate(self.ahead.order_number[:, self.rows]):
             if (is_this_order := numbers == number).any():
-                self.units[batch] += units * is_this_order[:, None]
+                self.units[batch] = self.units[batch] + units * is_this_order[:, None]
                 self._is_filled[batch] = True
 
     def projected(self, days: range) -> Self:
-        """A copy, after these days of mean demand. Only its units mean anything."""
+        """A copy, after these days of mean demand. It keeps no books."""
         twin = copy(self)
-        twin.units = [units.copy() for units in self.units]
-        twin._wasted, twin._held = self.zeros(), self.zeros()
+        twin.units, twin._is_filled = list(self.units), self._is_filled.copy()
+        twin._keeps_books = False
         for day in days:
             twin.trade(day, self.ahead.mean_path)
         return twin
@@ -65,43 +66,51 @@ class Shelves:
         ahead, rows = self.ahead, self.rows
         is_on_shelf = ahead.is_on_shelf[:, day, rows]
         batches = np.flatnonzero(is_on_shelf.any(axis=1) & self._is_filled).tolist()
-        chance = ahead.buying_chance[:, day, rows]
+        is_everywhere = np.asarray(is_on_shelf.all(axis=1))
+        chance = ahead.buying_chance[:, day, rows, None].astype(self._type)
         spoiling = ahead.spoiling_chance[:, day, rows]
         if ahead.is_certain:
             # Sales and decay go on side by side, so half of the day's decay comes before the sales.
             spoiling = 1 - np.sqrt(1 - spoiling)
             self._throw_away(batches, spoiling)
 
-        draws_refusals = ahead.has_refusals and paths is not ahead.mean_path
+        def on_shelf(batch: int) -> Amounts:
+            units = self.units[batch]
+            return units if is_everywhere[batch] else units * is_on_shelf[batch, :, None]
 
         def serve(customers: Amounts, in_order: list[int]) -> Amounts:
-            waiting = self.zeros() + customers.astype(self._type)
+            waiting = customers.astype(self._type, copy=False)
             for batch in in_order:
-                offered = self.units[batch] * self.column(1.0 * is_on_shelf[batch])
-                if draws_refusals:
-                    scores = scores_of_refusals(day, ahead.last_day[batch, rows])
-                    sold, waiting = _drawn_sales(
-                        offered, waiting, self.column(chance[batch]), scores
-                    )
+                if not ahead.has_refusals:
+                    sold = np.minimum(on_shelf(batch), waiting)
+                    waiting = waiting - sold
+                elif paths is ahead.mean_path:
+                    sold, waiting = _mean_sales(on_shelf(batch), waiting, chance[batch])
                 else:
-                    sold, waiting = _mean_sales(offered, waiting, self.column(chance[batch]))
-                self.units[batch] -= sold
+                    scores = scores_of_refusals(day, ahead.last_day[batch, rows])
+                    sold, waiting = _drawn_sales(on_shelf(batch), waiting, chance[batch], scores)
+                self.units[batch] = self.units[batch] - sold
             return waiting
 
         lost = serve(paths.of_oldest[day, rows], batches)
         if self._has_newest_first:
-            lost += serve(paths.of_newest[day, rows], batches[::-1])
-        for batch in batches:
-            self._held += self.units[batch] * self.column(1.0 * is_on_shelf[batch])
+            lost = lost + serve(paths.of_newest[day, rows], batches[::-1])
+        # A batch that has sold out on every path takes no more time.
+        self._is_filled[batches] = [self.units[batch].any() for batch in batches]
+        batches = [batch for batch in batches if self._is_filled[batch]]
+        for batch in batches if self._keeps_books else ():
+            self._held += on_shelf(batch)
         self._throw_away(batches, np.where(ahead.last_day[:, rows] == day, 1, spoiling))
         return lost
 
     def _throw_away(self, batches: list[int], shares: Floats) -> None:
+        has_waste, columns = np.asarray(shares.any(axis=1)), shares[:, :, None].astype(self._type)
         for batch in batches:
-            if shares[batch].any():
-                waste = self.units[batch] * self.column(shares[batch])
-                self._wasted += waste
-                self.units[batch] -= waste
+            if has_waste[batch]:
+                waste = self.units[batch] * columns[batch]
+                self.units[batch] = self.units[batch] - waste
+                if self._keeps_books:
+                    self._wasted += waste
 
     def profit(self, day: int) -> Floats:
         """The mean over the paths until the morning of this day, without the cost of lost sales.

@@ -5,12 +5,14 @@ describes a batch. So is a row that holds nothing but a batch, under the row of 
 """
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
 
 from accjax.files import Column, column_option, header_words
 from accjax.planning._products import Mask, Rows
+from accjax.planning.lists._fits import normal_form
 from accjax.planning.lists._listing import Listing
 from accjax.planning.lists.stock._headers import BATCH, OrderColumns
 
@@ -52,8 +54,12 @@ def set_aside_further_batches(listing: Listing, found: OrderColumns, keys: list[
 
     owner = _first_with_same_name(listing, keys, of_product, is_product)
     for column in of_product:
-        code = column.words()[0]
-        differs = (code != code[owner]) & ~column.is_blank()
+        code, is_filled = _meanings(listing, column), ~column.is_blank()
+        listing.add_note(
+            np.isin(rows, owner[is_filled & ~is_filled[owner]]),
+            f"Its {column.header.strip()!r} is on a later row, but only the first counts.",
+        )
+        differs = (code != code[owner]) & is_filled & is_filled[owner]
         listing.warn(
             differs,
             f"An earlier row has the same product, but another {column.header.strip()!r}, so this "
@@ -96,16 +102,26 @@ def _first_with_same_name(
     if not identifying:
         return rows
     is_named = is_product & _any_filled(identifying, listing.size)
-    identity = pd.DataFrame({n: column.words()[0] for n, column in enumerate(identifying)})
+    identity = pd.DataFrame({n: _meanings(listing, column) for n, column in enumerate(identifying)})
     for column in columns:
         if _says(column, _PLACE_OR_PACK):
             # A further batch may leave its supplier out.
-            code = pd.Series(column.words()[0]).mask(column.is_blank())
+            code = pd.Series(_meanings(listing, column)).mask(column.is_blank())
             above = code.groupby([identity[n] for n in range(len(identifying))]).ffill()
             identity[identity.shape[1]] = above.fillna(-1)
     group = np.where(is_named, identity.groupby(list(identity)).ngroup(), -1 - rows)
     _, first, position = np.unique(group, return_index=True, return_inverse=True)
     return np.asarray(first[position])
+
+
+def _meanings(listing: Listing, column: Column) -> Rows:
+    """The same number for cells that mean the same, such as `00417` and `417`, or 1.5 and $1.50."""
+    for name, parsed in listing.parsed.items():
+        if listing.read[name][0] is column:
+            return np.asarray(pd.factorize(parsed.values)[0])
+    code, words = column.words()
+    plain = [normal_form(unicodedata.normalize("NFKC", word)) for word in words]
+    return np.asarray(pd.factorize(np.array(plain, object))[0][code])
 
 
 def _says(column: Column, pattern: str) -> bool:
