@@ -181,3 +181,7 @@ def test_with_a_date_the_sheets_are_that_days_order():
     assert later[:3] == ["Later", datetime.datetime(2026, 3, 9), plan.order_now[1]]
     assert (uncounted, full) == (["Uncounted", "No plan: not ordered"], ["Full"])
     assert total[1] == pytest.approx(0.95 * plan.order_now[:2].sum())
+    shown = dict(zip(*list(book["Plan"].values)[:2], strict=True))
+    assert shown["covers_until"] == datetime.datetime(2026, 3, 8)
+    counts = dict(rows_of(book["Summary"])[4:11])
+    assert (counts["Products without one"], counts["Products whose order is not known"]) == (0, 1)

@@ -38,7 +38,7 @@ def added_column(header: str, values: Any) -> SheetColumn:
     """A column that the plan adds. Whole numbers show no decimals, unless they are money."""
     values = pd.Series(values)
     known = values.dropna()
-    if header.endswith("_date"):
+    if values.dtype.kind == "M":
         number_format = DATE
     elif header.endswith("fill_rate"):
         number_format = PERCENT

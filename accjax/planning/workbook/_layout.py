@@ -15,6 +15,8 @@ FONT = {"font_name": "Arial", "font_size": 10}
 SIDE_MARGIN = 0.4
 # What fits between the margins at full size, on both A4 and Letter, with a little to spare.
 PORTRAIT_WIDTH, LANDSCAPE_WIDTH = 94, 128
+# What a spreadsheet adds to the width of each column.
+_GUTTER = 0.75
 # A smaller scale saves pages, and is harder to read. This one prints at 8.5 points.
 SMALLEST_SCALE = 0.85
 # Text is not wrapped more narrowly than this to save a page.
@@ -87,7 +89,7 @@ def pages_across(widths: Sequence[float], naming: Sequence[int], first_added: in
 
     The added columns start a page of their own, unless that takes a page more.
     """
-    room = LANDSCAPE_WIDTH / SMALLEST_SCALE
+    room, widths = LANDSCAPE_WIDTH / SMALLEST_SCALE, [width + _GUTTER for width in widths]
     if sum(widths) <= room:
         return Pages(min(LANDSCAPE_WIDTH / sum(widths), 1), [], range(0))
     repeated = _repeated_columns(widths, naming, _MOST_REPEATED * room)

@@ -54,10 +54,15 @@ def _subtitle(plan: Plan, totals: dict[str, float]) -> str:
 def _counts(plan: Plan, planned_count: int) -> list[SheetColumn]:
     counts = {
         "Products with a plan": planned_count,
-        "Products without one": plan.failed.size,
+        "Products without one": plan.count - planned_count,
         "Rows that are no products": int((plan.added["status"] == SKIPPED).sum()),
         "Rows that need attention": plan.noted.size,
     }
+    if plan.order_date is not None:
+        order = plan.added["order_now"]
+        counts[f"Products to order on {plan.order_date}"] = int((order > 0).sum())
+        counts["Products with enough stock"] = int((order == 0).sum())
+        counts["Products whose order is not known"] = plan.failed.size
     return [SheetColumn("The list", [*counts]), SheetColumn("Count", [*counts.values()], WHOLE)]
 
 
