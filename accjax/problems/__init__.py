@@ -38,7 +38,13 @@ if TYPE_CHECKING:
     from accjax.problems.paper._problem import PaperProblem
     from accjax.problems.paper._schema import DECISIONS, POLICY, PaperSchema
     from accjax.problems.paper._search_failures import why_not_converged
-    from accjax.problems.shop._problem import CASE_SIZE, NO_DERIVATIVES, ShopProblem
+    from accjax.problems.shop._problem import (
+        CASE_SIZE,
+        IS_TRIAL,
+        NO_DERIVATIVES,
+        WEEKLY_LEVELS,
+        ShopProblem,
+    )
     from accjax.problems.shop._wording import (
         NEAR_SHELF_LIFE,
         certain_plan_in_words,

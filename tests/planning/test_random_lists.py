@@ -147,25 +147,31 @@ def test_the_papers_formulation_is_refused_with_the_way_out():
         random_plan([MILK], {"formulation": "paper"})
 
 
-def simulated_week(rules, days=70_000):
-    """Milk's profit a day, with a rule for each weekday of delivery. Customers take the oldest."""
+def simulated_weeks(rules, life, days=14_000):
+    """Milk's profit a day and its fill rate, with a rule for each weekday of delivery."""
     customers = np.random.default_rng(0).negative_binomial(20, 0.5, days)
-    stock, profit = np.zeros(8), 0.0
+    stock, profit, served = np.zeros(life), 0.0, 0.0
     for day, demand in enumerate(customers):
         order = rules[(day + 1) % 7](stock) if (day + 1) % 7 in rules else 0
         left = np.diff(np.maximum(stock.cumsum() - demand, 0), prepend=0)
         sold = stock.sum() - left.sum()
         profit += 2 * sold - order - 3 * (order > 0) - 0.5 / 365 * (left.sum() + sold / 2)
-        stock = np.append(left[1:], order)
-    return profit / days
+        stock, served = np.append(left[1:], order), served + sold
+    return profit / days, served / customers.sum()
 
 
-def test_a_random_plan_has_a_rule_for_each_delivery_day():
-    plan = random_plan([MILK | {"delivery_days": "Mon Wed"}], {"delivery_cost": 7})
-    _, monday, wednesday = plan.rule[0].split("For ")
-    assert (plan.cycle_days[0], monday[:4], wednesday[:4]) == (3.5, "Mon:", "Wed:")
-    rules = {0: every_rule.rule_from_words(monday), 2: every_rule.rule_from_words(wednesday)}
-    assert plan.profit[0] / 365 == pytest.approx(simulated_week(rules, 21_000) - 2, rel=0.02)
+@pytest.mark.parametrize(
+    ("days", "life", "limit"), [("Mon Tue", 5, 0), ("Mon Wed Fri", 3, 0), ("Mon Thu", 5, 0.995)]
+)
+def test_a_random_plan_has_a_level_for_each_delivery_day(days, life, limit):
+    row = MILK | {"delivery_days": days, "shelf_life (days)": life, "min_fill_rate": limit}
+    plan = random_plan([row], {"delivery_cost": 7})
+    rules, count = every_rule.weekly_rules_from_words(plan.rule[0]), len(days.split())
+    profit, fill_rate = simulated_weeks(rules, life)
+    assert (plan.cycle_days[0], len(rules)) == (pytest.approx(7 / count), count)
+    assert plan.profit[0] / 365 == pytest.approx(profit - count, rel=0.015)
+    assert plan.fill_rate[0] == pytest.approx(fill_rate, abs=0.006)
+    assert plan.fill_rate[0] >= limit
 
 
 def test_a_certain_plan_follows_the_delivery_days():

@@ -135,6 +135,15 @@ def rule_from_words(words):
     return order_for
 
 
+def weekly_rules_from_words(words):
+    """By the weekday of the delivery, from 0 for Monday."""
+    weekdays = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+    return {
+        weekdays.index(day): rule_from_words(words.replace("that day's level", level))
+        for day, level in re.findall(rf"({'|'.join(weekdays)}) (\d+(?:\.\d+)?)", words)
+    }
+
+
 def judged(products, plan):
     """Each product's exact figures under its plan, before any delivery cost."""
     return pd.DataFrame(

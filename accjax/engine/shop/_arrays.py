@@ -8,7 +8,7 @@ import numpy as np
 from accjax.backends import DeviceChoice, Kernel
 from accjax.engine.compute._runner import run
 from accjax.engine.grid._cells import Cells
-from accjax.problems import CASE_SIZE, Arrays, ShopProblem
+from accjax.problems import CASE_SIZE, IS_TRIAL, WEEKLY_LEVELS, Arrays, ShopProblem
 from accjax.scenario import DAYS_A_YEAR, RULE_RESULTS, Choices, default_number
 
 _CYCLE_LIMITS = ("min_cycle_time", "max_cycle_time")
@@ -49,16 +49,32 @@ def shop_optima(
 
 
 def books_of_rules(
-    choices: Choices, numbers: Mapping[str, Any], best: Arrays, case_size: Any
+    choices: Choices,
+    numbers: Mapping[str, Any],
+    best: Arrays,
+    case_size: Any,
+    weekly_levels: Any = None,
+    is_trial: bool = False,
 ) -> Arrays:
     """The cash flows and errors of the policies in `best`, which `shop_optima` gave.
 
     The `numbers` may have other costs than those that the rules were tuned for. The draws are the
     same, so the quantities are too.
+
+    Args:
+        weekly_levels: In place of the cycle and the level, a level for each product and each
+            weekday of delivery, or NaN for no delivery. Quantities are then a day's.
+        is_trial: Whether a short simulation on other draws will do, to compare rules.
     """
     problem = ShopProblem(choices.using(["dispersion"]))
     inputs = problem.optimum_inputs(numbers) | {CASE_SIZE: np.asarray(case_size)}
     inputs |= {name: best[name] for name in ("price", "cycle_time", *RULE_RESULTS)}
+    if weekly_levels is None:
+        weekly_levels = np.repeat(best["order_up_to"][:, None], len(WEEKLY_LEVELS), axis=1)
+    else:
+        inputs["cycle_time"] = np.full(len(weekly_levels), 1 / DAYS_A_YEAR)
+    # A level of 0 orders nothing.
+    inputs |= dict(zip(WEEKLY_LEVELS, np.nan_to_num(weekly_levels).T.copy(), strict=True))
+    inputs[IS_TRIAL] = np.asarray(float(is_trial))
     kernel = Kernel("rule_books", problem, tuple(inputs))
-    books = run(kernel, Cells(best["price"].shape, inputs), progress=False)[0]
-    return books | {"status": best["status"]}
+    return run(kernel, Cells(best["price"].shape, inputs), progress=False)[0]

@@ -49,6 +49,8 @@ class Policy(NamedTuple):
     # If so, the rule's level is ordered every time, whatever the stock. Where it is no whole
     # number, the orders round up and down in turn, so that it is their mean.
     is_fixed_order: Array
+    # In place of the rule's level, one for each weekday on which the order would arrive.
+    weekly_levels: Array | None = None
 
 
 class Totals(NamedTuple):
@@ -167,12 +169,21 @@ def after_day(state: State, totals: Totals, run: Run, mode: Mode) -> tuple[State
     state = lax.cond(state.phase == 0, lambda: _after_delivery(state, run, mode), lambda: state)
     state, totals = lax.cond(
         state.phase == run.ordering_phase,
-        lambda: _after_order(state, totals, run, mode),
+        lambda: _after_order(state, totals, _with_level_of_day(run, state.day), mode),
         lambda: (state, totals),
     )
     shelf, totals = _after_trading(state, totals, run.shop, mode)
     phase = jnp.where(state.phase + 1 < run.policy.cycle, state.phase + 1, 0)
     return State(shelf, state.under_way, state.owed, phase, tomorrow, key, customers), totals
+
+
+def _with_level_of_day(run: Run, day: Array) -> Run:
+    if (levels := run.policy.weekly_levels) is None:
+        return run
+    arrival = day.astype(float) + run.shop.lead
+    weekday = arrival - 7 * jnp.floor((arrival + 0.5) / 7)
+    level = jnp.where(np.arange(7) == weekday, levels, 0).sum()
+    return run._replace(policy=run.policy._replace(rule=run.policy.rule._replace(level=level)))
 
 
 def _after_delivery(state: State, run: Run, mode: Mode) -> State:

@@ -65,7 +65,7 @@ def todays_figures(solution: Solution) -> Today:
         keeps_limits = np.where(is_random, _keeps_limits_on_policy(products), keeps_limits)
         growth = np.exp(inputs["discount_rate"] * inputs["advance_period"])
         with np.errstate(all="ignore"):
-            # The simulation's figures are of its own cycle, which is a day at least.
+            # The simulation's figures are of the nearest cycle that it can keep.
             length = cycle / simulated["cycle_time"]
             simulated = simulated | {n: length * simulated[n] for n in ("order_quantity", "waste")}
             simulated["profit"] = simulated["profit"] - growth * per_order / cycle

@@ -21,7 +21,7 @@ from accjax.scenario import Status, number_in
 
 # The engine needs an order cost above 0. On a delivery that comes anyway, an order may cost less.
 LEAST_ORDER_COST = 1e-9
-_WEEKDAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
+WEEKDAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
 
 
 class Rhythms(NamedTuple):
@@ -41,17 +41,13 @@ class Rhythms(NamedTuple):
         return 7 / np.where(self.applies, (self.gaps > 0).sum(axis=1), np.nan)
 
     def days_of(self, row: int) -> str:
-        return in_words(self.gaps[row] > 0)
+        """Such as "Mon Thu"."""
+        return " ".join(WEEKDAYS[self.gaps[row] > 0])
 
     def stocked_share(self, shelf_life: Floats) -> Floats:
         """The share of the week that deliveries can cover. `shelf_life` is in years."""
         life = 365 * np.broadcast_to(shelf_life, len(self.gaps))[:, None]
         return np.where(self.applies, np.minimum(self.gaps, life).sum(axis=1) / 7, 1.0)
-
-
-def in_words(weekdays: Mask) -> str:
-    """Such as "Mon Thu", from a mark for each day of the week."""
-    return " ".join(_WEEKDAYS[weekdays])
 
 
 def rhythms_of(products: Products) -> Rhythms:
@@ -63,11 +59,14 @@ def rhythms_of(products: Products) -> Rhythms:
     of_suppliers = np.zeros((len(products.suppliers) + 1, 7), bool)
     np.logical_or.at(of_suppliers, delivery[delivery >= 0], days[delivery >= 0])
     days = np.where(days.any(axis=1, keepdims=True), days, of_suppliers[delivery])
+    return Rhythms(gaps_between(days), of_suppliers[delivery].sum(axis=1).astype(float))
 
-    gaps = np.zeros(days.shape)
+
+def gaps_between(weekdays: Mask) -> Floats:
+    gaps = np.zeros(weekdays.shape)
     for gap in range(7, 0, -1):
-        gaps[days & np.roll(days, -gap, axis=1)] = gap
-    return Rhythms(gaps, of_suppliers[delivery].sum(axis=1).astype(float))
+        gaps[weekdays & np.roll(weekdays, -gap, axis=1)] = gap
+    return gaps
 
 
 def on_rhythms(

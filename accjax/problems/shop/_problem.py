@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
+import jax.numpy as jnp
 import numpy as np
 
 from accjax import solver
@@ -21,6 +22,7 @@ from accjax.scenario import (
 
 # The name of this input has a space, so that it cannot be that of a user's own parameter.
 CASE_SIZE = "case size"
+WEEKLY_LEVELS, IS_TRIAL = tuple(f"level on day {day}" for day in range(7)), "is trial"
 NO_DERIVATIVES = (
     "Under random demand profit is simulated, with whole days and whole orders, so it has no exact "
     "derivatives."
@@ -74,8 +76,13 @@ class ShopProblem(PaperProblem):
         return solver.shop_books(self.parameters(cell), *(cell[name] for name in FIXED_ORDER))
 
     def rule_books(self, cell: Cell) -> Cell:
-        """Of the policy in `cell`, which holds the results of `optimum` and a `CASE_SIZE` too."""
-        return solver.shop_rule_books(self.parameters(cell), cell, cell[CASE_SIZE])
+        """Of the policy in `cell`, which holds the results of `optimum` too.
+
+        It also holds a `CASE_SIZE`, the `WEEKLY_LEVELS` and `IS_TRIAL`.
+        """
+        levels, is_trial = jnp.stack([cell[name] for name in WEEKLY_LEVELS]), cell[IS_TRIAL] > 0
+        p = self.parameters(cell)
+        return solver.shop_rule_books(p, cell, cell[CASE_SIZE], levels, is_trial)
 
     def sample(self, cell: Cell, days: int) -> Cell:
         """Some days under the policy in `cell`, which holds the results of `optimum` too."""

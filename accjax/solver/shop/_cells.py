@@ -51,6 +51,8 @@ _FEW_ORDERS = 4
 _SHOP_ALONE = ("random demand", "shortages or random demand")
 # A limit on the order binds if it changes more than this share of the orders.
 _OFTEN = 0.01
+# Longer trials of a weekly rule lose less to chance, and cost in proportion.
+_TRIAL_SECTION_DAYS = 14.0
 
 
 def _estimate(
@@ -203,13 +205,21 @@ def shop_books(given: Parameters, price: Array, cycle_time: Array, order: Array)
     return _blanked(figures, status)
 
 
-def shop_rule_books(given: Parameters, best: Results, case_size: Array) -> Results:
-    """The figures of the policy that these results of `shop_optimum` describe, or NaN for none."""
+def shop_rule_books(
+    given: Parameters, best: Results, case_size: Array, weekly_levels: Array, is_trial: Array
+) -> Results:
+    """The figures of the policy that these results of `shop_optimum` describe, or NaN for none.
+
+    A trial is short, and has the draws that are meant for tuning.
+    """
     p = applied(given)
     limits = {name: p[name] for name in ("min_order_quantity", "max_order_quantity")}
     rule, shop = rule_of(best | limits | {"case_size": case_size}), shop_of(p)
-    policy = Policy(best["price"], whole_days_in(best["cycle_time"]), rule, jnp.bool_(False))
-    found = _estimate(policy, jnp.bool_(True), shop, MOST_ORDERS_UNDER_WAY)
+    cycle = whole_days_in(best["cycle_time"])
+    policy = Policy(best["price"], cycle, rule, jnp.bool_(False), weekly_levels)
+    key = jnp.where(is_trial, key_for(Purpose.TUNING, shop), key_for(Purpose.REPORT, shop))
+    days = jnp.where(is_trial, _TRIAL_SECTION_DAYS, float(SECTION_DAYS))
+    found = estimate(policy, shop, key, days, Mode.EXACT, MOST_ORDERS_UNDER_WAY)
     return _blanked(_figures(found, policy, shop), jnp.int8(Status.OPTIMAL))
 
 

@@ -5,6 +5,7 @@ simulation. That costs ten thousand times as much as a plan for certain demand, 
 to branch on. So a few plans are simulated for each product, and the best are chosen among those.
 
     _tuning         the best rule at a price and a cycle, with its figures
+    _weekly_levels  that rule's levels, where deliveries are unevenly spaced
     _menu           each product's plans so far
     _choice         the best of the menu: for a product, a shared delivery, and under a cap
     _local_search   which plans to simulate next

@@ -18,7 +18,7 @@ from accjax.planning.search._lattice import round_down, round_up
 from accjax.planning.search._plans import Plans, take
 from accjax.planning.search.shop._choice import Chooser, cycle_limits
 from accjax.planning.search.shop._menu import Menu
-from accjax.planning.search.shop._tuning import FREE, Gaps
+from accjax.planning.search.shop._tuning import FREE
 from accjax.scenario import Status
 
 # More steps reach a better plan that lies further away. Nearly all products stop after three.
@@ -103,14 +103,16 @@ class LocalSearch:
         days = np.where(np.isnan(base_days), FREE, self._likely_cycle(rows, base_days))
         has_rhythm = assortment.has_rhythm[rows]
 
-        # A price that must lie on a point, or suit several gaps, comes from a search of its own.
+        # A price that must lie on a point, or suit several weekdays, has a search of its own.
         price = np.full(rows.size, FREE)
         needs_guide = (assortment.price_step[rows] > 0) | has_rhythm
         needs_guide &= assortment.input("fixed_price", rows) == 0
         free_price = np.full(assortment.kind.size, np.nan)
         if (guided := rows[needs_guide]).size:
-            usual_gap = menu.gaps(guided, days[needs_guide]).days[:, 0]
-            guide = menu.tuner.plans(guided, price[needs_guide], Gaps.even(usual_gap), shadow_price)
+            # For delivery days, evenly spaced ones are guide enough.
+            mean_gap, no_gaps = menu.rhythms.mean_gap[guided].round(), np.zeros((guided.size, 7))
+            cycle = np.where(np.isnan(mean_gap), days[needs_guide], mean_gap)
+            guide = menu.tuner.plans(guided, price[needs_guide], cycle, no_gaps, shadow_price)
             menu.failure[guided] = np.where(guide["status"], guide["status"], menu.failure[guided])
             # Where that search fails, the highest price is the likeliest to keep the limits.
             free_price[guided] = np.where(

@@ -9,13 +9,12 @@ import numpy as np
 from accjax.planning._products import Floats, Mask, Rows
 from accjax.planning.search._base_cycle import plan_on_base
 from accjax.planning.search._planner import Planner
-from accjax.planning.search._plans import FIGURES, concatenate, take
+from accjax.planning.search._plans import concatenate, take
 from accjax.planning.search._rhythms import Rhythms
-from accjax.planning.search.shop._tuning import FREE, MOST_GAPS, Gaps, Tuner
+from accjax.planning.search.shop._tuning import FREE, TUNED, Tuner
 from accjax.problems import Arrays
-from accjax.scenario import RULE_RESULTS, Status
+from accjax.scenario import Status
 
-_BY_GAP = ("gap", "gap_order", *RULE_RESULTS)
 # Two requests whose prices agree to so many decimals are the same.
 _PRICE_DECIMALS = 9
 
@@ -45,17 +44,14 @@ class Menu:
     def has_plan(self) -> Mask:
         return np.bincount(self.plans["row"], minlength=self.is_random.size) > 0
 
-    def gaps(self, rows: Rows, days: Floats) -> Gaps:
-        """Delivery days overrule the cycle."""
-        weekly = Gaps.weekly(self.rhythms.gaps[rows])
-        return Gaps.even(days).replaced(self.assortment.has_rhythm[rows], weekly)
-
     def simulate(self, rows: Rows, price: Floats, days: Floats, shadow_price: float) -> None:
-        """Adds those of these plans that were not asked for before."""
+        """Adds those of these plans that are new. Delivery days overrule `days`."""
         is_new = self._note_requests(rows, price, days, shadow_price)
         rows, price, days = rows[is_new], price[is_new], days[is_new]
         if rows.size:
-            self.add(rows, self.tuner.plans(rows, price, self.gaps(rows, days), shadow_price))
+            self.add(
+                rows, self.tuner.plans(rows, price, days, self.rhythms.gaps[rows], shadow_price)
+            )
 
     def solve_exactly(self, rows: Rows, base_days: Floats, shadow_price: float) -> None:
         """Adds the best plans under certain demand. The base counts on a shared delivery alone."""
@@ -103,8 +99,8 @@ def _blank(rows: Rows) -> Arrays:
     size = rows.size
     return {
         "row": rows,
-        **{name: np.full(size, np.nan) for name in (*FIGURES, "days", "orders")},
-        **{name: np.full((size, MOST_GAPS), np.nan) for name in _BY_GAP},
+        **{name: np.full(size, np.nan) for name in (*TUNED, "days", "orders")},
+        "levels": np.full((size, 7), np.nan),
         "surplus": np.zeros(size),
         "profit_error": np.zeros(size),
         "fill_rate": np.ones(size),

@@ -10,9 +10,9 @@ import numpy as np
 from accjax.planning._products import Floats, Mask, Products, Rows
 from accjax.planning.search._lattice import round_down
 from accjax.planning.search._plans import FIGURES, take
+from accjax.planning.search._rhythms import gaps_between
 from accjax.planning.search.shop._choice import cycle_limits
 from accjax.planning.search.shop._menu import Menu
-from accjax.planning.search.shop._tuning import Gaps
 from accjax.problems import Arrays
 from accjax.scenario import MOST_CYCLE_DAYS
 
@@ -29,20 +29,30 @@ def simulate_today(menu: Menu, products: Products, rows: Rows) -> Arrays:
     if not rows.size:
         return today
 
-    # A shop cannot be stocked more than once a day.
-    price, days = price[rows], np.maximum(days[rows], 1)
+    price, days, own_gaps = price[rows], days[rows], menu.rhythms.gaps[rows]
     is_on_rhythm = np.isclose(days, menu.rhythms.mean_gap[rows], rtol=0.02)
-    gaps = Gaps.even(days).replaced(is_on_rhythm, menu.gaps(rows, days))
-    found = menu.tuner.plans(rows, price, gaps, 0.0)
+    gaps = np.where(is_on_rhythm[:, None], own_gaps, _gaps_for(days))
+    found = menu.tuner.plans(rows, price, np.maximum(days.round(), 1), gaps, 0.0)
     for name, column in today.items():
         column[rows] = found[name]
 
     shortest, longest = cycle_limits(menu.assortment, rows)
-    is_whole = (gaps.share[:, 0] == 1) & (shortest <= days.round()) & (days.round() <= longest)
+    is_whole = (
+        np.isclose(days, days.round()) & (shortest <= days.round()) & (days.round() <= longest)
+    )
     has_allowed_cycle = np.where(menu.assortment.has_rhythm[rows], is_on_rhythm, is_whole)
     is_allowed = has_allowed_cycle & _is_allowed_price(menu, rows, price)
     menu.add_as_asked(rows[is_allowed], take(found, is_allowed))
     return today
+
+
+def _gaps_for(days: Floats) -> Floats:
+    """A cycle of 3.5 days is twice a week. Where whole days are nearer, there are no gaps."""
+    count = np.clip(np.round(7 / days), 1, 7)
+    is_weekly = np.abs(7 / count - days) < np.abs(np.maximum(days.round(), 1) - days)
+    # As evenly as they can be spread.
+    has_delivery = np.diff(np.floor(np.arange(8) * count[:, None] / 7), axis=1) > 0
+    return gaps_between(has_delivery & is_weekly[:, None])
 
 
 def _is_allowed_price(menu: Menu, rows: Rows, price: Floats) -> Mask:

@@ -1,7 +1,7 @@
 """The best ordering rule for a product at a price and a cycle, from the engine's search for a shop.
 
-Where deliveries are unevenly spaced, each distinct gap between them is simulated as a shop of its
-own, with a rule of its own. The figures are then the mean of those shops, weighted by time.
+Where deliveries are unevenly spaced, the rule for their longest gap is only a start. Each weekday
+then gets a level of its own, from `_weekly_levels`.
 
 Invariant: every simulation meets the same random numbers, so a plan's figures follow from its own
 product's alone, and two plans differ by their decisions rather than by luck.
@@ -14,52 +14,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from accjax.engine import books_of_rules, shop_optima
-from accjax.planning._products import Floats, Rows, ShopFigures, Texts
+from accjax.planning._products import Floats, Rows, ShopFigures, Texts, days_of_sale
 from accjax.planning.search._assortment import Assortment
+from accjax.planning.search._plans import FIGURES, assign, take
 from accjax.planning.search._rhythms import LEAST_ORDER_COST
+from accjax.planning.search.shop._weekly_levels import THRESHOLD, WeeklySearch, first_points
 from accjax.problems import Arrays, ShopProblem, reasons_for
 from accjax.scenario import RULE_RESULTS, Choices, Status, default_number, number_in
 
-# 1 + 2 + 4: no week has more distinct gaps between its deliveries.
-MOST_GAPS = 3
 # In the place of a price or a cycle that the search is to choose.
 FREE = 0.0
-# The shops of one product meet the same customers, so their errors add up as their profits do.
-_YEARLY = ("profit", "profit_error", "emissions", "carbon_cost", "fill_rate")
-_PER_CYCLE = ("order_quantity", "waste")
-
-
-class Gaps(NamedTuple):
-    """Each plan's distinct gaps between deliveries, in days, and their shares of the time.
-
-    Both have `MOST_GAPS` columns, and the first is always in use.
-    """
-
-    days: Floats
-    share: Floats
-
-    @classmethod
-    def even(cls, days: Floats) -> "Gaps":
-        """One cycle, or for one of 3.5 days as many of 3 as of 4."""
-        shorter = np.floor(days + 1e-9)
-        part_longer = np.where(days - shorter > 1e-9, days - shorter, 0)
-        share_longer = part_longer * (shorter + 1) / np.maximum(days, 1)
-        unused = np.zeros(days.size)
-        return cls(
-            np.column_stack([shorter, shorter + 1, unused]),
-            np.column_stack([1 - share_longer, share_longer, unused]),
-        )
-
-    @classmethod
-    def weekly(cls, gaps: Floats) -> "Gaps":
-        """From the gap that follows each weekday's delivery, or 0."""
-        lengths = np.arange(1.0, 8)
-        share = (gaps[:, :, None] == lengths).sum(axis=1) * lengths / 7
-        used = np.argsort(-share, axis=1, kind="stable")[:, :MOST_GAPS]
-        return cls(lengths[used], np.take_along_axis(share, used, axis=1))
-
-    def replaced(self, where: Any, others: "Gaps") -> "Gaps":
-        return Gaps(*(np.where(where[:, None], b, a) for a, b in zip(self, others, strict=True)))
+# The results that a plan keeps.
+TUNED = (*FIGURES, *RULE_RESULTS, "profit_error", "fill_rate")
 
 
 @dataclass(frozen=True)
@@ -72,56 +38,50 @@ class Tuner:
         """The simulation counts whole units."""
         return np.maximum(self.assortment.case_size.round(), 1)
 
-    def plans(self, rows: Rows, price: Floats, gaps: Gaps, shadow_price: float) -> Arrays:
+    def plans(
+        self, rows: Rows, price: Floats, days: Floats, gaps: Floats, shadow_price: float
+    ) -> Arrays:
         """The rules with the most profit less `shadow_price` times emissions.
 
-        A price that is given need not keep the limits. With several gaps it must be given. The
-        rules' figures, and `gap`, have a column for each gap. `orders` counts those above 0 in a
-        year.
+        A price that is given need not keep the limits. Weekly `gaps`, as in `Rhythms`, overrule the
+        cycle of `days`. Beside `TUNED`, the plans have their `orders` above 0 in a year, and for
+        uneven gaps their `levels` on each weekday.
         """
-        plan, place = np.nonzero(gaps.share > 0)
-        parts = self._tuned(rows[plan], price[plan], gaps.days[plan, place], shadow_price)
-        share, cycle = gaps.share[plan, place], parts["cycle_time"]
-
-        def mean(figure: Floats) -> Floats:
-            return np.asarray(np.bincount(plan, share * figure, rows.size), float)
-
-        plans = {name: mean(parts[name]) for name in _YEARLY}
-        plans["cycle_time"] = 1 / mean(1 / cycle)
-        plans |= {name: mean(parts[name] / cycle) * plans["cycle_time"] for name in _PER_CYCLE}
-        plans["orders"] = mean(parts["ordering_expense"]) / self._cost_of_an_order(rows)
-        plans["price"] = parts["price"][place == 0]
-        plans["status"] = np.full(rows.size, Status.OPTIMAL, np.int8)
-        fails = parts["status"] != Status.OPTIMAL
-        plans["status"][plan[fails]] = parts["status"][fails]
-        by_gap = {"gap": (365 * cycle).round(), "gap_order": parts["order_quantity"]}
-        for name, figure in (by_gap | {name: parts[name] for name in RULE_RESULTS}).items():
-            plans[name] = np.full((rows.size, MOST_GAPS), np.nan)
-            plans[name][plan, place] = figure
-        plans["binding_limits"] = parts["binding_limits"][place == 0].astype(np.int8)
-        return plans
-
-    def _tuned(self, rows: Rows, price: Floats, days: Floats, shadow_price: float) -> Arrays:
-        names: tuple[str, ...] = (*_YEARLY, *_PER_CYCLE, *RULE_RESULTS, "price", "cycle_time")
-        names += ("ordering_expense", "binding_limits", "status")
-        parts = {name: np.full(rows.size, np.nan) for name in names}
+        count = (gaps > 0).sum(axis=1)
+        days = np.where(count > 0, gaps.max(axis=1), days)
+        is_uneven = (count > 1) & (count < 7)
+        days = np.where(
+            is_uneven, np.minimum(days, days_of_sale(self._input("shelf_life", rows))), days
+        )
+        plans = {name: np.full(rows.size, np.nan) for name in (*TUNED, "ordering_expense")}
+        plans["levels"] = np.full((rows.size, 7), np.nan)
+        plans |= {name: np.zeros(rows.size, np.int8) for name in ("binding_limits", "status")}
         changes = {"fixed_price": np.where(price > 0, price, self._input("fixed_price", rows))}
         for limit in ("min_price", "max_price"):
             changes[limit] = np.where(price > 0, default_number(limit), self._input(limit, rows))
-        cycle_days, case_size = np.where(days == FREE, np.nan, days), self.case_size[rows]
 
         for places, choices, inputs in self._batches(rows, changes):
-            cases, size = case_size[places], rows[places].size
-            priced = _with_dearer_carbon(inputs, shadow_price)
+            at = np.arange(rows.size)[places]
+            case_size = self.case_size[rows[at]]
             found = shop_optima(
-                choices, priced, size, case_size=cases, cycle_days=cycle_days[places]
+                choices,
+                _with_dearer_carbon(inputs, shadow_price),
+                at.size,
+                case_size=case_size,
+                cycle_days=np.where(days[at] == FREE, np.nan, days[at]),
             )
             if shadow_price:
                 # The shadow price only steers the search. Nobody pays it.
-                found |= books_of_rules(choices, inputs, found, cases)
-            for name, column in parts.items():
-                column[places] = found[name]
-        return parts
+                books = books_of_rules(choices, inputs, found, case_size)
+                found |= books | {"status": found["status"]}
+            assign(plans, at, {name: found[name] for name in plans.keys() & found.keys()})
+
+            if (own := np.flatnonzero(is_uneven[at] & (found["status"] == Status.OPTIMAL))).size:
+                shops = _Shops(choices, take(inputs, own), take(found, own), case_size[own])
+                found = _on_weekdays(shops, gaps[at[own]], shadow_price)
+                assign(plans, at[own], {name: found[name] for name in plans.keys() & found.keys()})
+        plans["orders"] = plans.pop("ordering_expense") / self._cost_of_an_order(rows)
+        return plans
 
     def why_no_rule(self, rows: Rows, status: Any) -> Texts:
         """The reason for each of these statuses."""
@@ -168,3 +128,49 @@ class Tuner:
 def _with_dearer_carbon(inputs: Arrays, rise: float) -> Arrays:
     prices = inputs.keys() & {"carbon_price", "carbon_sale_price"}
     return inputs | {name: inputs[name] + rise for name in prices}
+
+
+class _Shops(NamedTuple):
+    """Products of one kind, with their best rules for evenly spaced deliveries."""
+
+    choices: Choices
+    inputs: Arrays
+    even: Arrays
+    case_size: Floats
+
+
+def _on_weekdays(shops: _Shops, gaps: Floats, shadow_price: float) -> Arrays:
+    """The plans on the weekdays that have these gaps. Quantities are for the mean gap."""
+    choices, inputs, even, case_size = shops
+    even_gap, life = (
+        365 * even["cycle_time"],
+        np.broadcast_to(365 * inputs["shelf_life"], len(gaps)),
+    )
+    customers = (even["order_quantity"] - even["waste"] + even["lost_sales"]) / even_gap
+    more_days = np.minimum(gaps, life[:, None]) - np.minimum(even_gap, life)[:, None]
+    more_units = np.where(gaps > 0, customers[:, None] * more_days, np.nan)
+    rule = {name: even[name] for name in ("price", "cycle_time", *RULE_RESULTS)}
+
+    def books(products: Rows, point: Floats, is_trial: bool) -> Arrays:
+        policy = take(rule, products) | {"order_threshold": point[:, THRESHOLD]}
+        numbers, levels = take(inputs, products), point[:, :THRESHOLD]
+        return books_of_rules(choices, numbers, policy, case_size[products], levels, is_trial)
+
+    deviation = np.sqrt(inputs["dispersion"] * customers * even_gap)
+    search = WeeklySearch(
+        books,
+        first_step=np.maximum(deviation, customers / 2),
+        yearly_sales=365 * customers * even["price"],
+        min_fill_rate=inputs["min_fill_rate"],
+        shadow_price=shadow_price,
+    )
+    found = search.best(first_points(even["order_up_to"], even["order_threshold"], more_units))
+    # The simulation takes each day as a cycle.
+    mean_gap, levels = 7 / (gaps > 0).sum(axis=1), found["point"][:, :THRESHOLD]
+    found |= {name: found[name] * mean_gap for name in ("order_quantity", "waste")}
+    return found | {
+        "cycle_time": mean_gap / 365,
+        "levels": levels,
+        "order_up_to": np.nanmax(levels, axis=1),
+        "order_threshold": found["point"][:, THRESHOLD],
+    }

@@ -6,7 +6,7 @@ import numpy as np
 
 from accjax.planning._products import Floats, Rows, Texts
 from accjax.planning.search._plans import Plans
-from accjax.planning.search._rhythms import in_words
+from accjax.planning.search._rhythms import WEEKDAYS
 from accjax.planning.search.shop._menu import Menu
 from accjax.problems import rule_in_words
 from accjax.scenario import RULE_RESULTS
@@ -22,21 +22,26 @@ def rules_in_words(menu: Menu, rows: Rows, plans: Plans) -> Texts:
     inputs["lead_time"] = menu.tuner.shop_inputs(rows)["lead_time"]
     texts = np.full(rows.size, _CERTAIN, object)
     for at in np.flatnonzero(menu.is_random[rows]).tolist():
-        values, rules = {name: each[at] for name, each in inputs.items()}, []
-        gaps, weekly_gaps = plans["gap"][at].tolist(), menu.rhythms.gaps[rows[at]]
-        # In the order of the week.
-        for gap in dict.fromkeys(weekly_gaps[weekly_gaps > 0]) or gaps[:1]:
-            place = gaps.index(gap)
-            best = {name: plans[name][at, place] for name in RULE_RESULTS}
-            best |= {"order_quantity": plans["gap_order"][at, place], "cycle_time": gap / 365}
-            rule = rule_in_words(best, values, case_size[at])
-            rules.append(_for_weekdays(rule, weekly_gaps, gap))
-        texts[at] = " ".join(rules)
+        values = {name: each[at] for name, each in inputs.items()}
+        best = {name: plans[name][at] for name in (*RULE_RESULTS, "order_quantity", "cycle_time")}
+        gaps = menu.rhythms.gaps[rows[at]]
+        if gaps.all() or not gaps.any() or best["order_quantity"] == 0:
+            texts[at] = rule_in_words(best, values, case_size[at])
+            continue
+        # An order is under way on an ordering day if the lead time exceeds the shortest gap.
+        best["cycle_time"] = gaps[gaps > 0].min() / 365
+        levels = np.where(np.isnan(plans["levels"][at]), best["order_up_to"], plans["levels"][at])
+        rule = rule_in_words(best, values, case_size[at])
+        texts[at] = _for_weekdays(rule, WEEKDAYS[gaps > 0], levels[gaps > 0])
     return texts
 
 
-def _for_weekdays(rule: str, weekly_gaps: Floats, gap: float) -> str:
-    """Names the deliveries that the rule is for, in place of a cycle, if there are set days."""
-    if not weekly_gaps.any() or weekly_gaps.all():
-        return rule
-    return f"For {in_words(weekly_gaps == gap)}: {re.sub('^Every [^,]*, ', '', rule)}"
+def _for_weekdays(rule: str, weekdays: Texts, levels: Floats) -> str:
+    """Puts each weekday's level in the place of the cycle and of the one level."""
+    named = ", ".join(
+        f"{day} {level:,.2f}".removesuffix(".00")
+        for day, level in zip(weekdays, levels, strict=True)
+    )
+    rule = re.sub("^Every [^,]*, in", "In", rule)
+    rule = re.sub(r"order [\d.,]+ less", "order that day's level less", rule)
+    return f"The levels, by the day of delivery, are {named}. {rule}"
