@@ -27,7 +27,7 @@ from accjax.model import (
 from accjax.planning._products import Floats, Rows, days_of_sale
 from accjax.planning.replenishment._inputs import TABULATED_AGES, Goods, days_between_ages
 from accjax.planning.search import Solution
-from accjax.scenario import DAYS_A_YEAR, Choices
+from accjax.scenario import DAYS_A_YEAR, Choices, Status, number_in
 
 # Products in one call of the compiled laws, which is thus compiled once for any list.
 _PRODUCTS_AT_ONCE = 256
@@ -36,11 +36,10 @@ _PARAMETERS = (
     *("interest_charged", "carbon_price", "unit_emissions", "holding_emissions"),
     *("min_order_quantity", "max_order_quantity"),
 )
-_DECISIONS = ("price", "order_quantity", "cycle_time")
 
 
 class PlannedGoods(NamedTuple):
-    """A row for each row of the list. Those without a plan hold NaN."""
+    """A row for each row of the list. Those that cannot be ordered hold NaN."""
 
     goods: Goods
     # The demand for fresh stock on an average day, at the plan's price.
@@ -52,9 +51,10 @@ class PlannedGoods(NamedTuple):
 def planned_goods(solution: Solution) -> PlannedGoods:
     products, shop = solution.products, solution.products.shop
     assert shop is not None
-    figures = _figures_at_plans(solution)
+    decisions = _decisions(solution)
+    figures = _figures_at(solution, decisions)
     life = days_of_sale(figures["shelf_life"])
-    price = solution.plans["price"]
+    price = decisions["price"]
     carbon_price = figures["carbon_price"] + solution.totals.get("shadow_price", 0)
     yearly_holding_cost = (
         figures["holding_cost"]
@@ -79,33 +79,61 @@ def planned_goods(solution: Solution) -> PlannedGoods:
     )
     # A rule for random demand may look at the shelf in each cycle, and order in few of them.
     cycle = solution.plans["cycle_time"] * DAYS_A_YEAR
-    cycle_days = np.clip(np.round(cycle * np.round(solution.days_between_orders / cycle)), 1, life)
+    cycle *= np.round(solution.days_between_orders / cycle)
+    cycle = np.where(solution.is_planned, cycle, decisions["cycle_time"] * DAYS_A_YEAR)
+    cycle_days = np.clip(np.round(cycle), 1, life)
     return PlannedGoods(goods, figures["demand"] / DAYS_A_YEAR, cycle_days)
 
 
-def _figures_at_plans(solution: Solution) -> dict[str, Floats]:
+def _decisions(solution: Solution) -> dict[str, Floats]:
+    """Each product's plan, or NaN.
+
+    Where no standing plan can serve all customers within the limits on an order, a product with
+    delivery days is still ordered for them, at today's price. That would not keep a cap.
+    """
+    products, plans = solution.products, solution.plans
+    assert products.shop is not None
+    fixed_price, cycle = products.inputs["fixed_price"], products.shop.mean_cycle
+    as_today = {
+        "price": np.where(fixed_price > 0, fixed_price, products.current_net_price),
+        "order_quantity": products.current_sales * cycle,
+        "cycle_time": cycle,
+    }
+    has_cap = np.isfinite(number_in(products.inputs, "emission_limit"))
+    has_cap |= solution.rules.total_emission_limit is not None
+    goes_on = (plans["status"] == Status.INFEASIBLE) & (as_today["price"] * cycle > 0) & ~has_cap
+    goes_on &= not products.shared.chosen
+    return {
+        name: np.select([solution.is_planned, goes_on], [plans[name], today], np.nan)
+        for name, today in as_today.items()
+    }
+
+
+def _figures_at(solution: Solution, decisions: dict[str, Floats]) -> dict[str, Floats]:
     """The parameters as the model sees them under each plan, and what its laws then give."""
     size = solution.products.size
     figures: dict[str, Floats] = {name: np.full(size, np.nan) for name in (*_PARAMETERS, "demand")}
     for name in ("buying_chance", "spoiling_chance"):
         figures[name] = np.full((size, TABULATED_AGES), np.nan)
     for kind, choices in enumerate(solution.kinds.choices):
-        rows = np.flatnonzero((solution.kinds.of_row == kind) & solution.is_planned)
+        rows = np.flatnonzero((solution.kinds.of_row == kind) & (decisions["price"] > 0))
         for start in range(0, rows.size, _PRODUCTS_AT_ONCE):
             part = rows[start : start + _PRODUCTS_AT_ONCE]
-            for name, values in _of_kind(solution, choices, part).items():
+            for name, values in _of_kind(solution, decisions, choices, part).items():
                 figures[name][part] = values[: part.size]
     return figures
 
 
-def _of_kind(solution: Solution, choices: Choices, rows: Rows) -> dict[str, Floats]:
+def _of_kind(
+    solution: Solution, of_list: dict[str, Floats], choices: Choices, rows: Rows
+) -> dict[str, Floats]:
     padded = np.resize(rows, _PRODUCTS_AT_ONCE)
 
     def picked(column: Any) -> Floats:
         return np.broadcast_to(column, solution.products.size)[padded].astype(float)
 
     stated = {**solution.products.inputs, **{name: solution.plans[name] for name in choices.chosen}}
-    decisions = {name: picked(solution.plans[name]) for name in _DECISIONS}
+    decisions = {name: picked(each) for name, each in of_list.items()}
     with precision("float64"), tracing("float64"):
         p = Parameters({name: picked(stated[name]) for name in choices.inputs}, *keyed(choices))
         figures = jax.tree.map(np.asarray, _parameters_at(p, decisions))

@@ -57,7 +57,7 @@ def todays_order(solution: Solution) -> TodaysOrder:
         *np.full((2, products.size, 2), np.nan),
     )
     laws = planned.goods.buying_chance + planned.goods.spoiling_chance
-    can_be_ordered = solution.is_planned & np.isfinite(laws).all(axis=1)
+    can_be_ordered = np.asarray(np.isfinite(laws).all(axis=1))
     can_be_ordered[list(counts.problems)] = False
     rows = np.flatnonzero(can_be_ordered)
     deliveries = deliveries_of(products, planned, rows, counts.date)

@@ -46,7 +46,7 @@ _NO_RULE_TODAY = (
     "the limits on an order."
 )
 _BREAKS_A_LIMIT = "Today's price or cycle breaks a limit, so the gain may be negative."
-NEAR_ITS_DATE = (
+_NEAR_ITS_DATE = (
     "Sells out close to its date, which works only if demand is certain. A real shop would waste "
     "more and earn less: plan it with --random and a dispersion, such as 2."
 )
@@ -79,7 +79,7 @@ def notes_on(solution: Solution, today: Today, falls: Falls, gain: Floats) -> Te
     _append(notes, earns_less, why_today_earns_more(solution, today, earns_less))
     on_falls = [_on_fall(fall, solution.kinds.choices[fall.kind]) for fall in falls.distinct]
     _append(notes, falls.rows, np.array(on_falls, object)[falls.of_row])
-    _append(notes, _rows_near_their_date(solution), NEAR_ITS_DATE)
+    _append(notes, _rows_near_their_date(solution), _NEAR_ITS_DATE)
     return notes
 
 

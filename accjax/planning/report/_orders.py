@@ -13,7 +13,7 @@ from accjax.planning._products import Floats, Mask, Products
 from accjax.planning.lists import ProductList, counted
 from accjax.planning.replenishment import TodaysOrder
 from accjax.planning.report._columns import PlanTable
-from accjax.planning.report._notes import LOSS_NOTE, NEAR_ITS_DATE
+from accjax.planning.report._notes import LOSS_NOTE
 from accjax.scenario import DAYS_A_YEAR
 
 # Some rows, and a function that words the note for one of them.
@@ -35,7 +35,6 @@ def with_todays_order(table: PlanTable, product_list: ProductList, order: Todays
     """Its columns stand before the plan's. What holds for all rows joins the list's assumptions."""
     products, quantity = product_list.products, order.orders.quantity
     assert products.stock is not None
-    assert products.shop is not None
     added = {"order_now": quantity.round(_DECIMALS)}
     if (products.case_size > 0).any():
         added["cases_now"] = (quantity / products.case_size).round()
@@ -45,25 +44,22 @@ def with_todays_order(table: PlanTable, product_list: ProductList, order: Todays
     columns = pd.concat([pd.DataFrame(added), table.columns], axis=1)
 
     notes, has_order = np.full(products.size, "", object), ~np.isnan(quantity)
-    for row in np.flatnonzero(~has_order & (columns["status"] == "optimal")).tolist():
+    for row in np.flatnonzero(~has_order & (order.planned.goods.price > 0)).tolist():
         reason = products.stock.problems.get(row, "Your own freshness or decay gives no number.")
         notes[row] = f"No order: {reason}"
+    is_unplanned = (columns["status"] != "optimal").to_numpy()
+    notes[has_order & is_unplanned] = "It has no standing plan, and is ordered at today's price."
     for about in (_on_stock, _on_deliveries, _on_demand):
         for rows, words in about(products, order):
             for row in np.flatnonzero(rows & has_order).tolist():
                 notes[row] += f" {words(row)}"
-    # A warning about the plan's long cycle is not true of an order that does not follow that cycle.
-    of_plan = (
-        columns["note"]
-        .mask(np.isfinite(products.shop.mean_cycle), columns["note"].str.replace(NEAR_ITS_DATE, ""))
-        .to_numpy(object)
-    )
     # What concerns today comes first, but a loss is known by the start of its note.
+    of_plan = columns["note"].to_numpy(object)
     is_loss = columns["note"].str.startswith(LOSS_NOTE)
     joined = np.where(is_loss, of_plan + " " + notes, notes + " " + of_plan)
     columns["note"] = pd.array([re.sub(" +", " ", note).strip() for note in joined], "str")
 
-    product_list.listing.assumptions.extend(_assumptions(product_list, order, has_order))
+    product_list.listing.assumptions.extend(_assumptions(products, order, has_order))
     _warn_of_untimely_fit(product_list, order, has_order)
     return replace(table, columns=columns)
 
@@ -187,8 +183,8 @@ def _warn_of_untimely_fit(product_list: ProductList, order: TodaysOrder, has_ord
         )
 
 
-def _assumptions(product_list: ProductList, order: TodaysOrder, has_order: Mask) -> Iterator[str]:
-    shop, is_random = product_list.products.shop, product_list.rules.random
+def _assumptions(products: Products, order: TodaysOrder, has_order: Mask) -> Iterator[str]:
+    shop = products.shop
     assert shop is not None
 
     def some(rows: Mask) -> str:
@@ -200,11 +196,6 @@ def _assumptions(product_list: ProductList, order: TodaysOrder, has_order: Mask)
     )
     if (has_order & (has_no_days := np.isnan(shop.mean_cycle))).any():
         yield f"Without delivery_days, the order of {some(has_no_days)} covers the plan's cycle."
-    if (has_order & ~has_no_days).any() and not is_random:
-        yield (
-            "order_now follows the delivery days. order_quantity, cycle_days and profit are those "
-            "of the best even rhythm, as if any day would do."
-        )
     if (is_undated := np.isfinite(order.assumed_expiry[:, 0])).any():
         yield (
             f"The stock of {some(is_undated)} has no date. Its ages are assumed to fit the rhythm: "

@@ -57,10 +57,10 @@ class Plan:
 
     @property
     def failed(self) -> Rows:
-        """The products without a plan, or without the order that was asked for."""
+        """The products without a plan, or on the day of an order those without an order."""
         status = self.added["status"]
-        lacks_order = self.added["order_now"].isna() if self.order_date else False
-        return np.flatnonzero(((status != "optimal") | lacks_order) & (status != SKIPPED))
+        has_failed = self.added["order_now"].isna() if self.order_date else status != "optimal"
+        return np.flatnonzero(has_failed & (status != SKIPPED))
 
     @property
     def noted(self) -> Rows:
