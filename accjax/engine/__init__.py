@@ -20,9 +20,10 @@ if TYPE_CHECKING:
     from accjax.engine.compute._progress import progress_bar
     from accjax.engine.compute._runner import kernel_for, run
     from accjax.engine.compute._tally import Tally
-    from accjax.engine.grid._axes import Axes, read_axis, require_axis_fits
+    from accjax.engine.grid._axes import Axes, read_axis
     from accjax.engine.grid._cells import Cells
     from accjax.engine.grid._grid import evaluation_grid, optimum_grid
+    from accjax.engine.grid._typed_axes import Reader, axis_in_text, options_in_text, without_log
     from accjax.engine.models._neighbourhood import decisions_to_draw, objective_around
     from accjax.engine.models._report import OptimumReport
     from accjax.engine.paper._arrays import books_of_policies, optima

@@ -17,7 +17,6 @@ from accjax.scenario import (
     ALL_FIELDS,
     CHOICES,
     LIST_FIGURES,
-    OPTIONAL_FIELDS,
     ORDER_SETTINGS,
     PLAIN,
     SETTINGS,
@@ -29,6 +28,7 @@ from accjax.scenario import (
     own_name,
     range_parts,
     require_choosable,
+    says_no_value,
     unit_parts,
     with_own_names,
     without_whole,
@@ -201,8 +201,7 @@ def _bounds(name: str, unit: str, value: Any) -> list[float]:
 def _typed_value(name: str, unit: str, value: Any, own: Collection[str]) -> Any:
     if name in CHOICES:
         return choice_named(name, value)
-    is_free = name == "fixed_price" and str(value).strip().casefold() in ("none", "free")
-    if is_free or (name in OPTIONAL_FIELDS and _is_none(value)):
+    if says_no_value(name, value) or (name == "fixed_price" and value is None):
         return None
     try:
         return _number(name, unit, value)

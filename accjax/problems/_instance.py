@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from accjax._errors import InputError
+from accjax._errors import InputError, warn
 from accjax.problems._problem import Arrays, Problem
 from accjax.problems._schema import Schema, Status
 from accjax.problems._serialisation import OWN_FUNCTION, plain_value
-from accjax.scenario import Units, is_typed, read_values
+from accjax.scenario import Units, doubt_about, is_typed, read_values
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,24 @@ class Instance:
         if self.schema.has_units or (name in self.units.declared and is_typed(values)):
             return read_values(name, values, self.units)
         return self.schema.numbers(name, values)
+
+    def warn_of_bare_times(self, name: str, values: Any) -> None:
+        """Whoever sees days everywhere may expect a bare axis from 8 to 12 to be days too."""
+        units = self.units
+        if units.is_of_model or units.time == "years" or not units.held_in(name).is_time:
+            return
+        is_sequence = isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) == 1
+        ends = [*values[:1], *values[-1:]] if is_sequence else [values]
+        is_whole = [
+            np.asarray(end).dtype.kind in "iuf" and np.all(np.round(end) == end) for end in ends
+        ]
+        if (
+            ends
+            and all(is_whole)
+            and not is_typed(values)
+            and (doubt := doubt_about(name, max(map(np.max, ends))))
+        ):
+            warn(doubt)
 
     def axis_value(self, name: str) -> float:
         """What an axis holds where it leaves an input as it is."""

@@ -38,7 +38,8 @@ def fit_tables(
         figures = advice[["estimate", "low", "high"]]
         in_days = figures.where(figures.output != "cycle_time", DAYS_A_YEAR * figures)
         table = study_frame(in_days) if fitted is None else _table(fitted, in_days)
-        table = table.drop(columns="demand", errors="ignore")
+        if "demand" not in advice.dims:
+            table = table.drop(columns="demand", errors="ignore")
         tables["recommendation"] = table.replace({"output": {"cycle_time": "cycle_days"}})
     return tables
 
@@ -102,4 +103,5 @@ def _table(fitted: xr.Dataset, figures: xr.Dataset, names_curve: bool = False) -
     frame = study_frame(figures.assign(occurs=fitted.rows_used > 0))
     if fitted.status.ndim > 1:
         frame = frame[frame.occurs.astype(bool)]
+    names_curve = names_curve or "demand" in fitted.dims
     return frame.drop(columns=["occurs"] if names_curve else ["occurs", "demand"], errors="ignore")

@@ -46,6 +46,7 @@ if TYPE_CHECKING:
         outline_of,
         parameters_in_use,
         require_scenario,
+        says_no_value,
         typed_keywords,
         units_in,
         with_units,

@@ -238,6 +238,7 @@ Scenario.__signature__ = _signature()
 
 def _built_in_numbers(given: Mapping[str, Any]) -> dict[str, float | None]:
     numbers: dict[str, float | None] = {}
+    given = {name: None if says_no_value(name, value) else value for name, value in given.items()}
     for name, field in FIELDS.items():
         value = given.get(name, math.nan if field.required else field.default)
         is_free = value is None and name == "fixed_price"
@@ -247,6 +248,14 @@ def _built_in_numbers(given: Mapping[str, Any]) -> dict[str, float | None]:
         if value is not None and (number := single_number(name, value)) != field.default:
             numbers[name] = number
     return numbers
+
+
+def says_no_value(name: str, value: Any) -> bool:
+    """Whether this is the word by which a file leaves out an optional parameter."""
+    word = value.strip().casefold() if isinstance(value, str) else ""
+    if name == "fixed_price":
+        return word in ("none", "free")
+    return word == "none" and name in OPTIONAL_FIELDS
 
 
 def _settings_among(values: Mapping[str, Any], own: Collection[str]) -> list[str]:

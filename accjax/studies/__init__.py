@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from accjax._lazy import front_door
 
 if TYPE_CHECKING:
+    from accjax.studies._distributions import distribution_in_text
     from accjax.studies._in_units import (
         UnitsByRow,
         converted,

@@ -13,6 +13,7 @@ taken from B. With f the output and V its variance, that parameter's indices are
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,10 @@ from accjax.engine import (
     usual_kernel,
     with_check_values,
 )
+from accjax.files import naming
 from accjax.problems import Base, Schema, in_users_units, instance_of, typed_into
-from accjax.scenario import quoted, typed_pair
+from accjax.scenario import Units, quoted, typed_pair
+from accjax.studies._distributions import distribution_in_text
 
 Floats = NDArray[np.float64]
 # A result whose spread is below this share of its size varies by the solver's rounding alone.
@@ -82,7 +85,7 @@ def sobol(
     half_width = stats.t.isf(stats.norm.sf(normal_quantile(confidence)), scrambles - 1)
     halves = _unit_samples(len(names), samples, scrambles, whole_number("seed", seed, 0))
     as_given = dict(zip(names, ranges.values(), strict=True))
-    specs = {name: typed_pair(name, spec, instance.units) for name, spec in as_given.items()}
+    specs = {name: _read(name, spec, instance.units) for name, spec in as_given.items()}
     instance = typed_into(instance, as_given.items())
     draws = {
         name: xr.DataArray(_quantiles(name, specs[name], both, schema), dims=("half", "sample"))
@@ -129,6 +132,15 @@ def sobol(
     return with_check_values(study).assign_attrs(
         samples=samples, seed=seed, confidence=confidence, ranges=described
     )
+
+
+def _read(name: str, spec: Any, units: Units) -> Any:
+    """A range may be typed as it is after --range."""
+    if isinstance(spec, str):
+        with naming(f"The range of {name}"):
+            named = distribution_in_text(spec, partial(units.numbers, name))
+        spec = spec if named is None else named
+    return typed_pair(name, spec, units)
 
 
 def _unit_samples(parameters: int, samples: int, scrambles: int, seed: int) -> Floats:

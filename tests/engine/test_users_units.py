@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import accjax
 from accjax import InputError, InputWarning
@@ -119,3 +120,32 @@ def test_a_table_converts_labels_and_derivatives_and_leaves_what_a_user_converte
     shorter, longer = (accjax.solve(MILK.replace(x=f"{x} days")).profit for x in (11.99, 12.01))
     per_day = slopes.derivative["profit (€/year)", "shelf_life (days)"]
     assert per_day == pytest.approx((longer - shorter).item() / 0.02, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "days"),
+    [
+        ("10:14 days:3", [10, 12, 14]),
+        ("10,12,14 days", [10, 12, 14]),
+        ("10:40 days:3:log", [10, 20, 40]),
+    ],
+)
+def test_an_axis_may_be_typed_as_after_vary(text, days):
+    grid = accjax.sweep(BARE_MILK, {"x": text, "demand": "exponential, linear"})
+    assert 365 * grid.shelf_life.values == pytest.approx(days)
+    assert grid.demand.values.tolist() == ["exponential", "linear"]
+    assert units_of(grid).time == "days"
+
+
+def test_a_distribution_may_be_typed_as_after_range():
+    typed = {"x": "triangular(10, 12, 20 days)", "o": "scipy.gamma(a=20)"}
+    same = {"x": stats.triang(0.2, 10 / 365, 10 / 365), "o": stats.gamma(20)}
+    found = accjax.sobol(BARE_MILK, typed, samples=16)
+    xr.testing.assert_allclose(found, accjax.sobol(BARE_MILK, same, samples=16))
+    assert (units_of(found).time, units_of(found).currency) == ("days", "")
+
+
+@pytest.mark.parametrize("axis", [[8, 12], np.linspace(8, 12, 4), range(8, 10), 8], ids=range(4))
+def test_a_bare_axis_that_looks_like_days_gives_a_warning(axis):
+    with pytest.warns(InputWarning, match="If you meant days"):
+        assert accjax.sweep(MILK, {"shelf_life": axis}).shelf_life.min() == 8

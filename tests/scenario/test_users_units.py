@@ -31,6 +31,7 @@ def test_python_reads_what_a_file_reads():
     assert MILK.to_dict() == BARE_MILK.to_dict()
     assert units_of(from_file) == units_of(MILK)
     assert MILK.replace(x="2 weeks").shelf_life == 14 / 365
+    assert MILK.replace(fixed_price="free", max_price="none") == MILK
     assert MILK.parameters.replace(shelf_life="8 days").shelf_life == 8 / 365
 
 

@@ -5,6 +5,7 @@ of their dimensions, as xarray broadcasts. Labels are xarray's coordinates.
 """
 
 from collections.abc import Hashable, Mapping, Sequence, Sized
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from accjax._errors import InputError
-from accjax.engine._memory import require_memory
+from accjax.engine.grid._typed_axes import axis_in_text, options_in_text, require_axis_fits
 from accjax.problems import Instance, Schema, plain_value
 
 Axes = Mapping[Any, Any]
 # Of xr.Variable, which takes type arguments in some versions of xarray and none in others.
 Coords = dict[Hashable, Any]
-# An axis's values are held about four times in float64 while they are read and labelled.
-_BYTES_PER_VALUE = 32
 
 
 def variable_of(dims: Sequence[Hashable], values: NDArray[Any], attributes: Any = None) -> Any:
@@ -37,11 +36,6 @@ def is_converted(values: Any) -> bool:
     if isinstance(dtype, np.dtype):
         return dtype.kind in "iufm" and dtype != np.float64
     return isinstance(values, list | tuple | range)
-
-
-def require_axis_fits(name: str, length: int) -> None:
-    what = f"The {length:,} values of the axis {name}"
-    require_memory(_BYTES_PER_VALUE * length, what, "Use fewer values.")
 
 
 def require_mapping(axes: Axes | None) -> Axes:
@@ -76,6 +70,10 @@ def is_input(label: xr.DataArray, schema: Schema, with_decisions: bool = False) 
 
 
 def read_axis(name: str, values: Any, base: Instance) -> xr.DataArray:
+    if isinstance(values, str):
+        values = _of_text(name, values, base)
+    elif not hasattr(values, "attrs"):
+        base.warn_of_bare_times(name, values)
     if isinstance(values, pd.Series):
         values = _of_series(name, values, base)
     if isinstance(values, xr.DataArray):
@@ -94,6 +92,19 @@ def read_axis(name: str, values: Any, base: Instance) -> xr.DataArray:
     if array.size == 0:
         raise InputError(f"The axis {name} is empty, but needs at least one value.")
     return array
+
+
+def _of_text(name: str, text: str, base: Instance) -> Any:
+    """As after --vary. A single value stays single, and so gives no dimension."""
+    if name in base.schema.choices:
+        options = options_in_text(text)
+        return text if len(options) == 1 else [option.strip() for option in options]
+    if not {":", ","} & {*text}:
+        return text
+    try:
+        return axis_in_text(name, text, partial(base.units.numbers, name))
+    except InputError as error:
+        raise InputError(f"The axis {name} is {text!r:.80}. {error}") from None
 
 
 def _of_series(name: str, series: pd.Series, base: Instance) -> Any:

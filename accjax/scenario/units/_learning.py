@@ -74,7 +74,8 @@ def _as_held(typed: Dimension) -> str:
 def _texts_in(value: Any) -> list[str]:
     """The texts in a value, a sequence or a table of bounds."""
     if isinstance(value, str):
-        return value.split(":")
+        # SciPy's distributions take plain numbers, and their keywords could pass for units.
+        return [] if value.lstrip().casefold().startswith("scipy.") else value.split(":")
     if isinstance(value, int | float | None):
         return []
     kind = getattr(getattr(value, "dtype", None), "kind", None)
