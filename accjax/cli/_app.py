@@ -14,6 +14,7 @@ from accjax._version import __version__
 from accjax.backends import computing, keep_programs_in, usual_cache_folder
 from accjax.cli import _catalogue, _explore, _fit, _paper, _plot, _sensitivity, _solve, _sweep
 from accjax.cli._console import note
+from accjax.cli._examples import help_with_example
 from accjax.cli._options import PARAMETER_HELP, option
 
 # How XLA and Python's threads report it.
@@ -39,7 +40,8 @@ for _command in (
     _paper.paper,
 ):
     _lists_parameters = _command in (_solve.solve, _sweep.sweep)
-    app.command(epilog=PARAMETER_HELP if _lists_parameters else None)(_command)
+    _epilog = PARAMETER_HELP if _lists_parameters else None
+    app.command(help=help_with_example(_command), epilog=_epilog)(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -189,10 +189,10 @@ def test_binding_limits_are_stored_as_flags_and_shown_in_words():
         accjax.save_table(study, "study.csv")
         assert pd.read_csv("study.csv").binding_limits.fillna("").tolist() == ["", "", *words]
     ax = plots.heat_map(stored, "binding_limits")
-    assert legend(ax) == [*words[::-1], "infeasible"]
+    assert legend(ax) == [*(each.replace("_", " ") for each in words[::-1]), "infeasible"]
     assert ax.collections[0].get_array().filled(-1).T.tolist() == [[-1, -1], [3, 2], [1, 0]]
     ax = plots.lines(stored, "binding_limits", at={"max_price": 90})
-    assert [text.get_text() for text in ax.get_yticklabels()] == ["none", "emission_limit"]
+    assert [text.get_text() for text in ax.get_yticklabels()] == ["none", "emission limit"]
     assert_array_equal(ax.lines[0].get_ydata(), [np.nan, 1, 0])
 
 
