@@ -21,6 +21,9 @@ HUGE_PAGE = 2**21
 LEAST_POOLED = HUGE_PAGE // 4
 # The most bytes in the pool. More speeds up larger repeated sweeps, and holds on to more memory.
 MOST_KEPT = 2**30
+# An array may take a spare map up to this many times its size. More would serve more calls from the
+# pool, and let a small result hold on to more memory.
+MOST_OVERSIZE = 2
 
 
 class _Lease:
@@ -44,14 +47,18 @@ def empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
 
 
 def _pages(size: int) -> mmap.mmap:
-    # A deque needs no lock, which a finaliser could not safely take.
-    for pages in spare_pages.copy():
-        if len(pages) == size:
+    """The smallest spare map that will do, or else a new one."""
+    # A deque needs no lock, which a finaliser could not safely take. Another thread may be first.
+    for pages in sorted(spare_pages.copy(), key=len):
+        if size <= len(pages) <= MOST_OVERSIZE * size:
             with suppress(ValueError, IndexError):
                 spare_pages.remove(pages)
                 return pages
-    # The work has changed its shape, so what is kept is of no more use.
-    spare_pages.clear()
+    # The work has grown, so smaller maps are of no more use.
+    for pages in spare_pages.copy():
+        if len(pages) < size:
+            with suppress(ValueError, IndexError):
+                spare_pages.remove(pages)
     try:
         pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
     except OSError as error:
@@ -62,8 +69,9 @@ def _pages(size: int) -> mmap.mmap:
 
 
 def _give_back(pages: mmap.mmap) -> None:
-    if len(pages) + sum(map(len, spare_pages.copy())) <= MOST_KEPT:
-        with suppress(OSError):
-            # The system may take these pages whenever it wants them.
-            pages.madvise(mmap.MADV_FREE)
-            spare_pages.append(pages)
+    with suppress(OSError, IndexError):
+        # The system may take these pages whenever it wants them.
+        pages.madvise(mmap.MADV_FREE)
+        spare_pages.append(pages)
+        while sum(map(len, spare_pages.copy())) > MOST_KEPT:
+            spare_pages.popleft()
