@@ -22,10 +22,15 @@ def keeps_rules(p: Parameters) -> Array:
     # The slack is for shares that people round. A search would use it up.
     chooses_share = {"advance_share", "credit_share"} & {*p.choices.chosen}
     slack = max(0 if chooses_share else SHARE_SLACK, epsilon(p.unit_cost))
-    valid = jnp.asarray(True)
-    for rule in rules(p.choices, slack):
-        valid &= rule.holds(p)
-    return valid
+    return _all_hold([rule.holds(p) for rule in rules(p.choices, slack)])
+
+
+def _all_hold(conditions: list[Array]) -> Array:
+    """By halves, so that on a grid the half whose parameters stay the same is not tested again."""
+    if len(conditions) == 1:
+        return jnp.asarray(conditions[0])
+    half = len(conditions) // 2
+    return _all_hold(conditions[:half]) & _all_hold(conditions[half:])
 
 
 def formula_results(p: Parameters) -> Array:
