@@ -31,6 +31,7 @@ EXAMPLES = {
           formulation = "consistent"
           order_cost = "€18"
           holding_cost = "€0.002 per day"
+          current_cycle_time = "3 days"
         accjax catalogue products.csv --base shop.toml --out plan.xlsx
     """,
     "sensitivity": """
