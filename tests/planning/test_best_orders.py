@@ -98,6 +98,13 @@ def test_a_case_that_would_mostly_spoil_is_ordered_only_for_a_fill_rate():
     assert order_of(goods(**slow, min_fill_rate=0.9), schedule(), 1, 1).quantity == 24
 
 
+@pytest.mark.parametrize("freshness", [(), (0.9,)])
+def test_nothing_is_ordered_where_it_would_add_no_sales(freshness):
+    product, weekly = goods(1, freshness, life=30), schedule(cycle=7)
+    assert order_of(product, weekly, 10, 2, batches=[(1e12, -1, 20)]).quantity == 0
+    assert order_of(product, weekly, [0] * 8 + [10] * 30, 2).quantity == 0
+
+
 def law_of(mean, variance):
     if variance == mean:
         return stats.poisson(mean)

@@ -94,6 +94,7 @@ ORDERS = [
     ({"In stock": None, "Bestand": 45, "Delivery days": None, "Liefertage": "Mo, Do"}, 25),
     ({"On order": 10}, 15),
     ({"On order": "-"}, 25),
+    ({"Received": 48, "Safety stock": 9, "Stock value": 45.5}, 25),
     # The shelf is empty on Wednesday, so Thursday's 10 only count from then on.
     ({"In stock": 20, "On order": 10, "Due date": "2026-03-19"}, 30),
     ({"In stock": 20, "On order": 10, "ETA": "Thu"}, 30),
@@ -209,6 +210,7 @@ def test_bad_rows_get_a_note_and_the_others_an_order():
         ({"Best before": "2026-02-30"}, "no date"),
         ({"Best before": "2026-03-19; 2026-03-20"}, "2 entries for 1"),
         ({"Best before": "Dec 26", "Shelf life (days)": 400}, "needs the whole date"),
+        ({"Best before": "19 March 2016"}, "over a year ago"),
         ({"Delivery days": "Mon Thurdsay"}, "'Thurdsay' is no weekday"),
         ({"Lead time": "2 years"}, "misses every delivery"),
         ({"Lead time": -1}, "lead_time is -1"),
@@ -228,7 +230,7 @@ def test_bad_rows_get_a_note_and_the_others_an_order():
 
 def test_doubtful_rows_get_a_note_beside_their_order():
     doubts = [
-        ({"Best before": "2026-03-15"}, 40, "45 expired before today"),
+        ({"Best before": "2026-03-15"}, 40, "45 expired by Sun 2026-03-15"),
         ({"Best before": "2027-03-19"}, 25, "beyond its shelf life"),
         ({"Lead time": 9}, 40, "misses every delivery of the coming week"),
         ({"In stock": 10}, 40, "runs out before the delivery, for about 20 of 30"),
@@ -240,6 +242,10 @@ def test_doubtful_rows_get_a_note_beside_their_order():
     assert plan["order_now"].tolist() == [order for _, order, _ in doubts]
     for note, (_, _, cause) in zip(plan["note"], doubts, strict=True):
         assert cause in note
+
+
+def test_delivery_days_that_are_numbers_may_be_a_lead_time():
+    assert '--column "Delivery days=lead_time"' in ordered({"Delivery days": 2})[0]["note"][0]
 
 
 def test_a_list_without_stock_says_what_it_assumes_and_what_might_be_stock():

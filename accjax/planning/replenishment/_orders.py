@@ -85,10 +85,10 @@ def _orders_of(ahead: LookAhead) -> Orders:
 
     needed = _fewest_for_service(ahead, ample, mean_customers)
     lowest = np.where(needed > 0, np.maximum(needed, ahead.fewest_cases), 0)
-    if ahead.is_certain:
-        wanted = lowest
-    else:
-        wanted = _most_profitable(ahead, lowest, np.maximum(ample, ahead.fewest_cases))
+    wanted = lowest
+    if not ahead.is_certain and (can_gain := _can_add_sales(ahead, mean_customers)).any():
+        highest = np.where(can_gain, np.maximum(ample, ahead.fewest_cases), ahead.fewest_cases)
+        wanted = np.where(can_gain, _most_profitable(ahead, lowest, highest), lowest)
     cases = np.where(ahead.most_cases < ahead.fewest_cases, 0, np.minimum(wanted, ahead.most_cases))
 
     lost = lost_customers(ahead, np.arange(ahead.size), cases)
@@ -99,6 +99,13 @@ def _orders_of(ahead: LookAhead) -> Orders:
         lost_before=lost.before_delivery,
         cut=(wanted - cases) * goods.case_size,
     )
+
+
+def _can_add_sales(ahead: LookAhead, customers: Floats) -> Mask:
+    """Whether an order would sell more in the days that it covers. Later days have their own."""
+    lost = lost_customers(ahead, np.arange(ahead.size), np.zeros(ahead.size)).in_cover
+    prefer_fresh = ahead.has_refusals & (ahead.goods.newest_first > 0) & (customers > 0)
+    return np.asarray((lost > 0) | prefer_fresh)
 
 
 def _fewest_for_service(ahead: LookAhead, ample: Floats, customers: Floats) -> Floats:

@@ -25,6 +25,8 @@ _OLD_FIT = 30
 _NOTABLE_LOSS = 0.1
 # A date gets a note if it lies more than this share beyond the shelf life, and more than a day.
 _BEYOND_SHELF_LIFE = 0.25
+# In days. A later date, such as 9999-12-31, stands for none.
+_FURTHEST_DATE = 100 * DAYS_A_YEAR
 # In days after the next delivery.
 _NEAR_EXPIRY = 28
 # Quantities are rounded this far, or three cases of 0.1 would show as 0.30000000000000004.
@@ -71,17 +73,25 @@ def _on_stock(products: Products, order: TodaysOrder) -> Iterator[_Note]:
     def units_in(which: Mask) -> Floats:
         return np.bincount(batches.row[which], batches.units[which], products.size).astype(float)
 
-    expired = units_in(batches.last_day < 0)
+    def latest_in(which: Mask) -> Floats:
+        latest = np.full(products.size, -np.inf)
+        np.maximum.at(latest, batches.row[which], batches.last_day[which])
+        return latest
+
+    expired, expired_on = units_in(batches.last_day < 0), latest_in(batches.last_day < 0)
     yield (
         expired > 0,
-        lambda row: f"Of its stock, {expired[row]:,g} expired before today, and are not counted.",
-    )
-
-    longest = life + np.maximum(_BEYOND_SHELF_LIFE * life, 1)
-    yield (
-        units_in(batches.last_day + 1 > longest[batches.row]) > 0,
         lambda row: (
-            f"Its stock is dated beyond its shelf life of {_days(life[row])}. Check the date."
+            f"Of its stock, {expired[row]:,g} expired by {_dates(order, expired_on[row])}, and "
+            "are not counted."
+        ),
+    )
+    latest = latest_in(batches.last_day < _FURTHEST_DATE)
+    yield (
+        latest + 1 > life + np.maximum(_BEYOND_SHELF_LIFE * life, 1),
+        lambda row: (
+            f"Its stock is dated {_dates(order, latest[row])}, beyond its shelf life of "
+            f"{_days(life[row])}. Check the date."
         ),
     )
 

@@ -18,7 +18,7 @@ from accjax.forecasting import weekday_of
 from accjax.planning._products import Floats, Mask, Rows, Texts
 from accjax.planning.lists._listing import Listing, Message
 from accjax.planning.lists._non_products import ROW_OF_UNITS
-from accjax.planning.lists.stock._headers import READ_AS, OrderColumn, OrderColumns
+from accjax.planning.lists.stock._headers import DATES, READ_AS, OrderColumn, OrderColumns
 from accjax.scenario import DAYS_A_YEAR, ORDER_SETTINGS, kind_of, measure_in, unit_parts
 
 # Between the entries of a cell. A comma without a space may be a decimal mark.
@@ -31,7 +31,6 @@ _WITHOUT_YEAR = re.compile(
     r"|(?:[^\W\d]+\.?,? )?[^\W\d]{3,}\.?[ -]\d\d?(?:st|nd|rd|th)?"
 )
 _NAMED_DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1, "heute": 0}
-_DATES = ("best_before", "received", "on_order_date", "factor_from", "factor_until")
 
 
 class Entries(NamedTuple):
@@ -156,7 +155,7 @@ class OrderCells:
     def _days_from_today(self, texts: list[str], source: OrderColumn) -> Floats:
         """All the list's dates are read together, since any may show which part is the day."""
         assert self.today is not None
-        others = [each.column for name in _DATES for each in self.columns(name)]
+        others = [each.column for name in DATES for each in self.columns(name)]
         witnesses = [
             text for each in others for text in _texts(self._entries(each, _BETWEEN_DATES)[1])
         ]

@@ -10,7 +10,7 @@ from accjax.planning._products import Batches, Floats, Mask, Rows, StockCounts
 from accjax.planning.lists.stock._cells import Entries, OrderCells
 from accjax.planning.lists.stock._headers import OrderColumn
 from accjax.planning.lists.stock._promotions import promotions_of
-from accjax.scenario import measure_in
+from accjax.scenario import DAYS_A_YEAR, measure_in
 
 # The figures with which a count of stock must agree in its measure, such as kilograms.
 _TRADED = ("unit_cost", "current_price", "sales")
@@ -75,6 +75,8 @@ def _last_days(cells: OrderCells, name: str, source: OrderColumn, life: Floats) 
             cells, name, entries, entries.value > 0, "which is after today. Use on_order for it"
         )
         return entries._replace(value=entries.value + own_life - 1)
+    is_long_ago = entries.value < -DAYS_A_YEAR
+    _refuse(cells, name, entries, is_long_ago, "which reads as over a year ago. Check --date-order")
     needs_year = entries.is_bare & (own_life > _LONGEST_LIFE_WITHOUT_YEARS)
     _refuse(cells, name, entries, needs_year, "but a good that keeps so long needs the whole date")
     return entries

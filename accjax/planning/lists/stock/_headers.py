@@ -43,6 +43,7 @@ READ_AS = {
     "newest_first": "newest_first",
     "demand_factor": "cash_share",
 }
+DATES = ("best_before", "received", "on_order_date", "factor_from", "factor_until")
 WORKING_DAYS = (
     r"(?i)\b(?:working|business|work) ?days?\b|\b(?:werk|arbeits)tagen?\b|jours ouvr[ée]s"
 )
@@ -120,7 +121,7 @@ _HINTS = {
     "on_order": r"on order|transit|ordered|back ?order",
     "best_before": r"expir|best before|use by|sell by",
     "lead_time": r"\blead\b|delivery time|^lt\b",
-    "delivery_days": r"deliver.* days?|order days?|schedule",
+    "delivery_days": r"deliver.* days?|order days?|schedule|^(deliver(y|ies)|days)$",
     "demand_factor": r"promo|uplift|holiday|^scale$",
     "min_fill_rate": r"fill rate|service level",
 }
@@ -217,8 +218,8 @@ def _match(
     for part, header in dict.fromkeys([("", whole), _part_and_rest(whole)]):
         for stem, unit in (*header_readings(header), (header, "")):
             for name, tier in _names_of(squashed(stem), patterns):
-                if name == "best_before" and _holds_days(column):
-                    if not _is_second_to_shelf_life(table, column):
+                if name in DATES and _holds_days(column):
+                    if name != "best_before" or not _is_second_to_shelf_life(table, column):
                         return None
                     name = "days_left"
                 fitting = _unit_in(name, unit)
@@ -240,7 +241,7 @@ def _names_of(key: str, patterns: Mapping[str, list[str]]) -> list[tuple[str, in
 
 
 def _holds_days(column: Column) -> bool:
-    """Whether it holds lengths of time, and no dates."""
+    """Whether it holds lengths of time or other small numbers, and no dates."""
     if column.cells.dtype.kind == "M" or not column.holds_numbers("period"):
         return False
     values = Column("", column.cells).parse("period", "days", ".", strict=False).values * 365

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from accjax._errors import InputError
-from accjax.files import read_weekdays
+from accjax.files import column_option, read_weekdays
 from accjax.forecasting import Forecast
 from accjax.planning._products import Floats, Mask, Rows, ShopFigures
 from accjax.planning.lists._listing import counted
@@ -179,9 +179,12 @@ def _weekdays(cells: OrderCells, name: str, with_base: bool = True) -> Mask:
         says_nothing = np.array([bool(re.fullmatch(r"(?i)[-–—]*|n/?a|none", w)) for w in words])
         meanings = read_weekdays(words)
         is_wrong = np.array([isinstance(each, str) for each in meanings]) & ~says_nothing
-        wrong = np.flatnonzero(is_wrong[code])
         reasons = [f"{name} is {w!r}, but {m}." for w, m in zip(words, meanings, strict=True)]
-        cells.complain(wrong, lambda n, of=code[wrong], all=reasons: all[of[n]])  # type: ignore[misc]
+        if name == "delivery_days" and source.column.holds_numbers("quantity"):
+            option = column_option(cells.listing.table, source.column, "lead_time")
+            reasons = [f"{each} If it is a lead time, add {option}." for each in reasons]
+        wrong = np.flatnonzero(is_wrong[code])
+        cells.complain(wrong, [reasons[word] for word in code[wrong]].__getitem__)
         by_word = [np.isin(range(7), [] if isinstance(m, str) else list(m)) for m in meanings]
         days, is_blank = np.array(by_word)[code], source.column.is_blank()
     return _or_days_of_base(cells, name, days, is_blank) if with_base else days
