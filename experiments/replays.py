@@ -8,20 +8,22 @@ from simulated_shops import BASE, product_list, simulated_shop
 
 import accjax
 
-TWICE_A_WEEK = {"delivery_days": "Mon Thu", "shelf_life": "5 days"}
+# What is left expires before the next delivery, so profit alone would serve fewer than is asked.
+TWICE_A_WEEK = {"delivery_days": "Mon Thu", "shelf_life": "3 days"}
 DAILY = {"delivery_days": "Mon Tue Wed Thu Fri Sat", "shelf_life": "1 day"}
+KEEPING = {"delivery_days": "Mon Thu", "shelf_life": "5 days"}
+BAKERY = {"season": 0.66, "daily": (30, 300)}
 # The shop, the columns of its list, and the fill rate that is asked for.
 CASES = {
-    "Mon Thu": ({}, TWICE_A_WEEK, 0.95),
-    "Mon Thu, 90%": ({}, TWICE_A_WEEK, 0.90),
-    "Mon Thu, 98%": ({}, TWICE_A_WEEK, 0.98),
-    "Mon Thu, none asked": ({}, TWICE_A_WEEK, 0),
-    "a bakery, daily": ({"season": 0.66, "daily": (30, 300)}, DAILY, 0.95),
-    "a bakery, none asked": ({"season": 0.66, "daily": (30, 300)}, DAILY, 0),
-    "the plan's cycle, cases of 6": ({}, {"case_size": 6, "lead_time": "2 days"}, 0.95),
+    "Mon Thu, 3 days": ({}, TWICE_A_WEEK, 0.95),
+    "the same, 98%": ({}, TWICE_A_WEEK, 0.98),
+    "the same, none asked": ({}, TWICE_A_WEEK, 0),
     "offers, not announced": ({"offers": 0.2}, TWICE_A_WEEK, 0.95),
     "a wandering level": ({"drift": 0.03}, TWICE_A_WEEK, 0.95),
     "slow sellers": ({"daily": (1, 4), "dispersion": 1}, TWICE_A_WEEK, 0.90),
+    "a bakery, daily, 1 day": (BAKERY, DAILY, 0.95),
+    "Mon Thu, 5 days": ({}, KEEPING, 0.95),
+    "the plan's cycle, 4 days, cases of 6": ({}, {"case_size": 6, "lead_time": "2 days"}, 0.95),
 }
 
 
@@ -35,7 +37,7 @@ def replayed(seed, design, columns, fill_rate, weeks):
 
 
 experiment = Experiment(__doc__)
-shops, weeks = (1, 1) if experiment.small else (8, 8)
+shops, weeks = (1, 1) if experiment.small else (6, 8)
 rows = {}
 with warnings.catch_warnings(action="ignore", category=accjax.InputWarning):
     for name, (design, columns, asked) in [*CASES.items()][: 1 if experiment.small else None]:

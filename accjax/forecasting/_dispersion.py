@@ -28,10 +28,9 @@ LEAST_DISPERSION = 1e-3
 class _Contrasts(NamedTuple):
     """Each period against its neighbours. All are 0 for a period without any."""
 
-    # The period's share p of the exposure, the units n of all three, and 1 / (p·(1 − p)).
+    # The period's share p of the exposure, and the units n of all three.
     share: Floats
     total: Floats
-    precision: Floats
     residual: Floats
 
 
@@ -53,19 +52,18 @@ def _contrasts(history: History) -> _Contrasts:
     counts = (exposure > 0) & (near_exposure > 0)
     share = ratio(exposure * counts, exposure + near_exposure)
     total = (units + near_units) * counts
-    precision = ratio(np.ones(1), share * (1 - share))
-    return _Contrasts(share, total, precision, units * counts - share * total)
+    return _Contrasts(share, total, units * counts - share * total)
 
 
 def dispersion_of(history: History, unseen_variance: Floats | None = None) -> Floats:
     """NaN where no two periods can be compared. Imputed units have an `unseen_variance`."""
-    share, total, precision, residual = _contrasts(history)
+    share, total, residual = _contrasts(history)
     squares = residual**2
     if unseen_variance is not None:
         squares += (1 - share) ** 2 * unseen_variance
         squares += share**2 * _of_neighbours(unseen_variance, 1)
     # Weights of p·(1 − p) keep a period with hardly any exposure from ruling the sum.
-    expected = ratio(total, precision)
+    expected = total * share * (1 - share)
     return ratio(history.recency @ squares, history.recency @ expected, np.nan)
 
 
@@ -75,7 +73,7 @@ def outliers(history: History) -> Flags:
     Square roots make the noise nearly normal, and their mean absolute deviation is a scale that
     the outliers hardly inflate. A change that lasts two periods is no outlier.
     """
-    units, (share, total, _, _) = history.units, _contrasts(history)
+    units, (share, total, _) = history.units, _contrasts(history)
     root, is_compared = np.sqrt(units), share > 0
     by_neighbours = ratio((total - units) * share, 1 - share)
     deviation = np.abs(root - np.sqrt(by_neighbours)) * np.sqrt(1 - share) * is_compared

@@ -121,17 +121,6 @@ class Forecast:
         variance += self.weekday_error**2 * (imbalance**2).sum(1)
         return np.where(total[:, 0] > 0, np.sqrt(variance), 0)
 
-    def error_by_day(self, first_day: np.datetime64, demand: Floats) -> Floats:
-        """A relative error for each day, for a rule that takes all days' errors to move together.
-
-        Summed from the first day to any other, they give the error of that total.
-        """
-        totals = [demand[:, : day + 1] for day in range(demand.shape[1])]
-        errors = np.column_stack([self.error_of_total(first_day, each) for each in totals])
-        in_units = np.maximum.accumulate(errors * demand.cumsum(1), axis=1)
-        added = np.diff(in_units, axis=1, prepend=0)
-        return np.asarray(np.divide(added, demand, out=np.zeros(demand.shape), where=demand > 0))
-
     def _days_ahead(self, dates: Dates) -> Floats:
         """From the last date of the sales. A day before it counts as that date."""
         since = np.where(self.is_known, self.last_date, dates[0] - 1)

@@ -59,5 +59,9 @@ def moving_sum(values: Floats, reach: int) -> Floats:
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
     """The quotient. A denominator that is 0 but for rounding gives `otherwise`."""
-    out = np.full(np.broadcast_shapes(numerator.shape, denominator.shape), otherwise, float)
-    return np.asarray(np.divide(numerator, denominator, out=out, where=denominator > 1e-9))
+    with np.errstate(all="ignore"):
+        quotient = np.asarray(numerator / denominator)
+    is_usable = denominator > 1e-9
+    if not is_usable.all():
+        np.copyto(quotient, otherwise, where=~is_usable)
+    return quotient

@@ -14,7 +14,7 @@ from scipy import special
 
 from accjax.forecasting._dispersion import LEAST_DISPERSION, dispersion_of
 from accjax.forecasting._forecast import Floats
-from accjax.forecasting._history import History, ratio
+from accjax.forecasting._history import History, moving_sum, ratio
 
 # More steps come nearer to the fixed point where most days sell out, and take longer.
 _STEPS = 8
@@ -30,9 +30,14 @@ def with_lost_sales(history: History, start: Floats) -> tuple[Floats, Floats]:
     is_count = (history.units % 1 == 0).all(0)[product]
     filled = replace(history, units=np.where(sold_out, start, history.units))
     variance, moments = np.zeros_like(start), np.empty((2, len(sold)))
+    # Where all periods around sold out, nothing bounds the mean, and it would rise with each step.
+    in_stock = history.without(sold_out)
+    is_bounded = moving_sum(np.sign(in_stock.exposure), _REACH)[sold_out] > 0
+    usual = history.exposure * ratio(in_stock.units.sum(0), in_stock.exposure.sum(0))
+    guess = np.maximum(usual, history.local_mean(_REACH))[sold_out]
     for _ in range(_STEPS):
         dispersion = np.fmax(dispersion_of(filled, variance), LEAST_DISPERSION)[product]
-        mean = np.maximum(filled.local_mean(_REACH)[sold_out], 1e-9)
+        mean = np.maximum(np.where(is_bounded, filled.local_mean(_REACH)[sold_out], guess), 1e-9)
         for tail_moments, chosen in ((_of_counts, is_count), (_of_amounts, ~is_count)):
             moments[:, chosen] = tail_moments(sold[chosen], mean[chosen], dispersion[chosen])
         first, second = moments

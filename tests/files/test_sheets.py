@@ -3,13 +3,14 @@
 import datetime
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xlsxwriter
 import xlwt
 
 import accjax
-from accjax.files import read_dates, read_table, with_dates_carried_down
+from accjax.files import Column, read_dates, read_table, with_dates_carried_down
 from tests.helpers.lists import FAULTS
 
 ROWS = [
@@ -95,3 +96,10 @@ def test_date_headings_may_have_a_label_and_a_column_of_their_own():
 def test_other_lone_cells_are_no_date_headings(lines):
     table = report(*lines)
     assert with_dates_carried_down(table, "Date") is table
+
+
+def test_a_few_cells_of_a_long_column_are_those_asked_for():
+    parts = [pd.Series([*map(str, range(at, at + 500)), None], dtype="str") for at in (0, 500, 999)]
+    cells, rows = pd.concat(parts, ignore_index=True), np.array([1502, 3, 501, 500, 3, 1002])
+    expected = cells.iloc[rows].reset_index(drop=True)
+    pd.testing.assert_series_equal(Column("", cells).part(rows).cells, expected)

@@ -8,7 +8,13 @@ from typer.testing import CliRunner
 
 import accjax
 from accjax.cli._app import app
-from accjax.forecasting import FORECAST_FIGURES, WEEKDAY_FACTORS, Forecast, from_variables
+from accjax.forecasting import (
+    FORECAST_FIGURES,
+    WEEKDAY_FACTORS,
+    Forecast,
+    PriceEffects,
+    from_variables,
+)
 from accjax.planning import ReadingOptions, rules_from
 from accjax.planning.lists import read_list
 from experiments.simulated_shops import WEEK, simulated_shop
@@ -80,8 +86,16 @@ def test_the_error_of_a_total_is_that_of_simulated_random_walks():
     errors = rng.normal(0, 0.1, (40_000, 1)) + rng.normal(0, 0.04, (40_000, 9)).cumsum(1)[:, 4:]
     simulated = (errors @ demand[0]).std() / demand.sum()
     assert forecast.error_of_total(first_day, demand) == pytest.approx(simulated, rel=0.015)
-    by_day = forecast.error_by_day(first_day, demand)
-    assert (by_day * demand).sum() / demand.sum() == pytest.approx(simulated, rel=0.015)
+
+
+def test_the_doubt_about_unknown_prices_is_that_of_simulated_ones():
+    rng, effects = np.random.default_rng(0), np.full((190, 4000), 10.0)
+    for day in range(1, len(effects)):
+        effects[day] = 10 + 0.7 * (effects[day - 1] - 10) + rng.normal(size=4000)
+    found, weights = PriceEffects.of(effects[:-4]), np.array([0, 1, 2, 1])
+    demand = found.expected(4) * weights
+    misses = weights @ effects[-4:] - demand.sum(1)
+    assert (misses / (found.error_of_total(demand) * demand.sum(1))).std() == pytest.approx(1, 0.06)
 
 
 @pytest.mark.parametrize("period", ["day", "week"])
@@ -157,6 +171,12 @@ def test_sold_out_days_count_with_the_demand_that_they_hide():
     fit = fit_of(sales, stock_out="out")
     assert (fit.recent_daily_sales / shop.mean.mean(0)).mean() == pytest.approx(1, abs=0.025)
     assert fit.dispersion.mean() == pytest.approx(2, rel=0.15)
+
+
+def test_a_product_that_always_sells_out_is_forecast_a_little_above_its_sales():
+    shop = simulated_shop(6, products=3, daily=(40, 60), season=0)
+    fit = fit_of(shop.sales.assign(out=shop.sales["product"] == 1), stock_out="out")
+    assert 1.05 < fit.recent_daily_sales[0] / shop.mean[:, 0].mean() < 1.3
 
 
 def test_stores_as_a_control_give_the_average_store():

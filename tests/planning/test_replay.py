@@ -189,6 +189,11 @@ def test_weekly_totals_and_older_fits_are_refused():
         )
 
 
+def test_a_lead_time_beyond_the_replay_gives_no_figures():
+    with pytest.raises(accjax.InputError, match="No order of it would arrive"):
+        replay_of(steady_sales(), one_product(lead_time="20 days"))
+
+
 def test_a_period_given_as_a_time_delta_is_recorded():
     by_name = replay_of(steady_sales(), one_product(), 1)
     by_length = replay_of(steady_sales(), one_product(), 1, period=np.timedelta64(1, "D"))

@@ -39,6 +39,26 @@ _SAMPLE_SIZE = 1000
 # as `ask`. A lower share would take more columns of text for numbers.
 _LEAST_READABLE_SHARE = 0.25
 
+# Up to this share of a long column's cells are picked chunk by chunk. More are faster at once.
+_FEW_CELLS = 0.01
+
+
+def _cells_at(cells: pd.Series, rows: NDArray[Any]) -> pd.Series:
+    """Arrow would join all chunks of a column of text first, even to take ten of its cells."""
+    is_few = len(rows) < _FEW_CELLS * len(cells) and (rows >= 0).all()
+    if is_few and isinstance(cells.array, pd.arrays.ArrowStringArray):
+        chunks = pa.chunked_array(cells).chunks
+        order = np.argsort(rows)
+        ends = np.cumsum([len(chunk) for chunk in chunks])
+        by_chunk = np.split(rows[order], np.searchsorted(rows[order], ends[:-1]))
+        picked = [
+            chunk.take(wanted - (end - len(chunk)))
+            for chunk, wanted, end in zip(chunks, by_chunk, ends, strict=True)
+        ]
+        in_order = pa.concat_arrays(picked).take(np.argsort(order))
+        return pd.Series(in_order, dtype=cells.dtype, name=cells.name)
+    return cells.iloc[rows].reset_index(drop=True)
+
 
 class _ByType(NamedTuple):
     """A column's cells, parted. Each part is None if the column's type rules it out."""
@@ -65,7 +85,7 @@ class Column:
         """Only these rows, given as a mask or as positions."""
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         formats = self.formats and [self.formats[row] for row in rows.tolist()]
-        return replace(self, cells=self.cells.iloc[rows].reset_index(drop=True), formats=formats)
+        return replace(self, cells=_cells_at(self.cells, rows), formats=formats)
 
     # The cells as text.
 

@@ -95,7 +95,7 @@ def about_the_forecast(periods: Periods, outlook: Outlook | None) -> list[str]:
         ]
     sentences = []
     if closed := closing_days(outlook):
-        sentences.append(f"The forecast takes the shop as closed on {' and '.join(closed)}.")
+        sentences.append(f"The forecast takes the shop as closed on {', '.join(closed)}.")
     if periods.unfinished_day is not None:
         sentences.append(
             f"The sales stop early on {np.datetime64(periods.unfinished_day, 'D')}, so the "

@@ -63,7 +63,7 @@ def run_replay(
         if rules.random:
             certain = best_plans(_at_prices_charged(then), replace(rules, random=False))
         planned = planned_goods(solution)
-        reasons = _reasons_to_leave_out(then, [solution, certain], planned, first_day)
+        reasons = _reasons_to_leave_out(then, [solution, certain], planned, till, first_day)
         rows = np.flatnonzero(reasons == "")
         if not rows.size:
             raise InputError(f"No product can be replayed. {next(filter(None, reasons))}")
@@ -94,7 +94,11 @@ def _at_prices_charged(then: ProductList) -> Products:
 
 
 def _reasons_to_leave_out(
-    then: ProductList, solutions: list[Solution], planned: PlannedGoods, first_day: np.datetime64
+    then: ProductList,
+    solutions: list[Solution],
+    planned: PlannedGoods,
+    till: Till,
+    first_day: np.datetime64,
 ) -> Texts:
     """For each row of the list, or "" for one that is replayed."""
     assert then.fits is not None
@@ -102,6 +106,9 @@ def _reasons_to_leave_out(
     has_plan &= np.isfinite(planned.goods.buying_chance + planned.goods.spoiling_chance).all(1)
     reasons = np.full(then.products.size, "", object)
     reasons[~has_plan] = f"It has no plan at the price charged before {first_day}."
+    rows = np.flatnonzero(has_plan)
+    first_delivery = first_day + deliveries_of(then.products, planned, rows, first_day.item())[:, 0]
+    reasons[rows[first_delivery > till.last_day]] = "No order of it would arrive in these weeks."
     reasons[list(then.products.problems)] = list(then.products.problems.values())
     reasons[~then.fits.forecast.is_known] = f"The till has no sales of it before {first_day}."
     return reasons
@@ -112,9 +119,9 @@ def _shop_of(
 ) -> Shop:
     products, goods = solution.products, planned.goods.part(rows)
     # The till counts those who bought stock of the usual age. More would buy it fresh.
-    by_age = np.maximum(1 - sales.age * DAYS_A_YEAR / goods.life[:, None], _LEAST_FRESHNESS)
     assert then.fits is not None
-    by_age[~then.fits.is_of_fresh_stock[rows]] = 1
+    fitted_life = np.where(then.fits.is_of_fresh_stock, then.fits.shelf_life, np.inf)[rows, None]
+    by_age = np.maximum(1 - sales.age / fitted_life, _LEAST_FRESHNESS)
     freshness = np.broadcast_to(then.curves.mean_freshness, products.size)[rows]
     return Shop(
         rows=rows,

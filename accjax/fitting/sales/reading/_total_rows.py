@@ -49,7 +49,7 @@ def find_total_rows(table: Table, price: Floats, quantity: Floats) -> Flags:
 
 def _named_totals(column: Column, searched: Codes, price: Floats, sold: Floats) -> Codes:
     """The rows that this column of text shows to be totals."""
-    cells = column.cells if len(searched) == len(sold) else column.cells.iloc[searched]
+    cells = column.cells if len(searched) == len(sold) else column.part(searched).cells
     codes, distinct = pd.factorize(cells.astype("str"))
     texts = pd.Series(distinct).str.strip().str.lower()
     has_word = (texts.str.contains(_WORD_AMONG_OTHERS) | (texts == "all")).to_numpy(bool)
