@@ -16,8 +16,8 @@ from accjax.cli._app import app as commands
 CONTENTS = {
     "Start": "self explore",
     "For the researcher": "sweeps sensitivity limits twists own-models figures large-studies",
-    "For the buyer": "catalogue todays-order ordering-rules random-demand calibration",
-    "Reference": "parameters model-files files sales commands api performance",
+    "For the buyer": "catalogue todays-order ordering-rules random-demand calibration replay",
+    "Reference": "parameters model-files files sales forecast commands api performance",
     "The mathematics": "model solver general-search random-demand-model findings",
     "For developers": "contributing",
 }

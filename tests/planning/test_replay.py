@@ -97,6 +97,15 @@ def test_the_books_of_last_weeks_sales_are_those_worked_by_hand():
     )
 
 
+def test_the_rule_follows_a_price_that_has_changed():
+    sales = steady_sales(100)
+    sales.loc[:29, "price"] = 1.5
+    orders = replay_of(sales, one_product()).orders.query("rule == 'rule'").units.tolist()
+    # Below its cost of 1.8, nothing is worth ordering.
+    assert orders[:3] == [0, 0, 0]
+    assert orders[3:] == pytest.approx([100] * 11, abs=5)
+
+
 def test_simple_rules_carry_the_rest_of_a_case_over():
     replay = replay_of(steady_sales(), one_product(case_size=24, shelf_life="10 days"), 4)
     for rule in ("last_week", "certain_plan"):

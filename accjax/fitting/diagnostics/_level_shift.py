@@ -66,5 +66,6 @@ def level_shift_warnings(periods: Periods, curves: DemandCurves) -> Iterator[str
             f"{which_groups(groups, has_shifted)}The last {weeks} weeks on sale sold "
             f"{abs(change):.0%} {'more' if change > 0 else 'less'} than the fit does at the same "
             f"prices{for_the_first(groups, has_shifted)}. A plan orders the average of the whole "
-            "file. If the change will last, fit only the rows since it began."
+            "file, though catalogue --today follows the last weeks. If the change will last, fit "
+            "only the rows since it began."
         )

@@ -97,6 +97,21 @@ def recent_sales(periods: Periods, curves: DemandCurves) -> RecentSales | None:
     return RecentSales(groups, history, rows, cell, yearly_demand, promotion, is_ordinary)
 
 
+def on_the_last_ordinary_date(recent: RecentSales, count: int) -> tuple[Floats, Floats]:
+    """The curve's demand and the price, when each group was last on sale without a promotion."""
+    rows = recent.rows
+    assert rows.period is not None
+    # Any ordinary period goes before any other.
+    rank = rows.period - rows.period.min() + recent.is_ordinary * (np.ptp(rows.period) + 1)
+    highest = np.zeros(count, np.intp)
+    np.maximum.at(highest, rows.group, rank)
+    last = np.flatnonzero(rank == highest[rows.group])
+    group = rows.group[last]
+    stores = np.bincount(group, minlength=count)
+    demand = sum_by(group, recent.yearly_demand[last], count) / stores
+    return demand, sum_by(group, rows.price[last], count) / stores
+
+
 def _yearly_demand(curves: DemandCurves, rows: SalesRows) -> Floats:
     """The curve at each row's price. A group without a curve has its mean sales."""
     scale, slope = curves.estimate[:, 0][rows.group], curves.estimate[:, 1][rows.group]

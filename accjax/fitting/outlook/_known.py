@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from accjax.fitting._arrays import Codes, Floats, sum_by
-from accjax.fitting.outlook._history import RecentSales, recent_sales
+from accjax.fitting.outlook._history import RecentSales, on_the_last_ordinary_date, recent_sales
 from accjax.fitting.regression import DemandCurves
 from accjax.fitting.sales import ONE_DAY, Periods
 from accjax.forecasting import Forecast, PriceEffects, forecast_from, weekday_of
@@ -18,9 +18,16 @@ class Known(NamedTuple):
     price_effects: PriceEffects
     # From Monday, the units sold on the last such weekday on which it was on sale.
     last_week: Floats
+    # The last without a promotion, or NaN.
+    price: Floats
 
     def take(self, rows: Any) -> "Known":
-        return Known(self.forecast.take(rows), self.price_effects.take(rows), self.last_week[rows])
+        return Known(
+            self.forecast.take(rows),
+            self.price_effects.take(rows),
+            self.last_week[rows],
+            self.price[rows],
+        )
 
 
 @np.errstate(all="ignore")
@@ -28,11 +35,12 @@ def known_of(periods: Periods, curves: DemandCurves, groups: Codes) -> Known:
     """Of these groups. One that has sold nothing for months has no demand."""
     count = len(periods.groups)
     no_effects = PriceEffects._make(np.zeros((len(PriceEffects._fields), count)))
-    known = Known(Forecast.flat(count), no_effects, np.zeros((count, 7)))
+    known = Known(Forecast.flat(count), no_effects, np.zeros((count, 7)), np.full(count, np.nan))
     recent = recent_sales(periods, curves)
     if recent is None:
         return known.take(groups)
     known.forecast.assign(recent.groups, forecast_from(recent.history))
+    known.price[:] = on_the_last_ordinary_date(recent, count)[1]
     is_by_the_hour = periods.source.period and periods.source.period.seconds < ONE_DAY.seconds
     effects, units = _by_day(recent, count, bool(is_by_the_hour))
     for of_all, values in zip(known.price_effects, PriceEffects.of(effects), strict=True):

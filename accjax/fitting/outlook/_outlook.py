@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from accjax.fitting._arrays import Floats, sum_by
-from accjax.fitting.outlook._history import RecentSales, recent_sales
+from accjax.fitting._arrays import Floats
+from accjax.fitting.outlook._history import on_the_last_ordinary_date, recent_sales
 from accjax.fitting.regression import DemandCurves
 from accjax.fitting.sales import Periods
 from accjax.forecasting import Forecast, forecast_from
@@ -31,25 +31,10 @@ def outlook_of(periods: Periods, curves: DemandCurves) -> Outlook | None:
         return None
     forecast = Forecast.flat(len(periods.groups))
     forecast.assign(recent.groups, forecast_from(recent.history))
-    yearly_demand, price = _on_the_last_ordinary_date(recent, len(forecast))
+    yearly_demand, price = on_the_last_ordinary_date(recent, len(forecast))
     return Outlook(
         forecast,
         daily_sales=np.where(forecast.is_known, forecast.level * yearly_demand / 365, np.nan),
         price=np.where(forecast.is_known, price, np.nan),
         is_daily=recent.history.is_daily,
     )
-
-
-def _on_the_last_ordinary_date(recent: RecentSales, count: int) -> tuple[Floats, Floats]:
-    """The curve's demand and the price, when each group was last on sale without a promotion."""
-    rows = recent.rows
-    assert rows.period is not None
-    # Any ordinary period goes before any other.
-    rank = rows.period - rows.period.min() + recent.is_ordinary * (np.ptp(rows.period) + 1)
-    highest = np.zeros(count, np.intp)
-    np.maximum.at(highest, rows.group, rank)
-    last = np.flatnonzero(rank == highest[rows.group])
-    group = rows.group[last]
-    stores = np.bincount(group, minlength=count)
-    demand = sum_by(group, recent.yearly_demand[last], count) / stores
-    return demand, sum_by(group, rows.price[last], count) / stores

@@ -26,7 +26,7 @@ class Shop(NamedTuple):
     sales: "DailySales"
     customers_for_a_sale: Floats
     customers: Floats
-    net_price: Floats
+    vat: Floats
     order_cost: Floats
     # As in `Products`.
     delivery: Rows
@@ -56,7 +56,7 @@ def books_of(shop: Shop, outcome: Outcome) -> pd.DataFrame:
     sold, waste, lost = total(flows.sold), total(flows.wasted), total(flows.lost)
     delivered = flows.delivered * counts
     profit = (
-        total(flows.sold * shop.net_price)
+        total(flows.sold * shop.sales.price) / (1 + shop.vat)
         - goods.unit_cost * (sold + waste)
         - goods.disposal_cost * waste
         - goods.holding_cost * total(flows.held)

@@ -12,6 +12,7 @@ import numpy as np
 from accjax.fitting import Known
 from accjax.forecasting import weekday_of
 from accjax.planning._products import Floats, Mask, Rows
+from accjax.planning.replay._books import Shop
 from accjax.planning.replenishment import (
     Days,
     Demand,
@@ -52,16 +53,17 @@ def order_days(schedules: list[Days]) -> Mask:
 class TodaysRule:
     """What `today=` orders. Coming prices are not known, so their doubt adds to the error."""
 
-    def __init__(self, goods: Goods, customers_for_a_sale: Floats, is_closed: Mask) -> None:
-        self._goods, self._customers_for_a_sale = goods, customers_for_a_sale
-        self._is_closed = is_closed
+    def __init__(self, shop: Shop, is_closed: Mask) -> None:
+        self._shop, self._is_closed = shop, is_closed
 
     def __call__(self, morning: Morning) -> Floats:
         rows, deliveries = morning.rows, morning.deliveries
-        goods, days = self._goods.part(rows), days_needed(deliveries)
-        forecast, price_effects, _ = morning.known().take(rows)
+        goods, days = self._shop.goods.part(rows), days_needed(deliveries)
+        forecast, price_effects, _, last_price = morning.known().take(rows)
+        net_price = last_price / (1 + self._shop.vat[rows])
+        goods = goods._replace(price=np.where(net_price > 0, net_price, goods.price))
         customers = forecast.relative_demand(morning.date, days) * price_effects.expected(days)
-        customers *= self._customers_for_a_sale[rows, None]
+        customers *= self._shop.customers_for_a_sale[rows, None]
         customers *= ~self._is_closed[rows][:, _weekdays_from(morning.date, days)]
         of_order = customers * bearing_on_order(deliveries, goods.life, days)
         error = np.hypot(

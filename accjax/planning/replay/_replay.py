@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from accjax._errors import InputError, without_warnings
-from accjax.fitting import DailySales, Known
+from accjax.fitting import DailySales, Known, Till
 from accjax.forecasting import Dates
 from accjax.planning._products import Floats, Products, Rows, Texts
 from accjax.planning.lists import ProductList
@@ -107,7 +107,8 @@ def _reasons_to_leave_out(
     reasons = np.full(then.products.size, "", object)
     reasons[~has_plan] = f"It has no plan at the price charged before {first_day}."
     rows = np.flatnonzero(has_plan)
-    first_delivery = first_day + deliveries_of(then.products, planned, rows, first_day.item())[:, 0]
+    date = pd.Timestamp(first_day).date()
+    first_delivery = first_day + deliveries_of(then.products, planned, rows, date)[:, 0]
     reasons[rows[first_delivery > till.last_day]] = "No order of it would arrive in these weeks."
     reasons[list(then.products.problems)] = list(then.products.problems.values())
     reasons[~then.fits.forecast.is_known] = f"The till has no sales of it before {first_day}."
@@ -129,7 +130,7 @@ def _shop_of(
         sales=sales,
         customers_for_a_sale=1 / freshness,
         customers=sales.units / freshness[:, None] / by_age,
-        net_price=sales.price / (1 + products.vat[rows, None]),
+        vat=products.vat[rows],
         order_cost=np.broadcast_to(products.inputs["order_cost"], products.size)[rows],
         delivery=products.delivery[rows],
         delivery_cost=products.delivery_cost,
@@ -148,7 +149,7 @@ def _contestants(
     daily_units = certain.plans["order_quantity"] / certain.plans["cycle_time"] / DAYS_A_YEAR
     # The list may name closing days that the till does not show.
     is_closed = (then.products.forecast.weekdays == 0) & (then.fits.forecast.weekdays > 0)
-    rule = TodaysRule(shop.goods, shop.customers_for_a_sale, is_closed[shop.rows])
+    rule = TodaysRule(shop, is_closed[shop.rows])
     return {
         "rule": _Contestant(rule, by_the_rule),
         "last_week": _Contestant(LastWeeksSales(shop.goods), by_the_rule),
