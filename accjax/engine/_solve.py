@@ -27,9 +27,9 @@ from accjax.problems import (
     PaperProblem,
     ShopProblem,
     Status,
+    certain_demand_note,
     in_users_units,
     seeded,
-    shelf_life_note,
     values_after_formulas,
 )
 
@@ -95,7 +95,7 @@ def _words_on_optimum(base: Instance, best: dict[str, Any]) -> dict[str, str]:
     # Working through formulas takes longer than solving does.
     is_as_given = not (choices.formulas or choices.choose)
     values = base.numbers if is_as_given else values_after_formulas(base.numbers, choices, best)
-    note = shelf_life_note(best, values, choices)
+    note = certain_demand_note(best, values, choices)
     return {"notes": note} if note else {}
 
 

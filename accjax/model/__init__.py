@@ -76,16 +76,17 @@ if TYPE_CHECKING:
         traits_of,
     )
     from accjax.model.equations import keyed_structure, program_of
-    from accjax.model.shop._books import shop_accounts
+    from accjax.model.shop._books import fill_rate_of, shop_accounts
+    from accjax.model.shop._draws import subkey
     from accjax.model.shop._estimates import (
-        ROUGH_STARTS,
+        MOST_LENGTHENINGS,
         SECTION_DAYS,
         Estimate,
         Purpose,
         estimate,
         key_for,
-        rough_totals,
     )
+    from accjax.model.shop._rough_runs import Sample, rough_totals
     from accjax.model.shop._rule import (
         ByAge,
         Rule,
@@ -106,6 +107,6 @@ if TYPE_CHECKING:
         shop_of,
         whole_days_in,
     )
-    from accjax.model.shop._simulation import Policy
+    from accjax.model.shop._simulation import Policy, no_totals
 else:
     __getattr__ = front_door(__name__)[0]

@@ -42,15 +42,19 @@ if TYPE_CHECKING:
         CASE_SIZE,
         IS_TRIAL,
         NO_DERIVATIVES,
+        THOROUGH,
         WEEKLY_LEVELS,
         ShopProblem,
     )
     from accjax.problems.shop._wording import (
         NEAR_SHELF_LIFE,
+        certain_demand_note,
         certain_plan_in_words,
         days_in,
+        mean_order,
+        rhythm_in_words,
         rule_in_words,
-        shelf_life_note,
+        skips_orders,
     )
 else:
     __getattr__, __all__ = front_door(__name__)

@@ -118,6 +118,10 @@ class Instance:
         """For an input whose range has gaps, such as one that takes whole numbers."""
         return values
 
+    def nearest_whole(self, name: str, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """For an input that comes in whole steps, such as days. Other values stay as they are."""
+        return values
+
     def followers(self, moved: Sequence[str], varied: Collection[str]) -> dict[str, str]:
         """Inputs that take the value of another by default, so that a derivative must move both.
 

@@ -3,7 +3,7 @@
 from accjax._amounts import amount
 from accjax._report import Report, Section
 from accjax.engine import optima, why_no_optimum
-from accjax.problems import instance_of, shelf_life_note, values_seen
+from accjax.problems import certain_demand_note, instance_of, values_seen
 from accjax.reports._chosen import chosen_notes, chosen_rows, gain_of_choosing
 from accjax.reports._limits import (
     carbon_rows,
@@ -96,7 +96,7 @@ def _notes(scenario: Scenario, seen: Figures, best: Figures) -> list[str]:
         notes.append(f"Trading makes a loss even at its best: closing down{selling}.")
     if best["extrapolated"]:
         notes.append(EXTRAPOLATED)
-    if note := shelf_life_note(best, seen, choices_in(scenario)):
+    if note := certain_demand_note(best, seen, choices_in(scenario)):
         notes.append(note)
     for number in (1, 3):
         if (

@@ -3,7 +3,7 @@
 from accjax._amounts import amount
 from accjax._report import Report, Section
 from accjax.engine import SolvedShop, tuned_shop
-from accjax.problems import Instance
+from accjax.problems import Instance, mean_order, skips_orders
 from accjax.reports._parts import Solved, cash_flow_section, money, no_optimum, notes_section
 from accjax.scenario import (
     DAYS_A_YEAR,
@@ -39,18 +39,25 @@ def solved_random_demand(instance: Instance, device: str | None) -> Solved:
 def _decision(shop: SolvedShop) -> Section:
     best = shop.best
     days, ordered = round(best["cycle_time"] * DAYS_A_YEAR), best["order_quantity"]
+    every, size = (f"{days:,}", "day" if days == 1 else "days"), mean_order(best)
+    if skips_orders(best):
+        every = (
+            f"{best['order_interval'] * DAYS_A_YEAR:,.1f}",
+            "days on average, as the stock runs low",
+        )
+    cycles = size / ordered if ordered else 1
     wasted = f" ({best['waste'] / ordered:.1%} of what is bought)" if ordered else ""
     rows = [
         ("Price", money(best["price"]), "a unit" + " (fixed)" * bool(shop.values["fixed_price"])),
-        ("Order", amount(ordered), "units on average"),
-        ("Every", f"{days:,}", "day" if days == 1 else "days"),
+        ("Order", amount(size), "units on average"),
+        ("Every", *every),
         (
             "Profit",
             money(best["profit"]),
             f"a year (standard error {money(best['profit_error'])})",
         ),
         ("Fill rate", f"{best['fill_rate']:.1%}", "of customers find stock"),
-        ("Waste", amount(best["waste"]), f"units a cycle{wasted}"),
+        ("Waste", amount(best["waste"] * cycles), f"units of an order{wasted}"),
         ("Emissions", amount(best["emissions"]), "a year"),
     ]
     return Section("decision", rows=rows, align="lrl")

@@ -98,6 +98,9 @@ RESULTS = {result.name: result for result in (
            needs="random demand"),
     Result("order_threshold", None, "number", "units", "search", "sweeps", "Order threshold",
            "The rule skips an order that would be smaller than this", needs="random demand"),
+    Result("order_interval", None, "time", "years", "search", "sweeps", "Time between orders",
+           "On average. It is longer than the cycle where the rule skips orders, and NaN if it "
+           "places none", needs="random demand"),
     Result("certain_profit", None, "money", "$/year", "search", "sweeps",
            "Profit under certain demand", "What the optimum at a dispersion of 0 promises",
            needs="random demand"),

@@ -216,6 +216,17 @@ _OF_RANDOM_DEMAND = (
         ),
     ),
     Rule(
+        ("dispersion", "min_cycle_time"),
+        lambda v: (
+            (v["dispersion"] == 0)
+            | (v["min_cycle_time"] * DAYS_A_YEAR <= MOST_CYCLE_DAYS + DAY_SLACK)
+        ),
+        lambda v: (
+            f"min_cycle_time is {show('min_cycle_time', v['min_cycle_time'])}, but under random "
+            f"demand a cycle is {MOST_CYCLE_DAYS:,} days at most. A bare time is in years."
+        ),
+    ),
+    Rule(
         ("dispersion", "emission_limit"),
         lambda v: (v["dispersion"] == 0) | (v["emission_limit"] == math.inf),
         lambda v: (

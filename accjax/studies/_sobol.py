@@ -87,8 +87,12 @@ def sobol(
     as_given = dict(zip(names, ranges.values(), strict=True))
     specs = {name: _read(name, spec, instance.units) for name, spec in as_given.items()}
     instance = typed_into(instance, as_given.items())
+    varied = instance.using(names)
     draws = {
-        name: xr.DataArray(_quantiles(name, specs[name], both, schema), dims=("half", "sample"))
+        name: xr.DataArray(
+            varied.nearest_whole(name, _quantiles(name, specs[name], both, schema)),
+            dims=("half", "sample"),
+        )
         for name, both in zip(names, halves, strict=True)
     }
     grid, tally, total = optimum_grid(instance, draws), Tally(), samples * (len(names) + 2)

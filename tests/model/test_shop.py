@@ -72,6 +72,34 @@ def test_a_fixed_order_earns_what_the_chain_says():
     assert between.purchase_expense == pytest.approx(2.25 * 365, rel=1e-3)
 
 
+def test_a_shelf_with_more_batches_than_places_sells_its_oldest_first():
+    # Far too much is ordered, so the customers who take the oldest meet units on their last day.
+    life, newest_first = 60, 0.3
+    scenario = scenario_of(SmallShop(10, 2, life, 1, 1, newest_first, 2, 1, freshness=(1,)))
+    found = accjax.evaluate(scenario, cycle_time=DAY, order_quantity=20)
+    sold = 10 * (newest_first * (1 - 0.5 / life) + (1 - newest_first) * 0.5 / life)
+    assert abs(found.profit - 365 * (2 * sold - 20)) < 3.3 * found.profit_error
+
+
+def test_the_interval_covers_a_stock_that_wanders_for_years():
+    mean, order, seeds = 10.2, 10, 96
+    shop = SmallShop(mean, 2, np.inf, 1, 1, 0, 2, 1, holding=0.02)
+    policy = {"cycle_time": DAY, "order_quantity": order}
+    found = accjax.evaluate(scenario_of(shop), {"seed": range(seeds)}, **policy)
+    # The closing stock is a random walk held at 0. Spitzer's identity gives its mean.
+    days = np.arange(1, 40000)
+    supply, size = order * days, mean * days
+    left = supply * stats.nbinom.cdf(supply, size, 0.5) - size * stats.nbinom.cdf(
+        supply - 1, size + 1, 0.5
+    )
+    closing = (left / days).sum()
+    errors = found.profit - 365 * (order - shop.holding * (closing + order / 2))
+    assert abs(errors.mean()) < 3.3 * errors.std() / seeds**0.5
+    assert (abs(errors) < 1.96 * found.profit_error).sum() >= stats.binom.ppf(0.001, seeds, 0.93)
+    with pytest.raises(accjax.InputError, match="had not settled"):
+        accjax.evaluate(scenario_of(shop), cycle_time=DAY, order_quantity=11)
+
+
 @pytest.mark.parametrize("deterioration", ["constant", "expiration"])
 def test_disposal_is_paid_as_stock_spoils(deterioration):
     scenario = EVERY_FLOW.replace(deterioration=deterioration, deterioration_rate=2)

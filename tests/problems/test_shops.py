@@ -1,5 +1,9 @@
 """A shop under random demand wherever a user meets it."""
 
+import re
+from dataclasses import replace
+
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,10 +11,11 @@ import xarray as xr
 
 import accjax
 from accjax.files import TEMPLATE, typed_values
-from accjax.scenario import Status
+from accjax.problems import rule_in_words
+from accjax.scenario import RULE_RESULTS, Status
 from tests.helpers.page import Visitor
-from tests.helpers.shops import DAY, rule_as_documented, scenario_of
-from tests.references.markov_shop import SmallShop
+from tests.helpers.shops import DAY, numbers_of, rule_as_documented, scenario_of
+from tests.references.markov_shop import SmallShop, long_run
 
 CERTAIN = accjax.Scenario(
     **typed_values([each for each in TEMPLATE.items() if each[1] is not None], {})
@@ -29,7 +34,7 @@ def test_solve_gives_whole_days_the_rule_in_words_and_the_certain_plan(best):
     assert best.cycle_time == days / 365
     assert best.attrs["accjax_format"] == 3
     assert f"order {best.order_up_to.item():,.2f}".rstrip("0").rstrip(".") in best.attrs["rule"]
-    assert f"{best.certain_plan_profit.item():,.2f}" in best.attrs["notes"]
+    assert f"{abs(best.certain_plan_profit.item()):,.2f}" in best.attrs["notes"]
     certain = accjax.solve(CERTAIN)
     assert best.certain_profit.item() == pytest.approx(certain.profit.item(), rel=1e-10)
 
@@ -83,7 +88,7 @@ def test_studies_move_whole_days_and_leave_the_seed_alone():
     assert table.value.sel(parameter="lead_time").values * 365 == pytest.approx([1, 2, 3])
     assert table.trend.sel(parameter="unit_cost", output="profit") == "decreasing"
     assert not (table.status > Status.OPTIMAL).any()
-    ranges = {"unit_cost": (0.7, 1.2), "dispersion": (1, 3)}
+    ranges = {"unit_cost": (0.7, 1.2), "dispersion": (1, 3), "lead_time": (DAY, 2 * DAY)}
     indices = accjax.sobol(MILK, ranges, outputs=["profit"], samples=32).total_order
     assert indices.sel(parameter="unit_cost") > 20 * indices.sel(parameter="dispersion")
 
@@ -103,9 +108,42 @@ def test_limits_formulas_and_own_laws_hold():
     assert best.binding_limits & 2
     assert best.binding_limits & 32
     orders = accjax.next_order(scenario, np.arange(600)[:, None] * (np.arange(12) == 10))
-    assert {*orders.values} == {0, *range(100, 151)}
-    with pytest.warns(accjax.InputWarning, match="whole number of days"):
+    assert {0, 150} <= {*orders.values} <= {0, *range(100, 151)}
+    with pytest.warns(accjax.InputWarning, match="whole number of units"):
         accjax.solve(scenario.replace(min_order_quantity=100.2, max_order_quantity=100.8))
+
+
+def test_own_laws_as_functions_earn_what_the_chain_says():
+    laws = {
+        "demand": lambda price, p: p.demand_scale * 4 / price**2,
+        "freshness": lambda age, p: jnp.exp(-age / p.shelf_life),
+        "deterioration": lambda age, p: 40 * age / p.shelf_life,
+    }
+    middays = (np.arange(3) + 0.5) / 3
+    by_age = {
+        "freshness": tuple(np.exp(-middays)),
+        "spoilage": tuple(-np.expm1(-40 * DAY * middays)),
+    }
+    shop = SmallShop(3, 1.5, 3, 1, 2, 0.4, 2, 0.7, 0.2)
+    best = accjax.solve(scenario_of(shop, **laws))
+    earned = long_run(replace(shop, **by_age), rule_as_documented(shop, best))["profit"]
+    assert earned > 0
+    assert abs(best.profit - 365 * earned) < 3.3 * best.profit_error
+
+
+@pytest.mark.parametrize(("lead", "cycle"), [(1, 1), (1, 3), (3, 3), (5, 2)])
+def test_the_words_give_the_weight_of_the_newest_unit_that_there_can_be(lead, cycle):
+    shop = SmallShop(3, 1, 6, lead, cycle, 0, 2, 1)
+    figures = dict(zip(RULE_RESULTS, (1e4, 0.9, 0.3, 0.1, 1), strict=True))
+    best = figures | {"order_quantity": 5, "cycle_time": cycle * DAY}
+    words = rule_in_words(
+        best, numbers_of(shop) | {"min_order_quantity": 0, "max_order_quantity": np.inf}
+    )
+    days_left, weight = re.search(r"with (\d+) days as ([\d.]+), and between", words).groups()
+    assert int(days_left) == 6 + lead - cycle
+    order = rule_as_documented(shop, pd.Series(figures))((0,) * (int(days_left) - 1) + (1000,))
+    assert order == 1e4 - 1000 * float(weight)
+    assert ("that morning's delivery" in words) == (lead % cycle == 0)
 
 
 def test_next_order_applies_the_rule_to_every_shelf():
@@ -116,8 +154,14 @@ def test_next_order_applies_the_rule_to_every_shelf():
     assert (orders.values == np.apply_along_axis(order_for, -1, shelves)).all()
     assert len(np.unique(orders)) > 2
     labelled = xr.DataArray([[0, 1, 2], [3, 3, 3]], {"shop": ["a", "b"]}, ("shop", "days_left"))
-    assert accjax.next_order(scenario, labelled).sel(shop="a") == order_for((0, 1, 2, 0))
-    for stock, message in [([1, 2], "needs 3 or 4"), ([1, -2, 0], r"stock\[1\]"), ("5", "numbers")]:
+    for shelves in labelled, labelled.to_pandas():
+        with pytest.warns(accjax.InputWarning, match="no entries for the orders under way"):
+            assert accjax.next_order(scenario, shelves).sel(shop="a") == order_for((0, 1, 2, 0))
+    for stock, message in [
+        ([1, 2], "needs 3: .* Or 4: .* order under way"),
+        ([1, -2, 0], r"stock\[1\]"),
+        ("5", "numbers"),
+    ]:
         with pytest.raises(accjax.InputError, match=message):
             accjax.next_order(scenario, stock)
 
@@ -129,6 +173,7 @@ def test_next_order_applies_the_rule_to_every_shelf():
         (lambda: MILK.replace(lead_time=1.5 * DAY), r"1.5 days.*whole number of days"),
         (lambda: MILK.replace(lead_time=2), "730 days"),
         (lambda: MILK.replace(min_fill_rate=1), "below 1"),
+        (lambda: MILK.replace(min_cycle_time=20), "3,650 days at most"),
         (lambda: MILK.replace(seed=0.5), "whole number"),
         (lambda: MILK.replace(shelf_life=0.5 * DAY), "whole day"),
         (lambda: MILK.replace(disposal_cost=-1), "above -unit_cost"),
@@ -194,6 +239,7 @@ def test_own_parameters_of_the_new_names_keep_their_meaning():
 def test_a_cycle_close_to_the_shelf_life_gets_a_note():
     assert "notes" not in accjax.solve(CERTAIN).attrs
     assert "dispersion" in accjax.solve(CERTAIN.replace(freshness="constant", x=5 * DAY)).notes
+    assert "min_fill_rate has no effect" in accjax.solve(CERTAIN.replace(min_fill_rate=0.9)).notes
     products = pd.DataFrame({"product": ["a", "b"], "shelf_life": ["5 days", "60 days"]})
     plan = accjax.catalogue(products, base=CERTAIN.replace(freshness="constant"))
     assert ["dispersion" in note for note in plan.note] == [True, False]

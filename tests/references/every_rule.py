@@ -119,12 +119,14 @@ def rule_from_words(words):
         found = re.search(pattern, words)
         return float(found[1].replace(",", "")) if found else default
 
+    if standing := figure(r"order ([\d,]+), whatever the stock", 0):
+        return lambda units: standing
     level = figure(r"order ([\d.,]+) less", None)
     case_size = figure(r"nearest case of (\d+)", 1)
     threshold = figure(r"less than (\d+)", 1)
     smallest, largest = figure(r"order to (\d+) at least", 1), figure(r"(\d+) at most", math.inf)
     pairs = re.findall(r"with (\d+) days? (?:left )?as (\d+(?:\.\d+)?)", words)
-    days, weights = np.array(pairs, float).T
+    days, weights = np.array(pairs or [(1, 0)], float).T
 
     def order_for(units):
         counted = np.interp(np.arange(1, len(units) + 1), days, weights) @ units

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
@@ -11,7 +12,14 @@ import accjax
 from accjax.engine import shop_optima
 from accjax.problems import instance_of, rule_in_words, values_after_formulas
 from accjax.scenario import Status
-from tests.helpers.shops import DAY, listed_shops, rule_as_documented, scenario_of, solved_together
+from tests.helpers.shops import (
+    DAY,
+    listed_shops,
+    numbers_of,
+    rule_as_documented,
+    scenario_of,
+    solved_together,
+)
 from tests.references.markov_shop import SmallShop, long_run
 from tests.references.value_iteration import best_profit
 
@@ -24,6 +32,14 @@ def exactly(shop, best):
     return long_run(shop, rule_as_documented(shop, best))
 
 
+def quickly(shop, size, case_size=1, thorough=False, **changes):
+    instance = instance_of(scenario_of(shop))
+    numbers = {**instance.numbers, **changes}
+    return shop_optima(
+        instance.problem.choices, numbers, size, case_size=case_size, thorough=thorough
+    )
+
+
 def test_the_rule_comes_close_to_the_exact_optimum_of_every_listed_shop():
     shops, optima = zip(*listed_shops(), strict=True)
     found = solved_together(shops)
@@ -32,6 +48,68 @@ def test_the_rule_comes_close_to_the_exact_optimum_of_every_listed_shop():
     assert shares.min() >= 0.97
     assert shares.mean() >= 0.99
     assert shares.max() <= 1 + 1e-6
+
+
+@pytest.mark.parametrize(
+    "shops",
+    [
+        # Newest first, a long lead time with lumpy demand, and a slow seller.
+        [
+            SmallShop(1.6, 1.5, 3, 1, 2, 1, 2, 1.25, 0.2, 0.2),
+            SmallShop(1.7, 1.5, 3, 1, 1, 1, 2, 1.23, 0, 0.2),
+            SmallShop(1.4, 4, 3, 3, 1, 0.4, 2, 0.85, 0.2, 0.2, order_cost=0.3),
+            SmallShop(0.7, 4, 4, 1, 2, 0, 2, 0.9),
+        ],
+        [
+            SmallShop(1.7, 1, 2, 1, 1, 0.4, 3, 1.13, 0.2, order_cost=1, freshness=(0.75, 0.25)),
+            SmallShop(1.7, 3, 2, 3, 1, 0, 3, 1, 0.2, freshness=(0.75, 0.25)),
+            SmallShop(1, 2, 3, 3, 1, 0, 3, 1.08, 0, 0.2, freshness=CHOOSY.freshness),
+        ],
+    ],
+    ids=["sure", "choosy"],
+)
+def test_the_rule_comes_close_where_profit_has_many_peaks(shops):
+    columns = pd.DataFrame(map(numbers_of, shops)).to_dict("list")
+    found = pd.DataFrame(quickly(shops[0], len(shops), thorough=True, **columns))
+    for shop, (_, best) in zip(shops, found.iterrows(), strict=True):
+        assert exactly(shop, best)["profit"] >= 0.97 * best_profit(shop, 5, 1e-4), shop
+
+
+def test_under_linear_freshness_seeds_agree_and_beat_a_rule_that_is_known():
+    # The known rule is (2.0, every 3 days, level 379, weights 1.48, 2.54 and 4.46): 5,086 a year.
+    shop = SmallShop(20, 2, 20, 10, 3, 0, 2, 1, holding=1 / 365, order_cost=5, freshness=(1,))
+    found = quickly(shop, 16, seed=np.arange(16))
+    assert np.median(found["profit"]) > 5086
+    assert found["profit"].mean() > 0.98 * found["profit"].max()
+
+
+def test_a_fill_rate_that_enough_stock_meets_is_met_with_every_seed():
+    shop = SmallShop(10, 2, 8, 3, 1, 0, 2, 1, order_cost=3, freshness=(1,))
+    found = quickly(shop, 16, seed=np.arange(16), min_fill_rate=0.995, max_cycle_time=1)
+    assert (found["status"] == Status.OPTIMAL).all()
+    assert (found["fill_rate"] > 0.995 - 3 * found["fill_rate_error"]).all()
+
+
+def test_a_free_cycle_looks_daily_where_that_earns_clearly_more():
+    slow = SmallShop(1, 1.5, 7, 1, 1, 0, 2, 1, holding=1 / 365, order_cost=0.5)
+    cycles = {"min_cycle_time": [DAY, DAY, 4 * DAY], "max_cycle_time": [1, DAY, 4 * DAY]}
+    found = quickly(slow, 3, **cycles)
+    free, daily, steady = found["profit"]
+    assert free > 0.98 * daily > steady
+    assert found["order_interval"][0] > 2 * found["cycle_time"][0]
+
+
+def test_a_shop_that_can_only_lose_orders_nothing():
+    found = quickly(SmallShop(3, 2, 5, 1, 1, 0, 2, 1, order_cost=12), 1, max_cycle_time=1)
+    assert (found["profit"], found["order_quantity"], found["fill_rate"]) == (0, 0, 0)
+
+
+def test_salvage_above_the_cost_on_credit_is_unbounded():
+    credit = {"credit_share": 1, "supplier_credit_period": 0.5, "discount_rate": 0.1}
+    shop = SmallShop(10, 2, 5, 1, 1, 0, 2, 1, disposal_cost=-0.99)
+    with pytest.warns(accjax.InputWarning, match="wasted unit brings more than it costs"):
+        assert accjax.solve(scenario_of(shop, **credit)).status == Status.UNBOUNDED
+    assert accjax.solve(scenario_of(shop, **credit, disposal_cost=-0.9)).status == Status.OPTIMAL
 
 
 def test_value_iteration_gives_the_listed_optima():
@@ -52,7 +130,8 @@ def test_a_shelf_life_of_one_day_is_the_newsvendor():
     # A leftover costs 1, and a shortage the margin of 4.
     scenario = scenario_of(SmallShop(6, 1, 1, 1, 1, 0, 5, 1))
     best = accjax.solve(scenario)
-    assert accjax.next_order(scenario, [8]) == 8
+    assert (accjax.next_order(scenario, [[0], [8]]) == 8).all()
+    assert best.rule.endswith("order 8, whatever the stock.")
     assert best.order_quantity == 8
     assert abs(4 * 6 - best.profit / 365 - 3.570106946) < 3 * best.profit_error / 365
 
@@ -60,8 +139,8 @@ def test_a_shelf_life_of_one_day_is_the_newsvendor():
 @pytest.mark.parametrize("shop", [MIXED, CHOOSY], ids=["sure", "choosy"])
 def test_reported_figures_are_unbiased_and_the_interval_covers(shop):
     seeds = 400
-    found = accjax.sweep(scenario_of(shop), {"seed": range(seeds)})
-    table, known, exact = found.to_dataframe(), {}, []
+    table = pd.DataFrame(quickly(shop, seeds, seed=np.arange(seeds)))
+    known, exact = {}, []
     for _, best in table.iterrows():
         order_for = rule_as_documented(shop, best)
         orders = tuple(order_for(units) for units in np.ndindex(1, 15, 1))
@@ -118,9 +197,14 @@ def test_a_free_price_and_cycle_come_close_to_the_best_of_a_grid():
     best = accjax.solve(scenario)
     days = xr.DataArray(np.arange(1, 8) * DAY, dims="days")
     axes = {"min_cycle_time": days, "max_cycle_time": days, "fixed_price": np.linspace(1.8, 2.4, 9)}
-    # Daily deliveries that are mostly skipped are another kind of plan.
-    grid = accjax.sweep(scenario, axes).isel(days=slice(2, None))
-    assert best.profit > 0.99 * grid.profit.max()
+    grid = accjax.sweep(scenario, axes)
+    assert best.profit > 0.99 * grid.profit.isel(days=slice(2, None)).max()
+    # A rule that looks at the shelf daily is taken only for a gain of 1%.
+    assert best.profit > 0.98 * grid.profit.max()
+    # A price at which nobody comes does not meet a fill rate.
+    beyond_life = dict.fromkeys(("min_cycle_time", "max_cycle_time"), 9 * DAY)
+    with pytest.warns(accjax.InputWarning, match="empty on some days"):
+        accjax.solve(scenario.replace(**beyond_life, min_fill_rate=0.95))
     assert best.certain_plan_profit < best.profit < best.certain_profit
 
 
@@ -135,7 +219,7 @@ def test_orders_in_whole_cases_earn_what_the_chain_says():
     shop, sizes = SmallShop(3, 1.5, 4, 1, 1, 0.4, 2, 1, 0.2), [4, 6, 2.5]
     instance = instance_of(scenario_of(shop))
     choices, numbers = instance.problem.choices, instance.numbers
-    found = shop_optima(choices, numbers, len(sizes), case_size=sizes)
+    found = quickly(shop, len(sizes), sizes, thorough=True)
     assert found["status"].tolist() == [Status.OPTIMAL, Status.OPTIMAL, Status.INVALID]
     for row, size in enumerate(sizes[:2]):
         best = xr.Dataset({name: values[row] for name, values in found.items()})

@@ -8,7 +8,7 @@ import numpy as np
 from accjax.backends import DeviceChoice, Kernel
 from accjax.engine.compute._runner import run
 from accjax.engine.grid._cells import Cells
-from accjax.problems import CASE_SIZE, IS_TRIAL, WEEKLY_LEVELS, Arrays, ShopProblem
+from accjax.problems import CASE_SIZE, IS_TRIAL, THOROUGH, WEEKLY_LEVELS, Arrays, ShopProblem
 from accjax.scenario import DAYS_A_YEAR, RULE_RESULTS, Choices, default_number
 
 _CYCLE_LIMITS = ("min_cycle_time", "max_cycle_time")
@@ -21,6 +21,7 @@ def shop_optima(
     *,
     case_size: Any = None,
     cycle_days: Any = None,
+    thorough: Any = True,
     also: Sequence[str] = (),
     device: DeviceChoice = None,
 ) -> Arrays:
@@ -33,6 +34,7 @@ def shop_optima(
     Args:
         case_size: The whole units in a case. The rule then orders whole cases. 0 means none.
         cycle_days: A cycle in place of the limits on it, or NaN where the cycle is free.
+        thorough: If not, small orders at a given cycle get no longer search than others.
     """
     choices = choices.using(["dispersion", *(() if cycle_days is None else _CYCLE_LIMITS)])
     problem = ShopProblem(choices)
@@ -44,8 +46,9 @@ def shop_optima(
         inputs |= {n: np.where(np.isnan(cycle_time), inputs[n], cycle_time) for n in _CYCLE_LIMITS}
     if case_size is not None:
         inputs[CASE_SIZE] = np.where(np.equal(case_size, 0), 1.0, case_size)
+    inputs[THOROUGH] = np.asarray(thorough, float)
     kernel = Kernel("optimum", problem, tuple(inputs), options=(problem.computed_results(also),))
-    return run(kernel, Cells((size,), inputs), device)[0]
+    return run(kernel, Cells((size,), inputs), device, progress=False)[0]
 
 
 def books_of_rules(

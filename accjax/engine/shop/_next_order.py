@@ -5,10 +5,11 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from accjax._errors import InputError
+from accjax._errors import InputError, warn
 from accjax.backends import precision, tracing
 from accjax.engine.results._provenance import describe
 from accjax.engine.shop._report import solved_shop
@@ -41,6 +42,8 @@ def next_order(scenario: Scenario, stock: Any, *, seed: int | None = None) -> xr
         by_age = stock_by_age(*map(jnp.asarray, (units, ages, float(life), float(lead))))
         orders = np.asarray(order_for(shortfall(by_age, rule), rule))
     attributes = describe("order_quantity") | {"rule": shop.rule()}
+    if isinstance(stock, pd.DataFrame):
+        stock = xr.DataArray(stock)
     if not isinstance(stock, xr.DataArray):
         return xr.DataArray(orders, name="order_quantity", attrs=attributes)
     labels = stock.isel({stock.dims[-1]: 0}, drop=True)
@@ -69,11 +72,22 @@ def _ages(entries: int, life: float, lead: float, cycle: float) -> Floats:
     on_shelf = np.zeros(1) if math.isinf(life) else np.arange(life - 1, -1, -1.0)
     by_order, by_day = np.arange(lead - cycle, 0, -cycle)[::-1], np.arange(1.0, lead)
     layouts = {len(on_shelf) + len(waits): waits for waits in (np.zeros(0), by_order, by_day)}
+    shelf = "one for the shelf" if math.isinf(life) else "one for each day of the shelf life"
     if entries not in layouts:
-        shelf = "one for the shelf" if math.isinf(life) else "one for each day of the shelf life"
-        orders = ", and then the orders under way" if len(layouts) > 1 else ""
-        raise InputError(
-            f"The last axis of stock has {entries} entries, but needs "
-            f"{' or '.join(map(str, layouts))}: {shelf}{orders}."
+        ways = {
+            len(on_shelf) + len(by_day): "and then one for each day before the new order arrives",
+            len(on_shelf) + len(by_order): "and then one for each order under way",
+        }
+        others = [
+            f"Or {count}: those, {way}."
+            for count, way in sorted(ways.items())
+            if count > len(on_shelf)
+        ]
+        needs = f"The last axis of stock has {entries} entries, but needs {len(on_shelf)}: {shelf}."
+        raise InputError(" ".join([needs, *others]))
+    if entries == len(on_shelf) and len(by_order):
+        warn(
+            "stock has no entries for the orders under way, so there are taken to be none. With "
+            f"this lead time and cycle there can be {len(by_order)}. Add them after the shelf."
         )
     return np.concatenate([on_shelf, -layouts[entries]])

@@ -6,6 +6,7 @@ from accjax._errors import InputError
 from accjax.engine.grid._axes import Axes
 from accjax.engine.grid._grid import Grid, evaluation_grid
 from accjax.problems import NO_DERIVATIVES, PaperInstance, ShopProblem
+from accjax.scenario import DAYS_A_YEAR, is_whole_days
 
 
 def needs_simulation(base: PaperInstance, axes: Axes) -> bool:
@@ -23,4 +24,11 @@ def fixed_order_grid(base: PaperInstance, axes: Axes, regime: Any, derivatives: 
         )
     if regime is not None or "shortage_time" in axes:
         raise InputError("A fixed order takes no regime and no shortage_time. Leave them out.")
-    return evaluation_grid(base, axes)
+    grid = evaluation_grid(base, axes)
+    cycle_time = grid.cells.inputs["cycle_time"]
+    if not grid.dims and not is_whole_days(cycle_time).all():
+        raise InputError(
+            f"cycle_time is {cycle_time.item() * DAYS_A_YEAR:.6g} days, but a fixed order is "
+            'simulated day by day. Give a whole number of days, such as "3 days".'
+        )
+    return grid

@@ -7,7 +7,13 @@ import numpy as np
 from accjax.engine import has_random_demand, solved_shop
 from accjax.explorer._presenter import Figures, Floats, Json, Surface
 from accjax.explorer.paper._presenter import PaperPresenter
-from accjax.problems import Instance, ShopProblem, certain_plan_in_words, days_in
+from accjax.problems import (
+    Instance,
+    ShopProblem,
+    certain_plan_in_words,
+    mean_order,
+    rhythm_in_words,
+)
 from accjax.scenario import RULE_RESULTS, SHOP_FIELDS
 
 _GROUP = "Random demand"
@@ -30,9 +36,8 @@ class ShopPresenter(PaperPresenter):
     def headline(self, best: Figures) -> str:
         if not best.get("profit_error") or not {"price", "cycle_time", "order_quantity"} <= {*best}:
             return super().headline(best)
-        price, order = (self.unit(name).figure(best[name]) for name in ("price", "order_quantity"))
-        days = days_in(best["cycle_time"])
-        every = "every day" if days == 1 else f"every {days:,.0f} days"
+        price, every = self.unit("price").figure(best["price"]), rhythm_in_words(best)
+        order = self.unit("order_quantity").figure(mean_order(best))
         return f"Sell at {self.units.money(price)}, and order {every}: {order} units on average."
 
     def notes(self, best: Figures) -> list[str]:

@@ -13,6 +13,15 @@ def greater(one: Array | float, other: Array | float) -> Array:
     return jnp.where(other > one, other, one)
 
 
+def single(value: Array) -> Array:
+    return value.astype(jnp.float32)
+
+
+def unfused(product: Array) -> Array:
+    """The same number. XLA cannot fuse it with an addition, which would round otherwise."""
+    return lesser(product, 2.0**120)
+
+
 def sum_of(values: Array) -> Array:
     """Along the last axis, by pairs, so that few additions wait for each other."""
     count = values.shape[-1]

@@ -22,6 +22,13 @@ def _share(part: Array, whole: Array) -> Array:
     return part / jnp.where(whole > 0, whole, 1)
 
 
+def fill_rate_of(totals: Totals) -> Array:
+    """If no customer came, it is whether one would have found stock."""
+    return jnp.where(
+        totals.customers > 0, 1 - _share(totals.lost, totals.customers), totals.held > 0
+    )
+
+
 def _interest(totals: Totals, shop: Shop) -> tuple[Array, Array]:
     """Charged, and earned for each unit of price. Sales repay the mean batch, waste included."""
     p, terms, values = shop.p, shop.terms, totals.values
@@ -80,6 +87,6 @@ def shop_accounts(totals: Totals, policy: Policy, shop: Shop) -> dict[str, Array
         "order_quantity": bought * per_cycle,
         "waste": totals.wasted * per_cycle,
         "lost_sales": totals.lost * per_cycle,
-        "fill_rate": 1 - _share(totals.lost, totals.customers),
+        "fill_rate": fill_rate_of(totals),
         "emissions": emitted * per_year,
     }

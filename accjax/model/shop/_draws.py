@@ -33,6 +33,8 @@ class Accuracy(NamedTuple):
 
 # For reported figures. Expected lost sales are then right to 0.002 standard deviations of demand.
 FINE = Accuracy(24.0, 0.8, 16.0, 64.0)
+# As `FINE`, for the counts of customers' choices and of spoilage, which are drawn far more often.
+_FINE_CHOICES = FINE._replace(least_mean=10.0)
 # For comparing rules.
 COARSE = Accuracy(6.0, 1.2, 4.0, 8.0)
 
@@ -49,12 +51,6 @@ def uniform(key: Array) -> Array:
     """Strictly between 0 and 1, and so is 1 minus it."""
     from_one_to_two = lax.bitcast_convert_type((key >> np.uint64(12)) | _BITS_OF_ONE, jnp.float64)
     return (from_one_to_two - 1) + 2.0**-53
-
-
-def later_digits(chance: Array) -> Array:
-    """A second uniform number from the first, for uses that need few digits of either."""
-    shifted = chance * 4096
-    return shifted - jnp.floor(shifted)
 
 
 def _normal_quantile(chance: Array) -> Array:
@@ -110,6 +106,26 @@ def _one_further(search: _Search, count: Count) -> _Search:
     return _Search(k + 1, mass, search.total + mass)
 
 
+def _four_further(search: _Search, count: Count, chance: Array) -> _Search:
+    """As `_one_further` four times, with one division, which is what a step waits for.
+
+    It stops at the first total that reaches `chance`: k is then that step's.
+    """
+    steps = [search.k + step for step in range(4)]
+    above = [count.mean + k * (count.dispersion - 1) for k in steps]
+    below = [count.dispersion * (k + 1) for k in steps]
+    last_two = below[2] * below[3]
+    later = [below[1] * last_two, last_two, below[3], jnp.ones(())]
+    is_negligible = (search.k > count.mean) & (search.mass < _NEGLIGIBLE_CHANCE)
+    mass = jnp.where(is_negligible, 0, search.mass) * (1 / (below[0] * below[1] * last_two))
+    k, total = search.k, search.total
+    for factor, rest in zip(above, later, strict=True):
+        k += total < chance
+        mass *= factor
+        total += mass * rest
+    return _Search(k, mass, total)
+
+
 def quantile(count: Count, chance: Array, start: _Search | None = None) -> Array:
     """The least k, from that of `start` on, with P(count ≤ k) ≥ `chance`."""
 
@@ -122,7 +138,7 @@ def quantile(count: Count, chance: Array, start: _Search | None = None) -> Array
 
     searched = lax.while_loop(
         lambda search: count.is_searched & (search.total < chance) & (search.mass > 0),
-        lambda search: _one_further(search, count),
+        lambda search: _four_further(search, count, chance),
         start or _at_zero(count),
     ).k
     found: Array = lax.cond(count.is_searched, lambda: searched, in_closed_form)
@@ -160,7 +176,7 @@ def binomial(trials: Array, success: Array, chance: Array) -> Array:
     """The quantile at `chance`. The rarer outcome is the one that is counted."""
     counts_failures = success > 0.5
     rare = jnp.where(counts_failures, 1 - success, success)
-    count = count_of(trials * rare, 1 - rare, FINE)
+    count = count_of(trials * rare, 1 - rare, _FINE_CHOICES)
     found = lesser(quantile(count, jnp.where(counts_failures, 1 - chance, chance)), trials)
     return jnp.where(counts_failures, trials - found, found)
 
@@ -168,13 +184,4 @@ def binomial(trials: Array, success: Array, chance: Array) -> Array:
 def failures_before(successes: Array, success: Array, chance: Array) -> Array:
     """The quantile of the failures that come before so many successes: negative binomial."""
     trials_each = 1 / success
-    return quantile(count_of(successes * (trials_each - 1), trials_each, FINE), chance)
-
-
-def rough_binomial(trials: Array, success: Array, chance: Array) -> Array:
-    """A whole number with about the binomial's mean and variance, without a search."""
-    mean = trials * success
-    # Rounding at random adds 1/6 to the variance, and a uniform number has 1/12.
-    width = jnp.sqrt(greater(12 * mean * (1 - success) - 2, 0))
-    drawn = jnp.floor(mean + width * (chance - 0.5) + later_digits(chance))
-    return lesser(greater(drawn, 0), trials)
+    return quantile(count_of(successes * (trials_each - 1), trials_each, _FINE_CHOICES), chance)

@@ -3,6 +3,10 @@
 One long run is cut into sections of whole cycles, after a warm-up that is not counted. Sections are
 long against the shop's memory, so that their means are close to independent (Law, Simulation
 Modeling and Analysis, chapter 9).
+
+A fixed order of about the demand lets the stock wander for years. That shows as a correlation
+between the stock of one section and that of the next. The run then goes on with longer sections,
+and all before them becomes warm-up.
 """
 
 from enum import IntEnum
@@ -11,16 +15,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from accjax.model.shop._arithmetic import greater, lesser
 from accjax.model.shop._books import shop_accounts
 from accjax.model.shop._draws import subkey
-from accjax.model.shop._rule import ByAge
 from accjax.model.shop._setting import Mode, Shop
 from accjax.model.shop._simulation import (
     Policy,
+    Run,
     State,
     Totals,
     added,
@@ -28,10 +31,7 @@ from accjax.model.shop._simulation import (
     no_totals,
     opening_state,
     run_of,
-    with_even_orders,
-    with_stale_stock,
 )
-from accjax.model.shop._valuation import present_values
 
 # With fewer sections, 1.96 standard errors would cover less than 94.5%.
 SECTIONS = 64
@@ -40,11 +40,10 @@ SECTION_DAYS = 128
 # A rule forgets its start within a shelf life. A fixed order may pile up stock for many.
 _LIVES_OF_FIXED_ORDER, _MOST_WARM_UP_DAYS = 16, 4096
 _MOST_REMEMBERED_DAYS = 400
-# A short run warms up for a shelf life, but at most for the longer of these.
-_ROUGH_WARM_UP_DAYS, _ROUGH_WARM_UP_CYCLES = 16, 4
-# The stale stock at each start of a short run.
-_STALE_SHARES = (0.0, 1.0, 0.0, 0.55)
-ROUGH_STARTS = len(_STALE_SHARES)
+# Independent sections have a correlation of 0 ± 0.125. Above the first figure the error allows for
+# it. Above the second, sections grow by this factor, at most so often.
+_SOME_CORRELATION, _HIGH_CORRELATION = 0.2, 0.4
+_LONGER, MOST_LENGTHENINGS = 4, 3
 
 
 class Purpose(IntEnum):
@@ -68,15 +67,55 @@ class Estimate(NamedTuple):
     is_steady: Array
 
 
-class _Sums(NamedTuple):
-    """Over sections, for the standard errors. Profits are taken from that of the first."""
+class _Series(NamedTuple):
+    """Sums over sections of a figure less its first value, which keeps their digits."""
 
-    first_profit: Array
-    profit: Array
-    profit_squared: Array
-    lost_squared: Array
-    lost_by_customers: Array
-    customers_squared: Array
+    first: Array
+    last: Array
+    total: Array
+    squares: Array
+    neighbours: Array  # the products of each with the one before
+
+    def with_value(self, value: Array, is_first: Array) -> "_Series":
+        first = jnp.where(is_first, value, self.first)
+        gap = value - first
+        return _Series(
+            first, gap, self.total + gap, self.squares + gap**2, self.neighbours + gap * self.last
+        )
+
+    @property
+    def scatter(self) -> Array:
+        """The sum of squares about the mean."""
+        return greater(self.squares - self.total**2 / SECTIONS, 0)
+
+    @property
+    def correlation(self) -> Array:
+        """At a lag of one section. 0 for a figure that changes only by rounding."""
+        mean = self.total / SECTIONS
+        products = self.neighbours - mean * (2 * self.total - self.last) + (SECTIONS - 1) * mean**2
+        varies = self.scatter > SECTIONS * (1e-6 * self.first) ** 2
+        return jnp.where(varies, products / self.scatter, 0)
+
+
+class _Sections(NamedTuple):
+    """What a run has come to."""
+
+    state: State
+    first_stock: Array
+    totals: Totals
+    profit: _Series
+    stock: _Series
+    # The sums of lost², lost·customers and customers².
+    products: Array
+
+
+class _Passes(NamedTuple):
+    """Over the same run, each with longer sections."""
+
+    last: _Sections
+    growth: Array  # of the next one's sections
+    done: Array
+    to_come: Array
 
 
 def warm_up_cycles(policy: Policy, shop: Shop) -> Array:
@@ -86,85 +125,84 @@ def warm_up_cycles(policy: Policy, shop: Shop) -> Array:
     return jnp.ceil(days / policy.cycle) + 8
 
 
+def _after_sections(state: State, warm_up: Array, cycles: Array, run: Run, mode: Mode) -> _Sections:
+    def with_section(number: Array, before: _Sections) -> _Sections:
+        is_warm_up = number == 0
+        state, section = after_cycles(
+            before.state, jnp.where(is_warm_up, warm_up, cycles), run, mode
+        )
+        profit, lost = shop_accounts(section, run.policy, run.shop)["profit"], section.lost
+        products = jnp.stack([lost**2, lost * section.customers, section.customers**2])
+        counted = before._replace(
+            totals=added(before.totals, section),
+            profit=before.profit.with_value(profit, number == 1),
+            stock=before.stock.with_value(section.held, number == 1),
+            products=before.products + products,
+        )
+        warmed_up = before._replace(first_stock=state.shelf.units.sum().astype(float))
+        found: _Sections = jax.tree.map(partial(jnp.where, is_warm_up), warmed_up, counted)
+        return found._replace(state=state)
+
+    last: _Sections = lax.fori_loop(0, SECTIONS + 1, with_section, _no_sections(state))
+    return last
+
+
+def _no_sections(state: State) -> _Sections:
+    zero = jnp.zeros(())
+    series = _Series(zero, zero, zero, zero, zero)
+    return _Sections(state, zero, no_totals(), series, series, jnp.zeros(3))
+
+
+def _profit_error(found: _Sections) -> Array:
+    """Sections that remember each other count for fewer, as in a first-order autoregression."""
+    has_memory = found.stock.correlation > _SOME_CORRELATION
+    correlation = jnp.where(has_memory, greater(found.profit.correlation, 0), 0)
+    # A sample's own correlation is too low by about this (Kendall, 1954).
+    correlation += jnp.where(has_memory, (1 + 3 * correlation) / SECTIONS, 0)
+    independent = greater(SECTIONS * (1 - correlation) / (1 + correlation), 1)
+    return jnp.sqrt(found.profit.scatter / ((SECTIONS - 1) * independent))
+
+
+def _fill_rate_error(found: _Sections, shop: Shop) -> Array:
+    """A ratio of two means, so by the delta method. It is one lump of customers at least."""
+    customers = greater(found.totals.customers, 1)
+    share = found.totals.lost / customers
+    scatter = found.products[0] - 2 * share * found.products[1] + share**2 * found.products[2]
+    error = jnp.sqrt(greater(scatter, 0) * SECTIONS / (SECTIONS - 1))
+    return lesser(greater(error, shop.p.dispersion) / customers, 0.5)
+
+
 @partial(jax.jit, static_argnames=("mode", "most_orders"))
 def estimate(
-    policy: Policy, shop: Shop, key: Array, section_days: Array, mode: Mode, most_orders: int
+    policy: Policy,
+    shop: Shop,
+    key: Array,
+    section_days: Array,
+    most_lengthenings: Array,
+    mode: Mode,
+    most_orders: int,
 ) -> Estimate:
-    run, cycles = (
-        run_of(shop, policy, key, mode, most_orders),
-        jnp.ceil(section_days / policy.cycle),
-    )
-    zero = jnp.zeros(())
-
-    def with_section(
-        number: Array, carried: tuple[State, Totals, _Sums, Array]
-    ) -> tuple[State, Totals, _Sums, Array]:
-        state, totals, sums, first_stock = carried
-        is_warm_up = number == 0
-        length = jnp.where(is_warm_up, warm_up_cycles(policy, shop), cycles)
-        state, section = after_cycles(state, length, run, mode)
-        profit = shop_accounts(section, policy, shop)["profit"]
-        first_profit = jnp.where(number == 1, profit, sums.first_profit)
-        gap, lost, customers = profit - first_profit, section.lost, section.customers
-        more = _Sums(zero, gap, gap**2, lost**2, lost * customers, customers**2)
-        counted = added(totals, section), added(sums, more)._replace(first_profit=first_profit)
-        totals, sums = jax.tree.map(partial(jnp.where, is_warm_up), (totals, sums), counted)
-        return state, totals, sums, jnp.where(is_warm_up, state.shelf.units.sum(), first_stock)
-
-    start = opening_state(run, mode), no_totals(), _Sums(*[zero] * 6), zero
-    state, totals, sums, first_stock = lax.fori_loop(0, SECTIONS + 1, with_section, start)
-
-    profit_scatter = sums.profit_squared - sums.profit**2 / SECTIONS
-    # The fill rate is a ratio of two means, so its error comes by the delta method.
-    customers = greater(totals.customers, 1)
-    share = totals.lost / customers
-    lost_scatter = (
-        sums.lost_squared - 2 * share * sums.lost_by_customers + share**2 * sums.customers_squared
-    )
-    by_chance = 4 * jnp.sqrt(shop.p.dispersion * totals.customers) + 2 * policy.rule.level
-    return Estimate(
-        totals,
-        jnp.sqrt(greater(profit_scatter, 0) / (SECTIONS * (SECTIONS - 1))),
-        jnp.sqrt(greater(lost_scatter, 0) * SECTIONS / (SECTIONS - 1)) / customers,
-        state.shelf.units.sum() - first_stock <= by_chance,
-    )
-
-
-def rough_totals(policy: Policy, shop: Shop, key: Array, cycles: Array, most_orders: int) -> Totals:
-    """Of a short run, for comparing rules. It has several starts, and `cycles` after each.
-
-    Some rules never forget their start, and must not pass on a lucky one. After a large order they
-    may place a small one, and so on for ever. So one start has no orders, and the others even
-    orders. And where old stock sells slowly, it keeps newer stock waiting until that is old too.
-    A rule may take years to fall into that trap and never get out, so half of the starts are in it.
-    """
-    mode = Mode.ROUGH
     run = run_of(shop, policy, key, mode, most_orders)
-    memory = lesser(shop.life, greater(_ROUGH_WARM_UP_DAYS, _ROUGH_WARM_UP_CYCLES * policy.cycle))
-    warm_up = jnp.ceil((2 * shop.lead + memory) / policy.cycle)
 
-    def with_start(totals: Totals, start: tuple[Array, Array]) -> tuple[Totals, None]:
-        number, stale_share = start
-        state = opening_state(run, mode, first_day=number << np.uint64(32))
-        state = jax.tree.map(partial(jnp.where, number > 0), with_even_orders(state, run), state)
-        if shop.p.freshness != "constant":
-            state = with_stale_stock(state, stale_share, run)
-        # In a loop, so that the program holds a day only once. The warm-up's totals are dropped.
-        _, counted = lax.fori_loop(
-            0,
-            2,
-            lambda turn, both: after_cycles(both[0], jnp.where(turn, cycles, warm_up), run, mode),
-            (state, no_totals()),
-        )
-        # The usual stock is that of the half of the starts which have none that is stale.
-        usual = ByAge(*(jnp.where(stale_share, 0, 2 * stock) for stock in counted.stock_at_orders))
-        return added(totals, counted._replace(stock_at_orders=usual)), None
+    def longer(before: _Passes) -> _Passes:
+        warm_up = jnp.where(before.done == 0, warm_up_cycles(policy, shop), 0)
+        cycles = jnp.ceil(section_days / policy.cycle) * before.growth
+        found = _after_sections(before.last.state, warm_up, cycles, run, mode)
+        # A pass may seem calm only because its stock happened to stay low. So after one that
+        # wandered, the pass that counts is not the next calm one, but the one after that.
+        wanders = found.stock.correlation > _HIGH_CORRELATION
+        to_come = jnp.where(wanders, 2, before.to_come - 1)
+        return _Passes(found, before.growth * _LONGER, before.done + 1, to_come)
 
-    starts = jnp.arange(ROUGH_STARTS, dtype=np.uint64), jnp.array(_STALE_SHARES)
-    totals = lax.scan(with_start, no_totals(), starts)[0]
+    zero = jnp.zeros(())
+    found = lax.while_loop(
+        lambda passes: (passes.to_come > 0) & (passes.done <= most_lengthenings),
+        longer,
+        _Passes(_no_sections(opening_state(run, mode)), zero + 1, zero, zero + 1),
+    ).last
 
-    # Sales are valued as if they were spread evenly over a cycle around their mean age.
-    mean_age = totals.age_of_sales / greater(totals.sold, 1) + 0.5
-    days = lesser(policy.cycle, 2 * mean_age)
-    flows = totals.sold, totals.held, totals.wasted
-    return totals._replace(values=present_values(*flows, mean_age - days / 2, days, shop))
+    by_chance = 4 * jnp.sqrt(shop.p.dispersion * found.totals.customers) + 2 * policy.rule.level
+    is_steady = found.state.shelf.units.sum() - found.first_stock <= by_chance
+    # Nothing bounds the wandering stock of a good that keeps.
+    is_steady &= jnp.isfinite(shop.life) | (found.stock.correlation < 2 * _HIGH_CORRELATION)
+    return Estimate(found.totals, _profit_error(found), _fill_rate_error(found, shop), is_steady)

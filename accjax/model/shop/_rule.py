@@ -59,9 +59,9 @@ def stock_by_age(units: Array, ages: Array, life: Array, lead: Array) -> ByAge:
 
     Those have negative ages: minus the days until they arrive.
     """
-    last_age, wait = life.astype(ages.dtype) - 1, lead.astype(ages.dtype)
-    days_left = lesser(last_age - ages, last_age) + 1
-    is_lasting = ages + wait <= last_age
+    days, oldest_lasting = life.astype(ages.dtype), (life - 1 - lead).astype(ages.dtype)
+    days_left = days - greater(ages, 0)
+    is_lasting = ages <= oldest_lasting
     lasting = jnp.where(is_lasting, units, 0)
     # These sums are of whole numbers, so they are exact in either precision.
     all_lasting = sum_of(lasting).astype(float)

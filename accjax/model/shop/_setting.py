@@ -23,15 +23,8 @@ class Mode(Enum):
 
     # Every count from its own distribution, and every sale valued by its age.
     EXACT = "exact"
-    # Quicker, for comparing rules: counts of about the right mean and variance, and fewer batches.
-    ROUGH = "rough"
     # Demand is certain, and goods can be divided.
     CERTAIN = "certain"
-
-    @property
-    def batches(self) -> int:
-        """How many deliveries the shelf tells apart at once. A day's cost grows with them."""
-        return 6 if self is Mode.ROUGH else 16
 
     @property
     def stock_type(self) -> type[np.floating]:
@@ -67,7 +60,7 @@ def daily_customers(price: Array, shop: Shop) -> Array:
 
 def buying_chance(age: Array, shop: Shop) -> Array:
     """g(t) at midday, for a unit that is `age` days old. NaN where the user's is above 1."""
-    chance = freshness((age + 0.5) / DAYS_A_YEAR, shop.p)
+    chance = freshness((age + 0.5) * (1 / DAYS_A_YEAR), shop.p)
     if callable(shop.p.freshness):
         return jnp.where(chance > 1 + 1e-9, jnp.nan, jnp.clip(chance, 0, 1))
     return chance

@@ -2,37 +2,46 @@
 
 The shelf has a fixed number of places, and only batches with units left need one. So a day costs
 the same whatever the shelf life. Invariant: the batches stand in order of age, the newest first.
+
+If there are more batches than places, the last place holds a pile of the oldest. Those are taken to
+be of one size and evenly spaced in age, and they sell and expire one by one, the oldest first.
 """
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from accjax.model.shop._arithmetic import greater, lesser, sum_of
-from accjax.model.shop._draws import (
-    binomial,
-    failures_before,
-    later_digits,
-    rough_binomial,
-    subkey,
-    uniform,
-)
+from accjax.model.shop._arithmetic import greater, lesser
+from accjax.model.shop._draws import binomial, failures_before, subkey, uniform
 from accjax.model.shop._setting import Mode, Shop, buying_chance
 
-# A rough run divides by the chance of a sale, and takes it to be this at least.
-_LEAST_CHANCE = 1e-3
+# How many deliveries the shelf tells apart at once. A day's cost grows with them.
+BATCHES = 16
+_NEARLY_NONE = 1e-30
 
 
 class Shelf(NamedTuple):
     units: Array
-    ages: Array  # in days, from 0 on the day of delivery. Without units, an age means nothing.
+    # In days, from 0 on the day of delivery. Without units, an age means nothing.
+    ages: Array  # for the pile, that of its oldest batch
+    pile_batches: Array  # of which the oldest may be a part. Up to 1, the last place is as others.
+    pile_span: Array  # the days from its newest batch to its oldest, before rounding
 
 
 def empty_shelf(mode: Mode) -> Shelf:
-    return Shelf(*jnp.zeros((2, mode.batches), mode.stock_type))
+    zeros = jnp.zeros(BATCHES, mode.stock_type)
+    return Shelf(zeros, zeros, zeros[0], zeros[0])
+
+
+def _whole(days: Array) -> Array:
+    return jnp.floor(days + 0.5)
+
+
+def mean_ages(shelf: Shelf) -> Array:
+    """To the whole day."""
+    return shelf.ages.at[-1].subtract(jnp.floor(shelf.pile_span * 0.5))
 
 
 def _shifted(values: Array, first: Array | float) -> Array:
@@ -41,10 +50,7 @@ def _shifted(values: Array, first: Array | float) -> Array:
 
 
 def with_delivery(shelf: Shelf, delivered: Array) -> Shelf:
-    """Batches move back as far as the first free place.
-
-    Without one, the two oldest become one batch of their mean age.
-    """
+    """Batches move back as far as the first free place, or else onto the pile."""
     is_taken = shelf.units > 0
     moves = [delivered > 0]
     for taken in is_taken[:-1]:
@@ -52,13 +58,41 @@ def with_delivery(shelf: Shelf, delivered: Array) -> Shelf:
     units = jnp.where(jnp.stack(moves), _shifted(shelf.units, delivered), shelf.units)
     ages = jnp.where(jnp.stack(moves), _shifted(shelf.ages, 0.0), shelf.ages)
 
-    def merged() -> tuple[Array, Array]:
-        two, their_ages = shelf.units[-2:].astype(float), shelf.ages[-2:].astype(float)
-        mean_age = jnp.floor((two * their_ages).sum() / two.sum() + 0.5)
-        return shelf.units[-2:].sum(), mean_age.astype(ages.dtype)
+    grows = moves[-1] & is_taken[-1]
+    longer_by = shelf.ages[-1] - _whole(shelf.pile_span) - shelf.ages[-2]
+    return Shelf(
+        units.at[-1].add(jnp.where(grows, shelf.units[-1], 0)),
+        ages.at[-1].set(jnp.where(grows, shelf.ages[-1], ages[-1])),
+        jnp.where(grows, shelf.pile_batches + 1, jnp.where(moves[-1], 1, shelf.pile_batches)),
+        shelf.pile_span + jnp.where(grows, longer_by, 0),
+    )
 
-    last_units, last_age = lax.cond(moves[-1] & is_taken[-1], merged, lambda: (units[-1], ages[-1]))
-    return Shelf(jnp.append(units[:-1], last_units), jnp.append(ages[:-1], last_age))
+
+def next_morning(shelf: Shelf, unsold: Array, unspoilt: Array, life: Array, mode: Mode) -> Shelf:
+    """Of the units that are `unspoilt`, those on their last day go, and the others grow older."""
+    ages, life = shelf.ages + 1, life.astype(shelf.ages.dtype)
+    kept = jnp.where(ages < life, unspoilt, 0)
+    newest_age = ages[-1] - _whole(shelf.pile_span)
+
+    def of_pile() -> tuple[Array, Array, Array]:
+        def span_of(batches: Array) -> Array:
+            gaps = greater(jnp.ceil(batches) - 1, 0)
+            return shelf.pile_span * gaps / (jnp.ceil(shelf.pile_batches) - 1)
+
+        after_sales = shelf.pile_batches * unsold[-1] / greater(shelf.units[-1], _NEARLY_NONE)
+        expires = newest_age + _whole(span_of(after_sales)) >= life
+        batches = jnp.where(expires, greater(jnp.ceil(after_sales) - 1, 0), after_sales)
+        units = unspoilt[-1] * batches / greater(after_sales, _NEARLY_NONE)
+        if mode is not Mode.CERTAIN:
+            units = _whole(units)
+        return units, batches, jnp.where(units > 0, span_of(batches), 0)
+
+    units, batches, span = lax.cond(
+        shelf.pile_span > 0,
+        of_pile,
+        lambda: (kept[-1], lesser(shelf.pile_batches, 1), shelf.pile_span),
+    )
+    return Shelf(kept.at[-1].set(units), ages.at[-1].set(newest_age + _whole(span)), batches, span)
 
 
 class Customers(NamedTuple):
@@ -72,10 +106,9 @@ def split_customers(customers: Array, key: Array, shop: Shop, mode: Mode) -> Cus
     share = shop.p.newest_first
     if mode is Mode.CERTAIN:
         return Customers(customers * (1 - share), customers * share)
-    draw = rough_binomial if mode is Mode.ROUGH else binomial
     of_newest = lax.cond(
         (share > 0) & (share < 1),
-        lambda: draw(customers, share, uniform(key)),
+        lambda: binomial(customers, share, uniform(key)),
         lambda: customers * share,
     )
     return Customers(customers - of_newest, of_newest)
@@ -89,47 +122,18 @@ def after_sales(
     The two kinds eat into the stock from its two ends, so their order in the day does not matter.
     """
     if shop.p.freshness == "constant":
-        return _after_sure_sales(shelf.units, customers)
-    if mode is Mode.ROUGH:
-        return _after_rough_sales(shelf, customers, key, shop)
+        unsold, lost = after_sure_sales(shelf.units, customers)
+        return unsold, lost.astype(float)
     return _after_choosy_sales(shelf, customers, key, shop, mode)
 
 
-def _after_sure_sales(units: Array, customers: Customers) -> tuple[Array, Array]:
+def after_sure_sales(units: Array, customers: Customers) -> tuple[Array, Array]:
     """Everyone buys, so what is left is an interval of the running totals."""
     running = lax.cumsum(units)
     first = customers.of_newest.astype(units.dtype)
     last = running[-1] - customers.of_oldest.astype(units.dtype)
     kept = greater(lesser(running, last), first)
-    return kept - _shifted(kept, first), greater(first - last, 0).astype(float)
-
-
-def _after_rough_sales(
-    shelf: Shelf, customers: Customers, key: Array, shop: Shop
-) -> tuple[Array, Array]:
-    """A unit takes 1/g customers on average, so sales are sure when stock is counted in customers.
-
-    Noise in their number stands for the chance in their choices, with about its variance.
-    """
-    units = shelf.units.astype(float)
-    willing = jax.vmap(buying_chance, (0, None))(shelf.ages.astype(float), shop)
-    willing = jnp.where(units > 0, greater(willing, _LEAST_CHANCE), 1)
-    in_customers = units / willing
-    each = greater(sum_of(in_customers), 1) / greater(sum_of(units), 1)
-
-    def with_noise(coming: Array, chance: Array) -> Array:
-        # Rounding at random adds 1/6 to the variance of sales, and a uniform number has 1/12.
-        variance = coming * (each - 1) - each**2 * (1 / 6)
-        width = lesser(jnp.sqrt(12 * greater(variance, 0)), 2 * coming)
-        return coming + width * (chance - 0.5)
-
-    first = uniform(key)
-    second = later_digits(first)
-    noisy = Customers(*map(with_noise, customers, (first, second)))
-    left, lost = _after_sure_sales(in_customers, noisy)
-    # Never so near to 0 or 1 that a rounding error could move a batch which nobody has met.
-    rounding = 1e-4 + (1 - 2e-4) * later_digits(second)
-    return jnp.floor(left * willing + rounding).astype(shelf.units.dtype), lost
+    return kept - _shifted(kept, first), greater(first - last, 0)
 
 
 def _first_of(flags: Array) -> Array:
@@ -162,7 +166,7 @@ def _after_choosy_sales(
         oldest, newest = _first_of(is_taken[::-1])[::-1], _first_of(is_taken)
         is_met = (takes_oldest & oldest) | (~takes_oldest & newest)
         stock, age = state.units[0], shelf.ages[0]
-        for place in range(1, mode.batches):
+        for place in range(1, BATCHES):
             stock = jnp.where(is_met[place], state.units[place], stock)
             age = jnp.where(is_met[place], shelf.ages[place], age)
         stock, age = stock.astype(float), age.astype(float)

@@ -12,9 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from accjax.model.shop._arithmetic import lesser, sum_of
+from accjax.model.shop._arithmetic import sum_of
 from accjax.model.shop._draws import (
-    COARSE,
     FINE,
     Arrivals,
     arrivals_of,
@@ -26,20 +25,22 @@ from accjax.model.shop._draws import (
 from accjax.model.shop._rule import ByAge, Rule, in_whole_cases, order_for, shortfall, stock_by_age
 from accjax.model.shop._setting import Mode, Shop, daily_customers, may_spoil, spoiling_chance
 from accjax.model.shop._shelf import (
+    BATCHES,
     Shelf,
     after_sales,
     empty_shelf,
+    mean_ages,
+    next_morning,
     split_customers,
     with_delivery,
 )
 from accjax.model.shop._valuation import PresentValues, depends_on_time, present_values
-from accjax.scenario import MOST_CYCLE_DAYS
+from accjax.scenario import DAYS_A_YEAR
 
 # The streams of a day's random numbers, beside that of the customers.
 _SPLIT, _SALES, _SPOILAGE = range(3)
 # Under certain demand, a remainder below this share of the order is rounding, and is cleared.
 _ROUNDING = 1e-5
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 class Policy(NamedTuple):
@@ -65,8 +66,6 @@ class Totals(NamedTuple):
     orders: Array  # those above 0
     orders_raised: Array  # to the smallest that is allowed
     orders_cut: Array  # to the largest
-    stock_at_orders: ByAge
-    age_of_sales: Array  # in days. Only a rough run keeps it, to value its sales afterwards.
     values: PresentValues
 
 
@@ -83,6 +82,14 @@ class State(NamedTuple):
     customers: Array
 
 
+class Calendar(NamedTuple):
+    cycle: Array
+    ordering_phase: Array
+    # For each place among the orders under way, on an ordering day.
+    days_to_arrival: Array
+    is_new_order: Array
+
+
 class Run(NamedTuple):
     """All that stays the same from day to day."""
 
@@ -91,60 +98,39 @@ class Run(NamedTuple):
     key: Array
     mean_customers: Array
     arrivals: Arrivals
-    ordering_phase: Array
-    # For each place among the orders under way, on an ordering day.
-    days_to_arrival: Array
-    is_new_order: Array
+    calendar: Calendar
 
 
 def no_totals() -> Totals:
     zero = jnp.zeros(())
     totals = Totals._make([zero] * len(Totals._fields))
     no_values = PresentValues._make([zero] * len(PresentValues._fields))
-    return totals._replace(stock_at_orders=ByAge(zero, zero, zero), values=no_values)
+    return totals._replace(values=no_values)
 
 
 def added(one: Any, other: Any) -> Any:
     return jax.tree.map(jnp.add, one, other)
 
 
-def run_of(shop: Shop, policy: Policy, key: Array, mode: Mode, most_orders: int) -> Run:
+def calendar_of(cycle: Array, lead: Array, most_orders: int, stock_type: Any) -> Calendar:
     """`most_orders` can be under way at once."""
+    ordering_phase = jnp.ceil(lead / cycle) * cycle - lead
+    days_to_arrival = (cycle * np.arange(1, most_orders + 1) - ordering_phase).astype(stock_type)
+    is_new_order = days_to_arrival == lead.astype(stock_type)
+    return Calendar(cycle, ordering_phase, days_to_arrival, is_new_order)
+
+
+def run_of(shop: Shop, policy: Policy, key: Array, mode: Mode, most_orders: int) -> Run:
     mean = daily_customers(policy.price, shop)
-    arrivals = arrivals_of(mean, shop.p.dispersion, COARSE if mode is Mode.ROUGH else FINE)
-    cycles_ahead = jnp.ceil(shop.lead / policy.cycle)
-    ordering_phase = cycles_ahead * policy.cycle - shop.lead
-    days_to_arrival = policy.cycle * np.arange(1, most_orders + 1) - ordering_phase
-    is_new_order = days_to_arrival == shop.lead
-    days_to_arrival = days_to_arrival.astype(mode.stock_type)
-    return Run(shop, policy, key, mean, arrivals, ordering_phase, days_to_arrival, is_new_order)
+    calendar = calendar_of(policy.cycle, shop.lead, most_orders, mode.stock_type)
+    return Run(shop, policy, key, mean, arrivals_of(mean, shop.p.dispersion, FINE), calendar)
 
 
-def opening_state(run: Run, mode: Mode, first_day: Array | int = 0) -> State:
+def opening_state(run: Run, mode: Mode) -> State:
     """A shop that opens with nothing on the shelf, and nothing on order."""
-    nothing = jnp.zeros(len(run.days_to_arrival), mode.stock_type)
-    owed, phase, day = jnp.full((), 0.5), jnp.zeros(()), jnp.asarray(first_day, jnp.uint64)
+    nothing = jnp.zeros(len(run.calendar.days_to_arrival), mode.stock_type)
+    owed, phase, day = jnp.full((), 0.5), jnp.zeros(()), jnp.uint64(0)
     return State(empty_shelf(mode), nothing, owed, phase, day, *_drawn_for(day, run, mode))
-
-
-def with_even_orders(state: State, run: Run) -> State:
-    """With orders of about the usual size under way."""
-    rule, cycle, lead = run.policy.rule, run.policy.cycle, run.shop.lead
-    usual = lesser(jnp.floor(rule.level * cycle / (cycle + rule.weights.new * lead)), rule.largest)
-    under_way = jnp.where(run.days_to_arrival <= lead, usual, 0)
-    return state._replace(under_way=under_way.astype(state.under_way.dtype))
-
-
-def with_stale_stock(state: State, share: Array, run: Run) -> State:
-    """With stock of all ages: this share of what the rule would keep if next to nothing sold."""
-    rule, shop, places = run.policy.rule, run.shop, len(state.shelf.units) - 1
-    life = lesser(shop.life, MOST_CYCLE_DAYS)
-    mean_weight = (rule.weights.new + rule.weights.old) / 2
-    total = share * rule.level / (run.policy.cycle / life + mean_weight)
-    units = jnp.floor(lesser(total, rule.largest * life / run.policy.cycle) / places + 0.5)
-    ages = jnp.floor(life * (np.arange(places) + 0.5) / places)
-    stale = (jnp.append(each, 0) for each in (jnp.full(places, units), ages))
-    return state._replace(shelf=Shelf(*(each.astype(state.shelf.units.dtype) for each in stale)))
 
 
 def _drawn_for(day: Array, run: Run, mode: Mode) -> tuple[Array, Array]:
@@ -168,7 +154,7 @@ def after_day(state: State, totals: Totals, run: Run, mode: Mode) -> tuple[State
     key, customers = _drawn_for(tomorrow, run, mode)
     state = lax.cond(state.phase == 0, lambda: _after_delivery(state, run, mode), lambda: state)
     state, totals = lax.cond(
-        state.phase == run.ordering_phase,
+        state.phase == run.calendar.ordering_phase,
         lambda: _after_order(state, totals, _with_level_of_day(run, state.day), mode),
         lambda: (state, totals),
     )
@@ -197,26 +183,28 @@ def _after_delivery(state: State, run: Run, mode: Mode) -> State:
     )
 
 
-def _after_order(state: State, totals: Totals, run: Run, mode: Mode) -> tuple[State, Totals]:
-    shop, rule = run.shop, run.policy.rule
+def stock_on_ordering_day(shelf: Shelf, under_way: Array, calendar: Calendar, shop: Shop) -> ByAge:
     # The last place is free for the new order.
-    units = jnp.concatenate([state.shelf.units, state.under_way[:-1]])
-    ages = jnp.concatenate([state.shelf.ages, -run.days_to_arrival[:-1]])
-    stock = stock_by_age(units, ages, shop.life, shop.lead)
-    wanted = shortfall(stock, rule)
-    order, owed = order_for(wanted, rule), state.owed
-    if mode is not Mode.ROUGH:
-        fixed = rule.level if mode is Mode.CERTAIN else jnp.floor(owed + rule.level)
-        order = jnp.where(run.policy.is_fixed_order, fixed, order)
-        owed += rule.level - fixed
+    units = jnp.concatenate([shelf.units, under_way[:-1]])
+    ages = jnp.concatenate([mean_ages(shelf), -calendar.days_to_arrival[:-1]])
+    return stock_by_age(units, ages, shop.life, shop.lead)
+
+
+def _after_order(state: State, totals: Totals, run: Run, mode: Mode) -> tuple[State, Totals]:
+    rule, calendar = run.policy.rule, run.calendar
+    wanted = shortfall(
+        stock_on_ordering_day(state.shelf, state.under_way, calendar, run.shop), rule
+    )
+    fixed = rule.level if mode is Mode.CERTAIN else jnp.floor(state.owed + rule.level)
+    order = jnp.where(run.policy.is_fixed_order, fixed, order_for(wanted, rule))
+    owed = state.owed + (rule.level - fixed)
     unlimited = in_whole_cases(wanted, rule)
     totals = totals._replace(
         orders=totals.orders + (order > 0),
         orders_raised=totals.orders_raised + ((wanted > 0) & (unlimited < rule.smallest)),
         orders_cut=totals.orders_cut + (unlimited > rule.largest),
-        stock_at_orders=added(totals.stock_at_orders, stock),
     )
-    under_way = jnp.where(run.is_new_order, order.astype(mode.stock_type), state.under_way)
+    under_way = jnp.where(calendar.is_new_order, order.astype(mode.stock_type), state.under_way)
     return state._replace(under_way=under_way, owed=owed), totals
 
 
@@ -232,13 +220,12 @@ def _after_trading(state: State, totals: Totals, shop: Shop, mode: Mode) -> tupl
     sold = shelf.units - unsold
     unspoilt = lax.cond(
         may_spoil(shop),
-        lambda: _unspoilt(Shelf(unsold, shelf.ages), subkey(key, _SPOILAGE), shop, mode),
+        lambda: _unspoilt(shelf._replace(units=unsold), subkey(key, _SPOILAGE), shop, mode),
         lambda: unsold,
     )
-    ages = shelf.ages + 1
-    kept = jnp.where(ages < shop.life.astype(ages.dtype), unspoilt, 0)
+    tomorrow = next_morning(shelf, unsold, unspoilt, shop.life, mode)
 
-    wasted = (opening - shelf.units if mode is Mode.CERTAIN else 0) + (unsold - kept)
+    wasted = (opening - shelf.units if mode is Mode.CERTAIN else 0) + (unsold - tomorrow.units)
     all_sold, all_unsold = sum_of(sold).astype(float), sum_of(unsold).astype(float)
     totals = totals._replace(
         days=totals.days + 1,
@@ -248,16 +235,13 @@ def _after_trading(state: State, totals: Totals, shop: Shop, mode: Mode) -> tupl
         wasted=totals.wasted + sum_of(wasted),
         held=totals.held + (all_unsold + all_sold / 2),
     )
-    if mode is Mode.ROUGH:
-        totals = totals._replace(age_of_sales=totals.age_of_sales + sum_of(sold * shelf.ages))
-    else:
-        values = _values_of_day(sold, unsold + sold / 2, wasted, shelf.ages, shop)
-        totals = totals._replace(values=added(totals.values, values))
-    return Shelf(kept, ages), totals
+    values = _values_of_day(sold, unsold + sold / 2, wasted, shelf, shop)
+    totals = totals._replace(values=added(totals.values, values))
+    return tomorrow, totals
 
 
 def _spoiling_chances(shelf: Shelf, shop: Shop) -> Array:
-    chances = jax.vmap(spoiling_chance, (0, None))(shelf.ages.astype(float), shop)
+    chances = jax.vmap(spoiling_chance, (0, None))(mean_ages(shelf).astype(float), shop)
     return jnp.where(shelf.units > 0, chances, 0)
 
 
@@ -268,12 +252,6 @@ def _half_day_survival(shelf: Shelf, shop: Shop) -> Array:
 def _unspoilt(shelf: Shelf, key: Array, shop: Shop, mode: Mode) -> Array:
     if mode is Mode.CERTAIN:
         return shelf.units * _half_day_survival(shelf, shop)
-    if mode is Mode.ROUGH:
-        # Each batch loses its mean, rounded at random.
-        spread = uniform(key) + _GOLDEN_RATIO * np.arange(mode.batches)
-        expected = shelf.units * _spoiling_chances(shelf, shop)
-        spoilt = jnp.floor(expected + (spread - jnp.floor(spread)))
-        return shelf.units - spoilt.astype(mode.stock_type)
 
     def of_batch(batch: tuple[Array, Array, Array]) -> Array:
         units, age, place = batch
@@ -287,13 +265,13 @@ def _unspoilt(shelf: Shelf, key: Array, shop: Shop, mode: Mode) -> Array:
         left: Array = lax.cond(units > 0, drawn, lambda: units)
         return left
 
-    places = np.arange(mode.batches, dtype=np.uint64)
-    unspoilt: Array = lax.map(of_batch, (shelf.units, shelf.ages, places))
+    places = np.arange(BATCHES, dtype=np.uint64)
+    unspoilt: Array = lax.map(of_batch, (shelf.units, mean_ages(shelf), places))
     return unspoilt
 
 
 def _values_of_day(
-    sold: Array, held: Array, wasted: Array, ages: Array, shop: Shop
+    sold: Array, held: Array, wasted: Array, shelf: Shelf, shop: Shop
 ) -> PresentValues:
     def with_batch(total: PresentValues, batch: tuple[Array, ...]) -> tuple[PresentValues, None]:
         def with_values() -> PresentValues:
@@ -302,10 +280,16 @@ def _values_of_day(
 
         return lax.cond(batch[1] + batch[2] > 0, with_values, lambda: total), None
 
+    def by_age() -> PresentValues:
+        # The pile sells from its oldest batch, but is held at its mean age.
+        younger_by = (shelf.ages - mean_ages(shelf))[-1].astype(float) * (1 / DAYS_A_YEAR)
+        at_that_age = held.astype(float).at[-1].multiply(jnp.exp(shop.p.discount_rate * younger_by))
+        return lax.scan(with_batch, nothing, (sold, at_that_age, wasted, shelf.ages))[0]
+
     nothing = no_totals().values
     values: PresentValues = lax.cond(
         depends_on_time(shop),
-        lambda: lax.scan(with_batch, nothing, (sold, held, wasted, ages))[0],
+        by_age,
         lambda: nothing._replace(
             held=sum_of(held).astype(float), wasted=sum_of(wasted).astype(float)
         ),

@@ -35,14 +35,14 @@ def present_values(
     """Of units that are sold, held and wasted evenly over so many days, from `first_age` on."""
     p, terms = shop.p, shop.terms
     rate, width = p.discount_rate, days / DAYS_A_YEAR
-    middle = first_age / DAYS_A_YEAR + width / 2
+    middle = first_age * (1 / DAYS_A_YEAR) + width / 2
     at_middle = middle * exprel(-rate * middle)
     discount = 1 - rate * at_middle
 
     def overdue(delay: Array | float, offset: Array | float, factor: Array | float) -> Array:
         """The mean of (offset + factor·A(t) - A(k_u))⁺, which is 0 until t + delay = k_u."""
         late = middle + width / 2 + delay - p.supplier_credit_period
-        share = lesser(greater(late / width, 0), 1)
+        share = lesser(greater(late * (1 / width), 0), 1)
         annuity = at_middle + discount * (1 - share) * width / 2
         return share * (offset + factor * annuity - terms.supplier_due.annuity)
 

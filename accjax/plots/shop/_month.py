@@ -13,7 +13,7 @@ from accjax.engine import solved_shop
 from accjax.plots._look import Look, colour_map, ink, with_look
 from accjax.plots._printing import figure_of
 from accjax.plots._style import ORANGE, VERMILION, axes_or_new, legend_below
-from accjax.problems import days_in, seeded
+from accjax.problems import rhythm_in_words, seeded
 from accjax.scenario import Scenario
 
 _DAYS = 30
@@ -63,11 +63,11 @@ def sample_month(
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):,.0f}")
     ax.set(xlabel="Day", ylabel="Units", xlim=(0.3, _DAYS + 0.7))
-    cycle = days_in(shop.best["cycle_time"])
-    every = "every day" if cycle == 1 else f"every {cycle:,.0f} days"
-    title = (
-        f"A sample month, with a delivery {every}\nIn the long run, {shop.best['fill_rate']:.1%}"
+    best = shop.best
+    deliveries = (
+        f"a delivery {rhythm_in_words(best)}" if best["order_quantity"] else "no deliveries"
     )
+    title = f"A sample month, with {deliveries}\nIn the long run, {best['fill_rate']:.1%}"
     ax.set_title(f"{title} of customers find stock", fontsize="medium")
     legend_below(ax, handles, 3)
     return ax

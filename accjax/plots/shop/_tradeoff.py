@@ -3,7 +3,9 @@
 from typing import Unpack
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 
 from accjax._errors import InputError, without_warnings
 from accjax.engine import solved_shop, sweep
@@ -17,12 +19,17 @@ from accjax.plots._style import (
     line_style,
     star_style,
 )
-from accjax.problems import instance_of, seeded
-from accjax.scenario import DAYS_A_YEAR, Scenario, Status
+from accjax.problems import instance_of, rhythm_in_words, seeded, skips_orders
+from accjax.scenario import Scenario, Status
 
 _POINTS = 16
 # The last point loses at most this share of the customers.
 _FEWEST_LOST = 0.002
+
+
+def _rhythm(found: xr.Dataset) -> str:
+    best = {name: found[name].item() for name in ("cycle_time", "order_interval")}
+    return "as the stock runs low" if skips_orders(best) else rhythm_in_words(best)
 
 
 @with_look
@@ -50,16 +57,26 @@ def waste_tradeoff(
 
     ax = axes_or_new(ax, (7, 4.8))
     rising = 1 + np.argsort(served[1:])
-    cycles, handles = np.round(found.cycle_time.values * DAYS_A_YEAR), []
-    # Waste jumps where another cycle takes over, so each cycle has a line of its own.
-    for number, days in enumerate(np.unique(cycles[np.isfinite(cycles)])):
-        on_it = rising[cycles[rising] == days]
-        style = line_style(number, LINE_COLOURS[number % len(LINE_COLOURS)])
-        style["marker"] = ""
-        every = "every day" if days == 1 else f"every {days:,.0f} days"
-        handles += ax.plot(served[on_it], wasted[on_it], label=every, zorder=1, **style)
-    profit = found.profit.values[rising]
-    points = ax.scatter(served[rising], wasted[rising], c=profit, cmap=colour_map(), s=30)
+    rising, profit = rising[np.isfinite(served[rising])], found.profit.values
+    rhythms, handles = np.array([_rhythm(found.isel(min_fill_rate=at)) for at in rising]), []
+    colours = Normalize(profit[rising].min(), profit[rising].max())
+    # Waste jumps where another rhythm takes over, so each has a line of its own.
+    for number, rhythm in enumerate(dict.fromkeys(rhythms)):
+        on_it, kind = rising[rhythms == rhythm], number % len(LINE_COLOURS)
+        style = line_style(kind, LINE_COLOURS[kind])
+        style.update(markerfacecolor="none", markersize=8)
+        handles += ax.plot(served[on_it], wasted[on_it], label=rhythm, zorder=1, **style)
+        points = ax.scatter(
+            served[on_it],
+            wasted[on_it],
+            40,
+            profit[on_it],
+            marker=style["marker"],
+            cmap=colour_map(),
+            norm=colours,
+        )
+    if not wasted[rising].any():
+        ax.set_ylim(-0.05, 1)
     figure_of(ax).colorbar(points, ax=ax, label=label("profit"))
     ax.set(xlabel="Fill rate (%)", ylabel="Waste (% of what is bought)")
     ax.set_title("The best policy for each fill rate", fontsize="medium")

@@ -12,7 +12,9 @@ from accjax._errors import InputError
 from accjax.problems._instance import Instance
 from accjax.problems._problem import Arrays
 from accjax.problems._serialisation import plain_value
+from accjax.problems.paper._broken_rules import values_after_formulas
 from accjax.problems.paper._problem import PaperProblem
+from accjax.problems.shop._failures import why_no_rule
 from accjax.problems.shop._problem import problem_for
 from accjax.scenario import (
     CHOICES,
@@ -24,6 +26,7 @@ from accjax.scenario import (
     SHARE_SLACK,
     SHORTAGE_FIELDS,
     Scenario,
+    Status,
     Units,
     changed,
     choices_in,
@@ -132,6 +135,19 @@ class PaperInstance(Instance):
         if name == "min_fill_rate":
             return np.minimum(values, (1 + self.numbers[name]) / 2)
         return np.maximum(values, 1) if name == "dispersion" else values
+
+    def nearest_whole(self, name: str, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        if not self.problem.choices.uses(name) or name not in ("lead_time", "seed"):
+            return values
+        steps = DAYS_A_YEAR if name == "lead_time" else 1
+        return np.round(values * steps) / steps
+
+    def why_no_optimum(self, status: Status) -> str:
+        choices = self.problem.choices
+        if not choices.has_random_demand or status == Status.INVALID:
+            return super().why_no_optimum(status)
+        cause = why_no_rule(values_after_formulas(self.numbers, choices), status)
+        return cause or super().why_no_optimum(status)
 
     def followers(self, moved: Sequence[str], varied: Collection[str]) -> dict[str, str]:
         without_value = set(moved) - {*self.parameters_in_use, *varied}

@@ -20,8 +20,8 @@ from accjax.scenario import (
     require_fit_for_random_demand,
 )
 
-# The name of this input has a space, so that it cannot be that of a user's own parameter.
-CASE_SIZE = "case size"
+# The names of these inputs have a space, so that they cannot be those of a user's own parameters.
+CASE_SIZE, THOROUGH = "case size", "is thorough"
 WEEKLY_LEVELS, IS_TRIAL = tuple(f"level on day {day}" for day in range(7)), "is trial"
 NO_DERIVATIVES = (
     "Under random demand profit is simulated, with whole days and whole orders, so it has no exact "
@@ -32,14 +32,18 @@ _NO_VALUE = (
     "chance of a sale, from 0 to 1, and decay cannot be negative."
 )
 _ADVICE = {
+    Status.INVALID: (
+        "A rule is broken, your demand function is above 0 at no price, or one of your own laws "
+        "gives NaN."
+    ),
     Status.INFEASIBLE: (
         "No price, cycle and rule meet all the limits. Under random demand the limits must allow a "
         "whole number of days and of units. A min_fill_rate needs orders that are large enough, "
         "and a cycle within the shelf life."
     ),
     Status.NOT_CONVERGED: (
-        f"No optimum could be confirmed. {_NO_VALUE} A cycle may be {MOST_CYCLE_DAYS:,} days "
-        "at most."
+        f"No optimum could be confirmed. {_NO_VALUE} If the best cycle is above "
+        f"{MOST_CYCLE_DAYS:,} days, set a max_cycle_time."
     ),
 }
 _EVALUATION_ADVICE = {
@@ -49,8 +53,8 @@ _EVALUATION_ADVICE = {
         "least 0. price must be finite and above 0, and can be left out only if it is fixed."
     ),
     Status.UNBOUNDED: (
-        "Such an order is more than sells, and the stock was still piling up after many years. "
-        "Order less."
+        "Such an order is as much as sells, or more, and the stock had not settled after a "
+        "thousand years. Order less."
     ),
     Status.NOT_CONVERGED: _NO_VALUE,
 }
@@ -68,9 +72,12 @@ class ShopProblem(PaperProblem):
         require_fit_for_random_demand(self.choices)
 
     def optimum(self, cell: Cell, results: Sequence[str], careful: bool = False) -> Cell:
-        """A cell may hold a `CASE_SIZE` too."""
+        """A cell may hold a `CASE_SIZE`, and a `THOROUGH` of 0, too."""
         p, case_size = self.parameters(cell), cell.get(CASE_SIZE)
-        return solver.shop_optimum(p, results, careful=careful, case_size=case_size)
+        thorough = cell.get(THOROUGH, 1) != 0
+        return solver.shop_optimum(
+            p, results, careful=careful, case_size=case_size, thorough=thorough
+        )
 
     def evaluation(self, cell: Cell, derivatives: bool) -> Cell:
         return solver.shop_books(self.parameters(cell), *(cell[name] for name in FIXED_ORDER))

@@ -1,6 +1,7 @@
 """The best policy for a shop under random demand, by simulation.
 
-`_start` takes the optimum under certain demand, and `_first_guess` makes a rule of it. `_tuning`
-improves on that in short `_trials`. `_stale_stock` and `_fill_rate` check the result on long runs,
-and `_cells` reports its figures from fresh draws.
+`_start` takes the optimum under certain demand. `_tuning` holds a race, by `_schedule` and
+`_effort`. Its `_entrants` come from a `_first_guess` or the `_field`, and a `_local_search`
+improves each in short `_trials`. `_fill_rate` checks the winner on long runs, and `_cells` reports
+its figures from fresh draws.
 """

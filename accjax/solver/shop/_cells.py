@@ -11,7 +11,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from accjax.model import (
+    MOST_LENGTHENINGS,
     SECTION_DAYS,
+    ByAge,
     Estimate,
     Mode,
     Parameters,
@@ -19,9 +21,11 @@ from accjax.model import (
     Purpose,
     Shop,
     applied,
+    daily_customers,
     estimate,
     figures_of,
     key_for,
+    no_totals,
     price_is_free,
     regime_at,
     rule_of,
@@ -41,10 +45,17 @@ from accjax.scenario import (
 )
 from accjax.solver._arrays import select
 from accjax.solver.profile import keeps_rules, slacks_of
+from accjax.solver.shop._effort import search_of
 from accjax.solver.shop._fill_rate import with_fill_rate
-from accjax.solver.shop._start import certain_plan, fixed_order_policy, nearest_cycle, start_of
-from accjax.solver.shop._trials import Space, Task, policy_at, space_of
-from accjax.solver.shop._tuning import tuned_point
+from accjax.solver.shop._start import (
+    certain_plan,
+    first_interval,
+    fixed_order_policy,
+    nearest_cycle,
+    start_of,
+)
+from accjax.solver.shop._trials import Space, Task, space_of
+from accjax.solver.shop._tuning import best_candidate
 
 Results = dict[str, Array]
 _FEW_ORDERS = 4
@@ -53,6 +64,8 @@ _SHOP_ALONE = ("random demand", "shortages or random demand")
 _OFTEN = 0.01
 # Longer trials of a weekly rule lose less to chance, and cost in proportion.
 _TRIAL_SECTION_DAYS = 14.0
+# An order of so many times the demand is nearly all wasted.
+_FLOOD = 1e4
 
 
 def _estimate(
@@ -61,13 +74,15 @@ def _estimate(
     shop: Shop,
     most_orders: int,
     mode: Mode = Mode.EXACT,
-    section_days: int = SECTION_DAYS,
+    is_brief: bool = False,
 ) -> Estimate:
     """On fresh draws, which are the same for every policy."""
-    key, days = key_for(Purpose.REPORT, shop), jnp.full((), section_days, float)
+    key = key_for(Purpose.REPORT, shop)
+    days = jnp.full((), SECTION_DAYS // 2 if is_brief else SECTION_DAYS, float)
+    lengthenings = jnp.full((), 0 if is_brief else MOST_LENGTHENINGS, float)
     # A cycle of NaN takes no days. A `cond` would not do, as `vmap` runs both of its branches.
     policy = policy._replace(cycle=jnp.where(is_wanted, policy.cycle, jnp.nan))
-    found: Estimate = estimate(policy, shop, key, days, mode, most_orders)
+    found: Estimate = estimate(policy, shop, key, days, lengthenings, mode, most_orders)
     return found
 
 
@@ -75,6 +90,11 @@ def _figures(found: Estimate, policy: Policy, shop: Shop) -> Results:
     errors = {"profit_error": found.profit_error, "fill_rate_error": found.fill_rate_error}
     decisions = {"price": policy.price, "cycle_time": policy.cycle / DAYS_A_YEAR}
     return decisions | shop_accounts(found.totals, policy, shop) | errors
+
+
+def _order_interval(found: Estimate) -> Array:
+    orders = found.totals.orders
+    return jnp.where(orders > 0, found.totals.days / orders / DAYS_A_YEAR, jnp.nan)
 
 
 def _binding_limits(found: Estimate, policy: Policy, space: Space, shop: Shop) -> Array:
@@ -95,6 +115,34 @@ def _are_finite(figures: Results) -> Array:
     return reduce(jnp.logical_and, map(jnp.isfinite, figures.values()))
 
 
+def _or_no_orders(policy: Policy, profit: Array, shop: Shop) -> Policy:
+    """The rule that orders nothing, if that earns no less and no fill rate forbids it."""
+    customers, zero = daily_customers(policy.price, shop), jnp.zeros(())
+    idle = no_totals()._replace(days=zero + 1, customers=customers, lost=customers)
+    is_better = (shop_accounts(idle, policy, shop)["profit"] >= profit) & (
+        shop.p.min_fill_rate == 0
+    )
+    nothing = policy.rule._replace(level=zero, weights=ByAge(zero, zero, zero), threshold=zero + 1)
+    return policy._replace(rule=select(is_better, nothing, policy.rule))
+
+
+def _pays_to_waste(policy: Policy, is_wanted: Array, shop: Shop, most_orders: int) -> Array:
+    """Whether a unit bought for its salvage brings more than it costs, as on long credit."""
+    p = shop.p
+    if not p.choices.uses("disposal_cost"):
+        return jnp.asarray(False)
+    is_wanted = is_wanted & (p.disposal_cost < 0) & (policy.rule.largest == jnp.inf)
+    order = _FLOOD * (1 + daily_customers(policy.price, shop) * policy.cycle)
+    flood = fixed_order_policy(policy.price, policy.cycle, order)
+    totals = _estimate(flood, is_wanted, shop, most_orders, is_brief=True).totals
+    books, idle = (
+        shop_accounts(each, flood, shop)
+        for each in (totals, no_totals()._replace(days=totals.days))
+    )
+    beyond_sales = books["profit"] - books["sales_revenue"] - books["interest_income"]
+    return jnp.logical_and(is_wanted, beyond_sales > idle["profit"])
+
+
 def _under_certain_demand(certain: Results) -> Results:
     """The results that only a shop has, for a cell whose dispersion is 0."""
     zero = jnp.zeros(())
@@ -103,15 +151,22 @@ def _under_certain_demand(certain: Results) -> Results:
         ("profit_error", "fill_rate_error", "lost_sales", "shortage_expense"), zero
     )
     profits = dict.fromkeys(("certain_profit", "certain_plan_profit"), certain["profit"])
-    return certain | rule | nothing | profits | {"fill_rate": zero + 1}
+    others = {"fill_rate": zero + 1, "order_interval": certain["cycle_time"]}
+    return certain | rule | nothing | profits | others
 
 
 def shop_optimum(
-    given: Parameters, results: Sequence[str], *, careful: bool, case_size: Array | None = None
+    given: Parameters,
+    results: Sequence[str],
+    *,
+    careful: bool,
+    case_size: Array | None = None,
+    thorough: Array | bool = True,
 ) -> Results:
     """The `results` and the status of the best policy that the search finds.
 
-    With a `case_size`, which is a whole number of units, the rule orders whole cases.
+    With a `case_size`, which is a whole number of units, the rule orders whole cases. Unless
+    `thorough`, small orders at a given cycle get no longer search than others.
     """
     p, most_orders = applied(given), MOST_ORDERS_UNDER_WAY if careful else _FEW_ORDERS
     shop, is_random = shop_of(p), p.dispersion > 0
@@ -131,20 +186,33 @@ def shop_optimum(
     )
     is_searched = is_random & (status == Status.OPTIMAL)
     task = Task(shop, space, start.price, key_for(Purpose.TUNING, shop))
-    interval = jnp.where(is_searched, nearest_cycle(start.cycle_time, space), jnp.nan)
-    point = tuned_point(interval, is_searched, task, most_orders)
-    point, keeps_fill_rate = with_fill_rate(point, is_searched, task, most_orders)
-    policy, plan = policy_at(point, task), certain_plan(start, space, shop)
+    interval = jnp.where(is_searched, first_interval(start, space, shop), jnp.nan)
+    best = best_candidate(
+        search_of(interval, jnp.asarray(thorough), task), is_searched, most_orders
+    )
+    binds = best.penalty.multiplier > 0
+    policy, keeps_fill_rate = with_fill_rate(
+        best.trial.point, binds, is_searched, task, most_orders
+    )
+    policy, plan = _or_no_orders(policy, best.trial.profit, shop), certain_plan(start, space, shop)
 
+    is_unbounded = _pays_to_waste(policy, is_searched, shop, most_orders)
     found = _estimate(policy, is_searched & keeps_fill_rate, shop, most_orders)
     figures = _figures(found, policy, shop) | figures_of(policy.rule)
     status = jnp.select(
-        [~is_random, ~is_searched, ~keeps_fill_rate, ~_are_finite(figures)],
-        [start.certain["status"], status, Status.INFEASIBLE, Status.NOT_CONVERGED],
+        [~is_random, ~is_searched, is_unbounded, ~keeps_fill_rate, ~_are_finite(figures)],
+        [
+            start.certain["status"],
+            status,
+            Status.UNBOUNDED,
+            Status.INFEASIBLE,
+            Status.NOT_CONVERGED,
+        ],
         Status.OPTIMAL,
     )
     figures |= {
         "certain_profit": start.certain["profit"],
+        "order_interval": _order_interval(found),
         "regime": regime_at(figures["cycle_time"], p),
         "binding_limits": _binding_limits(found, policy, space, shop),
         "profitable": figures["profit"] > p.carbon_sale_price * p.carbon_cap,
@@ -152,7 +220,7 @@ def shop_optimum(
     }
     if "certain_plan_profit" in results:
         has_plan = is_searched & (start.certain["status"] == Status.OPTIMAL)
-        of_plan = _estimate(plan, has_plan, shop, most_orders, section_days=SECTION_DAYS // 2)
+        of_plan = _estimate(plan, has_plan, shop, most_orders, is_brief=True)
         earned = shop_accounts(of_plan.totals, plan, shop)["profit"]
         figures["certain_plan_profit"] = jnp.where(has_plan & of_plan.is_steady, earned, jnp.nan)
     certain = _under_certain_demand(start.certain)
@@ -219,7 +287,8 @@ def shop_rule_books(
     policy = Policy(best["price"], cycle, rule, jnp.bool_(False), weekly_levels)
     key = jnp.where(is_trial, key_for(Purpose.TUNING, shop), key_for(Purpose.REPORT, shop))
     days = jnp.where(is_trial, _TRIAL_SECTION_DAYS, float(SECTION_DAYS))
-    found = estimate(policy, shop, key, days, Mode.EXACT, MOST_ORDERS_UNDER_WAY)
+    lengthenings = jnp.where(is_trial, 0.0, float(MOST_LENGTHENINGS))
+    found = estimate(policy, shop, key, days, lengthenings, Mode.EXACT, MOST_ORDERS_UNDER_WAY)
     return _blanked(_figures(found, policy, shop), jnp.int8(Status.OPTIMAL))
 
 

@@ -56,10 +56,12 @@ def line_search(
     lowest: Array,
     highest: Array,
     most_trials: Array,
+    least_gain: Array,
 ) -> Trial:
     """The best trial from `lowest` ≤ 0 to `highest` ≥ 0 steps along a line.
 
     Unless `is_tried`, the figures of `start` are not those of this simulation, and it is tried too.
+    A trial is better only if it gains the share `least_gain`.
     """
 
     def closed_at_ends(bracket: _Bracket) -> _Bracket:
@@ -73,14 +75,15 @@ def line_search(
         step = _next_step(bracket, lowest, highest)
         is_new = (jnp.abs(step - bracket.middle.at) > 0.02) | jnp.isnan(bracket.middle.score)
         is_open = jnp.isnan(bracket.below.at) | jnp.isnan(bracket.above.at)
-        return (is_new | is_open) & ~bracket.is_done & (bracket.trials < most_trials)
+        has_trials_left = (bracket.trials < most_trials) | jnp.isnan(bracket.middle.score)
+        return (is_new | is_open) & ~bracket.is_done & has_trials_left
 
     def with_trial(bracket: _Bracket) -> _Bracket:
         below, middle, above = bracket.below, bracket.middle, bracket.above
         step, is_first = _next_step(bracket, lowest, highest), jnp.isnan(middle.score)
         trial = trial_after(step)
         probe = _Probe(step, score_of(trial))
-        is_better = (probe.score > middle.score + 1e-12 * jnp.abs(middle.score)) | is_first
+        is_better = (probe.score > middle.score + least_gain * jnp.abs(middle.score)) | is_first
         # A better probe becomes the middle, and the old middle closes the side that it came from.
         outer = select(is_better, middle, probe)
         closes_below = (step > middle.at) == is_better

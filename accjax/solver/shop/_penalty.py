@@ -8,11 +8,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from accjax.solver._arrays import greater
-from accjax.solver.shop._trials import (
-    Task,
-    Trial,
-)
+from accjax.scenario import DAYS_A_YEAR
+from accjax.solver._arrays import greater, select
+from accjax.solver.shop._first_guess import demand_deviation
+from accjax.solver.shop._trials import Point, Task, Trial, customers_at
+
+# Beyond this violation the multiplier is too slow by itself, and the stiffness doubles too.
+_FAR = 0.2
 
 
 class Penalty(NamedTuple):
@@ -20,7 +22,14 @@ class Penalty(NamedTuple):
     stiffness: Array
 
 
-def violation(trial: Trial, task: Task) -> Array:
+def first_penalty(point: Point, task: Task) -> Penalty:
+    """The cost of one standard deviation of stock in each interval is the scale of the stakes."""
+    deviation = demand_deviation(point, task) * customers_at(point, task)
+    stiffness = task.shop.p.unit_cost * deviation * DAYS_A_YEAR / point.interval
+    return Penalty(jnp.zeros(()), stiffness)
+
+
+def _violation(trial: Trial, task: Task) -> Array:
     """Above 0 if too many sales are lost. Safety stock costs about linearly in this logarithm."""
     allowed = 1 - task.shop.p.min_fill_rate
     # A quarter of the allowance on both sides keeps it finite when no sale is lost.
@@ -28,9 +37,17 @@ def violation(trial: Trial, task: Task) -> Array:
     return jnp.where(allowed < 1, excess, -jnp.inf)
 
 
-def next_multiplier(trial: Trial, penalty: Penalty, task: Task) -> Array:
-    return greater(penalty.multiplier + penalty.stiffness * violation(trial, task), jnp.zeros(()))
+def _next_multiplier(trial: Trial, penalty: Penalty, task: Task) -> Array:
+    return greater(penalty.multiplier + penalty.stiffness * _violation(trial, task), jnp.zeros(()))
+
+
+def updated(penalty: Penalty, trial: Trial, is_wanted: Array, task: Task) -> Penalty:
+    """After `trial` has been made the best under it."""
+    stiffness = penalty.stiffness * jnp.where(_violation(trial, task) > _FAR, 2, 1)
+    return select(is_wanted, Penalty(_next_multiplier(trial, penalty, task), stiffness), penalty)
 
 
 def penalised_profit(trial: Trial, penalty: Penalty, task: Task) -> Array:
-    return trial.profit - next_multiplier(trial, penalty, task) ** 2 / (2 * penalty.stiffness)
+    """An estimate of the profit at the limit, so policies with different penalties compare."""
+    rise = _next_multiplier(trial, penalty, task) ** 2 - penalty.multiplier**2
+    return trial.profit - rise / (2 * penalty.stiffness)

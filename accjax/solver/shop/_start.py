@@ -6,15 +6,15 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from accjax.model import ANY_REGIME, ByAge, Parameters, Policy, Rule, Shop
-from accjax.scenario import DAYS_A_YEAR, Status, default_number
-from accjax.solver._arrays import greater, lesser, zeros_like_result
+from accjax.model import ANY_REGIME, ByAge, Parameters, Policy, Rule, Shop, daily_customers
+from accjax.scenario import DAYS_A_YEAR, MOST_CYCLE_DAYS, Status, default_number
+from accjax.solver._arrays import greater, lesser, select
 from accjax.solver._optimum import results_of, solve
 from accjax.solver.profile import figures_at
 from accjax.solver.shop._trials import Space
 
 # Under random demand these are kept in other ways: by skipping an order, or by an empty shelf.
-_SOFTER_LIMITS = ("min_cycle_time", "min_order_quantity", "max_order_quantity")
+_SOFTER_LIMITS = ("min_cycle_time", "max_cycle_time", "min_order_quantity", "max_order_quantity")
 
 
 class Start(NamedTuple):
@@ -23,6 +23,8 @@ class Start(NamedTuple):
     status: Array
     price: Array
     cycle_time: Array
+    # The cycle without those limits, which a rule can keep to by skipping orders.
+    free_cycle_time: Array
 
 
 def start_of(p: Parameters, results: Sequence[str]) -> Start:
@@ -35,28 +37,25 @@ def start_of(p: Parameters, results: Sequence[str]) -> Start:
         best = solve(jnp.int32(ANY_REGIME), limited, ranges={}, careful=True)
         return results_of(best, limited, results)
 
-    def as_start(certain: dict[str, Array], found: dict[str, Array]) -> Start:
-        return Start(certain, found["status"], found["price"], found["cycle_time"])
+    if softer:
+        # In a loop, so that the program holds the search only once.
+        both = lax.map(solved, jnp.array([False, True]))
+        certain, relaxed = ({name: each[turn] for name, each in both.items()} for turn in (0, 1))
+    else:
+        certain = relaxed = solved(jnp.bool_(False))
+    used = select(certain["status"] == Status.INFEASIBLE, relaxed, certain)
+    free = jnp.where(relaxed["status"] == Status.OPTIMAL, relaxed["cycle_time"], used["cycle_time"])
+    return Start(certain, used["status"], used["price"], used["cycle_time"], free)
 
-    if not softer:
-        certain = solved(jnp.bool_(False))
-        return as_start(certain, certain)
 
-    def attempt(carried: tuple[Start, Array]) -> tuple[Start, Array]:
-        """In a loop, so that the program holds the search only once."""
-        start, attempts = carried
-        found = solved(attempts > 0)
-        certain = {
-            name: jnp.where(attempts > 0, start.certain[name], found[name]) for name in found
-        }
-        return as_start(certain, found), attempts + 1
-
-    def goes_on(carried: tuple[Start, Array]) -> Array:
-        start, attempts = carried
-        return (attempts == 0) | ((attempts == 1) & (start.status == Status.INFEASIBLE))
-
-    blank = zeros_like_result(solved, jnp.bool_(False))
-    return lax.while_loop(goes_on, attempt, (as_start(blank, blank), jnp.int32(0)))[0]
+def first_interval(start: Start, space: Space, shop: Shop) -> Array:
+    """The whole days for which an order would last under certain demand."""
+    smallest = greater(space.smallest_order, space.order_step)
+    customers = daily_customers(start.price, shop)
+    wished = lesser(start.free_cycle_time * DAYS_A_YEAR, space.largest_order / customers)
+    days = jnp.floor(greater(wished, smallest / customers) + 0.5)
+    longest = lesser(shop.life, jnp.full((), MOST_CYCLE_DAYS, float))
+    return greater(lesser(days, longest), nearest_cycle(start.cycle_time, space))
 
 
 def nearest_cycle(cycle_time: Array, space: Space) -> Array:

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from accjax.model import (
-    ROUGH_STARTS,
     ByAge,
     Policy,
     Rule,
+    Sample,
     Shop,
     daily_customers,
     rough_totals,
@@ -24,8 +24,8 @@ from accjax.solver.profile import price_range
 # The places of a point's coordinates. The level and the threshold are in days of customers, so
 # that they follow the demand when the price moves.
 LOG_PRICE, NEW, OLD, EXPIRING, THRESHOLD, LEVEL = range(6)
-# A trial of so many days has at least one cycle. Beyond this cycle, its cost grows with the cycle.
-_DAYS_FOR_A_CYCLE = 64
+# A rule counts as one that skips orders if they come so many cycles apart.
+_SKIPS = 1.25
 
 
 class Space(NamedTuple):
@@ -63,8 +63,9 @@ def space_of(shop: Shop, most_orders: int, case_size: Array | None) -> Space:
 
 class Point(NamedTuple):
     coordinates: Array
-    # The days that an order is meant to last. Beyond the longest cycle, the threshold skips orders.
+    # The days that an order is meant to last. Beyond the cycle, the threshold skips orders.
     interval: Array
+    cycle: Array
 
 
 class Task(NamedTuple):
@@ -74,10 +75,6 @@ class Task(NamedTuple):
     space: Space
     first_price: Array  # the price at a LOG_PRICE of 0
     key: Array
-
-
-def cycle_at(point: Point, task: Task) -> Array:
-    return lesser(point.interval, task.space.longest_cycle)
 
 
 def price_at(point: Point, task: Task) -> Array:
@@ -94,12 +91,13 @@ def customers_at(point: Point, task: Task) -> Array:
     return greater(daily_customers(price_at(point, task), task.shop), jnp.full((), 1e-12))
 
 
+def in_hundredths(value: Array) -> Array:
+    return jnp.floor(100 * value + 0.5) / 100
+
+
 def policy_at(point: Point, task: Task) -> Policy:
     """Its figures have two decimals, so that the rule which is told is the one that was tried."""
     x, customers = point.coordinates, customers_at(point, task)
-
-    def in_hundredths(value: Array) -> Array:
-        return jnp.floor(100 * value + 0.5) / 100
 
     rule = Rule(
         in_hundredths(x[LEVEL] * customers),
@@ -109,30 +107,35 @@ def policy_at(point: Point, task: Task) -> Policy:
         task.space.largest_order,
         task.space.case_size,
     )
-    return Policy(price_at(point, task), cycle_at(point, task), rule, jnp.bool_(False))
+    return Policy(price_at(point, task), point.cycle, rule, jnp.bool_(False))
 
 
 class Trial(NamedTuple):
     point: Point
     profit: Array
     lost_share: Array
-    mean_stock: ByAge  # on ordering days, in days of customers
+    mean_stock: ByAge  # when an order is placed, in days of customers
+    mean_interval: Array  # between the orders that are placed
+
+    @property
+    def skips(self) -> Array:
+        return self.mean_interval > _SKIPS * self.point.cycle
 
 
-def trial_at(point: Point, days: Array, task: Task, most_orders: int) -> Trial:
-    """Every trial meets the same random numbers, so that differences show the policies alone."""
+def trial_at(point: Point, sample: Sample, task: Task, most_orders: int) -> Trial:
+    """All trials on a sample meet the same random numbers, so differences show the policies."""
     shop, policy, customers = task.shop, policy_at(point, task), customers_at(point, task)
-    cycles = jnp.ceil(days / ROUGH_STARTS / lesser(policy.cycle, jnp.full((), _DAYS_FOR_A_CYCLE)))
-    totals = rough_totals(policy, shop, task.key, cycles, most_orders)
+    totals, stock = rough_totals(policy, point.interval, shop, sample, most_orders)
     books = shop_accounts(totals, policy, shop)
 
     # A control variate: the margin on customers who came beyond their mean is luck.
     margin = greater(books["sales_revenue"] - books["purchase_expense"], jnp.zeros(()))
     luck = 1 - customers * totals.days / greater(totals.customers, jnp.ones(()))
-    per_order = 1 / (ROUGH_STARTS * cycles * customers)
     return Trial(
         point,
         books["profit"] - margin * luck,
-        1 - books["fill_rate"],
-        ByAge(*(stock * per_order for stock in totals.stock_at_orders)),
+        # A price at which nobody comes must not pass for one at which all are served.
+        jnp.where(totals.customers > 0, 1 - books["fill_rate"], 1),
+        ByAge(*(kind / customers for kind in stock)),
+        totals.days / greater(totals.orders, jnp.ones(())),
     )

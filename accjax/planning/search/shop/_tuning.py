@@ -69,6 +69,7 @@ class Tuner:
                 at.size,
                 case_size=case_size,
                 cycle_days=np.where(days[at] == FREE, np.nan, days[at]),
+                thorough=False,
             )
             if shadow_price:
                 # The shadow price only steers the search. Nobody pays it.

@@ -31,7 +31,7 @@ def rules_in_words(menu: Menu, rows: Rows, plans: Plans) -> Texts:
         # An order is under way on an ordering day if the lead time exceeds the shortest gap.
         best["cycle_time"] = gaps[gaps > 0].min() / 365
         levels = np.where(np.isnan(plans["levels"][at]), best["order_up_to"], plans["levels"][at])
-        rule = rule_in_words(best, values, case_size[at])
+        rule = rule_in_words(best, values, case_size[at], names_level=True)
         texts[at] = _for_weekdays(rule, WEEKDAYS[gaps > 0], levels[gaps > 0])
     return texts
 
