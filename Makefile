@@ -9,7 +9,7 @@ QUICK := $(addprefix tests/,cli/test_cli.py engine/test_saved.py engine/test_swe
 	files/test_numbers.py planning/test_catalogue.py scenario/test_units.py solver/test_cases.py \
 	studies/test_paper.py)
 
-.PHONY: demo test test-quick test-lowest lint docs
+.PHONY: demo test test-quick test-lowest lint docs examples
 
 demo: $(VENV)/.installed
 	mkdir -p output
@@ -38,6 +38,10 @@ docs: $(VENV)/.installed-docs
 	rm -rf site
 	$(BIN)/sphinx-build -q -W --keep-going -E -d build/doctrees docs site
 	@echo "Open site/index.html"
+
+# PAGES narrows it, as in: make examples PAGES=docs/gallery.md
+examples: $(VENV)/.installed-dev
+	MPLBACKEND=agg $(BIN)/python docs/examples.py $(PAGES)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

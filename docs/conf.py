@@ -14,11 +14,13 @@ from accjax.cli import main
 from accjax.cli._app import app as commands
 
 CONTENTS = {
-    "Start": "self explore",
-    "For the researcher": "sweeps sensitivity limits twists own-models figures large-studies",
-    "For the buyer": "catalogue todays-order ordering-rules random-demand calibration replay",
-    "Reference": "parameters model-files files sales forecast commands api performance",
-    "The mathematics": "model solver general-search random-demand-model findings",
+    "Start": "self tutorial gallery explore glossary",
+    "For the researcher": "sweeps sensitivity limits twists own-models random-demand calibration "
+    "figures large-studies",
+    "For the buyer": "todays-order catalogue ordering-rules demand replay",
+    "Reference": "parameters model-files files sales commands api performance backends",
+    "The mathematics": "model solver general-search random-demand-model forecast statistics "
+    "findings",
     "For developers": "contributing",
 }
 SCRIPT = re.compile(

@@ -48,7 +48,9 @@ class Presenter:
 
     def unit(self, name: str) -> Unit:
         shown = self.units.of(name)
-        return Unit(shown.scale, shown.words or self.schema.spec(name).units)
+        # A model of bare numbers keeps its labels as they are, with any unit in them.
+        words = "" if self.units.is_plain else shown.words
+        return Unit(shown.scale, words or self.schema.spec(name).units)
 
     def wording(self) -> AbstractContextManager[object]:
         """Within it, messages give their figures in the page's units."""
@@ -69,8 +71,7 @@ class Presenter:
 
     def title(self, name: str) -> str:
         """Without the unit with which a user's own label may end, since `unit` gives that."""
-        title, held_in = self.schema.spec(name).title, str(self.units.held_in(name))
-        return re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", title) if held_in else title
+        return self.units.title(name, self.schema.spec(name).title)
 
     def label(self, name: str) -> str:
         words = self.unit(name).words

@@ -1,63 +1,69 @@
-"""`python` and `sh` blocks are run. `py` and `console` mark those too long or large for a test."""
+"""The manual's examples run and print what it quotes, and its links lead somewhere."""
 
 import re
 import runpy
-import shlex
-import shutil
+from collections import Counter
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from tests.helpers.outputs import assert_holds_figures, assert_shows_data, recording_figures
 from tests.helpers.paths import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page):
-    return re.findall(r"(?ms)^```(python|sh)\n(.*?)^```", page.read_text(encoding="utf-8"))
+manual = SimpleNamespace(**runpy.run_path(f"{ROOT}/docs/examples.py"))
+PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def name(page):
     return page.name
 
 
-def rounded_like(figure, text):
-    decimals = len(figure.partition(".")[2])
-    return [round(float(each), decimals) for each in re.findall(r"\d+\.\d+", text)]
-
-
-# The experiments on the findings page have tests of their own.
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p) and p.stem != "findings"], ids=name)
+@pytest.mark.parametrize("page", [p for p in manual.PAGES if manual.examples_in(p)], ids=name)
 @pytest.mark.filterwarnings("ignore:.*outside the observed prices")
-def test_the_examples_run(page, cli, capsys, monkeypatch):
-    shutil.copytree(ROOT / "docs" / "samples", "docs/samples")
-    names, figures = {}, recording_figures(monkeypatch)
-    for language, code in blocks(page):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-            printed = capsys.readouterr().out
-            assert printed.count("\n") >= code.count("print(")
-            assert "nan" not in printed.split()
-            for figure in re.findall(r"print\(.*\)  # ([\d.]+)\n", code):
-                assert float(figure) in rounded_like(figure, printed)
-            continue
-        for line in code.replace("\\\n", "").splitlines():
-            program, *words = shlex.split(line, comments=True)
-            run = cli(*words)
-            assert (program, run.code) == ("accjax", 0), run.err
-            for path in re.findall(r"--(?:out|plot) (\S+)", line):
-                assert_holds_figures(path)
+def test_the_examples_run_and_print_what_the_page_quotes(page, monkeypatch):
+    figures = recording_figures(monkeypatch)
+    for example, results, everything in manual.run(page):
+        code, quote = example["code"], example["quote"]
+        assert "nan" not in results.split()
+        if quote is not None:
+            assert quote.strip(".\n")
+            assert manual.is_quoted_from(quote, everything), f"Run make examples.\n{everything}"
+        for path in re.findall(r"--(?:out|plot) (\S+)", code):
+            assert_holds_figures(path)
     for figure in figures:
         assert_shows_data(figure)
+    for picture in re.findall(r"figures/examples/(\S+)\)", page.read_text("utf-8")):
+        assert Path(picture).exists()
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "docs/catalogue.md", ROOT / "docs/own-models.md"], ids=name
+    ("quote", "is_quoted"),
+    [
+        ("Price  1.73\n...\nProfit 17,967.71\n", True),
+        ("Price 1.75\n", False),
+        ("Price 1.73\nProfit 17,967.72\n", False),
+        ("Profit 17,967.72\n...\nPrice 1.73\n", False),
+        ("Order 202\n", False),
+    ],
 )
-def test_a_page_quotes_the_real_output_of_its_first_command(page, cli):
-    shutil.copytree(ROOT / "docs" / "samples", "docs/samples")
-    run = cli(*shlex.split(blocks(page)[0][1])[1:])
-    assert re.findall(r"(?ms)^```text\n(.*?)^```", page.read_text("utf-8"))[0] in run.out + run.err
+def test_a_quote_may_differ_only_in_spacing_and_a_last_decimal(quote, is_quoted):
+    assert manual.is_quoted_from(quote, "Price 1.73\nOrder 201\nProfit 17,967.72\n") == is_quoted
+
+
+def test_the_pages_can_be_followed_one_after_another_in_one_folder():
+    """`init` and a store refuse to replace what another page has written."""
+    written = Counter(
+        file
+        for page in (ROOT / "docs").glob("*.md")
+        for file in {
+            *re.findall(
+                r"accjax init (\w+\.toml)(?![^`\n]*`)|out[ =]\"?(\w+\.zarr)",
+                page.read_text("utf-8"),
+            )
+        }
+    )
+    assert [file for file, pages in written.items() if pages > 1] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)

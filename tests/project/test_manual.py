@@ -2,16 +2,37 @@
 
 import re
 
+import pytest
+
 import accjax
 from tests.helpers.paths import ROOT
 
 DOCS = ROOT / "docs"
 
 
-def test_the_first_page_quotes_the_real_answer(cli):
-    cli("init", "milk.toml")
-    quoted = re.findall(r"(?ms)^```text\n(.*?)^```", (DOCS / "index.md").read_text("utf-8"))[0]
-    assert quoted in cli("solve", "milk.toml").out
+@pytest.mark.parametrize(
+    ("term", "page"),
+    [
+        ("inventory", "index"),
+        ("cite", "index"),
+        ("constraint", "limits"),
+        ("partial backlogging", "limits"),
+        ("prepayment", "model"),
+        ("trade credit", "model"),
+        ("deterioration", "model"),
+        ("preservation technology", "twists"),
+        ("joint replenishment", "ordering-rules"),
+        ("safety stock", "random-demand"),
+        ("SKU", "catalogue"),
+    ],
+)
+def test_a_search_for_a_term_of_the_field_finds_its_page(term, page):
+    assert term.lower() in " ".join((DOCS / f"{page}.md").read_text("utf-8").lower().split())
+
+
+def test_the_gallery_has_every_kind_of_picture():
+    drawn = set(re.findall(r"plots\.(\w+)\(", (DOCS / "gallery.md").read_text("utf-8")))
+    assert set(accjax.plots.__all__) - drawn == {"Look", "plot_results"}
 
 
 def test_the_reference_lists_every_public_name():
