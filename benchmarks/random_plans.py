@@ -1,18 +1,20 @@
-"""How good a catalogue's plans are under random demand, against brute force on small lists.
+"""How good a catalogue's plans are under random demand, and how time and memory grow with a list.
 
-Each plan is judged by an exact Markov chain. The best is that of any policy, by value iteration at
-every price point, cycle and base cycle. Under a cap it is a Lagrangian bound, which no plan need
-reach.
+On small lists, each plan is judged by an exact Markov chain. The best is that of any policy, by
+value iteration at every price point, cycle and base cycle. Under a cap it is a Lagrangian bound,
+which no plan need reach.
 """
 
 import argparse
 import sys
+import time
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import report, require
+from common import in_fresh_process, peak_megabytes, report, require
+from plans import BASE, grocery
 
 import accjax
 
@@ -52,7 +54,7 @@ def compared(seed: int, delivery_cost: float, cap_share: float | None) -> dict[s
     }
 
 
-def measure(lists: int) -> dict[str, Any]:
+def quality(lists: int) -> dict[str, Any]:
     kinds = {
         "each by itself": (0.0, None),
         "one shared delivery": (DELIVERY_COST, None),
@@ -72,10 +74,37 @@ def measure(lists: int) -> dict[str, Any]:
     return results
 
 
+def cost(size: int, freshness: str) -> list[float]:
+    """CPU seconds and added megabytes, with price points, cases and shared deliveries."""
+    base = BASE | {"dispersion": 2, "freshness": freshness}
+
+    def plan(count: int) -> None:
+        with warnings.catch_warnings(action="ignore"):
+            found = accjax.catalogue(grocery(count), base, random=True, max_price_change=0.2)
+        require((found["status"] == "optimal").mean() > 0.95, "many products have no plan")
+
+    plan(10)
+    megabytes, start = peak_megabytes(), time.process_time()
+    plan(size)
+    return [time.process_time() - start, peak_megabytes() - megabytes]
+
+
+def growth(size: int, freshness: str) -> dict[str, Any]:
+    sizes = (size // 10, size)
+    costs = [in_fresh_process("random_plans", f"cost({each}, {freshness!r})") for each in sizes]
+    seconds, megabytes = zip(*costs, strict=True)
+    return {"products": sizes, "CPU seconds": seconds, "added megabytes": megabytes}
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lists", type=int, default=12)
+    parser.add_argument("--products", type=int, default=10_000)
+    parser.add_argument("--freshness", default="constant")
     parser.add_argument("--out", type=Path)
     options = parser.parse_args()
     sys.path.append(str(Path(__file__).parents[1]))
-    report(measure(options.lists), options.out)
+    figures = quality(options.lists) if options.lists else {}
+    if options.products:
+        figures["growth"] = growth(options.products, options.freshness)
+    report(figures, options.out)

@@ -37,6 +37,9 @@ def _causes(solution: Solution, today: Today, rows: Rows) -> dict[str, Mask]:
     is_fixed = np.broadcast_to(inputs["fixed_price"] > 0, rows.shape)
     above_ending = shelf_price - products.price_ending[rows]
     days, has_rhythm = 365 * products.current_cycle[rows], solution.rhythms.applies[rows]
+    carries_over = solution.is_random[rows] | (
+        has_rhythm & (plans["every"] == 1) & (plans["surplus"] == 0)
+    )
     return {
         "today's price is not its fixed_price": is_fixed & ~np.isclose(plans["price"], net_price),
         "today's price is below its cost": ~is_fixed & (net_price < inputs["unit_cost"]),
@@ -50,8 +53,7 @@ def _causes(solution: Solution, today: Today, rows: Rows) -> dict[str, Mask]:
             has_rhythm & ~np.isclose(days, 365 * plans["cycle_time"])
         ),
         "today's profit leaves out what whole cases cost": (
-            _is_between_steps(today.order_quantity[rows], products.case_size[rows])
-            & ~solution.is_random[rows]
+            _is_between_steps(today.order_quantity[rows], products.case_size[rows]) & ~carries_over
         ),
         "its delivery's cycle is the best for all the supplier's products together": (
             (solution.delivery_share[rows] > 0) & ~has_rhythm

@@ -32,6 +32,9 @@ def notes_on_simulation(solution: Solution) -> dict[str, Mask]:
         return {}
     is_random, case_size = simulation.is_random, np.nan_to_num(products.case_size)
     return {
+        "No rule pays at today's price and cycle, so today's profit is that of ordering none.": (
+            (simulation.today["order_quantity"] == 0) & (solution.plans["order_quantity"] > 0)
+        ),
         "The simulation counts whole units, so it rounds the case size.": (
             is_random & (case_size % 1 > 0)
         ),
