@@ -169,7 +169,7 @@ def _report_order(plan: "Plan") -> None:
         line += f", {enough:,} with enough stock"
     if plan.failed.size:
         line += f", {plan.failed.size:,} without an order"
-    noted = int(order.iloc[plan.noted].notna().sum())
+    noted = plan.planned.noted_orders.size
     with_notes = f" Read the notes on {noted:,} of the orders." if noted else ""
     note(f"{line}.{with_notes}")
 

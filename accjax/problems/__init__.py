@@ -42,6 +42,7 @@ if TYPE_CHECKING:
         CASE_SIZE,
         IS_TRIAL,
         NO_DERIVATIVES,
+        OPEN_DAYS,
         THOROUGH,
         WEEKLY_LEVELS,
         ShopProblem,

@@ -200,3 +200,15 @@ def test_the_command_writes_the_rules_and_whole_cases(cli):
     rows = [[cell for cell in row if cell is not None] for row in book["A"].values]
     line = dict(zip(rows[9], rows[10], strict=True))
     assert (["From", "Green's"] in rows, line["Quantity"]) == (True, 12 * round(line["Cases"]))
+
+
+@pytest.mark.parametrize("random", [False, True])
+def test_a_bakery_loses_no_sales_on_the_day_it_is_closed(random):
+    row = MILK | {"shelf_life (days)": 1, "delivery_days": "Mon-Sat", "closing_days": "Sun"}
+    row |= {"in_stock": 0, "min_fill_rate": 0.95}
+    plan = planned(pd.DataFrame([row]), BASE, random=random, today="2026-03-02")[0]
+    assert "stands empty" not in plan.note[0]
+    assert "close to its date" not in plan.note[0]
+    served = plan.fill_rate[0] if random else 1
+    assert served >= 0.95
+    assert plan.planned_sales_per_week[0] == pytest.approx(140 * served, rel=0.01)

@@ -8,7 +8,15 @@ import numpy as np
 from accjax.backends import DeviceChoice, Kernel
 from accjax.engine.compute._runner import run
 from accjax.engine.grid._cells import Cells
-from accjax.problems import CASE_SIZE, IS_TRIAL, THOROUGH, WEEKLY_LEVELS, Arrays, ShopProblem
+from accjax.problems import (
+    CASE_SIZE,
+    IS_TRIAL,
+    OPEN_DAYS,
+    THOROUGH,
+    WEEKLY_LEVELS,
+    Arrays,
+    ShopProblem,
+)
 from accjax.scenario import DAYS_A_YEAR, RULE_RESULTS, Choices, default_number
 
 _CYCLE_LIMITS = ("min_cycle_time", "max_cycle_time")
@@ -57,6 +65,7 @@ def books_of_rules(
     best: Arrays,
     case_size: Any,
     weekly_levels: Any = None,
+    is_open: Any = True,
     is_trial: bool = False,
 ) -> Arrays:
     """The cash flows and errors of the policies in `best`, which `shop_optima` gave.
@@ -67,6 +76,7 @@ def books_of_rules(
     Args:
         weekly_levels: In place of the cycle and the level, a level for each product and each
             weekday of delivery, or NaN for no delivery. Quantities are then a day's.
+        is_open: For each product and each weekday. A week's customers come on the open days.
         is_trial: Whether a short simulation on other draws will do, to compare rules.
     """
     problem = ShopProblem(choices.using(["dispersion"]))
@@ -78,6 +88,8 @@ def books_of_rules(
         inputs["cycle_time"] = np.full(len(weekly_levels), 1 / DAYS_A_YEAR)
     # A level of 0 orders nothing.
     inputs |= dict(zip(WEEKLY_LEVELS, np.nan_to_num(weekly_levels).T.copy(), strict=True))
+    open_days = np.broadcast_to(is_open, weekly_levels.shape).T.astype(float, order="C")
+    inputs |= dict(zip(OPEN_DAYS, open_days, strict=True))
     inputs[IS_TRIAL] = np.asarray(float(is_trial))
     kernel = Kernel("rule_books", problem, tuple(inputs))
     return run(kernel, Cells(best["price"].shape, inputs), progress=False)[0]

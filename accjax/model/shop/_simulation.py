@@ -52,6 +52,8 @@ class Policy(NamedTuple):
     is_fixed_order: Array
     # In place of the rule's level, one for each weekday on which the order would arrive.
     weekly_levels: Array | None = None
+    # 1 for each weekday on which the shop is open. A week's customers all come on those.
+    open_days: Array | None = None
 
 
 class Totals(NamedTuple):
@@ -122,6 +124,8 @@ def calendar_of(cycle: Array, lead: Array, most_orders: int, stock_type: Any) ->
 
 def run_of(shop: Shop, policy: Policy, key: Array, mode: Mode, most_orders: int) -> Run:
     mean = daily_customers(policy.price, shop)
+    if policy.open_days is not None:
+        mean *= 7 / policy.open_days.sum()
     calendar = calendar_of(policy.cycle, shop.lead, most_orders, mode.stock_type)
     return Run(shop, policy, key, mean, arrivals_of(mean, shop.p.dispersion, FINE), calendar)
 
@@ -137,7 +141,16 @@ def _drawn_for(day: Array, run: Run, mode: Mode) -> tuple[Array, Array]:
     key = subkey(run.key, day)
     if mode is Mode.CERTAIN:
         return key, run.mean_customers
-    return key, customers_on(run.arrivals, uniform(key))
+    customers = customers_on(run.arrivals, uniform(key))
+    if run.policy.open_days is not None:
+        customers *= _on_weekday(run.policy.open_days, day.astype(float)).astype(customers.dtype)
+    return key, customers
+
+
+def _on_weekday(figures: Array, day: Array) -> Array:
+    """Day 0 is the first weekday."""
+    weekday = day - 7 * jnp.floor((day + 0.5) / 7)
+    return jnp.where(np.arange(7) == weekday, figures, 0).sum()
 
 
 def after_cycles(state: State, cycles: Array, run: Run, mode: Mode) -> tuple[State, Totals]:
@@ -166,9 +179,7 @@ def after_day(state: State, totals: Totals, run: Run, mode: Mode) -> tuple[State
 def _with_level_of_day(run: Run, day: Array) -> Run:
     if (levels := run.policy.weekly_levels) is None:
         return run
-    arrival = day.astype(float) + run.shop.lead
-    weekday = arrival - 7 * jnp.floor((arrival + 0.5) / 7)
-    level = jnp.where(np.arange(7) == weekday, levels, 0).sum()
+    level = _on_weekday(levels, day.astype(float) + run.shop.lead)
     return run._replace(policy=run.policy._replace(rule=run.policy.rule._replace(level=level)))
 
 

@@ -98,7 +98,12 @@ class DemandCurves:
 
 
 def demand_curves(
-    listing: Listing, form: Any, price: Floats, has_fixed_price: Mask, fits: Fits | None
+    listing: Listing,
+    form: Any,
+    price: Floats,
+    has_fixed_price: Mask,
+    fits: Fits | None,
+    holds_prices: bool,
 ) -> DemandCurves:
     """Each row's curve, in shelf prices. `price` is today's, or else the fixed one."""
     unknown, nowhere = np.full(listing.size, np.nan), np.zeros(listing.size, bool)
@@ -121,6 +126,7 @@ def demand_curves(
         curves.slope = _required(listing, "price_sensitivity", is_stated)
     if fits is not None:
         _take_from_fits(listing, curves, fits, price, is_stated, has_fixed_price)
+        _warn_of_doubtful_fits(listing, fits, price, holds_prices)
     elif not is_stated.all():
         _take_from_sales(listing, curves, ~is_stated, price, has_fixed_price)
     return curves
@@ -270,12 +276,13 @@ def _take_from_fits(
     # A fit's mean is over all the prices that it saw, so it is today's only where the price stays.
     curve_is_today = fits.is_sound & ~fits.is_of_fresh_stock & np.isnan(in_list)
     curves.sales_today = np.select([is_flat, curve_is_today], [observed, on_curve], in_list)
-    _warn_of_doubtful_fits(listing, fits, price)
 
 
-def _warn_of_doubtful_fits(listing: Listing, fits: Fits, price: Floats) -> None:
-    for fault in sorted(set(fits.fault[listing.is_plannable]) - {""}):
-        has_fault = (fits.fault == fault) & listing.is_plannable
+def _warn_of_doubtful_fits(listing: Listing, fits: Fits, price: Floats, holds_prices: bool) -> None:
+    # Where prices may not move anyway, it matters only that the fit has the product's sales.
+    matters = listing.is_plannable & (np.isnan(fits.mean_sales) | (not holds_prices))
+    for fault in sorted(set(fits.fault[matters]) - {""}):
+        has_fault = (fits.fault == fault) & matters
         rows = np.flatnonzero(has_fault)
         names = ", ".join(map(str, fits.keys[0].shown().iloc[rows[:_MOST_NAMED]]))
         more = ", and more" if rows.size > _MOST_NAMED else ""

@@ -230,9 +230,16 @@ def _fits_of(place: str, keys: list[Column], found: pd.DataFrame, fitted_with: s
     has_estimates = np.isfinite(estimates).all(axis=1)
     has_curve = status.isin(_WITH_A_CURVE).to_numpy() & has_estimates & (form >= 0)
     fault = np.select(
-        [status == "", ~status.isin(_SOUND), ~has_curve, found["low_price_sensitivity"] <= 0],
+        [
+            status == "",
+            status == "one_price",
+            ~status.isin(_SOUND),
+            ~has_curve,
+            found["low_price_sensitivity"] <= 0,
+        ],
         [
             "It is not in the fit",
+            "It has sold at one price only (status one_price)",
             ("Its fit has the status " + status).to_numpy(object),
             "Its fit lacks an estimate",
             "Its fit cannot tell the effect of price from none",

@@ -103,7 +103,14 @@ def products_of(
     price = np.where(np.isnan(price) & has_fixed_price, inputs["fixed_price"], price)
     price = with_last_prices(listing, fits, price)
     cycle = listing.values_or_base("current_cycle_time")
-    curves = demand_curves(listing, choices["demand"].positions, price, has_fixed_price, fits)
+    curves = demand_curves(
+        listing,
+        choices["demand"].positions,
+        price,
+        has_fixed_price,
+        fits,
+        rules.max_price_change == 0,
+    )
     forecast = forecast_for(listing, curves, fits, price)
     if curves.keeps_price.any():
         inputs["fixed_price"] = np.where(curves.keeps_price, price, inputs["fixed_price"])

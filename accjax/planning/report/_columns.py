@@ -1,12 +1,12 @@
 """The columns that a plan adds to the list, in a buyer's terms: shelf prices, cases and days."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from accjax.planning._products import Floats
+from accjax.planning._products import Floats, Rows
 from accjax.planning.report._notes import binding_limits, notes_on
 from accjax.planning.report._sales_changes import large_falls
 from accjax.planning.report._today import Today, todays_figures, yearly_sales
@@ -29,6 +29,8 @@ class PlanTable:
     # For each supplier, the days between deliveries, or NaN if its products are planned alone.
     base_cycle_days: Floats
     rhythms: Rhythms
+    # The rows with a note on today's order.
+    noted_orders: Rows = field(default_factory=lambda: np.zeros(0, np.intp))
 
 
 def tabulate(solution: Solution) -> PlanTable:

@@ -141,7 +141,10 @@ def _rows_near_their_date(solution: Solution) -> Any:
     plans, inputs = solution.plans, solution.products.inputs
     stock_time = plans["cycle_time"] - np.nan_to_num(plans.get("shortage_time", 0))
     is_near = stock_time >= NEAR_SHELF_LIFE * inputs["shelf_life"]
-    return np.flatnonzero(solution.is_planned & is_near & ~solution.is_random)
+    # Where the list is read with its dispersions, the orders allow for chance already.
+    shop = solution.products.shop
+    is_certain = True if shop is None else shop.dispersion == 0
+    return np.flatnonzero(solution.is_planned & is_near & is_certain)
 
 
 def _rows_of_losing_suppliers(solution: Solution) -> Any:

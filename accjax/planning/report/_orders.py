@@ -63,7 +63,7 @@ def with_todays_order(table: PlanTable, product_list: ProductList, order: Todays
 
     product_list.listing.assumptions.extend(_assumptions(products, order, has_order))
     _warn_of_untimely_fit(product_list, order, has_order)
-    return replace(table, columns=columns)
+    return replace(table, columns=columns, noted_orders=np.flatnonzero(has_order & (notes != "")))
 
 
 def _on_stock(products: Products, order: TodaysOrder) -> Iterator[_Note]:

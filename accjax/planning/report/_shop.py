@@ -17,7 +17,7 @@ def notes_on_rhythms(solution: Solution) -> dict[str, Mask]:
     is_too_long = days > 365 * number_in(inputs, "max_cycle_time") + DAY_SLACK
     return {
         "Some deliveries are further apart than its shelf life, so the shelf stands empty.": (
-            rhythms.stocked_share(inputs["shelf_life"]) < 1 - DAY_SLACK
+            rhythms.served_share(inputs["shelf_life"]) < 1 - DAY_SLACK
         ),
         "Its delivery days overrule the limits on its cycle.": (
             rhythms.applies & (is_too_short | is_too_long)

@@ -30,6 +30,8 @@ class Rhythms(NamedTuple):
     gaps: Floats
     # How often in a week the row's supplier comes, with any of its products.
     visits: Floats
+    # For each row and each weekday. A week's demand is spread evenly over the open days.
+    is_open: Mask
 
     @property
     def applies(self) -> Mask:
@@ -49,17 +51,37 @@ class Rhythms(NamedTuple):
         life = 365 * np.broadcast_to(shelf_life, len(self.gaps))[:, None]
         return np.where(self.applies, np.minimum(self.gaps, life).sum(axis=1) / 7, 1.0)
 
+    def served_share(self, shelf_life: Floats) -> Floats:
+        """The share of the week's demand that falls into that time."""
+        life = 365 * np.broadcast_to(shelf_life, len(self.gaps))
+        return np.where(self.applies, demand_shares(self.gaps, self.is_open, life).sum(axis=1), 1.0)
+
+
+def demand_shares(gaps: Floats, is_open: Mask, life_days: Floats) -> Floats:
+    """The share of a week's demand that each weekday's delivery can serve until the next."""
+    lasts, of_day = (
+        np.minimum(gaps, life_days[:, None]),
+        is_open / is_open.sum(axis=1, keepdims=True),
+    )
+    by_age = (np.clip(lasts - age, 0, 1) * np.roll(of_day, -age, axis=1) for age in range(7))
+    return np.asarray(sum(by_age))
+
 
 def rhythms_of(products: Products) -> Rhythms:
     """On a shared delivery, a product without days of its own has those of the others."""
     if products.shop is None:
-        return Rhythms(np.broadcast_to(0.0, (products.size, 7)), np.zeros(products.size))
+        week = (products.size, 7)
+        return Rhythms(
+            np.broadcast_to(0.0, week), np.zeros(products.size), np.broadcast_to(True, week)
+        )
     days, delivery = products.shop.delivery_days, products.delivery
     # The added row is the one that a delivery of -1 picks.
     of_suppliers = np.zeros((len(products.suppliers) + 1, 7), bool)
     np.logical_or.at(of_suppliers, delivery[delivery >= 0], days[delivery >= 0])
     days = np.where(days.any(axis=1, keepdims=True), days, of_suppliers[delivery])
-    return Rhythms(gaps_between(days), of_suppliers[delivery].sum(axis=1).astype(float))
+    is_open = products.forecast.weekdays > 0
+    is_open |= ~is_open.any(axis=1, keepdims=True)
+    return Rhythms(gaps_between(days), of_suppliers[delivery].sum(axis=1).astype(float), is_open)
 
 
 def gaps_between(weekdays: Mask) -> Floats:
@@ -87,6 +109,7 @@ def on_rhythms(
     takes_each = applies & is_certain & ~may_skip
 
     changes = {
+        **_demand_while_stocked(assortment, rhythms, is_certain),
         "min_cycle_time": gap / 365,
         "max_cycle_time": np.where(
             takes_each, gap / 365, np.maximum(inputs["max_cycle_time"], gap / 365)
@@ -103,6 +126,24 @@ def on_rhythms(
         delivery=np.where(applies, -1, assortment.delivery),
         delivery_share=np.where(applies, 0, assortment.delivery_share),
     )
+
+
+def _demand_while_stocked(
+    assortment: Assortment, rhythms: Rhythms, is_certain: Mask
+) -> dict[str, Floats]:
+    """Where the shelf is empty on closing days, the other days have more than the mean demand."""
+    inputs = assortment.inputs
+    life = inputs["shelf_life"]
+    # The added entries are the ones that a kind of -1 picks.
+    laws = [*(choices.demand for choices in assortment.choices), None]
+    is_built_in = np.array([isinstance(law, str) for law in laws])[assortment.kind]
+    is_linear = np.array([law == "linear" for law in laws])[assortment.kind]
+    factor = rhythms.served_share(life) / rhythms.stocked_share(life)
+    factor = np.where(is_certain & is_built_in & (factor > 0), factor, 1)
+    return {
+        "demand_scale": factor * inputs["demand_scale"],
+        "price_sensitivity": np.where(is_linear, factor, 1) * inputs["price_sensitivity"],
+    }
 
 
 def settle_rhythms(plans: Plans, rhythms: Rhythms, before: Assortment, is_certain: Mask) -> Floats:

@@ -28,9 +28,15 @@ _MOST_ROWS_PRINTED_WITH_NOTES = 40
 # In digits, for a column of sentences.
 _WIDEST_SENTENCES = 70
 _ON_CASES = (
-    "With a free cycle, the cycle is as long as the cases last. Otherwise, what the cycle does "
-    "not need (surplus) is paid for, emits, and counts as waste. Today's orders are not held "
-    "to whole cases."
+    "A standing order on a free cycle lasts as long as its cases. On a set cycle, what it does "
+    "not need (the column surplus) is paid for, emits, and counts as waste in the yearly figures."
+)
+_ON_PRESENT_PRACTICE = (
+    "current_profit is that of the shop's present prices and cycles, without the cost of cases."
+)
+_ON_ORDER_NOW = (
+    "order_now is in whole cases. What is left of them stays on the shelf, and is counted as stock "
+    "for the next order."
 )
 _ON_CASES_CARRIED_OVER = (
     "Under random demand, each order is whole cases. What is left of them stays on the shelf "
@@ -38,7 +44,7 @@ _ON_CASES_CARRIED_OVER = (
 )
 _ON_DAYS = (
     "A product with delivery days is ordered for each of them, unless its smallest order lasts "
-    "longer, and what is left of a case is carried over. Its figures are means, and not exact."
+    "longer, and what is left of a case is carried over. Its yearly figures are not exact."
 )
 _ON_DELIVERIES = (
     "delivery_cost is paid once in each base cycle, and shared in proportion to purchases. "
@@ -108,8 +114,10 @@ def _write_plan(writer: WorkbookWriter, plan: Plan, own: list[SheetColumn]) -> N
 
 def _write_attention(writer: WorkbookWriter, plan: Plan, naming: list[SheetColumn]) -> None:
     sheet, status, noted = writer.add_sheet("Attention"), plan.added["status"], plan.noted
-    # Products without a plan come first, and rows that are no products last.
-    urgency = np.select([status == SKIPPED, status == "optimal"], [2, 1], 0)
+    # Products without a plan come first, then notes on today's order, and last what is no product.
+    urgency = np.where(status == SKIPPED, 3, 2)
+    urgency[plan.planned.noted_orders] = 1
+    urgency[plan.failed] = 0
     rows = noted[np.argsort(urgency[noted], kind="stable")].tolist()
     columns = [
         row_labels(plan, rows),
@@ -138,11 +146,26 @@ def _write_rules(writer: WorkbookWriter, plan: Plan, naming: list[SheetColumn]) 
     sheet.repeat_rows(TABLE_TOP)
 
 
+def _on_cases(plan: Plan) -> list[str]:
+    """Only what holds for some product of this plan."""
+    added, is_simulated = plan.added, "rule" in plan.added
+    has_cases = plan.products.case_size > 0
+    has_surplus = "surplus" in added and (added["surplus"] > 0).any()
+    applies = {
+        _ON_ORDER_NOW: plan.order_date is not None,
+        _ON_CASES_CARRIED_OVER: is_simulated,
+        _ON_CASES: has_surplus
+        or not (is_simulated or plan.planned.rhythms.applies[has_cases].all()),
+        _ON_PRESENT_PRACTICE: "current_profit" in added and not is_simulated,
+    }
+    return [text for text, holds in applies.items() if holds]
+
+
 def _write_assumptions(writer: WorkbookWriter, plan: Plan) -> None:
     sheet, sources, products = writer.add_sheet("Assumptions"), plan.sources, plan.products
     assumptions = list(sources.assumptions)
     if (products.case_size > 0).any():
-        assumptions.append(_ON_CASES_CARRIED_OVER if "rule" in plan.added else _ON_CASES)
+        assumptions += _on_cases(plan)
     if plan.planned.rhythms.applies.any():
         assumptions.append(_ON_DAYS)
     if (products.delivery_cost > 0).any():

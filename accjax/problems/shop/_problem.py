@@ -23,6 +23,7 @@ from accjax.scenario import (
 # The names of these inputs have a space, so that they cannot be those of a user's own parameters.
 CASE_SIZE, THOROUGH = "case size", "is thorough"
 WEEKLY_LEVELS, IS_TRIAL = tuple(f"level on day {day}" for day in range(7)), "is trial"
+OPEN_DAYS = tuple(f"open on day {day}" for day in range(7))
 NO_DERIVATIVES = (
     "Under random demand profit is simulated, with whole days and whole orders, so it has no exact "
     "derivatives."
@@ -85,11 +86,15 @@ class ShopProblem(PaperProblem):
     def rule_books(self, cell: Cell) -> Cell:
         """Of the policy in `cell`, which holds the results of `optimum` too.
 
-        It also holds a `CASE_SIZE`, the `WEEKLY_LEVELS` and `IS_TRIAL`.
+        It also holds a `CASE_SIZE`, the `WEEKLY_LEVELS`, the `OPEN_DAYS` and `IS_TRIAL`.
         """
-        levels, is_trial = jnp.stack([cell[name] for name in WEEKLY_LEVELS]), cell[IS_TRIAL] > 0
+        levels, is_open = (
+            jnp.stack([cell[n] for n in each]) for each in (WEEKLY_LEVELS, OPEN_DAYS)
+        )
         p = self.parameters(cell)
-        return solver.shop_rule_books(p, cell, cell[CASE_SIZE], levels, is_trial)
+        return solver.shop_rule_books(
+            p, cell, cell[CASE_SIZE], (levels, is_open), cell[IS_TRIAL] > 0
+        )
 
     def sample(self, cell: Cell, days: int) -> Cell:
         """Some days under the policy in `cell`, which holds the results of `optimum` too."""

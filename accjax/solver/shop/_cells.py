@@ -274,17 +274,18 @@ def shop_books(given: Parameters, price: Array, cycle_time: Array, order: Array)
 
 
 def shop_rule_books(
-    given: Parameters, best: Results, case_size: Array, weekly_levels: Array, is_trial: Array
+    given: Parameters, best: Results, case_size: Array, week: tuple[Array, Array], is_trial: Array
 ) -> Results:
     """The figures of the policy that these results of `shop_optimum` describe, or NaN for none.
 
-    A trial is short, and has the draws that are meant for tuning.
+    The `week` has the levels and the open days of a `Policy`. A trial is short, and has the draws
+    that are meant for tuning.
     """
     p = applied(given)
     limits = {name: p[name] for name in ("min_order_quantity", "max_order_quantity")}
     rule, shop = rule_of(best | limits | {"case_size": case_size}), shop_of(p)
     cycle = whole_days_in(best["cycle_time"])
-    policy = Policy(best["price"], cycle, rule, jnp.bool_(False), weekly_levels)
+    policy = Policy(best["price"], cycle, rule, jnp.bool_(False), *week)
     key = jnp.where(is_trial, key_for(Purpose.TUNING, shop), key_for(Purpose.REPORT, shop))
     days = jnp.where(is_trial, _TRIAL_SECTION_DAYS, float(SECTION_DAYS))
     lengthenings = jnp.where(is_trial, 0.0, float(MOST_LENGTHENINGS))

@@ -61,7 +61,11 @@ def plan_by_simulation(
     is_open = passes_presolve(assortment, is_open, plans, reasons)
     assortment = assortment.without_deliveries_of(np.flatnonzero(~is_open))
 
-    menu = Menu(Tuner(assortment, shop), rhythms, planner_for(assortment, is_open, can_have_base))
+    menu = Menu(
+        Tuner(assortment, shop, rhythms.is_open),
+        rhythms,
+        planner_for(assortment, is_open, can_have_base),
+    )
     today = simulate_today(menu, products, np.flatnonzero(is_open))
     _search_among(menu, assortment, is_open).explore(0.0, is_first=True)
 

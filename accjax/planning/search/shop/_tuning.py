@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from accjax.engine import books_of_rules, shop_optima
-from accjax.planning._products import Floats, Rows, ShopFigures, Texts, days_of_sale
+from accjax.planning._products import Floats, Mask, Rows, ShopFigures, Texts, days_of_sale
 from accjax.planning.search._assortment import Assortment
 from accjax.planning.search._plans import FIGURES, assign, take
-from accjax.planning.search._rhythms import LEAST_ORDER_COST
+from accjax.planning.search._rhythms import LEAST_ORDER_COST, demand_shares
 from accjax.planning.search.shop._weekly_levels import THRESHOLD, WeeklySearch, first_points
 from accjax.problems import Arrays, ShopProblem, reasons_for
 from accjax.scenario import RULE_RESULTS, Choices, Status, default_number, number_in
@@ -32,6 +32,8 @@ TUNED = (*FIGURES, *RULE_RESULTS, "profit_error", "fill_rate")
 class Tuner:
     assortment: Assortment
     shop: ShopFigures
+    # For each row of the list and each weekday. Only a plan on weekdays has closing days.
+    is_open: Mask
 
     @property
     def case_size(self) -> Floats:
@@ -49,7 +51,8 @@ class Tuner:
         """
         count = (gaps > 0).sum(axis=1)
         days = np.where(count > 0, gaps.max(axis=1), days)
-        is_uneven = (count > 1) & (count < 7)
+        is_open = self.is_open[rows]
+        is_uneven = (count > 1) & (count < 7) | (count > 0) & ~is_open.all(axis=1)
         days = np.where(
             is_uneven, np.minimum(days, days_of_sale(self._input("shelf_life", rows))), days
         )
@@ -79,7 +82,7 @@ class Tuner:
 
             if (own := np.flatnonzero(is_uneven[at] & (found["status"] == Status.OPTIMAL))).size:
                 shops = _Shops(choices, take(inputs, own), take(found, own), case_size[own])
-                found = _on_weekdays(shops, gaps[at[own]], shadow_price)
+                found = _on_weekdays(shops, gaps[at[own]], is_open[at[own]], shadow_price)
                 assign(plans, at[own], {name: found[name] for name in plans.keys() & found.keys()})
         plans["orders"] = plans.pop("ordering_expense") / self._cost_of_an_order(rows)
         return plans
@@ -140,7 +143,7 @@ class _Shops(NamedTuple):
     case_size: Floats
 
 
-def _on_weekdays(shops: _Shops, gaps: Floats, shadow_price: float) -> Arrays:
+def _on_weekdays(shops: _Shops, gaps: Floats, is_open: Mask, shadow_price: float) -> Arrays:
     """The plans on the weekdays that have these gaps. Quantities are for the mean gap."""
     choices, inputs, even, case_size = shops
     even_gap, life = (
@@ -148,14 +151,16 @@ def _on_weekdays(shops: _Shops, gaps: Floats, shadow_price: float) -> Arrays:
         np.broadcast_to(365 * inputs["shelf_life"], len(gaps)),
     )
     customers = (even["order_quantity"] - even["waste"] + even["lost_sales"]) / even_gap
-    more_days = np.minimum(gaps, life[:, None]) - np.minimum(even_gap, life)[:, None]
+    more_days = 7 * demand_shares(gaps, is_open, life) - np.minimum(even_gap, life)[:, None]
     more_units = np.where(gaps > 0, customers[:, None] * more_days, np.nan)
     rule = {name: even[name] for name in ("price", "cycle_time", *RULE_RESULTS)}
 
     def books(products: Rows, point: Floats, is_trial: bool) -> Arrays:
         policy = take(rule, products) | {"order_threshold": point[:, THRESHOLD]}
         numbers, levels = take(inputs, products), point[:, :THRESHOLD]
-        return books_of_rules(choices, numbers, policy, case_size[products], levels, is_trial)
+        return books_of_rules(
+            choices, numbers, policy, case_size[products], levels, is_open[products], is_trial
+        )
 
     deviation = np.sqrt(inputs["dispersion"] * customers * even_gap)
     search = WeeklySearch(

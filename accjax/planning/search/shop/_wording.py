@@ -12,6 +12,7 @@ from accjax.problems import rule_in_words
 from accjax.scenario import RULE_RESULTS
 
 _CERTAIN = "Order the same quantity every time."
+_OF_THAT_MORNING = "The stock includes any delivery of that morning."
 
 
 def rules_in_words(menu: Menu, rows: Rows, plans: Plans) -> Texts:
@@ -25,7 +26,8 @@ def rules_in_words(menu: Menu, rows: Rows, plans: Plans) -> Texts:
         values = {name: each[at] for name, each in inputs.items()}
         best = {name: plans[name][at] for name in (*RULE_RESULTS, "order_quantity", "cycle_time")}
         gaps = menu.rhythms.gaps[rows[at]]
-        if gaps.all() or not gaps.any() or best["order_quantity"] == 0:
+        is_daily = gaps.all() and np.isnan(plans["levels"][at]).all()
+        if is_daily or not gaps.any() or best["order_quantity"] == 0:
             texts[at] = rule_in_words(best, values, case_size[at])
             continue
         # An order is under way on an ordering day if the lead time exceeds the shortest gap.
@@ -44,4 +46,5 @@ def _for_weekdays(rule: str, weekdays: Texts, levels: Floats) -> str:
     )
     rule = re.sub("^Every [^,]*, in", "In", rule)
     rule = re.sub(r"order [\d.,]+ less", "order that day's level less", rule)
-    return f"The levels, by the day of delivery, are {named}. {rule}"
+    rule = re.sub(r" The stock includes[^.]*\.", "", rule)
+    return f"The levels, by the day of delivery, are {named}. {rule} {_OF_THAT_MORNING}"
