@@ -212,3 +212,13 @@ def test_a_bakery_loses_no_sales_on_the_day_it_is_closed(random):
     served = plan.fill_rate[0] if random else 1
     assert served >= 0.95
     assert plan.planned_sales_per_week[0] == pytest.approx(140 * served, rel=0.01)
+    if random:
+        assert plan.rule[0].startswith("Whatever the stock, order for each day of delivery: Mon 2")
+
+
+def test_a_product_that_the_cap_leaves_out_gets_no_order_today():
+    rows = [MILK | {"in_stock": 0}, MILK | {"in_stock": 0, "Product": "Beef", "unit_emissions": 50}]
+    plan = random_plan(rows, today="2026-03-02", total_emission_limit=8000)
+    assert (plan.order_now[0] > 0, plan.order_now[1], plan.order_quantity[1]) == (True, 0, 0)
+    assert "total_emission_limit" in plan.note[1]
+    assert "max_order_quantity" not in plan.note[1]

@@ -140,6 +140,8 @@ def rule_from_words(words):
 def weekly_rules_from_words(words):
     """By the weekday of the delivery, from 0 for Monday."""
     weekdays = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+    if words.startswith("Whatever the stock"):
+        words += " order that day's level, whatever the stock"
     return {
         weekdays.index(day): rule_from_words(words.replace("that day's level", level))
         for day, level in re.findall(rf"({'|'.join(weekdays)}) (\d+(?:\.\d+)?)", words)

@@ -72,8 +72,8 @@ def planned_goods(solution: Solution) -> PlannedGoods:
         newest_first=shop.newest_first,
         min_fill_rate=shop.min_fill_rate,
         case_size=np.nan_to_num(products.case_size, nan=1),
-        min_order=figures["min_order_quantity"],
-        max_order=figures["max_order_quantity"],
+        min_order=np.where(solution.is_crowded_out, 0, figures["min_order_quantity"]),
+        max_order=np.where(solution.is_crowded_out, 0, figures["max_order_quantity"]),
         buying_chance=figures["buying_chance"],
         spoiling_chance=figures["spoiling_chance"],
     )

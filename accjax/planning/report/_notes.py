@@ -30,10 +30,12 @@ _SHARED_LOSS = (
     f"{LOSS_NOTE} after its part of the delivery cost, which not stocking it would not save."
 )
 _NOT_STOCKED = (
-    f"{LOSS_NOTE} if it is stocked, so the rule orders none. A min_fill_rate keeps it in stock."
+    f"{LOSS_NOTE} if it is stocked, so its standing rule orders none. A min_fill_rate keeps it "
+    "in stock."
 )
+_UNTIL_DROPPED = " order_now still keeps it in stock, until you take it off the list."
 _CROWDED_OUT = (
-    "The rule orders none: it earns too little for what it emits under total_emission_limit. A "
+    "It is not ordered: it earns too little for what it emits under total_emission_limit. A "
     "min_fill_rate keeps it in stock."
 )
 SALES_FALL_NOTE = "Sales fall by"
@@ -129,9 +131,9 @@ def _cautions(solution: Solution) -> Texts:
     has_own_loss = ~plans["profitable"] | (plans["profit"] < 0)
     notes[net_profit(plans) < 0] = _SHARED_LOSS
     notes[has_own_loss] = _OWN_LOSS
-    cap_binds = solution.totals.get("shadow_price", 0) > 0
     is_unstocked = solution.is_random & (plans["order_quantity"] == 0)
-    notes[is_unstocked] = _CROWDED_OUT if cap_binds else _NOT_STOCKED
+    notes[is_unstocked] = _NOT_STOCKED + ("" if solution.products.stock is None else _UNTIL_DROPPED)
+    notes[solution.is_crowded_out] = _CROWDED_OUT
     _append(notes, np.flatnonzero(plans["extrapolated"]), EXTRAPOLATED)
     return notes
 

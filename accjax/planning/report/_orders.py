@@ -136,7 +136,7 @@ def _on_deliveries(products: Products, order: TodaysOrder) -> Iterator[_Note]:
         ),
     )
     yield (
-        orders.cut > 0,
+        (orders.cut > 0) & (goods.max_order > 0),
         lambda row: (
             f"max_order_quantity cuts the order by {orders.cut[row]:,g}, so "
             f"{orders.fill_rate[row]:.0%} of its customers will find stock."

@@ -51,6 +51,12 @@ class Solution:
         return self.simulation.is_random
 
     @property
+    def is_crowded_out(self) -> Mask:
+        """The products that are not stocked at all, under a cap on emissions that binds."""
+        cap_binds = self.totals.get("shadow_price", 0) > 0
+        return np.asarray(self.is_random & (self.plans["order_quantity"] == 0) & cap_binds)
+
+    @property
     def days_between_orders(self) -> Floats:
         """On average. That is the cycle, unless a rule for random demand skips orders."""
         orders = self.plans.get("orders", np.zeros(self.products.size))

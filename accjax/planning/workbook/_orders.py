@@ -82,7 +82,7 @@ def _lines_of(plan: Plan, naming: list[SheetColumn]) -> _Lines:
 
 
 class _OrderSheet:
-    """One supplier's: a letterhead, the order with its total, and what is not needed."""
+    """One supplier's: a letterhead, the order with its total, and what is not ordered."""
 
     def __init__(
         self, writer: WorkbookWriter, plan: Plan, lines: _Lines, supplier: str, rows: Rows
@@ -121,7 +121,7 @@ class _OrderSheet:
         total_row = top + len(columns[0].values) + 2
         self._write_total(sheet, total_row, columns)
         if self.not_needed.size:
-            writer.write(sheet, total_row + 2, 0, "Not needed this time", bold=True)
+            writer.write(sheet, total_row + 2, 0, "Not ordered this time", bold=True)
             writer.write_table(sheet, total_row + 3, self._names([*self.not_needed]), widths)
 
     def _names(self, rows: list[int]) -> list[SheetColumn]:

@@ -61,7 +61,7 @@ def _counts(plan: Plan, planned_count: int) -> list[SheetColumn]:
     if plan.order_date is not None:
         order = plan.added["order_now"]
         counts[f"Products to order on {plan.order_date}"] = int((order > 0).sum())
-        counts["Products with enough stock"] = int((order == 0).sum())
+        counts["Products that get no order that day"] = int((order == 0).sum())
         counts["Products whose order is not known"] = plan.failed.size
     return [SheetColumn("The list", [*counts]), SheetColumn("Count", [*counts.values()], WHOLE)]
 

@@ -28,6 +28,8 @@ _PENALTY = 20
 _MARGIN = 1.5
 # In first steps, the rises of all levels that are tried for that.
 _RISES = (0.1, 0.2, 0.4, 0.7, 1, 1.5, 2.5, 5)
+# A smaller level has a decimal. In a larger one it would gain nothing, and be harder to follow.
+_WHOLE_LEVELS_FROM = 20
 
 
 @dataclass(frozen=True)
@@ -114,4 +116,5 @@ def first_points(level: Floats, threshold: Floats, more_units: Floats) -> Floats
 def _as_told(point: Floats) -> Floats:
     """With the decimals that the rule's words have, so that what is told is what was tried."""
     levels, threshold = point[:, :THRESHOLD], point[:, THRESHOLD]
-    return np.column_stack([np.maximum(levels.round(2), 0), np.maximum(threshold.round(), 1)])
+    levels = np.where(levels >= _WHOLE_LEVELS_FROM, levels.round(), levels.round(1))
+    return np.column_stack([np.maximum(levels, 0), np.maximum(threshold.round(), 1)])

@@ -1,16 +1,18 @@
 """Each product's ordering rule, in a buyer's words."""
 
+import math
 import re
 
 import numpy as np
 
-from accjax.planning._products import Floats, Rows, Texts
+from accjax.planning._products import Rows, Texts
 from accjax.planning.search._plans import Plans
 from accjax.planning.search._rhythms import WEEKDAYS
 from accjax.planning.search.shop._menu import Menu
 from accjax.problems import rule_in_words
 from accjax.scenario import RULE_RESULTS
 
+_WHATEVER_THE_STOCK = re.compile(r"order ([\d,]+), whatever the stock")
 _CERTAIN = "Order the same quantity every time."
 _OF_THAT_MORNING = "The stock includes any delivery of that morning."
 
@@ -33,16 +35,27 @@ def rules_in_words(menu: Menu, rows: Rows, plans: Plans) -> Texts:
         # An order is under way on an ordering day if the lead time exceeds the shortest gap.
         best["cycle_time"] = gaps[gaps > 0].min() / 365
         levels = np.where(np.isnan(plans["levels"][at]), best["order_up_to"], plans["levels"][at])
-        rule = rule_in_words(best, values, case_size[at], names_level=True)
-        texts[at] = _for_weekdays(rule, WEEKDAYS[gaps > 0], levels[gaps > 0])
+        by_day = dict(zip(WEEKDAYS[gaps > 0], levels[gaps > 0], strict=True))
+        texts[at] = _for_weekdays(best, values, case_size[at], by_day)
     return texts
 
 
-def _for_weekdays(rule: str, weekdays: Texts, levels: Floats) -> str:
+def _for_weekdays(
+    best: dict[str, float], values: dict[str, float], case_size: float, levels: dict[str, float]
+) -> str:
     """Puts each weekday's level in the place of the cycle and of the one level."""
+
+    def order_on_empty_shelf(level: float) -> str:
+        rule = rule_in_words(best | {"order_up_to": level}, values, case_size)
+        is_skipped = math.floor(level + 0.5) < best["order_threshold"]
+        return "0" if is_skipped else _WHATEVER_THE_STOCK.findall(rule)[0]
+
+    if _WHATEVER_THE_STOCK.search(rule := rule_in_words(best, values, case_size)):
+        orders = ", ".join(f"{day} {order_on_empty_shelf(level)}" for day, level in levels.items())
+        return f"Whatever the stock, order for each day of delivery: {orders}."
+
     named = ", ".join(
-        f"{day} {level:,.2f}".removesuffix(".00")
-        for day, level in zip(weekdays, levels, strict=True)
+        f"{day} {level:,.2f}".rstrip("0").rstrip(".") for day, level in levels.items()
     )
     rule = re.sub("^Every [^,]*, in", "In", rule)
     rule = re.sub(r"order [\d.,]+ less", "order that day's level less", rule)
