@@ -4,13 +4,14 @@ The stock follows I' = -D(t) - θ(t)·I with I(T) = 0 (Eq. 1). With the integrat
 where Θ(t) = ∫ θ, the order and the stock held are integrals from 0 to T (Eq. 3 and 7).
 
 Method: adaptive composite Gauss-Legendre quadrature. Panels march from 0 to T, and each ends at any
-break in a law. Inner integrals come from the same nodes, by spectral integration. A Gauss-Lobatto
-rule estimates the error of a user's law, and a panel that fails is tried again, narrower.
+break in a law. A panel whose error is too large is tried again, narrower.
 
 Invariant: the totals of a `_March` are those of a cycle that ends at its `age`.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,20 +22,20 @@ from accjax.model._demand import freshness
 from accjax.model._parameters import Parameters, choices_of, names_read
 from accjax.model.calculus._break_points import next_break
 from accjax.model.calculus._compiler_hints import once
-from accjax.model.calculus._gauss_rules import (
-    Floats,
-    gauss_legendre,
-    gauss_lobatto,
-    integration_matrix,
-)
+from accjax.model.calculus._exprel import exponentials
 from accjax.model.calculus._leibniz_rule import reverse_differentiable, with_leibniz_rule
+from accjax.model.calculus._panels import Panel
 from accjax.model.calculus._smooth_pieces import Pieces, pieces_at, traits_of
-from accjax.model.calculus._switching_functions import Law
+from accjax.scenario import Formula
+
+Totals = TypeVar("Totals")
 
 # More nodes allow wider panels, but each costs a call of the laws.
 NODES, NODES_FOR_EXPIRATION = 12, 8
 # With those nodes, a panel integrates e^(z·u) to rounding error up to this z.
 PANEL_REACH, PANEL_REACH_FOR_EXPIRATION = 4.0, 1.5
+# The same for a graded panel, in whose variable the exponential is far steeper.
+GRADED_REACH = 0.05
 # Under `expiration`, a panel covers at most this share of the way to the pole of θ. A larger
 # share would lose the last digits.
 SHARE_OF_WAY_TO_POLE = 0.42
@@ -48,6 +49,8 @@ MOST_TRIES = 8000
 TRIES_PER_TABLE_ENTRY = 4
 # As a share of the age. A law with a loop that needs shorter steps is taken to hide a jump.
 LEAST_STEP_OF_OPAQUE_LAW = 1e-6
+# In place of a law of decay, where only sales are wanted.
+_NO_DECAY = "none"
 
 
 class Sales(NamedTuple):
@@ -89,6 +92,7 @@ class _Growth(NamedTuple):
 
     at_nodes: Array
     at_end: Array
+    discounted_survival: Array  # e^(-Θ - γt) at the nodes
     is_too_wide: Array
 
 
@@ -98,6 +102,8 @@ def decay_rate(age: Array, p: Parameters) -> Array:
         return jnp.asarray(p.deterioration(age, p), age.dtype)
     if p.deterioration == "constant":
         return p.deterioration_rate
+    if p.deterioration == _NO_DECAY:
+        return jnp.zeros_like(age)
     return 1 / (1 + (p.shelf_life - age))
 
 
@@ -110,42 +116,19 @@ def _both_laws(age: Array, p: Parameters) -> Array:
     return decay_rate(age, p) + (p.freshness(age, p) if callable(p.freshness) else 1 / p.shelf_life)
 
 
-def _integral(values: Array, weights: Floats, width: Array) -> Array:
-    """Over a panel, or with an integration matrix up to each of its nodes."""
-    return width * jnp.matmul(once(values), weights.astype(width.dtype), precision="highest")
-
-
-def _ages(nodes: Floats, start: Array, width: Array) -> Array:
-    return start + width * nodes.astype(width.dtype)
-
-
-def _check_ages(start: Array, width: Array) -> Array:
-    """They reach the panel's ends, so no jump hides there, but for a hair: θ may be infinite."""
-    return _ages(gauss_lobatto(NODES + 1)[0].clip(1e-12, 1 - 1e-12), start, width)
-
-
-def _trend_after(before: _Trend, start: Array, width: Array, p: Parameters) -> _Trend:
+def _trend_after(before: _Trend, panel: Panel, p: Parameters) -> _Trend:
     """The panel is narrow enough to resolve the laws, so its nodes show their course."""
-    start, width, p = lax.stop_gradient((start, width, p))
-    ages, rounding = _check_ages(start, width), 1 + _tolerance(width)
-    rates = jnp.append(before.decay, jax.vmap(decay_rate, (0, None))(ages, p))
-    is_steady = before.is_steady & (rates[1:] * rounding >= rates[:-1]).all()
-    if not callable(p.freshness):
-        return _Trend(rates[-1], before.freshness, is_steady)
-    shares = jnp.append(before.freshness, jax.vmap(freshness, (0, None))(ages, p))
-    is_steady &= (shares[1:] <= shares[:-1] + _tolerance(width) * jnp.abs(shares[:-1])).all()
-    return _Trend(rates[-1], shares[-1], is_steady)
-
-
-def _sampled(law: Law, start: Array, width: Array, p: Parameters) -> tuple[Array, Array]:
-    """A law at the nodes of a panel, and the error of its integral."""
-    at_ages = jax.vmap(law, (0, None))
-    nodes, weights = gauss_legendre(NODES)
-    values = once(at_ages(_ages(nodes, start, width), p))
-    check = _integral(at_ages(_check_ages(start, width), p), gauss_lobatto(NODES + 1)[1], width)
-    # Where a law is steep, the rounding of the ages alone sets the two apart.
-    rounding = 8 * jnp.finfo(width.dtype).eps * start * jnp.abs(values[0] - values[-1])
-    return values, jnp.abs(_integral(values, weights, width) - check) - rounding
+    panel, p = lax.stop_gradient((panel, p))
+    tolerance, after = _tolerance(panel.width), before
+    if callable(p.deterioration):
+        rates = jnp.append(before.decay, panel.at_check_points(decay_rate, p))
+        never_falls = (rates[1:] * (1 + tolerance) >= rates[:-1]).all()
+        after = after._replace(decay=rates[-1], is_steady=after.is_steady & never_falls)
+    if callable(p.freshness):
+        shares = jnp.append(before.freshness, panel.at_check_points(freshness, p))
+        never_rises = (shares[1:] <= shares[:-1] + tolerance * jnp.abs(shares[:-1])).all()
+        after = after._replace(freshness=shares[-1], is_steady=after.is_steady & never_rises)
+    return after
 
 
 def _tolerance(like: Array) -> float:
@@ -153,15 +136,50 @@ def _tolerance(like: Array) -> float:
     return 1e-12 if like.dtype == jnp.float64 else 4e-6
 
 
-def _own_growth(before: Array, start: Array, width: Array, p: Parameters) -> _Growth:
-    rates, error = _sampled(decay_rate, start, width, p)
-    decayed = _integral(rates, gauss_legendre(NODES)[1], width)
-    discounting = jnp.where(p.discount_rate * start > FULLY_DISCOUNTED, 0, p.discount_rate * width)
-    is_too_wide = (error > _tolerance(width)) | (jnp.abs(decayed) + discounting > PANEL_REACH)
-    at_nodes = before * jnp.exp(_integral(rates, integration_matrix(NODES), width))
-    is_singular, as_power_law = _singular_panel(start, width, is_too_wide, p)
-    decayed = jnp.where(is_singular, as_power_law, decayed)
-    return _Growth(at_nodes, before * jnp.exp(decayed), is_too_wide & ~is_singular)
+def _growth(before: Array, panel: Panel, p: Parameters) -> _Growth:
+    start, width, ages = panel.start, panel.width, panel.nodes
+    discounted = jnp.abs(p.discount_rate) * (start + width)
+    if p.deterioration == _NO_DECAY:
+        (discount,) = exponentials((-p.discount_rate * ages,), discounted)
+        is_too_wide = _is_beyond_reach(jnp.zeros_like(width), panel, p)
+        return _Growth(jnp.ones_like(ages), before, discount, is_too_wide)
+    if p.deterioration == "expiration":
+        at_nodes, at_end = _expiration_growth(ages, p), _expiration_growth(start + width, p)
+        (discount,) = exponentials((-p.discount_rate * ages,), discounted)
+        survival = discount * (1 - ages * (1 / (1 + p.shelf_life)))
+        if not callable(p.freshness):
+            return _Growth(at_nodes, at_end, survival, jnp.bool_(False))
+        is_near_pole = width > SHARE_OF_WAY_TO_POLE * (1 + p.shelf_life - start)
+        decayed = width * decay_rate(start + width, p)
+        is_too_wide = is_near_pole | _is_beyond_reach(decayed, panel, p)
+        return _Growth(at_nodes, at_end, survival, is_too_wide)
+
+    if callable(p.deterioration):
+        rates, error = panel.sampled(decay_rate, p)
+        decayed, by_nodes = panel.integral(rates), panel.integrals_to_nodes(rates)
+        is_too_wide = (error > _tolerance(width)) | _is_beyond_reach(decayed, panel, p)
+        is_singular, as_power_law = _singular_panel(start, width, is_too_wide, p)
+        decayed = jnp.where(is_singular, as_power_law, decayed)
+        is_too_wide &= ~is_singular
+    else:
+        decayed, by_nodes = p.deterioration_rate * width, p.deterioration_rate * panel.offsets
+        is_too_wide = _is_beyond_reach(decayed, panel, p)
+    # An exponential of its own costs less than a division by the growth.
+    exponents = by_nodes, decayed, -by_nodes - p.discount_rate * ages
+    size = jnp.abs(by_nodes).max() if callable(p.deterioration) else 0
+    at_nodes, at_end, survival = exponentials(
+        exponents, jnp.maximum(size, jnp.abs(decayed)) + discounted
+    )
+    return _Growth(before * at_nodes, before * at_end, survival * (1 / before), is_too_wide)
+
+
+def _is_beyond_reach(decayed: Array, panel: Panel, p: Parameters) -> Array:
+    """Whether decay and discounting change too much over a panel for its nodes."""
+    rate = jnp.where(p.discount_rate * panel.start > FULLY_DISCOUNTED, 0, p.discount_rate)
+    exponent = jnp.abs(decayed) + rate * panel.width
+    if panel.is_graded is None:
+        return exponent > PANEL_REACH
+    return exponent > jnp.where(panel.is_graded, GRADED_REACH, PANEL_REACH)
 
 
 def _singular_panel(
@@ -193,59 +211,59 @@ def _widest_for_expiration(start: Array, p: Parameters) -> Array:
     return jnp.minimum(SHARE_OF_WAY_TO_POLE * way_to_pole, PANEL_REACH_FOR_EXPIRATION / rate)
 
 
-def _with_panel(before: Stock, start: Array, end: Array, p: Parameters) -> tuple[Stock, Array]:
+def _with_panel(before: Stock, panel: Panel, p: Parameters) -> tuple[Stock, Array]:
     """The totals after one more panel, and whether that panel was narrow enough."""
-    count = NODES if has_own_ageing(p) else NODES_FOR_EXPIRATION
-    nodes, weights = gauss_legendre(count)
-    width = end - start
-    ages = _ages(nodes, start, width)
-
-    def over_panel(values: Array) -> Array:
-        return _integral(values, weights, width)
-
-    def up_to_nodes(values: Array) -> Array:
-        return _integral(values, integration_matrix(count), width)
-
-    if has_own_ageing(p):
-        growth = _own_growth(before.growth, start, width, p)
-    else:
-        growth = _Growth(_expiration_growth(ages, p), _expiration_growth(end, p), jnp.bool_(False))
+    growth = _growth(before.growth, panel, p)
     if before.sales:
-        fresh, error = _sampled(freshness, start, width, p)
+        fresh, error = panel.sampled(freshness, p)
     else:
-        fresh = freshness(ages, p)
-    discount = once(jnp.exp(-p.discount_rate * ages))
-    survival, bought = once((discount / growth.at_nodes, fresh * growth.at_nodes))
+        fresh = freshness(panel.nodes, p)
+    survival, bought = once((growth.discounted_survival, fresh * growth.at_nodes))
     # What is bought for a sale at age t is held, as it decays, from 0 to t.
-    held = bought * (before.surviving + up_to_nodes(survival))
-    ordered = before.ordered + over_panel(bought)
+    held = bought * (before.surviving + panel.integrals_to_nodes(survival))
+    ordered = before.ordered + panel.integral(bought)
 
     sales, is_too_wide = before.sales, growth.is_too_wide
     if sales:
-        is_too_wide |= error * growth.at_end > _tolerance(width) * ordered
-        sold_by_nodes = sales.sold + up_to_nodes(fresh)
-        rates = fresh, discount * fresh, discount * sold_by_nodes
-        sales = Sales(*map(jnp.add, sales, map(over_panel, rates)))
+        is_too_wide |= error * growth.at_end > _tolerance(error) * ordered
+        discount, sold_by_nodes = survival * growth.at_nodes, panel.integrals_to_nodes(fresh)
+        rates = fresh, discount * fresh, discount * (sales.sold + sold_by_nodes)
+        sales = Sales(*map(jnp.add, sales, map(panel.integral, rates)))
     after = Stock(
         ordered=ordered,
-        held=before.held + over_panel(held),
+        held=before.held + panel.integral(held),
         growth=growth.at_end,
-        surviving=before.surviving + over_panel(survival),
+        surviving=before.surviving + panel.integral(survival),
         sales=sales,
     )
     return after, ~is_too_wide
 
 
-@jax.jit
+def _with_quicker_laws(p: Parameters) -> Parameters:
+    """For the nodes, where a division costs as much as all else in a simple formula.
+
+    The last digit may change, which could take a node across a break.
+    """
+    laws = {name: getattr(p, name) for name in ("deterioration", "freshness")}
+    quicker = {
+        name: law.with_reciprocals()
+        for name, law in laws.items()
+        if isinstance(law, Formula) and not traits_of(law, p).has_breaks
+    }
+    return Parameters(p.numbers, *p.choices._replace(**quicker))
+
+
 def _march(end: Array, p: Parameters, most_growth: float, most_tries: int) -> _March:
     """As far towards `end` as these limits allow."""
-    is_own, least_step = has_own_ageing(p), 0.0
+    is_own, least_step, has_roots = has_own_ageing(p), 0.0, False
     if is_own:
         traits = traits_of(_both_laws, p)
+        has_roots = traits.has_roots
         # A jump that the trace does not show would be passed with the wrong derivatives.
         least_step = LEAST_STEP_OF_OPAQUE_LAW if traits.is_opaque else 0.0
         if traits.has_large_table:
             most_tries += TRIES_PER_TABLE_ENTRY * traits.table_size
+    at_nodes, count = _with_quicker_laws(p), NODES if is_own else NODES_FOR_EXPIRATION
 
     def advance(state: _March) -> _March:
         step = state.step if is_own else _widest_for_expiration(state.age, p)
@@ -254,13 +272,17 @@ def _march(end: Array, p: Parameters, most_growth: float, most_tries: int) -> _M
         next_start = panel_end
         if is_own:
             panel_end, next_start = next_break(_both_laws, state.age, panel_end, p)
-        stock, fits = _with_panel(state.stock, state.age, panel_end, p)
-        width = lax.stop_gradient(panel_end - state.age)
-        trend = _trend_after(state.trend, state.age, width, p) if is_own else state.trend
+        # A first panel that failed may hold a root of the age, as in a Weibull law.
+        is_graded = (state.age == 0) & (state.tries > 0) if has_roots else None
+        panel = Panel(state.age, panel_end - state.age, is_graded, count)
+        stock, fits = _with_panel(state.stock, panel, at_nodes)
+        trend = _trend_after(state.trend, panel, at_nodes) if is_own else state.trend
+        width = lax.stop_gradient(panel.width)
+        shorter = width / jnp.where(has_roots & (state.tries == 0), 1, STEP_CUT)
         return _March(
             stock=jax.tree.map(lambda new, old: jnp.where(fits, new, old), stock, state.stock),
             age=jnp.where(fits, next_start, state.age),
-            step=jnp.where(fits, jnp.maximum(STEP_GROWTH * width, state.step), width / STEP_CUT),
+            step=jnp.where(fits, jnp.maximum(STEP_GROWTH * width, state.step), shorter),
             tries=state.tries + 1,
             trend=jax.tree.map(lambda new, old: jnp.where(fits, new, old), trend, state.trend),
         )
@@ -277,36 +299,61 @@ def _march(end: Array, p: Parameters, most_growth: float, most_tries: int) -> _M
     return lax.while_loop(goes_on, advance, first)
 
 
-def _integrate(end: Array, p: Parameters) -> Stock:
+# Each caller of the march is compiled by itself, so that totals it does not return cost nothing.
+@jax.jit
+def _stock_at(end: Array, p: Parameters) -> Stock:
     """NaN if the march does not reach `end`."""
+    last = _march(end, p, np.inf, MOST_TRIES)
+    one_or_nan = jnp.where(last.age >= end, 1, jnp.nan)
+    stock: Stock = jax.tree.map(lambda total: total * one_or_nan, last.stock)
+    return stock
+
+
+@jax.jit
+def _sales_at(end: Array, p: Parameters) -> Sales:
+    sales: Sales = _stock_at(end, p).sales
+    return sales
+
+
+def _integrate(
+    totals_at: Callable[[Array, Parameters], Totals], end: Array, p: Parameters
+) -> Totals:
     # Each argument costs a partial derivative, so only the parameters that matter are passed.
     used = sorted({"shelf_life", "discount_rate", *names_read(_both_laws, p)})
     choices = choices_of(p)
 
-    def of_scalars(end: Array, *values: Array) -> Stock:
+    def of_scalars(end: Array, *values: Array) -> Totals:
         numbers = dict.fromkeys(choices.inputs, jnp.zeros_like(end))
         numbers |= zip(used, values, strict=True)
-        last = _march(end, Parameters(numbers, *choices), np.inf, MOST_TRIES)
-        one_or_nan = jnp.where(last.age >= end, 1, jnp.nan)
-        return jax.tree.map(lambda total: total * one_or_nan, last.stock)  # type: ignore[no-any-return]
+        return totals_at(end, Parameters(numbers, *choices))
 
     return reverse_differentiable(of_scalars)(end, *(p.numbers[name] for name in used))
 
 
+def _sales_integrands(end: Array, p: Parameters, sales: Sales) -> Sales:
+    fresh, discount = freshness(end, p), jnp.exp(-p.discount_rate * end)
+    return Sales(fresh, discount * fresh, discount * sales.sold)
+
+
 def _integrands(end: Array, p: Parameters, stock: Stock) -> Stock:
     """The derivative of each total in T."""
-    fresh, discount = freshness(end, p), jnp.exp(-p.discount_rate * end)
-    bought = fresh * stock.growth
+    bought = freshness(end, p) * stock.growth
     return Stock(
         ordered=bought,
         held=bought * stock.surviving,
         growth=decay_rate(end, p) * stock.growth,
-        surviving=discount / stock.growth,
-        sales=stock.sales and Sales(fresh, discount * fresh, discount * stock.sales.sold),
+        surviving=jnp.exp(-p.discount_rate * end) / stock.growth,
+        sales=stock.sales and _sales_integrands(end, p, stock.sales),
     )
 
 
-ageing_stock = with_leibniz_rule(_integrate, _integrands)
+ageing_stock = with_leibniz_rule(partial(_integrate, _stock_at), _integrands)
+_sales = with_leibniz_rule(partial(_integrate, _sales_at), _sales_integrands)
+
+
+def sales_until(age: Array, p: Parameters) -> Sales:
+    """Under the user's freshness. Decay does not change them, so it need not be integrated."""
+    return _sales(age, Parameters(p.numbers, *p.choices._replace(deterioration=_NO_DECAY)))
 
 
 class Horizon(NamedTuple):
@@ -318,6 +365,7 @@ class Horizon(NamedTuple):
     ages_steadily: Array
 
 
+@jax.jit
 def furthest_age(latest: Array, p: Parameters) -> Horizon:
     """`latest`, or the age by which nearly nothing is left."""
     most_growth = 1e24 if latest.dtype == jnp.float64 else 1e12

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from accjax.model._decay import ageing_stock
+from accjax.model._decay import sales_until
 from accjax.model._demand import staling_of
 from accjax.model._moments import Moments, moments
 from accjax.model._parameters import Parameters
@@ -66,8 +66,7 @@ def terms_of(p: Parameters) -> Terms:
         m = moments(time, rate)
         if not callable(p.freshness):
             return mark(time, m, staling)
-        sales = ageing_stock(jnp.where(time < p.shelf_life, time, p.shelf_life), p).sales
-        assert sales is not None
+        sales = sales_until(jnp.where(time < p.shelf_life, time, p.shelf_life), p)
         return Mark(sales.sold, m.discount, sales.sold_years)
 
     def discount(time: Array) -> Array:

@@ -19,13 +19,14 @@ MOST_IN_SMALL_TABLE = 32
 
 
 class Traits(NamedTuple):
-    """What a law's trace shows, whatever the values. `SwitchFinder` explains the last three."""
+    """What a law's trace shows, whatever the values. `SwitchFinder` explains the last four."""
 
     has_switches: bool
     has_breaks: bool
     is_opaque: bool
     rounds_at_breaks: bool
     table_size: int
+    has_roots: bool
 
     @property
     def has_large_table(self) -> bool:
@@ -43,6 +44,7 @@ def traits_of(law: Law, parameters: Any) -> Traits:
             is_opaque=finder.is_opaque,
             rounds_at_breaks=finder.rounds_at_breaks,
             table_size=finder.table_size,
+            has_roots=finder.has_roots,
         )
         found.append(traits)
 

@@ -33,6 +33,7 @@ _COMPARISONS = ("lt", "le", "gt", "ge", "lt_to", "le_to")
 _EQUALITIES = ("eq", "ne", "eq_to")
 _RANKINGS = ("reduce_max", "reduce_min", "argmax", "argmin", "sort", "cummax", "cummin", "top_k")
 _CENTRED = ("square", "integer_pow", "pow", "tanh", "logistic", "erf", "erfc", "atan", "cosh")
+_ROOTS = ("pow", "sqrt", "rsqrt", "cbrt", "log")
 _LOOK_UPS = ("dynamic_slice", "gather")
 # Up to this many numbers are ranked pair by pair, which also shows changes that leave the winner.
 # The count of pairs grows with the square.
@@ -72,6 +73,8 @@ class SwitchFinder:
         self.rounds_at_breaks = False
         # Of the largest array in which the argument looks something up.
         self.table_size = 0
+        # It takes a fractional power or a logarithm of something computed from the argument.
+        self.has_roots = False
         self._argument = at
         # Without jit, loops of fixed length unroll.
         with jax.disable_jit():
@@ -94,6 +97,7 @@ class SwitchFinder:
             self.table_size = max(self.table_size, jnp.size(values[0]))
         results = _jaxprs.evaluate(equation, values)
         dependence = max((each.dependence for each in inputs), default=_Dependence.NONE)
+        self.has_roots |= name in _ROOTS and bool(inputs[0].dependence)
         if dependence and any(map(_is_real, values)):
             dependence = self._record(equation, inputs, results[0], dependence)
         return [_Marked(result, dependence) for result in results]

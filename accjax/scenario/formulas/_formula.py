@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,7 +18,7 @@ from accjax.scenario.formulas._decisions import (
 from accjax.scenario.formulas._evaluation import in_jax
 from accjax.scenario.formulas._parser import Vocabulary, parsed
 from accjax.scenario.formulas._tokenizer import ParseError, pointed_at
-from accjax.scenario.formulas._tree import CONSTANTS, Tree, names_in
+from accjax.scenario.formulas._tree import CONSTANTS, Operation, Tree, names_in
 
 # How records and labels name a user's function.
 OWN_LAW = "function "
@@ -51,6 +51,20 @@ class Formula:
     def continuous_decisions(self) -> tuple[str, ...]:
         """The decisions that it reads other than in steps."""
         return read_continuously(self.tree)
+
+    def with_reciprocals(self) -> "Formula":
+        """A law that multiplies where it divided by parameters, so that many points share that."""
+        variable = LAWS[self.target]
+
+        def rewritten(tree: Tree) -> Tree:
+            if not isinstance(tree, Operation) or variable not in names_in(tree):
+                return tree
+            first, *others = map(rewritten, tree.arguments)
+            if tree.function == "divide" and variable not in names_in(others[0]):
+                return Operation("multiply", (first, Operation("divide", (1.0, *others))))
+            return Operation(tree.function, (first, *others))
+
+        return replace(self, tree=rewritten(self.tree))
 
     def __call__(self, *arguments: Any) -> Any:
         """Of (price, parameters) or (age, parameters) for a law, and else of the parameters."""

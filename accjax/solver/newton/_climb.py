@@ -47,6 +47,8 @@ from accjax.solver.profile import (
 MOST_LINE_STEPS, MOST_PLANE_STEPS = 12, 24
 # The share of the shelf life, or of a year, at which the user's laws are read for a start.
 TYPICAL_AGE = 0.12
+# How often the user's freshness is read again at the start that it gave. Three save a Newton step.
+ROUNDS_OF_STALING = 3
 # Where a further climb follows, the first one stops at a step of this size.
 TOLERANCE_OF_A_START = 0.05
 # A time below this share of the cycle is on its way to 0, which only the scan reaches.
@@ -95,7 +97,13 @@ def economic_order(terms: Terms, p: Parameters) -> tuple[Array, Array]:
     price = best_price(cost, p)
     decay, staling = _typical_ageing(terms, p)
     holding, carrying = carrying_costs(price, decay, staling, p)
-    time = jnp.sqrt(2 * fixed_cost(terms, p) / (demand(price, p) * carrying))
+    per_demand = 2 * fixed_cost(terms, p) / demand(price, p)
+    time = jnp.sqrt(per_demand / carrying)
+    if callable(p.freshness):
+        for _ in range(ROUNDS_OF_STALING):
+            staling = _staling_until(jnp.minimum(time, p.shelf_life / 2), p)
+            holding, carrying = carrying_costs(price, decay, staling, p)
+            time = jnp.sqrt(per_demand / carrying)
     # Stale stock sells less, so there is less to hold.
     time *= 1 + 2 / 3 * holding / carrying * time * staling
     time = jnp.minimum(time, jnp.minimum(p.shelf_life / 2, 1))
@@ -219,6 +227,12 @@ def _typical_ageing(terms: Terms, p: Parameters) -> tuple[Array, Array]:
     if not callable(p.freshness):
         return decay, terms.staling
     return decay, (1 - freshness(2 * age, p) / freshness(0 * age, p)) / (2 * age)
+
+
+def _staling_until(age: Array, p: Parameters) -> Array:
+    """The rate of a linear freshness that ends as far below its mean, by Simpson's rule."""
+    new, halfway, last = (freshness(share * age, p) for share in (0, 0.5, 1))
+    return (new + 4 * halfway - 5 * last) / (3 * age * new)
 
 
 def _cost_with_carbon(p: Parameters) -> Array:
