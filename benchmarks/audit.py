@@ -90,7 +90,7 @@ def shapes(total: float, _: str | None) -> Iterator[Batch]:
     from tests.references import own_laws
     from tests.references.both_searches import differences
     from tests.references.dense_search import EDGES
-    from tests.references.wider_search import limited_scenarios
+    from tests.references.wider_search import limited_scenarios, offset_scenarios
 
     steady = {"formulation": "consistent"}
     kinds = [
@@ -106,10 +106,12 @@ def shapes(total: float, _: str | None) -> Iterator[Batch]:
         base = own_laws.with_laws(laws, **choices)
         rows = differences(base, own_laws.drawn(base, edge, seed, count), 1e-9)
         yield " ".join([*laws, *choices.values(), edge]), seed, count, rows
-    for shortages, seed, count in batches(["exponential", "hyperbolic"], 0.2 * total):
+    for shortages, seed, count in batches(["exponential", "hyperbolic"], 0.1 * total):
         base = accjax.example(1).replace(shortages=shortages, **steady)
         rows = differences(base, limited_scenarios(base, seed, count)[0], 1e-9)
         yield f"limits with {shortages} shortages", seed, count, rows
+        rows = differences(base, offset_scenarios(base, seed, count), 1e-9)
+        yield f"offsets with {shortages} shortages", seed, count, rows
 
 
 def twists(total: float, backend: str | None) -> Iterator[Batch]:
@@ -117,6 +119,14 @@ def twists(total: float, backend: str | None) -> Iterator[Batch]:
     from tests.references.twist_search import TWISTS, differences
 
     for name, seed, count in batches([*TWISTS], total, 500):
+        yield name, seed, count, differences(TWISTS[name], seed, count, backend)
+
+
+def decisions(total: float, backend: str | None) -> Iterator[Batch]:
+    """Formulas that read the order or the cycle, alone and with other features."""
+    from tests.references.decision_search import TWISTS, differences
+
+    for name, seed, count in batches([*TWISTS], total, 250):
         yield name, seed, count, differences(TWISTS[name], seed, count, backend)
 
 
@@ -128,13 +138,14 @@ def main() -> None:
     parser.add_argument("--limited", type=float, default=1e5, help="how many with limits")
     parser.add_argument("--shapes", type=float, default=1e5, help="how many with own laws")
     parser.add_argument("--twists", type=float, default=1e4, help="how many with chosen values")
+    parser.add_argument("--decisions", type=float, default=1e4, help="how many that read Q or T")
     parser.add_argument("--backend", help="of the solver; the dense search takes the default")
     parser.add_argument("--json", type=Path, help="keep the figures in this file too")
     options = parser.parse_args()
     sys.path.append(str(Path(__file__).parents[1]))
 
     figures: dict[str, Counter[str]] = {}
-    for audit in (plain, ends, quick, limited, shapes, twists):
+    for audit in (plain, ends, quick, limited, shapes, twists, decisions):
         counts = figures[audit.__name__] = Counter()
         for kind, seed, count, rows in audit(getattr(options, audit.__name__), options.backend):
             counts.update(scenarios=count, differing=len(rows))

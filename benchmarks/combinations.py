@@ -50,9 +50,27 @@ FEATURES = {
         "formulas": {"demand_scale": "a * (1 + ads)^0.05", "overhead": "ads"},
         "choose": {"ads": (0, 20000)},
     },
+    "a step in the order": {"formulas": {"unit_cost": "c * where(Q >= 80, 0.9, 1)"}},
+    "a cost that falls with the order": {"formulas": {"holding_cost": "h * (Q / 60)^-0.3"}},
+    "a fee for each truck": {"formulas": {"order_cost": "o + 80 * ceil(Q / 50)"}},
+    "a cost that grows with the cycle": {
+        "formulas": {"order_emissions": "order_emissions * (0.5 + T^0.3)"}
+    },
+}
+# Laws with a root, or without the usual shape. They are paired with shortages and with a limit.
+OTHER_LAWS = {
+    "Weibull decay of shape 1.5": {"deterioration": "1.5 * θ * age^0.5"},
+    "Weibull decay of shape 0.5": {"deterioration": "0.5 * θ * age^-0.5"},
+    "falling decay": {"deterioration": "θ * (1 + 4 * exp(-20 * age))"},
+    "demand with a hump": {"demand": "a * (exp(-λ * price) + 0.1 * exp(-((price - 80) / 10)^2))"},
 }
 # A pair may cost this many times the product of its two features.
 MOST_FOR_A_PAIR = 3
+
+
+def _both(one: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
+    formulas = one.get("formulas", {}) | other.get("formulas", {})
+    return one | other | ({"formulas": formulas} if formulas else {})
 
 
 def _cpu_seconds(scenario: accjax.Scenario, side: int) -> float:
@@ -90,10 +108,12 @@ def main() -> None:
     for name, (changes, most) in USUAL_TWISTS.items():
         figures[name] = target(cost(changes), at_most=most)
     if not options.no_pairs:
-        alone = figures["alone"] = {name: cost(changes) for name, changes in FEATURES.items()}
-        for one, other in itertools.combinations(FEATURES, 2):
+        features = FEATURES | OTHER_LAWS
+        alone = figures["alone"] = {name: cost(changes) for name, changes in features.items()}
+        with_other_laws = itertools.product(OTHER_LAWS, ["shortages", "an order limit"])
+        for one, other in [*itertools.combinations(FEATURES, 2), *with_other_laws]:
             most = MOST_FOR_A_PAIR * alone[one] * alone[other]
-            together = cost(FEATURES[one] | FEATURES[other])
+            together = cost(_both(features[one], features[other]))
             figures[f"{one} with {other}"] = target(together, at_most=most)
     report(figures, options.out)
 

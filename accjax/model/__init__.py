@@ -59,6 +59,7 @@ if TYPE_CHECKING:
         broadcasting,
         choices_of,
         has_own_laws,
+        names_read,
         price_is_free,
     )
     from accjax.model._profit import ptp1, ptp2, ptp3, ptp4

@@ -11,7 +11,7 @@ Invariant: the totals of a `_March` are those of a cycle that ends at its `age`.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -245,7 +245,7 @@ def _with_quicker_laws(p: Parameters) -> Parameters:
     The last digit may change, which could take a node across a break.
     """
     laws = {name: getattr(p, name) for name in ("deterioration", "freshness")}
-    quicker = {
+    quicker: dict[str, Any] = {
         name: law.with_reciprocals()
         for name, law in laws.items()
         if isinstance(law, Formula) and not traits_of(law, p).has_breaks
@@ -365,9 +365,14 @@ class Horizon(NamedTuple):
     ages_steadily: Array
 
 
-@jax.jit
 def furthest_age(latest: Array, p: Parameters) -> Horizon:
     """`latest`, or the age by which nearly nothing is left."""
+    horizon: Horizon = _horizon(latest, p)
+    return horizon
+
+
+@jax.jit
+def _horizon(latest: Array, p: Parameters) -> Horizon:
     most_growth = 1e24 if latest.dtype == jnp.float64 else 1e12
     # With half the tries, any age up to the result can be reached again with tries to spare.
     last = _march(latest, p, most_growth, MOST_TRIES // 2)

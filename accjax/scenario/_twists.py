@@ -48,6 +48,8 @@ _WORDS = (
     | {"age": "the age of the stock"}
 )
 _SYMBOLS = SYMBOLS | {result.symbol: name for name, result in RESULTS.items() if result.symbol}
+_DECISIONS = {"S": "price", "T": "cycle_time", "Q": "order_quantity"}
+_DECISIONS |= {name: name for name in _DECISIONS.values()}
 
 
 class WholeRange(tuple[float, float]):
@@ -113,6 +115,11 @@ def own_name(key: object) -> str:
 
 def checked_formulas(table: Any, own: Collection[str]) -> dict[str, Callable[..., Any]]:
     def target(key: object) -> str:
+        if (decision := _DECISIONS.get(str(key))) and key not in own:
+            raise InputError(
+                f"{key} is always chosen, so it has no formula. To set it, give min_{decision} and "
+                f"max_{decision} the same formula."
+            )
         return str(key) if key in LAWS else numeric_name(key, own)
 
     entries = _entries("formulas", table, target)
@@ -134,13 +141,13 @@ def checked_formula(target: str, value: object, own: Collection[str]) -> Callabl
 def require_choosable(key: object) -> None:
     if key in _BESIDE_RESULTS.split():
         raise InputError(f"{key} would be a result, but studies use that word. Rename it.")
-    if key in ("price", "cycle_time", "order_quantity"):
+    if key in _DECISIONS.values():
         raise InputError(f"{key} is always chosen. To bound it, set min_{key} and max_{key}.")
 
 
 def checked_choose(table: Any, own: Collection[str]) -> dict[str, tuple[float, float]]:
     def chosen(key: object) -> str:
-        require_choosable(key)
+        require_choosable(key if key in own else _DECISIONS.get(str(key), key))
         return numeric_name(key, own)
 
     choose = {name: _range(name, value) for name, value in _entries("choose", table, chosen)}
@@ -184,7 +191,10 @@ def _bounds(name: str, value: Any) -> tuple[float, float]:
     value = typed_pair(name, value)
     is_pair = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
     if not is_pair or len(value) != 2:
-        raise InputError(f"choose: {name} is {value!r:.80}, but must be two bounds: [low, high].")
+        raise InputError(
+            f"choose: {name} is {value!r:.80}, but must be two bounds: [low, high]. For whole "
+            "numbers, write a table such as { from = 1, to = 40, whole = true }."
+        )
     low, high = (single_number(name, bound) for bound in value)
     stated = f"choose: {name} is [{low:.10g}, {high:.10g}]"
     if not math.isfinite(high - low):

@@ -9,7 +9,7 @@ Each room imports only from those above it in this table. docs/solver.md has the
 | `implicit` | derivatives of an optimum, from its optimality conditions |
 | `general` | the search for model files, which needs none of the others |
 | `newton`, `scan` | the quick and the careful search in time |
-| `chosen` | the search over chosen parameters, around either |
+| `chosen` | the search over chosen parameters, or decisions that formulas read, around either |
 | `shop` | the tuning of a rule under random demand, by simulation, from the optimum of the others |
 """
 

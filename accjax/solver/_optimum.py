@@ -29,7 +29,7 @@ from accjax.model import (
     terms_of,
 )
 from accjax.scenario import LIMITS, Scenario, Status
-from accjax.solver._arrays import is_double, select, zeros_like_result
+from accjax.solver._arrays import is_double, zeros_like_result
 from accjax.solver.chosen import best_choice, best_over_pins, with_intervals_chosen
 from accjax.solver.implicit import differentiable
 from accjax.solver.newton import has_quick_search, quick_search
@@ -44,6 +44,7 @@ from accjax.solver.profile import (
     parameters_at,
     screen,
     slacks_of,
+    status_if,
     stock_time_of,
 )
 from accjax.solver.scan import careful_search
@@ -94,21 +95,25 @@ def solve(only_regime: Array, given: Parameters, ranges: Ranges, careful: bool) 
     if not (given.choose or scans_decisions):
         return _screen_and_search(only_regime, p, careful)
 
+    reads_order = "order_quantity" in given.choices.continuous_decisions
+    scans_slowly = has_own_laws(p.choices) or p.shortages != "none" or reads_order
+    # A few trials at the ends of a range should not make all the others slow.
+    climbs_first = careful and scans_slowly and has_quick_search(p)
+
     def at_constants(p: Parameters, wanted: Array) -> Solution:
         regime = jnp.where(wanted, only_regime, NO_REGIME)
-        scans_slowly = has_own_laws(p.choices) or p.shortages != "none"
-        if not (careful and scans_slowly and has_quick_search(p)):
-            return _screen_and_search(regime, p, careful)
-        # A few trials at the ends of a range should not make all the others slow.
-        quick = _screen_and_search(regime, p, careful=False)
-        is_pending = quick.status == Status.PENDING
-        scanned = _screen_and_search(jnp.where(is_pending, regime, NO_REGIME), p, careful=True)
-        return select(is_pending, scanned, quick)
+        found = (
+            _climb_or_scan(regime, p) if climbs_first else _screen_and_search(regime, p, careful)
+        )
+        return found._replace(status=status_if(wanted, found.status, Status.INVALID))
+
+    def climb(p: Parameters, wanted: Array) -> Solution:
+        return _screen_and_search(jnp.where(wanted, ANY_REGIME, NO_REGIME), p, careful=False)
 
     def solve_trial(given: Parameters, wanted: Array) -> Solution:
-        if scans_decisions:
-            return best_over_pins(at_constants, given, wanted)
-        return at_constants(applied(given), wanted)
+        if not scans_decisions:
+            return at_constants(applied(given), wanted)
+        return best_over_pins(at_constants, given, wanted, climb=climb if climbs_first else None)
 
     if not given.choose:
         return solve_trial(given, jnp.bool_(True))
@@ -141,6 +146,18 @@ def results_of(
         "binding_limits": jnp.where(optimal, binding_limits, 0).astype(jnp.int8),
     }
     return {name: results[name] for name in (*outputs, "status")}
+
+
+def _climb_or_scan(only_regime: Array, p: Parameters) -> Solution:
+    quick = _screen_and_search(only_regime, p, careful=False)
+    is_pending = (quick.status == Status.PENDING) & (only_regime != NO_REGIME)
+
+    def scan() -> Solution:
+        # Under `vmap` both branches run, and then a cell that is done must cost no steps.
+        return _screen_and_search(jnp.where(is_pending, only_regime, NO_REGIME), p, careful=True)
+
+    found: Solution = lax.cond(is_pending, scan, lambda: quick)
+    return found
 
 
 def _screen_and_search(only_regime: Array, p: Parameters, careful: bool) -> Solution:

@@ -1,5 +1,7 @@
 """Users' laws with jumps and kinks, against references that are told where those are."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -163,3 +165,22 @@ def test_steps_without_end_for_a_good_that_keeps():
     on_step = {"a": sold, "λ": 0, "fixed_price": 39.6}
     same = accjax.solve(accjax.Scenario(**keeps | on_step, f3=1, t0=0.085, I_p=0.16))
     assert_allclose([found.price, found.profit], [39.6, same.profit], rtol=1e-12)
+
+
+def test_weibull_laws_from_age_zero_against_their_series():
+    shapes, scale, time = np.array([0.1, 0.3, 0.5, 0.8, 1, 1.2, 1.5, 2.5, 4.7]), 0.8, 0.45
+    scenario = accjax.example(1).replace(
+        formulation="consistent",
+        freshness="constant",
+        deterioration_rate=scale,
+        own={"k": 1},
+        formulas={"deterioration": "θ * k * age^(k - 1)"},
+    )
+    found = accjax.evaluate(scenario, {"k": shapes}, price=60, cycle_time=time, derivatives=False)
+    # The order is f(S)·∫ e^(θ·t^k) dt.
+    terms = [
+        scale**n * time ** (n * shapes + 1) / (n * shapes + 1) / math.factorial(n)
+        for n in range(30)
+    ]
+    sold = scenario.demand_scale * np.exp(-60 * scenario.price_sensitivity)
+    np.testing.assert_allclose(found.order_quantity, sold * sum(terms), rtol=1e-11)

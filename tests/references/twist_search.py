@@ -71,6 +71,29 @@ TWISTS = {
         {"setup": (0.1, 3), "growth": (0, 1), "cold": (500, 9000)},
         {},
     ),
+    "two thresholds beside a slanted one": Twist(
+        {
+            "formulas": {
+                "a": "a * (1 + lift * (u >= u0) * (v >= v0)) * (1 + ads)^0.03",
+                "c": "c * where(u + 2 * ads >= total, 0.9, 1)",
+                "overhead": "u + v + ads",
+            },
+            "choose": {"u": (0, 2000), "v": (0, 2000), "ads": (0, 2000)},
+        },
+        {"lift": (0, 0.4), "u0": (100, 1900), "v0": (100, 1900), "total": (500, 5500)},
+        {"u": ["u0"], "v": ["v0"]},
+    ),
+    "thresholds in two whole numbers": Twist(
+        {
+            "formulas": {
+                "a": "a * (1 + lift * (n >= n0) * (m >= m0)) * (1 + n)^0.02",
+                "overhead": "wage * (n + m)",
+            },
+            "choose": {name: {"from": 0, "to": 60, "whole": True} for name in "nm"},
+        },
+        {"lift": (0, 0.4), "n0": (1, 60), "m0": (1, 60), "wage": (2, 50)},
+        {},
+    ),
 }
 
 

@@ -60,6 +60,12 @@ def limited_scenarios(base, seed, count):
     return v, (time, shortage, price)
 
 
+def offset_scenarios(base, seed, count):
+    """The same with offsets alone, and caps that the emissions are near."""
+    values = limited_scenarios(base, seed, count)[0]
+    return {name: each for name, each in values.items() if name not in LIMITED}
+
+
 def _books(base, values, stock_time, shortage, price=None):
     axes = {"cycle_time": stock_time + shortage, "price": price}
     axes |= {"shortage_time": shortage} if base.shortages != "none" else {}

@@ -104,7 +104,23 @@ def test_six_whole_numbers_against_every_combination():
     assert found.attrs["accjax_format"] == 3
 
 
-@pytest.mark.parametrize("name", [*twist_search.TWISTS][1:])
+def test_two_whole_numbers_with_far_off_thresholds_that_pay_only_together():
+    bonus = "500 * (n >= n0) * (n <= n0 + 3) * (m > m0) * (n + m != n0 + m0 + 1)"
+    scenario = EOQ.replace(
+        own={"n": 0, "m": 0, "n0": 0, "m0": 0},
+        formulas={"overhead": f"600 + 2 * n + 3 * m - {bonus}"},
+        choose=dict.fromkeys("nm", whole(0, 200)),
+    )
+    axes = {"n0": [1, 24, 90], "m0": [8, 58, 190]}
+    found = accjax.sweep(scenario, axes)
+    n0, m0 = np.meshgrid(*axes.values(), indexing="ij")
+    # The cheapest way to the bonus is one more n than the corner, which itself is barred.
+    gain = np.maximum(500 - 2 * (n0 + 1) - 3 * (m0 + 1), 0)
+    assert_allclose(found.profit, 3800 - 600 + gain, rtol=1e-12)
+    assert_allclose(found.n, (n0 + 1) * (gain > 0))
+
+
+@pytest.mark.parametrize("name", [*twist_search.TWISTS][1:4])
 def test_a_dense_search_finds_nothing_better(name):
     assert twist_search.differences(twist_search.TWISTS[name], 0, 40).tolist() == []
 

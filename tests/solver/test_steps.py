@@ -114,6 +114,8 @@ def test_a_plan_in_whole_cases_finds_the_discount():
         ({"formulas": {"a": "a + (Q > 300)"}}, "cycle of definitions"),
         ({"formulas": {"h": "1 + (Q > 300)", "deterioration": "h * age"}}, "through deterioration"),
         ({"formulas": {"max_cycle_time": "1 + (T > 1)"}}, "bounds that decision"),
+        ({"formulas": {"Q": "12"}}, "give min_order_quantity and max_order_quantity the same"),
+        ({"choose": {"T": (0.1, 1)}}, "cycle_time is always chosen"),
         ({"formulas": {"x": "1 + Q"}}, "bounds that decision"),
         ({"formulas": {"c": "c / Q"}, "x": 0.1, "dispersion": 1}, "each order differs"),
         ({"formulas": {"freshness": "1 - (T > 1) / 2"}}, "A law cannot read T"),

@@ -43,6 +43,7 @@ class _Round(NamedTuple):
     number: Array
     # For each value, 0 or its place among the eliminated ones. The first is searched innermost.
     places: Array
+    exchanges: Array  # how often an eliminated value has given way to another
     is_sure: Array
     goes_on: Array
 
@@ -58,7 +59,7 @@ def best_in_case(function: ValueFunction, case: Case, most_eliminated: int) -> t
     start, none = _best_of_grid(function, case), jnp.zeros(space.size, bool)
     no, zero = jnp.bool_(False), jnp.int32(0)
     places = jnp.zeros(space.size, jnp.int32)
-    first = _Round(start, none, none, no, zero, places, no, ~jnp.isnan(start.profit))
+    first = _Round(start, none, none, no, zero, places, zero, no, ~jnp.isnan(start.profit))
 
     def next_round(last: _Round) -> _Round:
         trial_at = _eliminating(function, case, last.places, most_eliminated)
@@ -146,10 +147,16 @@ def _with_verdict(done: _Round, case: Case, most_eliminated: int) -> _Round:
 
     candidates = jnp.where(on_ridge, done.is_on_ridge, is_free)
     is_next = is_stalled & (np.arange(len(candidates)) == jnp.argmax(candidates))
-    place = done.places.max() + 1
+    # An eliminated value that has come to rest on a face follows no ridge there, so it gives way.
+    place, offsets = done.places.max(), done.best.offsets
+    is_on_face = (offsets <= case.low) | (offsets >= case.high)
+    gives_way = is_stalled & (place > 0) & (done.places == place) & is_on_face
+    gives_way &= done.exchanges < len(offsets)
+    place += ~gives_way.any()
     gives_up = jnp.isnan(done.best.profit) | (is_stalled & (place > most_eliminated))
     return done._replace(
-        places=jnp.where(is_next, place, done.places),
+        places=jnp.where(is_next, place, jnp.where(gives_way, 0, done.places)),
+        exchanges=done.exchanges + gives_way.any(),
         is_held=done.is_held & ~is_stalled,
         number=jnp.where(is_stalled, 0, done.number),
         is_sure=is_sure,

@@ -13,6 +13,7 @@ Invariant: the formulas of each sample read the very decision that it takes.
 """
 
 from collections.abc import Callable, Mapping
+from enum import IntEnum
 from functools import partial
 from typing import NamedTuple
 
@@ -35,6 +36,7 @@ from accjax.model import (
 )
 from accjax.scenario import THRESHOLD_TOLERANCE, Status, decisions_read_by, lowest_price
 from accjax.solver._arrays import epsilon, greater, lesser, zeros_like_result
+from accjax.solver.chosen._pin_bounds import bound_at_pin, has_bounds_at_pins
 from accjax.solver.chosen._space import applied_for_breaks
 from accjax.solver.chosen._trials import Solve
 from accjax.solver.implicit import pinned_profit
@@ -63,11 +65,25 @@ NEAREST_TO_EXPIRY, NARROWEST_DIP = 1e-3, 3
 # Tangents say nothing of the jumps of a `floor` or `ceil`, so up to this many between two samples
 # are all traced. Where they are denser, only those near a maximum are. Each costs three optima.
 FEW_JUMPS = 8
+# Within this ratio of the seed, a bound on the profit is seldom worth its climb.
+FAR_FROM_SEED = 1.5
 # The share of the decision to which a smooth maximum is placed.
 PRECISION = 1e-10
 
 # By the name of a part of the decision, whether it is held as it is.
 Held = Mapping[str, Array]
+
+
+class _Stage(IntEnum):
+    FREE = 0  # finds the seed
+    AT_SEED = 1  # finds a profit to beat
+    SCAN = 2
+
+
+class _Found(NamedTuple):
+    solution: Solution
+    profit: Array
+    seed: Array
 
 
 class _Details(NamedTuple):
@@ -77,20 +93,25 @@ class _Details(NamedTuple):
 
 
 def best_over_pins(
-    solve: Solve, given: Parameters, wanted: Array, held: Held | None = None
+    solve: Solve,
+    given: Parameters,
+    wanted: Array,
+    held: Held | None = None,
+    climb: Solve | None = None,
 ) -> Solution:
     """The optimum, with the decisions that are read among its own.
 
     `solve` takes parameters after their formulas, and keeps whatever is `held`. A decision that
-    `given` has already is not scanned.
+    `given` has already is not scanned. With a `climb`, which gives up where it is in doubt, pins
+    are passed over if a bound shows that they cannot win.
     """
     names = tuple(name for name in given.choices.continuous_decisions if name not in given)
-    return _Search(solve, held or {}).best(names, given, {}, wanted, jnp.bool_(True))
+    return _Search(solve, held or {}, climb).best(names, given, {}, wanted, jnp.bool_(True))
 
 
 class _Search:
-    def __init__(self, solve: Solve, held: Held) -> None:
-        self.solve, self.held = solve, held
+    def __init__(self, solve: Solve, held: Held, climb: Solve | None) -> None:
+        self.solve, self.held, self.climb = solve, held, climb
         # Traced once, however many scans call it.
         self.at_pins: Callable[[Parameters, Held, Array], Solution] = jax.jit(self._at_pins)
 
@@ -102,30 +123,41 @@ class _Search:
             return self.at_pins(given, pins, wanted)
         name, axis = names[0], _Axis(names[0], given)
 
-        def search(is_pinned: Array, seed: Array) -> Solution:
+        def next_search(stage: Array, last: _Found) -> _Found:
+            found = last.solution.decision[name]
+            is_seed = (last.solution.status == Status.OPTIMAL) & (found > 0) & (found < jnp.inf)
+            seed = jnp.clip(jnp.where(is_seed, found, axis.guess), axis.low, axis.high)
+            seed = jnp.where(stage == _Stage.SCAN, last.seed, seed)
+            to_beat = jnp.where(stage == _Stage.SCAN, last.profit, -jnp.inf)
+            is_pinned = stage != _Stage.FREE
+            all_pins = {**pins, name: is_pinned}
+
             def sample(at: Array) -> Sample:
                 with_pin = with_decisions(given, {name: axis.clear_of_breaks(at)})
-                all_pins = {**pins, name: is_pinned}
-                solution = self.best(names[1:], with_pin, all_pins, wanted, is_pinned)
+                can_win = wanted & self._can_win(name, with_pin, seed, to_beat)
+                solution = self.best(names[1:], with_pin, all_pins, can_win, is_pinned)
                 return self._sample(axis, at, seed, solution, all_pins)
 
-            return axis.maximum(jax.jit(sample), seed, is_pinned, wanted)
+            return axis.maximum(jax.jit(sample), seed, stage == _Stage.SCAN, wanted)
 
-        def next_search(number: Array, last: Solution) -> Solution:
-            found = last.decision[name]
-            is_seed = (last.status == Status.OPTIMAL) & (found > 0) & (found < jnp.inf)
-            seed = jnp.clip(jnp.where(is_seed, found, axis.guess), axis.low, axis.high)
-            return search(number > 0, seed)
-
-        # One loop for the seed and the scan, so that the search is compiled once.
+        # One loop for all stages, so that the search is compiled once.
         all_pinned = with_decisions(given, dict.fromkeys(names, axis.guess))
         nothing = zeros_like_result(
             self.at_pins, all_pinned, {**pins, **dict.fromkeys(names, scans)}, wanted
         )
-        best: Solution = lax.fori_loop(
-            jnp.int32(0), jnp.where(scans, 2, 1).astype(jnp.int32), next_search, nothing
-        )
-        return best
+        stages = jnp.where(scans & wanted, len(_Stage), 1).astype(jnp.int32)
+        first = _Found(nothing, axis.guess, axis.guess)
+        best: _Found = lax.fori_loop(jnp.int32(0), stages, next_search, first)
+        return best.solution
+
+    def _can_win(self, name: str, given: Parameters, seed: Array, to_beat: Array) -> Array:
+        p = applied(given)
+        has_all_formulas = all(each in given for each in given.choices.continuous_decisions)
+        if self.climb is None or not (has_all_formulas and has_bounds_at_pins(p)):
+            return jnp.bool_(True)
+        is_far = (p[name] > FAR_FROM_SEED * seed) | (p[name] * FAR_FROM_SEED < seed)
+        bound = bound_at_pin(self.climb, name, seed, p, is_far & _has_value(to_beat))
+        return jnp.logical_not(bound < to_beat)
 
     def _at_pins(self, given: Parameters, pins: Held, wanted: Array) -> Solution:
         p, limits, is_allowed = applied(given), {}, jnp.bool_(True)
@@ -254,7 +286,7 @@ class _Axis:
 
     def maximum(
         self, sample: Callable[[Array], Sample], seed: Array, scans: Array, wanted: Array
-    ) -> Solution:
+    ) -> _Found:
         """The best sample's solution. Unless it `scans`, the only sample is at the seed."""
         reach = jnp.where(scans & wanted & ~self.is_determined, REACH, 1).astype(seed.dtype)
         top = seed * reach
@@ -282,7 +314,8 @@ class _Axis:
             Status.UNBOUNDED: is_out_of_reach & (reach > 1),
         }
         status = jnp.select([*conditions.values()], [*conditions], solution.status)
-        return solution._replace(status=status.astype(jnp.int32))
+        profit = jnp.where(status == Status.OPTIMAL, best.value, -jnp.inf)
+        return _Found(solution._replace(status=status.astype(jnp.int32)), profit, seed)
 
     def _next_grid_point(self, seed: Array, sample: Sample, _: Array) -> Array:
         ratio = sample.at / seed
@@ -301,8 +334,9 @@ class _Axis:
 
 
 def _upper_bound(lower: Sample, upper: Sample) -> Array:
-    bound = tangent_bound(lower, upper)
+    has_value = _has_value(lower.value) | _has_value(upper.value)
+    bound = jnp.where(has_value, tangent_bound(lower, upper), -jnp.inf)
     if upper.details.roundings.size:
         jumps = jnp.abs(upper.details.roundings - lower.details.roundings).sum()
         bound = jnp.where((jumps > 0) & (jumps <= FEW_JUMPS), jnp.inf, bound)
-    return jnp.where(_has_value(lower.value) | _has_value(upper.value), bound, -jnp.inf)
+    return bound

@@ -1,10 +1,10 @@
 """The global search over the chosen parameters: case enumeration, with an ascent in each case.
 
 A break may pay only once other values have moved too, which no line through the incumbent shows.
-So each *case*, a region in which the formulas keep their form and whole numbers their values, gets
-an ascent of its own, which cannot leave it. The first ascent is over the whole space, with whole
-numbers relaxed. The *window* of cases around its result follows. If those are not all there are,
-and one of them wins, the window moves there, as in a neighbourhood search.
+So each *case*, a region in which the formulas keep their form, gets a search of its own, which
+cannot leave it. If there are too many, a first ascent over the whole space, with whole numbers
+relaxed, places a *window* of cases. If one of those wins, the window moves there, as in a
+neighbourhood search.
 
 Invariant: the incumbent has whole numbers where they are asked for, and only improves.
 """
@@ -17,16 +17,14 @@ from jax import Array, lax
 from accjax.model import Parameters
 from accjax.scenario import Status
 from accjax.solver._arrays import select
-from accjax.solver.chosen._ascent import best_in_case
 from accjax.solver.chosen._cases import Cases, Position, Window
-from accjax.solver.chosen._space import Space
+from accjax.solver.chosen._space import MOST_WINDOWS, Space
 from accjax.solver.chosen._trials import Solve, Trial, ValueFunction, gains
+from accjax.solver.chosen._whole_numbers import best_with_whole_numbers
 from accjax.solver.profile import Ranges, Solution, status_if
 
 # Each eliminated value multiplies the time by some 30, and lengthens the compiled program.
 MOST_ELIMINATED = 3
-# A search that still moves on after so many windows leaves the cell not converged.
-MOST_WINDOWS = 50
 
 
 class _Enumeration(NamedTuple):
@@ -50,7 +48,9 @@ def best_choice(solve: Solve, given: Parameters, ranges: Ranges, careful: bool) 
 
     is_one_line = space.size == 1 and not space.is_whole.any()
     if is_one_line or not (space.cut_axes or space.coupled_count):
-        best, is_sure = best_in_case(function, space.everywhere, most_eliminated)
+        best, is_sure = best_with_whole_numbers(
+            function, space.everywhere, most_eliminated, function.no_trial(), jnp.bool_(False)
+        )
     else:
         best, is_sure = _best_of_cases(function, most_eliminated)
 
@@ -70,7 +70,9 @@ def _best_of_cases(function: ValueFunction, most_eliminated: int) -> tuple[Trial
 
     def search_next(last: _Enumeration) -> _Enumeration:
         is_first, case = last.windows == 0, last.position.case
-        found, is_sure = best_in_case(function, case, most_eliminated)
+        found, is_sure = best_with_whole_numbers(
+            function, case, most_eliminated, last.incumbent, is_first
+        )
         is_sure &= ~jnp.isnan(found.profit)
         counts = ~(is_first & is_relaxed)
         wins = counts & gains(found, last.incumbent, 1e3 * space.eps * found.size)
@@ -103,8 +105,13 @@ def _best_of_cases(function: ValueFunction, most_eliminated: int) -> tuple[Trial
         )
 
     everywhere, yes, no = space.everywhere, jnp.bool_(True), jnp.bool_(False)
-    window = Window(everywhere.low, everywhere.low, everywhere.high, everywhere.sides)
-    position = Position(cases.first_ascent(), everywhere.high, jnp.int32(0), no)
-    first = _Enumeration(function.no_trial(), no, window, position, jnp.int32(0), yes, yes)
+    window = cases.window_around(everywhere.low)
+    holds_all, first_ascent = (
+        cases.holds_all(window),
+        Position(everywhere, everywhere.high, jnp.int32(0), no),
+    )
+    position = select(holds_all, cases.first(window), first_ascent)
+    windows = holds_all.astype(jnp.int32)
+    first = _Enumeration(function.no_trial(), no, window, position, windows, yes, yes)
     last = lax.while_loop(lambda each: each.goes_on, search_next, first)
     return last.incumbent, last.is_sure

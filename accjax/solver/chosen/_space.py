@@ -15,11 +15,23 @@ import numpy as np
 from jax import Array
 
 from accjax import _jaxprs
-from accjax.model import Operands, Parameters, applied, held_switches, side_of, with_decisions
+from accjax.model import (
+    Operands,
+    Parameters,
+    applied,
+    held_switches,
+    side_of,
+    traits_of,
+    with_decisions,
+)
 from accjax.solver._arrays import epsilon
 from accjax.solver.profile import Ranges, formula_results
 
-_ROOTS = ("pow", "sqrt", "rsqrt", "cbrt")
+# By the number of axes that are cut, or that are whole, the pieces or values on either side of a
+# window's centre. They keep a window below a thousand boxes, each of which costs a search.
+RADII = {0: 0, 1: 100, 2: 12, 3: 4, 4: 2, 5: 1, 6: 1}
+# A search that still moves on after so many windows leaves the cell not converged.
+MOST_WINDOWS = 50
 
 
 def applied_for_breaks(given: Parameters) -> Parameters:
@@ -65,12 +77,11 @@ class Space:
         examples = [given.unit_cost] * self.size
         self._switches, self._held = held_switches(self._formula_results, examples, given)
         reads = self._axes_read_by_switches(examples)
-        # Whole numbers cut their range into single points.
-        self.cut_axes = [i for i in range(self.size) if self.is_whole[i] or {i} in reads]
+        self.cut_axes = [axis for axis in range(self.size) if {axis} in reads]
         self._coupled = [
             index
             for index, (switch, axes) in enumerate(zip(self._switches, reads, strict=True))
-            if len(axes) > 1 and not switch.is_rounding and not self.is_whole[[*axes]].all()
+            if len(axes) > 1 and not switch.is_rounding
         ]
         self.coupled_count = len(self._coupled)
 
@@ -85,13 +96,11 @@ class Space:
         """Whether a chosen value moves a break in a law of age that has a fractional power."""
         p = applied(self.given)
         laws = [law for law in (p.deterioration, p.freshness) if callable(law)]
+        if not any(traits_of(law, p).has_roots for law in laws):
+            return False
 
         def at_one_age(p: Parameters) -> list[Array]:
             return [law(jnp.ones((), self.dtype), p) for law in laws]
-
-        equations = _jaxprs.all_equations(_jaxprs.trace(at_one_age, p)[0])
-        if not any(_jaxprs.name_of(each) in _ROOTS for each in equations):
-            return False
 
         def parameters(values: Sequence[Array], given: Parameters) -> Parameters:
             return applied_for_breaks(self.given_with(values, given))

@@ -24,6 +24,7 @@ from typing import TYPE_CHECKING
 from accjax._lazy import front_door
 
 if TYPE_CHECKING:
+    from accjax.solver.general._moves import table_of_moves
     from accjax.solver.general._quadratic import Quadratic, least_step
     from accjax.solver.general._results import (
         at_decision,

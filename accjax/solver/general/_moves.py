@@ -26,32 +26,44 @@ def adding_entries(form: StandardForm) -> NDArray[np.bool_]:
     return np.concatenate([form.is_rounding, form.is_whole])
 
 
-def _moves_of(form: StandardForm, count: int) -> Iterator[NDArray[np.float64]]:
+def single_move_count(form: StandardForm) -> int:
+    return int(flipping_entries(form).sum() + 2 * adding_entries(form).sum())
+
+
+def _moves_of(adds: NDArray[np.bool_], count: int) -> Iterator[NDArray[np.float64]]:
     """All that change so many entries, each by one."""
-    adds = adding_entries(form)
-    for places in combinations(np.flatnonzero(adds | flipping_entries(form)), count):
+    for places in combinations(range(len(adds)), count):
         for signs in product(*((-1, 1) if adds[place] else (1,) for place in places)):
             move = np.zeros(len(adds))
             move[list(places)] = signs
             yield move
 
 
-def single_move_count(form: StandardForm) -> int:
-    return int(flipping_entries(form).sum() + 2 * adding_entries(form).sum())
+def table_of_moves(adds: NDArray[np.bool_], most_joint: int) -> NDArray[np.float64]:
+    """Single moves and longer ones. Then all of two entries, of three, and so on, while few.
 
-
-def table_of_moves(form: StandardForm, most_joint: int) -> NDArray[np.float64]:
-    """Single moves and longer ones. Then all of two entries, of three, and so on, while few."""
-    singles = list(_moves_of(form, 1))
-    steps = [move for move in singles if move[adding_entries(form)].any()]
+    Each entry either `adds` or flips.
+    """
+    singles = list(_moves_of(adds, 1))
+    steps = [move for move in singles if move[adds].any()]
     longer = [length * move for length in (2, 3) for move in steps]
     joint: list[NDArray[np.float64]] = []
-    for count in range(2, single_move_count(form) + 1):
-        more = list(islice(_moves_of(form, count), most_joint + 1))
-        if not more or len(joint) + len(more) > most_joint:
+    for count in range(2, len(adds) + 1):
+        more = list(islice(_moves_of(adds, count), most_joint + 1))
+        if len(joint) + len(more) > most_joint:
             break
         joint += more
-    return np.reshape([*singles, *longer, *joint], (-1, len(form.switches) + form.size))
+    moves = [*singles, *longer, *joint]
+    return np.reshape(moves, (len(moves), len(adds)))
+
+
+def moves_in(form: StandardForm, most_joint: int) -> NDArray[np.float64]:
+    """That table for a program. Its continuous decisions have entries too, which stay 0."""
+    can_move = adding_entries(form) | flipping_entries(form)
+    found = table_of_moves(adding_entries(form)[can_move], most_joint)
+    moves = np.zeros((len(found), len(can_move)))
+    moves[:, can_move] = found
+    return moves
 
 
 def is_blocked(form: StandardForm, x: Array, case: Array, move: Array | float) -> Array:

@@ -30,7 +30,7 @@ from accjax.solver.general._arrays import (
 )
 from accjax.solver.general._effort import effort_for
 from accjax.solver.general._local_search import Task
-from accjax.solver.general._moves import is_blocked, moved, table_of_moves
+from accjax.solver.general._moves import is_blocked, moved, moves_in
 from accjax.solver.general._record import Record, Solution, empty_record
 from accjax.solver.general._sampling import (
     Box,
@@ -104,7 +104,7 @@ class GlobalSearch(Solver):
         form = self.form
         self.effort = effort = effort_for(form)
         self.design = design_of(effort.samples, form.size)
-        self.moves = table_of_moves(form, effort.most_joint_moves)
+        self.moves = moves_in(form, effort.most_joint_moves)
         # With one decision, the samples are its line already, and no other decision can be idle.
         self.line_count = form.size if form.size > 1 and effort.line_samples else 0
         self.end_count = 2 * form.size if form.size > 1 else 0

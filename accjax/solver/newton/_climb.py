@@ -23,11 +23,14 @@ from accjax.model import (
     fixed_cost,
     freshness,
     has_own_ageing,
+    has_own_laws,
     interval,
+    over,
+    price_at_demand,
 )
 from accjax.solver._arrays import clipped, greater, is_double, lesser, select, with_derivative
-from accjax.solver.newton._iterations import LineNewton, PlaneNewton, StepLimits
-from accjax.solver.newton._sqp import constrained_maximum
+from accjax.solver.newton._iterations import LineNewton, NewtonState, Pair, PlaneNewton, StepLimits
+from accjax.solver.newton._sqp import ConstrainedMaximum, constrained_maximum
 from accjax.solver.profile import (
     FOR_EVER,
     PricedCycle,
@@ -36,6 +39,7 @@ from accjax.solver.profile import (
     feasibility_tolerance,
     has_plain_price,
     plain_profile,
+    priced,
     priced_cycle,
     slacks_of,
     stock_of,
@@ -45,6 +49,8 @@ from accjax.solver.profile import (
 # Two or three steps usually do. A cell that takes more than these goes to the scan, so a higher
 # limit saves scans, and makes the cells beside a hopeless one wait longer.
 MOST_LINE_STEPS, MOST_PLANE_STEPS = 12, 24
+# Where the price cannot follow the carbon cap, profit has a kink, across which steps go to and fro.
+MOST_STEPS_WITH_CAP = 6
 # The share of the shelf life, or of a year, at which the user's laws are read for a start.
 TYPICAL_AGE = 0.12
 # How often the user's freshness is read again at the start that it gave. Three save a Newton step.
@@ -158,7 +164,10 @@ def climb(
 
 
 def climb_with_shortage(wanted: Array, terms: Terms, p: Parameters) -> LocalMaximum:
-    """Newton's method keeps the limits on price. Any other constraint takes a second climb."""
+    """Newton's method keeps the limits on price, and follows the carbon cap if the price can.
+
+    Any other constraint takes a second climb.
+    """
     regime = jnp.int32(ANY_REGIME)
 
     def flows(stock_time: Array, shortage: Array) -> tuple[Array, Array]:
@@ -178,20 +187,37 @@ def climb_with_shortage(wanted: Array, terms: Terms, p: Parameters) -> LocalMaxi
         )
         return (first, second), Candidate(length, regime, profit, price, sold)
 
-    needs_sqp = "carbon_sale_price" in p or not {*p.choices.limits} <= {"min_price", "max_price"}
+    has_cap = "carbon_sale_price" in p
+    limits_only_price = {*p.choices.limits} <= {"min_price", "max_price"}
+    follows_cap = has_cap and limits_only_price and not has_own_laws(p.choices)
+    needs_sqp = not limits_only_price or (has_cap and not follows_cap)
     tolerance = TOLERANCE_OF_A_START if needs_sqp else 1e-8 if is_double(p.unit_cost) else 1e-3
     longest, start = jnp.minimum(p.shelf_life, _longest_climb(terms)), economic_order(terms, p)
     newton = PlaneNewton(gradient, longest, MOST_PLANE_STEPS, tolerance)
-    (stock_time, shortage), state = newton.run(start, wanted)
+    if follows_cap:
+        # The price is that of the last point tried, and must meet the cap at the answer.
+        tolerance = 1e-10
+        (stock_time, shortage), state = _climb_with_cap(start, longest, wanted, tolerance, terms, p)
+    else:
+        (stock_time, shortage), state = newton.run(start, wanted)
     best, has_converged = state.details, state.error <= tolerance
     lagrange_terms = jnp.zeros_like(stock_time)
 
-    if needs_sqp:
-        # Without the limits there may be no maximum, and then the economic order is the start.
-        unlimited = jnp.stack([best.price, stock_time, shortage])
-        economic = jnp.stack([best_price(_cost_with_carbon(p), p), *start])
-        point = jnp.where(has_converged, unlimited, economic)
-        found = constrained_maximum(point, longest, wanted, terms, p)
+    if needs_sqp or follows_cap:
+        first = ConstrainedMaximum(
+            best.price, stock_time, shortage, best.value, lagrange_terms, has_converged
+        )
+
+        def second_climb() -> ConstrainedMaximum:
+            # Without the limits there may be no maximum, and then the economic order is the start.
+            economic = jnp.stack([best_price(_cost_with_carbon(p), p), *start])
+            point = jnp.where(first.has_converged, jnp.stack(first[:3]), economic)
+            return constrained_maximum(point, longest, wanted, terms, p)
+
+        if follows_cap:
+            found = lax.cond(wanted & ~has_converged, second_climb, lambda: first)
+        else:
+            found = second_climb()
         price, stock_time, shortage, profit, lagrange_terms, has_converged = found
         best = best._replace(value=profit, price=price, sold=demand(price, p))
 
@@ -205,6 +231,43 @@ def climb_with_shortage(wanted: Array, terms: Terms, p: Parameters) -> LocalMaxi
         is_held = (stock_time >= longest) & (by_stock > 0)
         has_converged &= is_held | (jnp.abs(by_stock) < 1e-6 * jnp.abs(best.value))
     return LocalMaximum(best._replace(cycle_time=length), stock_time, has_converged, lagrange_terms)
+
+
+def _climb_with_cap(
+    start: Pair, longest: Array, wanted: Array, tolerance: float, terms: Terms, p: Parameters
+) -> tuple[Pair, NewtonState]:
+    """The best price holds emissions at the cap only in a narrow band of times.
+
+    From outside, Newton's steps would leap across that band. So a first climb holds them there.
+    """
+    regime = jnp.int32(ANY_REGIME)
+
+    def candidate(stock_time: Array, shortage: Array, is_at_cap: bool) -> Candidate:
+        length = stock_time + shortage
+        cycle = unit_cycle(stock_of(stock_time, terms, p), length, regime, terms, p)
+        if not is_at_cap:
+            best = priced(cycle, terms, p)
+            return Candidate(length, regime, best.profit, best.price, best.sold)
+        sold = over(p.carbon_cap * length - terms.at_order * p.order_emissions, cycle.charged)
+        price = price_at_demand(sold, p)
+        surplus = sold * (price * cycle.income - cycle.outlay) - fixed_cost(terms, p)
+        return Candidate(length, regime, over(surplus, length), price, sold)
+
+    def gradient(stock_time: Array, shortage: Array, is_at_cap: bool) -> tuple[Pair, Candidate]:
+        best, by_stock = with_derivative(lambda t: candidate(t, shortage, is_at_cap), stock_time)
+        by_shortage = with_derivative(lambda s: candidate(stock_time, s, is_at_cap), shortage)[1]
+        # T·∇P, with a Jacobian as in Dinkelbach's method.
+        change = best.value - lax.stop_gradient(best.value)
+        first, second = (each.value * best.cycle_time + change for each in (by_stock, by_shortage))
+        return (first, second), best
+
+    steps = MOST_STEPS_WITH_CAP
+    at_cap = PlaneNewton(partial(gradient, is_at_cap=True), longest, steps, TOLERANCE_OF_A_START)
+    times, state = at_cap.run(start, wanted)
+    times = select(state.error <= TOLERANCE_OF_A_START, times, start)
+    newton = PlaneNewton(partial(gradient, is_at_cap=False), longest, steps, tolerance)
+    found: tuple[Pair, NewtonState] = newton.run(times, wanted)
+    return found
 
 
 def _longest_climb(terms: Terms) -> Array | float:

@@ -18,6 +18,7 @@ from accjax.model import ANY_REGIME, Horizon, Parameters, Terms, fixed_cost, int
 from accjax.scenario import Status
 from accjax.solver._arrays import greater, select
 from accjax.solver.profile import (
+    NO_REGIME,
     Decision,
     Solution,
     beats,
@@ -130,6 +131,7 @@ class _Search:
         low = jnp.maximum(low, self.shortest)
         high = jnp.minimum(high, jnp.minimum(self.longest, self.horizon))
         wanted &= ((self.only_regime == ANY_REGIME) | (self.only_regime == regime)) & (low <= high)
+        wanted &= self.only_regime != NO_REGIME
         if p.formulation != "consistent":
             wanted &= ~(self.bound.up_to(high, high, p) < incumbent)
         # Under `vmap`, a cell that has nothing to scan still takes samples while its neighbours do.
