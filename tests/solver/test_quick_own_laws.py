@@ -6,8 +6,6 @@ import pytest
 import accjax
 from tests.helpers.sampling import as_table
 from tests.references import both_searches, own_laws, wider_search
-from tests.references.both_searches import differences, searched
-from tests.references.wider_search import offset_scenarios
 
 STEADY = accjax.example(1).replace(formulation="consistent")
 WAITING = STEADY.replace(
@@ -85,6 +83,6 @@ def test_an_order_limit_that_pushes_the_price_against_a_step_in_demand(careful):
 
 def test_the_climb_along_the_carbon_cap_with_shortages_against_the_scan():
     base = accjax.example(1).replace(formulation="consistent", shortages="exponential")
-    values = offset_scenarios(base, 0, 2000)
-    assert (searched(base, values, careful=False)["status"] == 1).sum() > 500
-    assert differences(base, values, 1e-9).tolist() == []
+    values = wider_search.offset_scenarios(base, 0, 2000)
+    assert (both_searches.searched(base, values, careful=False)["status"] == 1).sum() > 500
+    assert both_searches.differences(base, values, 1e-9).tolist() == []
