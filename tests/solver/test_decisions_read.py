@@ -22,12 +22,20 @@ FALLING = scenario_of(TWISTS["a unit cost that falls with the order"]).replace(p
     [
         "a unit cost that falls with the order",
         "an incremental discount",
-        "the cycle in the printed equations",
+        "that credit in the printed equations",
         "trucks with shortages",
     ],
 )
 def test_a_slice_of_the_audit(name):
     assert not len(differences(TWISTS[name], seed=0, count=8))
+
+
+def test_two_peaks_on_either_side_of_a_change_of_regime():
+    credit = scenario_of(TWISTS["that credit in the printed equations"])
+    values = {"size": 171.80901542, "o": 84.81800874, "c": 22.64233904, "h": 1.66517078}
+    best = accjax.solve(credit.replace(x=0.86316397, interest_charged=0.28639892, **values))
+    # The lower peak, in regime 3, is 15,535.83.
+    assert best.profit == pytest.approx(15_536.3076, abs=1e-3)
 
 
 def test_truckloads_against_every_number_of_trucks():

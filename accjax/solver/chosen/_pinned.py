@@ -154,7 +154,7 @@ class _Search:
         p = applied(given)
         has_all_formulas = all(each in given for each in given.choices.continuous_decisions)
         if self.climb is None or not (has_all_formulas and has_bounds_at_pins(p)):
-            return jnp.bool_(True)
+            return jnp.asarray(True)
         is_far = (p[name] > FAR_FROM_SEED * seed) | (p[name] * FAR_FROM_SEED < seed)
         bound = bound_at_pin(self.climb, name, seed, p, is_far & _has_value(to_beat))
         return jnp.logical_not(bound < to_beat)
@@ -214,7 +214,13 @@ class _Search:
             jnp.where(jnp.isfinite(slope), slope, to_seed),
             jnp.bool_(True),
             piece=sides.sides,
-            minor_piece=(waves, status, has_value & is_at_expiry, roundings),
+            minor_piece=(
+                waves,
+                status,
+                has_value * found.regime,
+                has_value & is_at_expiry,
+                roundings,
+            ),
             details=_Details(found, roundings, break_below),
         )
 
