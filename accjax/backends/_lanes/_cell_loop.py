@@ -158,7 +158,7 @@ found:
 
 
 def runner(lanes: int, inputs: int, results: int, kept: int, cost: int, architecture: str) -> str:
-    """Compute the cells from %begin up to %end. There must be a cell, and a wanted row.
+    """Compute the cells from %begin up to %end. There must be a cell.
 
     It returns where it stopped. That is before %end if the meter ran out, at `cost` for a vector.
     """
@@ -182,9 +182,22 @@ start:
   %last.real = sitofp i64 %last to double
   store double %last.real, ptr %which
   {_splat(lanes, "highest", "%which")}
+  br label %tally
+tally:
+  ; The rows of results come before the copies of inputs.
+  %of.results = phi i64 [0, %start], [%one.more, %next.row]
+  %has.row = icmp ult i64 %of.results, %wanted
+  br i1 %has.row, label %next.row, label %tallied
+next.row:
+  %row.at = getelementptr [4 x i64], ptr %rows, i64 %of.results
+  %row.slot = load i64, ptr %row.at
+  %is.result = icmp ult i64 %row.slot, {results}
+  %one.more = add i64 %of.results, 1
+  br i1 %is.result, label %tally, label %tallied
+tallied:
   br label %vector
 vector:
-  %first = phi i64 [%begin, %start], [%first.next, %advance]
+  %first = phi i64 [%begin, %tallied], [%first.next, %advance]
   %first.real = sitofp i64 %first to double
   store double %first.real, ptr %which
   {_splat(lanes, "lowest", "%which")}
@@ -207,13 +220,12 @@ vector:
 {_reading(lanes, inputs)}
 compute:
   %changed = phi i64 [%at.start, %vector], [%so.far, %other], [%with.this, %was.read]
+  ; Inputs are copied now, so that their lines go to memory while the cells are computed.
+  call void @write(ptr %rows, i64 %of.results, i64 %wanted, ptr %out, i64 %first, i64 %count)
   call void @cell(ptr %in, ptr %out, ptr %kept, i64 %changed, ptr %aheads, ptr %meter)
-  {metering("cell", cost)}  %into.line = and i64 %first, {min(lanes, LINE_BYTES // 8) - 1}
-  %starts.line = icmp eq i64 %into.line, 0
-  %is.usual = and i1 %is.whole, %starts.line
-  br i1 %cell.allowed, label %write, label %done
-{_writing(lanes)}
+  {metering("cell", cost)}  br i1 %cell.allowed, label %advance, label %done
 advance:
+  call void @write(ptr %rows, i64 0, i64 %of.results, ptr %out, i64 %first, i64 %count)
   %first.next = add i64 %first, {lanes}
   %more.cells = icmp slt i64 %first.next, %end
   br i1 %more.cells, label %vector, label %done
@@ -269,11 +281,22 @@ was.read:
   br i1 %more.inputs, label %read, label %compute"""
 
 
-def _writing(lanes: int) -> str:
-    """The loop of `run` that copies each wanted row from its slot to its array."""
+def writer(lanes: int) -> str:
+    """Copy %count cells of each row from %lowest up to %beyond, from its slot to its array."""
     floats, line = f"<{lanes} x double>", "{i64, i64, ptr, i64}"
-    return f"""write:
-  %r = phi i64 [0, %compute], [%r.next, %written]
+    return f"""
+define internal void @write(
+  ptr %rows, i64 %lowest, i64 %beyond, ptr %out, i64 %first, i64 %count
+) #0 {{
+start:
+  %is.whole = icmp eq i64 %count, {lanes}
+  %into.line = and i64 %first, {min(lanes, LINE_BYTES // 8) - 1}
+  %starts.line = icmp eq i64 %into.line, 0
+  %is.usual = and i1 %is.whole, %starts.line
+  %has.rows = icmp ult i64 %lowest, %beyond
+  br i1 %has.rows, label %write, label %done
+write:
+  %r = phi i64 [%lowest, %start], [%r.next, %written]
   %row.at = getelementptr {line}, ptr %rows, i64 %r
   %row = load {line}, ptr %row.at
   %place = extractvalue {line} %row, 0
@@ -309,5 +332,8 @@ part:
   br label %written
 written:
   %r.next = add i64 %r, 1
-  %more.rows = icmp ult i64 %r.next, %wanted
-  br i1 %more.rows, label %write, label %advance"""
+  %more.rows = icmp ult i64 %r.next, %beyond
+  br i1 %more.rows, label %write, label %done
+done:
+  ret void
+}}"""

@@ -14,6 +14,7 @@ vary come first.
 
 For each row of results that is wanted: its slot, its item size, its address, and how to write a
 whole vector of it. The slots are the numbers of a cell's results, flattened, and then its inputs.
+The rows are in the order of their slots.
 """
 
 import math
@@ -85,7 +86,7 @@ class Descriptors:
             for row, slot in enumerate(wanted):
                 address = first_row + row * row_bytes
                 rows.append((slot, values.itemsize, address, _way(values.itemsize, address)))
-        return rows
+        return sorted(rows)
 
 
 def _way(itemsize: int, address: int) -> int:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from accjax._jaxprs import Jaxpr, argument_types
-from accjax.backends._lanes._cell_loop import prefetches, reader, runner
+from accjax.backends._lanes._cell_loop import prefetches, reader, runner, writer
 from accjax.backends._lanes._conversions import convert
 from accjax.backends._lanes._incremental import incremental_body
 from accjax.backends._lanes._inlining import CallGraph
@@ -51,6 +51,7 @@ def module_of(jaxpr: Jaxpr, lanes: int, architecture: str) -> Module:
         *definitions.values(),
         f"{_CELL} {{\n{body.text}\n}}",
         reader(lanes),
+        writer(lanes),
         runner(lanes, len(inputs), len(results), body.kept_slots, graph.cost, architecture),
         _ATTRIBUTES,
     ]

@@ -3,7 +3,7 @@
 A call is preempted by time slices: compiled loops count their work on a `Meter`, and return when it
 runs out, so that Python can answer Ctrl-C.
 
-Invariant: a vector of cells is written only if it was computed to its end.
+Invariant: the results of a vector of cells are written only if it was computed to its end.
 """
 
 import ctypes
