@@ -199,3 +199,15 @@ def test_equations_may_count_in_other_units_than_years():
 def test_a_unit_that_the_equations_do_not_have_is_refused(parts, message):
     with pytest.raises(InputError, match=message):
         Model(**EOQ | parts)
+
+
+def test_a_label_states_a_unit_but_changes_nothing_by_itself():
+    labels = {"T": "cycle (years)", "M": "delay (years)", "K": "order cost ($)", "h": "(so-so)"}
+    parts = {"parameters": {"K": 40, "h": 2, "D": 3650, "M": 0}, "decisions": {"T": [0.01, 1]}}
+    model = Model(**EOQ | parts | {"units": None, "labels": labels})
+    assert units_of(model).is_plain
+    shown = model.replace(M="6 days", currency="€")
+    for each in (shown, saved_and_loaded(shown)):
+        assert each.parameters["M"] == 6 / 365
+        described = [units_of(each).described(name, label) for name, label in labels.items()]
+        assert described == ["cycle (days)", "delay (days)", "order cost (€)", "(so-so)"]

@@ -201,7 +201,8 @@ def typed_parts(model: Model) -> dict[str, Any]:
     read = with_values_read(typed, units)[0]
     exact = {name: typed[name] for name, value in model.parameters.items() if read[name] == value}
     parts |= {"parameters": parts["parameters"] | exact} if exact else {}
-    relearnt = learnt(replace(NO_UNITS, held=units.held, in_labels=units.in_labels), exact.items())
+    # The currency is always stated, since the labels may name another.
+    relearnt = replace(learnt(replace(NO_UNITS, held=units.held), exact.items()), currency="")
     held = {name: unit.replace(MONEY, "money") for name, unit in units.held}
     return settings_to_restore(units, relearnt) | parts | ({"units": held} if held else {})
 
