@@ -70,6 +70,16 @@ def evaluate(
         decisions: Those of a model, each a number, a sequence or a DataArray.
 
     `dtype`, `device`, `backend` and `threads` are as in `sweep`.
+
+    Returns:
+        An `xarray.Dataset` over the decisions and axes that have several values: "profit", each
+        cash flow, "valid", and "gradient" and "hessian" over "decision".
+
+    Example:
+        >>> import accjax
+        >>> books = accjax.evaluate(accjax.example(1), price=60, cycle_time="60 days")
+        >>> round(books.profit.item(), 2)
+        10671.23
     """
     instance = instance_of(base)
     keywords = dict(zip(POLICY, (price, cycle_time, shortage_time), strict=True))

@@ -59,6 +59,16 @@ def solve(
     For a `Model`, the results are its objective, decisions and named values. The attribute "cases"
     lists the cases that hold at the optimum, and "notes" gives the second-order condition. An
     optimum on a bound of its range gives a warning.
+
+    Returns:
+        An `xarray.Dataset` without dimensions: "price", "cycle_time" (in years), "order_quantity",
+        "profit", "status" and more. `report` shows it in words and in your own units.
+
+    Example:
+        >>> import accjax
+        >>> best = accjax.solve(accjax.example(1))
+        >>> print(f"{best.price:.2f} {best.cycle_time:.4f} {best.profit:.2f}")
+        65.28 0.1553 10848.92
     """
     grid = optimum_grid(seeded(scenario, seed), None)
     if by_regime:

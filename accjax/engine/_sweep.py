@@ -91,6 +91,15 @@ def sweep(
         backend: "lanes", the default on a CPU, or "xla".
         threads: How many threads compute. By default one for each core that this process may use.
         progress: Whether to show a bar on stderr. By default, on long runs.
+
+    Returns:
+        An `xarray.Dataset` with the results of `solve` over the axes. Times are in years.
+
+    Example:
+        >>> import accjax
+        >>> grid = accjax.sweep(accjax.example(1), {"shelf_life": ["150 days", "300 days"]})
+        >>> grid.profit.round().values.tolist()
+        [10092.0, 11359.0]
     """
     grid = optimum_grid(seeded(base, seed), axes)
     names = grid.schema.kept_results(variables)

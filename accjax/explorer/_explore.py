@@ -51,6 +51,15 @@ def explore(
         y: The parameter up the map, at first.
         variable: The result on the map, at first. By default profit, or a model's objective.
         port: By default any that is free.
+
+    Returns:
+        The page, with `url`, `scenario` and `close()`.
+
+    Example:
+        >>> import accjax
+        >>> with accjax.explore(accjax.example(1)) as page:
+        ...     print(page.scenario.unit_cost)
+        30.0
     """
     return open_page(source, x, y, variable, port)
 

@@ -36,6 +36,15 @@ def load_scenario(source: "PathLike | xr.Dataset") -> Scenario | Model:
     """Read a TOML file, or the scenario that a dataset, store or netCDF file records.
 
     A file with `maximize` or `minimize` gives a `Model`.
+
+    Returns:
+        A `Scenario` or a `Model`, with the units in which it was typed.
+
+    Example:
+        >>> import accjax
+        >>> accjax.save_scenario(accjax.example(2), "second.toml")
+        >>> accjax.load_scenario("second.toml") == accjax.example(2)
+        True
     """
     stated = read_file(source)
     if isinstance(stated, Model):

@@ -119,7 +119,17 @@ def write_scenario_text(text: str, path: PathLike) -> None:
 
 
 def save_scenario(scenario: Scenario | Model, path: PathLike) -> None:
-    """Write a TOML file that `load_scenario` reads back exactly."""
+    """Write a TOML file that `load_scenario` reads back exactly.
+
+    Returns:
+        None. Each value is written in the unit in which it is shown.
+
+    Example:
+        >>> import accjax
+        >>> accjax.save_scenario(accjax.example(1).replace(x="219 days"), "cheese.toml")
+        >>> accjax.load_scenario("cheese.toml").time_unit
+        'days'
+    """
     write_scenario_text(saved_text(scenario), path)
 
 

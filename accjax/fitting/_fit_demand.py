@@ -92,6 +92,18 @@ def fit_demand(
         decimal: As in `catalogue`.
         encoding: As in `catalogue`.
         sheet: As in `catalogue`.
+
+    Returns:
+        An `xarray.Dataset` with a "status" and the estimates for each group. `recommend`,
+        `fitted_scenario`, `catalogue`, `report` and `plots.fit_plot` take it.
+
+    Example:
+        >>> import pandas as pd
+        >>> import accjax
+        >>> sales = {"price": [50, 50, 65, 65, 80, 80], "quantity": [58, 54, 35, 37, 23, 22]}
+        >>> fit = accjax.fit_demand(pd.DataFrame(sales), period="month")
+        >>> round(fit.estimate.sel(parameter="price_sensitivity").item(), 3)
+        0.03
     """
     options = FitOptions.from_arguments(locals())
     if demand not in CHOICES["demand"]:
@@ -134,7 +146,19 @@ def compare_demand(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> xr.Dataset:
-    """Fit all three curves along "demand". "best" has the least "deviance". See `fit_demand`."""
+    """Fit all three curves along "demand". "best" has the least "deviance". See `fit_demand`.
+
+    Returns:
+        An `xarray.Dataset` as `fit_demand` gives, with the further dimension "demand".
+
+    Example:
+        >>> import pandas as pd
+        >>> import accjax
+        >>> sales = {"price": [50, 50, 65, 65, 80, 80], "quantity": [58, 54, 35, 37, 23, 22]}
+        >>> fits = accjax.compare_demand(pd.DataFrame(sales), period="month")
+        >>> fits.deviance.idxmin().item()
+        'exponential'
+    """
     options = FitOptions.from_arguments(locals())
     lines = _lines_of(sales, options)
     # The same rows for all, or the deviances would not compare.

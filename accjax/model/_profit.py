@@ -52,6 +52,15 @@ def _profit_function(regime: int, equation: int, case: str) -> Callable[..., Arr
     A pure JAX function in JAX's current precision. Arguments broadcast. Under `consistent`
     all four are one function. NaN where your own θ(t) is too rough to integrate.
     `shortage_time` is part of `cycle_time`, and counts only where shortages are allowed.
+
+    Returns:
+        A JAX array of profits, in the shape to which the arguments broadcast.
+
+    Example:
+        >>> import accjax
+        >>> profits = accjax.model.ptp{regime}(65.0, [0.1, 0.15, 0.2], accjax.example(1).parameters)
+        >>> profits.shape
+        (3,)
     """
     return ptp
 

@@ -94,6 +94,18 @@ def catalogue(
         order_number: That of the first order sheet, such as "PO-1041". The others count up.
         backend: As in `sweep`.
         threads: As in `sweep`.
+
+    Returns:
+        A `pandas.DataFrame` with a row for each product: its own columns, and then its plan, such
+        as "price", "order_quantity" and "cycle_days".
+
+    Example:
+        >>> import pandas as pd
+        >>> import accjax
+        >>> products = pd.DataFrame({"Product": ["Brie", "Feta"], "Unit cost": [30, 25]})
+        >>> plan = accjax.catalogue(products, accjax.example(1))
+        >>> plan["price"].round(2).tolist()
+        [65.28, 60.14]
     """
     options = ReadingOptions(
         columns, decimal, encoding, sheet, fit, key, date_in(today, date_order), date_order

@@ -106,6 +106,14 @@ def tornado(
 
     `top` is the number of parameters to show. By default all, or with a `width` at most the eight
     largest, without those whose bars would be too short to see.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import accjax
+        >>> accjax.plots.tornado(accjax.one_at_a_time(accjax.example(1)), top=5).get_title()
+        'The 5 largest of 21 effects'
     """
     study = as_results(study)
     if kind_of_result(study) == ResultKind.ONE_AT_A_TIME:
@@ -176,7 +184,18 @@ def _span(name: str, low: float, high: float) -> str:
 def sobol_bars(
     study: xr.Dataset, output: str | None = None, *, ax: Axes | None = None, **look: Unpack[Look]
 ) -> Axes:
-    """First-order and total indices of one output, with their confidence intervals."""
+    """First-order and total indices of one output, with their confidence intervals.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import accjax
+        >>> ranges = {"unit_cost": (25, 35), "order_cost": (200, 300)}
+        >>> ax = accjax.plots.sobol_bars(accjax.sobol(accjax.example(1), ranges, samples=256))
+        >>> ax.get_yticklabels()[-1].get_text()
+        'Unit cost'
+    """
     study = as_results(study)
     if kind_of_result(study) != ResultKind.SOBOL:
         raise InputError("Sobol bars need the result of sobol.")

@@ -54,6 +54,16 @@ def fit_plot(
 
     Sales are adjusted to an ordinary period if the fit has controls. The band is that of the
     fitted mean, so single observations lie outside it.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import pandas as pd
+        >>> import accjax
+        >>> sales = {"price": [50, 50, 65, 65, 80, 80], "quantity": [58, 54, 35, 37, 23, 22]}
+        >>> fit = accjax.fit_demand(pd.DataFrame(sales), period="month")
+        >>> accjax.plots.save(accjax.plots.fit_plot(fit), "fit.png")
     """
     estimates = read_fit(fit).single()
     normal_quantile(confidence)

@@ -119,6 +119,16 @@ def heat_map(
     """A result over two axes, with borders between cases and marks on doubtful cells.
 
     Further axes are held at the values nearest to `at`, or else at their middle.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import accjax
+        >>> axes = {"k_u": "0:180 days:20", "k_l": "0:180 days:20"}
+        >>> grid = accjax.sweep(accjax.example(1), axes)
+        >>> accjax.plots.heat_map(grid, "cycle_time").get_title()
+        'Cycle time at the optimum'
     """
     part, variable = sliced(results, variable, at)
     view = loaded(part, ordered_dims(part, variable, [x, y]))
@@ -167,7 +177,18 @@ def facets(
     axes: Any = None,
     **look: Unpack[Look],
 ) -> Any:
-    """Heat maps on one colour scale, at up to nine values of a third axis. Returns their axes."""
+    """Heat maps on one colour scale, at up to nine values of a third axis. Returns their axes.
+
+    Returns:
+        An array of Matplotlib axes, one for each panel.
+
+    Example:
+        >>> import accjax
+        >>> axes = {"unit_cost": "20:40:9", "order_cost": "100:400:9", "carbon_price": [0, 1]}
+        >>> panels = accjax.plots.facets(accjax.sweep(accjax.example(1), axes))
+        >>> [panel.get_title() for panel in panels]
+        ['carbon price = 0', 'carbon price = 1']
+    """
     part, variable = sliced(results, variable, at)
     by = by or next((name for name in choice_axes(part.dims) if name not in (x, y)), None)
     *dims, third = ordered_dims(part, variable, [x, y, by])
@@ -217,6 +238,15 @@ def plot_results(
     """Lines, a heat map or facets, as one, two or more axes are left after `at`.
 
     Against one other axis, each choice gets a line. For facets, `ax` holds one axes a panel.
+
+    Returns:
+        The Matplotlib axes, or for facets an array of them.
+
+    Example:
+        >>> import accjax
+        >>> axes = {"k_u": "0:180 days:20", "k_l": "0:180 days:20"}
+        >>> grid = accjax.sweep(accjax.example(1), axes)
+        >>> accjax.plots.save(accjax.plots.plot_results(grid), "profit.png")
     """
     dims = sliced(results, variable, at)[0].dims
     if not dims:

@@ -44,6 +44,15 @@ def lines(
     """A result along one axis, coloured by case, or with a line for each value of the axis `by`.
 
     An axis of choices is `by` unless told otherwise.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import accjax
+        >>> grid = accjax.sweep(accjax.example(1), {"shelf_life": "100:300 days:21"})
+        >>> accjax.plots.lines(grid, "price").get_xlabel()
+        'Shelf life (days)'
     """
     part, variable = sliced(results, variable, at)
     across = ordered_dims(part, variable, [x, by] if by else [x])[0]

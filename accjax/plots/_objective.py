@@ -27,6 +27,14 @@ def profit_surface(
     For a model, its objective over the decisions `x` and `y`, with the others at their best.
     What limits or constraints forbid is shaded grey. New axes are 3-d. On flat axes of your own it
     draws filled contours.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import accjax
+        >>> accjax.plots.profit_surface(accjax.example(1).replace(currency="€")).get_zlabel()
+        'Profit (€/year)'
     """
     if not isinstance(scenario, Model):
         _refuse_axes(x, y)
@@ -48,6 +56,14 @@ def profit_curve(
 
     For a model, its objective against the decision `x`, with the others held at their best.
     What limits or constraints forbid is hatched.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import accjax
+        >>> accjax.plots.profit_curve(accjax.example(1).replace(time_unit="days")).get_xlabel()
+        'Cycle time (days)'
     """
     if isinstance(scenario, Model):
         return draw_objective_curve(ModelInstance.of(scenario), x, ax)

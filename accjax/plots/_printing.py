@@ -120,6 +120,14 @@ def save(ax: Any, path: PathLike, dpi: int | None = None) -> None:
 
     In SVG and PDF, text stays text, and `dpi` is the resolution of large maps. It is 300 unless
     given, or 150 for a PNG that was drawn without a `width`.
+
+    Returns:
+        None.
+
+    Example:
+        >>> import accjax
+        >>> ax = accjax.plots.profit_curve(accjax.example(1), width="one-column")
+        >>> accjax.plots.save(ax, "curve.pdf")
     """
     target, figure = writable(path, PICTURE_FORMATS), figure_of(ax)
     form, is_in_print = target.suffix[1:].lower(), figure in _IN_PRINT

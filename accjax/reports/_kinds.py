@@ -44,12 +44,15 @@ def report(result: Any) -> Report:
         A `str`, which a notebook shows as HTML. Its method `html()` gives that HTML.
 
     Example:
-        >>> best = accjax.solve(accjax.example(1).replace(x="219 days", c="€30"))
-        >>> accjax.report(best)
-        Price  ... €65...  a unit
-        Order  ...  57...  units
-        Every  ...  56...  days
-        ...
+        >>> import accjax
+        >>> cheese = accjax.example(1).replace(shelf_life="219 days", unit_cost="€30")
+        >>> text = accjax.report(accjax.solve(cheese))
+        >>> for line in text.splitlines()[:4]:
+        ...     print(line)
+        Price           €65.28  a unit
+        Order            57.36  units
+        Every            56.69  days
+        Profit      €10,848.92  a year
     """
     if isinstance(result, Base):
         return solved(result).report

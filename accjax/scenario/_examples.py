@@ -19,7 +19,16 @@ _CHANGES = {
 
 
 def example(number: int) -> Scenario:
-    """The paper's Example 1, 2, 3 or 4, under the equations as printed."""
+    """The paper's Example 1, 2, 3 or 4, under the equations as printed.
+
+    Returns:
+        A `Scenario`.
+
+    Example:
+        >>> import accjax
+        >>> accjax.example(1).unit_cost
+        30.0
+    """
     if number not in _CHANGES:
         raise InputError(f"example is {number!r}, but the paper has Examples 1, 2, 3 and 4.")
     return Scenario(**_FIRST | _CHANGES[number])

@@ -22,6 +22,12 @@ class Parameters:
     Each parameter is an attribute, your own too. Nothing is checked, so values may be traced.
     A `fixed_price` of 0 means that the price is chosen. `name in p` says whether a parameter is
     in use. One that is not reads as its default.
+
+    Example:
+        >>> import accjax
+        >>> p = accjax.example(1).parameters
+        >>> p.unit_cost, "max_price" in p
+        (30.0, False)
     """
 
     def __init__(self, numbers: Mapping[str, Any], *choices: Any, **named: Any) -> None:
@@ -47,7 +53,16 @@ class Parameters:
         return self["cash_share"]
 
     def replace(self, /, **changes: Any) -> "Parameters":
-        """A copy with some numbers changed."""
+        """A copy with some numbers changed.
+
+        Returns:
+            New `Parameters`.
+
+        Example:
+            >>> import accjax
+            >>> accjax.example(1).parameters.replace(unit_cost=25.0).unit_cost
+            25.0
+        """
         numbers = {numeric_name(name, self.choices.own): value for name, value in changes.items()}
         numbers = {name: without_unit(name, value) for name, value in numbers.items()}
         for name in [name for name, value in numbers.items() if value is None]:

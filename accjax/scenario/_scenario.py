@@ -63,6 +63,15 @@ class Scenario:
 
     Reports, figures, tables and messages use the units that were typed. `time_unit` and `currency`
     set those outright. They change no number, and scenarios that differ only in them are equal.
+
+    Example:
+        >>> import accjax
+        >>> milk = accjax.Scenario(
+        ...     demand_scale="1000 per day", price_sensitivity=1.4, unit_cost="€0.95",
+        ...     order_cost="€18", holding_cost="€0.002 per day", shelf_life="12 days",
+        ... )
+        >>> round(milk.shelf_life, 4), milk.time_unit, milk.currency
+        (0.0329, 'days', '€')
     """
 
     __signature__: ClassVar[inspect.Signature]
@@ -167,14 +176,32 @@ class Scenario:
         return Parameters(numbers_of(self), *choices_in(self))
 
     def replace(self, /, **changes: Any) -> "Scenario":
-        """A checked copy with some values changed. `own`, `formulas` and `choose` change whole."""
+        """A checked copy with some values changed. `own`, `formulas` and `choose` change whole.
+
+        Returns:
+            A new `Scenario`, which keeps the units of this one.
+
+        Example:
+            >>> import accjax
+            >>> accjax.example(1).replace(shelf_life="146 days").shelf_life
+            0.4
+        """
         copied = Scenario(**changed(keywords_of(self), changes))
         if self._units.time != "years":
             _warn_of_bare_times(changes, copied._units)
         return copied
 
     def to_dict(self) -> dict[str, Any]:
-        """The keywords that make an equal scenario. They are in years, and have no units."""
+        """The keywords that make an equal scenario. They are in years, and have no units.
+
+        Returns:
+            A `dict` by the names of the parameters and choices.
+
+        Example:
+            >>> import accjax
+            >>> accjax.example(1).to_dict()["unit_cost"]
+            30.0
+        """
         values = {
             name: value
             for name, value in vars(self).items()

@@ -71,6 +71,15 @@ def optimum(parameters: Parameters | Scenario) -> Optimum:
     Derivatives of any order, forward and reverse, come from the optimality conditions, and
     hold on bounds too. Parameters broadcast. For many cells, `sweep` is much faster.
     A shortage time and chosen parameters are further fields, where the scenario has them.
+
+    Returns:
+        A named tuple of JAX arrays, such as `price`, `cycle_time`, `profit` and `status`.
+
+    Example:
+        >>> import accjax
+        >>> best = accjax.optimum(accjax.example(1).parameters)
+        >>> print(f"{best.price:.1f}")
+        65.3
     """
     with standard_settings():
         given = as_arrays(parameters)

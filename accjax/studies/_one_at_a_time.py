@@ -39,6 +39,16 @@ def one_at_a_time(
     `values` lists the values to try. By default every parameter that is finite and not 0 moves
     down and up by the share `change`. Results lie over ("parameter", "step") in rising order of
     "value". "trend" is "increasing", "decreasing", "flat", "mixed" or "unknown".
+
+    Returns:
+        An `xarray.Dataset` with each result, "trend" over ("parameter", "output"), and each output
+        "at_base". `save_table` and `plots.tornado` take it.
+
+    Example:
+        >>> import accjax
+        >>> table = accjax.one_at_a_time(accjax.example(1), {"unit_cost": [25, 30, 35]})
+        >>> table.trend.sel(parameter="unit_cost", output="price").item()
+        'increasing'
     """
     instance = instance_of(base)
     steps = _around(instance, change) if values is None else _given(values, instance)

@@ -44,6 +44,15 @@ def sensitivity(
     They follow the optimum as it moves, on a bound too. An elasticity is NaN where the output
     is 0 or the parameter is infinite. A rise in a payment share comes out of the cash share.
     `axes`, `dtype`, `device`, `backend`, `threads` and `progress` are as in `sweep`.
+
+    Returns:
+        An `xarray.Dataset` with "derivative" and "elasticity", and each output's "value".
+
+    Example:
+        >>> import accjax
+        >>> slopes = accjax.sensitivity(accjax.example(1))
+        >>> round(slopes.elasticity.sel(output="profit", parameter="unit_cost").item(), 3)
+        -1.029
     """
     instance = instance_of(base)
     named = () if parameters is None else instance.schema.named_parameters(parameters)

@@ -67,6 +67,16 @@ def sobol(
     `ranges` gives each parameter a (low, high) pair or a SciPy distribution. The study solves
     samples × (parameters + 2) scenarios, and refuses to answer if any has no optimum.
     `backend`, `threads` and `progress` are as in `sweep`.
+
+    Returns:
+        An `xarray.Dataset` of the indices and the ends of their intervals.
+
+    Example:
+        >>> import accjax
+        >>> ranges = {"unit_cost": (25, 35), "shelf_life": "180:260 days"}
+        >>> shares = accjax.sobol(accjax.example(1), ranges, samples=1024)
+        >>> shares.total_order.sel(output="profit").values.round(1).tolist()
+        [1.0, 0.0]
     """
     if not isinstance(ranges, Mapping):
         raise InputError(f"ranges must map parameters to ranges, not be a {type(ranges).__name__}.")

@@ -48,6 +48,20 @@ def save_table(study: xr.Dataset, path: PathLike, *, symbols: bool = False) -> N
     Markdown and LaTeX are for people, and use the units in which the scenario was typed. CSV and
     netCDF stay in years. With `symbols`, a LaTeX table names parameters and results by the
     paper's symbols.
+
+    Returns:
+        None.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import accjax
+        >>> grid = accjax.sweep(accjax.example(1), {"unit_cost": [25, 30]})
+        >>> accjax.save_table(grid.profit, "profit.md")
+        >>> print(Path("profit.md").read_text().strip())
+        | unit_cost | profit |
+        | --- | --- |
+        | 25 | 12871.8 |
+        | 30 | 10848.9 |
     """
     target = writable(path, TABLE_FORMATS)
     suffix = target.suffix.lower()

@@ -21,6 +21,16 @@ def open_results(path: PathLike) -> xr.Dataset:
     """Open a `.zarr` store or a `.nc` file lazily, and check that this version can read it.
 
     Reading from the result raises an `InputError` once the store or file has been replaced.
+
+    Returns:
+        An `xarray.Dataset`, whose values are read when they are used.
+
+    Example:
+        >>> import accjax
+        >>> _ = accjax.sweep(accjax.example(1), {"unit_cost": [25, 30]}, out="costs.nc")
+        >>> with accjax.open_results("costs.nc") as stored:
+        ...     print(stored.price.values.round(2))
+        [60.14 65.28]
     """
     place = Path(path).expanduser().resolve()
     if not place.exists():

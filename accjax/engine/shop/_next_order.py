@@ -31,6 +31,21 @@ def next_order(scenario: Scenario, stock: Any, *, seed: int | None = None) -> xr
             orders under way follow, the next to arrive first: one entry for each order, or one
             for each day before the new order arrives. Leading axes broadcast.
         seed: As in `solve`.
+
+    Returns:
+        An `xarray.DataArray` of units, over the leading axes of `stock`. Its attribute "rule" gives
+        the rule in words.
+
+    Example:
+        >>> import accjax
+        >>> bread = accjax.Scenario(
+        ...     demand_scale="100 per day", price_sensitivity=0.8, fixed_price="€2", unit_cost="€1",
+        ...     order_cost="€5", holding_cost=0, shelf_life="3 days", dispersion=2,
+        ...     formulation="consistent",
+        ... )
+        >>> empty, stocked = accjax.next_order(bread, [[0, 0, 0], [0, 0, 200]]).values
+        >>> bool(empty > 0), float(stocked)
+        (True, 0.0)
     """
     units = _checked_units(stock)
     shop = solved_shop(seeded(scenario, seed), "next_order")

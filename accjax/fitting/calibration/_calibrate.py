@@ -67,6 +67,18 @@ def calibrate(
         sheet: As in `catalogue`.
         backend: As in `sweep`.
         threads: As in `sweep`.
+
+    Returns:
+        An `xarray.Dataset` with the estimates, their "covariance", a "status", and each result as
+        "observed" and as "fitted". `fitted_scenario` puts the estimates in.
+
+    Example:
+        >>> import pandas as pd
+        >>> import accjax
+        >>> seen = pd.DataFrame({"unit_cost": [25, 30, 35], "order_quantity": [64, 60, 55]})
+        >>> fit = accjax.calibrate(accjax.example(1), seen, ["demand_scale"])
+        >>> round(fit.estimate.item(), -2)
+        3200.0
     """
     if decisions not in ("optimal", "set"):
         raise unknown("decisions", decisions, ("optimal", "set"))

@@ -27,6 +27,18 @@ def recommend(
 
     The intervals come from solving again for 2,048 draws of the estimates. They carry the
     fit's sampling error only, and take the curve's form and the base scenario as true.
+
+    Returns:
+        An `xarray.Dataset` of the optimum and its intervals, with a "status" for each group.
+
+    Example:
+        >>> import pandas as pd
+        >>> import accjax
+        >>> sales = {"price": [50, 50, 65, 65, 80, 80], "quantity": [58, 54, 35, 37, 23, 22]}
+        >>> fit = accjax.fit_demand(pd.DataFrame(sales), period="month")
+        >>> advice = accjax.recommend(fit, accjax.example(1).replace(shelf_life=2))
+        >>> round(advice.estimate.sel(output="price").item())
+        65
     """
     estimates = read_fit(fit)
     # This refuses a confidence outside 0 to 1, before any work is done.

@@ -15,7 +15,19 @@ from accjax.scenario import Model, Scenario, require_scenario
 
 
 def fitted_scenario(fit: xr.Dataset, base: Scenario | Model | None = None) -> Scenario | Model:
-    """`base` with the estimates put in. A result of `calibrate` knows its own base."""
+    """`base` with the estimates put in. A result of `calibrate` knows its own base.
+
+    Returns:
+        A `Scenario`, or a `Model` for a calibration of one.
+
+    Example:
+        >>> import pandas as pd
+        >>> import accjax
+        >>> sales = {"price": [50, 50, 65, 65, 80, 80], "quantity": [58, 54, 35, 37, 23, 22]}
+        >>> fit = accjax.fit_demand(pd.DataFrame(sales), period="month")
+        >>> round(accjax.fitted_scenario(fit, accjax.example(1)).price_sensitivity, 3)
+        0.03
+    """
     if isinstance(fit, xr.Dataset) and not isinstance(schema_of(fit), PaperSchema):
         return _fitted_model(fit, base)
     base = None if base is None else require_scenario(base)

@@ -47,7 +47,16 @@ def payment_triangle(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """A result at the optimum for every split of the bill into advance, cash and credit."""
+    """A result at the optimum for every split of the bill into advance, cash and credit.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import accjax
+        >>> ax = accjax.plots.payment_triangle(accjax.example(1), steps=20)
+        >>> accjax.plots.save(ax, "payment.png")
+    """
     advance, credit = (
         np.array([(i, j) for i in range(steps + 1) for j in range(steps + 1 - i)]).T / steps
     )
@@ -119,7 +128,16 @@ def payment_triangle(
 
 @with_look
 def carbon_tradeoff(curve: xr.Dataset, *, ax: Axes | None = None, **look: Unpack[Look]) -> Axes:
-    """Profit against emissions as the carbon price rises, from `carbon_curve`."""
+    """Profit against emissions as the carbon price rises, from `carbon_curve`.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import accjax
+        >>> accjax.plots.carbon_tradeoff(accjax.carbon_curve(accjax.example(1))).get_xlabel()
+        'Emissions (carbon/year)'
+    """
     results = as_results(curve)
     results = fixed_at(results, {d: 0 for d, size in results.sizes.items() if size == 1})
     prices = results.coords.get("carbon_price", xr.DataArray(0))

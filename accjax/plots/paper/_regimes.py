@@ -20,5 +20,16 @@ def regime_map(
     ax: Axes | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """Which regime holds the optimum, over two axes."""
+    """Which regime holds the optimum, over two axes.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import accjax
+        >>> axes = {"k_u": "0:180 days:20", "k_l": "0:180 days:20"}
+        >>> grid = accjax.sweep(accjax.example(1), axes)
+        >>> accjax.plots.regime_map(grid).get_title()
+        'Regime at the optimum'
+    """
     return heat_map(results, "regime", x=x, y=y, at=at, ax=ax, **look)

@@ -27,6 +27,19 @@ def sample_month(
 
     Each bar is the stock at opening time, with the oldest at the bottom. Waste and the customers
     who found the shelf empty hang below the axis. Another `seed` gives another month.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import accjax
+        >>> bread = accjax.Scenario(
+        ...     demand_scale="100 per day", price_sensitivity=0.8, fixed_price="€2", unit_cost="€1",
+        ...     order_cost="€5", holding_cost=0, shelf_life="3 days", dispersion=2,
+        ...     formulation="consistent",
+        ... )
+        >>> accjax.plots.sample_month(bread).get_xlabel()
+        'Day'
     """
     shop = solved_shop(seeded(scenario, seed), "A sample month")
     month, days = shop.sample(_DAYS), np.arange(1, _DAYS + 1)

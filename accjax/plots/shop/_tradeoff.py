@@ -40,6 +40,19 @@ def waste_tradeoff(
 
     Each point is the best policy for a `min_fill_rate`, with its own price and cycle. The first has
     none. A fill rate that the limits do not allow is left out.
+
+    Returns:
+        The Matplotlib axes.
+
+    Example:
+        >>> import accjax
+        >>> bread = accjax.Scenario(
+        ...     demand_scale="100 per day", price_sensitivity=0.8, fixed_price="€2", unit_cost="€1",
+        ...     order_cost="€5", holding_cost=0, shelf_life="3 days", dispersion=2,
+        ...     formulation="consistent",
+        ... )
+        >>> accjax.plots.waste_tradeoff(bread).get_xlabel()
+        'Fill rate (%)'
     """
     base = instance_of(seeded(scenario, seed))
     free = solved_shop(base.replace({"min_fill_rate": 0}), "This picture").best

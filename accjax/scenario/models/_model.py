@@ -56,6 +56,17 @@ class Model:
     `units` says in which unit the equations take a name, as in {"T": "years", "c": "money/unit"}.
     Such a parameter may then be typed in another unit, as in "30 days". Reports, figures and tables
     show times in `time_unit`, or else as they were typed, and money in `currency`.
+
+    Example:
+        >>> import accjax
+        >>> eoq = accjax.Model(
+        ...     minimize="cost",
+        ...     equations="cost = K / T + h * D * T / 2",
+        ...     parameters={"K": 40, "h": 2, "D": 1000},
+        ...     decisions={"T": [0.01, 2]},
+        ... )
+        >>> round(accjax.solve(eoq)["T"].item(), 4)
+        0.2
     """
 
     _sense: str
@@ -123,7 +134,22 @@ class Model:
         return MappingProxyType(self._labels)
 
     def replace(self, /, **changes: float | str | None) -> "Model":
-        """A checked copy with some parameters changed. It compiles nothing anew."""
+        """A checked copy with some parameters changed. It compiles nothing anew.
+
+        Returns:
+            A new `Model`. `time_unit` and `currency` may be among the changes.
+
+        Example:
+            >>> import accjax
+            >>> eoq = accjax.Model(
+            ...     minimize="cost",
+            ...     equations="cost = K / T + h * D * T / 2",
+            ...     parameters={"K": 40, "h": 2, "D": 1000},
+            ...     decisions={"T": [0.01, 2]},
+            ... )
+            >>> eoq.replace(K=90).parameters["K"]
+            90.0
+        """
         decisions = self._decisions
         settings = {
             n: changes.pop(n) for n in SETTINGS if n in changes and n not in self._parameters
@@ -142,7 +168,17 @@ class Model:
         return changed
 
     def to_dict(self) -> dict[str, Any]:
-        """The keywords that make an equal model, without its units and its empty parts."""
+        """The keywords that make an equal model, without its units and its empty parts.
+
+        Returns:
+            A `dict` by the names of the parts.
+
+        Example:
+            >>> import accjax
+            >>> model = accjax.Model(minimize="(x - 1)^2", decisions={"x": [0, 2]})
+            >>> model.to_dict()
+            {'minimize': '(x - 1)^2', 'decisions': {'x': [0.0, 2.0]}}
+        """
         parts = {
             self._sense: self._objective,
             "equations": self._equations,

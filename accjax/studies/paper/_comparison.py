@@ -29,6 +29,16 @@ def compare_with_paper() -> pd.DataFrame:
 
     "verdict" judges `paper-tables`: "agrees", "misprint" (a known one), "MISMATCH", or
     "not printed" for a regime's figure that the paper leaves out.
+
+    Returns:
+        A `pandas.DataFrame` with the columns "place", "figure", "published", "paper-tables",
+        "paper" and "verdict".
+
+    Example:
+        >>> import accjax
+        >>> figures = accjax.compare_with_paper()
+        >>> int((figures.verdict == "MISMATCH").sum())
+        0
     """
     rows = [
         (each.place, each.name, each.printed or "", each.computed, other.computed, _verdict(each))

@@ -42,6 +42,15 @@ def compare_policies(
             or else nothing. The strict cap has no carbon price, and is the emission_limit, or
             else the carbon_cap.
         variables: As in `sweep`.
+
+    Returns:
+        An `xarray.Dataset` as `sweep` gives, over "payment" and "carbon".
+
+    Example:
+        >>> import accjax
+        >>> policies = accjax.compare_policies(accjax.example(1))
+        >>> policies.profit.sel(carbon="tax").idxmax().item()
+        'credit'
     """
     policies = _policies(require_scenario(base), carbon)
     is_mixed = max(base.advance_share, base.credit_share, base.cash_share) < 1
@@ -100,6 +109,15 @@ def carbon_curve(
 
     By default the price runs from 0 to five times the scenario's. If that is 0, it runs to the
     price that would take half the profit at today's emissions. It starts at any carbon_sale_price.
+
+    Returns:
+        An `xarray.Dataset` as `sweep` gives, over "carbon_price".
+
+    Example:
+        >>> import accjax
+        >>> curve = accjax.carbon_curve(accjax.example(1), [0, 0.5, 1])
+        >>> curve.emissions.round().values.tolist()
+        [5035.0, 3942.0, 3297.0]
     """
     if carbon_prices is not None:
         return sweep(base, {"carbon_price": carbon_prices}, variables=variables)
