@@ -1,5 +1,6 @@
 """What `accjax catalogue --replay` prints."""
 
+import math
 import textwrap
 from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, TextIO
@@ -21,7 +22,7 @@ def report_replay(plan: "Plan", file: TextIO) -> None:
 
     replay = plan.replay
     totals = [
-        [RULE_TITLES[rule], *(format(figures[name], form) for name, form in _FORMATS.items())]
+        [RULE_TITLES[rule], *(_shown(figures[name], name) for name in _FORMATS)]
         for rule, figures in replay.totals.iterrows()
     ]
     with redirect_stdout(file):
@@ -34,6 +35,10 @@ def report_replay(plan: "Plan", file: TextIO) -> None:
         note(f"Showing {_MOST_PRODUCTS_SHOWN} of {len(replay.rows):,} products. The plan has all.")
     for text in replay.notes:
         note(textwrap.fill(text, _LINE_WIDTH, initial_indent="- ", subsequent_indent="  "))
+
+
+def _shown(value: float, name: str) -> str:
+    return "n/a" if math.isnan(value) else format(value, _FORMATS[name])
 
 
 def _by_product(plan: "Plan", replay: "Replay") -> list[list[str]]:
@@ -50,12 +55,13 @@ def _by_product(plan: "Plan", replay: "Replay") -> list[list[str]]:
         ],
     ]
     naming = [column.shown().astype("str").fillna("") for column in naming_columns(plan)]
-    for row in replay.rows[:_MOST_PRODUCTS_SHOWN]:
+    left_out = [row for row, reason in enumerate(replay.reasons) if reason]
+    for row in [*replay.rows, *left_out][:_MOST_PRODUCTS_SHOWN]:
         words = " ".join(cells.iloc[row] for cells in naming).split()
         label = " ".join(words)[:_LONGEST_NAME] or f"row {plan.table.rows[row]}"
         values = replay.products.iloc[row]
         texts = (
-            format(values[f"{rule}_{name}"], _FORMATS[name]) for name in figures for rule in rules
+            _shown(values[f"{rule}_{name}"], name) for name in figures for rule in rules
         )
         rows.append([label, *texts])
     return rows

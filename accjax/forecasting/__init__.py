@@ -5,6 +5,7 @@
     _estimation    `History` -> `Forecast`, by the stages below
     _weekdays      the weekday pattern
     _dispersion    the noise, and outliers
+    _empty_shelves runs of zeros that are no demand
     _lost_sales    the demand of sold-out days
     _local_level   the level, its trend, and their errors
     _variables     a `Forecast` as the variables of a stored fit, and back

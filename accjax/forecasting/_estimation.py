@@ -9,14 +9,18 @@ from accjax.forecasting._dispersion import (
     dispersion_of,
     outliers,
 )
+from accjax.forecasting._empty_shelves import empty_shelves
 from accjax.forecasting._forecast import Floats, Forecast
-from accjax.forecasting._history import History
+from accjax.forecasting._history import History, ratio
 from accjax.forecasting._local_level import local_level
 from accjax.forecasting._lost_sales import with_lost_sales
 from accjax.forecasting._weekdays import WeekdayPattern, weekday_pattern, with_weekdays
 
-# A product with fewer periods than this takes the dispersion that is typical of the others.
-_FEWEST_PERIODS = 6
+# With fewer periods than the first, a product takes the dispersion that is typical of the others.
+# From the second on, it has only its own. Sooner, a new product could look far steadier than it is.
+_FEWEST_PERIODS, _ENOUGH_PERIODS = 6, 28
+# The level is compared with that of the weeks before the last, up to this many days back.
+_DAYS_COMPARED = 35
 # Rounds between the weekdays and the lost sales, since the busiest days sell out most often.
 _ROUNDS_WITH_STOCK_OUTS = 3
 
@@ -26,6 +30,9 @@ def forecast_from(history: History) -> Forecast:
     pattern = WeekdayPattern.flat(history.is_open)
     # The weekdays still count as noise here, so this first pattern is a cautious one.
     pattern = _better_pattern(history, pattern, None)
+    if history.is_daily:
+        adjusted = _adjusted(history, pattern)
+        history = history.without_days(empty_shelves(adjusted, _dispersion(adjusted, pattern, None)))
     history = history.without(outliers(_adjusted(history, pattern)))
     pattern = _better_pattern(history, pattern, None)
 
@@ -39,13 +46,21 @@ def forecast_from(history: History) -> Forecast:
 
     adjusted = _adjusted(history, pattern)
     dispersion = _dispersion(adjusted, pattern, unseen_variance)
+    level = local_level(adjusted, dispersion)
     return Forecast(
         last_date=history.last_date,
         weekdays=pattern.factors,
         weekday_error=pattern.error,
         dispersion=dispersion,
-        **local_level(adjusted, dispersion)._asdict(),
+        change=ratio(level.level, _earlier_level(adjusted), 1),
+        **level._asdict(),
     )
+
+
+def _earlier_level(adjusted: History) -> Floats:
+    days_back = np.arange(len(adjusted.units))[::-1] * adjusted.period_days
+    is_earlier = (days_back >= 7) & (days_back < _DAYS_COMPARED)
+    return ratio(adjusted.units[is_earlier].sum(0), adjusted.exposure[is_earlier].sum(0))
 
 
 def _adjusted(history: History, pattern: WeekdayPattern) -> History:
@@ -64,8 +79,11 @@ def _better_pattern(
 def _dispersion(
     adjusted: History, pattern: WeekdayPattern, unseen_variance: Floats | None
 ) -> Floats:
-    """Never NaN. With too few periods it is the median of the other products', or Poisson's 1."""
+    """Never NaN. With few periods it is drawn towards the median of the products', or to 1."""
     own = dispersion_of(adjusted, unseen_variance) / (1 - np.minimum(pattern.absorbed, 0.5))
-    is_told = np.isfinite(own) & (np.count_nonzero(adjusted.exposure, axis=0) >= _FEWEST_PERIODS)
-    typical = np.median(own[is_told]) if is_told.any() else 1.0
-    return np.maximum(np.where(is_told, own, typical), LEAST_DISPERSION)
+    own, periods = np.maximum(own, LEAST_DISPERSION), np.count_nonzero(adjusted.exposure, axis=0)
+    is_told = np.isfinite(own) & (periods >= _FEWEST_PERIODS)
+    own_share = np.minimum(periods / _ENOUGH_PERIODS, 1) ** 2 * is_told
+    has_most = is_told & (own_share >= own_share.max() / 2)
+    typical = np.median(own[has_most]) if is_told.any() else 1.0
+    return np.asarray(np.where(is_told, own, 1) ** own_share * typical ** (1 - own_share))

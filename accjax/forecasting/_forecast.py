@@ -43,6 +43,8 @@ class Forecast:
     last_date: Dates
     # On that day, as a multiple of the usual demand at the same price.
     level: Floats
+    # The level as a multiple of that of the four weeks before the last.
+    change: Floats
     # The growth of the level in a day.
     trend: Floats
     # Seven factors from Monday, which average 1. A closing day has 0.
@@ -62,6 +64,7 @@ class Forecast:
         return cls(
             last_date=np.full(size, "NaT", "datetime64[D]"),
             level=np.ones(size),
+            change=np.ones(size),
             trend=np.zeros(size),
             weekdays=np.ones((size, 7)),
             dispersion=np.full(size, np.nan),

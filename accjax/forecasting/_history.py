@@ -43,6 +43,24 @@ class History:
     def without(self, periods: Flags) -> "History":
         return replace(self, units=self.units * ~periods, exposure=self.exposure * ~periods)
 
+    def without_days(self, days: Flags) -> "History":
+        """A column that ended with some of them moves down, and its last date goes back."""
+        if not days.any():
+            return self
+        kept, rows = self.without(days), np.arange(len(days))[:, None]
+        shift = np.where(days[-1], (kept.exposure[::-1] > 0).argmax(0), 0)
+        if not shift.any():
+            return kept
+        # The rows that come round to the top are empty.
+        moved = (rows - shift) % len(days), np.arange(len(shift))
+        return replace(
+            kept,
+            last_date=self.last_date - shift,
+            units=kept.units[moved],
+            exposure=kept.exposure[moved],
+            sold_out=None if self.sold_out is None else self.sold_out[moved],
+        )
+
     def local_mean(self, reach: int, with_itself: bool = True) -> Floats:
         """Each period's expected units, at the level of those within `reach` rows of it."""
         units, exposure = moving_sum(self.units, reach), moving_sum(self.exposure, reach)

@@ -13,6 +13,7 @@ WEEKDAY_FACTORS = tuple(f"{day.lower()}_factor" for day in WEEKDAYS)
 _FIGURES = {
     "dispersion": ("dispersion", "Variance / mean of a day's demand"),
     "recent_level": ("level", "Demand on last_date, as a multiple of the fit's"),
+    "recent_change": ("change", "recent_level as a multiple of that of the weeks before"),
     "recent_trend": ("trend", "Relative growth of the level in a day"),
     "level_error": ("level_error", "Relative standard error of recent_level"),
     "trend_error": ("trend_error", "Standard error of recent_trend"),

@@ -179,6 +179,49 @@ def test_a_product_that_always_sells_out_is_forecast_a_little_above_its_sales():
     assert 1.05 < fit.recent_daily_sales[0] / shop.mean[:, 0].mean() < 1.3
 
 
+@pytest.mark.parametrize(("days", "since"), [(1, 0), (3, 0), (4, 0), (4, 1), (6, 2)])
+def test_an_empty_shelf_is_no_fall_in_demand(days, since):
+    shop = simulated_shop(10, products=2, weeks=16, daily=(40, 60), season=0)
+    open_days = shop.days[shop.days.day_of_week < 6]
+    empty = open_days[len(open_days) - since - days :][:days]
+    fit = fit_of(shop.sales[~((shop.sales["product"] == 1) & shop.sales.date.isin(empty))])
+    assert fit.recent_daily_sales.values == pytest.approx(shop.mean.mean(0), rel=0.07)
+    assert fit.last_date[0] == open_days[-1 if since else -1 - days]
+    assert fit.saturday_factor[0] == pytest.approx(shop.mean[5, 0] / shop.mean[:, 0].mean(), 0.1)
+
+
+def test_the_zeros_of_weekend_goods_are_demand():
+    sales = simulated_shop(11, products=4, weeks=12, daily=(500, 900), season=0).sales
+    fit = fit_of(sales[(sales["product"] > 1) | (sales.date.dt.day_of_week == 5)])
+    assert fit.saturday_factor[0] == pytest.approx(7, rel=0.03)
+
+
+def test_ten_days_do_not_make_a_new_product_look_steady():
+    shop = simulated_shop(12, products=6, weeks=12, season=0)
+    sold = [11, 17, 23, 24, 10, 7, 9, 13, 20, 22]
+    dates = shop.days[shop.days.day_of_week < 6][-10:]
+    new = pd.DataFrame({"date": dates, "product": 0, "price": 3.0, "quantity": sold})
+    fit = fit_of(pd.concat([shop.sales, new]))
+    assert fit.dispersion[0] == pytest.approx(2, rel=0.35)
+    assert fit.level_error[0] == pytest.approx(np.sqrt(2 / sum(sold)), rel=0.25)
+
+
+@pytest.mark.parametrize("typed", ["2026-01-08", "2025-04-30", "2015-01-08"])
+def test_a_mistyped_date_is_named_and_left_out(typed):
+    sales = simulated_shop(13, products=2, weeks=12, daily=(40, 60)).sales
+    expected = fit_of(sales.drop(index=5))
+    sales.loc[5, "date"] = pd.Timestamp(typed)
+    fit = fit_of(sales)
+    assert "a date far from all others" in fit.notes
+    assert fit.recent_daily_sales.equals(expected.recent_daily_sales)
+
+
+def test_a_few_daily_totals_that_come_twice_are_named():
+    sales = simulated_shop(14, products=2, weeks=12, daily=(40, 60)).sales
+    fit = fit_of(pd.concat([sales, sales[-6:]]))
+    assert "From 2025-03-27 to 2025-03-29 every line comes twice" in fit.notes
+
+
 def test_stores_as_a_control_give_the_average_store():
     shop = simulated_shop(7, products=3, daily=(80, 120), season=0)
     large = shop.sales.assign(store="large", quantity=3 * shop.sales.quantity)

@@ -131,7 +131,7 @@ def test_it_says_what_it_cannot_know():
     replay = replay_of(sales, product_list(shop, **MON_THU), stock_out="out")
     notes = " ".join(replay.notes)
     assert replay.rows == [1, 2]
-    assert "1 product left out. The till has no sales of it before" in notes
+    assert "1 product left out: No sales in the till before" in notes
     assert "It marks 3 of the products' days as sold out" in notes
     assert "1 product had long runs without a sale, of 8 days" in notes
     assert "how demand would have answered" in notes
@@ -198,8 +198,24 @@ def test_weekly_totals_and_older_fits_are_refused():
         )
 
 
+def test_a_delisted_product_gets_no_figures():
+    sales = pd.concat([steady_sales()[:20], steady_sales().assign(product=2)])
+    replay = replay_of(sales, pd.concat([one_product(), one_product(product=[2])]))
+    assert replay.products.iloc[0].isna().all()
+    assert replay.reasons.tolist() == ["Not on sale in these weeks.", ""]
+
+
+def test_an_order_that_follows_a_rush_says_so():
+    sales = simulated_shop(5, products=2, weeks=12, daily=(40, 60), season=0).sales
+    is_rush = (sales["product"] == 1) & (sales.date > "2025-03-26")
+    fit = fit_of(sales.assign(quantity=sales.quantity * (1 + 2 * is_rush)))
+    products = pd.concat([one_product(), one_product(product=[2])]).assign(in_stock=0)
+    plan = accjax.catalogue(products, BASE, fit=fit, today="2025-03-31")
+    assert plan.note.str.contains("far more than the weeks before").tolist() == [True, False]
+
+
 def test_a_lead_time_beyond_the_replay_gives_no_figures():
-    with pytest.raises(accjax.InputError, match="No order of it would arrive"):
+    with pytest.raises(accjax.InputError, match="No order would arrive"):
         replay_of(steady_sales(), one_product(lead_time="20 days"))
 
 

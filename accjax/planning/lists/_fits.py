@@ -89,7 +89,7 @@ def read_fits(source: Any, key: str | Sequence[str] | None, products: Table) -> 
             "Is that the right column?" if key else "Name the one that holds the same with --key."
         )
         raise InputError(
-            f"No product of {products.place} is in {table.place}. The column {keys[0].header!r} "
+            f"{table.place} has none of the products of the list. The column {keys[0].header!r} "
             f"holds {labels.iloc[0]!r}, and the fit {by_label.index[0]!r}. {way_out}"
         )
     # A position of -1 gives a row of NaN.

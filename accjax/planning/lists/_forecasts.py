@@ -10,6 +10,28 @@ from accjax.planning.lists._demand_curves import DemandCurves
 from accjax.planning.lists._fits import Fits
 from accjax.planning.lists._listing import Listing
 
+# A level that has moved by this factor, beyond chance, gets a note. A lower one would note seasons.
+_LARGE_CHANGE = 1.4
+
+
+def note_doubtful_forecasts(listing: Listing, fits: Fits | None) -> None:
+    """For an order that follows the forecast."""
+    if fits is None:
+        return
+    forecast, change = fits.forecast, np.abs(np.log(np.maximum(fits.forecast.change, 1e-9)))
+    is_large = (change > np.log(_LARGE_CHANGE)) & (change > 2 * forecast.level_error)
+    for has_moved, how in ((forecast.change > 1, "more"), (forecast.change < 1, "less")):
+        listing.warn(
+            is_large & has_moved,
+            f"Its last days sold far {how} than the weeks before, and the order follows them.",
+            "If that will not last, give a demand_factor. The fit's recent_change has the ratio.",
+        )
+    if forecast.is_known.any():
+        listing.warn(
+            ~forecast.is_known & (fits.mean_sales > 0),
+            "Its fit has no recent sales, so the order is for the average of the whole till.",
+        )
+
 
 def with_last_prices(listing: Listing, fits: Fits | None, price: Floats) -> Floats:
     """Today's prices. A product that must keep its price, and has none, takes the till's last."""

@@ -31,7 +31,7 @@ from accjax.planning.lists._demand_curves import (
     demand_curves,
 )
 from accjax.planning.lists._fits import Fits
-from accjax.planning.lists._forecasts import forecast_for, with_last_prices
+from accjax.planning.lists._forecasts import forecast_for, note_doubtful_forecasts, with_last_prices
 from accjax.planning.lists._freshness import (
     advice_on_todays_cycle,
     cycle_as_sold,
@@ -128,6 +128,7 @@ def products_of(
                 np.isin(range(listing.size), list(cells.problems)), cells.problems.__getitem__
             )
         if cells.today is not None:
+            note_doubtful_forecasts(listing, fits)
             life = days_of_sale(np.broadcast_to(inputs["shelf_life"], listing.size))
             stock = stock_counts(cells, case_size, life)
             if forecast.is_known.any() and SPREAD_OVER_CLOSING_DAYS in listing.assumptions:

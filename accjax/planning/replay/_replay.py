@@ -105,13 +105,17 @@ def _reasons_to_leave_out(
     has_plan = np.all([each.is_planned for each in solutions], axis=0)
     has_plan &= np.isfinite(planned.goods.buying_chance + planned.goods.spoiling_chance).all(1)
     reasons = np.full(then.products.size, "", object)
-    reasons[~has_plan] = f"It has no plan at the price charged before {first_day}."
+    reasons[~has_plan] = f"No plan at the price charged before {first_day}."
     rows = np.flatnonzero(has_plan)
     date = pd.Timestamp(first_day).date()
     first_delivery = first_day + deliveries_of(then.products, planned, rows, date)[:, 0]
-    reasons[rows[first_delivery > till.last_day]] = "No order of it would arrive in these weeks."
+    reasons[rows[first_delivery > till.last_day]] = "No order would arrive in these weeks."
+    rows = np.flatnonzero(then.fits.forecast.is_known)
+    sales = till.daily_sales(first_day, then.fits.group_number[rows].astype(np.intp))
+    is_gone = sales.is_absent.any(1) & ~sales.units.any(1)
+    reasons[rows[is_gone]] = "Not on sale in these weeks."
     reasons[list(then.products.problems)] = list(then.products.problems.values())
-    reasons[~then.fits.forecast.is_known] = f"The till has no sales of it before {first_day}."
+    reasons[~then.fits.forecast.is_known] = f"No sales in the till before {first_day}."
     return reasons
 
 

@@ -19,6 +19,7 @@ RULE_TITLES = {
 _FIGURES = ("profit", "waste", "fill_rate")
 # A smaller share of customers who decline old stock does not change the comparison.
 _FEW_DECLINE = 0.01
+_MOST_REASONS = 5
 _ALWAYS = (
     "Each order was made only from the sales before its day, without knowing the coming prices, "
     "offers or holidays. The shelves start empty, and days count from the first delivery.",
@@ -98,8 +99,8 @@ def replay_of(
 
 
 def _with_fill_rate(books: pd.DataFrame) -> pd.DataFrame:
-    """Without customers, none was lost."""
-    return books.assign(fill_rate=(1 - books["lost"] / books["customers"]).fillna(1))
+    """It is NaN without customers."""
+    return books.assign(fill_rate=1 - books["lost"] / books["customers"])
 
 
 def _about_the_verdict(shop: Shop, books: dict[str, pd.DataFrame]) -> list[str]:
@@ -114,7 +115,7 @@ def _about_the_verdict(shop: Shop, books: dict[str, pd.DataFrame]) -> list[str]:
     asked = shop.goods.min_fill_rate
     customers = own["customers"].to_numpy() * (asked > 0)
     if customers.any():
-        target, kept = (np.average(each, weights=customers) for each in (asked, own["fill_rate"]))
+        target, kept = (np.average(each, weights=customers) for each in (asked, own["fill_rate"].fillna(1)))
         notes.append(
             f"Where a fill rate was asked for, it was {target:.1%}, and the rule served {kept:.1%}."
         )
@@ -138,7 +139,9 @@ def _about_the_days(shop: Shop, outcome: Outcome) -> list[str]:
         products = counted(int(shop.sales.is_absent.any(1).sum()), "product")
         notes.append(
             f"{products} had long runs without a sale, of {counted(absent, 'day')} in all. Those "
-            "days are taken as not on sale, and count for no rule."
+            "days are taken as not on sale, and count for no rule. If it had gone on ordering for "
+            f"them, the rule would have wasted {outcome.flows.wasted[shop.sales.is_absent].sum():,.0f} "
+            "more units."
         )
     return notes
 
@@ -159,5 +162,7 @@ def _about_rows_left_out(reasons: Texts) -> list[str]:
     counts = pd.Series(reasons[reasons != ""]).value_counts()
     if counts.empty:
         return []
-    commonest = "" if len(counts) == 1 else "The commonest reason: "
-    return [f"{counted(int(counts.sum()), 'product')} left out. {commonest}{counts.index[0]}"]
+    return [
+        f"{counted(int(count), 'product')} left out: {reason}"
+        for reason, count in counts.head(_MOST_REASONS).items()
+    ]

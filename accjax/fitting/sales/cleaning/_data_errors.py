@@ -27,6 +27,8 @@ _FEWEST_TO_JUDGE = 30
 _OUTLIER_FACTOR = {"quantity": 30, "price": 8}
 # So many different lines all come in pairs by chance once in a billion times.
 _FEWEST_PAIRS = 30
+# Fewer suffice if all other days have one row for each group.
+_FEWEST_PAIRS_OF_TOTALS = 2
 
 
 class _StatedUnits(NamedTuple):
@@ -159,9 +161,13 @@ def _duplicated_days(rows: SalesRows) -> tuple[np.datetime64, np.datetime64] | N
     # Each day with an unpaired line ends a run.
     run = np.cumsum(xor_of_day != 0)[their_day[is_paired]]
     distinct_lines = pd.Series(hashes[is_paired]).groupby(run).nunique()
-    if not distinct_lines.max() >= _FEWEST_PAIRS:
+    if not distinct_lines.max() >= _FEWEST_PAIRS_OF_TOTALS:
         return None
     in_largest_run = candidates[is_paired][run == distinct_lines.idxmax()]
+    if distinct_lines.max() < _FEWEST_PAIRS:
+        cells = np.delete(day * (rows.group.max() + 1) + rows.group, in_largest_run)
+        if len(cells) < _FEWEST_PAIRS or not pd.Index(cells).is_unique:
+            return None
     dates = rows.moment[in_largest_run].astype("datetime64[D]")
     return dates.min(), dates.max()
 

@@ -14,7 +14,7 @@ from accjax.fitting.sales._header_meanings import names_store
 from accjax.fitting.sales._rows import Control, Notes, SalesRows
 from accjax.fitting.sales._stated_units import minor_currency_unit, time_unit, without_unit
 from accjax.fitting.sales.reading._controls import AS_LEVELS, read_control, read_flags
-from accjax.fitting.sales.reading._moments import read_moments
+from accjax.fitting.sales.reading._moments import read_moments, stray_dates
 from accjax.fitting.sales.reading._refunds import with_refunds_netted
 from accjax.fitting.sales.reading._source import Source
 from accjax.fitting.sales.reading._total_rows import find_total_rows
@@ -63,6 +63,9 @@ def read_lines(source: Source) -> RawLines:
 
     notes = Notes(table.at)
     rows = notes.leave_out(rows, reasons)
+    if rows.moment is not None:
+        reason = "a date far from all others, which is taken for a slip"
+        rows = notes.leave_out(rows, {reason: stray_dates(rows.moment)})
     rows = with_refunds_netted(rows, source.unused, notes)
     keys = _assign_groups(rows, labelled)
     return RawLines(source, rows, keys, numbers.get("cycle_time"), notes)

@@ -19,6 +19,9 @@ _YEAR_AND_NUMBER = r"^((?:19|20)\d\d)([0-5]\d)(?:\.0)?$"
 _MONTH_AND_SHORT_YEAR = r"^([^\W\d]{3,}\.?)[ -]'?(\d\d)$"
 # The form of a column is judged from this many of its cells.
 _CELLS_TRIED = 20
+# At most so many lines at either end can be strays, beyond a gap of at least so many days and so
+# many of the file's usual gaps. Looser limits would drop the last sales of a slow shop.
+_MOST_STRAYS, _STRAY_DAYS, _STRAY_GAPS = 3, 10, 8
 
 
 def read_moments(source: Source, is_no_sale: Flags) -> Moments:
@@ -42,6 +45,26 @@ def read_moments(source: Source, is_no_sale: Flags) -> Moments:
         if clock is not None:
             moments[dated] += seconds.astype("timedelta64[s]")
     return moments
+
+
+def stray_dates(moments: Moments) -> Flags:
+    """A few lines long before or after all others, as where a year was mistyped.
+
+    They are fewer than a usual day has. Kept, they would add months without a sale to each product.
+    """
+    is_stray = np.zeros(len(moments), bool)
+    for seconds in (moments.view(np.int64), -moments.view(np.int64)):
+        if np.count_nonzero(seconds > seconds.max() - _STRAY_DAYS * DAY) > _MOST_STRAYS:
+            continue
+        days, lines = np.unique(seconds // DAY, return_counts=True)
+        if len(days) <= 2 * _MOST_STRAYS:
+            continue
+        gaps, lines_after = np.diff(days), np.cumsum(lines[::-1])[::-1][1:]
+        is_far = gaps >= max(_STRAY_DAYS, _STRAY_GAPS * float(np.median(gaps)))
+        is_far &= (lines_after <= _MOST_STRAYS) & (lines[1:] < np.median(lines))
+        if is_far.any():
+            is_stray |= seconds // DAY > days[is_far.argmax()]
+    return is_stray
 
 
 def _with_periods_as_dates(cells: pd.Series, period: Step | None, is_no_sale: Flags) -> pd.Series:
