@@ -60,8 +60,6 @@ def _by_product(plan: "Plan", replay: "Replay") -> list[list[str]]:
         words = " ".join(cells.iloc[row] for cells in naming).split()
         label = " ".join(words)[:_LONGEST_NAME] or f"row {plan.table.rows[row]}"
         values = replay.products.iloc[row]
-        texts = (
-            _shown(values[f"{rule}_{name}"], name) for name in figures for rule in rules
-        )
+        texts = (_shown(values[f"{rule}_{name}"], name) for name in figures for rule in rules)
         rows.append([label, *texts])
     return rows

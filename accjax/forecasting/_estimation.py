@@ -32,7 +32,9 @@ def forecast_from(history: History) -> Forecast:
     pattern = _better_pattern(history, pattern, None)
     if history.is_daily:
         adjusted = _adjusted(history, pattern)
-        history = history.without_days(empty_shelves(adjusted, _dispersion(adjusted, pattern, None)))
+        history = history.without_days(
+            empty_shelves(adjusted, _dispersion(adjusted, pattern, None))
+        )
     history = history.without(outliers(_adjusted(history, pattern)))
     pattern = _better_pattern(history, pattern, None)
 

@@ -76,6 +76,7 @@ def run_replay(
         outcomes = _run(contestants, shop, dates[:-1], partial(till.known_before, wanted=groups))
     books = {name: books_of(shop, outcome) for name, outcome in outcomes.items()}
     reasons[list(then.listing.skipped)] = ""
+    reasons[rows[sales.is_absent.any(1) & ~sales.units.any(1)]] = "Not on sale in these weeks."
     return replay_of(till.place, dates[:-1], shop, outcomes, books, reasons)
 
 
@@ -110,10 +111,6 @@ def _reasons_to_leave_out(
     date = pd.Timestamp(first_day).date()
     first_delivery = first_day + deliveries_of(then.products, planned, rows, date)[:, 0]
     reasons[rows[first_delivery > till.last_day]] = "No order would arrive in these weeks."
-    rows = np.flatnonzero(then.fits.forecast.is_known)
-    sales = till.daily_sales(first_day, then.fits.group_number[rows].astype(np.intp))
-    is_gone = sales.is_absent.any(1) & ~sales.units.any(1)
-    reasons[rows[is_gone]] = "Not on sale in these weeks."
     reasons[list(then.products.problems)] = list(then.products.problems.values())
     reasons[~then.fits.forecast.is_known] = f"No sales in the till before {first_day}."
     return reasons

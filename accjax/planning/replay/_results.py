@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from accjax.forecasting import Dates
-from accjax.planning._products import Texts
+from accjax.planning._products import Floats, Texts
 from accjax.planning.lists import counted
 from accjax.planning.replay._books import Outcome, Shop, counted_days
 
@@ -76,11 +76,12 @@ def replay_of(
     reasons: Texts,
 ) -> Replay:
     by_product = {rule: _with_fill_rate(each) for rule, each in books.items()}
-    columns = {f"{rule}_{name}": by_product[rule][name] for name in _FIGURES for rule in books}
+    shown = {rule: each[reasons[each.index] == ""] for rule, each in by_product.items()}
+    columns = {f"{rule}_{name}": shown[rule][name] for name in _FIGURES for rule in books}
     totals = _with_fill_rate(pd.DataFrame({rule: each.sum() for rule, each in books.items()}).T)
     orders = pd.concat({rule: each.orders for rule, each in outcomes.items()}, names=["rule"])
     notes = [
-        *_about_the_verdict(shop, by_product),
+        *_about_the_verdict(shop.goods.min_fill_rate[reasons[shop.rows] == ""], shown),
         *_about_the_days(shop, outcomes["rule"]),
         *_about_freshness(totals),
         *_about_rows_left_out(reasons),
@@ -103,7 +104,7 @@ def _with_fill_rate(books: pd.DataFrame) -> pd.DataFrame:
     return books.assign(fill_rate=1 - books["lost"] / books["customers"])
 
 
-def _about_the_verdict(shop: Shop, books: dict[str, pd.DataFrame]) -> list[str]:
+def _about_the_verdict(asked: Floats, books: dict[str, pd.DataFrame]) -> list[str]:
     own = books["rule"]
     wins = [int((own["profit"] > books[rule]["profit"]).sum()) for rule in [*RULE_TITLES][1:]]
     notes = [
@@ -112,10 +113,11 @@ def _about_the_verdict(shop: Shop, books: dict[str, pd.DataFrame]) -> list[str]:
         f"and more than the certain plan for {wins[1]:,}. A single product's figures owe much to "
         "chance."
     ]
-    asked = shop.goods.min_fill_rate
     customers = own["customers"].to_numpy() * (asked > 0)
     if customers.any():
-        target, kept = (np.average(each, weights=customers) for each in (asked, own["fill_rate"].fillna(1)))
+        target, kept = (
+            np.average(each, weights=customers) for each in (asked, own["fill_rate"].fillna(1))
+        )
         notes.append(
             f"Where a fill rate was asked for, it was {target:.1%}, and the rule served {kept:.1%}."
         )
@@ -136,12 +138,12 @@ def _about_the_days(shop: Shop, outcome: Outcome) -> list[str]:
         ]
     notes[0] += " So fill rates look too high, and larger orders get too little credit."
     if absent := int(shop.sales.is_absent.sum()):
+        unsold = outcome.flows.wasted[shop.sales.is_absent].sum()
         products = counted(int(shop.sales.is_absent.any(1).sum()), "product")
         notes.append(
             f"{products} had long runs without a sale, of {counted(absent, 'day')} in all. Those "
-            "days are taken as not on sale, and count for no rule. If it had gone on ordering for "
-            f"them, the rule would have wasted {outcome.flows.wasted[shop.sales.is_absent].sum():,.0f} "
-            "more units."
+            "days are taken as not on sale, and count for no rule. If the rule's orders had come "
+            f"all the same, it would have wasted {unsold:,.0f} more units."
         )
     return notes
 
