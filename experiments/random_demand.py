@@ -33,12 +33,15 @@ grid = accjax.sweep(milk, axes).mean("seed", keep_attrs=True)
 untaxed, taxed = (grid.isel(carbon_price=at, drop=True) for at in (0, 1))
 certain = untaxed.sel(dispersion=0, drop=True)
 tables = {
-    "Cycle (days)": untaxed.cycle_time / DAY,
+    "Days between orders": untaxed.order_interval / DAY,
     "Profit, % of what certain demand promises": 100 * untaxed.profit / certain.profit,
     "The certain plan's real profit, % of its promise": 100
     * untaxed.certain_plan_profit
     / certain.profit,
-    "Change of the cycle under the tax (days)": (taxed.cycle_time - untaxed.cycle_time) / DAY,
+    "Change of the time between orders under the tax (days)": (
+        taxed.order_interval - untaxed.order_interval
+    )
+    / DAY,
     "Rise of the price under the tax (%)": 100 * (taxed.price / untaxed.price - 1),
     "Cut in emissions under the tax (%)": 100 * (1 - taxed.emissions / untaxed.emissions),
 }
@@ -49,7 +52,7 @@ for title, table in tables.items():
 
 noisy = {"dispersion": slice(1, None)}
 cuts = tables["Cut in emissions under the tax (%)"].sel(noisy)
-lengthens = tables["Change of the cycle under the tax (days)"].sel(noisy) > 0
+lengthens = tables["Change of the time between orders under the tax (days)"].sel(noisy) > 0
 print(f"\nThe tax cuts emissions in {int((cuts > 0).sum())} of {cuts.size} random shops,", end=" ")
 print(f"and lengthens the cycle in {int(lengthens.sum())}.")
 

@@ -1,12 +1,17 @@
 """The simulation of a shop, and the cost of disposal."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 import accjax
+from accjax import model
+from accjax.backends import Kernel
+from accjax.engine import Cells, run
 from accjax.model.shop import _draws
+from accjax.problems import ShopProblem, instance_of
 from tests.helpers.shops import DAY, scenario_of
 from tests.references.markov_shop import SmallShop, long_run
 
@@ -14,6 +19,18 @@ EVERY_FLOW = accjax.example(1).replace(
     formulation="consistent", disposal_cost=4, overhead=500, carbon_sale_price=0.1, carbon_cap=9000
 )
 CHANCES = (np.arange(2**16) + 0.5) / 2**16
+
+
+class RoughProblem(ShopProblem):
+    def rough(self, cell):
+        shop, one = model.shop_of(self.parameters(cell)), jnp.ones(())
+        mean = model.daily_customers(2 * one, shop)
+        rule = model.Rule(6 * mean, model.ByAge(0.6, 1.2, 0.4), one, one, one * np.inf)
+        policy = model.Policy(2 * one, one, rule, jnp.bool_(False))
+        sample = model.Sample(jnp.uint64(1), 4000 * one, 4 * one, mean < 2)
+        totals = model.rough_totals(policy, one, shop, sample, 4)[0]
+        figures = {name: getattr(totals, name) for name in ("sold", "wasted", "orders")}
+        return figures | {"status": jnp.int8(1)}
 
 
 @pytest.mark.parametrize(
@@ -70,6 +87,20 @@ def test_a_fixed_order_earns_what_the_chain_says():
     assert (abs(found.profit - exact) < 3.3 * found.profit_error).all()
     between = accjax.evaluate(scenario_of(shop), cycle_time=DAY, order_quantity=2.25)
     assert between.purchase_expense == pytest.approx(2.25 * 365, rel=1e-3)
+
+
+def test_both_back_ends_draw_the_same_rough_days():
+    shop = SmallShop(1, 2, 9, 2, 1, 0.3, 2, 1, freshness=(1,), spoilage=(0.02,))
+    instance = instance_of(scenario_of(shop))
+    inputs = instance.problem.optimum_inputs(instance.numbers)
+    inputs["demand_scale"] = 365 * np.array([0.7, 4, 31, 5000])
+    problem, found = RoughProblem(instance.problem.choices), []
+    for backend in "lanes", "xla":
+        kernel = Kernel("rough", problem, tuple(inputs), backend=backend)
+        found.append(run(kernel, Cells((4,), inputs), progress=False)[0])
+    for name in "sold", "wasted", "orders":
+        assert (found[0][name] > 0).all()
+        assert (found[0][name] == found[1][name]).all(), name
 
 
 def test_a_shelf_with_more_batches_than_places_sells_its_oldest_first():

@@ -26,6 +26,7 @@ EXPECTED = {
     "random_demand": ("random-demand.png", "The tax cuts emissions in 6 of 6"),
     "replays": ("replays.csv", "Mon Thu"),
     "shop_intervals": ("shop-intervals.csv", "20 stores that move together"),
+    "shop_rules": ("shop-rules.csv", "made up, selling as new"),
     "sobol_intervals": ("sobol-intervals.csv", "for each of 30 indices"),
     "trends": ("trends.csv", "of 75 arrows have a counter-example"),
 }

@@ -39,6 +39,7 @@ class RoughRun(NamedTuple):
     arrivals: RoughArrivals
     sign: Array  # see `chances_on`
     one_by_one: Array  # see `Sample`
+    turnout: Array  # the share of the customers who come: below 1 in a quiet spell
 
 
 class RoughState(NamedTuple):
@@ -81,7 +82,7 @@ def after_rough_days(state: RoughState, days: Array, run: RoughRun) -> tuple[Rou
 
 def _after_day(state: RoughState, run: RoughRun) -> tuple[RoughState, Flows]:
     calendar, (chances, bits) = run.calendar, chances_on(state.day, run.sign)
-    customers = rough_customers(run.arrivals, chances.customers)
+    customers = jnp.floor(run.turnout * rough_customers(run.arrivals, chances.customers))
 
     is_delivery_day = state.phase == 0
     shelf = with_delivery(state.shelf, jnp.where(is_delivery_day, state.under_way[0], 0))

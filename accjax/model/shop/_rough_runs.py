@@ -4,6 +4,7 @@ Some rules never forget their start, and must not pass on a lucky one. After a l
 place a small one, and so on for ever. So the runs start by turns with nothing, and with even
 orders under way. And where old stock sells slowly, it keeps newer stock waiting until that is old
 too. A rule may take years to fall into that trap and never get out, so those runs start in it.
+A rule that skips orders has traps of its own rhythm, into which a quiet spell leads it.
 """
 
 from typing import NamedTuple
@@ -44,6 +45,8 @@ _DAYS_FOR_AN_INTERVAL = 64
 _OUT_OF_REACH = 16
 # The stock and the orders with which each run starts, as a share of the even ones.
 _FULLNESS = (0.0, 1.0, 0.6, 1.6, 0.0, 0.8, 1.25, 2.5)
+# The share of the customers who come in a quiet spell, with which some runs then open.
+_TURNOUTS = (1, 1, 0.25, 1, 0.5, 0.1, 0.35, 1, 0.15, 0.6, 0.3, 0.2)
 
 
 class Sample(NamedTuple):
@@ -65,10 +68,14 @@ def rough_totals(
     mean, cycle = daily_customers(policy.price, shop), policy.cycle
     calendar = calendar_of(cycle, shop.lead, most_orders, np.float32)
     arrivals = rough_arrivals_of(mean, shop.p.dispersion)
-    run = RoughRun(shop, policy.rule, calendar, arrivals, jnp.uint32(1), sample.one_by_one)
+    run = RoughRun(
+        shop, policy.rule, calendar, arrivals, jnp.uint32(1), sample.one_by_one, jnp.float32(1)
+    )
 
     memory = lesser(shop.life, greater(_WARM_UP_DAYS, _WARM_UP_INTERVALS * interval))
     warm_up = cycle * jnp.ceil((2 * shop.lead + memory) / cycle)
+    # An interval of NaN takes no days, whatever the lead time.
+    warm_up += 0 * interval
     intervals = jnp.ceil(sample.days / sample.runs / lesser(interval, _DAYS_FOR_AN_INTERVAL))
     counted = cycle * jnp.ceil(intervals * interval / cycle)
     can_go_stale = shop.life < _OUT_OF_REACH * (interval + shop.lead + shop.p.dispersion / mean)
@@ -82,16 +89,20 @@ def rough_totals(
         fullness = jnp.asarray(_FULLNESS, np.float32)[number % len(_FULLNESS)]
         shelf = full_shelf._replace(units=jnp.floor(unfused(fullness * full_shelf.units) + 0.5))
         under_way = jnp.floor(unfused(fullness * even_orders) + 0.5)
-        # The days that count are the same, however long the warm-up.
-        day = first_day - jnp.nan_to_num(warm_up).astype(np.uint32)
+        turnout = jnp.asarray(_TURNOUTS, np.float32)[number % len(_TURNOUTS)]
+        quiet = jnp.where(can_go_stale & (turnout < 1), 2 * warm_up, 0)
+        # The days that count are the same, however long those before them.
+        day = first_day - jnp.nan_to_num(quiet + warm_up).astype(np.uint32)
         state = RoughState(shelf, under_way, jnp.zeros((), np.float32), day)
-        # In a loop, so that the program holds a day only once. The warm-up's flows are dropped.
-        _, more = lax.fori_loop(
-            0,
-            2,
-            lambda turn, both: after_rough_days(both[0], jnp.where(turn, counted, warm_up), this),
-            (state, no_flows()),
-        )
+
+        def after_part(part: Array, both: tuple[RoughState, Flows]) -> tuple[RoughState, Flows]:
+            days = jnp.select([part == 0, part == 1], [quiet, warm_up], counted)
+            return after_rough_days(
+                both[0], days, this._replace(turnout=jnp.where(part, 1, turnout))
+            )
+
+        # In a loop, so that the program holds a day only once. Only the last part's flows count.
+        _, more = lax.fori_loop(0, 3, after_part, (state, no_flows()))
         return added(flows, more)  # type: ignore[no-any-return]
 
     flows = lax.fori_loop(0, sample.runs.astype(np.int32), with_run, no_flows())

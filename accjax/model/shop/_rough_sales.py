@@ -23,9 +23,11 @@ def after_rough_sales(
     if shop.p.freshness == "constant":
         return after_sure_sales(shelf.units, _split(customers, chances, shop))
     willing = _buying_chances(shelf.ages, shop)
+    # `vmap` runs both branches, so the queue is empty where it is not wanted.
+    queue = jnp.where(one_by_one, customers, 0)
     found: tuple[Array, Array] = lax.cond(
         one_by_one,
-        lambda: _after_each_customer(shelf.units, willing, customers, bits, shop),
+        lambda: _after_each_customer(shelf.units, willing, queue, bits, shop),
         lambda: _after_noisy_sales(shelf.units, willing, _split(customers, chances, shop), chances),
     )
     return found
