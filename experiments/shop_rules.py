@@ -91,9 +91,9 @@ if __name__ == "__main__":
         return [with_optimum(made_up_shop(generator, goes_stale)) for _ in range(count)]
 
     shares = {"made up, selling as new": shares_of_optimum(made_up(goes_stale=False))}
+    shares["tests/data/shops.csv"] = shares_of_optimum(listed_shops()[:count])
     if not run.small:
         shares["made up, linear freshness"] = shares_of_optimum(made_up(goes_stale=True))
-        shares["tests/data/shops.csv"] = shares_of_optimum(listed_shops())
         shares["larger products, of the best seed"] = shares_of_best_seed(64, 4, generator)
     rows = {name: (len(s), 100 * s.mean(), 100 * s.min()) for name, s in shares.items()}
     table = pd.DataFrame(rows, index=["solves", "mean (%)", "worst (%)"]).T
