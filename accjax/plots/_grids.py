@@ -83,7 +83,9 @@ def _draw_map(
         name_region(ax, values == code, x, y, letter, "square")
     if contours and not categories:
         levels = _LEVELS if norm is None else _LEVELS_IN_A_FACET
-        draw_contours(ax, values, cases_of(view), x, y, levels)
+        # Where the best case changes, the decisions may jump, but the objective hardly does.
+        cases = np.zeros(1, int) if variable == schema().objective else cases_of(view)
+        draw_contours(ax, values, cases, x, y, levels)
     needs_bar = not categories and bool(np.isfinite(values).any())
     if needs_bar and norm is None and max(values.shape) < FEWEST_ON_A_SCALE:
         texts = value_texts(values)

@@ -75,10 +75,12 @@ def calibrate(
     Example:
         >>> import pandas as pd
         >>> import accjax
-        >>> seen = pd.DataFrame({"unit_cost": [25, 30, 35], "order_quantity": [64, 60, 55]})
-        >>> fit = accjax.calibrate(accjax.example(1), seen, ["demand_scale"])
-        >>> round(fit.estimate.item(), -2)
-        3200.0
+        >>> seen = pd.DataFrame(
+        ...     {"unit_cost": [25, 30], "price": [60.2, 65.4], "cycle_time": [0.152, 0.163]}
+        ... )
+        >>> fit = accjax.calibrate(accjax.example(1), seen, ["order_cost"])
+        >>> round(fit.estimate.item(), -1)
+        280.0
     """
     if decisions not in ("optimal", "set"):
         raise unknown("decisions", decisions, ("optimal", "set"))
