@@ -179,7 +179,7 @@ def test_with_a_date_the_sheets_are_that_days_order():
     assert header[:3] == ["Product", "Delivery", "Quantity"]
     assert soon[:3] == ["Soon", thursday, plan.order_now[0]]
     assert later[:3] == ["Later", datetime.datetime(2026, 3, 9), plan.order_now[1]]
-    assert (uncounted, full) == (["Uncounted", "No plan: not ordered"], ["Full"])
+    assert (uncounted, full) == (["Uncounted", "Quantity unknown: not ordered"], ["Full"])
     assert total[1] == pytest.approx(0.95 * plan.order_now[:2].sum())
     shown = dict(zip(*list(book["Plan"].values)[:2], strict=True))
     assert shown["covers_until"] == datetime.datetime(2026, 3, 8)

@@ -222,3 +222,10 @@ def test_a_product_that_the_cap_leaves_out_gets_no_order_today():
     assert (plan.order_now[0] > 0, plan.order_now[1], plan.order_quantity[1]) == (True, 0, 0)
     assert "total_emission_limit" in plan.note[1]
     assert "max_order_quantity" not in plan.note[1]
+
+
+def test_a_plan_that_changes_nothing_gains_nothing():
+    """The supplier also comes for bread, whose cycle today is not known."""
+    bread = MILK | {"Product": "Bread", "shelf_life (days)": 1, "delivery_days": "Mon-Sat"}
+    plan = random_plan([MILK | {"delivery_days": "Mon Thu"}, bread], {"delivery_cost": 8})
+    assert plan.gain[0] == pytest.approx(0, abs=1e-6)

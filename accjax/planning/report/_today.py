@@ -48,7 +48,7 @@ def todays_figures(solution: Solution) -> Today:
     names = ("profit", "order_quantity", "waste", "emissions")
     books = {name: np.full(products.size, np.nan) for name in names}
     is_valid, keeps_limits = np.ones((2, products.size), bool)
-    per_order = _delivery_cost_per_order(products, solution.delivery_share)
+    per_order = _delivery_cost_per_order(solution)
     inputs = with_order_costs(products, per_order)
     for rows, choices, values in solution.kinds.batches(inputs):
         if is_stated[rows].any():
@@ -94,17 +94,21 @@ def _keeps_limits_on_policy(products: Products) -> Mask:
     return keeps
 
 
-def _delivery_cost_per_order(products: Products, delivery_share: Floats) -> Floats:
+def _delivery_cost_per_order(solution: Solution) -> Floats:
     """What each of today's orders pays towards shared deliveries.
 
-    A supplier is taken to come as often as its most frequently ordered product. A product that is
-    ordered every k deliveries then pays its share of k deliveries with each order.
+    A supplier is taken to come as often as its most frequently ordered product, and on all its
+    delivery days. A product that is ordered every k deliveries then pays its share of k deliveries
+    with each order.
     """
-    cycle = products.current_cycle
+    products, delivery_share = solution.products, solution.delivery_share
+    cycle, visits = products.current_cycle, solution.rhythms.visits
     rows = np.flatnonzero((delivery_share > 0) & (cycle > 0))
     supplier = products.supplier[rows]
     base_cycle = np.full(len(products.suppliers), np.inf)
     np.minimum.at(base_cycle, supplier, cycle[rows])
+    on_days = rows[visits[rows] > 0]
+    np.minimum.at(base_cycle, products.supplier[on_days], 7 / 365 / visits[on_days])
     cost = np.zeros(products.size)
     cost[rows] = delivery_share[rows] * cycle[rows] / base_cycle[supplier]
     return cost

@@ -23,7 +23,7 @@ from accjax.planning.workbook._writer import (
     set_footer,
 )
 
-_NO_PLAN = "No plan: not ordered"
+_NO_PLAN, _NO_ORDER = "No plan: not ordered", "Quantity unknown: not ordered"
 _VARYING = "These are the usual quantities and intervals. Each order follows the stock."
 # Where a pen must add what the run was not told.
 _BLANK = "_" * 30
@@ -142,7 +142,10 @@ class _OrderSheet:
             currency = self.plan.letterhead.currency[rows].tolist()
             columns.append(SheetColumn("Currency", currency, is_added=True))
         if self.without_plan.size:
-            remarks = np.where(lines.has_no_plan[rows], _NO_PLAN, "").tolist()
+            is_planned = self.plan.added["status"].iloc[rows] == "optimal"
+            remarks = np.select(
+                [~lines.has_no_plan[rows], is_planned], ["", _NO_ORDER], _NO_PLAN
+            ).tolist()
             columns.append(SheetColumn("Remark", remarks, is_added=True))
         return columns
 

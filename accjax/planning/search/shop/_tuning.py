@@ -26,6 +26,8 @@ from accjax.scenario import RULE_RESULTS, Choices, Status, default_number, numbe
 FREE = 0.0
 # The results that a plan keeps.
 TUNED = (*FIGURES, *RULE_RESULTS, "profit_error", "fill_rate")
+# Typical of tuned rules. They stand in where the rule that a weekly one starts from has none.
+_FIRST_WEIGHTS = {"new_stock_weight": 0.8, "old_stock_weight": 0.7, "expiring_stock_weight": 0.3}
 
 
 @dataclass(frozen=True)
@@ -155,6 +157,11 @@ def _on_weekdays(shops: _Shops, gaps: Floats, is_open: Mask, shadow_price: float
     more_units = np.where(gaps > 0, customers[:, None] * more_days, np.nan)
     rule = {name: even[name] for name in ("price", "cycle_time", *RULE_RESULTS)}
 
+    # No stock may outlast the longest gap, while some outlasts the others.
+    is_untuned = np.all([rule[name] == 0 for name in _FIRST_WEIGHTS], axis=0)
+    is_untuned &= ((gaps > 0) & (gaps < life[:, None])).any(axis=1)
+    rule |= {name: np.where(is_untuned, each, rule[name]) for name, each in _FIRST_WEIGHTS.items()}
+
     def books(products: Rows, point: Floats, is_trial: bool) -> Arrays:
         policy = take(rule, products) | {"order_threshold": point[:, THRESHOLD]}
         numbers, levels = take(inputs, products), point[:, :THRESHOLD]
@@ -174,9 +181,13 @@ def _on_weekdays(shops: _Shops, gaps: Floats, is_open: Mask, shadow_price: float
     # The simulation takes each day as a cycle.
     mean_gap, levels = 7 / (gaps > 0).sum(axis=1), found["point"][:, :THRESHOLD]
     found |= {name: found[name] * mean_gap for name in ("order_quantity", "waste")}
-    return found | {
-        "cycle_time": mean_gap / 365,
-        "levels": levels,
-        "order_up_to": np.nanmax(levels, axis=1),
-        "order_threshold": found["point"][:, THRESHOLD],
-    }
+    return (
+        rule
+        | found
+        | {
+            "cycle_time": mean_gap / 365,
+            "levels": levels,
+            "order_up_to": np.nanmax(levels, axis=1),
+            "order_threshold": found["point"][:, THRESHOLD],
+        }
+    )
