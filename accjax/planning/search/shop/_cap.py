@@ -21,6 +21,9 @@ _FIRST_SHARE, _GROWTH, _MOST_RISES = 0.5, 3, 10
 _MOST_ROUNDS = 6
 # A gap below this share of the profit is less than the error of the simulation.
 _TOLERANCE = 1e-3
+# A short list may be left with a larger gap than this share, since whole plans cannot be mixed.
+# These multiples of the shadow price are then tried too. Each simulates every product again.
+_WORTH_CLOSING, _OTHER_PRICES = 5e-3, (0.35, 0.6, 0.8, 1.2, 1.5)
 # Times the profit for each unit emitted, a price at which only emissions count.
 _PROHIBITIVE = 1e9
 
@@ -51,4 +54,9 @@ def plan_shop_within_cap(search: LocalSearch, rows: Rows, uncapped: Plans, cap: 
         gap = priced["value"].sum() + shadow_price * cap - net_profit(capped.plans).sum()
         if gap <= _TOLERANCE * profit_scale or np.isclose(capped.shadow_price, shadow_price, 0.01):
             break
-    return capped
+    if gap <= _WORTH_CLOSING * profit_scale:
+        return capped
+    # The best combination then holds plans that are not the best at this price, but at another.
+    for factor in _OTHER_PRICES:
+        search.explore(factor * shadow_price)
+    return best_choice()
