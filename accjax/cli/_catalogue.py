@@ -166,7 +166,7 @@ def _report_order(plan: "Plan") -> None:
     order = plan.added["order_now"]
     line = f"Order of {plan.order_date}: {_products(int((order > 0).sum()))} to order"
     if enough := int((order == 0).sum()):
-        line += f", {enough:,} with enough stock"
+        line += f", {enough:,} with an order of 0"
     if plan.failed.size:
         line += f", {plan.failed.size:,} without an order"
     noted = plan.planned.noted_orders.size

@@ -31,6 +31,8 @@ class ShopFigures(NamedTuple):
 
     # The fit's, or else the list's, or else the base file's. 0 is certain demand.
     dispersion: Floats
+    # The same for a single order. It may be below 1, as for goods that are sold by weight.
+    order_dispersion: Floats
     # Whole days, stated in years. It may be 0.
     lead_time: Floats
     newest_first: Floats
@@ -65,10 +67,21 @@ class Batches(NamedTuple):
 class Promotions(NamedTuple):
     """Demand is `factor` times the usual on these days, which count from the day of the order."""
 
+    # NaN where the list states none.
     factor: Floats
     first_day: Floats
     # NaN for the last day that today's order covers.
     last_day: Floats
+
+
+class Calendar(NamedTuple):
+    """Days count from the day of the order."""
+
+    # For some days, the products that are not on sale then, and those that cannot come then.
+    closed: Mapping[int, Rows]
+    without_delivery: Mapping[int, Rows]
+    # For each product, or NaN. No delivery comes before it.
+    next_delivery: Floats
 
 
 class StockCounts(NamedTuple):
@@ -77,8 +90,19 @@ class StockCounts(NamedTuple):
     date: datetime.date
     batches: Batches
     promotions: Promotions
+    calendar: Calendar
+    # The days by which the fit's sales of other products outlast those of each, or NaN.
+    days_unsold: Floats
     # Products that can get no order, though they may have a plan, with the reason.
     problems: Mapping[int, str]
+
+
+def dispersion_of_orders(fitted: Floats) -> Floats:
+    """A fit's dispersion as an order takes it, and 1 where the fit has none.
+
+    That of whole units is below 1 only by chance. One far below is that of goods sold by weight.
+    """
+    return np.where((fitted > 0) & (fitted < 0.5), fitted, np.fmax(fitted, 1))
 
 
 def days_of_sale(shelf_life: Floats) -> Floats:

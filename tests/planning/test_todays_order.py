@@ -5,6 +5,7 @@ and Thursday. So the order comes on Thursday, and the seven days until Sunday ne
 """
 
 import datetime
+import re
 import shlex
 import shutil
 
@@ -18,7 +19,6 @@ import accjax
 from accjax import InputError
 from tests.helpers.lists import planned, printed, saved
 from tests.helpers.paths import ROOT
-from tests.project.test_docs import blocks
 
 MONDAY = "2026-03-16"
 BASE = {
@@ -94,6 +94,19 @@ ORDERS = [
     ({"In stock": None, "Bestand": 45, "Delivery days": None, "Liefertage": "Mo, Do"}, 25),
     ({"On order": 10}, 15),
     ({"On order": "-"}, 25),
+    ({"Outstanding": 10}, 15),
+    ({"In stock": "3 x 12 + 9"}, 25),
+    ({"VPE": 12}, 36),
+    ({"Lieferzeit": "1 Tag"}, 25),
+    ({"Delivery days": None, "Comes on": "Mon Thu"}, 25),
+    ({"Good until": "19.03.2026"}, 30),
+    ({"Best before": "2026-03", "Shelf life (days)": 20}, 25),
+    # Friday until Sunday, and the stock lasts until Friday noon.
+    ({"Next delivery": "2026-03-20"}, 25),
+    ({"Next delivery": "2026-03-20", "In stock": 20, "On order": 10}, 20),
+    # Until Wednesday of the next week, with or without Monday's sales.
+    ({"No delivery on": "2026-03-23"}, 55),
+    ({"Closed on": "2026-03-23; 2026-12-25"}, 45),
     ({"Received": 48, "Safety stock": 9, "Stock value": 45.5}, 25),
     # The shelf is empty on Wednesday, so Thursday's 10 only count from then on.
     ({"In stock": 20, "On order": 10, "Due date": "2026-03-19"}, 30),
@@ -213,6 +226,9 @@ def test_bad_rows_get_a_note_and_the_others_an_order():
         ({"Best before": "19 March 2016"}, "over a year ago"),
         ({"Delivery days": "Mon Thurdsay"}, "'Thurdsay' is no weekday"),
         ({"Lead time": "2 years"}, "misses every delivery"),
+        ({"Delivery days": "every other Monday"}, "give the next_delivery"),
+        ({"Closing days": "Sat pm, Sun"}, "half open"),
+        ({"Next delivery": "2026-03-01"}, "within 180 days"),
         ({"Lead time": -1}, "lead_time is -1"),
         ({"Dispersion": 0.5}, "dispersion is 0.5"),
         ({"Min fill rate": 95}, "min_fill_rate is 95"),
@@ -236,12 +252,44 @@ def test_doubtful_rows_get_a_note_beside_their_order():
         ({"In stock": 10}, 40, "runs out before the delivery, for about 20 of 30"),
         ({"Shelf life (days)": 3}, 30, "cannot last until the next delivery"),
         ({"Maximum order": 15}, 15, "cuts the order by 10, so 75%"),
+        ({"Minimum order": 200}, 200, "raises it from 25 to 200. About 115 of the 200"),
+        ({"Closing days": "Thu", "In stock": 35}, 35, "Thu 2026-03-19, a day without sales"),
+        ({"In stock": 4006381333931}, 0, "far more than can sell"),
+        ({"In stock": "1.200"}, 40, "three decimals"),
+        ({"Next delivery": "2026-03-16"}, 25, "misses the next_delivery"),
         ({"On order": 5, "Due date": "2026-03-01"}, 20, "overdue"),
     ]
     plan, _ = ordered(*(changes for changes, _, _ in doubts))
     assert plan["order_now"].tolist() == [order for _, order, _ in doubts]
     for note, (_, _, cause) in zip(plan["note"], doubts, strict=True):
         assert cause in note
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "advice"),
+    [
+        ("Cut-off", "Fri", "as a lead_time"),
+        ("Date", "31.03.2026", '"Date=best_before"'),
+        ("Aktion", "+50%", '"Aktion=demand_factor"'),
+        ("Arriving tomorrow", 20, '"Arriving tomorrow=on_order"'),
+        ("Kühlraum", 20, '"Kühlraum=in_stock"'),
+        ("Pack", 12, '"Pack=case_size"'),
+        ("Min stock", 20, None),
+        ("Aisle", 4, None),
+    ],
+)
+def test_an_unread_column_that_may_bear_on_the_order_gets_a_warning(header, cell, advice):
+    warnings = ordered({header: cell})[1]
+    assert advice in warnings if advice else not warnings
+
+
+def test_stock_that_the_user_names_is_added_to_the_known():
+    assert order_of({"Cellar": 20}, columns={"Cellar": "in_stock"}) == 5
+    assert order_of({"On hand": 60}, columns={"On hand": "in_stock"}) == 10
+
+
+def test_a_promotion_of_a_few_percent_is_not_taken_for_a_collapse():
+    assert "write +50% or x1.5" in ordered({"Promo factor": "20%"})[0]["note"][0]
 
 
 def test_delivery_days_that_are_numbers_may_be_a_lead_time():
@@ -325,6 +373,9 @@ def test_a_dispersion_gives_the_newsvendors_order_and_keeps_a_fill_rate():
     keeps_99 = next(q for q in range(30) if poisson.sf(np.arange(q)).sum() >= 9.9)
     expected = [poisson.ppf(0.8), stats.nbinom(5, 1 / 3).ppf(0.8), keeps_99]
     assert plan["order_now"].tolist() == expected
+    sold = poisson.sf(np.arange(keeps_99)).sum()
+    figures = plan.loc[2, ["expected_demand", "expected_fill_rate", "expected_waste"]].tolist()
+    assert figures == pytest.approx([10, sold / 10, keeps_99 - sold], rel=0.02)
 
 
 @pytest.fixture(scope="module")
@@ -363,7 +414,8 @@ def test_a_disposal_cost_lowers_an_order_in_cases():
 
 def test_the_how_to_leads_from_a_till_export_to_todays_sheets(cli):
     shutil.copytree(ROOT / "docs/samples", "docs/samples")
-    (_, commands), *_ = blocks(ROOT / "docs/todays-order.md")
+    page = (ROOT / "docs/todays-order.md").read_text("utf-8")
+    commands = re.findall(r"(?s)```sh\n(.*?)```", page)[0]
     fit, order = (shlex.split(line)[1:] for line in commands.replace("\\\n", "").splitlines())
     assert [cli(*fit).code, cli(*order).code] == [0, 0]
 
@@ -378,3 +430,50 @@ def test_the_how_to_leads_from_a_till_export_to_todays_sheets(cli):
             assert not any(isinstance(cell, int | float) and cell > 4 for cell in line)
         else:
             assert {product["order_now"], product["cases_now"]} <= set(line)
+
+
+@pytest.fixture(scope="module")
+def grocer():
+    """Closed on Sundays. B was last sold in January, and C is sold by weight."""
+    rng, days = np.random.default_rng(0), pd.date_range(end="2026-03-14", periods=112)
+    days = days[days.day_of_week < 6]
+    units = {"A1": rng.poisson(50, 96), "B": rng.poisson(20, 96), "C": rng.normal(1.5, 0.25, 96)}
+    till = pd.DataFrame(units, days.rename("Date")).melt(None, None, "Code", "Units", None, False)
+    till = till.reset_index().query("Code != 'B' or Date <= '2026-01-20'").assign(Price=2.0)
+    with pytest.warns(accjax.InputWarning):
+        return accjax.fit_demand(
+            till, price="Price", quantity="Units", date="Date", by="Code", period="day"
+        )
+
+
+DAILY = {"Shelf life (days)": 1, "Delivery days": "daily", "Sales per day": "", "In stock": 0}
+
+
+def test_a_product_that_has_stopped_selling_is_ordered_only_on_request(grocer):
+    plan, _ = ordered(DAILY | {"Code": "B"}, fit=grocer)
+    assert "No order: It has not sold since 2026-01-20" in plan["note"][0]
+    plan, _ = ordered(DAILY | {"Code": "B", "Demand factor": 1}, fit=grocer)
+    assert plan["order_now"][0] == pytest.approx(20, abs=4)
+    assert "days old" not in plan["note"][0]
+
+
+def test_a_new_product_has_the_shops_closing_days_unless_the_list_reopens_them(grocer):
+    new = DAILY | {"Code": "New", "Sales per day": 60}
+    plan, _ = ordered(
+        DAILY | {"Closed on": "none"}, DAILY | {"Code": "C"}, new, fit=grocer, today="2026-03-21"
+    )
+    assert plan["delivery_date"].dt.day.tolist() == [22, 23, 23]
+    assert plan["order_now"][[0, 2]].tolist() == pytest.approx([50, 70], rel=0.1)
+
+
+def test_goods_by_weight_keep_their_small_dispersion(grocer):
+    row = DAILY | {"Code": "C", "Shelf life (days)": 3, "Delivery days": "Mon Thu"}
+    assert order_of(row, fit=grocer, base={"min_fill_rate": 0.95}) == 5
+
+
+def test_rows_that_disagree_with_their_fit_get_a_note(grocer):
+    rows = [DAILY | {"Code": "A1", "Store": name} for name in "NS"]
+    plan, _ = ordered(*rows, DAILY | {"Code": "C", "Sales per day": 15, "Price": 1.5}, fit=grocer)
+    assert plan["note"].str.contains("ordered for all its demand").tolist() == [True, True, False]
+    assert "The order follows the till" in plan["note"][2]
+    assert "has not seen its price" in plan["note"][2]

@@ -64,6 +64,10 @@ class Fits:
     forecast: Forecast
     recent_daily_sales: Floats
     recent_price: Floats
+    # The last date of any product in the fit, or NaT.
+    latest_date: np.datetime64
+    # Of each row's product among those of the fit, or -1.
+    position: Rows
     # For a replay: the fit's file and options, or "", and the product's number in that file.
     fitted_with: str
     group_number: Floats
@@ -98,7 +102,8 @@ def read_fits(source: Any, key: str | Sequence[str] | None, products: Table) -> 
         warn(f"{table.place} was made with these warnings, which hold for the plan too: {warnings}")
     else:
         _repeat_warnings(table.place, labels, found)
-    return _fits_of(table.place, keys, found, fitted_with)
+    latest = by_label["last_date"].max().to_datetime64()
+    return _fits_of(table.place, keys, found.assign(position=positions), fitted_with, latest)
 
 
 def _load(source: Any) -> tuple[Table, str, str]:
@@ -222,7 +227,9 @@ def _repeat_warnings(place: str, names: pd.Series, found: pd.DataFrame) -> None:
         )
 
 
-def _fits_of(place: str, keys: list[Column], found: pd.DataFrame, fitted_with: str) -> Fits:
+def _fits_of(
+    place: str, keys: list[Column], found: pd.DataFrame, fitted_with: str, latest: np.datetime64
+) -> Fits:
     """`found` has the fit's figures for each row of the list, or NaN where it has no fit."""
     status = found["status"].fillna("")
     form = pd.Index(CHOICES["demand"]).get_indexer(found["demand"])
@@ -271,6 +278,8 @@ def _fits_of(place: str, keys: list[Column], found: pd.DataFrame, fitted_with: s
         fitted_with=fitted_with,
         group_number=found["group_number"].to_numpy(float),
         recent_price=found["recent_price"].to_numpy(float),
+        position=found["position"].to_numpy(np.intp),
+        latest_date=latest.astype("datetime64[D]"),
     )
 
 

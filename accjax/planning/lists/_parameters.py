@@ -130,7 +130,7 @@ def products_of(
         if cells.today is not None:
             note_doubtful_forecasts(listing, fits)
             life = days_of_sale(np.broadcast_to(inputs["shelf_life"], listing.size))
-            stock = stock_counts(cells, case_size, life)
+            stock = stock_counts(cells, case_size, life, fits)
             if forecast.is_known.any() and SPREAD_OVER_CLOSING_DAYS in listing.assumptions:
                 listing.assumptions.remove(SPREAD_OVER_CLOSING_DAYS)
         cycle_of_sales = np.where(np.isnan(cycle), cycle_as_sold(shop.delivery_days), cycle)

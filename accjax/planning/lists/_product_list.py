@@ -24,7 +24,12 @@ from accjax.planning.lists._plausibility import warn_of_template_values
 from accjax.planning.lists._reader import read_listing
 from accjax.planning.lists._sources import Sources, sources_of
 from accjax.planning.lists._unused_columns import warn_of_repeated_rows
-from accjax.planning.lists.stock import OrderCells, find_order_columns, set_aside_further_batches
+from accjax.planning.lists.stock import (
+    OrderCells,
+    find_order_columns,
+    set_aside_further_batches,
+    warn_of_unread_columns,
+)
 from accjax.scenario import SHOP_FIELDS, outline_of
 
 
@@ -85,9 +90,14 @@ def read_list(
     headers.meanings = of_orders.other_meanings
     for column in of_orders.columns:
         headers.keep(table, column)
-    listing, unused = read_listing(table, headers, values, options.decimal, _supplied_by(fits))
+    listing, unused, unexplained = read_listing(
+        table, headers, values, options.decimal, _supplied_by(fits)
+    )
     owner = set_aside_further_batches(listing, of_orders, [] if fits is None else fits.keys)
     warn_of_repeated_rows(listing, unused)
+    if options.today:
+        unread = [column for column in unexplained if fits is None or column not in fits.keys]
+        warn_of_unread_columns(table, unread, {*listing.read, *of_orders.by_name})
 
     cells = OrderCells(
         listing, of_orders, owner, options.today, options.decimal, options.date_order

@@ -32,8 +32,11 @@ _NOT_ENOUGH_ALONE = {"cash_share", "supplier", "current_price", "current_cycle_t
 
 def read_listing(
     table: Table, headers: Headers, base: Mapping[str, Any], decimal: str | None, fitted: set[str]
-) -> tuple[Listing, list[Column]]:
-    """With the unused columns. `fitted` names what a fit supplies, and is empty without one."""
+) -> tuple[Listing, list[Column], list[Column]]:
+    """With the unused columns, and those of them that the list's arithmetic does not explain.
+
+    `fitted` names what a fit supplies, and is empty without one.
+    """
     parameter_names = set(headers.parameter_spellings.values())
     columns = headers.assign(table)
     try:
@@ -49,7 +52,7 @@ def read_listing(
     warn_of_similar_headers(table, unexplained, listing.read, parameter_names)
     warn_of_ignored_qualifiers(table, unexplained, listing.read)
     _reject_unreadable_rows(listing)
-    return listing, columns.unused
+    return listing, columns.unused, unexplained
 
 
 def _listing_of(

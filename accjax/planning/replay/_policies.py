@@ -11,7 +11,7 @@ import numpy as np
 
 from accjax.fitting import Known
 from accjax.forecasting import weekday_of
-from accjax.planning._products import Floats, Mask, Rows
+from accjax.planning._products import Floats, Mask, Rows, dispersion_of_orders
 from accjax.planning.replay._books import Shop
 from accjax.planning.replenishment import (
     Days,
@@ -69,7 +69,7 @@ class TodaysRule:
         error = np.hypot(
             forecast.error_of_total(morning.date, of_order), price_effects.error_of_total(of_order)
         )
-        demand = Demand(customers, error[:, None], np.fmax(forecast.dispersion, 1))
+        demand = Demand(customers, error[:, None], dispersion_of_orders(forecast.dispersion))
         return best_orders(goods, demand, morning.stock, deliveries).quantity
 
 

@@ -91,8 +91,13 @@ class Orders(NamedTuple):
     fill_rate: Floats
     # The customers who find no stock before the order arrives.
     lost_before: Floats
-    # The units by which `max_order` has cut the order.
+    # The units by which `max_order` has cut the order, and by which `min_order` has raised it.
     cut: Floats
+    raised: Floats
+    # The units that those days' customers would buy from this order, if it were all the stock.
+    demand: Floats
+    # The units of the order that will spoil or expire.
+    waste: Floats
 
     def assign(self, rows: Rows, others: "Orders") -> None:
         for column, values in zip(self, others, strict=True):

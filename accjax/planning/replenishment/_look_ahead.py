@@ -54,7 +54,7 @@ class LookAhead:
             self._cover(customers[:, a:b]) for a, b in zip(deliveries, ends, strict=False)
         ]
         self.mean_path: Paths = mean_path(customers, goods.newest_first)
-        self.paths, self._dispersion = self.mean_path, demand.dispersion
+        self.paths, self.dispersion = self.mean_path, demand.dispersion
         if not self.is_certain:
             self.paths = sample_paths(
                 Demand(customers, error, demand.dispersion), goods.newest_first
@@ -65,7 +65,7 @@ class LookAhead:
         """The standard deviation of the demand from the `first` day until before the `end`."""
         mean = self.customers_before[end] - self.customers_before[first]
         error = self._errors_before[end] - self._errors_before[first]
-        return np.asarray(np.sqrt(self._dispersion * mean + error**2))
+        return np.asarray(np.sqrt(self.dispersion * mean + error**2))
 
     def _line_up_batches(self, stock: Stock) -> None:
         life = self.goods.life[:, None]

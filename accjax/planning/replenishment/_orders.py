@@ -22,6 +22,7 @@ from accjax.planning.replenishment._rollout import (
     BaseRule,
     cases_by_base_rule,
     expected_profit,
+    expected_waste,
     lost_customers,
 )
 from accjax.planning.replenishment._schedule import within_reach
@@ -76,19 +77,19 @@ def _groups(deliveries: Days, kinds: Mask) -> Iterator[tuple[Rows, list[int]]]:
 
 
 def _orders_of(ahead: LookAhead) -> Orders:
-    goods = ahead.goods
+    goods, cover = ahead.goods, ahead.covers[0]
     first, end = ahead.deliveries[:2]
     customers = (ahead.paths.of_oldest[first:end] + ahead.paths.of_newest[first:end]).sum(axis=0)
     mean_customers = customers.mean(axis=1, dtype=float)
     # No path needs more cases than these.
-    ample = np.ceil(customers.max(axis=1) / ahead.covers[0].survival / goods.case_size)
+    ample = np.ceil(customers.max(axis=1) / cover.survival / goods.case_size)
 
     needed = _fewest_for_service(ahead, ample, mean_customers)
     lowest = np.where(needed > 0, np.maximum(needed, ahead.fewest_cases), 0)
-    wanted = lowest
+    wanted, rule = lowest, _best_base_rule(ahead)
     if not ahead.is_certain and (can_gain := _can_add_sales(ahead, mean_customers)).any():
         highest = np.where(can_gain, np.maximum(ample, ahead.fewest_cases), ahead.fewest_cases)
-        wanted = np.where(can_gain, _most_profitable(ahead, lowest, highest), lowest)
+        wanted = np.where(can_gain, _most_profitable(ahead, rule, lowest, highest), lowest)
     cases = np.where(ahead.most_cases < ahead.fewest_cases, 0, np.minimum(wanted, ahead.most_cases))
 
     lost = lost_customers(ahead, np.arange(ahead.size), cases)
@@ -98,6 +99,9 @@ def _orders_of(ahead: LookAhead) -> Orders:
         fill_rate=np.clip(1 - lost_share, 0, 1),
         lost_before=lost.before_delivery,
         cut=(wanted - cases) * goods.case_size,
+        raised=np.where(ahead.is_certain & (cases > needed), cases - needed, 0) * goods.case_size,
+        demand=cover.customers * cover.buying_chance,
+        waste=expected_waste(ahead, cases, rule),
     )
 
 
@@ -131,9 +135,8 @@ def _fewest_for_service(ahead: LookAhead, ample: Floats, customers: Floats) -> F
     return enough
 
 
-def _most_profitable(ahead: LookAhead, lowest: Floats, highest: Floats) -> Floats:
+def _most_profitable(ahead: LookAhead, rule: BaseRule, lowest: Floats, highest: Floats) -> Floats:
     """The best number of cases, from `lowest` on, whatever the largest order may be."""
-    rule = _best_base_rule(ahead)
 
     def profit(rows: Rows, cases: Floats) -> Floats:
         return expected_profit(ahead, rows, cases, rule.part(rows))

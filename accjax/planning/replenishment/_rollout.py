@@ -45,6 +45,20 @@ def lost_customers(ahead: LookAhead, rows: Rows, cases: Floats) -> LostCustomers
 
 def expected_profit(ahead: LookAhead, rows: Rows, cases: Floats, rule: BaseRule) -> Floats:
     """Over the whole look-ahead, if so many `cases` of these products are ordered today."""
+    shelves, lost = _at_the_end(ahead, rows, cases, rule)
+    return shelves.profit(ahead.deliveries[-1]) - ahead.goods.lost_sale_cost[rows] * lost
+
+
+def expected_waste(ahead: LookAhead, cases: Floats, rule: BaseRule) -> Floats:
+    """Of these `cases` themselves."""
+    shelves, _ = _at_the_end(ahead, np.arange(ahead.size), cases, rule)
+    return shelves.waste_of_order(ahead.deliveries[-1])
+
+
+def _at_the_end(
+    ahead: LookAhead, rows: Rows, cases: Floats, rule: BaseRule
+) -> tuple[Shelves, Floats]:
+    """The shelves after the whole look-ahead, and the mean of the customers who were lost."""
     shelves = _after_ordering(ahead, rows, cases)
     lead, *later, end = ahead.deliveries
     number_by_day = {delivery - lead: number for number, delivery in enumerate(later, 1)}
@@ -54,7 +68,7 @@ def expected_profit(ahead: LookAhead, rows: Rows, cases: Floats, rule: BaseRule)
             case_size = shelves.column(ahead.goods.case_size[rows])
             shelves.place_order(number, _base_rule(shelves, number, rule) * case_size)
         lost += shelves.trade(day, ahead.paths)
-    return shelves.profit(end) - ahead.goods.lost_sale_cost[rows] * mean_of(lost)
+    return shelves, mean_of(lost)
 
 
 def cases_by_base_rule(ahead: LookAhead, rows: Rows, rule: BaseRule) -> Floats:

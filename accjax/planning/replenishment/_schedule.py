@@ -1,5 +1,8 @@
 """The days on which a product's deliveries come, counted from the day of the order."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from accjax.planning._products import Floats, Mask
@@ -10,8 +13,22 @@ from accjax.planning.replenishment._inputs import Days
 _DELIVERIES, _MOST_DAYS_BEYOND = 7, 28
 
 
+class Exceptions(NamedTuple):
+    """Where deliveries depart from their weekdays."""
+
+    # For some days, the products that cannot come then.
+    skipped: Mapping[int, Mask]
+    # The day of each product's next delivery, or NaN. It holds if the lead time allows it.
+    next_delivery: Floats
+
+
 def delivery_schedule(
-    weekday: int, lead_days: Floats, delivery_days: Mask, cycle_days: Floats, is_open: Mask
+    weekday: int,
+    lead_days: Floats,
+    delivery_days: Mask,
+    cycle_days: Floats,
+    is_open: Mask,
+    exceptions: Exceptions | None = None,
 ) -> Days:
     """For each product, the day of the order's own delivery, and then those of the next ones.
 
@@ -29,9 +46,17 @@ def delivery_schedule(
     waits = can_come[:, from_each_day].argmax(axis=2)
     products = np.arange(len(waits))
     deliveries, earliest = [], np.asarray(lead_days).astype(np.int64)
-    for _ in range(_DELIVERIES):
-        deliveries.append(earliest + waits[products, (weekday + earliest) % 7])
-        earliest = deliveries[-1] + shortest_gap
+    for number in range(_DELIVERIES):
+        day = earliest + waits[products, (weekday + earliest) % 7]
+        if exceptions is not None:
+            for skipped in sorted(exceptions.skipped):
+                is_skipped = exceptions.skipped[skipped] & (day == skipped)
+                day += is_skipped * (1 + waits[products, (weekday + day + 1) % 7])
+            if not number:
+                stated = exceptions.next_delivery
+                day = np.where(stated >= earliest, stated, day).astype(np.int64)
+        deliveries.append(day)
+        earliest = day + shortest_gap
     return np.column_stack(deliveries)
 
 

@@ -26,7 +26,11 @@ class Shelves:
         # For each batch, on the shelf or under way. None is changed in place, so copies share them.
         self.units = [self.everywhere(units[rows]) for units in ahead.units]
         self._is_filled = np.asarray(ahead.units[:, rows].any(axis=1))
-        self._bought, self._wasted, self._held = self.zeros(), self.zeros(), self.zeros()
+        self._bought, self._held = self.zeros(), self.zeros()
+        # By batch, as a mean over the paths.
+        self._wasted = np.zeros((len(self.units), len(rows)))
+        # A customer buys a whole unit, or a part of one if it is weighed.
+        self._purchase = self.column(np.minimum(ahead.dispersion[rows], 1))
         self._keeps_books = True
         self._has_newest_first = ahead.goods.newest_first[rows].any()
 
@@ -88,7 +92,9 @@ class Shelves:
                     sold, waiting = _mean_sales(on_shelf(batch), waiting, chance[batch])
                 else:
                     scores = scores_of_refusals(day, ahead.last_day[batch, rows])
-                    sold, waiting = _drawn_sales(on_shelf(batch), waiting, chance[batch], scores)
+                    sold, waiting = _drawn_sales(
+                        on_shelf(batch), waiting, chance[batch], scores, self._purchase
+                    )
                 self.units[batch] = self.units[batch] - sold
             return waiting
 
@@ -110,7 +116,28 @@ class Shelves:
                 waste = self.units[batch] * columns[batch]
                 self.units[batch] = self.units[batch] - waste
                 if self._keeps_books:
-                    self._wasted += waste
+                    self._wasted[batch] += mean_of(waste)
+
+    def _sold_off(self, day: int) -> tuple[Floats, Floats]:
+        """All waste by batch, and the later customers, if mean demand takes what is then left."""
+        ahead, rows = self.ahead, self.rows
+        daily_customers = ahead.customers_before[-1, rows] / ahead.deliveries[-1]
+        wasted, later_customers = self._wasted.copy(), self.zeros()
+        for batch in self.batches_left(day):
+            chance = ahead.buying_chance[batch, day, rows]
+            days_left = np.clip(ahead.last_day[batch, rows] + 1 - day, 0, _LONGEST_LIFE)
+            still_to_come = np.maximum(
+                self.column(daily_customers * days_left) - later_customers, 0
+            )
+            served = np.minimum(self.units[batch] / self.column(chance), still_to_come)
+            later_customers += served
+            wasted[batch] += mean_of(self.units[batch]) - mean_of(served) * chance
+        return wasted, mean_of(later_customers)
+
+    def waste_of_order(self, day: int) -> Floats:
+        """Of today's order, until the morning of this day and afterwards."""
+        is_of_order = self.ahead.order_number[:, self.rows] == 0
+        return np.asarray(np.maximum(self._sold_off(day)[0].sum(axis=0, where=is_of_order), 0))
 
     def profit(self, day: int) -> Floats:
         """The mean over the paths until the morning of this day, without the cost of lost sales.
@@ -120,18 +147,8 @@ class Shelves:
         """
         ahead, rows = self.ahead, self.rows
         goods = ahead.goods.part(rows)
-        daily_customers = ahead.customers_before[-1, rows] / ahead.deliveries[-1]
-        wasted, later_customers = mean_of(self._wasted), self.zeros()
-        for batch in self.batches_left(day):
-            chance = ahead.buying_chance[batch, day, rows]
-            days_left = np.clip(ahead.last_day[batch, rows] + 1 - day, 0, _LONGEST_LIFE)
-            still_to_come = np.maximum(
-                self.column(daily_customers * days_left) - later_customers, 0
-            )
-            served = np.minimum(self.units[batch] / self.column(chance), still_to_come)
-            later_customers += served
-            wasted += mean_of(self.units[batch]) - mean_of(served) * chance
-
+        by_batch, later_customers = self._sold_off(day)
+        wasted = by_batch.sum(axis=0)
         bought = mean_of(self._bought)
         sold = ahead.units[:, rows].sum(axis=0) + bought - wasted
         # Holding is charged on the closing stock, and on half of a day's sales.
@@ -142,7 +159,7 @@ class Shelves:
             - goods.unit_cost * bought
             - goods.disposal_cost * wasted
             - goods.holding_cost * mean_of(self._held)
-            - margin_of_fresh * mean_of(later_customers)
+            - margin_of_fresh * later_customers
         )
 
 
@@ -153,16 +170,17 @@ def _mean_sales(units: Amounts, customers: Amounts, chance: Amounts) -> tuple[Am
 
 
 def _drawn_sales(
-    units: Amounts, customers: Amounts, chance: Amounts, scores: Amounts
+    units: Amounts, customers: Amounts, chance: Amounts, scores: Amounts, purchase: Amounts
 ) -> tuple[Amounts, Amounts]:
     """The same, with refusals from the normal approximation of the binomial distribution.
 
-    Of k buyers among n customers, the u-th stands on average in place u·(n + 1)/(k + 1).
+    Of k buyers among n customers, the u-th stands on average in place u·(n + 1)/(k + 1). Demand is
+    counted in units, of which each customer wants the `purchase`.
     """
-    mean_refusals = customers * (1 - chance)
-    refusals = np.rint(mean_refusals + np.sqrt(mean_refusals * chance) * scores)
+    mean_refusals = customers * ((1 - chance) / purchase)
+    refusals = purchase * np.rint(mean_refusals + np.sqrt(mean_refusals * chance) * scores)
     buyers = customers - np.minimum(np.maximum(refusals, 0), customers)
-    served = units * (customers + 1) / (buyers + 1)
+    served = units * (customers + purchase) / (buyers + purchase)
     return np.minimum(units, buyers), np.maximum(customers - served, 0)
 
 

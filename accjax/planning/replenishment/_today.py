@@ -10,7 +10,12 @@ from accjax.planning._products import Batches, Floats, Products, Rows
 from accjax.planning.replenishment._goods import PlannedGoods, planned_goods
 from accjax.planning.replenishment._inputs import Days, Demand, Orders, Stock
 from accjax.planning.replenishment._orders import best_orders
-from accjax.planning.replenishment._schedule import bearing_on_order, days_needed, delivery_schedule
+from accjax.planning.replenishment._schedule import (
+    Exceptions,
+    bearing_on_order,
+    days_needed,
+    delivery_schedule,
+)
 from accjax.planning.replenishment._undated import (
     Rhythm,
     dated_orders,
@@ -39,6 +44,8 @@ class TodaysOrder:
     # The mean demand before the delivery, and from the order's expiry until the next delivery.
     customers_before: Floats
     customers_after_expiry: Floats
+    # That of the delivery's own day.
+    customers_at_delivery: Floats
     # Of the stock without a date, the earliest and latest last days of sale that were assumed.
     assumed_expiry: Floats
     # Of the orders under way without a date, the first and last days of arrival that were assumed.
@@ -53,7 +60,7 @@ def todays_order(solution: Solution) -> TodaysOrder:
         counts.date,
         planned,
         Orders._make(np.full((len(Orders._fields), products.size), np.nan)),
-        *np.full((4, products.size), np.nan),
+        *np.full((5, products.size), np.nan),
         *np.full((2, products.size, 2), np.nan),
     )
     laws = planned.goods.buying_chance + planned.goods.spoiling_chance
@@ -74,12 +81,21 @@ def deliveries_of(
 ) -> Days:
     """The `delivery_schedule` of these rows, for an order on this date."""
     assert products.shop is not None
+    exceptions = None
+    if products.stock is not None:
+        closed, without_delivery, next_delivery = products.stock.calendar
+        skipped = {
+            day: np.isin(rows, closed.get(day, ())) | np.isin(rows, without_delivery.get(day, ()))
+            for day in {*closed, *without_delivery}
+        }
+        exceptions = Exceptions(skipped, next_delivery[rows])
     return delivery_schedule(
         date.weekday(),
         np.round(products.shop.lead_time[rows] * DAYS_A_YEAR),
         products.shop.delivery_days[rows],
         np.minimum(planned.cycle_days[rows], _LONGEST_COVER),
         products.forecast.weekdays[rows] > 0,
+        exceptions,
     )
 
 
@@ -94,6 +110,7 @@ def _fill_in(order: TodaysOrder, products: Products, rows: Rows, deliveries: Day
     days, first, end = np.arange(demand.customers.shape[1]), deliveries[:, :1], deliveries[:, 1:2]
     is_after_expiry = (first + order.planned.goods.life[rows, None] <= days) & (days < end)
     order.customers_before[rows] = demand.customers.sum(axis=1, where=days < first)
+    order.customers_at_delivery[rows] = demand.customers.sum(axis=1, where=days == first)
     order.customers_after_expiry[rows] = demand.customers.sum(axis=1, where=is_after_expiry)
 
 
@@ -106,10 +123,12 @@ def _demand(products: Products, planned: PlannedGoods, rows: Rows, deliveries: D
 
     factor, first_day, last_day = (each[rows, None] for each in products.stock.promotions)
     last_day = np.where(np.isnan(last_day), deliveries[:, 1:2] - 1, last_day)
-    customers *= np.where((first_day <= days) & (days <= last_day), factor, 1)
+    customers *= np.where((first_day <= days) & (days <= last_day) & (factor >= 0), factor, 1)
+    for day, closed in products.stock.calendar.closed.items():
+        customers[np.isin(rows, closed), day : day + 1] = 0
     is_of_order = bearing_on_order(deliveries, planned.goods.life[rows], days.size)
     error = forecast.error_of_total(today, customers * is_of_order)
-    return Demand(customers, error[:, None], products.shop.dispersion[rows])
+    return Demand(customers, error[:, None], products.shop.order_dispersion[rows])
 
 
 def _stock(order: TodaysOrder, products: Products, rows: Rows, delivery: Days) -> Stock:
@@ -144,6 +163,7 @@ def _stock(order: TodaysOrder, products: Products, rows: Rows, delivery: Days) -
 
 def _rhythm(order: TodaysOrder, products: Products, rows: Rows, delivery: Days) -> Rhythm:
     """Without delivery days, the stock has come at today's cycle, or else at the plan's."""
+    assert products.stock is not None
     assert products.shop is not None
     planned, delivery_days = order.planned, products.shop.delivery_days[rows]
     current = np.round(products.current_cycle[rows] * DAYS_A_YEAR)
@@ -158,6 +178,7 @@ def _rhythm(order: TodaysOrder, products: Products, rows: Rows, delivery: Days) 
         usual_units=np.ceil(demand / case_size - 1e-9) * case_size,
         life=planned.goods.life[rows],
         has_delivery_days=has_days,
+        next_delivery=products.stock.calendar.next_delivery[rows],
     )
 
 

@@ -27,6 +27,8 @@ class Rhythm(NamedTuple):
     life: Floats
     # Otherwise it can come on any day.
     has_delivery_days: Mask
+    # Where the list states it, and else NaN.
+    next_delivery: Floats
 
 
 def earlier_deliveries(
@@ -46,12 +48,16 @@ def earlier_deliveries(
 def dated_orders(units: Floats, rhythm: Rhythm) -> Stock:
     """Equal parts come with each delivery from tomorrow until before today's order.
 
-    If there is none, all comes today if that can be, and else together with today's order.
+    If there is none, all comes today if that can be, and else together with today's order. Where
+    the list states the next delivery, all comes then.
     """
-    is_coming = rhythm.earlier > 0
+    is_stated = ~np.isnan(rhythm.next_delivery)
+    is_coming = (rhythm.earlier > 0) & ~is_stated[:, None]
     count = is_coming.sum(axis=1, keepdims=True)
     can_come_today = (rhythm.earlier == 0).any(axis=1) | ~rhythm.has_delivery_days
-    last_resort = np.where(can_come_today, 0, rhythm.delivery)[:, None]
+    last_resort = np.select(
+        [is_stated, can_come_today], [rhythm.next_delivery, 0], rhythm.delivery
+    )[:, None]
     arrival = np.hstack([rhythm.earlier, last_resort]).astype(float)
     shares = np.hstack([is_coming / np.maximum(count, 1), count == 0])
     return Stock(units[:, None] * shares, arrival, arrival + rhythm.life[:, None] - 1)

@@ -23,6 +23,12 @@ _Note = tuple[Mask, Callable[[int], str]]
 _OLD_FIT = 30
 # Sales that are lost before the delivery get a note from one unit on, and this share of demand.
 _NOTABLE_LOSS = 0.1
+# Waste gets a note from one unit on, and this share of the order.
+_NOTABLE_WASTE = 0.2
+# Stock gets a note if it is over this many times what sells in its life, or in a year.
+_OVERSTOCK = 3
+# A product gets a note if its sales end so many days before those of others.
+_UNSOLD_DAYS = 7
 # A date gets a note if it lies more than this share beyond the shelf life, and more than a day.
 _BEYOND_SHELF_LIFE = 0.25
 # In days. A later date, such as 9999-12-31, stands for none.
@@ -43,6 +49,9 @@ def with_todays_order(table: PlanTable, product_list: ProductList, order: Todays
     today = pd.Timestamp(order.date).as_unit("s")
     for name, days in ("delivery_date", order.delivery), ("covers_until", order.next_delivery - 1):
         added[name] = (today + pd.to_timedelta(days, "D")).as_unit("s").to_numpy()
+    added["expected_demand"] = order.orders.demand.round(1)
+    added["expected_fill_rate"] = order.orders.fill_rate.round(3)
+    added["expected_waste"] = order.orders.waste.round(1)
     columns = pd.concat([pd.DataFrame(added), table.columns], axis=1)
 
     notes, has_order = np.full(products.size, "", object), ~np.isnan(quantity)
@@ -51,7 +60,7 @@ def with_todays_order(table: PlanTable, product_list: ProductList, order: Todays
         notes[row] = f"No order: {reason}"
     is_unplanned = (columns["status"] != "optimal").to_numpy()
     notes[has_order & is_unplanned] = "It has no standing plan, and is ordered at today's price."
-    for about in (_on_stock, _on_deliveries, _on_demand):
+    for about in (_on_quantity, _on_stock, _on_deliveries, _on_demand):
         for rows, words in about(products, order):
             for row in np.flatnonzero(rows & has_order).tolist():
                 notes[row] += f" {words(row)}"
@@ -64,6 +73,43 @@ def with_todays_order(table: PlanTable, product_list: ProductList, order: Todays
     product_list.listing.assumptions.extend(_assumptions(products, order, has_order))
     _warn_of_untimely_fit(product_list, order, has_order)
     return replace(table, columns=columns, noted_orders=np.flatnonzero(has_order & (notes != "")))
+
+
+def _on_quantity(products: Products, order: TodaysOrder) -> Iterator[_Note]:
+    goods, orders = order.planned.goods, order.orders
+    # The standing plan has a note on a product that a cap leaves no room for.
+    is_dropped = goods.max_order == 0
+    yield (
+        (orders.cut > 0) & ~is_dropped,
+        lambda row: (
+            f"max_order_quantity cuts the order by {orders.cut[row]:,g}, so "
+            f"{orders.fill_rate[row]:.0%} of its customers will find stock."
+        ),
+    )
+    yield (
+        (orders.quantity == 0)
+        & (orders.cut == 0)
+        & ~is_dropped
+        & (orders.fill_rate < 1 - _NOTABLE_LOSS),
+        lambda row: (
+            f"No order would pay, though only {orders.fill_rate[row]:.0%} of its customers will "
+            "find stock. A min_fill_rate orders it all the same."
+        ),
+    )
+    yield (
+        orders.raised > 0,
+        lambda row: (
+            f"The minimum order raises it from {orders.quantity[row] - orders.raised[row]:,g} to "
+            f"{orders.quantity[row]:,g}."
+        ),
+    )
+    yield (
+        orders.waste >= np.maximum(1, _NOTABLE_WASTE * orders.quantity),
+        lambda row: (
+            f"About {orders.waste[row]:,.0f} of the {orders.quantity[row]:,g} that are ordered "
+            "will be thrown away."
+        ),
+    )
 
 
 def _on_stock(products: Products, order: TodaysOrder) -> Iterator[_Note]:
@@ -92,6 +138,17 @@ def _on_stock(products: Products, order: TodaysOrder) -> Iterator[_Note]:
         lambda row: (
             f"Its stock is dated {_dates(order, latest[row])}, beyond its shelf life of "
             f"{_days(life[row])}. Check the date."
+        ),
+    )
+
+    in_stock = units_in(batches.arrival < 0)
+    can_sell = (
+        order.planned.daily_customers * products.forecast.level * np.minimum(life, DAYS_A_YEAR)
+    )
+    yield (
+        in_stock > _OVERSTOCK * np.maximum(can_sell, order.planned.goods.case_size),
+        lambda row: (
+            f"Its stock of {in_stock[row]:,.0f} is far more than can sell. Check the count."
         ),
     )
 
@@ -136,11 +193,17 @@ def _on_deliveries(products: Products, order: TodaysOrder) -> Iterator[_Note]:
         ),
     )
     yield (
-        (orders.cut > 0) & (goods.max_order > 0),
+        (order.customers_at_delivery == 0) & (orders.quantity > 0),
         lambda row: (
-            f"max_order_quantity cuts the order by {orders.cut[row]:,g}, so "
-            f"{orders.fill_rate[row]:.0%} of its customers will find stock."
+            f"It comes on {_dates(order, order.delivery[row])}, a day without sales. If nobody can "
+            "take it in, name that day under no_delivery_on, or change its delivery_days."
         ),
+    )
+    assert products.stock is not None
+    stated = products.stock.calendar.next_delivery
+    yield (
+        stated < order.delivery,
+        lambda row: f"Its lead time misses the next_delivery, on {_dates(order, stated[row])}.",
     )
 
 
@@ -150,13 +213,20 @@ def _on_demand(products: Products, order: TodaysOrder) -> Iterator[_Note]:
     last_day = np.where(np.isnan(last_day), order.next_delivery - 1, last_day)
     first_day = np.maximum(first_day, 0)
     yield (
-        (factor != 1) & (first_day <= last_day),
+        (factor >= 0) & (factor != 1) & (first_day <= last_day),
         lambda row: (
             f"Demand is scaled by {factor[row]:g} for "
             f"{_dates(order, first_day[row], last_day[row])}."
         ),
     )
     age = _age_of_fit(products, order)
+    unsold = products.stock.days_unsold
+    yield (
+        unsold >= _UNSOLD_DAYS,
+        lambda row: (
+            f"It has not sold since {products.forecast.last_date[row]}, though others have."
+        ),
+    )
     yield age >= _OLD_FIT, lambda row: f"Its fit is {_days(age[row])} old. Fit the latest sales."
     yield (
         age < 0,
@@ -167,9 +237,10 @@ def _on_demand(products: Products, order: TodaysOrder) -> Iterator[_Note]:
 
 
 def _age_of_fit(products: Products, order: TodaysOrder) -> Floats:
-    """The days since its last sales, or NaN."""
+    """The days since the last sales of any product in each product's fit, or NaN."""
+    assert products.stock is not None
     since = np.datetime64(order.date, "D") - products.forecast.last_date
-    return np.asarray(since / np.timedelta64(1, "D"))
+    return np.asarray(since / np.timedelta64(1, "D") - products.stock.days_unsold)
 
 
 def _warn_of_untimely_fit(product_list: ProductList, order: TodaysOrder, has_order: Mask) -> None:
@@ -206,6 +277,11 @@ def _assumptions(products: Products, order: TodaysOrder, has_order: Mask) -> Ite
     )
     if (has_order & (has_no_days := np.isnan(shop.mean_cycle))).any():
         yield f"Without delivery_days, the order of {some(has_no_days)} covers the plan's cycle."
+    if (has_order & products.forecast.is_known).any():
+        yield (
+            f"The order of {some(products.forecast.is_known)} follows the fit's weekdays and "
+            "recent level. Only the yearly figures rest on its average."
+        )
     if (is_undated := np.isfinite(order.assumed_expiry[:, 0])).any():
         yield (
             f"The stock of {some(is_undated)} has no date. Its ages are assumed to fit the rhythm: "

@@ -37,6 +37,7 @@ LIST_FIGURES = {
 ORDER_SETTINGS = (
     *("in_stock", "on_order", "days_left", "delivery_days", "closing_days"),
     *("demand_factor", "factor_from", "factor_until", "shop_name"),
+    *("next_delivery", "closing_dates", "no_delivery_on"),
 )
 _KNOWN: dict[str, tuple[str, str]] = {
     **{name: (each.kind, each.units) for name, each in ALL_FIELDS.items()},

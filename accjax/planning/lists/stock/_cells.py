@@ -6,6 +6,7 @@ file's value, which is read just as a cell is.
 
 import datetime
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -18,7 +19,13 @@ from accjax.forecasting import weekday_of
 from accjax.planning._products import Floats, Mask, Rows, Texts
 from accjax.planning.lists._listing import Listing, Message
 from accjax.planning.lists._non_products import ROW_OF_UNITS
-from accjax.planning.lists.stock._headers import DATES, READ_AS, OrderColumn, OrderColumns
+from accjax.planning.lists.stock._headers import (
+    DATES,
+    READ_AS,
+    WORKING_DAYS,
+    OrderColumn,
+    OrderColumns,
+)
 from accjax.scenario import DAYS_A_YEAR, ORDER_SETTINGS, kind_of, measure_in, unit_parts
 
 # Between the entries of a cell. A comma without a space may be a decimal mark.
@@ -30,7 +37,27 @@ _WITHOUT_YEAR = re.compile(
     r"(?:[^\W\d]+\.?,? )?(?:\d\d?[./-]\d\d?\.?|\d\d?(?:st|nd|rd|th|\.)?[ -]?[^\W\d]{3,}\.?)"
     r"|(?:[^\W\d]+\.?,? )?[^\W\d]{3,}\.?[ -]\d\d?(?:st|nd|rd|th)?"
 )
+# 2026-04, 04/2026 and Apr 2026. As a best-before date, a month means its end.
+_A_MONTH = r"\d{4}[./-]\d\d?|(\d\d?|[^\W\d]{3,}\.?)[ ./-]\d{4}"
 _NAMED_DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1, "heute": 0}
+
+
+Phrase = tuple[str, str | Callable[[re.Match[str]], str]]
+_A_DAY: Phrase = (r"(?i)(?<=\d) ?(tag|dag|d[ií]a|giorno)$", " day")
+# For each kind of figure, what its cells may say in place of a number. Of a range of lead times,
+# the late end counts.
+_PHRASES: dict[str, list[Phrase]] = {
+    "quantity": [(r"^(\d+) ?[x×*] ?(\d+)$", lambda found: str(int(found[1]) * int(found[2])))],
+    "period": [_A_DAY],
+    "lead_time": [
+        (r"(?i)^(same day|immediate(ly)?|none)$", "0 days"),
+        (r"(?i)^(next day|overnight|tomorrow)$", "1 day"),
+        (r"(?i)^[dj] ?\+ ?(\d+)$", r"\1 days"),
+        (r"(?i)^\d+ ?(?:-|–|to|bis) ?(\d.*)$", r"\1"),
+        (WORKING_DAYS, "days"),
+        _A_DAY,
+    ],
+}
 
 
 class Entries(NamedTuple):
@@ -104,6 +131,7 @@ class OrderCells:
         """A time without a unit is in days."""
         rows, column = self._entries(source.column, _BETWEEN_NUMBERS if has_several else None)
         known, table = READ_AS[name], self.listing.table
+        column = rewritten(column, _PHRASES.get(known, ()))
         if self.listing.skipped.get(0) == ROW_OF_UNITS and is_unit_for(
             known, str(source.column.cells.iloc[0])
         ):
@@ -138,7 +166,11 @@ class OrderCells:
         texts = _texts(column)
         distinct = list(dict.fromkeys(texts))
         days = dict(zip(distinct, self._days_from_today(distinct, source), strict=True))
-        if name == "on_order_date":
+        for text in distinct if name == "best_before" else ():
+            if re.fullmatch(_A_MONTH, text) and not np.isnan(days[text]):
+                next_month = (today + int(days[text])).astype("datetime64[M]") + 1
+                days[text] = (next_month - today).astype(float) - 1
+        if name in ("on_order_date", "next_delivery"):
             unread = [text for text in distinct if np.isnan(days[text])]
             for text, weekdays in zip(unread, read_weekdays(unread), strict=True):
                 if not isinstance(weekdays, str) and len(weekdays) == 1:
@@ -191,6 +223,20 @@ class OrderCells:
             cells = entries.cells.astype(object).mask(is_split[code[rows]], np.array(texts, object))
             entries = replace(entries, cells=cells)
         return rows, entries
+
+
+def rewritten(column: Column, phrases: Iterable[Phrase]) -> Column:
+    """With each pattern in its cells of text replaced, one after another."""
+    code, words = column.words()
+    meant = words
+    for pattern, usual in phrases:
+        meant = [re.sub(pattern, usual, word) for word in meant]
+    is_changed = (np.array(meant, object) != np.array(words, object))[code]
+    if not is_changed.any():
+        return column
+    return replace(
+        column, cells=column.cells.astype(object).mask(is_changed, np.array(meant, object)[code])
+    )
 
 
 def _texts(column: Column) -> Texts:

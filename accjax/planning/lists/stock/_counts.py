@@ -1,5 +1,6 @@
 """`StockCounts`: each product's batches, on the shelf and under way, as the list gives them."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,7 +8,10 @@ import pandas as pd
 
 from accjax._errors import warn
 from accjax.planning._products import Batches, Floats, Mask, Rows, StockCounts
+from accjax.planning.lists._fits import Fits
+from accjax.planning.lists.stock._calendar import calendar_of
 from accjax.planning.lists.stock._cells import Entries, OrderCells
+from accjax.planning.lists.stock._fit_checks import check_fit
 from accjax.planning.lists.stock._headers import OrderColumn
 from accjax.planning.lists.stock._promotions import promotions_of
 from accjax.scenario import DAYS_A_YEAR, measure_in
@@ -18,7 +22,9 @@ _TRADED = ("unit_cost", "current_price", "sales")
 _LONGEST_LIFE_WITHOUT_YEARS = 120
 
 
-def stock_counts(cells: OrderCells, case_size: Floats, life: Floats) -> StockCounts:
+def stock_counts(
+    cells: OrderCells, case_size: Floats, life: Floats, fits: Fits | None
+) -> StockCounts:
     """`life` is the number of days on which a new unit can be sold."""
     assert cells.today is not None
     _require_counts(cells)
@@ -27,7 +33,10 @@ def stock_counts(cells: OrderCells, case_size: Floats, life: Floats) -> StockCou
     none = Batches(np.zeros(0, np.intp), *np.zeros((3, 0)))
     joined = Batches._make(map(np.concatenate, zip(none, *batches, strict=True)))
     joined = joined._replace(row=cells.owner[joined.row]).part(joined.units > 0)
-    return StockCounts(cells.today, joined, promotions, cells.problems)
+    days_unsold = check_fit(cells, fits)
+    return StockCounts(
+        cells.today, joined, promotions, calendar_of(cells), days_unsold, cells.problems
+    )
 
 
 def _require_counts(cells: OrderCells) -> None:
@@ -117,6 +126,15 @@ def _counts(cells: OrderCells, name: str, source: OrderColumn, case_size: Floats
     listing, entries = cells.listing, cells.numbers(name, source, has_several=True)
     _refuse(cells, name, entries, entries.value < 0, "but cannot be below 0. Count it again")
     _refuse(cells, name, entries, np.isinf(entries.value), "but must be finite")
+
+    has_three_decimals = [
+        bool(re.fullmatch(r"[1-9]\d{0,2}[.,]\d\d0", text)) for text in entries.text
+    ]
+    listing.warn(
+        _marked(cells, entries.row[np.array(has_three_decimals, bool) & (entries.value < 1000)]),
+        f"{name} has three decimals, which are read as a fraction.",
+        "If it is thousands, write it without a separator.",
+    )
 
     products, measure = cells.owner[entries.row], entries.measure
     size = np.where(measure == "case", case_size[products], 1)

@@ -28,6 +28,7 @@ from accjax.files import (
     unit_of,
 )
 from accjax.planning.lists._vocabulary import usual_figure
+from accjax.planning.lists.stock._unread import distinct_cells, holds_weekdays
 
 # As the meaning of a column: rows of one product may differ in it, as they do in a lot number.
 BATCH = "batch"
@@ -43,9 +44,18 @@ READ_AS = {
     "newest_first": "newest_first",
     "demand_factor": "cash_share",
 }
-DATES = ("best_before", "received", "on_order_date", "factor_from", "factor_until")
+DATES = (
+    "best_before",
+    "received",
+    "on_order_date",
+    "factor_from",
+    "factor_until",
+    "next_delivery",
+    "closing_dates",
+    "no_delivery_on",
+)
 WORKING_DAYS = (
-    r"(?i)\b(?:working|business|work) ?days?\b|\b(?:werk|arbeits)tagen?\b|jours ouvr[ée]s"
+    r"(?i)\b(?:working|business|work) ?days?\b|\b(?:werk|arbeits)tag(en?)?\b|jours? ouvr[ée]s?"
 )
 
 _COUNT = "(qty|quantity|units?|count|level|balance|pcs|pieces|items)?"
@@ -58,7 +68,8 @@ _OF_THE_SHOP = {
     ],
     "closing_days": ["(shop)?(closing|closed)(days?|on)|daysclosed|ruhetage?|joursdefermeture"],
     "lead_time": [
-        "(supplier|vendor|order|delivery)?lead(time)?|daystodeliver(y)?|lieferzeit|vorlauf(zeit)?"
+        "(supplier|vendor|order|delivery)?lead(time)?|(order)?notice|orderahead|daystodeliver(y)?"
+        "|lieferzeit|vorlauf(zeit)?"
         "|wiederbeschaffungszeit|d[ée]lai(delivraison)?|(plazo|tiempo|prazo)deentrega"
         "|tempodiconsegna|levertijd|ledtid|交货期"
     ],
@@ -80,6 +91,7 @@ _OF_THE_STOCK = {
     "on_order": [
         f"{_COUNT}(stock)?(onorder|intransit|underway|incoming|inbound|duein){_COUNT}"
         f"|(open|outstanding|pending)(orders?|po){_COUNT}|alreadyordered|bestellt|offenebestellung(en)?"
+        "|outstanding|pendingdeliver(y|ies)|unterwegs"
         "|imzulauf|encommande|enpedido|pedidopendiente|inordine|inbestelling|besteld|在途",
         f"{_COUNT}ordered{_COUNT}",
     ],
@@ -91,6 +103,7 @@ _OF_THE_STOCK = {
     "best_before": [
         "(earliest|batch)?(bestbefore(end)?|bestby|useby|sellby|exp(iry|iration|ires)?(on)?|bb[de]?)"
         "(date)?|dateofexpiry|mhd|mindesthaltbarkeit(sdatum)?|haltbarbis|(ablauf|verfalls?)datum"
+        "|(good|fresh|valid)(until|till|to)|mhdbis|verbrauchenbis"
         "|dlc|ddm|dluo|(datede)?péremption|datelimite|(fechade)?(caducidad|vencimiento)"
         "|(datadi)?scadenza|(datade)?validade|tht|tgt|houdbaartot|bästföre|到期日|有效期至"
     ],
@@ -100,8 +113,11 @@ _OF_THE_STOCK = {
     "on_order_date": [
         "(onorder|order|po)(due(date)?|eta|arrives)|onorderdate|due(date|on)?|eta|arriv(es|ing)(on)?"
         "|arrival(date)?|expected(on|date|(delivery|arrival)(date)?)?|liefertermin",
-        "(next)?deliverydate|nextdelivery|lieferdatum|datedelivraison|fechadeentrega|leverdatum",
+        "deliverydate|lieferdatum|datedelivraison|fechadeentrega|leverdatum",
     ],
+    "next_delivery": ["nextdelivery(date)?|nächstelieferung|prochainelivraison|próximaentrega"],
+    "closing_dates": ["(closing|closed)dates?|(public|bank)holidays?|feiertage?"],
+    "no_delivery_on": ["nodeliver(y|ies)(on|dates?)?|keinelieferung(am)?"],
     "demand_factor": [
         "(demand|sales|forecast|promo(tion)?|holiday|event|season(al)?|aktions)"
         "(fa[ck]tor|multiplier|scale|scaling|uplift|lift|boost)|uplift",
@@ -111,20 +127,19 @@ _OF_THE_STOCK = {
     "factor_until": ["(factor|uplift|promo(tion)?|holiday)(until|to|ends?)(date)?|aktionbis"],
 }
 _IN_PARTS = ("in_stock", "on_order", "days_left", "best_before", "received", "on_order_date")
-_PLACES = r"\b(shelf(?! life)|floor|display|back ?(room|store)|warehouse|chiller)\b"
+_PLACES = (
+    r"\b(shelf(?! life)|floor|display|back ?(room|store)|warehouse|chiller|fridge|cold store)\b"
+)
 _PART = re.compile(rf"(?:\b(?:batch|lot) ?)?(?<!\d)(\d\d?)(?!\d)|{_PLACES}|\bloose\b")
 # Beside a column of dates, these hold stock. Alone they could count anything.
 _BARE_COUNT = "qty|quantity|units|count|menge|anzahl|quantité|qté|cantidad|quantità|aantal"
-# Words in an unused header that get it a warning.
-_HINTS = {
-    "in_stock": rf"stock(?! ?(code|id|no|value|ed))|on hand|inventory|bestand|^({_BARE_COUNT})$",
-    "on_order": r"on order|transit|ordered|back ?order",
-    "best_before": r"expir|best before|use by|sell by",
-    "lead_time": r"\blead\b|delivery time|^lt\b",
-    "delivery_days": r"deliver.* days?|order days?|schedule|^(deliver(y|ies)|days)$",
-    "demand_factor": r"promo|uplift|holiday|^scale$",
-    "min_fill_rate": r"fill rate|service level",
-}
+# Under one of these words, weekdays are those of deliveries.
+_OF_DELIVERIES = r"deliver|\bcomes\b|arriv|liefer|livr|entreg|repart|consegn|lever|bezorg|dostaw"
+# Headers of case sizes that a plan without orders leaves alone.
+_OF_CASES = (
+    "vpe|ve|verpackungseinheit|gebinde(grösse|inhalt)?|colisage|pcb|colli|outer|crate|case|carton"
+    "|(unidades|uds)(por)?caja|pezzipercartone|bestelleinheit"
+)
 # A larger number under a header such as `Expiry` is a spreadsheet's count of days, and so a date.
 _MOST_DAYS = 10_000
 
@@ -178,15 +193,16 @@ def find_order_columns(
     told = [find_column(table, header) for header in meanings]
     own_keys = set(map(squashed, own))
     free = [c for c in table.columns if c not in told and squashed(c.header) not in own_keys]
-    told_names = set(candidates)
+    # Counts that the user names are added to those whose headers are known.
+    told_names = set(candidates) - {"in_stock", "on_order"}
     for column in free:
         if (match := _match(table, column, patterns)) and match[0] not in told_names:
             candidates.setdefault(match[0], []).append(match[1])
     _settle_by_company(table, candidates, free)
     found.by_name = {name: _best(table, name, each) for name, each in candidates.items()}
-    _warn_of_hints(
-        table, [column for column in free if column not in found.columns], found, patterns
-    )
+    _settle_by_cells(table, found, free, meanings)
+    if "stock" in wanted:
+        _warn_if_life_may_be_days_left(table, found, free)
     return found
 
 
@@ -218,6 +234,12 @@ def _match(
     for part, header in dict.fromkeys([("", whole), _part_and_rest(whole)]):
         for stem, unit in (*header_readings(header), (header, "")):
             for name, tier in _names_of(squashed(stem), patterns):
+                if (
+                    name == "closing_days"
+                    and "closing_dates" in patterns
+                    and _are_all_dates(column)
+                ):
+                    name = "closing_dates"
                 if name in DATES and _holds_days(column):
                     if name != "best_before" or not _is_second_to_shelf_life(table, column):
                         return None
@@ -238,6 +260,11 @@ def _names_of(key: str, patterns: Mapping[str, list[str]]) -> list[tuple[str, in
         for tier, pattern in enumerate([squashed(name), *tiers])
         if re.fullmatch(pattern, key)
     ]
+
+
+def _are_all_dates(column: Column) -> bool:
+    cells = distinct_cells(column)
+    return bool(cells) and all(re.match(r"\d+[./ -]\w", cell) for cell in cells)
 
 
 def _holds_days(column: Column) -> bool:
@@ -283,10 +310,20 @@ def _settle_by_company(
         candidates["on_order_date"] = dates
 
 
+def _is_known_as(name: str, column: Column) -> bool:
+    stems = [stem for stem, _ in header_readings(_part_and_rest(column.header)[1])]
+    return any(_names_of(squashed(stem), {name: _OF_THE_STOCK[name]}) for stem in stems)
+
+
 def _best(table: Table, name: str, candidates: list[OrderColumn]) -> list[OrderColumn]:
     """One column for each part. Those that the user has named all count."""
     if name in ("in_stock", "on_order") and candidates[0].tier < 0:
-        return candidates
+        told = [each for each in candidates if each.tier < 0]
+        known = [each for each in candidates if each.tier >= 0]
+        if any(_is_known_as(name, each.column) for each in told):
+            # The user has chosen among columns that compete.
+            return told
+        return [*_best(table, name, known), *told] if known else told
     by_part: dict[str, OrderColumn] = {}
     for each in sorted(candidates, key=lambda each: each.tier):
         best = by_part.setdefault(each.part, each)
@@ -301,26 +338,32 @@ def _best(table: Table, name: str, candidates: list[OrderColumn]) -> list[OrderC
     return list(by_part.values())
 
 
-def _warn_of_hints(
-    table: Table, unused: list[Column], found: OrderColumns, wanted: Collection[str]
+def _settle_by_cells(
+    table: Table, found: OrderColumns, free: list[Column], meanings: Mapping[str, str]
 ) -> None:
-    for column in unused:
-        if column.is_blank().all():
-            continue
-        words, usual = header_words(column.header), usual_figure(column.header)
-        for name in [name for name in _HINTS if name in wanted and name not in found.by_name]:
-            has_dates = name == "best_before" and "days_left" in found.by_name
-            if has_dates or not re.search(_HINTS[name], words):
-                continue
-            if name == "best_before" and usual == "shelf_life":
-                warn(
-                    f"{table.place}: the column {column.header.strip()!r} is taken as the shelf "
-                    "life of a new delivery. If it is what the stock has left, add "
-                    f"{column_option(table, column, 'days_left')}."
-                )
-            elif usual is None and "order_now" not in table.headers:
-                warn(
-                    f"{table.place}: the column {column.header.strip()!r} is not used, though it "
-                    f"resembles {name}. {column_option(table, column, name)} reads it so, and "
-                    f"{column_option(table, column, KEEP)} leaves it alone."
-                )
+    """Reads weekdays and case sizes under loose headers, where no other column gives them."""
+    unread = [column for column in free if column not in found.columns]
+    has_case_size = any(
+        usual_figure(each) == "case_size" for each in (*table.headers, *meanings.values())
+    )
+    for column in unread:
+        says_delivery = re.search(_OF_DELIVERIES, column.header.casefold())
+        if says_delivery and "delivery_days" not in found.by_name and holds_weekdays(column):
+            found.by_name["delivery_days"] = [OrderColumn(column, "")]
+        elif re.fullmatch(_OF_CASES, squashed(column.header)) and not has_case_size:
+            has_case_size = column.holds_numbers("case_size")
+            if has_case_size:
+                found.other_meanings[f"#{table.columns.index(column) + 1}"] = "case_size"
+
+
+def _warn_if_life_may_be_days_left(table: Table, found: OrderColumns, free: list[Column]) -> None:
+    if found.by_name.keys() & {"best_before", "days_left", "received"}:
+        return
+    for column in free:
+        is_life = usual_figure(column.header) == "shelf_life"
+        if is_life and re.search("expir|best before|use by|sell by", header_words(column.header)):
+            warn(
+                f"{table.place}: the column {column.header.strip()!r} is taken as the shelf life "
+                "of a new delivery. If it is what the stock has left, add "
+                f"{column_option(table, column, 'days_left')}."
+            )

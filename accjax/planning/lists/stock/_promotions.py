@@ -30,7 +30,7 @@ def _day(cells: OrderCells, name: str) -> Floats:
 
 
 def _factors(cells: OrderCells) -> Floats:
-    factors = np.ones(cells.listing.size)
+    factors = np.full(cells.listing.size, np.nan)
     for source in cells.columns("demand_factor"):
         code, words = source.column.words()
         stripped = np.array([re.sub(_TIMES, "", word) for word in words], object)
@@ -46,6 +46,9 @@ def _factors(cells: OrderCells) -> Floats:
         is_change = (is_of_changes | has_sign) & (~entries.is_bare | (entries.value == 0))
         values = entries.value + is_change
         is_unclear = (is_of_changes | has_sign) & ~is_change
+        # Under a promotion, 20% could be a discount, a rise in sales or what is left of them.
+        if re.search("(?i)promo|aktion|offer", source.column.header):
+            is_unclear |= ~is_change & ~entries.is_bare & (values > 0) & (values < 1)
         is_wrong = (
             is_unclear | (values < 0) | (values > np.where(entries.is_bare, _HIGHEST_FACTOR, 100))
         )

@@ -9,7 +9,7 @@ import pandas as pd
 from accjax._errors import InputError
 from accjax.files import column_option, read_weekdays
 from accjax.forecasting import Forecast
-from accjax.planning._products import Floats, Mask, Rows, ShopFigures
+from accjax.planning._products import Floats, Mask, Rows, ShopFigures, dispersion_of_orders
 from accjax.planning.lists._listing import counted
 from accjax.planning.lists.stock._cells import OrderCells
 from accjax.planning.lists.stock._headers import WORKING_DAYS
@@ -17,14 +17,22 @@ from accjax.scenario import DAY_SLACK, DAYS_A_YEAR, OPTIONAL_FIELDS
 
 # No delivery is looked for beyond this many days.
 _LONGEST_LEAD = 180
-# Whole cells and what each is read as. Of a range, the late end counts.
-_LEAD_TIMES = (
-    (r"(?i)^(same day|immediate(ly)?|none)$", "0 days"),
-    (r"(?i)^(next day|overnight|tomorrow)$", "1 day"),
-    (r"(?i)^[dj] ?\+ ?(\d+)$", r"\1 days"),
-    (r"(?i)^\d+ ?(?:-|–|to) ?(\d.*)$", r"\1"),
-    (WORKING_DAYS, "days"),
-)
+_A_DATE = r"\d[./-]\d+[./-]?\d"
+# What a cell of weekdays may hold instead, and where that belongs.
+_OTHER_THAN_WEEKDAYS = {
+    "closing_days": [
+        (_A_DATE, "dates belong under closing_dates"),
+        (r"\b(am|pm|mornings?|afternoons?)\b", "a day that is half open counts as open"),
+    ],
+    "delivery_days": [
+        (_A_DATE, "a date belongs under next_delivery"),
+        (
+            r"fortnight|every (other|second|2nd|\d)|bi-?weekly|monthly|14-?t",
+            "delivery days repeat each week. Leave them empty, and give the next_delivery, and a "
+            "min_cycle_time and max_cycle_time such as '14 days'",
+        ),
+    ],
+}
 
 
 def shop_figures(
@@ -34,8 +42,11 @@ def shop_figures(
     listing = cells.listing
     closing_days = _weekdays(cells, "closing_days")
     cells.complain(np.flatnonzero(closing_days.all(axis=1)), "closing_days leaves no open day.")
+    dispersion = _dispersion(cells, forecast)
+    of_fit = dispersion_of_orders(forecast.dispersion)
     figures = ShopFigures(
-        dispersion=_dispersion(cells, forecast),
+        dispersion=dispersion,
+        order_dispersion=np.where(forecast.dispersion > 0, of_fit, dispersion),
         lead_time=_lead_days(cells, supplier) / DAYS_A_YEAR,
         newest_first=_share(cells, "newest_first", may_be_all=True),
         min_fill_rate=_share(cells, "min_fill_rate", may_be_all=False),
@@ -43,7 +54,35 @@ def shop_figures(
         seed=listing.base.get("seed") or 0.0,
         delivery_days=_delivery_days(cells, supplier),
     )
+    forecast = _reopened(cells, _with_the_shops_week(forecast))
     return figures, _with_closing_days(forecast, closing_days)
+
+
+def _with_the_shops_week(forecast: Forecast) -> Forecast:
+    """A product that the fit lacks has the others' mean weekdays, and so their closing days."""
+    is_known = forecast.is_known
+    if not is_known.any():
+        return forecast
+    usual = forecast.weekdays[is_known].mean(axis=0)
+    return replace(forecast, weekdays=np.where(is_known[:, None], forecast.weekdays, usual))
+
+
+def _reopened(cells: OrderCells, forecast: Forecast) -> Forecast:
+    """Under closing days of "none", a day that the fit has closed sells as an average open day."""
+    says_none = np.full(cells.listing.size, _is_none(cells.listing.base.get("closing_days", "")))
+    for source in cells.found.by_name.get("closing_days", []):
+        code, words = source.column.words()
+        says_none = np.where(
+            source.column.is_blank(), says_none, np.array([*map(_is_none, words)])[code]
+        )
+    is_closed = forecast.weekdays == 0
+    of_open_day = 7 / np.maximum((~is_closed).sum(axis=1, keepdims=True), 1)
+    weekdays = np.where(is_closed & says_none[:, None], of_open_day, forecast.weekdays)
+    return replace(forecast, weekdays=weekdays)
+
+
+def _is_none(text: str) -> bool:
+    return text.casefold() in ("none", "never")
 
 
 def _with_closing_days(forecast: Forecast, is_closed: Mask) -> Forecast:
@@ -104,20 +143,13 @@ def _lead_days(cells: OrderCells, supplier: Rows) -> Floats:
     days = np.full(listing.size, np.nan)
     for source in cells.columns("lead_time"):
         code, words = source.column.words()
-        meant = pd.Series(words, dtype="str")
-        for pattern, usual in _LEAD_TIMES:
-            meant = meant.map(lambda word, p=pattern, u=usual: re.sub(p, u, word))
-        is_phrase = (meant != words).to_numpy()[code]
-        typed = source.column.cells
-        if is_phrase.any():
-            typed = typed.astype(object).mask(is_phrase, meant.to_numpy(object)[code])
-        plain = source._replace(column=replace(source.column, cells=typed))
-        days = cells.numbers("lead_time", plain).by_row(listing.size)
+        days = cells.numbers("lead_time", source).by_row(listing.size)
         texts = [f"{source.column.header} {word}" for word in words]
         is_working = np.array([bool(re.search(WORKING_DAYS, text)) for text in texts])[code]
         days = _in_calendar_days(cells, days, is_working)
     days = days[_or_suppliers_row(np.where(np.isnan(days), -1, pd.factorize(days)[0]), supplier)]
-    count = int((np.isnan(days) & listing.is_plannable).sum())
+    is_sound = listing.is_plannable & ~np.isin(range(listing.size), list(cells.problems))
+    count = int((np.isnan(days) & is_sound).sum())
     if count and cells.today and "lead_time" not in listing.base:
         listing.assumptions.append(
             f"Without a lead_time, an order of {counted(count, 'product')} can come tomorrow."
@@ -176,8 +208,10 @@ def _weekdays(cells: OrderCells, name: str, with_base: bool = True) -> Mask:
     days, is_blank = np.zeros((size, 7), bool), np.ones(size, bool)
     for source in cells.found.by_name.get(name, []):
         code, words = source.column.words()
-        says_nothing = np.array([bool(re.fullmatch(r"(?i)[-–—]*|n/?a|none", w)) for w in words])
-        meanings = read_weekdays(words)
+        says_nothing = np.array(
+            [bool(re.fullmatch(r"(?i)[-–—]*|n/?a|none|never", w)) for w in words]
+        )
+        meanings = _days_meant(name, words)
         is_wrong = np.array([isinstance(each, str) for each in meanings]) & ~says_nothing
         reasons = [f"{name} is {w!r}, but {m}." for w, m in zip(words, meanings, strict=True)]
         if name == "delivery_days" and source.column.holds_numbers("quantity"):
@@ -190,11 +224,21 @@ def _weekdays(cells: OrderCells, name: str, with_base: bool = True) -> Mask:
     return _or_days_of_base(cells, name, days, is_blank) if with_base else days
 
 
+def _days_meant(name: str, texts: list[str]) -> list[frozenset[int] | str]:
+    """The weekdays of each text, or what is wrong with it and the way out."""
+    meanings = read_weekdays(texts)
+    for position, text in enumerate(texts):
+        for pattern, fault in _OTHER_THAN_WEEKDAYS[name]:
+            if re.search(pattern, text.casefold()):
+                meanings[position] = fault
+    return meanings
+
+
 def _or_days_of_base(cells: OrderCells, name: str, days: Mask, takes_base: Mask) -> Mask:
     listing = cells.listing
-    if name not in listing.base:
+    if _is_none(listing.base.get(name, "none")):
         return days
-    (meaning,) = read_weekdays([listing.base[name]])
+    (meaning,) = _days_meant(name, [listing.base[name]])
     if isinstance(meaning, str):
         raise InputError(f"For the whole list, {name} is {listing.base[name]!r}, but {meaning}.")
     listing.base_counts[name] = int((takes_base & listing.is_plannable).sum())
