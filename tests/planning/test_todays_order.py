@@ -272,7 +272,7 @@ def test_doubtful_rows_get_a_note_beside_their_order():
         ("Date", "31.03.2026", '"Date=best_before"'),
         ("Aktion", "+50%", '"Aktion=demand_factor"'),
         ("Arriving tomorrow", 20, '"Arriving tomorrow=on_order"'),
-        ("Kühlraum", 20, '"Kühlraum=in_stock"'),
+        ("Kühlraum", 23, '"Kühlraum=in_stock"'),
         ("Pack", 12, '"Pack=case_size"'),
         ("Min stock", 20, None),
         ("Aisle", 4, None),

@@ -96,8 +96,8 @@ def read_list(
     owner = set_aside_further_batches(listing, of_orders, [] if fits is None else fits.keys)
     warn_of_repeated_rows(listing, unused)
     if options.today:
-        unread = [column for column in unexplained if fits is None or column not in fits.keys]
-        warn_of_unread_columns(table, unread, {*listing.read, *of_orders.by_name})
+        unread = [column for column in unused if fits is None or column not in fits.keys]
+        warn_of_unread_columns(table, unread, unexplained, {*listing.read, *of_orders.by_name})
 
     cells = OrderCells(
         listing, of_orders, owner, options.today, options.decimal, options.date_order

@@ -31,7 +31,7 @@ from accjax.scenario import FORMAT_3_RESULTS, RESULTS, currencies_in, measure_in
 # A plan can be read as a list again, without a warning about the columns that it added.
 _COLUMNS_OF_A_PLAN = {
     *map(squashed, RESULTS.keys() - {"price", *FORMAT_3_RESULTS}),
-    *("cycledays", "note", "currentprofit", "gain", "rulescost", "netprice"),
+    *("cycledays", "note", "currentprofit", "gain", "rulescost", "netprice", "expecteddemand"),
 }
 _MOST_NAMED = 4
 _DELISTED = {"discontinued", "delisted", "inactive", "obsolete"}

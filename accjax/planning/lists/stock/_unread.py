@@ -63,8 +63,13 @@ def holds_counts(column: Column) -> bool:
     return are_counts and any(map(float, cells))
 
 
-def warn_of_unread_columns(table: Table, unread: list[Column], read: Collection[str]) -> None:
-    """`read` names the figures that other columns give."""
+def warn_of_unread_columns(
+    table: Table, unread: list[Column], unexplained: list[Column], read: Collection[str]
+) -> None:
+    """`read` names the figures that other columns give.
+
+    Numbers alone get no warning unless they are `unexplained` by the list's own arithmetic.
+    """
     # A plan can be read as a list again. Its own columns follow the user's.
     end = table.headers.index("order_now") if "order_now" in table.headers else len(table.columns)
     of_counts = []
@@ -77,7 +82,7 @@ def warn_of_unread_columns(table: Table, unread: list[Column], read: Collection[
                 f"{table.place}: the column {column.header.strip()!r} is not used, though it "
                 f"{advice} {column_option(table, column, KEEP)} leaves it alone."
             )
-        elif holds_counts(column) and not IDENTIFYING.search(column.header.casefold()):
+        elif column in unexplained and holds_counts(column) and not IDENTIFYING.search(words):
             of_counts.append(column)
     if of_counts:
         first = of_counts[0]
