@@ -98,7 +98,7 @@ def growth(size: int, freshness: str) -> dict[str, Any]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--lists", type=int, default=12)
+    parser.add_argument("--lists", type=int, default=8)
     parser.add_argument("--products", type=int, default=10_000)
     parser.add_argument("--freshness", default="constant")
     parser.add_argument("--out", type=Path)
