@@ -27,6 +27,10 @@ class ShopPresenter(PaperPresenter):
     # Regimes are cases of the paper's equations, and a simulation has none.
     draws_cases = False
 
+    def title(self, name: str) -> str:
+        # Here it counts what expires as well as what decays.
+        return "Waste in a cycle" if name == "waste" else super().title(name)
+
     def is_main_figure(self, name: str) -> bool:
         return name not in _TOLD_IN_WORDS and super().is_main_figure(name)
 
