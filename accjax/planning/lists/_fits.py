@@ -158,7 +158,10 @@ def _key_columns(
 
 def _long_frame(table: Table, label_columns: list[Column]) -> pd.DataFrame:
     """A row for each product and parameter. Of several forms of demand, only the best is kept."""
-    columns = {column.header: column for column in table.columns}
+    # Someone may have rewritten a header as "Last date".
+    results = table.columns[table.headers.index("parameter") :]
+    columns = {"_".join(column.header.casefold().split()): column for column in results}
+    columns |= {column.header: column for column in table.columns}
     frame = pd.DataFrame(
         {name: _texts(columns[name]) for name in ("parameter", "status", "demand")}
     )
