@@ -142,11 +142,17 @@ def _most_profitable(ahead: LookAhead, rule: BaseRule, lowest: Floats, highest: 
         return expected_profit(ahead, rows, cases, rule.part(rows))
 
     smallest = np.maximum(lowest, ahead.fewest_cases)
-    start = np.clip(cases_by_base_rule(ahead, np.arange(ahead.size), rule), smallest, highest)
+    by_rule = cases_by_base_rule(ahead, np.arange(ahead.size), rule)
+    start = np.clip(by_rule, smallest, highest)
     deviation = ahead.deviation(0, ahead.deliveries[1]) / ahead.goods.case_size
     cases, best = _compass_search(profit, start, (smallest, highest), deviation)
     # Between no order and the smallest there may be a gap, so that is tried by itself.
-    if (rows := np.flatnonzero((lowest == 0) & (cases == smallest))).size:
+    may_skip = (lowest == 0) & (cases == smallest)
+    # Where the smallest order outlasts a cycle, the end of the look-ahead can make it seem better
+    # to put it off, on every day anew. The base rule is the same each day, so it has the last word.
+    cover = ahead.covers[0]
+    outlasts_cycle = smallest * ahead.goods.case_size > cover.customers * cover.units_each
+    if (rows := np.flatnonzero(may_skip & ~(outlasts_cycle & (by_rule > 0)))).size:
         cases[rows] *= best[rows] > profit(rows, np.zeros(rows.size))
     return cases
 
