@@ -171,6 +171,8 @@ def test_it_earns_about_the_exact_optimum_of_small_shops():
     ("shop", "case_size"),
     [
         (SmallShop(2.9, 2, 2, 2, 1, 0.4, 2, 0.97, 0.2, 0.2), 6),
+        (SmallShop(2, 1, 2, 2, 1, 0.4, 2, 0.91, 0.2, 0, 0.02), 6),
+        (SmallShop(3.15, 1, 3, 2, 1, 1, 2, 1.29), 4),
         (SmallShop(2.6, 1.5, 2, 2, 1, 0, 2, 1.04, 0.2, freshness=(0.75, 0.25)), 1),
     ],
 )

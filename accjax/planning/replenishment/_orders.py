@@ -149,10 +149,15 @@ def _most_profitable(ahead: LookAhead, rule: BaseRule, lowest: Floats, highest: 
     # Between no order and the smallest there may be a gap, so that is tried by itself.
     may_skip = (lowest == 0) & (cases == smallest)
     # Where the smallest order outlasts a cycle, the end of the look-ahead can make it seem better
-    # to put it off, on every day anew. The base rule is the same each day, so it has the last word.
+    # to put off an order, or the skipping of one, on every day anew. The base rule is the same on
+    # each day, so it decides.
     cover = ahead.covers[0]
     outlasts_cycle = smallest * ahead.goods.case_size > cover.customers * cover.units_each
-    if (rows := np.flatnonzero(may_skip & ~(outlasts_cycle & (by_rule > 0)))).size:
+    # Nothing can be put off without later deliveries, or if the base rule never orders.
+    level = cover.customers + rule.safety_factor * ahead.deviation(0, ahead.deliveries[1])
+    outlasts_cycle &= (level > 0) & (len(ahead.deliveries) > 2)
+    cases[may_skip & outlasts_cycle & (by_rule == 0)] = 0
+    if (rows := np.flatnonzero(may_skip & ~outlasts_cycle)).size:
         cases[rows] *= best[rows] > profit(rows, np.zeros(rows.size))
     return cases
 
