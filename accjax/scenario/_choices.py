@@ -67,7 +67,12 @@ class Choices(NamedTuple):
     def steps(self) -> tuple[Step, ...]:
         """The comparisons of the order or the cycle with a threshold, in all formulas."""
         written = [formula for _, formula in self.formulas if isinstance(formula, Formula)]
-        return tuple(dict.fromkeys(step for formula in written for step in formula.steps))
+        steps = [step for formula in written for step in formula.steps]
+        # The scan of a decision finds a kink by itself, and so does that of one chosen value. But
+        # what lies beyond it may pay only if two chosen values move together.
+        if len(self.choose) > 1:
+            steps += [step for formula in written for step in formula.implied]
+        return tuple(dict.fromkeys(steps))
 
     @property
     def stepped_decisions(self) -> tuple[str, ...]:

@@ -73,7 +73,7 @@ def sobol(
 
     Example:
         >>> import accjax
-        >>> ranges = {"unit_cost": (25, 35), "shelf_life": "180:260 days"}
+        >>> ranges = {"unit_cost": (25, 35), "x": "180:260 days"}
         >>> shares = accjax.sobol(accjax.example(1), ranges, samples=1024)
         >>> shares.total_order.sel(output="profit").values.round(1).tolist()
         [1.0, 0.0]

@@ -118,7 +118,7 @@ def test_it_is_explored_live_and_from_its_results():
         "Highest demand",
     ]
     stored = Visitor(accjax.sweep(TOY, AXES))()
-    assert stored["decision"]["headline"] == "The optimum is at order = 75."
+    assert stored["decision"]["headline"] == "The optimum is at order = 60."
 
 
 @pytest.mark.parametrize(

@@ -200,9 +200,9 @@ def sampled_best(twist, values, seed):
     return profits(twist, values, tried).max(1)
 
 
-def differences(twist, seed, count, backend=None):
+def differences(twist, seed, count, backend=None, rows=slice(None)):
     """The scenarios whose answer is beaten, or is not what its own decision earns."""
-    values = drawn(twist, seed, count)
+    values = {name: each[rows] for name, each in drawn(twist, seed, count).items()}
     axes = {name: xr.DataArray(each, dims="case") for name, each in values.items()}
     with warnings.catch_warnings(action="ignore", category=accjax.InputWarning):
         best = accjax.sweep(scenario_of(twist), axes, progress=False, backend=backend)

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 import accjax
 from accjax.scenario import Status
+from accjax.scenario import in_jax
+from accjax.scenario.formulas._formula import formula_for
 from tests.references.decision_search import TWISTS, differences, scenario_of
 
 EOQ = accjax.Scenario(
@@ -120,3 +122,23 @@ def test_a_plan_in_whole_cases_fills_the_truck():
     plan = accjax.catalogue(table, TRUCKS)
     assert plan.order_quantity.item() == pytest.approx(150)
     assert plan.profit.item() == pytest.approx(10_000 - 40_000 / 150 - 150)
+
+
+@pytest.mark.parametrize(
+    ("text", "thresholds"),
+    [
+        ("max(1 - size / Q, 0)", {100}),
+        ("min(Q, size) / Q + abs(2 * Q - size)", {50, 100}),
+        ("max(0, min(Q - size, 30))", {100, 130}),
+        ("(365 * T > size) + (Q > size) + max(Q * T, 1) + max(exp(Q), 2)", {100 / 365}),
+    ],
+)
+def test_a_kink_implies_a_threshold(text, thresholds):
+    implied = formula_for("order_cost", text, ["size"]).implied
+    found = [float(in_jax(step.threshold, {"size": 100.0}.get)) for step in implied]
+    assert sorted(set(found)) == pytest.approx(sorted(thresholds))
+
+
+def test_a_discount_inside_max_that_pays_only_if_two_choices_move():
+    twist = TWISTS["an incremental discount on what is prepaid"]
+    assert not differences(twist, 1041, 215, rows=[142, 203]).size

@@ -16,6 +16,7 @@ from accjax.scenario.formulas._decisions import (
     with_tolerance,
 )
 from accjax.scenario.formulas._evaluation import in_jax
+from accjax.scenario.formulas._implied_thresholds import implied_thresholds
 from accjax.scenario.formulas._parser import Vocabulary, parsed
 from accjax.scenario.formulas._tokenizer import ParseError, pointed_at
 from accjax.scenario.formulas._tree import CONSTANTS, Operation, Tree, names_in
@@ -41,6 +42,8 @@ class Formula:
     text: str
     tree: Tree = field(repr=False)
     steps: tuple[Step, ...] = field(default=(), repr=False)
+    # Thresholds that are no steps, such as the kink of a `max`.
+    implied: tuple[Step, ...] = field(default=(), repr=False)
 
     @property
     def reads(self) -> set[str]:
@@ -89,7 +92,7 @@ def formula_for(target: str, text: str, own: Collection[str] = ()) -> Formula:
             f"The formula for {target}, at character {error.at + 1}: {error.complaint}\n"
             f"{pointed_at(text, error.at)}"
         ) from None
-    return Formula(target, text, *with_tolerance(tree))
+    return Formula(target, text, *with_tolerance(tree), implied_thresholds(tree))
 
 
 def decisions_read_by(formula: object) -> set[str]:

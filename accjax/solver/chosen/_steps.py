@@ -110,7 +110,7 @@ def with_intervals_chosen(given: Parameters, ranges: Ranges) -> tuple[Parameters
     zero = jnp.zeros_like(given.unit_cost)
     formulas = dict(choices.formulas)
     for name, formula in choices.formulas:
-        if isinstance(formula, Formula) and formula.steps:
+        if isinstance(formula, Formula) and (formula.steps or formula.implied):
             formulas[name] = _InInterval(formula, steps)
     numbers, more_ranges = dict(given.numbers), {}
     for decision in choices.stepped_decisions:
