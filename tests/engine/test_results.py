@@ -213,7 +213,7 @@ def test_the_plot_command_draws_the_slice_asked_for(drawn):
     ax = drawn(["plot", "grid.nc", "--variable", "price", "--x", "o", "--at", "x (days)=200"])
     assert_array_equal(ax.collections[0].get_array(), grid.price.sel(shelf_life=0.6))
     assert (ax.get_xlabel(), ax.get_xlim()) == (r"Order cost (\$/order)", (-0.5, 1.5))
-    assert ax.get_title().endswith("shelf_life = 0.6")
+    assert ax.get_title().endswith("shelf life = 0.6")
 
 
 @pytest.mark.parametrize("is_old", [False, True])

@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import accjax
-from accjax.scenario import Status
-from accjax.scenario import in_jax
+from accjax.scenario import Status, in_jax
 from accjax.scenario.formulas._formula import formula_for
 from tests.references.decision_search import TWISTS, differences, scenario_of
 
@@ -140,5 +139,6 @@ def test_a_kink_implies_a_threshold(text, thresholds):
 
 
 def test_a_discount_inside_max_that_pays_only_if_two_choices_move():
+    """In row 5 the order is beyond the kink either way, and no prepayment rivals the most."""
     twist = TWISTS["an incremental discount on what is prepaid"]
-    assert not differences(twist, 1041, 215, rows=[142, 203]).size
+    assert not differences(twist, 1041, 215, rows=[5, 142, 203]).size

@@ -1,7 +1,7 @@
 """Thresholds of the order or the cycle that a formula implies, as `max(1 - size/Q, 0)` does `size`.
 
 The sides of each `max`, `min`, `abs` and comparison are expanded as polynomials in the decision and
-its inverse. Where their difference has two neighbouring powers, its zero is a threshold. A threshold
+its inverse. Where their difference has two neighbouring powers, its zero is a threshold. One
 at which nothing happens costs only time, so each branch of an inner `max` or `min` gives its own.
 """
 

@@ -6,6 +6,9 @@ the axes, such as a shared budget (Nocedal and Wright 2006, section 9.3). The va
 there is then *eliminated*: each later trial is a line search along its axis, and so follows the
 ridge. That makes trials some 30 times as dear for each eliminated value.
 
+A share that is best either at none or at all has a maximum on each of two faces of the box. The
+lower may win once the other values follow it, so the ascent starts again from each such face.
+
 Invariant: a trial whose inner search failed is never lost, so the case fails with it.
 """
 
@@ -48,6 +51,14 @@ class _Round(NamedTuple):
     goes_on: Array
 
 
+class _Starts(NamedTuple):
+    best: Trial
+    is_sure: Array
+    start: Trial  # of the next ascent
+    faces: Array  # how many of the box's faces have been looked at
+    goes_on: Array
+
+
 def best_in_case(function: ValueFunction, case: Case, most_eliminated: int) -> tuple[Trial, Array]:
     """The best trial, and whether no line through it, and no ridge, can lead higher."""
     space = function.space
@@ -56,7 +67,51 @@ def best_in_case(function: ValueFunction, case: Case, most_eliminated: int) -> t
         found = line_search(space, case, line, partial(function.trial, case), line.axis)
         return found.trial, jnp.bool_(True)
 
-    start, none = _best_of_grid(function, case), jnp.zeros(space.size, bool)
+    def from_next_start(last: _Starts) -> _Starts:
+        found, is_sure = _ascent(function, case, last.start, most_eliminated)
+        rounding = 1e3 * space.eps * found.size
+        wins = (last.faces == 0) | jnp.isnan(found.profit) | gains(found, last.best, rounding)
+        best = select(wins, found, last.best)
+        start, faces, is_found = _next_rival_face(function, case, best, last.faces, is_sure)
+        return _Starts(best, is_sure, start, faces, is_found)
+
+    start, yes = _best_of_grid(function, case), jnp.bool_(True)
+    first = _Starts(start, yes, start, jnp.int32(0), yes)
+    last = lax.while_loop(lambda each: each.goes_on, from_next_start, first)
+    return last.best, last.is_sure
+
+
+def _next_rival_face(
+    function: ValueFunction, case: Case, best: Trial, faces: Array, wanted: Array
+) -> tuple[Trial, Array, Array]:
+    """The best trial with one value moved to a face, towards which the profit rises there.
+
+    It also gives the new count of faces, low and high in turn, and whether one was found.
+    """
+    size = function.space.size
+    # The search of a single line is exhaustive.
+    wanted &= (case.low < case.high).sum() > 1
+
+    def try_face(last: tuple[Trial, Array, Array]) -> tuple[Trial, Array, Array]:
+        face = last[1]
+        axis, is_high = np.arange(size) == lax.div(face, jnp.int32(2)), (face & 1) == 1
+        offsets = jnp.where(axis, jnp.where(is_high, case.high, case.low), best.offsets)
+        is_elsewhere = (offsets != best.offsets).any()
+        moved = lax.cond(is_elsewhere, lambda: function.trial(case, offsets, axis), lambda: best)
+        outward_slope = jnp.where(axis, jnp.where(is_high, moved.slopes, -moved.slopes), 0).sum()
+        is_rival = is_elsewhere & moved.feasible & (outward_slope > 0) & ~jnp.isnan(moved.profit)
+        return moved, face + 1, is_rival
+
+    def goes_on(last: tuple[Trial, Array, Array]) -> Array:
+        return wanted & (last[1] < 2 * size) & ~last[2]
+
+    return lax.while_loop(goes_on, try_face, (best, faces, jnp.bool_(False)))
+
+
+def _ascent(
+    function: ValueFunction, case: Case, start: Trial, most_eliminated: int
+) -> tuple[Trial, Array]:
+    space, none = function.space, jnp.zeros(function.space.size, bool)
     no, zero = jnp.bool_(False), jnp.int32(0)
     places = jnp.zeros(space.size, jnp.int32)
     first = _Round(start, none, none, no, zero, places, zero, no, ~jnp.isnan(start.profit))
