@@ -223,3 +223,15 @@ def test_a_period_given_as_a_time_delta_is_recorded():
     by_name = replay_of(steady_sales(), one_product(), 1)
     by_length = replay_of(steady_sales(), one_product(), 1, period=np.timedelta64(1, "D"))
     pd.testing.assert_frame_equal(by_name.totals, by_length.totals)
+
+
+@pytest.mark.parametrize(
+    "differences",
+    [{"In stock": [4, 9], "Days left": [1, 3]}, {"Supplier": ["Hill Dairy", "Dale Dairy"]}],
+    ids=["batches", "suppliers"],
+)
+def test_two_rows_of_one_product_count_its_sales_once(differences):
+    once = one_product()
+    twice = pd.concat([once, once], ignore_index=True).assign(**differences)
+    totals = [replay_of(steady_sales(), each).totals for each in (once, twice)]
+    pd.testing.assert_frame_equal(*totals)

@@ -6,12 +6,13 @@ The base file is a scenario that gives whatever a row leaves out.
 import datetime
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from accjax._errors import InputError
+from accjax._errors import InputError, without_warnings
 from accjax.files import naming, read_table
 from accjax.planning._products import Products, Rules
 from accjax.planning.lists._base_file import Base, base_values_of, scenario_part, with_settings
@@ -87,13 +88,18 @@ def read_list(
     fits = None if options.fit is None else read_fits(options.fit, options.key, table)
     wanted = ["shop"] * reads_shop + ["stock"] * bool(options.today)
     of_orders = find_order_columns(table, headers.meanings, outline.own, wanted)
+    of_batches = of_orders
+    if reads_shop and not options.today:
+        # The stock is not used, but its columns show which rows are batches of one product.
+        with without_warnings(), suppress(InputError):
+            of_batches = find_order_columns(table, headers.meanings, outline.own, ["shop", "stock"])
     headers.meanings = of_orders.other_meanings
     for column in of_orders.columns:
         headers.keep(table, column)
     listing, unused, unexplained = read_listing(
         table, headers, values, options.decimal, _supplied_by(fits)
     )
-    owner = set_aside_further_batches(listing, of_orders, [] if fits is None else fits.keys)
+    owner = set_aside_further_batches(listing, of_batches, [] if fits is None else fits.keys)
     warn_of_repeated_rows(listing, unused)
     if options.today:
         unread = [column for column in unused if fits is None or column not in fits.keys]

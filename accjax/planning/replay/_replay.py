@@ -113,6 +113,9 @@ def _reasons_to_leave_out(
     reasons[rows[first_delivery > till.last_day]] = "No order would arrive in these weeks."
     reasons[list(then.products.problems)] = list(then.products.problems.values())
     reasons[~then.fits.forecast.is_known] = f"No sales in the till before {first_day}."
+    rows = np.flatnonzero(reasons == "")
+    is_again = pd.Series(then.fits.group_number[rows]).duplicated().to_numpy()
+    reasons[rows[is_again]] = "The till's sales of it are counted in an earlier row."
     return reasons
 
 

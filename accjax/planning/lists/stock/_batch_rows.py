@@ -84,7 +84,7 @@ def set_aside_further_batches(listing: Listing, found: OrderColumns, keys: list[
         listing.skipped[row] = (
             f"The row repeats one of the product in row {first}, so its stock is counted once."
             if is_repeat[row]
-            else f"A further batch of the product in row {first}, which has the order."
+            else f"A further batch of the product in row {first}, which has the plan."
         )
     return np.where(is_repeat & (owner != rows), -1, owner)
 
