@@ -18,9 +18,9 @@ CONTENTS = {
     "For the researcher": "sweeps sensitivity limits twists own-models random-demand calibration "
     "figures large-studies",
     "For the buyer": "todays-order catalogue ordering-rules demand replay",
-    "Reference": "parameters model-files files sales commands api performance backends",
-    "The mathematics": "model solver general-search random-demand-model forecast statistics "
-    "findings",
+    "Reference": "parameters model-files files columns sales commands api performance backends",
+    "The mathematics": "model solver general-search random-demand-model planning-methods "
+    "forecast statistics findings",
     "For developers": "contributing",
 }
 SCRIPT = re.compile(
