@@ -40,7 +40,7 @@ experiment = Experiment(__doc__)
 shops, weeks = (1, 1) if experiment.small else (6, 8)
 rows = {}
 with warnings.catch_warnings(action="ignore", category=accjax.InputWarning):
-    for name, (design, columns, asked) in [*CASES.items()][: 1 if experiment.small else None]:
+    for name, (design, columns, asked) in [*CASES.items()][: 2 if experiment.small else None]:
         totals = pd.concat(
             {seed: replayed(seed, design, columns, asked, weeks) for seed in range(shops)}
         )
