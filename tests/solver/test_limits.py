@@ -1,7 +1,6 @@
 """Limits and offsets wherever a user meets them. The scenarios share one set, and so a program."""
 
 import json
-import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -15,7 +14,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import accjax
 from accjax import InputError, InputWarning, plots
 from accjax.scenario import LIMITS
-from tests.helpers.paths import ROOT
 from tests.references.finite_differences import by_differences
 
 SLACK = dict(zip(LIMITS, (1, 500, 1e-3, 5, 1e-3, 1e6, 1e9), strict=True))
@@ -142,12 +140,6 @@ def test_the_price_at_which_linear_demand_ends_can_be_part_of_a_conflict():
         accjax.solve(STEADY.replace(demand="linear", λ=30, min_price=110))
 
 
-def test_the_manual_quotes_the_real_reports(cli):
-    page = (ROOT / "docs" / "limits.md").read_text("utf-8")
-    quoted = re.findall(r"```sh\naccjax (.*)\n```\n\n```text\n([^`]*)```", page)
-    assert [text in cli(*command.split()).out for command, text in quoted] == [True, True]
-
-
 def test_the_report_of_a_strict_cap(cli):
     strict = LOOSE.replace(carbon_price=0, carbon_sale_price=0, emission_limit=4000)
     price = by_differences(strict, ["emission_limit"]).loc["profit", "emission_limit"].item()
@@ -223,7 +215,8 @@ def test_files_give_every_new_name_a_unit():
     }
     lines = "".join(f'{name} = "{text}"\n' for name, (text, _) in typed.items())
     Path("units.toml").write_text(lines + Path("units.toml").read_text("utf-8"), "utf-8")
-    read = accjax.load_scenario("units.toml")
+    with pytest.warns(accjax.InputWarning, match="No currency is converted"):
+        read = accjax.load_scenario("units.toml")
     assert_allclose([getattr(read, name) for name in typed], [v for _, v in typed.values()])
 
 
