@@ -94,12 +94,19 @@ def first_ones(size: int) -> float:
     return took
 
 
+def after_a_pause(call: str) -> Any:
+    """A virtual machine gives freed pages back to its host within seconds. Until then they are
+    several times cheaper to touch, which would favour whichever process comes second."""
+    time.sleep(6)
+    return in_fresh_process("speed", call)
+
+
 def first_calls(name: str, cells: int, device: str) -> dict[str, Rate]:
     """The first sweep, and the rate that it would have if it took as long as `np.ones` does."""
-    sweep = partial(in_fresh_process, "speed", f"first_sweep({name!r}, {cells}, {device!r})")
+    sweep = partial(after_a_pause, f"first_sweep({name!r}, {cells}, {device!r})")
     # This also leaves the programs on disk.
     result = sweep()
-    ones = partial(in_fresh_process, "speed", f"first_ones({result['bytes']})")
+    ones = partial(after_a_pause, f"first_ones({result['bytes']})")
     return {
         f"{name}, first sweep": lambda: sweep()["rate"],
         f"{name}, np.ones": lambda: result["cells"] / ones(),
