@@ -23,9 +23,11 @@ class _Dimension:
     def __init__(self, labels: xr.DataArray, presenter: Presenter) -> None:
         self._presenter = presenter
         self.name, self.is_number = str(labels.name), labels.dtype.kind in "iuf"
-        self._is_parameter = is_parameter = self.is_number and self.name in presenter.schema.inputs
-        self.unit = presenter.unit(self.name) if is_parameter else Unit(1, "")
-        self.label = presenter.label(self.name) if is_parameter else presenter.title(self.name)
+        self._is_parameter = self.is_number and self.name in presenter.schema.inputs
+        self.unit = presenter.unit(self.name) if self._is_parameter else Unit(1, "")
+        self.label = (
+            presenter.label(self.name) if self._is_parameter else presenter.title(self.name)
+        )
         self.order = np.argsort(labels.values) if self.is_number else np.arange(labels.size)
         self.values = labels.values[self.order]
         self.last = labels.size - 1

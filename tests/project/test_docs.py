@@ -26,6 +26,7 @@ def test_the_examples_run_and_print_what_the_page_quotes(page, monkeypatch):
     for example, results, everything in manual.run(page):
         code, quote = example["code"], example["quote"]
         assert "nan" not in results.split()
+        assert results.count("\n") >= code.count("print(")
         if quote is not None:
             assert quote.strip(".\n")
             assert manual.is_quoted_from(quote, everything), f"Run make examples.\n{everything}"
